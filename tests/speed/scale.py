@@ -43,14 +43,12 @@ def wang(folder):
 
 
 def raeisi(folder):
-    """One of the grid's 15 subsets in all 20 cells; then the other 14, which cost only their fits, in one cell."""
+    """One eye condition of the whole grid, on two cores."""
     people = ("dataset=simulated", "dataset.controls=16", "dataset.site=d", "dataset.sfreq=1200", "dataset.seconds=300")
-    grid = ("run", "-m", "experiment=raeisi2025/grid_corrected", *people, *ONE)
-    cells = tinnibench(folder, *grid, "features.measures=[duration,gfp]")
-    subsets = tinnibench(folder, *grid, "band=raeisi2025_alpha", "states=6")
-    whole = (cells.seconds + 20 * subsets.seconds) / 60
-    timed = f"80 runs in {cells.seconds:.0f} s, 56 more in {subsets.seconds:.0f} s"
-    return f"{timed}; peak {cells.megabytes:.0f} MB; all 1200 in {whole:.0f} min"
+    cores = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    found = tinnibench(folder, "run", "-m", "experiment=raeisi2025/grid_corrected", *people, *ONE, *cores)
+    runs = len(Store(Path(folder, "store")).keys())
+    return f"{runs} runs in {found.seconds / 60:.0f} min; peak {found.megabytes:.0f} MB in one process"
 
 
 def leaderboard(folder):

@@ -18,12 +18,14 @@ from tinnibench.preprocessing.epochs import Epochs
 from tinnibench.preprocessing.settings import Band
 from tinnibench.study.plan import plan_run, prepared
 from tinnibench.sweeps.expand import expand
+from tinnibench.sweeps.options import Options
 from tinnibench.workspace import Workspace
 
 SMALL = ("dataset.patients=6", "dataset.controls=6", "dataset.seconds=20", "condition=eyes_closed", "figures=false")
 TEN_TWENTY = montage_names("ten_twenty")[0]
 BACKBONES = {"vgg16": "vgg16", "resnet50": "resnet50", "xception": "legacy_xception"}
 NETWORKS = ("dnn", "cnn_lstm", "eegnet", *BACKBONES)
+RECORDING_FEATURES = [name for name in Options().files("features") if name != "table"]
 COMMAND = (sys.executable, "-m", "tinnibench")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import NETWORKS
+from tests.support import NETWORKS, RECORDING_FEATURES
 from tinnibench.checks import ContractError, check_no_leak
 from tinnibench.evaluation import steps
 from tinnibench.sweeps.options import Options
@@ -15,7 +15,7 @@ SEVERAL_DATASETS = {
 BY_EPOCH = ("within_subject", "epoch_kfold", "epoch_holdout", "epoch_loo")
 
 
-@pytest.mark.parametrize("features", Options().files("features"))
+@pytest.mark.parametrize("features", RECORDING_FEATURES)
 def test_no_feature_set_learns_from_a_test_subject(features):
     assert check_no_leak(f"features={features}") is None
 

@@ -13,7 +13,7 @@ import pytest
 from nbclient import NotebookClient
 
 from tests.support import configured
-from tests.writers import eeg, write
+from tests.writers import eeg, feature_table, write
 from tinnibench.claims.papers import Claim, Cohort
 from tinnibench.cli.main import COMMANDS
 from tinnibench.models.networks import CnnLstm, Dnn, EegNet
@@ -25,7 +25,7 @@ from tinnibench.tracking.record import Record
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # These serve, download, or take minutes. Each has a test of its own; here their arguments are checked.
-LONG = re.compile(r"^tinnibench (ui|fetch|calibrate|demo)|slurm|moscow|raeisi2025/grid")
+LONG = re.compile(r"^tinnibench (ui|fetch|calibrate|demo)|slurm|moscow|df_features|raeisi2025/grid")
 
 
 def text(name):
@@ -48,6 +48,8 @@ def newcomer(tmp_path, monkeypatch):
     (tmp_path / "people.csv").write_text(
         "Code,Diagnosis\n" + "".join(f"P{n},{group}\n" for n, group in enumerate(groups))
     )
+    powers = feature_table(people=12, rows_each=2)
+    powers.assign(subject=[f"P{number // 2}" for number in range(24)]).to_csv(tmp_path / "powers.csv", index=False)
     return tmp_path
 
 
@@ -89,7 +91,8 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize(("group", "name"), [(group, name) for group in GROUPS for name in Options().files(group)])
 def test_every_choice_composes_and_is_documented(group, name):
-    config = configured(*(["test_dataset=simulated_b"] if name == "cross_dataset" else []), f"{group}={name}")
+    needed = {"cv=cross_dataset": ["test_dataset=simulated_b"], "features=table": ["dataset=table"]}
+    config = configured(*needed.get(f"{group}={name}", []), f"{group}={name}")
     assert (getattr(config, group) is None) == (name == "none")
     assert f"`{group}={name}`" in text("settings.md")
 

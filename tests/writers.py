@@ -86,3 +86,20 @@ def cohort(folder, each=5, ending=".edf", **settings):
 
 def load(path, **options):
     return FileSource(path, ReadOptions(**options)).load()
+
+
+def feature_table(people=20, rows_each=3, effect=1.0, seed=0):
+    """Simulated band powers. Every second person is a patient, whose log10 alpha power is higher by `effect`."""
+    random = np.random.default_rng(seed)
+    person = np.repeat(np.arange(people), rows_each)
+    is_patient = person % 2 == 0
+    return pd.DataFrame(
+        {
+            "subject": [f"P{number:02d}" for number in person],
+            "group": np.where(is_patient, "tinnitus", "control"),
+            "bp_alpha": 10 ** random.normal(effect * is_patient),
+            "bp_beta": 10 ** random.normal(size=len(person)),
+            "bp_theta": 10 ** random.normal(size=len(person)),
+            "IAF": random.normal(10, size=len(person)),
+        }
+    )

@@ -17,7 +17,8 @@ from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.files import digest, write_text
 from tinnibench.preprocessing.epochs import Prepared
-from tinnibench.study.plan import plan_run, prepared
+from tinnibench.study.plan import plan_run, prepared_recordings
+from tinnibench.study.preparation import Preparation
 from tinnibench.study.validation import cross_validate
 from tinnibench.sweeps.expand import expand
 from tinnibench.threads import one_thread
@@ -55,10 +56,10 @@ class _Altered:
         return replace(signal, data=mixing @ signal.data[:, ::-1])
 
 
-def _observe(config: RunConfig, items: Sequence[Prepared], rows: Rows, folds: Sequence[Fold]) -> _Observed:
+def _observe(config: RunConfig, preparation: Preparation, rows: Rows, folds: Sequence[Fold]) -> _Observed:
     """What the first fold learnt and scored. The cache is new: an old fit would hide a leak around its key."""
     with tempfile.TemporaryDirectory() as folder:
-        tables, evaluation = cross_validate(config, items, rows, folds, Workspace(Cache(Path(folder))))
+        tables, evaluation = cross_validate(config, preparation, rows, folds, Workspace(Cache(Path(folder))))
         fold, scored, table, everything = (folds[0], evaluation.scored[0], tables[0].table(0), np.arange(len(rows)))
     probed = config.learner().score(table, rows, fold.train(rows), everything).scores
     trials = np.array([trial["score"] or 0.0 for trial in scored.trials])
@@ -94,21 +95,22 @@ def check_no_leak(*overrides: str) -> None:
     config = expand([*_SMALL, *overrides]).runs[0].config
     with one_thread(), tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Cache(Path(folder)))
-        preparation = prepared(plan_run(config, workspace), workspace)
+        preparation = prepared_recordings(plan_run(config, workspace), workspace, "This check")
         items, rows = preparation.items, preparation.rows
         folds = config.scheme().split(rows, config.seed)[:2]  # the second trains on the first's test subjects
         tested = np.unique(rows.person[folds[0].test])
-        altered = [_altered(item) if item.recording.person == rows.people[tested[0]] else item for item in items]
+        changed = [_altered(item) if item.recording.person == rows.people[tested[0]] else item for item in items]
+        altered = replace(preparation, items=tuple(changed))
         flipped = replace(rows, y=np.where(np.isin(rows.person, tested), (rows.y + 1) % len(rows.classes), rows.y))
 
-        before = _observe(config, items, rows, folds)
+        before = _observe(config, preparation, rows, folds)
         if what := _difference(before, _observe(config, altered, rows, folds), but=tested[0]):
             problem = f"A test subject's signal changed {what} of other people. Learn in `fit` alone."
-        elif what := _difference(before, _observe(config, items, flipped, folds[:1])):
+        elif what := _difference(before, _observe(config, preparation, flipped, folds[:1])):
             problem = f"The test subjects' labels changed {what}."
         else:
             return
-        if what := _difference(before, _observe(config, items, rows, folds)):
+        if what := _difference(before, _observe(config, preparation, rows, folds)):
             problem = f"The same seed and data changed {what}. Keep no state, and take `seed` or `random_state`."
     raise ContractError(problem)
 

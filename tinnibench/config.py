@@ -19,13 +19,15 @@ from tinnibench.settings import Component, Settings
 COMPONENTS = ("dataset", "test_dataset", "pool", "features", "model", "cv")
 JOINABLE = ("pool", "band", "features")
 SETTINGS: dict[str, type[Settings]] = {"preprocess": Preprocess, "band": Band, "steps": Steps, "tune": Tune}
+SIGNAL_KEYS = ("preprocess", "band", "states")
+"""Settings that work on signals, and so do not apply to a table of features."""
 EXECUTION = {"n_jobs", "figures", "runs_per_job"}
 """Settings that change no result."""
 
 
 class RunConfig(Settings):
     dataset: Component
-    """The recordings."""
+    """The recordings, or a table of features."""
     test_dataset: Component | None = None
     """A second dataset, for `cv=cross_dataset`."""
     pool: tuple[Component, ...] = ()
@@ -45,7 +47,7 @@ class RunConfig(Settings):
     features: tuple[Component, ...] = Field(min_length=1)
     """One feature set, or several joined by `+`."""
     rows: Literal["epoch", "recording"] = "epoch"
-    """One row of features for each epoch, or one for each recording."""
+    """One row of features for each epoch (in a table, each row as it is), or one for each recording."""
     steps: Steps = Field(default_factory=Steps)
     """Scaling, ranking and PCA inside each fold."""
     model: Component
@@ -82,6 +84,11 @@ class RunConfig(Settings):
         if len(self.band) > 1 and len({band.name for band in self.band}) < len(self.band):
             raise UserError("band joins one band with itself.")
         return self
+
+    @property
+    def on_table(self) -> bool:
+        """Whether the rows come from a table of features rather than from recordings."""
+        return holds_features(self.dataset)
 
     def datasets(self) -> list[tuple[str, Component, Dataset]]:
         """Each with the key that sets it; the test dataset is last."""
@@ -131,7 +138,8 @@ class RunConfig(Settings):
             test_dataset=finish(self.test_dataset, "test_dataset") if self.test_dataset and crosses else None,
             pool=[finish(component, "pool") for component in self.pool],
             features=features,
-            band=(Band(),) if all(own.own_bands for own in built) else self.band,
+            preprocess=Preprocess() if self.on_table else self.preprocess,
+            band=(Band(),) if self.on_table or all(family.own_bands for family in built) else self.band,
             cv=self.cv.completed("cv"),
             condition=None if self.condition == "all" else self.condition,
         )
@@ -141,6 +149,8 @@ class RunConfig(Settings):
         tree = self.model_dump(mode="json")
         for key in COMPONENTS:
             tree[key] = [_node(c) for c in tree[key]] if key in JOINABLE else tree[key] and _node(tree[key])
+        if self.on_table:
+            del tree["preprocess"], tree["band"]
         return tree
 
     @classmethod
@@ -153,6 +163,10 @@ class RunConfig(Settings):
             parsed = [component(node, key) if key in COMPONENTS else SETTINGS[key].parse(node, key) for node in nodes]
             values[key] = parsed if key in JOINABLE else parsed[0]
         return cls.parse(values).completed()
+
+
+def holds_features(dataset: Component) -> bool:
+    return bool(getattr(dataset.resolve(), "holds_features", False))
 
 
 def component(node: Mapping[str, Any], key: str) -> Component:

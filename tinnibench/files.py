@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from tinnibench.errors import UserError
 
@@ -59,16 +59,32 @@ def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def read_text(path: Path) -> str:
-    """A user's text file: UTF-8, UTF-16 or UTF-32, with Windows-1252 for bytes that are none of those."""
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode the bytes that are not UTF-8."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("tinnibench-cp1252", _as_windows_1252)
+
+
+def open_text(path: Path) -> TextIO:
+    """Open a user's text file: UTF-8, UTF-16 or UTF-32, with Windows-1252 for bytes that are none of those."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as stream:
+            encoding = _encoding(stream.read(200))
+        if encoding == "utf-8":
+            return path.open(encoding=encoding, errors="tinnibench-cp1252")
+        return path.open(encoding=encoding, errors="replace")
     except OSError as error:
         raise UserError(f"{path} can't be read: {error.strerror}.") from error
-    encoding = _encoding(raw)
-    text = raw.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
-    text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-    return text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    """A user's text file, without its byte order mark and the padding at its end."""
+    with open_text(path) as stream:
+        return stream.read().lstrip("\ufeff").rstrip("\x1a\x00")
 
 
 def _encoding(raw: bytes) -> str:

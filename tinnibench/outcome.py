@@ -24,7 +24,7 @@ from tinnibench.statistics.decisions import by_row, by_subject
 from tinnibench.statistics.metrics import summarise
 from tinnibench.study.controls import Controlled
 from tinnibench.study.plan import Plan
-from tinnibench.study.preparation import Preparation
+from tinnibench.study.source import FeatureTables, ReadyRows
 from tinnibench.tracking.params import flat_params
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Writer
@@ -140,7 +140,9 @@ def _csv(rows: Sequence[dict[str, Any]], columns: list[str] | None = None) -> Wr
     )
 
 
-def _map_files(tables: Tables) -> dict[str, Writer]:
+def _map_files(tables: FeatureTables) -> dict[str, Writer]:
+    if not isinstance(tables, Tables):
+        return {}
     files: dict[str, Writer] = {}
     for block in tables.blocks:
         if "maps" in (fit := block.shown_fit() or {}):
@@ -152,7 +154,7 @@ def _map_files(tables: Tables) -> dict[str, Writer]:
 
 
 def conclude(
-    plan: Plan, preparation: Preparation, tables: Sequence[Tables], evaluation: Evaluation, origin: Origin
+    plan: Plan, ready: ReadyRows, tables: Sequence[FeatureTables], evaluation: Evaluation, origin: Origin
 ) -> Outcome:
     predictions, splits, classes = evaluation.predictions(), evaluation.splits(), evaluation.rows.classes
     rows = by_row(predictions, classes)
@@ -165,21 +167,21 @@ def conclude(
     }  # fmt: skip
     scored = predictions[["dataset", "subject", "truth"]].drop_duplicates().sort_values(["dataset", "subject", "truth"])
     subjects = {name: int((scored["truth"] == name).sum()) for name in classes}
-    copied = [Breach("leaky", "copies of a recording are kept")] if plan.survey.keeps_copies else []
+    copied = [Breach("leaky", "copies of a recording are kept")] if plan.source.keeps_copies else []
     verdict, reasons = protocol([*evaluation.breaches, *copied])
-    cohort, tree, trials = preparation.labelled.cohort, plan.config.tree(), _per_fold(evaluation, "trials")
+    cohort, tree, trials = ready.labelled.cohort, plan.config.tree(), _per_fold(evaluation, "trials")
     notes = [*plan.notes, *(note for own in evaluation.scored for note in own.notes)]
     record = Record(
         key=plan.key,
         identity=plan.identity,
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        params=flat_params(tree) | {"dataset.name": plan.survey.labelled.names[0]},
+        params=flat_params(tree) | {"dataset.name": plan.source.labelled.names[0]},
         overrides=list(origin.overrides),
         command=origin.command,
         label=plan.config.label,
         sweep=origin.sweep,
-        data=plan.survey.labelled.title,
-        data_kind=plan.survey.labelled.kind,
+        data=plan.source.labelled.title,
+        data_kind=plan.source.labelled.kind,
         classes=list(classes),
         subjects=subjects,
         protocol=verdict,
@@ -187,22 +189,16 @@ def conclude(
         metrics=metrics,
         decisions=units.plain(),
         cohort=digest(scored.to_numpy().tolist(), classes),
-        data_fingerprint=plan.survey.fingerprint,
+        data_fingerprint=plan.source.fingerprint,
         code_fingerprint=plan.code,
         versions=_versions(),
         notes=list(dict.fromkeys([*notes, *_warnings(evaluation, metrics, subjects, verdict)])),
         data_notes=list(dict.fromkeys(cohort.notes)),
         exclusions=[asdict(exclusion) for exclusion in cohort.exclusions],
-        findings=[asdict(finding) for finding in plan.survey.findings],
+        findings=[asdict(finding) for finding in plan.source.findings],
         facts={
-            "channels": list(plan.layout.channels),
-            "sfreq": plan.layout.sfreq,
-            "lowpass": plan.layout.lowpass,
-            "recordings": len(preparation.items),
-            "seconds": [
-                own(item.count or 0 for item in preparation.items) * plan.config.preprocess.epoch_seconds
-                for own in (min, max)
-            ],
+            **ready.facts(plan.config),
+            "recordings": len(cohort.recordings),
             "people": len(evaluation.rows.people),
             "rows": len(evaluation.rows),
             "columns": len(tables[0].table(len(evaluation.folds) - 1).names),
@@ -223,7 +219,7 @@ def conclude(
         "versions.json": partial(write_json, value=record.versions),
         "audit.json": partial(write_json, value=record.findings),
         "exclusions.csv": _csv(record.exclusions, ["dataset", "subject", "recording", "reason"]),
-        "recordings.csv": _csv(preparation.log, ["dataset", "subject", "recording", "epochs", "notes"]),
+        "recordings.csv": _csv(ready.log, ["dataset", "subject", "recording", "epochs", "notes"]),
     }
     extra = {"trials.csv": trials, "chosen.csv": record.chosen, "learning_curves.csv": _per_fold(evaluation, "curve")}
     files |= {name: _csv(lines) for name, lines in extra.items() if lines}

@@ -16,13 +16,13 @@ from tinnibench.workspace import Workspace
 
 def compute(plan: Plan, workspace: Workspace, origin: Origin) -> Outcome:
     config = plan.config
-    preparation = prepared(plan, workspace)
-    rows = preparation.rows
+    ready = prepared(plan, workspace)
+    rows = ready.rows
     if config.shuffle_labels:
         rows = rows.shuffled(np.random.default_rng([config.seed, 2]))
     folds = config.scheme().split(rows, config.seed)
-    tables, evaluation = cross_validate(config, preparation.items, rows, folds, workspace)
-    outcome = conclude(plan, preparation, tables, evaluation, origin)
+    tables, evaluation = cross_validate(config, ready, rows, folds, workspace)
+    outcome = conclude(plan, ready, tables, evaluation, origin)
     return outcome.with_controls(run_controls(plan, evaluation, workspace))
 
 

@@ -1,4 +1,4 @@
-# 87 patients and 14 controls before therapy, 16 channels, with clinical data (Mendeley Data).
+# 84 patients and 14 controls before therapy, 16 channels, with clinical data (Mendeley Data).
 _target_: tinnibench.datasets.public.adapters.AcousticTherapies
 name: acoustic_therapies
 doi: 10.17632/kj443jc4yc
@@ -8,8 +8,8 @@ pattern: '(?:^|/)(?P<subject>P\d+G\d)_Baseline_S(?P<visit>\d)(?:_\d+)?$'
 visit: ['1']
 sheet: Database
 columns: {subject: Code}
-# For the three people whose files have other labels.
-channels: FP1 FP2 F7 F3 Fz F4 F8 T7 C3 C4 T8 P7 Pz P8 O1 O2
+mains: 60
+mains_assumed: true
 stretches:
   eyes_open: [null, 33024@180]
   eyes_closed: [33024@180, null]

@@ -8,3 +8,5 @@ formats: [set]
 pattern: '(?:^|/)(?P<subject>P\d+(?P<group>G[AC]))raw$'
 groups: {GA: tinnitus, GC: control}
 default_condition: eyes_open
+mains: 60
+mains_assumed: true

@@ -2,7 +2,7 @@
 sfreq: 500
 highpass: 0.5
 lowpass: 80
-notch: [50]
+notch: [mains] # the paper's was 50 Hz
 ica: true # assumed: ICLabel in place of the paper's own choice of components
 epoch_seconds: 2
 min_epochs: 20

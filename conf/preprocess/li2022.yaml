@@ -1,6 +1,6 @@
 # Notch, 0.5-90 Hz, REST, ICA, epochs of 10 s, 12 temporal channels. Needs the ica extra.
 sfreq: native
-notch: [50]
+notch: [mains] # the paper's was 50 Hz
 highpass: 0.5
 lowpass: 90
 reference: rest

@@ -2,7 +2,7 @@
 sfreq: native
 highpass: 2
 lowpass: null
-notch: [50]
+notch: [mains] # the paper's was 50 Hz
 ica: true # assumed: ICLabel in place of the paper's own choice of components
 epoch_seconds: 5
 seconds: 90

@@ -3,11 +3,11 @@ cohorts:
   d1:
     classes: {control: 80, tinnitus: 187}
     public: true
-    doubt: The paper uses 34 of the patients of acoustic_therapies and does not say which; all are used here.
+    doubt: The paper uses 34 of the patients of acoustic_therapies and does not say which; all with the usual montage are used here.
   d2:
     classes: {control: 14, tinnitus: 34}
     public: true
-    doubt: The paper uses 34 of the patients of acoustic_therapies and does not say which; all are used here.
+    doubt: The paper uses 34 of the patients of acoustic_therapies and does not say which; all with the usual montage are used here.
 tables:
   Introduction:
     cohort: d1

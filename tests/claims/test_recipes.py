@@ -4,13 +4,15 @@ import json
 
 import pytest
 
+from tests.support import RECORDING_FEATURES
 from tinnibench.claims.papers import paper_files, read_paper
 from tinnibench.folders import shipped
 from tinnibench.sweeps.expand import expand
 from tinnibench.sweeps.options import Options
 from tinnibench.sweeps.recipes import load_recipe, recipe_files
 
-RECIPES = recipe_files(Options())
+# The benchmark on a table is run in tests/tables/test_tinnitus.py.
+RECIPES = [name for name in recipe_files(Options()) if name != "tinnitus_tables/benchmark"]
 # ICA and GEDAI take seconds a recording, and are tested on real EEG with the presets.
 COHORTS = {
     "raeisi2025": "dataset.patients=5 dataset.controls=5 dataset.seconds=20 dataset.site=b dataset.sfreq=1200"
@@ -80,7 +82,7 @@ def test_an_empty_recipe_is_refused(cli, tmp_path):
 
 def test_the_standard_suite_has_every_family():
     assert {run.config.features[0].name for run in expand(["experiment=standard/v1"], True).runs} == set(
-        Options().files("features")
+        RECORDING_FEATURES
     )
 
 

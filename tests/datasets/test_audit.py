@@ -93,11 +93,11 @@ def test_confounds_in_the_table_are_reported_and_logged_with_the_run(cli, tmp_pa
     assert [finding["message"].split("told from ")[1].split(":")[0] for finding in logged] == ["site", "age", "sex"]
 
 
-def test_clipped_and_noisy_channels_and_odd_units_are_reported(tmp_path):
+def test_clipped_and_noisy_channels_and_dead_recordings_are_reported(tmp_path):
     own, clipped, noisy = cohort(tmp_path, 2), eeg(0), eeg(1)
     clipped[3] = np.clip(clipped[3], -15, 15)
     noisy[4] += np.random.default_rng(0).normal(size=1536) * 400
     for name, values in (("tinnitus/S00", clipped), ("tinnitus/S01", noisy), ("control/S02", eeg(2) / 50)):
         write(tmp_path / f"{name}.edf", values)
     found = {finding["message"].split()[0]: finding["subjects"] for finding in findings("quality", *own)}
-    assert found == {"Clipped": ("S00",), "Noisy": ("S01",), "Amplitudes": ("S02",)}
+    assert found == {"Clipped": ("S00",), "Noisy": ("S01",), "No": ("S02",)}

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import random
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -13,6 +14,9 @@ import pytest
 from tinnibench.datasets import limits
 from tinnibench.datasets.public.archives import unpack
 from tinnibench.errors import UserError
+
+BREAK = 2**17
+LARGE = random.Random(0).randbytes(7 * BREAK)
 
 
 def zipped(files):
@@ -30,9 +34,34 @@ class Host(BaseHTTPRequestHandler):
         server.asked.append(name)
         body = server.files[name] if name else json.dumps(self.listing(url)).encode()
         fault = server.faults[name].pop() if server.faults.get(name) else None
-        self.send_response(503 if fault == "busy" else 200)
+        asked_range = self.headers.get("Range")
+        if name:
+            server.ranges.append(asked_range)
+        if isinstance(fault, tuple):
+            return self.answer(*fault)
+        if fault == "busy":
+            return self.answer(503)
+        status, headers = 200, {"Retry-After": "59"}  # Zenodo sends it with every answer
+        if asked_range and server.takes_ranges:
+            start = int(asked_range.removeprefix("bytes=").rstrip("-")) + (fault == "shifted")
+            headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
+            status, body = 206, body[start:]
+        if fault == "garbled":
+            body = bytes(len(body))
+        if fault == "broken":
+            headers["Content-Length"] = str(len(body))
+        if fault in ("broken", "short"):
+            body = body[:BREAK]
+        if fault == "long":
+            body += b"more"
+        return self.answer(status, headers, body)
+
+    def answer(self, status, headers=None, body=b""):
+        self.send_response_only(status)
+        for name, value in (headers or {}).items():
+            self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(b"other" if fault else body)
+        self.wfile.write(body)
 
     def listing(self, url):
         files = self.server.files
@@ -68,11 +97,13 @@ class Host(BaseHTTPRequestHandler):
 def host(tmp_path, monkeypatch):
     monkeypatch.setenv("TINNIBENCH_DATA", str(tmp_path / "data"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    waits = []
+    monkeypatch.setattr("time.sleep", waits.append)
     with ThreadingHTTPServer(("127.0.0.1", 0), Host) as server:
         server.url, server.asked, server.faults = f"http://127.0.0.1:{server.server_port}", [], {}
+        server.waits, server.ranges, server.takes_ranges = waits, [], True
         server.files = {"H1.npz": b"first", "all.zip": zipped({"a/T1.npz": b"second"})}
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
 
@@ -97,6 +128,111 @@ def test_a_failed_download_leaves_no_dataset_and_is_resumed(cli, host, tmp_path)
     assert "already there" in cli("fetch", "raeisi2024", "--host", host.url).err
 
 
+def fetched(cli, host, status=0):
+    return cli("fetch", "raeisi2024", "--host", host.url, status=status).err
+
+
+@pytest.mark.parametrize("refused", ["", "H1.npz"])
+def test_a_403_is_not_asked_again_and_says_what_to_do_in_a_browser(cli, host, tmp_path, refused):
+    host.faults = {refused: [(403, {"cf-mitigated": "challenge"})]}
+    message = fetched(cli, host, status=2)
+    assert "HTTP 403 Forbidden" in message
+    assert "https://doi.org/10.5281/zenodo.13308645" in message
+    assert f"folder {tmp_path / 'data/raeisi2024'} " in message
+    assert (host.asked.count(refused), host.waits) == (1, [])
+
+
+def test_one_refusal_keeps_no_other_dataset_back(cli, host, tmp_path):
+    host.faults = {"": [(403,)]}
+    cli("fetch", "torres2023", "raeisi2024", "--host", host.url, status=2)
+    assert (tmp_path / "data/raeisi2024/H1.npz").exists()
+
+
+@pytest.mark.parametrize("name", ["", "H1.npz"])
+@pytest.mark.parametrize(("status", "attempts"), [(404, 1), (429, 4), (502, 4)])
+def test_a_failure_shows_its_status(cli, host, name, status, attempts):
+    host.faults = {name: [(status,)] * 9}
+    assert f"HTTP {status} " in fetched(cli, host, status=2).partition("Error")[2]
+    assert host.asked.count(name) == attempts
+
+
+def test_a_web_page_in_place_of_the_list_is_named(cli, host):
+    host.faults = {"": [(200, {}, b"<html>Just a moment...</html>")]}
+    assert "HTTP 200 OK, but not with JSON" in fetched(cli, host, status=2)
+
+
+@pytest.mark.parametrize("name", ["", "H1.npz"])
+@pytest.mark.parametrize(
+    ("headers", "seconds"),
+    [
+        ({"Retry-After": "120"}, 120),
+        ({"Retry-After": "Fri, 31 Dec 1999 23:59:59 GMT", "Date": "Fri, 31 Dec 1999 23:59:17 GMT"}, 42),
+        ({"Retry-After": "Fri, 31 Dec 1999 23:59:59 GMT"}, 0),
+        ({"Retry-After": "soon"}, 1),
+    ],
+)
+def test_retry_after_is_honoured_as_seconds_and_as_a_date(cli, host, name, headers, seconds):
+    host.faults = {name: [(429, headers)]}
+    assert f"Trying again in {seconds} s" in fetched(cli, host)
+    assert host.waits == [seconds]
+
+
+def test_a_wait_above_the_limit_stops_instead_of_asking_early(cli, host):
+    host.faults = {"H1.npz": [(429, {"Retry-After": "3600"})]}
+    assert "asks to wait 3600 s; tinnibench waits 300 s at most" in fetched(cli, host, status=2)
+    assert (host.asked.count("H1.npz"), host.waits) == (1, [])
+
+
+@pytest.mark.parametrize(
+    ("faults", "takes_ranges", "offsets"),
+    [
+        (["broken"] * 6, True, [0, 1, 2, 3, 4, 5, 6]),
+        (["short"], True, [0, 1]),
+        (["broken"], False, [0, 1]),
+        (["broken", (416,)], True, [0, 1, 0]),
+        (["broken", "shifted"], True, [0, 1, 0]),
+        (["broken", "garbled"], True, [0, 1, 0]),
+        (["long"], True, [0, 0]),
+    ],
+)
+def test_a_broken_download_goes_on_where_it_stopped(cli, host, tmp_path, faults, takes_ranges, offsets):
+    host.files, host.faults, host.takes_ranges = {"H1.npz": LARGE}, {"H1.npz": faults[::-1]}, takes_ranges
+    fetched(cli, host)
+    assert host.ranges == [f"bytes={offset * BREAK}-" if offset else None for offset in offsets]
+    assert {path.name: path.read_bytes() for path in (tmp_path / "data/raeisi2024").iterdir()} == host.files
+
+
+def test_a_host_that_always_breaks_and_takes_no_range_is_given_up(cli, host):
+    host.files, host.faults, host.takes_ranges = {"H1.npz": LARGE}, {"H1.npz": ["broken"] * 9}, False
+    assert f"broke off after {BREAK:,} of {len(LARGE):,} bytes" in fetched(cli, host, status=2)
+
+
+@pytest.mark.parametrize(
+    ("left_over", "ranges"),
+    [
+        (LARGE[:1000], ["bytes=1000-"]),
+        (bytes(1000), ["bytes=1000-", None]),
+        (LARGE, []),
+        (LARGE + b"more", [None]),
+    ],
+    ids=["a start", "corrupt", "whole", "too long"],
+)
+def test_the_next_command_takes_up_a_partial_file(cli, host, tmp_path, left_over, ranges):
+    host.files, host.faults = {"H1.npz": LARGE}, {"H1.npz": [(404,), "broken"]}
+    fetched(cli, host, status=2)
+    next((tmp_path / "data").rglob("*.part")).write_bytes(left_over)
+    host.ranges.clear()
+    fetched(cli, host)
+    assert host.ranges == ranges
+    assert (tmp_path / "data/raeisi2024/H1.npz").read_bytes() == LARGE
+
+
+def test_colons_in_names_become_underscores_and_a_rar_gets_its_command(cli, host, tmp_path):
+    host.files = {"at 10:30.zip": zipped({"EEG: rest/C:T1.npz": b"second"}), "more.rar": b"Rar!"}
+    assert "unrar x" in fetched(cli, host)
+    assert (tmp_path / "data/raeisi2024/at 10_30.unpacked/EEG_ rest/C_T1.npz").read_bytes() == b"second"
+
+
 def test_a_dataset_without_an_open_address_says_whom_to_ask(cli, host):
     assert "Ask its authors" in cli("fetch", "wang2023", "--host", host.url, status=2).err
 
@@ -106,6 +242,9 @@ def test_a_dataset_without_an_open_address_says_whom_to_ask(cli, host):
     [
         ({"../out.txt": b"x"}, "outside its folder"),
         ({"a\\..\\..\\out.txt": b"x"}, "outside its folder"),
+        ({"C:/out.txt": b"x"}, "outside its folder"),
+        ({"a/.. /out.txt": b"x"}, "outside its folder"),
+        ({"a:b": b"x", "a_b": b"y"}, "both be written"),
         ({"big": bytes(20_000)}, "above the limit"),
         ({"a.zip": zipped({"big": bytes(6000)}), "b.zip": zipped({"big": bytes(6000)})}, "above the limit"),
         ({"a.zip": zipped({"b.zip": zipped({"c.zip": zipped({"d": b"x"})})})}, "more than 3 archives"),

@@ -6,13 +6,19 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from tests.support import configured, outcome
 from tests.writers import eeg, set_pair
 from tinnibench.datasets.channels import montage_names
+from tinnibench.study.plan import plan_description
+from tinnibench.workspace import Workspace
 
 TORRES = "FPz FP1 FP2 AF7 AF3 AF4 AF8 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 POz P8 O1 O2 EOG1 EOG2"
+FRONTO_CENTRAL = "FP1 FP2 F7 F3 Fz F4 F8 Cz FC5 FC3 FC1 FCz FC2 FC4 FC6 C3".split()  # noqa: SIM905
+OTHER_MONTAGE = {"P18G2", "P4G5", "P5G5"}
 
 
 @pytest.fixture
@@ -58,7 +64,7 @@ def test_torres_numbers_repeat_between_groups_and_task_files_stay_out(cli, home)
     assert outcome("dataset=torres2023", "cv=loso", "features=bandpower").record.protocol == "safe"
 
 
-def test_the_real_acoustic_file_list_and_workbook_give_87_patients_and_14_controls(cli, home, data):
+def test_the_real_acoustic_file_list_and_workbook_give_84_patients_and_14_controls(cli, home, data):
     root, names = home / "acoustic_therapies", montage_names("sixteen")[0]
     for seed, line in enumerate((data / "acoustic_therapies/files.txt").read_text().splitlines()):
         (root / line).parent.mkdir(parents=True, exist_ok=True)
@@ -67,7 +73,7 @@ def test_the_real_acoustic_file_list_and_workbook_give_87_patients_and_14_contro
             person, rate = Path(line).name.partition("_")[0], 512 if seed % 40 == 0 else 256
             same = {"P16G3": 1000, "P16G4": 1000}.get(person, seed)
             eyes = [eeg(same, 6, 256, "sixteen", conditions=[state]) for state in ("eyes_open", "eyes_closed")]
-            labels = [f"Ch{i}" for i in range(16)] if person in ("P18G2", "P4G5", "P5G5") else names
+            labels = FRONTO_CENTRAL if person in OTHER_MONTAGE else names
             set_pair(
                 root / line,
                 np.repeat(np.hstack(eyes), rate // 256, axis=1),
@@ -77,15 +83,19 @@ def test_the_real_acoustic_file_list_and_workbook_give_87_patients_and_14_contro
                 fdt="stale.fdt",
             )
     shutil.copy(data / "acoustic_therapies/Tinnitus_Database.xlsx", root)
-    found = inspected(cli, "dataset=acoustic_therapies", "keep_duplicates=true")
-    assert found["classes"] == {"control": 14, "tinnitus": 87}
-    assert found["conditions"] == {"eyes_open": 102, "eyes_closed": 102}
-    assert {exclusion["subject"] for exclusion in found["exclusions"]} == {"P2G1", "P1G2"}
+    short = ["dataset.stretches.eyes_open=[null,33024@6]", "dataset.stretches.eyes_closed=[33024@6,null]"]
+    found = inspected(cli, "dataset=acoustic_therapies", *short, "keep_duplicates=true")
+    assert found["classes"] == {"control": 14, "tinnitus": 84}
+    assert found["conditions"] == {"eyes_open": 99, "eyes_closed": 99}
+    assert len(found["channels"]) == 16
+    assert {exclusion["subject"] for exclusion in found["exclusions"]} == {"P2G1", "P1G2", *OTHER_MONTAGE}
     messages = " ".join(finding["message"] for finding in found["findings"])
     assert "site (origin): MTY holds 14 of 14 for control" in messages
     assert "reversed" not in messages
+    assert "AUROC 1.00" not in messages
+    assert "20 ids of acoustic_therapies share their audiogram" in messages
     assert [own["subjects"] for own in found["findings"] if own["kind"] == "duplicate"] == [["P16G3", "P16G4"]]
-    assert "site (origin)" not in json.dumps(inspected(cli, "dataset=acoustic_therapies_mty")["findings"])
+    assert "site (origin)" not in json.dumps(inspected(cli, "dataset=acoustic_therapies_mty", *short)["findings"])
     swapped = ["dataset.stretches.eyes_open=[6,null]", "dataset.stretches.eyes_closed=[null,6]"]
     assert "look reversed" in cli("inspect", "dataset=acoustic_therapies_mty", *swapped).out
 
@@ -96,7 +106,64 @@ def test_the_real_acoustic_file_list_and_workbook_give_87_patients_and_14_contro
         16,
     ]
     assert {row.get("thi") for row in rows} == {"1", "2", "3", "4", None}
-    assert all("hearing_loss" in row for row in rows if "hl_d" in row)
+
+
+def test_hearing_loss_comes_from_the_audiograms(data):
+    """The reference is tinnitus_tables/participants.csv, which was made from the workbook by other code."""
+    dataset = configured("dataset=acoustic_therapies").datasets()[0][2]
+    ours = pd.DataFrame(dataset.rows(data / "acoustic_therapies/Tinnitus_Database.xlsx")).set_index("subject")
+    reference = pd.read_csv(data / "tinnitus_tables/participants.csv", index_col="subject")
+    both, left, right = (ours[f"hearing_loss{ear}"].astype(float) for ear in ("", "_left", "_right"))
+    # P2G1's left ear was not tested; the reference takes its zeros for thresholds.
+    assert set(both.index[both.isna()]) == {"P13G6", "P14G6", "P19G5", "P2G1"}
+    assert right["P2G1"] == (20 + 15 + 20 + 10) / 4
+    both = both.dropna()
+    assert both.to_dict() == pytest.approx(reference["pta4_audiogram"][both.index].to_dict())
+    assert roc_auc_score(ours["group"][both.index] == "tinnitus", both) == pytest.approx(0.76, abs=0.01)
+    assert ours.loc[ours["group"] == "control", ["hl_d", "hl_i"]].isna().all(axis=None)
+
+    # Tinnitus is usually heard in the worse ear.
+    uneven = ours["laterality"].isin(["left", "right"]) & ((left - right).abs() > 15)
+    assert uneven.sum() == 10
+    assert ((left > right) == (ours["laterality"] == "left"))[uneven].all()
+
+
+@pytest.fixture
+def few_acoustic(home, data):
+    """Part of acoustic_therapies, with stretches of 6 s."""
+    root = home / "acoustic_therapies"
+    for seed, person in enumerate(["P4G1", "P1G4", "P3G2", "P4G5", "P1G6", "P2G6", "P13G6"]):
+        labels = FRONTO_CENTRAL if person in OTHER_MONTAGE else montage_names("sixteen")[0]
+        values = eeg(seed, 12, 256, "sixteen", site="c")
+        set_pair(root / f"{person}_Baseline_S1.set", values, labels, 256, [(33024.0, 6.0 * 256 + 1)])
+    shutil.copy(data / "acoustic_therapies/Tinnitus_Database.xlsx", root)
+    stretches = ["dataset.stretches.eyes_open=[null,33024@6]", "dataset.stretches.eyes_closed=[33024@6,null]"]
+    return ["dataset=acoustic_therapies", *stretches]
+
+
+@pytest.mark.parametrize("exclude", ["[]", "[P3G2]", "[P4G5]"])
+def test_the_other_montage_is_left_out_on_record_whatever_else_is(cli, few_acoustic, exclude):
+    found = inspected(cli, *few_acoustic, f"dataset.exclude={exclude}")
+    assert {row["subject"] for row in found["exclusions"] if "montage" in row["reason"]} == {"P4G5"}
+    assert len(found["channels"]) == 16
+    assert any("hearing loss of P13G6 is unknown" in note for note in found["notes"])
+
+
+def test_the_other_montage_can_be_kept_and_its_cost_is_named(cli, few_acoustic):
+    printed = cli("inspect", *few_acoustic, "dataset.keep_other_montage=true").out
+    assert "only 8 channels in common instead of 16" in printed
+    assert "dataset.exclude=[P4G5]" in printed
+
+
+def test_ids_with_one_audiogram_are_named(cli, few_acoustic):
+    assert "P4G1 = P1G4. Keep one id of each with dataset.exclude=[P1G4]" in cli("inspect", *few_acoustic).out
+    assert "share their audiogram" not in cli("inspect", *few_acoustic, "dataset.exclude=[P1G4]").out
+
+
+def test_the_mains_of_acoustic_therapies_is_assumed_to_be_60_hz(few_acoustic):
+    plan = plan_description(configured(*few_acoustic, "preprocess.notch=mains"), Workspace())
+    assert plan.source.layout.notched(plan.config.preprocess) == [60]
+    assert any("60 Hz, the assumed mains frequency" in note for note in plan.notes)
 
 
 def test_wang_is_read_from_nested_zips_with_colliding_names(cli, home, tmp_path):

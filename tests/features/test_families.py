@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.support import SMALL, configured, epochs_of, outcome, preparation, score
+from tests.support import RECORDING_FEATURES, SMALL, configured, epochs_of, outcome, preparation, score
 from tests.writers import eeg, write
 from tinnibench.evaluation.splits import SubjectKFold
 from tinnibench.evaluation.steps import entropy_ranking
 from tinnibench.features.spectra import BandPower, Psd, Rhythm
 from tinnibench.study.validation import cross_validate
-from tinnibench.sweeps.options import Options
 from tinnibench.workspace import Workspace
 
 COHORT = ("condition=eyes_closed", "dataset.seconds=40", "preprocess.reject=null")
@@ -29,9 +28,7 @@ EFFECTS = {
 def table(*overrides):
     ready = preparation(*overrides)
     folds = SubjectKFold(folds=2).split(ready.rows, 0)
-    return cross_validate(configured(*overrides, "model=dummy"), ready.items, ready.rows, folds, Workspace())[0][
-        0
-    ].table(0)
+    return cross_validate(configured(*overrides, "model=dummy"), ready, ready.rows, folds, Workspace())[0][0].table(0)
 
 
 @pytest.mark.parametrize(("features", "effect"), EFFECTS.items())
@@ -62,7 +59,7 @@ def test_connectivity_separates_the_four_laterality_classes():
     assert record.metrics["balanced_accuracy"] >= 0.8
 
 
-@pytest.mark.parametrize("features", Options().files("features"))
+@pytest.mark.parametrize("features", RECORDING_FEATURES)
 def test_every_family_runs_on_all_of_moscow(moscow, features):
     found = table(*moscow, f"features={features}", *(["features.highest=48"] if features == "rhythm" else []))
     assert len(found.values) >= 84

@@ -6,6 +6,9 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from tests.speed.measure import tinnibench
 from tinnibench.files import digest
 from tinnibench.tracking.store import Store
@@ -62,8 +65,26 @@ def leaderboard(folder):
     return f"{len(store.keys())} runs: " + ", ".join(f"{form} {seconds:.1f} s" for form, seconds in times.items())
 
 
+def write_large_table(path):
+    """100,000 rows of 500 Gaussian columns, from 1,000 subjects."""
+    random = np.random.default_rng(0)
+    for first in range(0, 100_000, 10_000):
+        people = np.arange(first, first + 10_000) // 100
+        block = pd.DataFrame(random.normal(size=(10_000, 500))).add_prefix("f_")
+        labels = pd.DataFrame({"subject": people, "group": np.where(people % 2, "tinnitus", "control")})
+        labels.join(block).to_csv(path, mode="a", header=first == 0, index=False)
+
+
+def table(folder):
+    path = Path(folder, "large.csv")
+    write_large_table(path)
+    settings = ("dataset=table", f"dataset.path={path}", "features.columns=[f_*]", "model=logistic", "figures=false")
+    measured = tinnibench(folder, "run", *settings)
+    return f"{path.stat().st_size / 1e6:.0f} MB of CSV: {measured.seconds:.0f} s; peak {measured.megabytes:.0f} MB"
+
+
 def main(names):
-    for name in names or ("overhead", "leaderboard", "growth", "wang", "raeisi"):
+    for name in names or ("overhead", "leaderboard", "growth", "table", "wang", "raeisi"):
         with tempfile.TemporaryDirectory() as folder:
             print(f"{name}: {globals()[name](folder)}", flush=True)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import mlflow_runs
+from tests.support import mlflow_runs, outcome
 from tinnibench.sweeps.expand import expand
 
 FIXTURES = Path(__file__).parent / "format_1"
@@ -48,3 +48,10 @@ def test_its_dataset_file_claims_file_and_evidence_open(cli, old):
     assert paper["claims"][0]["on_nothing"][0]["protocol"] == "leaky"
     dataset = expand(["dataset=clinic"], config_dirs=[FIXTURES]).runs[0].config.datasets()[0][2]
     assert (dataset.path, dataset.sfreq, dataset.exclude) == (FIXTURES / "eeg", 250, ("007",))
+
+
+def test_an_exported_table_opens_with_its_marks_and_findings():
+    table = FIXTURES.with_name("export_format_1") / "shared.csv"
+    record = outcome("dataset=table", f"dataset.path={table}", "features.columns=[*/coverage]").record
+    assert (record.protocol, record.data_kind, record.metrics["n_subjects"]) == ("transductive", "simulated", 10)
+    assert any("when it was exported" in finding["summary"] for finding in record.findings)

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 
 from tinnibench.analyses.sample import Results, Sample
 from tinnibench.arrays import Array
-from tinnibench.datasets.covariates import attribute
-from tinnibench.errors import unknown
+from tinnibench.datasets.covariates import attribute, different_numbers
+from tinnibench.errors import tell, unknown
 from tinnibench.reports.figures.style import MARKERS, colour, dots, named_dots, panels
 from tinnibench.statistics.groups import correlate, fdr
 
 _USUAL_COLUMNS = ("thi", "loudness")
 _SHOWN = 4
+_LEAST_TO_CORRELATE = 4
 
 
 def _most_telling(sample: Sample) -> Figure:
@@ -54,6 +55,40 @@ def _scatter(sample: Sample, table: pd.DataFrame, columns: dict[str, Array]) -> 
     return figure
 
 
+def _correlations(sample: Sample, results: Results, wanted: Sequence[str], ranks: bool) -> None:
+    """Each person's mean features against clinical columns. A value that differs between their rows is averaged."""
+    entries_of_row = [[sample.entries[index] for index in members] for members in sample.members]
+    columns, notes = {}, {}
+    for name in wanted or _USUAL_COLUMNS:
+        if wanted and not any(attribute(entry, name) for entry in sample.entries):
+            known = {column for entries in entries_of_row for column in entries[0].attributes}
+            raise unknown("column in --correlate:", name, known)
+        numbers_of_row = [different_numbers(entries, name) for entries in entries_of_row]
+        if sample.paired:  # a person must not count twice
+            is_last_class = sample.labels == sample.classes[-1]
+            numbers_of_row = [
+                numbers if keep else [] for numbers, keep in zip(numbers_of_row, is_last_class, strict=True)
+            ]
+        values = np.array([np.mean(numbers) if numbers else np.nan for numbers in numbers_of_row])
+        if not wanted and np.isfinite(values).sum() < _LEAST_TO_CORRELATE:
+            continue
+        columns[name] = values
+        if varying := sum(len(numbers) > 1 for numbers in numbers_of_row):
+            notes[name] = (
+                f"{varying} subjects have several values of {name}; the mean of their different values is correlated. "
+                "To use one visit, give only that visit's values, or in a table of features add dataset.where.visit=VISIT."
+            )
+            tell(f"Note: {notes[name]}")
+    if not columns:
+        return
+    table = correlate(sample.frame.to_numpy(), tuple(sample.frame), columns, ranks)
+    if notes:
+        table["note"] = table["column"].map(notes)
+    results.tables["correlations"] = table
+    if table["p"].notna().any():
+        results.figures["correlations"] = partial(_scatter, sample, table, columns)
+
+
 def analyse(sample: Sample, results: Results, wanted: Sequence[str], ranks: bool) -> None:
     results.tables["group_tests"] = sample.tests
     results.figures["most_telling"] = partial(_most_telling, sample)
@@ -61,21 +96,7 @@ def analyse(sample: Sample, results: Results, wanted: Sequence[str], ranks: bool
         kept = ["feature", "test", "contrast", "statistic", "effect", "effect_kind", "p"]
         pairs = pd.concat([own[kept] for own in sample.contrasts.values()], ignore_index=True)
         results.tables["subgroup_tests"] = pairs.assign(q=fdr(pairs["p"].to_numpy()))
-    firsts = [sample.items[own[0]].recording for own in sample.members]
-    who = {"dataset": sample.datasets, "subject": [r.subject for r in firsts], "class": sample.labels}
+    first_entries = [sample.entries[members[0]] for members in sample.members]
+    who = {"dataset": sample.datasets, "subject": [entry.subject for entry in first_entries], "class": sample.labels}
     results.tables["subject_values"] = pd.concat([pd.DataFrame(who), sample.frame], axis=1)
-    columns = {}
-    for name in wanted or _USUAL_COLUMNS:
-        values = pd.to_numeric(pd.Series([attribute(r, name) for r in firsts], dtype=object), errors="coerce").to_numpy(
-            float
-        )
-        if wanted and not any(attribute(r, name) for r in firsts):
-            raise unknown("column in --correlate:", name, {column for r in firsts for column in r.attributes})
-        if sample.paired:  # a person must not count twice
-            values = np.where(sample.labels == sample.classes[-1], values, np.nan)
-        if wanted or np.isfinite(values).sum() >= 4:
-            columns[name] = values
-    if columns:
-        results.tables["correlations"] = table = correlate(sample.frame.to_numpy(), tuple(sample.frame), columns, ranks)
-        if table["p"].notna().any():
-            results.figures["correlations"] = partial(_scatter, sample, table, columns)
+    _correlations(sample, results, wanted, ranks)

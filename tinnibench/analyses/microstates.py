@@ -82,7 +82,7 @@ def analyse(sample: Sample, results: Results, block: Block, features: Microstate
         results.figures[f"measures_{band}"] = partial(_measures, sample, start, states, shown)
     if f"{start}{states[0]}>{states[1]}/transition" in sample.frame:
         results.figures[f"transitions_{band}"] = partial(_transitions, sample, start, states)
-    rows, separate = {}, bool(sample.plan.layout.separate)
+    rows, separate = {}, bool(sample.preparation.layout.separate)
     for home in dict.fromkeys(sample.datasets) if separate else [""]:
         inside = (sample.datasets == home) | (not separate)
         everyone, fitted, shape = sample.fit_on(block, inside)

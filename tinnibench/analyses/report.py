@@ -29,7 +29,7 @@ def analyse(
 ) -> Results:
     sample, results = take_sample(plan, replace(workspace, n_jobs=plan.config.n_jobs), test), Results()
     general.analyse(sample, results, columns, ranks)
-    for features, blocks in sample.tables.sets:
+    for features, blocks in sample.feature_sets:
         if isinstance(features, Wpli):
             connectivity.wpli_by_frequency(sample, results)
         if isinstance(features, Graphs):

@@ -9,15 +9,19 @@ import numpy as np
 import pandas as pd
 
 from tinnibench.arrays import Array, Arrays
+from tinnibench.datasets.cohort import Entry
 from tinnibench.datasets.groups import is_control
 from tinnibench.errors import UserError
 from tinnibench.features.block import Block, Fit
+from tinnibench.features.contract import Features
 from tinnibench.features.tables import Tables
 from tinnibench.preprocessing.epochs import Epochs, EpochShape, Prepared
 from tinnibench.preprocessing.settings import Band
 from tinnibench.reports.figures.style import Drawing
 from tinnibench.statistics.groups import compare
-from tinnibench.study.plan import Plan, prepared
+from tinnibench.study.plan import Plan, prepared, prepared_recordings
+from tinnibench.study.preparation import Preparation
+from tinnibench.study.source import FeatureTables
 from tinnibench.workspace import Workspace, progress
 
 
@@ -32,21 +36,38 @@ class Sample:
     """Where the target varies within people, a row is a person in one class."""
 
     plan: Plan
-    items: tuple[Prepared, ...]
+    entries: tuple[Entry, ...]
     members: list[list[int]]
-    """Each row's recordings."""
+    """Each row's entries."""
     datasets: Array
     labels: Array
     classes: tuple[str, ...]
     paired: bool
-    tables: Tables
+    tables: FeatureTables
     workspace: Workspace
     test: str | None
 
     @cached_property
+    def preparation(self) -> Preparation:
+        return prepared_recordings(self.plan, self.workspace, "This analysis")
+
+    @property
+    def items(self) -> tuple[Prepared, ...]:
+        return self.preparation.items
+
+    @property
+    def feature_sets(self) -> list[tuple[Features, list[Block]]]:
+        """Each family of features with its blocks. A table of features has none."""
+        return self.tables.sets if isinstance(self.tables, Tables) else []
+
+    @cached_property
     def frame(self) -> pd.DataFrame:
+        """The mean of each row's entries, without their missing cells."""
         table = self.tables.table(0)
-        return pd.DataFrame([table.values[own].astype(float).mean(axis=0) for own in self.members], columns=table.names)
+        row_of_entry = np.empty(len(self.entries), int)
+        for row, members in enumerate(self.members):
+            row_of_entry[members] = row
+        return pd.DataFrame(table.values.astype(float), columns=table.names).groupby(row_of_entry).mean()
 
     def by_class(self, values: Array) -> dict[str, Array]:
         return {name: np.asarray(values)[self.labels == name] for name in self.classes}
@@ -99,17 +120,18 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
             "Leave the others out with dataset.exclude or dataset.where."
         )
     units = defaultdict(list)
-    for index, (item, label) in enumerate(zip(ready.items, rows.labels(), strict=True)):
-        units[item.recording.person, label].append(index)
+    entries = ready.labelled.cohort.recordings
+    for index, (entry, label) in enumerate(zip(entries, rows.labels(), strict=True)):
+        units[entry.person, label].append(index)
     keys = sorted(units)
-    tables = Tables(config.features, config.band, ready.items, True, [frozenset(rows.people)], rows.labels(), workspace)
+    tables = ready.tables(config, [frozenset(rows.people)], rows.labels(), workspace)
     classes = (
         rows.classes if len(rows.classes) == 2 else tuple(sorted(rows.classes, key=lambda name: not is_control(name)))
     )
     homes, labels = np.array([person.dataset for person, _ in keys]), np.array([label for _, label in keys])
     return Sample(
         plan,
-        ready.items,
+        entries,
         [units[key] for key in keys],
         homes,
         labels,

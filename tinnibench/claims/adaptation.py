@@ -8,7 +8,9 @@ from typing import Any
 from tinnibench.config import RunConfig
 from tinnibench.datasets.channels import standard_name
 from tinnibench.features.contract import build_features
+from tinnibench.features.from_table import TableColumns
 from tinnibench.study.labels import conditions, label_cohort
+from tinnibench.study.plan import needs_recordings
 from tinnibench.study.survey import take_survey
 from tinnibench.workspace import Workspace
 
@@ -18,6 +20,10 @@ _GOOD_SHARE = 0.75  # of a recording that is taken to survive the rejection of e
 def adapt(config: RunConfig, workspace: Workspace, stand_in: bool) -> dict[str, Any]:
     """Keys with their new values. On the paper's own data only the condition is adapted; the rest must fit."""
     found: dict[str, Any] = {}
+    if config.on_table:
+        if not isinstance(build_features(config.features[0]), TableColumns):
+            raise needs_recordings("This paper's recipe")
+        return found
     if config.condition and config.condition not in conditions(config):
         found["condition"], config = "all", config.changed(condition=None)
     if not stand_in:

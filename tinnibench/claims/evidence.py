@@ -53,12 +53,12 @@ def of_groups(claim: Claim, runs: Sequence[Run], workspace: Workspace) -> Estima
     if len(runs) != 1:
         raise UserError(f"{claim.name} must pick one configuration from its recipe, not {len(runs)}. Add `settings`.")
     plan = plan_description(runs[0].config, workspace)
-    protocol = "leaky" if plan.survey.keeps_copies else "safe"
+    protocol = "leaky" if plan.source.keeps_copies else "safe"
 
     def analysed() -> Results:
         sample, results = take_sample(plan, workspace, "t"), Results()
         general.analyse(sample, results, [], ranks=False)
-        for features, blocks in sample.tables.sets:
+        for features, blocks in sample.feature_sets:
             if isinstance(features, KoopmanModes):
                 koopman.analyse(sample, results, blocks[0], features)
         return Results({name.partition("_")[0]: table for name, table in results.tables.items()})

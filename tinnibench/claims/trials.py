@@ -8,8 +8,7 @@ from tinnibench.claims.adaptation import adapt
 from tinnibench.claims.papers import Claim, Paper
 from tinnibench.config import EXECUTION, RunConfig
 from tinnibench.files import digest
-from tinnibench.study.labels import label_cohort
-from tinnibench.study.plan import data_key
+from tinnibench.study.labels import data_key, label_cohort
 from tinnibench.sweeps.expand import Run, runs_of
 from tinnibench.sweeps.options import Options
 from tinnibench.sweeps.overrides import argument

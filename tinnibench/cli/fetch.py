@@ -1,7 +1,8 @@
 """Download a public dataset into TINNIBENCH_DATA (./data).
 
 Files are checked against the host's checksums, and zip files are unpacked.
-An interrupted download goes on where it stopped.
+An interrupted download goes on where it stopped. Where a host refuses, the message says
+what to download in a browser and where to put it.
 """
 
 import argparse
@@ -26,6 +27,12 @@ def main(arguments: argparse.Namespace) -> int:
     datasets = {name: component(options.load("dataset", name), "dataset").build("dataset") for name in arguments.names}
     if others := [name for name, dataset in datasets.items() if not isinstance(dataset, Public)]:
         raise UserError(f"{others[0]} is not a published dataset: there is nothing to download.")
+    failures = []
     for dataset in datasets.values():
-        print(fetch(dataset, arguments.host))
+        try:
+            print(fetch(dataset, arguments.host))
+        except UserError as error:  # one host's refusal must not keep the other datasets back
+            failures.append(str(error))
+    if failures:
+        raise UserError("\n\n".join(failures))
     return 0

@@ -4,6 +4,7 @@ The audit looks for copies of a recording, for confounds and for poor signals.
 
 examples:
   tinnibench inspect dataset=folder dataset.path=DIR dataset.participants=people.xlsx
+  tinnibench inspect dataset=table dataset.path=powers.csv 'features.columns=[bp_*]'
   tinnibench inspect dataset=torres2023 pool=[raeisi2024] --format json
 """
 
@@ -30,18 +31,22 @@ def _text(found: dict[str, Any], each: bool) -> str:
     def counts(key: str, unit: str = "") -> str:
         return listed((f"{name}{unit}: {count}" for name, count in found[key].items()), 12)
 
-    seconds = [own["usable_seconds"] for own in found["recordings"]] or [0]
     facts = {
         "Data": f"{' + '.join(found['datasets'])} ({DATA_KINDS[found['data_kind']]})",
         "Subjects": f"{found['n_subjects']}; by {found['target']}, {counts('classes')}",
         "Recordings": found["n_recordings"],
         "Conditions": counts("conditions"),
         "Visits": counts("visits"),
-        "Channels": f"{len(found['channels'])} in all recordings: {listed(found['channels'], 32)}",
-        "Rates": counts("rates", " Hz"),
-        "Usable": f"{min(seconds):g} to {max(seconds):g} s a recording, median {statistics.median(seconds):g}",
-        "Columns": listed(found["columns"], 40),
     }
+    if "n_rows" in found:
+        facts["Rows"] = f"{found['n_rows']}, of features that were computed elsewhere"
+        facts["Numbers in"] = ", ".join(found["candidates"])
+    else:
+        seconds = [recording["usable_seconds"] for recording in found["recordings"]] or [0]
+        facts["Channels"] = f"{len(found['channels'])} in all recordings: {listed(found['channels'], 32)}"
+        facts["Rates"] = counts("rates", " Hz")
+        facts["Usable"] = f"{min(seconds):g} to {max(seconds):g} s a recording, median {statistics.median(seconds):g}"
+    facts["Columns"] = listed(found["columns"], 40)
     lines = [f"{name:<11} {value}" for name, value in facts.items() if value]
     reasons = defaultdict(list)
     for exclusion in found["exclusions"]:

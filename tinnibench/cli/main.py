@@ -15,6 +15,7 @@ COMMANDS = (
     "demo",
     "run",
     "inspect",
+    "features",
     "stats",
     "states",
     "claims",

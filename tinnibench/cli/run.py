@@ -72,7 +72,7 @@ def _dry_run(sweep: "Sweep") -> int:
 
 def conclude(report: "Report") -> int:
     """Say what went wrong, and give the exit status."""
-    told = {note for _, plan in report.plans for note in (*plan.survey.labelled.cohort.notes, *plan.notes)}
+    told = {note for _, plan in report.plans for note in (*plan.source.labelled.cohort.notes, *plan.notes)}
     notes = list(
         dict.fromkeys(
             note for record in report.records for note in (*record.data_notes, *record.notes) if note not in told

@@ -11,6 +11,8 @@ import argparse
 
 from tinnibench.cli.arguments import add_output, add_settings, emit
 
+_PURPOSE = "Choosing the number of microstates"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
@@ -24,20 +26,22 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.errors import UserError
     from tinnibench.features.microstates import choice
     from tinnibench.reports.tables import render
-    from tinnibench.study.plan import plan_description, prepared
+    from tinnibench.study.plan import needs_recordings, plan_description, prepared_recordings
     from tinnibench.sweeps.expand import describing
     from tinnibench.workspace import Workspace, progress
 
     config = describing(arguments.overrides, arguments.config_dir)[0].config
+    if config.on_table:
+        raise needs_recordings(_PURPOSE)
     if len(config.band) > 1 or config.preprocess.harmonise == "separate":
         raise UserError("Maps are chosen for one band on one montage at a time.")
     workspace = Workspace(n_jobs=config.n_jobs)
     plan, counts = plan_description(config, workspace), range(2, arguments.most + 1)
-    items = prepared(plan, workspace).items
+    items = prepared_recordings(plan, workspace, _PURPOSE).items
     recordings = progress((item.epochs(config.band[0], workspace.cache) for item in items), "Peaks", len(items))
     points = choice.sampled_peaks(recordings, len(items), config.seed)
     found = choice.scores(points, counts, items[0].shape(config.band[0]), config.seed)
-    bend, data = choice.elbow(counts, [row["explained"] for row in found]), " + ".join(plan.survey.labelled.names)
+    bend, data = choice.elbow(counts, [row["explained"] for row in found]), " + ".join(plan.source.labelled.names)
     rows = [
         {"data": data}
         | {n: v if n == "states" else float(f"{v:.4g}") for n, v in row.items()}

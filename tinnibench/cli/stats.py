@@ -82,11 +82,13 @@ def _of_groups(arguments: argparse.Namespace, run: "Run") -> _Comparison:
     workspace = Workspace()
     plan = plan_description(run.config, workspace)
     announce(Report([(run, plan)]))
-    labelled, params = plan.survey.labelled, flat_params(plan.config.tree())
+    labelled, params = plan.source.labelled, flat_params(plan.config.tree())
     params = {
         key: value for key, value in params.items() if key.partition(".")[0] not in ("model", "cv", "tune", "steps")
     }
-    caption = data_caption(" + ".join(labelled.names), labelled.kind) + " SHUFFLED labels." * run.config.shuffle_labels
+    caption = data_caption(" + ".join(labelled.names), labelled.kind, run.config.on_table)
+    if run.config.shuffle_labels:
+        caption += " SHUFFLED labels."
     results = analyse(plan, workspace, arguments.test, arguments.correlate, arguments.spearman)
     return _Comparison(results, plan.key, params["features"], params, labelled.kind, caption, run.config.figures)
 

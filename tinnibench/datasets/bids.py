@@ -5,6 +5,7 @@ with brackets and its readers put lock files in the user's folder.
 """
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from mne_bids import get_entities_from_fname
 
 from tinnibench.datasets.cohort import Cohort, Recording
 from tinnibench.datasets.conditions import condition_name
-from tinnibench.datasets.on_disk import OnDisk, find_files
+from tinnibench.datasets.listing import find_files
+from tinnibench.datasets.mains import Mains
+from tinnibench.datasets.on_disk import OnDisk
 from tinnibench.datasets.readers.bare import SUFFIXES
 from tinnibench.datasets.readers.contents import VOLTS, Event
 from tinnibench.datasets.readers.source import READERS, FileSource
@@ -57,20 +60,20 @@ class Bids(OnDisk):
             if p.name.startswith("sub-") and "_eeg." in p.name.lower()
         ]
         paths = [p for p in paths if p.parent.name == "eeg" and int(_entities(p).get("split", 1)) == 1]
+        notes = self.unread_archives(root, READERS.keys() - SUFFIXES)
         if not paths:
-            raise UserError(
-                f"{root} has no BIDS EEG files (sub-*/eeg/*_eeg.edf and the like).\n"
-                "For a plain folder of recordings use dataset=folder."
-            )
+            problem = f"{self.path} has no BIDS EEG files (sub-*/eeg/*_eeg.edf and the like)."
+            raise UserError("\n".join([problem, *notes, "For a plain folder of recordings use dataset=folder."]))
         for key, entity in (("task", "task"), ("visit", "session"), ("run", "run")):
             paths = _select(paths, key, entity, getattr(self, key))
         recordings = tuple(self._recording(name, root, path) for path in paths)
         table = self.participants or root / "participants.tsv"
-        return self.joined(Cohort(recordings), table if self.participants or table.exists() else None)
+        return self.joined(Cohort(recordings).noting(*notes), table if self.participants or table.exists() else None)
 
     def _recording(self, name: str, root: Path, path: Path) -> Recording:
         entities, options = _entities(path), self.options()
-        source = FileSource(path, options, lowpass=_lowpass(_sidecars(root, path, "eeg.json")))
+        fields = _merged_fields(_sidecars(root, path, "eeg.json"))
+        source = FileSource(path, options, lowpass=_lowpass(fields), mains=self._mains(fields))
         for table in _sidecars(root, path, "channels.tsv")[-1:]:
             rows = [row for row in read_table(table, ["name"]) if "name" in row]
             eeg = [row for row in rows if row.get("type", "EEG").upper() == "EEG"]
@@ -93,6 +96,13 @@ class Bids(OnDisk):
             condition=condition_name(task) if task else None,
             visit=entities.get("session"),
         )
+
+    def _mains(self, fields: dict[str, Any]) -> Mains | None:
+        """The setting wins over the sidecar."""
+        sidecar_hertz = _power_line_frequency(fields)
+        if self.mains is None:
+            return Mains(sidecar_hertz, "sidecar") if sidecar_hertz else None
+        return Mains(self.mains, "setting", None if sidecar_hertz == self.mains else sidecar_hertz)
 
 
 def _select(paths: list[Path], key: str, entity: str, wanted: tuple[str, ...]) -> list[Path]:
@@ -119,14 +129,25 @@ def _events(table: Path) -> tuple[Event, ...]:
         raise UserError(f"{table} has an onset or duration that is not a number ({error}).") from error
 
 
-def _lowpass(sidecars: list[Path]) -> float | None:
-    """The lowest cut-off among the low-pass filters that the sidecars state."""
+def _merged_fields(sidecars: list[Path]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for path in sidecars:
         try:
             fields |= json.loads(read_text(path))
         except (ValueError, TypeError) as error:
             raise UserError(f"{path} is not valid JSON ({error}).") from error
+    return fields
+
+
+def _power_line_frequency(fields: dict[str, Any]) -> float | None:
+    """None for `n/a`, which BIDS allows, and for the 0 that some writers put in its place."""
+    text = str(fields.get("PowerLineFrequency"))
+    number = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:Hz)?\s*", text, re.IGNORECASE)
+    return float(number[1]) if number and float(number[1]) > 1 else None
+
+
+def _lowpass(fields: dict[str, Any]) -> float | None:
+    """The lowest cut-off among the low-pass filters that the sidecars state."""
     groups = [fields.get(key) for key in ("HardwareFilters", "SoftwareFilters")]
     filters = {name: value for group in groups if isinstance(group, dict) for name, value in group.items()}
     cutoffs = [

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol
 
 from pydantic import Field
+from typing_extensions import TypeVar
 
 from tinnibench.arrays import Array
 from tinnibench.cache import Cache
@@ -14,6 +15,9 @@ from tinnibench.errors import UserError, listed
 from tinnibench.settings import Settings
 
 Span = tuple[int, int]
+DataKind = Literal["tinnitus", "other", "simulated"]
+
+_VALUES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -59,23 +63,46 @@ class Person(NamedTuple):
 class Conflict(str):
     """Stands in for a value on which a person's rows of the participants table disagree."""
 
+    values: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, values: Sequence[str]) -> "Conflict":
+        """Its text names the first few of the values."""
+        conflict = cls(" and ".join(values[:_VALUES_SHOWN]))
+        conflict.values = tuple(values)
+        return conflict
+
 
 def column_name(text: str) -> str:
     """`Intensity  [dB]` and `intensity_db` are one column."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", text).casefold()).strip("_")
 
 
-@dataclass(frozen=True)
-class Recording:
+def comparable(label: str) -> str:
+    """A value in the form in which a setting is matched with it: `Left` is `left`, and `2.0` is `2`."""
+    return re.sub(r"^(\d+)\.0$", r"\1", label.casefold())
+
+
+class Attributes(Protocol):
+    """Clinical and demographic values, by the name of their column."""
+
+    def get(self, column: str, /) -> str | None: ...
+
+    def __iter__(self) -> Iterator[str]: ...
+
+    def __contains__(self, column: object, /) -> bool: ...
+
+
+class Entry:
+    """One item of a cohort: a recording, or the rows that a table of features has of one."""
+
     dataset: str
     subject: str
     name: str
     """Unique within the dataset."""
-    source: Source
-    condition: str | None = None
-    visit: str | None = None
-    attributes: Mapping[str, str] = field(default_factory=dict)
-    """The subject's row of the participants table, without its missing values."""
+    condition: str | None
+    visit: str | None
+    attributes: Attributes
 
     @property
     def person(self) -> Person:
@@ -86,10 +113,27 @@ class Recording:
         value = own.get(column) or self.attributes.get(column_name(column))
         if isinstance(value, Conflict):
             raise UserError(
-                f"{self.person} has two values for '{column}' in the participants table: {value}.\n"
+                f"{self.person} has two values for '{column}' in the table: {value}.\n"
                 f"Correct the table, or leave them out with dataset.exclude=[{self.subject}]."
             )
         return value
+
+
+@dataclass(frozen=True)
+class Recording(Entry):
+    """An entry whose signal can be read."""
+
+    dataset: str
+    subject: str
+    name: str
+    source: Source
+    condition: str | None = None
+    visit: str | None = None
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    """The subject's row of the participants table, without its missing values."""
+
+
+EntryT = TypeVar("EntryT", bound=Entry, default=Recording)
 
 
 @dataclass(frozen=True)
@@ -101,8 +145,8 @@ class Exclusion:
 
 
 @dataclass(frozen=True)
-class Cohort:
-    recordings: tuple[Recording, ...]
+class Cohort(Generic[EntryT]):
+    recordings: tuple[EntryT, ...]
     exclusions: tuple[Exclusion, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -110,21 +154,24 @@ class Cohort:
     def people(self) -> list[Person]:
         return sorted({recording.person for recording in self.recordings})
 
-    def without(self, dropped: Iterable[tuple[Recording, str]]) -> "Cohort":
+    def without(self, dropped: Iterable[tuple[Entry, str]]) -> "Cohort[EntryT]":
         """Leave recordings out, each with its reason on record."""
         new = {(r.dataset, r.name): Exclusion(r.dataset, r.subject, r.name, why) for r, why in dropped}
         kept = tuple(r for r in self.recordings if (r.dataset, r.name) not in new)
         return replace(self, recordings=kept, exclusions=(*self.exclusions, *new.values()))
 
-    def noting(self, *notes: str) -> "Cohort":
+    def noting(self, *notes: str) -> "Cohort[EntryT]":
         return replace(self, notes=(*self.notes, *notes))
 
-    def __add__(self, other: "Cohort") -> "Cohort":
+    def __add__(self, other: "Cohort[EntryT]") -> "Cohort[EntryT]":
         return Cohort(self.recordings + other.recordings, self.exclusions + other.exclusions, self.notes + other.notes)
 
 
 class Dataset(Settings):
     """A source of recordings. A subclass implements `find`, which reads no signals."""
+
+    holds_features: ClassVar[bool] = False
+    """Whether it is a table of features rather than a set of recordings."""
 
     name: str | None = None
     """What results call this dataset; by default its folder's or its YAML file's name."""
@@ -143,7 +190,7 @@ class Dataset(Settings):
     tinnitus: bool | None = None
     """Whether these are recordings of a tinnitus study; by default, whether a group is named so."""
 
-    def find(self, name: str) -> Cohort:
+    def find(self, name: str) -> Cohort[Any]:
         raise UserError(f"{type(self).__name__} must define find(name), which returns a Cohort.")
 
     def default_name(self, choice: str) -> str:
@@ -157,7 +204,16 @@ class Dataset(Settings):
     def simulated(self) -> bool:
         return False
 
-    def cohort(self, name: str) -> Cohort:
+    def data_kind_of(self, cohort: Cohort[Any]) -> DataKind:
+        """Whether these data are simulated, from a tinnitus study, or other real EEG."""
+        if self.simulated:
+            return "simulated"
+        if self.tinnitus is not None:
+            return "tinnitus" if self.tinnitus else "other"
+        groups = {entry.attributes.get("group") or "" for entry in cohort.recordings}
+        return "tinnitus" if any("tinnit" in group.casefold() for group in groups) else "other"
+
+    def cohort(self, name: str) -> Cohort[Any]:
         """What `find` gives, less what the settings leave out."""
         cohort = self.find(name)
         known = {text for r in cohort.recordings for text in (r.subject, r.name)}
@@ -170,18 +226,18 @@ class Dataset(Settings):
         for column, value in self.where.items():
             cohort = _keep(cohort, column, (value,) if isinstance(value, str) else value)
         if self.half:
-            people = sorted({(r.attributes.get("group", ""), r.subject) for r in cohort.recordings})
+            people = sorted({(r.attributes.get("group") or "", r.subject) for r in cohort.recordings})
             taken = {subject for _, subject in people[self.half - 1 :: 2]}
             cohort = cohort.without((r, "in the other half") for r in cohort.recordings if r.subject not in taken)
         return cohort
 
 
-def _keep(cohort: Cohort, column: str, values: tuple[str, ...]) -> Cohort:
+def _keep(cohort: Cohort[EntryT], column: str, values: tuple[str, ...]) -> Cohort[EntryT]:
     present = sorted({value for r in cohort.recordings if (value := r.value(column))})
-    wanted = {value.casefold() for value in values}
-    if not wanted <= {value.casefold() for value in present}:
+    wanted = {comparable(value) for value in values}
+    if not wanted <= {comparable(value) for value in present}:
         raise UserError(
             f"dataset.where.{column} asks for {listed(values)}, but that column has {listed(present) or 'no values'}."
         )
-    others = [r for r in cohort.recordings if (r.value(column) or "").casefold() not in wanted]
+    others = [r for r in cohort.recordings if comparable(r.value(column) or "") not in wanted]
     return cohort.without((r, f"{column} is not {listed(values)}") for r in others)

@@ -16,6 +16,11 @@ _PLAIN_ID = re.compile(r"(?:sub|subj|subject|participant|patient|control|p)[\W_]
 _MOST_TAKES = 6  # a word in more people's names than this is no person's id
 
 
+def without_occasion(identifier: str) -> str:
+    """An id in its loose form, less any word for a visit, a run or an eye state."""
+    return loose(_WHEN.sub("", RUN.sub("", VISIT.sub("", EYES.sub("", identifier)))))
+
+
 def refuse_guessed(found: Mapping[str, Identity]) -> None:
     """In `pre_7`, `post_7`, `pre_8`, `post_8`, ... another word than the guessed id may be the person."""
     suspects: dict[str, list[str]] = {}
@@ -41,7 +46,7 @@ def refuse_listed(found: Mapping[str, Identity], rows: Sequence[Row], named_afte
     guessed = by_default(list(found), [], {}) if named_after_files else {}
     first: dict[object, str] = {}
     for path, own in found.items():
-        plain = loose(_WHEN.sub("", RUN.sub("", VISIT.sub("", EYES.sub("", own.subject)))))
+        plain = without_occasion(own.subject)
         other = first.setdefault((guessed[path].group, guessed[path].subject) if guessed else plain or path, path)
         if loose(found[other].subject) != loose(own.subject):
             raise UserError(

@@ -11,11 +11,12 @@ from tinnibench.datasets import doubles, identities
 from tinnibench.datasets.cohort import Cohort, Recording
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.identities import Identity
-from tinnibench.datasets.on_disk import OnDisk, find_files
+from tinnibench.datasets.listing import find_files
+from tinnibench.datasets.on_disk import OnDisk
 from tinnibench.datasets.participants import is_participants_table, join
 from tinnibench.datasets.readers import bare
 from tinnibench.datasets.readers.source import READERS, FileSource, suffix
-from tinnibench.datasets.readers.stretch import Stretch
+from tinnibench.datasets.readers.stretch import DEFAULT_TOLERANCE, Stretch
 from tinnibench.datasets.tables import Row
 from tinnibench.errors import UserError, listed, unknown
 
@@ -38,6 +39,8 @@ class Folder(OnDisk):
     """The condition of recordings whose paths give none."""
     stretches: dict[str, tuple[float | str | None, float | str | None] | None] = Field(default_factory=dict)
     """Conditions within each file, as [start, stop]: seconds, null, `'EVENT'`, or `EVENT@SECONDS`."""
+    stretch_tolerance: float | None = Field(DEFAULT_TOLERANCE, ge=0)
+    """How many seconds the event of `EVENT@SECONDS` may lie from that time, or the time is taken; null for any."""
     visit: tuple[str, ...] = ()
     """The visits to take; by default all."""
 
@@ -54,15 +57,24 @@ class Folder(OnDisk):
             raise UserError(f"{root} has several tables: {listed(p.name for p in chosen)}. Set dataset.participants.")
         return chosen[0] if chosen else None
 
-    def files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
-        """The recordings by their paths below the root, and a note on what was passed over."""
+    def suffixes(self) -> list[str]:
+        """The endings of the files that count as recordings."""
         wanted = [f".{name.lower().lstrip('.')}" for name in self.formats]
         if strays := [name for name in wanted if name not in READERS]:
             raise unknown("dataset.formats", strays[0], READERS)
-        paths = [path for path in find_files(root, wanted or READERS) if not _is_aside(path, table)]
+        return wanted or list(READERS)
+
+    def files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
+        """The recordings by their paths below the root, and notes on what was passed over."""
+        files, notes = self.loose_files(root, table)
+        return files, [*notes, *self.unread_archives(root, self.suffixes())]
+
+    def loose_files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
+        """As `files`, without a look at archives."""
+        paths = [path for path in find_files(root, self.suffixes()) if not _is_aside(path, table)]
         arrays = [path for path in paths if suffix(path) in bare.SUFFIXES]
         notes = []
-        if arrays and len(arrays) < len(paths) and not wanted and self.sfreq is None:
+        if arrays and len(arrays) < len(paths) and not self.formats and self.sfreq is None:
             paths = [path for path in paths if suffix(path) not in bare.SUFFIXES]
             notes = [f"Not taken as recordings without dataset.sfreq: {listed((p.name for p in arrays), 4)}."]
         return {path.relative_to(root).as_posix(): path for path in paths}, notes
@@ -72,12 +84,21 @@ class Folder(OnDisk):
         table = self.table(root)
         files, notes = self.files(root, table)
         if not files:
-            raise UserError(f"{root} holds no recordings. These extensions are read: {listed(READERS, 30)}.")
+            problem = (
+                f"{self.path or root} holds no recordings. These extensions are read: {listed(self.suffixes(), 30)}."
+            )
+            raise UserError("\n".join([problem, *notes]))
         rows = self.rows(table) if table else []
         found, said = self._identities(list(files), rows)
         cohort = Cohort(tuple(r for path, own in found.items() for r in self.recordings(name, path, files[path], own)))
-        cohort = cohort.noting(*notes, *said)
+        cohort = cohort.noting(*notes, *said, *self._tolerance_notes())
         return join(cohort, rows, table.name) if table else cohort
+
+    def _tolerance_notes(self) -> list[str]:
+        is_used = any(Stretch(*ends).timed_events for ends in self.stretches.values() if ends)
+        if is_used or self.stretch_tolerance == DEFAULT_TOLERANCE:
+            return []
+        return ["dataset.stretch_tolerance has no effect: write an end in dataset.stretches as EVENT@SECONDS."]
 
     def _identities(self, paths: list[str], rows: list[Row]) -> tuple[dict[str, Identity], list[str]]:
         if self.pattern:
@@ -113,7 +134,8 @@ class Folder(OnDisk):
         condition = (
             _lookup(self.conditions).get((who.condition or "").casefold(), who.condition) or self.default_condition
         )
-        source, attributes = FileSource(path, self.options()), {"group": who.group} if who.group else {}
+        source = FileSource(path, self.options(), mains=self.stated_mains())
+        attributes = {"group": who.group} if who.group else {}
         whole = Recording(
             dataset, who.subject, name, source, condition and condition_name(condition), who.visit, attributes
         )
@@ -122,7 +144,7 @@ class Folder(OnDisk):
                 whole,
                 name=f"{name}#{own}",
                 condition=condition_name(own),
-                source=replace(source, stretch=Stretch(*ends)),
+                source=replace(source, stretch=Stretch(*ends, self.stretch_tolerance)),
             )
             for own, ends in self.stretches.items()
             if ends

@@ -1,44 +1,39 @@
 """What all datasets of files share: a folder, a participants table and the way to read the files."""
 
-import os
 import re
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from tinnibench.datasets import participants
-from tinnibench.datasets.cohort import Cohort, Dataset
+from tinnibench.datasets.advice import DatasetKey
+from tinnibench.datasets.audit.finding import Finding
+from tinnibench.datasets.cohort import Cohort, Dataset, Recording
+from tinnibench.datasets.listing import find_files as find_files
+from tinnibench.datasets.mains import Mains
+from tinnibench.datasets.public.archives import is_zip, unpacked_root
+from tinnibench.datasets.public.unread import (
+    is_other_archive,
+    other_archives,
+    unpack_command,
+    unpacked_folder,
+    unread_note,
+)
+from tinnibench.datasets.public.zipped import may_add_recordings
 from tinnibench.datasets.readers.contents import ReadOptions
-from tinnibench.datasets.readers.source import suffix
 from tinnibench.datasets.tables import Row
-from tinnibench.errors import MissingData, UserError
-from tinnibench.files import natural
+from tinnibench.errors import MissingData, UserError, listed
 
-_IGNORED_FOLDERS = {"__macosx", "derivatives", "sourcedata", "$recycle.bin"}
-
-
-def find_files(root: Path, suffixes: Collection[str]) -> list[Path]:
-    """Recordings under a folder, without hidden files, archive litter and derived data."""
-
-    def refuse(error: OSError) -> None:
-        raise UserError(f"{error.filename} can't be listed: {error.strerror}.")
-
-    found, seen = [], set()
-    for place, folders, files in os.walk(root, followlinks=True, onerror=refuse):
-        seen.add(Path(place).resolve())
-        visible = [n for n in sorted(folders) if not n.startswith(".") and n.lower() not in _IGNORED_FOLDERS]
-        bundles = [name for name in visible if name.lower().endswith(".mff")]
-        folders[:] = [n for n in visible if n not in bundles and Path(place, n).resolve() not in seen]
-        names = [name for name in files if not name.startswith((".", "~$"))]
-        found += [Path(place, name) for name in names + bundles if suffix(Path(name)) in suffixes]
-    return sorted(found, key=lambda path: natural(path.as_posix()))
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+_MOST_ARCHIVE_NOTES = 3
 
 
 class OnDisk(Dataset):
     path: Path | None = None
-    """The folder of recordings."""
+    """The folder of recordings, or a zip file of it."""
     participants: Path | None = None
     """The participants table (CSV, TSV or xlsx); by default the one in the folder."""
     sheet: str | None = None
@@ -59,6 +54,8 @@ class OnDisk(Dataset):
     """Standard names for a file's own labels, as in `dataset.rename_channels.Ch1=Fp1`."""
     drop_channels: tuple[str, ...] = ()
     """Labels to leave out of every file."""
+    mains: float | None = Field(None, gt=1)
+    """The mains frequency in Hz, which `preprocess.notch=mains` removes; by default a BIDS sidecar's."""
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -70,23 +67,68 @@ class OnDisk(Dataset):
         return str(self.root().resolve())
 
     def default_name(self, choice: str) -> str:
-        return self.path.resolve().name if self.path and choice in ("folder", "bids") else choice
+        if self.path is None or choice not in ("folder", "bids"):
+            return choice
+        path = self.path.resolve()
+        return path.stem if path.is_file() else path.name
 
     def root(self) -> Path:
+        """The folder that holds the recordings. A zip file's lies in the cache."""
         if self.path is None:
             raise MissingData("This dataset needs a folder. Add dataset.path=FOLDER to the command.")
-        if not self.path.is_dir():
-            problem = "is a file, not a folder" if self.path.exists() else "does not exist"
-            raise UserError(f"{self.path} {problem}.\nSet dataset.path to the folder that holds the recordings.")
-        return self.path
+        return as_folder(self.path)
+
+    def unread_archives(self, root: Path, suffixes: Collection[str]) -> list[str]:
+        """A note on each archive under `root` that may hold further recordings."""
+        zip_files = [path for path in find_files(root, [".zip"]) if may_add_recordings(path, suffixes)]
+        return archive_notes([*zip_files, *other_archives(root)])
 
     def options(self) -> ReadOptions:
         return ReadOptions(
             self.sfreq, self.channels, self.unit, self.variable, self.bits, self.rename_channels, self.drop_channels
         )
 
+    def stated_mains(self) -> Mains | None:
+        return Mains(self.mains, "setting") if self.mains else None
+
+    def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
+        """What the audit can't see for itself about these of the dataset's recordings."""
+        return []
+
     def rows(self, table: Path) -> list[Row]:
         return participants.read_participants(table, self.columns, self.sheet)
 
     def joined(self, cohort: Cohort, table: Path | None) -> Cohort:
         return participants.join(cohort, self.rows(table), table.name) if table else cohort
+
+
+def as_folder(path: Path, key: str = "dataset.path") -> Path:
+    """A folder itself, or the contents of a zip file. `key` is the setting that names it."""
+    if path.is_dir():
+        return path
+    cure = f"Set {key} to the folder that holds the recordings."
+    if not path.exists():
+        raise UserError(f"{path} does not exist.\n{cure}")
+    if is_zip(path):
+        return unpacked_root(path)
+    if is_other_archive(path):
+        setting = shlex.quote(f"{key}={unpacked_folder(path)}")
+        raise UserError(
+            f"{path} is an archive, but only zip files are read.\n"
+            f"Unpack it with `{unpack_command(path)}`, and set {setting}"
+        )
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        setting = shlex.quote(f"dataset.path={path}")
+        raise UserError(
+            f"{path} is a table, not a folder.\nFor a table of features, use dataset=table {setting}\n"
+            f"For recordings, set {key} to their folder; dataset.participants names a table of their subjects."
+        )
+    raise UserError(f"{path} is a file, not a folder.\n{cure}")
+
+
+def archive_notes(archives: Sequence[Path]) -> list[str]:
+    """Notes that these archives are not read: in full for the first few, and a list of the rest."""
+    notes = [unread_note(archive) for archive in archives[:_MOST_ARCHIVE_NOTES]]
+    if others := archives[_MOST_ARCHIVE_NOTES:]:
+        notes.append(f"Not read either, and to be unpacked likewise: {listed(path.name for path in others)}.")
+    return notes

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from tinnibench.datasets.cohort import Cohort, Conflict, Exclusion, column_name
 from tinnibench.datasets.tables import Row, read_table
 from tinnibench.errors import UserError, listed, unknown
 
-_USUAL_NAMES = {
+USUAL_NAMES = {
     "subject": (
         "participant_id", "subject_id", "subject", "participant", "subjectid", "participantid", "id", "sub",
         "subj", "subj_id", "patient_id", "code", "file", "filename", "file_name",
@@ -24,14 +24,14 @@ _USUAL_NAMES = {
 def read_participants(path: Path, columns: Mapping[str, str], sheet: str | None = None) -> list[Row]:
     """Rows that each have a `subject`; `columns` gives our names to the table's own."""
     wanted = {column_name(ours): column_name(theirs) for ours, theirs in columns.items()}
-    rows = read_table(path, [wanted["subject"]] if "subject" in wanted else _USUAL_NAMES["subject"], sheet)
+    rows = read_table(path, [wanted["subject"]] if "subject" in wanted else USUAL_NAMES["subject"], sheet)
     present = {name for row in rows for name in row}
     if not rows:
         raise UserError(f"{path} has a header but no rows.")
     for ours, theirs in wanted.items():
         if theirs not in present:
             raise unknown(f"column of {path.name} in dataset.columns.{ours}:", theirs, present)
-    for ours, usual in _USUAL_NAMES.items():
+    for ours, usual in USUAL_NAMES.items():
         if found := next((name for name in usual if name in present), None):
             wanted.setdefault(ours, found)
     renamed = [
@@ -51,7 +51,7 @@ def is_participants_table(path: Path, columns: Mapping[str, str]) -> bool:
     with path.open("rb") as stream:
         head = stream.read(4000).replace(b"\0", b"").decode("latin-1")
     cells = [cell.strip('ï»¿ÿþ"') for cell in re.split(r"[\r\n\t;,|]", head)]
-    keys = {*_USUAL_NAMES["subject"], column_name(columns.get("subject", "subject"))}
+    keys = {*USUAL_NAMES["subject"], column_name(columns.get("subject", "subject"))}
     return any(column_name(cell) in keys for cell in cells) and not {"cz", "fz", "o1"} & set(map(str.lower, cells))
 
 
@@ -79,6 +79,13 @@ def _number(identifier: str) -> str:
     return numbers[0] if len(numbers) == 1 else identifier
 
 
+def _grouped(ids: Iterable[str], rule: Callable[[str], str]) -> defaultdict[str, list[str]]:
+    groups = defaultdict(list)
+    for identifier in ids:
+        groups[rule(identifier)].append(identifier)
+    return groups
+
+
 def match(subjects: Collection[str], ids: Collection[str]) -> dict[str, str]:
     """Subjects to the table's ids: exact matches first, then loose ones where they are unique."""
     pairs = {subject: subject for subject in subjects if subject in ids}
@@ -87,9 +94,10 @@ def match(subjects: Collection[str], ids: Collection[str]) -> dict[str, str]:
         rules.append(_number)
     for rule in rules:
         taken = set(pairs.values())
+        free_ids = _grouped((i for i in ids if i not in taken), rule)
+        inexact_subjects = _grouped((s for s in subjects if pairs.get(s) != s), rule)
         for subject in sorted(set(subjects) - set(pairs)):
-            rows = [i for i in ids if i not in taken and rule(i) == rule(subject)]
-            rivals = [s for s in subjects if pairs.get(s) != s and rule(s) == rule(subject)]
+            rows, rivals = free_ids[rule(subject)], inexact_subjects[rule(subject)]
             if rows and len(rows) + len(rivals) > 2:
                 raise UserError(
                     f"The recordings of {listed(rivals)} and the table's ids {listed(rows)} can be matched in "
@@ -100,38 +108,48 @@ def match(subjects: Collection[str], ids: Collection[str]) -> dict[str, str]:
     return pairs
 
 
-def _merged(rows: list[Row]) -> Row:
+def merged(rows: list[Row]) -> Row:
+    """One person's rows as one. A value on which they disagree becomes a `Conflict`."""
     values: dict[str, list[str]] = defaultdict(list)
     for row in rows:
         for name, value in row.items():
             if name != "subject" and value not in values[name]:
                 values[name].append(value)
-    return {name: found[0] if len(found) == 1 else Conflict(" and ".join(found)) for name, found in values.items()}
+    return {name: found[0] if len(found) == 1 else Conflict.of(found) for name, found in values.items()}
 
 
-def join(cohort: Cohort, rows: list[Row], table: str) -> Cohort:
-    """Give each recording its subject's row. Rows and recordings without a partner are put on record."""
+def rows_by_subject(subjects: Collection[str], rows: list[Row], table: str) -> tuple[dict[str, list[Row]], list[str]]:
+    """Each subject's rows of the participants table, and the table's ids that match no subject."""
     by_id: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         by_id[row["subject"]].append(row)
-    subjects = sorted({recording.subject for recording in cohort.recordings})
     pairs = match(subjects, by_id)
     if not pairs:
         raise UserError(
             f"No id in {table} ({listed(by_id, 4)}) matches a recording's subject ({listed(subjects, 4)}).\n"
             "Name the column of ids with dataset.columns.subject, or the ids in the paths with dataset.pattern."
         )
-    spare = [i for i in by_id if i not in pairs.values()]
-    for identifier in list(spare):  # one person's id written in two ways
-        twins = [i for i in pairs.values() if loose(i) == loose(identifier)]
-        if len(twins) == 1 and twins[0].casefold() == identifier.casefold():
+    matched = set(pairs.values())
+    alike = _grouped(pairs.values(), loose)
+    spare = []
+    for identifier in [i for i in by_id if i not in matched]:
+        twins = alike[loose(identifier)]
+        if len(twins) == 1 and twins[0].casefold() == identifier.casefold():  # one id written in two ways
             by_id[twins[0]] += by_id[identifier]
-            spare.remove(identifier)
+        else:
+            spare.append(identifier)
+    return {subject: by_id[identifier] for subject, identifier in pairs.items()}, spare
+
+
+def join(cohort: Cohort, rows: list[Row], table: str) -> Cohort:
+    """Give each recording its subject's row. Rows and recordings without a partner are put on record."""
+    subjects = sorted({recording.subject for recording in cohort.recordings})
+    known, spare = rows_by_subject(subjects, rows, table)
     recordings = tuple(
-        replace(r, attributes=_merged([dict(r.attributes), *by_id[pairs[r.subject]]])) if r.subject in pairs else r
+        replace(r, attributes=merged([dict(r.attributes), *known[r.subject]])) if r.subject in known else r
         for r in cohort.recordings
     )
     dataset = recordings[0].dataset
     absent = tuple(Exclusion(dataset, i, "", f"in {table}, but has no recording") for i in spare)
     joined = replace(cohort, recordings=recordings, exclusions=cohort.exclusions + absent)
-    return joined.without((r, f"has no row in {table}") for r in recordings if r.subject not in pairs)
+    return joined.without((r, f"has no row in {table}") for r in recordings if r.subject not in known)

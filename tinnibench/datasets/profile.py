@@ -39,6 +39,8 @@ class Profile:
     """The share of 2-30 Hz power that lies in 8-13 Hz."""
     clipped: tuple[str, ...]
     noisy: tuple[str, ...]
+    tilt: float | None = None
+    """How far the power density at 3-12 Hz stands above that at 18-30 Hz, in decibels; about 0 for white noise."""
 
     @property
     def seconds(self) -> float:
@@ -53,6 +55,17 @@ def _spectrum(signal: Signal) -> tuple[Array, Array]:
     windows = np.stack([signal.data[:, at : at + length] for at in starts[:: max(1, len(starts) // 60)]])
     hertz, power = welch(windows, signal.sfreq, nperseg=length)
     return hertz, np.median(power, axis=0)
+
+
+def _tilt(hertz: Array, power: Array) -> float | None:
+    """The median over the channels of `power`, which is (channels, frequencies)."""
+    if not len(power) or hertz[-1] < 30:
+        return None
+    slow = power[:, (hertz >= 3) & (hertz <= 12)].mean(axis=1)
+    fast = power[:, (hertz >= 18) & (hertz <= 30)].mean(axis=1)
+    if not (slow.all() and fast.all()):
+        return None
+    return float(np.median(10 * np.log10(slow / fast)))
 
 
 def _describe(signal: Signal) -> dict[str, Any]:
@@ -82,6 +95,7 @@ def _describe(signal: Signal) -> dict[str, Any]:
         "occipital_alpha": float(alpha / total[back].sum()) if back.any() else None,
         "clipped": names[good & (np.asarray(at_rail) > 0.01)].tolist(),
         "noisy": names[good & (total > 25 * np.median(total[good]))].tolist() if good.any() else [],
+        "tilt": _tilt(hertz, power[good]),
     }
 
 

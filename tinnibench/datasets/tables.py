@@ -1,76 +1,135 @@
 """CSV, TSV and xlsx tables as people write them, read as text."""
 
 import csv
-import io
 import re
 import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Collection
-from itertools import pairwise, zip_longest
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import chain, islice, pairwise, zip_longest
 from pathlib import Path
 
 from tinnibench.datasets import limits
 from tinnibench.datasets.cohort import column_name
 from tinnibench.errors import UserError, listed, unknown
-from tinnibench.files import read_text
+from tinnibench.files import open_text
 
 Row = dict[str, str]
 Grid = list[list[str]]
 
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "-", "--", "–", "—", "?", "#n/a"}
 _HEADER_SEARCH_ROWS = 30
+_DELIMITERS = "\t;,|"
+_FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >/]")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n')
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of a table's columns, as they are written."""
+
+    names: list[str]
+    first_row: list[str]
+    """The cells of its first or only row, which some programs repeat further down."""
+    rows_before_data: int
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def check_table_file(path: Path, most_bytes: int) -> None:
+    """Refuse a table that is absent, too large, or in a format that is not read."""
+    if not path.is_file():
+        raise UserError(f"The table {path} does not exist.")
+    limits.check_bytes(path.stat().st_size, most_bytes, str(path))
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise UserError(f"{path} is in a format that can't be read. Save it as .xlsx or .csv.")
+    if path.suffix.lower() in (".zip", ".gz", ".bz2", ".xz", ".7z", ".rar"):
+        raise UserError(f"{path} is an archive. Unpack it, and name the table inside.")
 
 
 def read_table(path: Path, keys: Collection[str], sheet: str | None = None) -> list[Row]:
     """Rows without their missing values. The header is the first row that names one of the `keys`."""
-    if not path.is_file():
-        raise UserError(f"The table {path} does not exist.")
-    limits.check_bytes(path.stat().st_size, limits.TABLE_BYTES, str(path))
-    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
-        raise UserError(f"{path} is in a format that can't be read. Save it as .xlsx or .csv.")
-    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    for grid in _sheets(path, sheet) if is_workbook else _delimited(path):
-        start = _header_row(grid, keys)
-        if start is not None:
-            return _rows(path, grid[start:], start, keys)
+    check_table_file(path, limits.TABLE_BYTES)
+    grids = read_sheets(path, sheet) if is_workbook(path) else grids_by_delimiter(path)
+    for grid in grids.values():
+        if header := find_header(grid, keys):
+            return _rows(path, grid, header)
     raise UserError(
         f"{path} has no header row with one of the columns {listed(keys, 5)}.\n"
         "For a participants table, name the column of ids with dataset.columns.subject=NAME."
     )
 
 
-def _text(cell: object) -> str:
+def cell_text(cell: object) -> str:
+    """A cell's text, without invisible characters and with single spaces."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = "" if cell is None else unicodedata.normalize("NFKC", str(cell))
-    return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00\ufeff\u200b]", "", text).split())
+    text = "" if cell is None else str(cell)
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFKC", text)
+        text = re.sub(r"\x1b\[[\d;]*m|[\x00\x1a\ufeff\u200b]", "", text)
+    return " ".join(text.split())
 
 
-def _delimited(path: Path) -> list[Grid]:
-    """The file under each likely delimiter, the most regular reading first."""
-    text = read_text(path)
-    delimiters = "\t;,|"
-    if declared := re.match(r'"?sep=(.)"?\n', text):
-        delimiters, text = declared[1], text[declared.end() :]
-    grids, problem = [], None
-    for delimiter in [d for d in delimiters if d in text] or delimiters[0]:
+class StoredNumber(str):
+    """The text of a cell that its file holds as a number. Its point is a decimal point, whatever other cells use."""
+
+
+def typed_cell_text(cell: object) -> str:
+    """As `cell_text`, for a cell of a workbook or a Parquet file."""
+    return StoredNumber(cell_text(cell)) if isinstance(cell, float | Decimal) else cell_text(cell)
+
+
+def delimited_rows(path: Path, delimiter: str) -> Iterator[list[str]]:
+    """The cells of a text file as they stand, row by row. Raises `csv.Error` where the file is not well formed."""
+    with open_text(path) as stream:
+        first_line = stream.readline().lstrip("\ufeff")
+        if _DECLARED_DELIMITER.match(first_line):
+            first_line = "\n"
+        lines = chain([first_line], (line.rstrip("\x1a\x00") for line in stream))
+        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def malformed(path: Path, error: csv.Error) -> UserError:
+    return UserError(
+        f"{path} is not a well-formed table ({error}). Look for a stray quotation mark. "
+        "If it has spaces between its cells, save it with tabs, commas or semicolons."
+    )
+
+
+def grids_by_delimiter(path: Path, most_rows: int | None = None) -> dict[str, Grid]:
+    """A text file, or its first rows, under each likely delimiter. The most regular reading comes first."""
+    with open_text(path) as stream:
+        start = stream.read(2**20).lstrip("\ufeff")
+    declared = _DECLARED_DELIMITER.match(start)
+    likely = [declared[1]] if declared else [delimiter for delimiter in _DELIMITERS if delimiter in start]
+    grids, problem = {}, None
+    for delimiter in likely or _DELIMITERS[0]:
         try:
-            lines = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-            grids.append([[_text(cell) for cell in line] for line in lines])
+            rows = islice(delimited_rows(path, delimiter), most_rows)
+            grids[delimiter] = [[cell_text(cell) for cell in row] for row in rows]
         except csv.Error as error:
             problem = error
-    if problem and all(_regularity(grid) == 0 for grid in grids):
-        raise UserError(f"{path} is not a well-formed table ({problem}). Look for a stray quotation mark.")
-    return sorted(grids, key=_regularity, reverse=True)
+    if problem and all(_regularity(grid) == 0 for grid in grids.values()):
+        raise malformed(path, problem)
+    return dict(sorted(grids.items(), key=lambda item: _regularity(item[1]), reverse=True))
 
 
 def _regularity(grid: Grid) -> int:
     return max(Counter(len(row) for row in grid if len(row) > 1).values(), default=0)
 
 
-def _sheets(path: Path, sheet: str | None) -> list[Grid]:
+def read_sheets(path: Path, sheet: str | None) -> dict[str, Grid]:
+    """The named sheet of a workbook, or all of them. Each cell of a merged range gets its text."""
     import openpyxl
 
     try:
@@ -83,14 +142,33 @@ def _sheets(path: Path, sheet: str | None) -> list[Grid]:
         raise UserError(f"{path} is not a readable workbook ({error}).") from error
     if sheet is not None and sheet not in workbook.sheetnames:
         raise unknown("dataset.sheet", sheet, workbook.sheetnames)
-    grids = []
+    grids = {}
     for page in [workbook[sheet]] if sheet else workbook.worksheets:
-        grid = [[_text(cell) for cell in row] for row in page.iter_rows(values_only=True)]
+        grid = [[typed_cell_text(cell) for cell in row] for row in page.iter_rows(values_only=True)]
         for merged in page.merged_cells.ranges:
             for row, column in merged.cells:
                 grid[row - 1][column - 1] = grid[merged.min_row - 1][merged.min_col - 1]
-        grids.append(grid)
+        grids[page.title] = grid
     return grids
+
+
+def uncomputed_formulas(path: Path, sheet: str) -> dict[tuple[int, int], str]:
+    """The formulas of a sheet that were saved without their results, by row and column counted from 0."""
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        if not any(_FORMULA_TAG.search(archive.read(name)) for name in archive.namelist() if name.endswith(".xml")):
+            return {}
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
+        results = openpyxl.load_workbook(stream, data_only=True)[sheet]
+        formulas = openpyxl.load_workbook(stream)[sheet]
+    found = {}
+    for cell in chain.from_iterable(formulas.iter_rows()):
+        result = results[cell.coordinate]
+        is_empty_text = result.data_type in ("s", "str")
+        if cell.data_type == "f" and result.value is None and not is_empty_text:
+            found[cell.row - 1, cell.column - 1] = cell.value if isinstance(cell.value, str) else "="
+    return found
 
 
 def _header_row(grid: Grid, keys: Collection[str]) -> int | None:
@@ -118,25 +196,37 @@ def _two_rows(top: list[str], below: list[str], keys: Collection[str]) -> list[s
     return names
 
 
-def _rows(path: Path, grid: Grid, offset: int, keys: Collection[str]) -> list[Row]:
-    header, body = grid[0], grid[1:]
-    if body and (joined := _two_rows(header, body[0], keys)):
-        header = joined
-        body, offset = body[1:], offset + 1
-    names = [column_name(cell) for cell in header]
+def find_header(grid: Grid, keys: Collection[str]) -> Header | None:
+    """The header of one or two rows that starts with the first row to name one of the `keys`."""
+    start = _header_row(grid, keys)
+    if start is None:
+        return None
+    top = grid[start]
+    if start + 1 < len(grid) and (joined := _two_rows(top, grid[start + 1], keys)):
+        return Header(joined, top, start + 2)
+    return Header(top, top, start + 1)
+
+
+def too_many_cells(path: Path, line: int, cells: int, header: Header) -> UserError:
+    return UserError(
+        f"Line {line} of {path} has {cells} cells under a header of {len(header.names)}. "
+        "Put quotation marks around values that hold the delimiter. If the rows start with row names, as R writes "
+        "them, add a header for those or save the table with row.names=FALSE."
+    )
+
+
+def _rows(path: Path, grid: Grid, header: Header) -> list[Row]:
+    names = [column_name(cell) for cell in header.names]
     rows = []
-    for number, cells in enumerate(body, start=offset + 2):
+    for number, cells in enumerate(grid[header.rows_before_data :], start=header.rows_before_data + 1):
         if any(cells[len(names) :]):
-            raise UserError(
-                f"Line {number} of {path} has {len(cells)} cells under a header of {len(names)}. "
-                "Put quotation marks around values that hold the delimiter."
-            )
+            raise too_many_cells(path, number, len(cells), header)
         row: Row = {}
         for name, cell in zip(names, cells, strict=False):
-            if name and cell.casefold() not in _MISSING:
+            if name and not is_missing(cell):
                 value = cell.replace(",", ".") if re.fullmatch(r"[-+]?\d+,\d+", cell) else cell
                 if row.setdefault(name, value) != value:
                     raise UserError(f"{path} has two columns named '{name}' that differ. Rename one.")
-        if row and cells != header:
+        if row and cells != header.first_row:
             rows.append(row)
     return rows

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tinnibench.arrays import Array
-from tinnibench.datasets.cohort import Person, Recording
+from tinnibench.datasets.cohort import Entry, Person
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Rows:
     @classmethod
     def of(
         cls,
-        recordings: Sequence[Recording],
+        recordings: Sequence[Entry],
         labels: Sequence[str],
         counts: Sequence[int],
         classes: tuple[str, ...],

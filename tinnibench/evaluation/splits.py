@@ -129,7 +129,7 @@ class WithinSubject(Scheme):
         if sizes.min() < self.folds:
             raise UserError(
                 f"cv=within_subject needs {self.folds} rows of each recording, but {rows.names[sizes.argmin()]} has "
-                f"{sizes.min()}.\nUse rows=epoch, shorter epochs or fewer cv.folds."
+                f"{sizes.min()}.\nUse rows=epoch, shorter epochs or fewer cv.folds. A table needs a row for each epoch."
             )
         blocks = np.concatenate([np.arange(size) * self.folds // size for size in sizes])
         yield from (Fold(0, number, np.flatnonzero(blocks == number)) for number in range(self.folds))

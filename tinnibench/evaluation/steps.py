@@ -1,4 +1,4 @@
-"""What happens to the features before the model, learnt from the training rows: scale, rank, PCA."""
+"""What happens to the features before the model, learnt from the training rows: impute, scale, rank, PCA."""
 
 from itertools import combinations
 from typing import Literal
@@ -24,6 +24,25 @@ def entropy_ranking(values: Array, y: Array) -> Array:
     return np.argsort(-np.asarray(divergence), kind="stable")
 
 
+def imputed(values: Array, train: Array) -> Array:
+    """With each missing cell replaced by its column's median over the training rows.
+
+    A column without any training value becomes 0 throughout, so that it tells the model nothing.
+    """
+    incomplete = np.flatnonzero(np.isnan(values).any(axis=0))
+    if not len(incomplete):
+        return values
+    values = values.copy()
+    for column in incomplete:
+        cells = values[:, column]
+        known = cells[train][~np.isnan(cells[train])]
+        if len(known):
+            cells[np.isnan(cells)] = np.median(known)
+        else:
+            cells[:] = 0
+    return values
+
+
 def _by_itself(rows: Array, shape: tuple[int, ...]) -> Array:
     images = rows.reshape(-1, *shape)
     span = np.ptp(images, axis=1, keepdims=True)
@@ -47,14 +66,16 @@ class Steps(Settings):
 
     def apply(self, table: Table, y: Array, train: Array, test: Array, weights: Array) -> tuple[Array, Array]:
         """The training and the test rows, ready for the model."""
-        values = table.values
+        values = imputed(table.values, train)
         if self.top_n is not None:
             if self.top_n > values.shape[1]:
                 raise UserError(f"steps.top_n={self.top_n} is more than the {values.shape[1]} columns. Lower it.")
             seen = slice(None) if self.uses_all_labels else train
             values = values[:, entropy_ranking(values[seen].astype(float), y[seen])[: self.top_n]]
         precision = np.float32 if table.kind == "signal" else np.float64
-        sides = self._scaled(values[train].astype(precision), values[test].astype(precision), table, weights)
+        sides = self._scaled(
+            values[train].astype(precision, copy=False), values[test].astype(precision, copy=False), table, weights
+        )
         if self.pca is None:
             return sides
         size = self.pca if self.pca < 1 else int(self.pca)

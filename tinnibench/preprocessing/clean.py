@@ -82,8 +82,8 @@ def _stretches(signal: Signal, layout: Layout, size: int, epochs_first: bool) ->
 
 def _filter(data: Array, how: Preprocess, layout: Layout) -> Array:
     data = data - data.mean(axis=-1, keepdims=True)
-    for mains in how.notch:
-        data = filters.notch(data, layout.sfreq, mains)
+    for hertz in how.notch_frequencies(layout.mains):
+        data = filters.notch(data, layout.sfreq, hertz)
     return filters.band_pass(data, layout.sfreq, how.highpass, layout.lowpass, how)
 
 

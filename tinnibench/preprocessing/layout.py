@@ -31,9 +31,21 @@ class Layout:
     lowpass: float | None
     separate: "tuple[tuple[str, Layout], ...]" = ()
     """Each dataset's own, where they are not brought to one."""
+    mains: tuple[float, ...] = ()
+    """In one dataset's layout, the frequencies that `preprocess.notch=mains` stands for."""
+    mains_by_dataset: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    """In a run's layout, those of each dataset. Empty unless the run asks for them."""
 
     def of(self, dataset: str) -> "Layout":
-        return dict(self.separate).get(dataset, self)
+        """The layout that this dataset's recordings are cleaned with."""
+        layout = dict(self.separate).get(dataset, self)
+        return replace(layout, mains=dict(self.mains_by_dataset).get(dataset, self.mains), mains_by_dataset=())
+
+    def notched(self, how: Preprocess) -> list[float] | dict[str, list[float]]:
+        """The frequencies that the run's notch is really at, in Hz; by dataset where they differ."""
+        by_dataset = {dataset: list(how.notch_frequencies(mains)) for dataset, mains in self.mains_by_dataset}
+        lists = list(by_dataset.values()) or [list(how.notch_frequencies(self.mains))]
+        return lists[0] if all(frequencies == lists[0] for frequencies in lists) else by_dataset
 
 
 def _separately(profiles: Profiles, how: Preprocess, reach: float) -> tuple[Layout, list[str]]:
@@ -86,14 +98,6 @@ def _front_to_back(name: str) -> tuple[float, float, str]:
 
 
 def _common_channels(profiles: Profiles) -> tuple[str, ...]:
-    for dataset in {dataset for dataset, _ in profiles}:
-        own = {name: set(p.channels) for (home, name), p in profiles.items() if home == dataset}
-        usual = mode(map(frozenset, own.values()))
-        if odd := [name for name, channels in own.items() if len(channels & usual) < len(usual) / 2]:
-            raise UserError(
-                f"{listed(odd)} have less than half of the {len(usual)} channels that are usual in {dataset}.\n"
-                "Leave them out with dataset.exclude, or set preprocess.harmonise=interpolate."
-            )
     common = set.intersection(*(set(profile.channels) for profile in profiles.values()))
     if len(common) < 2:
         raise UserError("The recordings share fewer than two channels. Set preprocess.harmonise=interpolate.")

@@ -1,5 +1,6 @@
 """`preprocess` and `band`."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -23,8 +24,8 @@ class Preprocess(Settings):
     """MNE's zero-phase FIR design, or a Butterworth filter run forwards and backwards."""
     order: int = Field(3, ge=1, le=12)
     """The Butterworth filter's order."""
-    notch: tuple[float, ...] = ()
-    """Mains frequencies to remove, with their harmonics."""
+    notch: tuple[float | Literal["mains"], ...] = ()
+    """Frequencies to remove, with their harmonics. `mains` is the one that each dataset states, or else 50 Hz."""
     reference: Literal["average", "rest", "none"] = "average"
     """The average of all channels, Yao's reference at infinity, or the file's own."""
     ica: bool = False
@@ -61,6 +62,17 @@ class Preprocess(Settings):
         if self.montage and self.harmonise != "interpolate":
             raise ValueError("montage needs preprocess.harmonise=interpolate")
         return self
+
+    @property
+    def notches_mains(self) -> bool:
+        return "mains" in self.notch
+
+    def notch_frequencies(self, mains: Sequence[float]) -> tuple[float, ...]:
+        """The frequencies to remove, in Hz, from a dataset with these mains frequencies."""
+        given = tuple(hertz for hertz in self.notch if not isinstance(hertz, str))
+        if not self.notches_mains:
+            return given
+        return (*given, *(hertz for hertz in mains if hertz not in given))
 
     def check_extras(self) -> None:
         if self.ica:

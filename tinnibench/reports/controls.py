@@ -1,16 +1,24 @@
 """A run's controls, in words and as a table."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from tinnibench.reports.tables import interval, section
 from tinnibench.tracking.record import Record
+
+
+def split_name(record: Record, cell: Mapping[str, Any]) -> str:
+    """What a cell of the leakage gap was split by."""
+    return record.row_noun if cell["split"] == "epoch" else str(cell["split"])
 
 
 def gap_rows(record: Record) -> list[dict[str, str]]:
     """The leakage gap as two rows of labels by two columns of splits."""
     rows: dict[str, dict[str, str]] = {}
     for cell in record.controls.get("leakage_gap", ()):
-        scores = f"epoch accuracy {cell['epoch_accuracy']:.2f}, AUROC {cell['auroc']:.2f}"
+        scores = f"{record.row_noun} accuracy {cell['epoch_accuracy']:.2f}, AUROC {cell['auroc']:.2f}"
         rows.setdefault(cell["labels"], {"labels": cell["labels"]})[
-            f"split by {cell['split']} ({cell['protocol']})"
+            f"split by {split_name(record, cell)} ({cell['protocol']})"
         ] = scores
     return list(rows.values())
 
@@ -39,4 +47,5 @@ def sentences(record: Record) -> list[str]:
 
 
 def as_text(record: Record) -> str:
-    return section(f"Controls of {record.name}", sentences(record), gap_rows(record), "table").rstrip()
+    notes = [record.caption, *sentences(record)] if record.on_table else sentences(record)
+    return section(f"Controls of {record.name}", notes, gap_rows(record), "table").rstrip()

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, listed, unknown
 from tinnibench.reports.tables import interval, plain, render, section
 from tinnibench.statistics.decisions import PROTOCOLS, Decisions
 from tinnibench.statistics.metrics import METRICS, chance
 from tinnibench.statistics.selection import LEVEL, Selection, select
-from tinnibench.tracking.record import AXES, DATA_KINDS, Record
+from tinnibench.tracking.record import AXES, COMPUTED_ELSEWHERE, DATA_KINDS, Record
 
 _ALWAYS_SHOWN = ("features", "band", "states", "model")
 _WARNINGS = {
@@ -54,7 +54,17 @@ class Board:
             found.append(_WARNINGS[first.protocol].format("; ".join(reasons)))
         if first.shuffled:
             found.append(f"SHUFFLED labels, with seed {first.params['seed']}: what the protocol scores on nothing.")
-        return found
+        if any(record.on_table for record in self.records):
+            found.append(COMPUTED_ELSEWHERE)
+        return found + self._table_warnings()
+
+    def _table_warnings(self) -> list[str]:
+        """Each finding on a table's columns or ids once, with the runs that it concerns."""
+        runs = defaultdict(list)
+        for record in self.records:
+            for warning in record.table_warnings:
+                runs[warning].append(record.key[:8])
+        return [f"Run {listed(keys)}: {warning}" for warning, keys in runs.items()]
 
     @cached_property
     def chance(self) -> float | None:
@@ -136,7 +146,7 @@ class Board:
             | {"corrected": self.selection.corrected if self.selection and place == 1 else None}
             | {"bootstrap_corrected": self.selection.bootstrapped if self.selection and place == 1 else None}
             | {key: value for key, value in record.params.items() if key not in AXES}
-            | {"run": record.key, "command": record.command}
+            | {"run": record.key, "command": record.command, "warnings": " ".join(record.data_warnings)}
             for place, record in enumerate(self.records, start=1)
         ]
 

@@ -4,6 +4,7 @@ import functools
 import re
 from typing import Any
 
+from tinnibench.errors import listed
 from tinnibench.folders import PACKAGE
 from tinnibench.reports import controls
 from tinnibench.reports.tables import interval, markdown, render
@@ -36,13 +37,34 @@ def _settings(record: Record, axis: str) -> str:
 def _data(record: Record) -> str:
     counts = ", ".join(f"{count} {name}" for name, count in record.subjects.items())
     condition = "" if record.params["condition"] == "all" else f" in the condition {record.params['condition']}"
-    text = f"The data were {record.facts['recordings']} recordings of {record.facts['people']} people{condition} from {record.data}"
+    amount = (
+        f"{record.facts['table_rows']} table rows" if record.on_table else f"{record.facts['recordings']} recordings"
+    )
+    text = f"The data were {amount} of {record.facts['people']} people{condition} from {record.data}"
     text += f" ({DATA_KINDS[record.data_kind]}). The target was {record.params['target']}; "
     text += f"{record.metrics['n_subjects']:.0f} people were scored ({counts})."
     return text + " The labels were shuffled, so the scores show what the protocol yields on nothing." * record.shuffled
 
 
+def _notch(record: Record) -> str:
+    """The frequencies that were removed. Results without this fact named them all in their setting."""
+
+    def hertz(frequencies: list[float]) -> str:
+        return " and ".join(f"{frequency:g}" for frequency in frequencies) + " Hz"
+
+    notched = record.facts.get("notch")
+    if notched is None:
+        return f"{record.params['preprocess.notch'].strip('[]')} Hz"
+    if isinstance(notched, dict):
+        return " and at ".join(f"{hertz(frequencies)} in {dataset}" for dataset, frequencies in notched.items())
+    return hertz(notched)
+
+
 def _cleaning(record: Record) -> str:
+    if record.on_table:
+        return (
+            "The features were computed elsewhere; how the signals were recorded and cleaned is not known to the run."
+        )
     how, facts = _of_axis(record, "preprocess"), record.facts
     kind = "FIR" if how["filter"] == "fir" else f"Butterworth (order {how['order']})"
     edges = [f"a high-pass at {how['highpass']} Hz"] if "highpass" in how else []
@@ -51,7 +73,7 @@ def _cleaning(record: Record) -> str:
         f"sampled at {facts['sfreq']:g} Hz",
         *[f"filtered by zero-phase {kind} with {' and '.join(edges)}"] * bool(edges),
     ]
-    steps += [f"notch-filtered at {how['notch'].strip('[]')} Hz"] if "notch" in how else []
+    steps += [f"notch-filtered at {_notch(record)}"] if "notch" in how else []
     steps += ["cleaned with GEDAI"] if how["gedai"] == "true" else []
     steps += ["cleaned with ICA and ICLabel"] if how["ica"] == "true" else []
     steps += {"average": ["referenced to the average"], "rest": ["referenced by REST"]}.get(how["reference"], [])
@@ -76,7 +98,26 @@ def _band(record: Record) -> str:
     return f" in the bands {_settings(record, 'band')}"
 
 
+def _table_features(record: Record) -> str:
+    facts = record.facts
+    text = (
+        f"The features were {len(facts['feature_names'])} columns of the table ({listed(facts['feature_names'], 12)})"
+    )
+    if any(key.startswith("tune.features") for key in record.params):
+        text = f"Tuning chose among the table's columns ({record.params['tune.features']})".replace('"', "")
+    elif facts["logged"]:
+        text += f", with the base-10 logarithm taken of {listed(facts['logged'], 12)}"
+    sentences = [f"{text}."]
+    if record.params["rows"] == "recording":
+        sentences.append(f"The rows of each recording were averaged, which left {facts['rows']}.")
+    if facts["missing_cells"]:
+        sentences.append("Missing cells were imputed with the median of each fold's training rows.")
+    return " ".join([*sentences, *record.table_warnings])
+
+
 def _features(record: Record) -> str:
+    if record.on_table:
+        return _table_features(record)
     own = record.params
     states = f" with {own['states']} states" if "states" in own else ""
     text = f"The features were {_settings(record, 'features')}{states}{_band(record)}"
@@ -107,6 +148,11 @@ def _splits(record: Record) -> str:
 
 
 def _leakage(record: Record) -> str:
+    if record.protocol == "safe" and record.on_table:
+        return (
+            "No test subject touched anything that was learnt here. That does not cover how the features were "
+            "computed or selected before they came into the table."
+        )
     if record.protocol == "safe":
         return "No test subject touched anything that was learnt across subjects."
     return f"The protocol is {record.protocol.upper()}, and no estimate for new people: {'; '.join(record.protocol_reasons)}."
@@ -132,10 +178,11 @@ def paragraph(record: Record) -> str:
 
 def checklist(record: Record) -> list[dict[str, str]]:
     """Topics that REFORMS and TRIPOD+AI ask about. It does not replace their forms."""
-    audit = (
-        " ".join(finding["summary"] for finding in record.findings)
-        or "The audit found no copies, confounds or poor signals."
-    )
+    audit = " ".join(finding["summary"] for finding in record.findings)
+    if record.on_table:
+        audit = f"{audit or 'The audit found no copied rows or confounds.'} The signals could not be checked."
+    elif not audit:
+        audit = "The audit found no copies, confounds or poor signals."
     left_out = (
         f"{len(record.exclusions)} recordings or rows of the participants table; exclusions.csv gives each reason."
     )

@@ -1,6 +1,7 @@
 """Group tests and correlations on (subjects, columns) tables, with effect sizes and FDR correction."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,10 +57,42 @@ def _several(groups: list[Array], test: str) -> tuple[Array, Array, Array, str]:
     return found.statistic, found.pvalue, 1 / (1 + (people - between - 1) / (found.statistic * between)), "eta_squared"
 
 
+def _by_missing_rows(values: Array) -> list[Array]:
+    """The indices of the columns, in sets that lack the same rows and so can be tested together."""
+    sets = defaultdict(list)
+    for column, gaps in enumerate(np.isnan(values).T):
+        sets[gaps.tobytes()].append(column)
+    return [np.array(columns) for columns in sets.values()]
+
+
+def _test_columns(groups: list[Array], test: str, paired: bool) -> tuple[Array, str]:
+    """(3, columns) statistics, p values and effects, and the kind of effect. NaN where a column can't be tested."""
+    found, effect = np.full((3, groups[0].shape[1]), np.nan), None
+    for columns in _by_missing_rows(np.vstack(groups)):
+        complete = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
+        if min(map(len, complete)) < 2:
+            continue
+        varies = np.ptp(complete[0] - complete[1] if paired else np.vstack(complete), axis=0) > 0
+        if not varies.any():
+            continue
+        kept = [group[:, varies] for group in complete]
+        with warnings.catch_warnings(action="ignore"):
+            if test in ("anova", "kruskal"):
+                *values, effect = _several(kept, test)
+            else:
+                *values, effect = (_paired if paired else _two)(kept[0], kept[1], test)
+        found[:, columns[varies]] = values
+    if effect is None:
+        raise UserError(
+            "No feature differs between any two subjects and is known for two of each class, so there is nothing to test."
+        )
+    return found, effect
+
+
 def compare(
     groups: Mapping[str, Array], names: tuple[str, ...], test: str | None = None, paired: bool = False
 ) -> pd.DataFrame:
-    """A row for each column. Signed values are for the first group minus the second."""
+    """A row for each column. Signed values are for the first group minus the second. NaN is a missing value."""
     parts = [np.asarray(own, float) for own in groups.values()]
     test = test or ("welch" if len(parts) == 2 else "kruskal")
     if min(map(len, parts)) < 2:
@@ -68,52 +101,50 @@ def compare(
         raise UserError(f"--test {test} compares two classes, and there are {len(parts)}. Use anova or kruskal.")
     if paired and test in ("anova", "kruskal"):
         raise UserError("Where the classes are the same people, two can be compared, with --test t or ranksum.")
-    varies = np.ptp(parts[0] - parts[1] if paired else np.vstack(parts), axis=0) > 0
-    found = np.full((3, len(names)), np.nan)
-    if not varies.any():
-        raise UserError("No feature differs between any two subjects, so there is nothing to test.")
-    with warnings.catch_warnings(action="ignore"):
-        kept = [own[:, varies] for own in parts]
-        *values, effect = (
-            _several(kept, test)
-            if test in ("anova", "kruskal")
-            else (_paired if paired else _two)(kept[0], kept[1], test)
-        )
-    found[:, varies] = values
+    if paired:  # a subject who lacks one of the two values has no pair
+        parts = [np.where(np.isnan(parts[0] - parts[1]), np.nan, part) for part in parts]
+    found, effect = _test_columns(parts, test, paired)
     table: dict[str, Any] = {
         "feature": names,
         "test": {"ranksum": "signed_rank"}.get(test, "paired_t") if paired else test,
     }
     table["contrast"] = (" - " if len(parts) == 2 else ", ").join(groups)
-    for name, own in zip(groups, parts, strict=True):
-        table |= {f"n_{name}": len(own), f"mean_{name}": own.mean(axis=0), f"sd_{name}": own.std(axis=0, ddof=1)}
+    for name, values in zip(groups, parts, strict=True):
+        with warnings.catch_warnings(action="ignore"):  # a column can lack all values of a group
+            table[f"n_{name}"] = (~np.isnan(values)).sum(axis=0)
+            table[f"mean_{name}"] = np.nanmean(values, axis=0)
+            table[f"sd_{name}"] = np.nanstd(values, axis=0, ddof=1)
     return pd.DataFrame(
         table | {"statistic": found[0], "effect": found[2], "effect_kind": effect, "p": found[1], "q": fdr(found[1])}
     )
 
 
+def _correlations(values: Array, other: Array, ranks: bool) -> tuple[Array, Array, Array]:
+    """For each column: how many subjects have a value, r and p. With fewer than four, r and p are NaN."""
+    counts = (~np.isnan(values)).sum(axis=0)
+    r, p = np.full((2, values.shape[1]), np.nan)
+    for columns in _by_missing_rows(values):
+        known = ~np.isnan(values[:, columns[0]])
+        if known.sum() < 4:
+            continue
+        sides = [values[known][:, columns], other[known, None]]
+        if ranks:
+            sides = [stats.rankdata(side, axis=0) for side in sides]
+        with warnings.catch_warnings(action="ignore"):
+            found = stats.pearsonr(*sides, axis=0)
+        r[columns], p[columns] = found.statistic, found.pvalue
+    return counts, r, p
+
+
 def correlate(values: Array, names: tuple[str, ...], columns: Mapping[str, Array], ranks: bool = False) -> pd.DataFrame:
     """Each feature against each column, among the subjects who have a value in it."""
     frames = []
-    for column, own in columns.items():
-        known = np.isfinite(own)
+    for column, clinical_values in columns.items():
+        known = np.isfinite(clinical_values)
         if known.sum() < 4:
             raise UserError(f"Only {known.sum()} subjects have a number for {column}; a correlation needs four.")
-        first, second = (stats.rankdata(side, axis=0) if ranks else side for side in (values[known], own[known, None]))
-        with warnings.catch_warnings(action="ignore"):
-            found = stats.pearsonr(first.astype(float), second, axis=0)
+        counts, r, p = _correlations(values[known].astype(float), clinical_values[known], ranks)
         kind = "spearman" if ranks else "pearson"
-        frames.append(
-            pd.DataFrame(
-                {
-                    "feature": names,
-                    "column": column,
-                    "kind": kind,
-                    "n": known.sum(),
-                    "r": found.statistic,
-                    "p": found.pvalue,
-                }
-            )
-        )
+        frames.append(pd.DataFrame({"feature": names, "column": column, "kind": kind, "n": counts, "r": r, "p": p}))
     table = pd.concat(frames, ignore_index=True)
     return table.assign(q=fdr(table["p"].to_numpy()))

@@ -28,7 +28,8 @@ class Audit:
     keeps_copies: bool
 
 
-def _sets(pairs: Iterable[tuple[T, T]]) -> list[set[T]]:
+def linked_sets(pairs: Iterable[tuple[T, T]]) -> list[set[T]]:
+    """The sets of items that the pairs link, directly or through others."""
     joined = DisjointSet()
     for first, second in pairs:
         joined.add(first)
@@ -66,8 +67,8 @@ def audit(
     found = workspace.cache.fetch(key, lambda: {"pairs": copies(sketches(recordings, own, workspace.cache))})
     pairs = [(first, second) for first, second in found["pairs"].tolist()]
     findings, dropped = [], list[tuple[Recording, str]]()
-    for people in _sets((recordings[a].person, recordings[b].person) for a, b in pairs):
-        same = _sets(pair for pair in pairs if recordings[pair[0]].person in people)
+    for people in linked_sets((recordings[a].person, recordings[b].person) for a, b in pairs):
+        same = linked_sets(pair for pair in pairs if recordings[pair[0]].person in people)
         leaving, fate = _to_drop(recordings, labels, [profile.seconds for profile in own], same, people)
         fate = "they are kept, which makes a run leaky" if keep else fate
         names = "; ".join(" = ".join(f"{recordings[i].dataset}/{recordings[i].name}" for i in sorted(s)) for s in same)

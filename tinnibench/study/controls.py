@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from tinnibench.config import RunConfig
-from tinnibench.datasets.covariates import covariates
 from tinnibench.evaluation.folds import Evaluation, FixedTable, evaluate
 from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.permutation import null_scores, p_value
@@ -25,7 +24,7 @@ from tinnibench.study.plan import Plan, plan_run, prepared
 from tinnibench.study.validation import cross_validate
 from tinnibench.workspace import Workspace
 
-COVARIATES = ("age", "sex", "hearing_loss", "site", "length")
+COVARIATES = ("age", "sex", "hearing_loss", "site", "length", "row_count")
 SHUFFLES = 5
 _LOGISTIC = Component(name="logistic", target="sklearn.linear_model.LogisticRegression", settings={"max_iter": 2000})
 
@@ -48,10 +47,10 @@ def _with_interval(evaluation: Evaluation) -> dict[str, float]:
 
 
 def _permutation(plan: Plan, evaluation: Evaluation, workspace: Workspace, found: Controlled) -> None:
-    config, items = plan.config, prepared(plan, workspace).items
+    config, ready = plan.config, prepared(plan, workspace)
 
     def score(rows: Rows, folds: Sequence[Fold]) -> float:
-        return _auroc(cross_validate(config, items, rows, folds, workspace)[1])
+        return _auroc(cross_validate(config, ready, rows, folds, workspace)[1])
 
     null = null_scores(evaluation.rows, evaluation.folds, config.scheme(), score, config.permutations, config.seed)
     found.metrics["permutation_p"] = p_value(_auroc(evaluation), null)
@@ -65,28 +64,27 @@ def _leakage_gap(plan: Plan, evaluation: Evaluation, workspace: Workspace, found
     rng, size = np.random.default_rng([config.seed, 4]), max(2, min(5, int(ready.rows.has.sum(axis=0).min())))
     labellings = {"true": [ready.rows], "shuffled": [ready.rows.shuffled(rng) for _ in range(SHUFFLES)]}
     for split, scheme in (("epoch", EpochKFold(folds=size)), ("subject", SubjectKFold(folds=size))):
-        for labels, dealt in labellings.items():
-            own = [
-                cross_validate(config, ready.items, rows, scheme.split(rows, config.seed), workspace)[1]
-                for rows in dealt
-            ]
+        for labels, labelled_rows in labellings.items():
+            runs = []
+            for rows in labelled_rows:
+                _, run = cross_validate(config, ready, rows, scheme.split(rows, config.seed), workspace)
+                runs.append(run)
             scores = {
-                "epoch_accuracy": float(np.mean([value("accuracy", each.decisions()) for each in own])),
-                "auroc": float(np.mean([_auroc(each) for each in own])),
+                "epoch_accuracy": float(np.mean([value("accuracy", run.decisions()) for run in runs])),
+                "auroc": float(np.mean([_auroc(run) for run in runs])),
             }
-            cells.append({"split": split, "labels": labels, "protocol": protocol(own[0].breaches)[0], **scores})
+            cells.append({"split": split, "labels": labels, "protocol": protocol(runs[0].breaches)[0], **scores})
             found.metrics |= {f"gap_by_{split}_{labels}_{name}": score for name, score in scores.items()}
     found.results["leakage_gap"] = cells
 
 
 def _covariates(plan: Plan, evaluation: Evaluation, workspace: Workspace, found: Controlled) -> None:
     rows, units = evaluation.rows, defaultdict(list)
-    for item, label in zip(prepared(plan, workspace).items, rows.labels(), strict=True):
-        key = rows.people.index(item.recording.person) * len(rows.classes) + rows.classes.index(label)
-        units[key].append((item.recording, plan.survey.profile(item.recording)))
-    table = covariates(list(units.values())).set_axis(list(units))[
-        [name for name in COVARIATES if name != plan.config.target]
-    ]
+    person_index = {person: index for index, person in enumerate(rows.people)}
+    for entry, label in zip(prepared(plan, workspace).labelled.cohort.recordings, rows.labels(), strict=True):
+        units[person_index[entry.person] * len(rows.classes) + rows.classes.index(label)].append(entry)
+    table = plan.source.covariates(list(units.values())).set_axis(list(units))
+    table = table[[name for name in COVARIATES if name in table and name != plan.config.target]]
     result: dict[str, Any] = {"used": [name for name in table if table[name].nunique() > 1]}
     if result["used"]:
         filled = [
@@ -128,7 +126,7 @@ def _datasets(plan: Plan, evaluation: Evaluation, workspace: Workspace, found: C
     rows = replace(evaluation.rows, classes=tuple(names.tolist()), y=homes[evaluation.rows.person], test_dataset=None)
     folds = SubjectKFold(folds=max(2, min(5, int(np.bincount(homes).min())))).split(rows, plan.config.seed)
     result = _with_interval(
-        cross_validate(plan.config.changed(tune=None), prepared(plan, workspace).items, rows, folds, workspace)[1]
+        cross_validate(plan.config.changed(tune=None), prepared(plan, workspace), rows, folds, workspace)[1]
     )
     found.results["datasets"], found.metrics["datasets_auroc"] = result, result["auroc"]
     if result["auroc_ci_low"] > 0.5:

@@ -1,22 +1,24 @@
 """Who takes part in a run, and in which class. Reads no signals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Generic
 
 from tinnibench.config import RunConfig
-from tinnibench.datasets.cohort import Cohort, Dataset, Recording, column_name
+from tinnibench.datasets.cohort import Cohort, Conflict, DataKind, Dataset, Entry, EntryT, column_name, comparable
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.groups import is_control, is_patient
 from tinnibench.errors import UserError, listed, unknown
 from tinnibench.evaluation.rows import Rows
+from tinnibench.files import digest
 
-DataKind = Literal["tinnitus", "other", "simulated"]
+UNLABELLED = "unlabelled"
 
 
 @dataclass(frozen=True)
-class Labelled:
-    cohort: Cohort
+class Labelled(Generic[EntryT]):
+    cohort: Cohort[EntryT]
     labels: dict[tuple[str, str], str]
     """By dataset and recording."""
     classes: tuple[str, ...]
@@ -33,7 +35,7 @@ class Labelled:
         """As in `a + b → c`."""
         return " + ".join(self.names[:-1]) + f" → {self.test_dataset}" if self.test_dataset else " + ".join(self.names)
 
-    def label(self, recording: Recording) -> str:
+    def label(self, recording: Entry) -> str:
         return self.labels[recording.dataset, recording.name]
 
     def rows(self, counts: Iterable[int] | None = None) -> Rows:
@@ -46,21 +48,39 @@ class Labelled:
             )
         return Rows.of(recordings, labels, sizes, self.classes, self.test_dataset)
 
-    def without(self, dropped: Iterable[tuple[Recording, str]]) -> "Labelled":
+    def without(self, dropped: Iterable[tuple[Entry, str]]) -> "Labelled[EntryT]":
         return replace(self, cohort=self.cohort.without(dropped))
 
-    def noting(self, *notes: str) -> "Labelled":
+    def noting(self, *notes: str) -> "Labelled[EntryT]":
         return replace(self, cohort=self.cohort.noting(*notes))
 
 
-def label_cohort(config: RunConfig, strict: bool = True) -> Labelled:
+def data_key(config: RunConfig) -> str:
+    """Equal for runs that have the same people in the same classes."""
+    return digest(config.dataset, config.test_dataset, config.pool, config.target, config.condition)
+
+
+@contextmanager
+def _errors_naming_key(key: str) -> Iterator[None]:
+    """Add to an error of a pooled or test dataset that its settings start with `key`, not with `dataset`."""
+    try:
+        yield
+    except UserError as error:
+        if key == "dataset":
+            raise
+        prefix = "`pool.` (with several, `pool.NAME.`)" if key == "pool" else f"`{key}.`"
+        raise type(error)(f"{error}\nThis is about {key}: start its settings with {prefix}, not `dataset.`.") from error
+
+
+def label_cohort(config: RunConfig, strict: bool = True) -> Labelled[Any]:
     """Without `strict`, a cohort that has no two classes is returned all the same, to be inspected."""
-    total, labels, classes = Cohort(()), dict[tuple[str, str], str](), list[str]()
+    total, labels, classes = Cohort[Any](()), dict[tuple[str, str], str](), list[str]()
     datasets = dict(zip(_names(config), config.datasets(), strict=True))
     homes: dict[tuple[str, str], str] = {}
     kinds = set()
     for name, (key, _, dataset) in datasets.items():
-        cohort = _in_condition(dataset.cohort(name), config.condition, name)
+        with _errors_naming_key(key):
+            cohort = _in_condition(dataset.cohort(name), config.condition, name)
         for person in cohort.people:
             if (origin := dataset.origin()) and homes.setdefault((origin, person.subject), name) != name:
                 raise UserError(
@@ -75,7 +95,7 @@ def label_cohort(config: RunConfig, strict: bool = True) -> Labelled:
         renamed = [f"{old} as {new}" for old, new in shared.items() if old.casefold() != new.casefold()]
         notes = [note] if note and len(ordered) == 2 and not total.recordings else []
         total += cohort.noting(*notes, *([f"{name} counts {listed(renamed)}."] if renamed else []))
-        kinds.add(_kind(dataset, cohort))
+        kinds.add(dataset.data_kind_of(cohort))
     if strict and len(classes) < 2:
         raise UserError(
             f"Everyone has {config.target}={listed(classes)}: there is nothing to tell apart.\n"
@@ -103,22 +123,17 @@ def conditions(config: RunConfig) -> list[str]:
 
 def _names(config: RunConfig) -> list[str]:
     names: list[str] = []
-    for _, chosen, dataset in config.datasets():
+    for key, chosen, dataset in config.datasets():
         name = dataset.name or dataset.default_name(chosen.name)
-        if dataset.simulated and "simulated" not in name:
-            name = f"simulated_{name}"
+        with _errors_naming_key(key):
+            if dataset.simulated and "simulated" not in name:
+                name = f"simulated_{name}"
         name += f"_half{dataset.half}" if dataset.half else ""
         names.append(name if name not in names else f"{name}_{len(names) + 1}")
     return names
 
 
-def _kind(dataset: Dataset, cohort: Cohort) -> DataKind:
-    named = any("tinnit" in r.attributes.get("group", "").casefold() for r in cohort.recordings)
-    tinnitus = named if dataset.tinnitus is None else dataset.tinnitus
-    return "simulated" if dataset.simulated else "tinnitus" if tinnitus else "other"
-
-
-def _in_condition(cohort: Cohort, condition: str | None, name: str) -> Cohort:
+def _in_condition(cohort: Cohort[EntryT], condition: str | None, name: str) -> Cohort[EntryT]:
     if not cohort.recordings:
         raise UserError(f"{name} has no recordings left. Loosen dataset.where or dataset.exclude.")
     if condition is None:
@@ -134,11 +149,33 @@ def _in_condition(cohort: Cohort, condition: str | None, name: str) -> Cohort:
     return replace(lacking, recordings=kept)
 
 
-def _own_labels(cohort: Cohort, dataset: Dataset, target: str, key: str, strict: bool) -> tuple[Cohort, dict[str, str]]:
+def _refuse_two_labels(cohort: Cohort[EntryT], target: str, key: str) -> None:
+    """In a table, only the condition and the visit may differ between one person's rows."""
+    first_label: dict[str, str] = {}
+    for entry in cohort.recordings:
+        label = entry.attributes.get(column_name(target))
+        if label is None:
+            continue
+        first = first_label.setdefault(entry.subject, label)
+        if isinstance(label, Conflict) or label.casefold() != first.casefold():
+            both = label if isinstance(label, Conflict) else f"{first} and {label}"
+            raise UserError(
+                f"{entry.person} has two values for '{target}': {both}.\n"
+                "If these are two people, give them different ids in the table. If the class changes within a person, "
+                f"keep one visit with {key}.where.visit=VISIT, or compare the classes within people with "
+                f"{key}.columns.condition={column_name(target)} target=condition."
+            )
+
+
+def _own_labels(
+    cohort: Cohort[EntryT], dataset: Dataset, target: str, key: str, strict: bool
+) -> tuple[Cohort[EntryT], dict[str, str]]:
+    if dataset.holds_features and target not in ("condition", "visit", "dataset"):
+        _refuse_two_labels(cohort, target, key)
     values = {recording.name: recording.value(target) for recording in cohort.recordings}
     if not any(values.values()):
         if not strict:
-            return cohort.noting(f"No recording has a value for target={target}."), dict.fromkeys(values, "unlabelled")
+            return cohort.noting(f"No recording has a value for target={target}."), dict.fromkeys(values, UNLABELLED)
         columns = {
             name
             for r in cohort.recordings
@@ -149,24 +186,24 @@ def _own_labels(cohort: Cohort, dataset: Dataset, target: str, key: str, strict:
             f"No recording has a value for target={target}. The columns are: {listed(sorted(columns), 20) or 'none'}.\n"
             f"Choose one with target=NAME, or give a table of labels with {key}.participants=FILE."
         )
-    rename = {old.casefold(): new for old, new in dataset.rename.items()}
-    present = {value.casefold() for value in values.values() if value}
-    groups = {r.attributes.get("group", "").casefold() for r in cohort.recordings}
+    rename = {comparable(old): new for old, new in dataset.rename.items()}
+    present = {comparable(value) for value in values.values() if value}
+    groups = {comparable(r.attributes.get("group") or "") for r in cohort.recordings}
     if strays := sorted(set(rename) - present - groups):
         raise unknown(f"class in {key}.rename:", strays[0], present)
     spelling: dict[str, str] = {}
-    renamed = {name: rename.get(value.casefold(), value) for name, value in values.items() if value}
+    renamed = {name: rename.get(comparable(value), value) for name, value in values.items() if value}
     labels = {name: spelling.setdefault(value.casefold(), value) for name, value in renamed.items()}
     return cohort.without((r, f"no value for {target}") for r in cohort.recordings if r.name not in labels), labels
 
 
 def _ordered(
-    classes: list[str], cohort: Cohort, dataset: Dataset, target: str, key: str
+    classes: list[str], cohort: Cohort[EntryT], dataset: Dataset, target: str, key: str
 ) -> tuple[list[str], str | None]:
     """The positive class last; and a note where which one that is had to be guessed."""
     chosen = [name for name in classes if name.casefold() == (dataset.positive or "").casefold()]
     if dataset.positive and not chosen:
-        groups = {r.attributes.get("group", "").casefold() for r in cohort.recordings}
+        groups = {(r.attributes.get("group") or "").casefold() for r in cohort.recordings}
         if len(classes) > 1 and (column_name(target) == "group" or dataset.positive.casefold() not in groups):
             raise unknown(f"{key}.positive", dataset.positive, classes)
     chosen = chosen or [name for name in classes if is_patient(name)]

@@ -1,7 +1,6 @@
 """Everything about a run that is known before its long work, and the key of its result."""
 
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -11,22 +10,25 @@ from tinnibench.errors import UserError, unknown
 from tinnibench.evaluation.splits import EpochLoo
 from tinnibench.evaluation.tuning import Tuner
 from tinnibench.features.contract import build_features
+from tinnibench.features.from_table import TableColumns
 from tinnibench.files import digest
-from tinnibench.preprocessing.layout import Layout
-from tinnibench.study.labels import Labelled, label_cohort
-from tinnibench.study.preparation import Preparation, epochs_per_row, prepare
-from tinnibench.study.survey import Survey, reach, settle_layout, take_survey
+from tinnibench.study.labels import Labelled, data_key, label_cohort
+from tinnibench.study.preparation import Preparation, epochs_per_row
+from tinnibench.study.recording_source import open_recordings
+from tinnibench.study.source import ReadyRows, RowSource
+from tinnibench.study.table_columns import column_settings
+from tinnibench.study.table_source import open_tables
 from tinnibench.workspace import Workspace
 
 _MANY_ROWS = 15_000
+_NAMED_TABLE = "A YAML file that names a table needs the line `defaults: [table]`."
 _RESULT_CODE = ("datasets", "preprocessing", "features", "models", "evaluation", "statistics", "study")
 
 
 @dataclass(frozen=True)
 class Plan:
     config: RunConfig
-    survey: Survey
-    layout: Layout
+    source: RowSource
     notes: tuple[str, ...]
     identity: str
     """Equal for the same settings on the same data, on any machine."""
@@ -37,11 +39,7 @@ class Plan:
         return digest(self.identity, self.code, self.config.controls, self.config.permutations)
 
 
-def data_key(config: RunConfig) -> str:
-    return digest(config.dataset, config.test_dataset, config.pool, config.target, config.condition)
-
-
-def labelled_cohort(config: RunConfig, workspace: Workspace) -> Labelled:
+def labelled_cohort(config: RunConfig, workspace: Workspace) -> Labelled[Any]:
     return workspace.remember(f"labels {data_key(config)}", lambda: label_cohort(config))
 
 
@@ -70,9 +68,30 @@ def variants(config: RunConfig) -> list[tuple[dict[str, Any], RunConfig]]:
     return found
 
 
+def check_source(config: RunConfig) -> None:
+    """Refuse datasets and features that don't go together."""
+    for key, chosen, dataset in config.datasets():
+        if dataset.holds_features != config.on_table:
+            raise UserError(
+                f"Of dataset={config.dataset.name} and {key}={chosen.name}, one is a table of features and one holds "
+                "recordings.\nWrite the recordings' features as a table first, with `tinnibench features`. "
+                + _NAMED_TABLE
+            )
+    if config.on_table:
+        column_settings(config)
+        if config.tune and config.tune.bands:
+            raise UserError("tune.bands needs recordings. For a table, list choices in tune.features.columns.")
+    elif any(isinstance(build_features(component), TableColumns) for component in config.features):
+        raise UserError(
+            f"features=table takes columns of a table, but dataset={config.dataset.name} holds recordings.\n"
+            "Use dataset=table dataset.path=FILE, or choose other features. " + _NAMED_TABLE
+        )
+    config.preprocess.check_extras()
+
+
 def check(config: RunConfig, workspace: Workspace) -> None:
     """Refuse what can be refused without reading a signal."""
-    config.preprocess.check_extras()
+    check_source(config)
     _check_model(config)
     scheme, rows = config.scheme(), labelled_cohort(config, workspace).rows()
     for _, variant in variants(config):
@@ -109,17 +128,10 @@ def _check_model(config: RunConfig) -> None:
     getattr(estimator, "check", lambda: None)()
 
 
-def _slow(config: RunConfig, survey: Survey) -> list[str]:
+def _slow(config: RunConfig, source: RowSource) -> list[str]:
     """Warnings for what does not grow linearly with the cohort."""
-    seconds = [profile.seconds for profile in survey.profiles.values()]
-    if isinstance(limit := config.preprocess.seconds, float):
-        seconds = [min(sum(seconds), limit * len(survey.labelled.cohort.people))]
-    rows = (
-        0
-        if config.rows == "recording"
-        else int(sum(seconds) / config.preprocess.epoch_seconds / epochs_per_row(config))
-    )
-    cure = "rows=recording, a lower preprocess.seconds"
+    rows = source.expected_rows(config)
+    cure = "rows=recording" if config.on_table else "rows=recording, a lower preprocess.seconds"
     if rows > _MANY_ROWS and config.model.target.endswith((".SVC", ".NuSVC")):
         return [
             f"A kernel SVM on about {rows:,} rows is slow: its time grows with their square. {cure} or model=svm_linear helps."
@@ -129,7 +141,7 @@ def _slow(config: RunConfig, survey: Survey) -> list[str]:
     return []
 
 
-def _unshuffled(config: RunConfig, labelled: Labelled) -> list[str]:
+def _unshuffled(config: RunConfig, labelled: Labelled[Any]) -> list[str]:
     if not config.shuffle_labels and not {"permutation", "leakage_gap"} & set(config.controls):
         return []
     rows = labelled.rows()
@@ -147,24 +159,26 @@ def plan_run(config: RunConfig, workspace: Workspace) -> Plan:
 
 def plan_description(config: RunConfig, workspace: Workspace) -> Plan:
     """For looking at a cohort's features, with a row for each recording; nothing is split or fitted to labels."""
-    config.preprocess.check_extras()
+    check_source(config)
     return plan_unchecked(config.changed(rows="recording", tune=None), workspace)
+
+
+def open_source(config: RunConfig, workspace: Workspace) -> RowSource:
+    """Read and audit the run's recordings or tables."""
+    labelled = labelled_cohort(config, workspace)
+    feature_variants = [variant for _, variant in variants(config)]
+    if not config.on_table:
+        return open_recordings(labelled, config, feature_variants, workspace)
+    key = digest(data_key(config), config.keep_duplicates, [variant.features for variant in feature_variants])
+    source = workspace.remember(f"tables {key}", lambda: open_tables(labelled, config, feature_variants))
+    source.labelled.rows()  # refuses a cohort that the audit has left without one of its classes
+    return source
 
 
 def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
     """Enough to look its result up, without asking whether its model and its splits can be had."""
-    reading = digest(data_key(config), config.preprocess.epoch_seconds, config.keep_duplicates)
-    survey = workspace.remember(
-        f"survey {reading}", lambda: take_survey(labelled_cohort(config, workspace), config, workspace)
-    )
-    survey.labelled.rows()  # refuses a cohort that the audit has left without one of its classes
-    notes: list[str] = []
-    highest = max(reach(own) for _, own in variants(config))
-    for _, own in variants(config):
-        key = f"layout {digest(reading, highest, own.preprocess, own.band, own.features)}"
-        layout, own_notes = workspace.remember(key, partial(settle_layout, survey, own, highest))
-        notes += own_notes
-    notes += _slow(config, survey) + _unshuffled(config, survey.labelled)
+    source = open_source(config, workspace)
+    notes = [*source.notes, *_slow(config, source), *_unshuffled(config, source.labelled)]
     settings = config.model_dump(
         mode="json",
         exclude={
@@ -179,20 +193,26 @@ def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
             "model",
         },
     )
+    settings["preprocess"] |= source.settled_preprocessing(config)
     parts = [(c.name, c.fingerprint()) for c in (*config.features, config.model)]
     outside = getattr(config.learner().estimator(), "fingerprint", lambda: None)()
-    identity = digest(settings, parts, outside, survey.fingerprint, survey.labelled.names)
-    return Plan(config, survey, layout, tuple(dict.fromkeys(notes)), identity, code_fingerprint(*_RESULT_CODE))
+    identity = digest(settings, parts, outside, source.fingerprint, source.labelled.names)
+    return Plan(config, source, tuple(dict.fromkeys(notes)), identity, code_fingerprint(*_RESULT_CODE))
 
 
-def prepared(plan: Plan, workspace: Workspace) -> Preparation:
-    config = plan.config
-    key = digest(
-        plan.survey.fingerprint,
-        asdict(plan.layout),
-        plan.survey.labelled.test_dataset,
-        config.preprocess,
-        config.rows,
-        epochs_per_row(config),
+def prepared(plan: Plan, workspace: Workspace) -> ReadyRows:
+    return plan.source.prepare(plan.config, workspace)
+
+
+def prepared_recordings(plan: Plan, workspace: Workspace, purpose: str) -> Preparation:
+    """For work on the signals themselves, which a table can't serve."""
+    ready = prepared(plan, workspace)
+    if not isinstance(ready, Preparation):
+        raise needs_recordings(purpose)
+    return ready
+
+
+def needs_recordings(purpose: str) -> UserError:
+    return UserError(
+        f"{purpose} needs recordings, and a table holds only features. Use dataset=folder or dataset=bids."
     )
-    return workspace.remember(f"prepared {key}", lambda: prepare(plan.survey, plan.layout, config, workspace))

@@ -1,15 +1,18 @@
 """Clean every recording, and count the rows that each gives."""
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from tinnibench.config import RunConfig
-from tinnibench.datasets.cohort import Recording
+from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
 from tinnibench.features.contract import build_features
+from tinnibench.features.tables import Tables
 from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.preprocessing.layout import Layout
 from tinnibench.study.labels import Labelled
@@ -22,10 +25,29 @@ _UNEVEN = 1.3  # the longest recording against the tenth percentile
 @dataclass(frozen=True)
 class Preparation:
     labelled: Labelled
+    layout: Layout
     items: tuple[Prepared, ...]
     rows: Rows
     log: tuple[dict[str, object], ...]
     """What was done to each recording."""
+
+    def tables(
+        self, config: RunConfig, training: Sequence[Collection[Person]], labels: Sequence[str], workspace: Workspace
+    ) -> Tables:
+        """Each fold's features, fitted on its `training` people. `labels` has each recording's class."""
+        pooled = config.rows == "recording"
+        return Tables(config.features, config.band, self.items, pooled, training, labels, workspace)
+
+    def facts(self, config: RunConfig) -> dict[str, Any]:
+        """The channels, rate and filters as they turned out, and the shortest and longest recording in seconds."""
+        seconds = [(item.count or 0) * config.preprocess.epoch_seconds for item in self.items]
+        return {
+            "channels": list(self.layout.channels),
+            "sfreq": self.layout.sfreq,
+            "lowpass": self.layout.lowpass,
+            "notch": self.layout.notched(config.preprocess),
+            "seconds": [min(seconds), max(seconds)],
+        }
 
 
 def epochs_per_row(config: RunConfig) -> int:
@@ -73,4 +95,4 @@ def prepare(survey: Survey, layout: Layout, config: RunConfig, workspace: Worksp
             "are used at most. preprocess.seconds=null uses all."
         )
     counts = [1 if config.rows == "recording" else (item.count or 0) // size for item in kept]
-    return Preparation(labelled, tuple(kept), labelled.rows(counts), tuple(log))
+    return Preparation(labelled, layout, tuple(kept), labelled.rows(counts), tuple(log))

@@ -1,10 +1,18 @@
 """Read every recording once, and settle all that can be settled before the long work."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from tinnibench.config import RunConfig
+from tinnibench.datasets.advice import DatasetKey
+from tinnibench.datasets.audit.amplitudes import amplitude_findings
 from tinnibench.datasets.audit.finding import Finding
+from tinnibench.datasets.audit.montages import montage_findings, refuse_other_montages
+from tinnibench.datasets.audit.signals import Profiled
+from tinnibench.datasets.audit.stretches import stretch_findings
+from tinnibench.datasets.channels import standard_name
 from tinnibench.datasets.cohort import Recording
+from tinnibench.datasets.on_disk import OnDisk
 from tinnibench.datasets.profile import Profile, profiles
 from tinnibench.errors import UserError, listed
 from tinnibench.features.contract import build_features
@@ -12,7 +20,8 @@ from tinnibench.files import digest
 from tinnibench.preprocessing.epochs import epoch_shape
 from tinnibench.preprocessing.filters import wavelet_levels
 from tinnibench.preprocessing.layout import Layout, choose_layout
-from tinnibench.preprocessing.settings import Band
+from tinnibench.preprocessing.notch import dataset_mains, notch_notes, unequal_notch_notes
+from tinnibench.preprocessing.settings import Band, Preprocess
 from tinnibench.study.audit import audit
 from tinnibench.study.labels import Labelled
 from tinnibench.workspace import Workspace
@@ -34,13 +43,21 @@ class Survey:
 def drop_or_refuse(labelled: Labelled, problems: list[tuple[Recording, str]]) -> Labelled:
     """Stop and list every unusable file at once, unless its dataset says to skip them."""
     if fatal := [f"  {r.dataset}/{r.name}: {why}" for r, why in problems if r.dataset not in labelled.lenient]:
+        strict = [recording.dataset for recording, _ in problems if recording.dataset not in labelled.lenient]
+        settings = dict.fromkeys(f"{_axis(dataset, labelled)}.skip_unreadable=true" for dataset in strict)
         raise UserError(
             "\n".join([f"{len(fatal)} of {len(labelled.cohort.recordings)} recordings can't be used:", *fatal])
-            + "\nMend these, or leave them out, on record, with dataset.skip_unreadable=true."
+            + f"\nMend these, or leave them out, on record, with {' '.join(settings)}."
         )
     if len(problems) == len(labelled.cohort.recordings):
         raise UserError(f"No recording can be used. {problems[0][0].name}: {problems[0][1]}")
     return labelled.without(problems)
+
+
+def _axis(dataset: str, labelled: Labelled) -> str:
+    if dataset == labelled.test_dataset:
+        return "test_dataset"
+    return "dataset" if dataset == labelled.names[0] else "pool"
 
 
 def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> Survey:
@@ -61,9 +78,40 @@ def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> 
         (r.person, r.name, found[r.dataset, r.name].fingerprint, labelled.label(r), r.condition, dict(r.attributes))
         for r in labelled.cohort.recordings
     ]
-    return Survey(
-        labelled, found, digest(contents, labelled.classes, labelled.kind), audited.findings, audited.keeps_copies
-    )
+    findings = (*audited.findings, *_findings_by_dataset(labelled, found, config))
+    return Survey(labelled, found, digest(contents, labelled.classes, labelled.kind), findings, audited.keeps_copies)
+
+
+def _findings_by_dataset(
+    labelled: Labelled, known: Mapping[tuple[str, str], Profile], config: RunConfig
+) -> list[Finding]:
+    """The findings whose next step is a setting of one dataset."""
+    keys = dataset_keys(labelled, config)
+    datasets = {name: dataset for name, (_, _, dataset) in zip(labelled.names, config.datasets(), strict=True)}
+    findings = []
+    for name, profiled in _by_dataset(labelled, known).items():
+        findings += amplitude_findings(profiled, keys[name])
+        findings += montage_findings(profiled, keys[name])
+        findings += stretch_findings(profiled, keys[name])
+        if isinstance(dataset := datasets[name], OnDisk):
+            findings += dataset.findings([recording for recording, _ in profiled], keys[name])
+    return findings
+
+
+def dataset_keys(labelled: Labelled, config: RunConfig) -> dict[str, DatasetKey]:
+    """How the command line names each dataset of the run, by the name that results give it."""
+    keys = {}
+    for name, (key, choice, dataset) in zip(labelled.names, config.datasets(), strict=True):
+        is_one_of_several = key == "pool" and len(config.pool) > 1
+        keys[name] = DatasetKey(f"pool.{choice.name}" if is_one_of_several else key, dataset.exclude)
+    return keys
+
+
+def _by_dataset(labelled: Labelled, known: Mapping[tuple[str, str], Profile]) -> dict[str, Profiled]:
+    profiled: dict[str, list[tuple[Recording, Profile]]] = {}
+    for recording in labelled.cohort.recordings:
+        profiled.setdefault(recording.dataset, []).append((recording, known[recording.dataset, recording.name]))
+    return dict(profiled)
 
 
 def reach(config: RunConfig) -> float:
@@ -74,19 +122,26 @@ def reach(config: RunConfig) -> float:
 def settle_layout(survey: Survey, config: RunConfig, highest: float) -> tuple[Layout, list[str]]:
     """The layout, once every band and feature set is known to suit it; and notes."""
     how = config.preprocess
+    keys = dataset_keys(survey.labelled, config)
+    datasets = _by_dataset(survey.labelled, survey.profiles)
+    if how.harmonise != "interpolate":
+        for dataset, profiled in datasets.items():
+            refuse_other_montages(profiled, keys[dataset], [standard_name(label) for label in how.channels])
     layout, notes = choose_layout(survey.profiles, how, highest)
+    if how.notches_mains:
+        mains = tuple((dataset, dataset_mains(profiled)) for dataset, profiled in datasets.items())
+        layout = replace(layout, mains_by_dataset=mains)
     sets = [build_features(component) for component in config.features]
     bands = list(dict.fromkeys(band for features in sets for band in features.own_bands or config.band))
     for band in bands:
-        _check_band(survey, layout, band, "band" if band in config.band else "features.bands")
+        _check_band(survey, keys, layout, band, "band" if band in config.band else "features.bands")
     if layout.lowpass is not None:
         _check_rate(
-            survey, layout, layout.lowpass, f"preprocess.lowpass={layout.lowpass:g}", "Lower preprocess.lowpass"
+            survey, keys, layout, layout.lowpass, f"preprocess.lowpass={layout.lowpass:g}", "Lower preprocess.lowpass"
         )
     if how.highpass and how.highpass >= (layout.lowpass or layout.sfreq / 2):
         raise UserError(f"preprocess.highpass={how.highpass:g} leaves nothing below the low-pass. Lower it.")
-    if unused := [f"{mains:g}" for mains in how.notch if mains >= layout.sfreq / 2 - 1]:
-        notes.append(f"The notch at {listed(unused)} Hz has nothing to remove at a rate of {layout.sfreq:g} Hz.")
+    notes += _notch_notes(datasets, keys, layout, how)
     broad = epoch_shape(how, layout, Band())
     if broad.samples < 8:
         raise UserError(f"preprocess.epoch_seconds={how.epoch_seconds:g} holds only {broad.samples} samples. Raise it.")
@@ -102,27 +157,47 @@ def settle_layout(survey: Survey, config: RunConfig, highest: float) -> tuple[La
     return layout, notes
 
 
-def _check_band(survey: Survey, layout: Layout, band: Band, key: str) -> None:
+def _notch_notes(
+    datasets: Mapping[str, Profiled], keys: Mapping[str, DatasetKey], layout: Layout, how: Preprocess
+) -> list[str]:
+    notes = []
+    for dataset, profiled in datasets.items():
+        notes += notch_notes(profiled, keys[dataset], how, is_pooled=len(datasets) > 1)
+    notched = {dataset: how.notch_frequencies(layout.of(dataset).mains) for dataset in datasets}
+    notes += unequal_notch_notes(notched)
+    frequencies = sorted(set().union(*notched.values()))
+    if unused := [f"{hertz:g}" for hertz in frequencies if hertz >= layout.sfreq / 2 - 1]:
+        notes.append(f"The notch at {listed(unused)} Hz has nothing to remove at a rate of {layout.sfreq:g} Hz.")
+    return notes
+
+
+def _check_band(survey: Survey, keys: Mapping[str, DatasetKey], layout: Layout, band: Band, key: str) -> None:
     if band.high is None:
         return
     what, cure = f"{key}={band.name} ({band.low:g}-{band.high:g} Hz)", "Choose a lower band"
-    _check_rate(survey, layout, band.high, what, cure)
+    _check_rate(survey, keys, layout, band.high, what, cure)
     for recording in survey.labelled.cohort.recordings:
         if (lowpass := survey.profile(recording).lowpass) and lowpass < band.high:
             raise UserError(
                 f"{what} lies above the low-pass of {lowpass:g} Hz that {recording.name} was recorded with.\n"
-                f"{cure}, or leave that recording out with dataset.exclude=[{recording.subject}]."
+                f"{cure}, or leave that recording out with {keys[recording.dataset].exclude([recording.subject])}"
             )
 
 
-def _check_rate(survey: Survey, layout: Layout, hertz: float, what: str, cure: str) -> None:
+def _check_rate(
+    survey: Survey, keys: Mapping[str, DatasetKey], layout: Layout, hertz: float, what: str, cure: str
+) -> None:
     slow = [r for r in survey.labelled.cohort.recordings if survey.profile(r).sfreq <= 2 * hertz]
     needs = f"{what} needs a sampling rate above {2 * hertz:g} Hz"
     if slow:
         subjects = sorted({recording.subject for recording in slow})
-        leave = f", or leave them out with dataset.exclude=[{','.join(subjects)}]" if len(subjects) < 6 else ""
+        settings = [
+            keys[dataset].exclude(sorted({recording.subject for recording in slow if recording.dataset == dataset}))
+            for dataset in dict.fromkeys(recording.dataset for recording in slow)
+        ]
+        ending = f", or leave them out with {' '.join(settings)}" if len(subjects) < 6 else "."
         raise UserError(
-            f"{needs}, but {listed(subjects, 3)} recorded at {survey.profile(slow[0]).sfreq:g} Hz.\n{cure}{leave}."
+            f"{needs}, but {listed(subjects, 3)} recorded at {survey.profile(slow[0]).sfreq:g} Hz.\n{cure}{ending}"
         )
     if layout.sfreq <= 2 * hertz:
         raise UserError(f"{needs}, but the run's is {layout.sfreq:g} Hz.\n{cure}, or raise preprocess.sfreq.")

@@ -7,18 +7,16 @@ from tinnibench.evaluation.folds import Evaluation, evaluate, may_learn_from, un
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.evaluation.tuning import Tuner
-from tinnibench.features.tables import Tables
-from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.study.plan import variants
+from tinnibench.study.source import FeatureTables, ReadyRows
 from tinnibench.workspace import Workspace
 
 
 def cross_validate(
-    config: RunConfig, items: Sequence[Prepared], rows: Rows, folds: Sequence[Fold], workspace: Workspace
-) -> tuple[list[Tables], Evaluation]:
+    config: RunConfig, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace
+) -> tuple[list[FeatureTables], Evaluation]:
     """Features for each fold, from those whom it may learn from; then a fresh model for each fold."""
     training, labels, options = may_learn_from(rows, folds), rows.labels(), variants(config)
-    pooled = config.rows == "recording"
-    tables = [Tables(own.features, own.band, items, pooled, training, labels, workspace) for _, own in options]
+    tables = [ready.tables(variant, training, labels, workspace) for _, variant in options]
     trainer = Tuner(config.tune, [chosen for chosen, _ in options]) if config.tune else untuned
     return tables, evaluate(rows, folds, tables, config.learner(), workspace, trainer)

@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from tinnibench.config import COMPONENTS, JOINABLE, RunConfig, component
+from tinnibench.config import COMPONENTS, JOINABLE, SIGNAL_KEYS, RunConfig, component, holds_features
 from tinnibench.errors import UserError, unknown
 from tinnibench.sweeps.options import GROUP_OF, Options, default_choices
 
@@ -25,15 +25,18 @@ class Composer:
         tree = copy.deepcopy(self.base)
         for key, choice in (self.choices | {key: values[key] for key in values if key in GROUP_OF}).items():
             tree[key] = self._load(key, choice)
+        on_table = isinstance(tree["dataset"], dict) and holds_features(component(tree["dataset"], "dataset"))
+        if on_table and "features" not in values and "features" not in self.base:
+            tree["features"] = self._load("features", "table")
         for shared in {"seed", "states"} & set(values) & set(self.base):  # a saved config has them written out
             for node in (node for key in COMPONENTS for node in _nodes(tree, key)):
                 if node.get(shared) == self.base[shared]:
                     node.pop(shared, None)
         if "states" in values and not _is_state_count(values["states"]):
             raise UserError(f"states={values['states']} is not valid: it should be a whole number from 2 to 12.")
-        unused = {}
+        unused = {key: _not_for_tables(key) for key in values if on_table and key.partition(".")[0] in SIGNAL_KEYS}
         for key, value in values.items():
-            if key not in GROUP_OF and (problem := self._set(tree, key, copy.deepcopy(value))):
+            if key not in GROUP_OF and key not in unused and (problem := self._set(tree, key, copy.deepcopy(value))):
                 unused[key] = problem
         tree = _resolved(tree)
         self._fill_tuning(tree, values)
@@ -97,6 +100,13 @@ class Composer:
         if tune := tree.get("tune"):
             search = {name: space for name, space in search.items() if f"model.{name}" not in values}
             tune["search"] = search | tune.get("search", {})
+
+
+def _not_for_tables(key: str) -> UserError:
+    return UserError(
+        f"{key} works on recordings, and can't change a table of features. Leave it out, and choose among the "
+        "table's columns with features.columns."
+    )
 
 
 def _is_state_count(value: Any) -> bool:

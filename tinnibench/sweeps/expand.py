@@ -12,8 +12,7 @@ from tinnibench.config import EXECUTION, RunConfig
 from tinnibench.errors import UserError
 from tinnibench.files import digest
 from tinnibench.outcome import Origin
-from tinnibench.study.labels import conditions
-from tinnibench.study.plan import data_key
+from tinnibench.study.labels import conditions, data_key
 from tinnibench.sweeps.compose import Composer
 from tinnibench.sweeps.options import Options
 from tinnibench.sweeps.overrides import Override, argument, parse_override

@@ -14,7 +14,8 @@ from tinnibench.cache import Cache
 from tinnibench.errors import UserError
 from tinnibench.features.tables import identity
 from tinnibench.files import digest
-from tinnibench.study.plan import Plan, data_key
+from tinnibench.study.labels import data_key
+from tinnibench.study.plan import Plan
 from tinnibench.sweeps.expand import Run
 from tinnibench.tracking.params import flat_params
 from tinnibench.tracking.store import Store
@@ -44,7 +45,7 @@ def pack(jobs: Sequence[list[Run]], plans: Mapping[str, Plan]) -> list[list[Run]
     """Join jobs on little data, each of which would take less time than a cluster needs to start it."""
     packed, load = list[list[Run]](), 0.0
     for job in jobs:
-        size = sum(profile.seconds * len(profile.channels) for profile in plans[job[0].name].survey.profiles.values())
+        size = plans[job[0].name].source.channel_seconds
         if not packed or load + size > _CHANNEL_SECONDS or len(packed[-1]) + len(job) > job[0].config.runs_per_job:
             packed.append([])
             load = 0.0

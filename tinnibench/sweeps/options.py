@@ -60,6 +60,10 @@ class Options:
             found |= {p.stem: p for p in sorted(folder.glob("[!.]*.y*ml")) if p.suffix in (".yaml", ".yml")}
         return dict(sorted(found.items()))
 
+    def is_table(self, key: str, name: str) -> bool:
+        """Whether this is our own choice `table`, of a dataset or of features."""
+        return name == "table" and self.find(key, name).is_relative_to(shipped("conf").resolve())
+
     def find(self, key: str, name: str, skip: Sequence[Path] = ()) -> Path:
         group = GROUP_OF[key]
         if name.endswith((".yaml", ".yml")) and Path(name).expanduser().is_file():

@@ -53,12 +53,17 @@ def parse_override(argument: str, options: Options, sweeping: bool) -> Override:
             texts = _split(text)
         return Override(key, tuple(absolute(last, own, Path.cwd()) for own in texts))
     if key in GROUP_OF and (pattern := re.fullmatch(r"glob\((.+?)(?:,\s*exclude=\[?(.*?)\]?)?\)", text)):
-        names = fnmatch.filter(options.files(GROUP_OF[key]), pattern[1])
+        # A glob sweeps over what can be computed from one dataset, so it never brings in the choice `table`.
+        names = [
+            name for name in fnmatch.filter(options.files(GROUP_OF[key]), pattern[1]) if not options.is_table(key, name)
+        ]
         values = [n for n in names if not any(fnmatch.fnmatch(n, out) for out in _split(pattern[2] or ""))]
     elif _is_name(key) and not text.startswith("{"):
         values = [
             _names(part) for part in _split(text.removeprefix("choice(")[:-1] if text.startswith("choice(") else text)
         ]
+    elif key.endswith("features.log"):
+        values = _by_hydra_or_as_names(key, text)
     else:
         values = _by_hydra(key, text)
     if not values:
@@ -109,6 +114,14 @@ def _by_hydra(key: str, text: str) -> list[Any]:
         return [_unquoted(part) for part in _split(text)]
 
 
+def _by_hydra_or_as_names(key: str, text: str) -> list[Any]:
+    """For a key that holds names of columns in our features, but may hold anything in a user's own."""
+    try:
+        return _by_hydra(key, text)
+    except UserError:
+        return [_names(part) for part in _split(text)]
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(_plain(key)): _plain(item) for key, item in value.items()}
@@ -130,5 +143,5 @@ def _written(value: Any, is_name: bool) -> str:
         return "[" + ",".join(_written(item, is_name) for item in value) + "]"
     if not isinstance(value, str):
         return json.dumps(value)
-    bare = re.fullmatch(r"[\w./+-]+" if is_name else r"[A-Za-z_][\w./+-]*", value)
+    bare = re.fullmatch(r"[\w./+*-]+" if is_name else r"[A-Za-z_*][\w./+*-]*", value)
     return value if bare and value not in ("null", "true", "false") else f'"{value}"' if "'" in value else f"'{value}'"

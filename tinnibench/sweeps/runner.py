@@ -2,10 +2,13 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+from tinnibench.datasets.audit.finding import Finding
+from tinnibench.datasets.cohort import Cohort, Person
 from tinnibench.errors import UserError, listed, tell
 from tinnibench.study.plan import Plan, check, plan_run
 from tinnibench.sweeps.expand import Run, Sweep
@@ -45,20 +48,37 @@ def preflight(runs: Sequence[Run], workspace: Workspace) -> Report:
     return report
 
 
-def announce(report: Report) -> None:
-    """What the user should hear before the long work."""
+def _exclusion_lines(cohort: Cohort[Any]) -> list[str]:
+    """For each reason, those who are gone, and apart from them those who stay with their other recordings."""
+    staying = set(cohort.people)
+    subjects_by_heading: dict[str, list[str]] = {}
+    for exclusion in cohort.exclusions:
+        reason = exclusion.reason.rstrip(".")
+        heading = f"Left out ({reason})"
+        if Person(exclusion.dataset, exclusion.subject) in staying:
+            heading = f"Kept, less some of their data ({reason})"
+        subjects_by_heading.setdefault(heading, []).append(exclusion.subject)
+    return [f"{heading}: {listed(dict.fromkeys(subjects))}" for heading, subjects in subjects_by_heading.items()]
+
+
+def tell_notes(cohorts: Iterable[tuple[Cohort[Any], Sequence[str]]]) -> None:
+    """Say who was left out of each cohort, and give its notes and the further ones beside it. Nothing comes twice."""
     lines = []
-    for _, plan in report.plans:
-        cohort = plan.survey.labelled.cohort
-        reasons: dict[str, list[str]] = {}
-        for exclusion in cohort.exclusions:
-            reasons.setdefault(exclusion.reason, []).append(exclusion.subject)
-        lines += [f"Left out ({why.rstrip('.')}): {listed(dict.fromkeys(who))}" for why, who in reasons.items()]
-        lines += [*cohort.notes, *plan.notes]
+    for cohort, further_notes in cohorts:
+        lines += [*_exclusion_lines(cohort), *cohort.notes, *further_notes]
     for line in dict.fromkeys(lines):
         tell(f"Note: {line}")
-    for finding in dict.fromkeys(finding for _, plan in report.plans for finding in plan.survey.findings):
-        tell(f"Audit, {finding.kind}: {finding.message}")
+
+
+def tell_findings(findings: Iterable[Finding]) -> None:
+    for line in dict.fromkeys(f"Audit, {finding.kind}: {finding.message}" for finding in findings):
+        tell(line)
+
+
+def announce(report: Report) -> None:
+    """What the user should hear before the long work."""
+    tell_notes((plan.source.labelled.cohort, plan.notes) for _, plan in report.plans)
+    tell_findings(finding for _, plan in report.plans for finding in plan.source.findings)
     for reason, count in Counter(reason for _, reason, _ in report.failures).items():
         tell(f"Warning: {count} of the runs can't be done; the rest go on.\n{reason}")
 

@@ -15,10 +15,15 @@ DATA_KINDS = {
     "other": "real EEG, not declared as tinnitus",
     "tinnitus": "tinnitus EEG",
 }
+COMPUTED_ELSEWHERE = (
+    "The features in the table were computed elsewhere, so the protocol covers only what happened here. "
+    "Ask their source whether anything was fitted or selected across subjects."
+)
 
 
-def data_caption(data: str, kind: str) -> str:
-    return f"{data} ({DATA_KINDS[kind]})."
+def data_caption(data: str, kind: str, on_table: bool = False) -> str:
+    caption = f"{data} ({DATA_KINDS[kind]})."
+    return f"{caption} Features computed elsewhere." if on_table else caption
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,31 @@ class Record:
         return self.params["shuffle_labels"] == "true"
 
     @property
+    def on_table(self) -> bool:
+        """Whether the features came from a table, and were not computed by this run."""
+        return self.facts.get("source") == "table"
+
+    @property
+    def row_noun(self) -> str:
+        """What a row is called for people to read."""
+        return "row" if self.on_table else "epoch"
+
+    @property
+    def data_caption(self) -> str:
+        return data_caption(self.data, self.data_kind, self.on_table)
+
+    @property
+    def data_warnings(self) -> list[str]:
+        """All of the audit's findings without subjects' ids, and the caveat on features that came in a table."""
+        caveats = [COMPUTED_ELSEWHERE] if self.on_table else []
+        return caveats + list(dict.fromkeys(finding["summary"] for finding in self.findings))
+
+    @property
+    def table_warnings(self) -> list[str]:
+        """The audit's findings on the chosen columns of a table, and on ids that several tables have."""
+        return [finding["summary"] for finding in self.findings if finding["kind"] in ("feature", "identity")]
+
+    @property
     def scheme(self) -> str:
         settings = [f"{key[3:]}={value}" for key, value in self.params.items() if key.startswith("cv.")]
         return " ".join([self.params["cv"], *(own for own in settings if own != "repeats=1")])
@@ -84,7 +114,10 @@ class Record:
     def caption(self) -> str:
         """What a figure must say of itself."""
         protocol = "safe" if self.protocol == "safe" else self.protocol.upper()
-        return f"{data_caption(self.data, self.data_kind)} Protocol: {protocol}.{' SHUFFLED labels.' * self.shuffled}"
+        if self.on_table:
+            protocol += ", for what happened here only"
+        caption = f"{self.data_caption} Protocol: {protocol}."
+        return f"{caption} SHUFFLED labels." if self.shuffled else caption
 
     @property
     def name(self) -> str:

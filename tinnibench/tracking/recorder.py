@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tinnibench.files import digest, members, write_text
 from tinnibench.tracking.mlflow_store import EXPERIMENT, connect, store_lock, team_uri
-from tinnibench.tracking.record import DATA_KINDS, Record
+from tinnibench.tracking.record import COMPUTED_ELSEWHERE, DATA_KINDS, Record
 from tinnibench.tracking.store import Store
 
 _LONGEST_KEY, _LONGEST_VALUE = 250, 500
@@ -25,6 +25,7 @@ def _value(text: str, longest: int = _LONGEST_VALUE) -> str:
 def _description(record: Record) -> str:
     lines = [
         f"**{record.protocol}**; {DATA_KINDS[record.data_kind]}.",
+        *([COMPUTED_ELSEWHERE] if record.on_table else []),
         *record.protocol_reasons,
         *record.data_notes,
         *record.notes,

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy import stats
 
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.cohort import Person, Recording
+from tinnibench.datasets.cohort import Entry, Person, Recording
 from tinnibench.datasets.covariates import SITE_COLUMNS, covariates
 from tinnibench.datasets.profile import Profile
 
 _LEVEL, _LEVEL_IF_PERFECT, _LEAST_AUROC = 0.01, 0.05, 0.65
 _NAMES = {
     "length": "recording length (s)",
+    "row_count": "number of rows",
     "rate": "sampling rate",
     "channels": "channel set",
     "amplitude": "amplitude scale (µV)",
@@ -63,18 +64,30 @@ def _test(name: str, values: pd.Series, labels: pd.Series) -> str | None:
 
 
 def confounds(recordings: Sequence[tuple[Recording, Profile, str]], target: str) -> list[Finding]:
-    """Within each dataset, and between them. The unit is a person, or a person in one class."""
+    """The confounds among recordings, each given with its profile and its class."""
     units: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
     for recording, profile, label in recordings:
         units[recording.person, label].append((recording, profile))
-    table, labels = covariates(list(units.values())), pd.Series([label for _, label in units])
-    homes = pd.Series([person.dataset for person, _ in units], name="dataset")
-    sites = [name for name in SITE_COLUMNS[1:] if any(name in r.attributes for r, _, _ in recordings)]
+    firsts = [unit[0][0] for unit in units.values()]
+    return covariate_findings(covariates(list(units.values())), firsts, [label for _, label in units], target)
+
+
+def covariate_findings(
+    table: pd.DataFrame, entries: Sequence[Entry], classes: Sequence[str], target: str
+) -> list[Finding]:
+    """Test each covariate within each dataset, and the datasets against each other.
+
+    `table` has a row for each person, or person in one class; `entries` and `classes` say whose it is.
+    """
+    labels, people = pd.Series(classes), [entry.person for entry in entries]
+    homes = pd.Series([person.dataset for person in people], name="dataset")
+    sites = [name for name in SITE_COLUMNS[1:] if any(name in entry.attributes for entry in entries)]
     names = _NAMES | ({"site": f"site ({sites[0]})"} if sites else {})
+    tested = [name for name in names if name in table and name != target]
     tests = [("the datasets together", "dataset", homes, labels)]
     for home in homes.unique():
-        tests += [(home, name, table[name][homes == home], labels[homes == home]) for name in names if name != target]
-    findings, people = [], [person for person, _ in units]
+        tests += [(home, name, table[name][homes == home], labels[homes == home]) for name in tested]
+    findings = []
     for where, name, values, own in tests:
         if evidence := _test(name, values, own):
             summary = f"In {where} the class can be told from {names.get(name, 'site (the dataset)')}: {evidence}."

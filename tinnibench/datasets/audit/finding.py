@@ -6,10 +6,14 @@ from typing import Literal
 
 from tinnibench.datasets.cohort import Person
 
+Kind = Literal["duplicate", "confound", "quality", "feature", "identity"]
+"""`feature` is about a chosen column of a table, and so about one run rather than about its cohort.
+`identity` is about ids that may be one person's."""
+
 
 @dataclass(frozen=True)
 class Finding:
-    kind: Literal["duplicate", "confound", "quality"]
+    kind: Kind
     subjects: tuple[str, ...]
     message: str
     summary: str
@@ -18,9 +22,7 @@ class Finding:
     """Each subject's dataset."""
 
     @classmethod
-    def about(
-        cls, kind: Literal["duplicate", "confound", "quality"], people: Iterable[Person], summary: str, detail: str = ""
-    ) -> "Finding":
+    def about(cls, kind: Kind, people: Iterable[Person], summary: str, detail: str = "") -> "Finding":
         who = list(dict.fromkeys(people))
         message = f"{summary} {detail}".strip()
         return cls(kind, tuple(p.subject for p in who), message, summary, tuple(p.dataset for p in who))

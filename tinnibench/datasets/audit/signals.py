@@ -3,28 +3,27 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.datasets.profile import Profile
+from tinnibench.datasets.readers.stretch import EVENT_TOO_FAR, NO_EVENT
 from tinnibench.errors import listed
 
-_USUAL_MICROVOLTS = (1.0, 150.0)
-_OUTLYING = 20  # times the dataset's median amplitude
 Profiled = Sequence[tuple[Recording, Profile]]
 
 
-def _finding(summary: str, cases: Sequence[tuple[Recording, str]]) -> list[Finding]:
+def about_recordings(what: str, cases: Sequence[tuple[Recording, str]], cure: str = "") -> list[Finding]:
+    """A finding on these recordings of one dataset, each with its evidence; none if there are none.
+
+    The evidence and the `cure` may name subjects, so they stay out of the finding's summary.
+    """
     if not cases:
         return []
-    detail = listed((f"{recording.name} ({what})" if what else recording.name for recording, what in cases), 5)
-    count = f"{len(cases)} recording{'s' * (len(cases) > 1)} of {cases[0][0].dataset}"
-    return [
-        Finding.about(
-            "quality", (r.person for r, _ in cases), f"{summary[:1].upper()}{summary[1:]}: {count}.", f"{detail}."
-        )
-    ]
+    names = [f"{recording.name} ({evidence})" if evidence else recording.name for recording, evidence in cases]
+    count = "1 recording" if len(cases) == 1 else f"{len(cases)} recordings"
+    summary = f"{what[:1].upper()}{what[1:]}: {count} of {cases[0][0].dataset}."
+    people = [recording.person for recording, _ in cases]
+    return [Finding.about("quality", people, summary, f"{listed(names, 5)}. {cure}")]
 
 
 def _eyes(own: Profiled) -> list[Finding]:
@@ -46,6 +45,16 @@ def _eyes(own: Profiled) -> list[Finding]:
     return [Finding.about("quality", (person for person, stronger in both.items() if stronger), summary)]
 
 
+def _first_notes(profiled: Profiled, mark: str) -> list[tuple[Recording, str]]:
+    """Each recording's first note with this mark. Assumed times have a finding of their own."""
+    cases = []
+    for recording, profile in profiled:
+        notes = [note for note in profile.notes if mark in note and not note.startswith((NO_EVENT, EVENT_TOO_FAR))]
+        if notes:
+            cases.append((recording, notes[0]))
+    return cases
+
+
 def quality(recordings: Profiled) -> list[Finding]:
     findings = []
     for dataset in dict.fromkeys(recording.dataset for recording, _ in recordings):
@@ -56,24 +65,12 @@ def quality(recordings: Profiled) -> list[Finding]:
             "noisy": "noisy channels",
         }
         for field, what in kinds.items():
-            findings += _finding(what, [(r, listed(getattr(p, field), 4)) for r, p in own if getattr(p, field)])
-        typical = float(np.median([profile.microvolts for _, profile in own]))
-        if not _USUAL_MICROVOLTS[0] <= typical <= _USUAL_MICROVOLTS[1]:
-            summary = (
-                f"The typical amplitude in {dataset} is {typical:.3g} µV, which is unusual for EEG. Check the unit."
-            )
-            findings.append(Finding.about("quality", (recording.person for recording, _ in own), summary))
-        odd = [
-            (r, f"{p.microvolts:.3g} µV")
-            for r, p in own
-            if not typical / _OUTLYING <= p.microvolts <= typical * _OUTLYING
-        ]
-        findings += _finding(f"amplitudes far from the usual {typical:.3g} µV, perhaps in another unit", odd)
+            findings += about_recordings(what, [(r, listed(getattr(p, field), 4)) for r, p in own if getattr(p, field)])
         for mark, what in (
             ("assumed", "assumptions made in reading"),
             ("same stem", "renamed companion files"),
             ("cut out", "stretches cut out"),
         ):
-            findings += _finding(what, [(r, note) for r, p in own for note in [n for n in p.notes if mark in n][:1]])
+            findings += about_recordings(what, _first_notes(own, mark))
         findings += _eyes(own)
     return findings

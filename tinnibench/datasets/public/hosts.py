@@ -1,20 +1,15 @@
 """The files of a deposit, with their checksums, from Zenodo's and Mendeley Data's public interfaces."""
 
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-import requests
-from requests.adapters import HTTPAdapter
-from urllib3 import Retry
+from tinnibench.datasets.public.web import HostError, get_json
 
-from tinnibench.errors import UserError
-from tinnibench.version import __version__
-
-HEADERS = {"User-Agent": f"tinnibench/{__version__}"}
-RETRIES, TIMEOUT = 3, 60
 _PAGE = 1000
+_MOST_PAGES = 200
 
 
 @dataclass(frozen=True)
@@ -22,53 +17,51 @@ class Remote:
     name: str
     url: str
     checksum: str
-    """As pooch takes it: `md5:...` or `sha256:...`."""
+    """With its algorithm: `md5:...` or `sha256:...`."""
     size: int
 
 
-def _get(url: str, **query: Any) -> Any:
-    with requests.Session() as web:
-        web.mount(
-            url, HTTPAdapter(max_retries=Retry(RETRIES, backoff_factor=0.5, status_forcelist=(429, 500, 502, 503, 504)))
-        )
-        answer = web.get(url, params=query, headers=HEADERS, timeout=TIMEOUT)
-        answer.raise_for_status()
-        return answer.json()
-
-
-def _zenodo(record: str, host: str) -> list[Remote]:
-    found = _get(f"{host}/api/records/{record}")
-    address = f"{host}/api/records/{found.get('id', record)}/files"
+def _zenodo(record_id: str, host: str) -> list[Remote]:
+    record = get_json(f"{host}/api/records/{record_id}")
+    files_url = f"{host}/api/records/{record.get('id', record_id)}/files"
     return [
-        Remote(own["key"], f"{address}/{quote(own['key'])}/content", own["checksum"], own["size"])
-        for own in found["files"]
+        Remote(file["key"], f"{files_url}/{quote(file['key'])}/content", file["checksum"], file["size"])
+        for file in record["files"]
     ]
 
 
+def _folder_path(folder_id: str | None, folders_by_id: Mapping[str, Any]) -> str:
+    """A Mendeley folder's path with a slash at its end. The root's path is empty."""
+    if folder_id is None or folder_id not in folders_by_id:
+        return ""
+    folder = folders_by_id[folder_id]
+    parent_path = _folder_path(folder.get("parent_id"), folders_by_id)
+    return f"{parent_path}{folder['name']}/"
+
+
+def _files_in_folder(dataset_url: str, version: str, folder_id: str) -> Iterator[Any]:
+    """Mendeley's description of each file in one folder, fetched a page at a time."""
+    for page_number in range(_MOST_PAGES):
+        query = {"folder_id": folder_id, "version": version, "$start": page_number * _PAGE, "$limit": _PAGE}
+        page = get_json(f"{dataset_url}/files", query)
+        yield from page
+        if len(page) < _PAGE:
+            return
+
+
 def _mendeley(dataset: str, version: str | None, host: str) -> list[Remote]:
-    base = f"{host}/public-api/datasets/{dataset}"
-    version = version or _get(base)["version"]
-    folders = {own["id"]: own for own in _get(f"{base}/folders/{version}")}
+    dataset_url = f"{host}/public-api/datasets/{dataset}"
+    version = version or get_json(dataset_url)["version"]
+    folders = get_json(f"{dataset_url}/folders/{version}")
+    folders_by_id = {folder["id"]: folder for folder in folders}
 
-    def path(folder: str | None) -> str:
-        return f"{path(folders[folder].get('parent_id'))}{folders[folder]['name']}/" if folder in folders else ""
-
-    remotes: list[Remote] = []
-    for folder in ["root", *folders]:
-        for start in range(0, 200 * _PAGE, _PAGE):
-            page = _get(f"{base}/files", folder_id=folder, version=version, **{"$start": start, "$limit": _PAGE})
-            for own in page:
-                details = own["content_details"]
-                remotes.append(
-                    Remote(
-                        path(folder) + own["filename"],
-                        details["download_url"],
-                        f"sha256:{details['sha256_hash']}",
-                        details["size"],
-                    )
-                )
-            if len(page) < _PAGE:
-                break
+    remotes = []
+    for folder_id in ["root", *folders_by_id]:
+        folder_path = _folder_path(folder_id, folders_by_id)
+        for file in _files_in_folder(dataset_url, version, folder_id):
+            details = file["content_details"]
+            checksum = f"sha256:{details['sha256_hash']}"
+            remotes.append(Remote(folder_path + file["filename"], details["download_url"], checksum, details["size"]))
     return remotes
 
 
@@ -79,9 +72,6 @@ def deposit(doi: str, host: str | None = None) -> list[Remote] | None:
             return _zenodo(found[1], host or "https://zenodo.org")
         if found := re.fullmatch(r"10\.17632/(\w+)(?:\.(\d+))?", doi):
             return _mendeley(found[1], found[2], host or "https://data.mendeley.com")
-    except (requests.RequestException, KeyError, TypeError) as error:
-        raise UserError(
-            f"The files of {doi} can't be listed ({type(error).__name__}: {str(error)[:150]}).\n"
-            f"Try again later, or download them from https://doi.org/{doi}."
-        ) from None
+    except (KeyError, TypeError, AttributeError) as error:
+        raise HostError(f"the host's answer has an unknown form ({type(error).__name__}: {error})") from None
     return None

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tinnibench.arrays import Array
-from tinnibench.cache import Cache
+from tinnibench.arrays import Array, Arrays
+from tinnibench.cache import Cache, code_fingerprint
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import recognise, standard_name
 from tinnibench.datasets.cohort import Signal, Span
+from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.quality import amplitude, cut_out
 from tinnibench.datasets.readers import bare, brainvision, edf, eeglab, vendors
 from tinnibench.datasets.readers.contents import VOLTS, Contents, Event, ReadOptions, companion
@@ -38,6 +39,7 @@ READERS: dict[str, Callable[[Path, ReadOptions], Contents]] = {
 POSSIBLE_VOLTS = (1e-7, 2e-3)
 """Typical amplitudes that scalp EEG can have under any usual gain."""
 
+_NOISE_MICROVOLTS = (0.03, 0.1)  # too low for EEG, and too high for most EEG in a unit a thousand times too small
 _EDGE = re.compile(r"boundary|edge|new segment|dc correction", re.IGNORECASE)
 
 
@@ -54,6 +56,7 @@ class FileSource:
     events: tuple[Event, ...] = ()
     lowpass: float | None = None
     stretch: Stretch = field(default_factory=Stretch)
+    mains: Mains | None = None
 
     def files(self) -> list[Path]:
         if suffix(self.path) == ".vhdr":
@@ -76,7 +79,29 @@ class FileSource:
             contents = [cache.file_digest(path) for path in self.files()]
         except (FileNotFoundError, PermissionError) as error:
             raise UserError(f"it can't be opened: {error.strerror}.") from error
-        return digest(contents, asdict(replace(self, path=Path(suffix(self.path)))))
+        fields = asdict(replace(self, path=Path(suffix(self.path))))
+        # A result's identity holds the fingerprint, so what leaves the signal as it is stays out.
+        del fields["mains"]
+        if not self._tolerance_matters(contents, cache):
+            del fields["stretch"]["tolerance"]
+        return digest(contents, fields)
+
+    def _tolerance_matters(self, file_digests: list[str], cache: Cache) -> bool:
+        if not self.stretch.timed_events or self.stretch.tolerance is None:
+            return False
+        key = digest("events", code_fingerprint("datasets"), file_digests, suffix(self.path), asdict(self.options))
+        stored = cache.fetch(key, self._read_events)
+        events = [
+            Event(float(onset), 0.0, str(name)) for onset, name in zip(stored["onsets"], stored["names"], strict=True)
+        ]
+        return self.stretch.tolerance_matters([*events, *self.events])
+
+    def _read_events(self) -> Arrays:
+        events = self._read().events
+        return {
+            "onsets": np.array([event.onset for event in events], dtype=float),
+            "names": np.array([event.name for event in events], dtype=str),
+        }
 
     def load(self) -> Signal:
         contents = self._read()
@@ -158,10 +183,13 @@ class FileSource:
         if unit == "auto" and likely:
             return VOLTS[likely], (f"its unit is taken to be {likely}, from its amplitudes",)
         microvolts = size * (given or [stated or 1.0])[0] * 1e6
-        raise UserError(
-            f"its typical amplitude would be {microvolts:.3g} µV, which EEG can't have. "
-            f"Give the unit of its numbers, probably dataset.unit={likely or 'uV'}."
-        )
+        problem = f"its typical amplitude would be {microvolts:.3g} µV, which EEG can't have."
+        if (stated or unit in VOLTS) and _NOISE_MICROVOLTS[0] <= microvolts <= _NOISE_MICROVOLTS[1]:
+            raise UserError(
+                f"{problem} If the other files are read well, it holds no EEG. "
+                f"If none is, give the unit of their numbers, probably dataset.unit={likely or 'uV'}."
+            )
+        raise UserError(f"{problem} Give the unit of its numbers, probably dataset.unit={likely or 'uV'}.")
 
 
 def _segments(samples: int, breaks: tuple[int, ...], events: tuple[Event, ...], sfreq: float) -> tuple[Span, ...]:

@@ -9,6 +9,7 @@ from tinnibench.arrays import Array
 from tinnibench.cache import Cache
 from tinnibench.datasets.channels import positions
 from tinnibench.datasets.cohort import Signal
+from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.simulator import head, sources
 from tinnibench.files import digest
 
@@ -51,6 +52,10 @@ class SimulatedSource:
     side: str | None
     pair_gain: float = 1.0
     """Coupling ends at 1, so a larger effect makes the coupled sources stronger, in both groups alike."""
+
+    @property
+    def mains(self) -> Mains:
+        return Mains(self.site.mains, "simulation")
 
     def fingerprint(self, cache: Cache) -> str:
         return digest(asdict(self))

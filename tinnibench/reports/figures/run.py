@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.metrics import precision_recall_curve, roc_curve
 
+from tinnibench.reports.controls import split_name
 from tinnibench.reports.figures.style import GREY, Drawing, colour, named_dots, panels, save, topographies
 from tinnibench.reports.tables import interval
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import confusion
-from tinnibench.tracking.record import Record, data_caption
+from tinnibench.tracking.record import Record
 
 _LINES = ("-", "--", "-.", ":")
 
@@ -106,7 +107,7 @@ def _leakage_gap(record: Record) -> Figure:
     figure, [row] = panels(1, 2, (3.2, 3.0), sharey=True)
     cells = record.controls["leakage_gap"]
     for axes, metric, name in zip(
-        row, ("epoch_accuracy", "auroc"), ("Accuracy per epoch", "AUROC per subject"), strict=True
+        row, ("epoch_accuracy", "auroc"), (f"Accuracy per {record.row_noun}", "AUROC per subject"), strict=True
     ):
         for index, labels in enumerate(("true", "shuffled")):
             heights = [cell[metric] for cell in cells if cell["labels"] == labels]
@@ -120,7 +121,7 @@ def _leakage_gap(record: Record) -> Figure:
                 label=f"{labels} labels",
             )
             axes.bar_label(bars, fmt="%.2f")
-        axes.set_xticks(range(2), [f"by {cell['split']}\n({cell['protocol']})" for cell in cells[::2]])
+        axes.set_xticks(range(2), [f"by {split_name(record, cell)}\n({cell['protocol']})" for cell in cells[::2]])
         axes.set(xlabel="Split", ylabel=name, ylim=(0, 1.08))
     row[1].axhline(0.5, linestyle=":", color=GREY, label="chance", zorder=0)
     figure.legend(*row[1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -162,5 +163,5 @@ def draw(record: Record, result: Path, folder: Path, suffix: str = "png") -> Non
         save(
             drawing,
             folder / f"{name}.{suffix}",
-            record.caption if name != "leakage_gap" else data_caption(record.data, record.data_kind),
+            record.caption if name != "leakage_gap" else record.data_caption,
         )

@@ -52,7 +52,8 @@ def save(drawing: Drawing, path: Path, footnote: str) -> None:
 def dots(axes: Any, groups: Mapping[str, Array], place: float = 0.0, width: float = 1.0, label: bool = False) -> None:
     """Each subject as a dot and each group's median as a bar, side by side around `place`."""
     step = width / len(groups)
-    for index, (name, values) in enumerate(groups.items()):
+    for index, (name, with_gaps) in enumerate(groups.items()):
+        values = np.asarray(with_gaps)[~np.isnan(with_gaps)]
         centre = place + (index - (len(groups) - 1) / 2) * step
         spread = np.random.default_rng(0).uniform(-0.22, 0.22, len(values)) * step
         style = {"color": colour(index), "marker": MARKERS[index % len(MARKERS)], "alpha": 0.7, "linewidths": 0}

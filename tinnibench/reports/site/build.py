@@ -17,7 +17,7 @@ from tinnibench.reports.pivots import Pivot, pivots
 from tinnibench.reports.site.privacy import public
 from tinnibench.reports.tables import interval
 from tinnibench.statistics.metrics import METRICS
-from tinnibench.tracking.record import Record, data_caption
+from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 from tinnibench.version import __version__
 from tinnibench.workspace import progress
@@ -68,12 +68,11 @@ def _figures(record: Record, store: Store, folder: Path, drawing: bool, private:
 
 
 def _audit(records: Sequence[Record]) -> dict[str, list[tuple[str, str]]]:
-    found: dict[str, dict[tuple[str, str], None]] = defaultdict(dict)
+    """The kind and message of each distinct finding, under the caption of its data."""
+    by_caption: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for record in records:
-        found[data_caption(record.data, record.data_kind)] |= {
-            (own["kind"], own["message"]): None for own in record.findings
-        }
-    return {data: list(own) for data, own in found.items()}
+        by_caption[record.data_caption] += [(finding["kind"], finding["message"]) for finding in record.findings]
+    return {caption: list(dict.fromkeys(findings)) for caption, findings in by_caption.items()}
 
 
 def _environment(**shared: Any) -> jinja2.Environment:
@@ -89,7 +88,7 @@ def _environment(**shared: Any) -> jinja2.Environment:
 
 def _write(folder: Path, boards: Sequence[Board], site: Site, store: Store) -> None:
     records = [record for board in boards for record in board.records]
-    templates = _environment(**vars(site), caption=data_caption)
+    templates = _environment(**vars(site))
 
     def page(template: str, path: str, **values: Any) -> None:
         text = templates.get_template(template).render(root="../" * path.count("/"), page=path, **values)

@@ -1,0 +1,29 @@
+"""Refuse a table in the long layout, whose one column of numbers mixes bands, channels or measures."""
+
+from collections.abc import Sequence
+
+from tinnibench.datasets.cohort import Conflict
+from tinnibench.datasets.feature_table.entries import RowGroup, TableFile
+from tinnibench.errors import UserError
+
+_FEATURE_NAMING_COLUMNS = (
+    "band", "freq_band", "frequency_band", "channel", "chan", "electrode", "roi", "region", "microstate",
+    "feature", "measure", "metric", "variable", "parameter",
+)  # fmt: skip
+
+
+def refuse_long_layout(table: TableFile, entries: Sequence[RowGroup]) -> None:
+    """Stop if a column that names features varies within a recording, and the user has given it no role."""
+    for name in _FEATURE_NAMING_COLUMNS:
+        column = table.describing(name)
+        if column is None or column.has_fractions or column in table.roles.values():
+            continue
+        for entry in entries:
+            value = entry.attributes.get(name)
+            if isinstance(value, Conflict):
+                raise UserError(
+                    f"{table.contents.path.name} seems to have a row for each {column.name} ({value}), so one column "
+                    f"would mix different features.\nGive each {column.name} a column of its own (the wide layout), "
+                    f"or keep one with dataset.where.{name}=VALUE. If the rows are repeated measurements of the same "
+                    f"features, add dataset.columns.epoch={name}."
+                )

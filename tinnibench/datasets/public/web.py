@@ -1,0 +1,105 @@
+"""HTTP requests that wait for a busy host, and stop at one that refuses."""
+
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from typing import Any
+
+import requests
+
+from tinnibench.errors import tell
+from tinnibench.version import __version__
+
+ATTEMPTS = 4
+LONGEST_WAIT_SECONDS = 300
+_TIMEOUT_SECONDS = 60
+_HEADERS = {"User-Agent": f"tinnibench/{__version__}"}
+_BUSY_STATUSES = (408, 429, 500, 502, 503, 504)
+_REFUSING_STATUSES = (401, 403)
+
+
+class HostError(Exception):
+    """The host did not give what was asked for. The text says why, as the end of a sentence."""
+
+    def __init__(self, reason: str, status: int | None = None) -> None:
+        super().__init__(reason)
+        self.status = status
+
+    @property
+    def is_refusal(self) -> bool:
+        return self.status in _REFUSING_STATUSES
+
+
+def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, str] | None = None) -> Any:
+    """A successful response whose body is not yet read. Asks again while the host is busy or can't be reached."""
+    all_headers = {**_HEADERS, **(headers or {})}
+    attempt = 0
+    while True:
+        attempt += 1
+        try:
+            response = requests.get(url, params=query, headers=all_headers, timeout=_TIMEOUT_SECONDS, stream=True)
+        except requests.RequestException as error:
+            failure = HostError(f"the host can't be reached ({type(error).__name__})")
+            asked_seconds = None
+        else:
+            if response.ok:
+                return response
+            response.close()
+            failure = HostError(f"the host answered {_status_text(response.status_code)}", response.status_code)
+            if response.status_code not in _BUSY_STATUSES:
+                raise failure
+            asked_seconds = retry_after_seconds(response.headers)
+        if asked_seconds is not None and asked_seconds > LONGEST_WAIT_SECONDS:
+            limit = f"tinnibench waits {LONGEST_WAIT_SECONDS} s at most"
+            raise HostError(f"{failure} and asks to wait {asked_seconds:.0f} s; {limit}", failure.status)
+        if attempt == ATTEMPTS:
+            raise HostError(f"{failure}, on the last of {ATTEMPTS} attempts", failure.status)
+        wait_to_retry(str(failure), attempt, asked_seconds)
+
+
+def get_json(url: str, query: Mapping[str, Any] | None = None) -> Any:
+    """The parsed body of a successful response."""
+    with get(url, query) as response:
+        try:
+            return response.json()
+        except ValueError:
+            raise HostError(f"the host answered {_status_text(response.status_code)}, but not with JSON") from None
+        except requests.RequestException as error:
+            raise HostError(f"the connection broke ({type(error).__name__})") from None
+
+
+def wait_to_retry(reason: str, attempt: int, asked_seconds: float | None = None) -> None:
+    """Wait as long as the host asked, or else twice as long after each attempt."""
+    seconds = 2.0 ** (attempt - 1) if asked_seconds is None else asked_seconds
+    tell(f"Trying again in {seconds:.0f} s: {reason}.")
+    time.sleep(seconds)
+
+
+def retry_after_seconds(headers: Mapping[str, str]) -> float | None:
+    """The wait that `Retry-After` asks for, as seconds or as a date (RFC 9110, section 10.2.3)."""
+    text = headers.get("Retry-After", "").strip()
+    if text.isdecimal():
+        return float(text)
+    until = _http_date(text)
+    if until is None:
+        return None
+    # The date is on the host's clock, which may differ from ours.
+    now = _http_date(headers.get("Date", "")) or datetime.now(UTC)
+    return max(0.0, (until - now).total_seconds())
+
+
+def _http_date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except ValueError:
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
+
+
+def _status_text(status: int) -> str:
+    try:
+        return f"HTTP {status} {HTTPStatus(status).phrase}"
+    except ValueError:
+        return f"HTTP {status}"

@@ -1,0 +1,106 @@
+"""The clinical workbook of `acoustic_therapies`, under our column names."""
+
+from collections.abc import Collection, Mapping
+from itertools import combinations
+from pathlib import Path
+from statistics import mean
+
+from tinnibench.datasets.participants import read_participants
+from tinnibench.datasets.tables import Row
+from tinnibench.errors import UserError
+
+AUDIOGRAM_SHEET = "Intensities"
+Audiogram = dict[tuple[str, int], float]
+"""Hearing thresholds in dB, by ear and by frequency in Hz."""
+
+_HIGH_PITCH = 2000  # Hz; divides the left-sided patients of Li et al. (2022) as their paper counts them
+_SIDES = {"L": "left", "R": "right", "B": "bilateral"}
+# Spanish "izquierdo" and "derecho". In all ten ids with one-sided tinnitus whose ears differ by over 15 dB,
+# the worse ear is then on the side of the tinnitus.
+_EAR_LETTERS = {"left": "i", "right": "d"}
+_TESTED_HZ = (125, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
+_AVERAGED_HZ = (500, 1000, 2000, 4000)
+_PLACEHOLDERS = ("hl_d", "hl_i")  # 0 or 1 for every control, whatever their audiogram
+_SAME_THRESHOLDS = 20  # of 22. In the workbook, ten pairs share 21 or 22, and no other pair more than 12.
+
+
+def read_audiograms(table: Path) -> dict[str, Audiogram]:
+    """Each subject's audiogram, by their id in upper case. Empty where the table has no sheet of them."""
+    if not _has_audiograms(table):
+        return {}
+    rows = read_participants(table, {"subject": "Code"}, AUDIOGRAM_SHEET)
+    return {row["subject"].upper(): _audiogram(row, table) for row in rows}
+
+
+def clinical_row(row: Row, audiogram: Audiogram) -> Row:
+    """A subject's row with our columns added. Only the sixth therapy group are controls; the placebo group are not."""
+    is_control = row["subject"].upper().endswith("G6")
+    pitch_hz = row.get("tinnitus_frequency_hz")
+    added = {
+        "group": "control" if is_control else "tinnitus",
+        "therapy": row.get("therapy") or row.get("group"),
+        "laterality": "none" if is_control else _SIDES.get(row.get("tinnitus_laterality", "").upper()),
+        "origin": row.get("procedence"),
+        "thi": row.get("thi_s2"),
+        "loudness": row.get("tinnitus_intensity_db"),
+        "pitch_hz": pitch_hz,
+        "pitch": "none" if is_control else _pitch_class(pitch_hz),
+    }
+    dropped = ("procedence", *_PLACEHOLDERS) if is_control else ("procedence",)
+    kept = {name: value for name, value in row.items() if name not in dropped}
+    return kept | {name: value for name, value in added.items() if value is not None} | _hearing_loss(audiogram)
+
+
+def same_audiograms(audiograms: Mapping[str, Audiogram], subjects: Collection[str]) -> list[tuple[str, str]]:
+    """Pairs of these subjects whose audiograms are too alike to be two people's."""
+    measured = [subject for subject in subjects if any(audiograms.get(subject.upper(), {}).values())]
+    pairs = []
+    for first, second in combinations(measured, 2):
+        shared = audiograms[first.upper()].items() & audiograms[second.upper()].items()
+        if len(shared) >= _SAME_THRESHOLDS:
+            pairs.append((first, second))
+    return pairs
+
+
+def _has_audiograms(table: Path) -> bool:
+    import openpyxl
+
+    if table.suffix.lower() not in (".xlsx", ".xlsm"):
+        return False
+    with table.open("rb") as stream:
+        return AUDIOGRAM_SHEET in openpyxl.load_workbook(stream, read_only=True).sheetnames
+
+
+def _audiogram(row: Row, table: Path) -> Audiogram:
+    audiogram = {}
+    for ear, letter in _EAR_LETTERS.items():
+        for hertz in _TESTED_HZ:
+            cell = row.get(f"{hertz}_{letter}")
+            if cell is None:
+                continue
+            try:
+                audiogram[ear, hertz] = float(cell)
+            except ValueError:
+                raise UserError(
+                    f"In the sheet {AUDIOGRAM_SHEET} of {table.name}, {row['subject']} has '{cell}' under "
+                    f"{hertz}-{letter.upper()}, which is not a number.\nCorrect that cell, or empty it."
+                ) from None
+    return audiogram
+
+
+def _hearing_loss(audiogram: Audiogram) -> Row:
+    """Each ear's pure-tone average in dB, and the mean of both. The workbook has zeros for an ear that was not tested."""
+    averages = {}
+    for ear in _EAR_LETTERS:
+        thresholds = [audiogram[ear, hertz] for hertz in _AVERAGED_HZ if (ear, hertz) in audiogram]
+        if len(thresholds) == len(_AVERAGED_HZ) and any(thresholds):
+            averages[f"hearing_loss_{ear}"] = mean(thresholds)
+    if len(averages) == len(_EAR_LETTERS):
+        averages["hearing_loss"] = mean(averages.values())
+    return {name: f"{decibels:g}" for name, decibels in averages.items()}
+
+
+def _pitch_class(pitch_hz: str | None) -> str | None:
+    if pitch_hz is None:
+        return None
+    return "low" if float(pitch_hz) < _HIGH_PITCH else "high"

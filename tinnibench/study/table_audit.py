@@ -1,0 +1,112 @@
+"""Audit tables of features for copied rows and confounds, and leave the copies out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tinnibench.arrays import Array
+from tinnibench.datasets.audit.columns import Units
+from tinnibench.datasets.audit.confounds import covariate_findings
+from tinnibench.datasets.audit.finding import Finding
+from tinnibench.datasets.audit.identical_rows import copied_rows
+from tinnibench.datasets.cohort import Person, column_name
+from tinnibench.datasets.covariates import personal_covariates
+from tinnibench.datasets.feature_table.choosing import candidates
+from tinnibench.datasets.feature_table.entries import RowGroup
+from tinnibench.errors import listed
+from tinnibench.study.audit import linked_sets
+from tinnibench.study.labels import Labelled
+from tinnibench.study.table_columns import ChosenColumns, Part, parts_of
+
+_COVARIATES = ("age", "hearing_loss", "site", "sex")
+
+
+def entry_of_row(entries: Sequence[RowGroup]) -> Array:
+    """For each of the run's rows, the index of its entry."""
+    return np.repeat(np.arange(len(entries)), [len(entry.rows) for entry in entries])
+
+
+def units_of(labelled: Labelled[RowGroup]) -> Units:
+    entries = labelled.cohort.recordings
+    index: dict[tuple[Person, str], int] = {}
+    of_entry = np.array([index.setdefault((entry.person, labelled.label(entry)), len(index)) for entry in entries])
+    people, labels = zip(*index, strict=True)
+    return Units(people, np.array(labels), of_entry[entry_of_row(entries)])
+
+
+def table_covariates(units: Sequence[Sequence[RowGroup]]) -> pd.DataFrame:
+    """A row for each group of one person's entries. The number of their rows stands for the recordings' length."""
+    row_counts = [float(sum(len(entry.rows) for entry in unit)) for unit in units]
+    return personal_covariates([unit[0] for unit in units]).assign(row_count=row_counts)
+
+
+def _measurements(part: Part, target: str) -> dict[str, Array]:
+    """The columns that look measured: they have fractions, and most of their values differ."""
+    covariates = [part.table.describing(name) for name in _COVARIATES]
+    found = {}
+    for column in candidates(part.table, target):
+        values = column.numbers[part.rows]
+        if column not in covariates and column.has_fractions and len(pd.unique(values)) > len(values) / 2:
+            found[column_name(column.name)] = values
+    return found
+
+
+def _shared_measurements(parts: Sequence[Part], target: str) -> list[Array]:
+    by_part = [_measurements(part, target) for part in parts]
+    shared = [name for name in by_part[0] if all(name in measurements for measurements in by_part)]
+    return [np.concatenate([measurements.pop(name) for measurements in by_part]) for name in shared]
+
+
+def _copies(entries: Sequence[RowGroup], choices: Sequence[ChosenColumns], target: str) -> list[list[RowGroup]]:
+    """For each copied row, the entries that hold it.
+
+    Rows are compared in all measured columns, so that runs on other columns of a table leave out the same people.
+    They are also compared in the chosen columns alone, since a clinical column can hide a copy.
+    """
+    people = {person: index for index, person in enumerate(dict.fromkeys(entry.person for entry in entries))}
+    entry_index = entry_of_row(entries)
+    owners = np.array([people[entry.person] for entry in entries])[entry_index]
+    found = copied_rows(_shared_measurements(parts_of(entries), target), owners)
+    for chosen in choices:
+        found += copied_rows([values for _, values in chosen.numbers(with_log=False)], owners)
+    distinct = dict.fromkeys(tuple(rows.tolist()) for rows in found)
+    return [[entries[entry_index[row]] for row in rows] for rows in distinct]
+
+
+def without_copies(
+    labelled: Labelled[RowGroup], choices: Sequence[ChosenColumns], target: str, keep: bool
+) -> tuple[Labelled[RowGroup], list[Finding]]:
+    """Ids that share a row are one person: the id with the most rows stays, or none if their labels conflict."""
+    entries = labelled.cohort.recordings
+    copies_of, row_counts = defaultdict(list), Counter[Person]()
+    for entry in entries:
+        row_counts[entry.person] += len(entry.rows)
+    links = []
+    for holders in _copies(entries, choices, target):
+        copies_of[holders[0].person].append(holders)
+        links += [(holders[0].person, holder.person) for holder in holders[1:]]
+
+    findings, reasons = [], dict[Person, str]()
+    for linked in sorted(map(sorted, linked_sets(links))):
+        copies = [holders for person in linked for holders in copies_of[person]]
+        conflict = any(len({labelled.label(holder) for holder in holders}) > 1 for holders in copies)
+        staying = None if conflict else max(linked, key=lambda person: row_counts[person])
+        fate = "the labels conflict, so all are left out" if conflict else "the id with the most rows is kept"
+        if keep:
+            fate = "they are kept, which makes a run leaky"
+        else:
+            reasons |= {person: f"duplicate: {fate}" for person in linked if person != staying}
+        summary = f"Identical rows appear under {len(linked)} ids; {fate}."
+        examples = [" = ".join(f"{holder.dataset}/{holder.name}" for holder in holders) for holders in copies]
+        findings.append(Finding.about("duplicate", linked, summary, f"{listed(dict.fromkeys(examples), 2)}."))
+    return labelled.without((entry, reasons[entry.person]) for entry in entries if entry.person in reasons), findings
+
+
+def confound_findings(labelled: Labelled[RowGroup], target: str) -> list[Finding]:
+    units = defaultdict(list)
+    for entry in labelled.cohort.recordings:
+        units[entry.person, labelled.label(entry)].append(entry)
+    firsts = [unit[0] for unit in units.values()]
+    return covariate_findings(table_covariates(list(units.values())), firsts, [label for _, label in units], target)

@@ -98,8 +98,13 @@ def answers(port):
 
 @contextmanager
 def running(*command, **options):
-    """A process that is ended afterwards, with its children."""
-    process = subprocess.Popen(list(map(str, command)), start_new_session=True, **options)
+    """A process that can be interrupted, and that is ended afterwards, with its children."""
+    # A shell starts background jobs with SIGINT ignored, and their children would inherit that.
+    previous_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(list(map(str, command)), start_new_session=True, **options)
+    finally:
+        signal.signal(signal.SIGINT, previous_handler)
     try:
         yield process
     finally:

@@ -24,38 +24,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--recordings", action="store_true", help="add a line for each recording")
 
 
-def _text(found: dict[str, Any], each: bool) -> str:
+def _text(report: dict[str, Any], each: bool) -> str:
     from tinnibench.reports.tables import plain, render
     from tinnibench.tracking.record import DATA_KINDS
 
     def counts(key: str, unit: str = "") -> str:
-        return listed((f"{name}{unit}: {count}" for name, count in found[key].items()), 12)
+        return listed((f"{name}{unit}: {count}" for name, count in report[key].items()), 12)
 
     facts = {
-        "Data": f"{' + '.join(found['datasets'])} ({DATA_KINDS[found['data_kind']]})",
-        "Subjects": f"{found['n_subjects']}; by {found['target']}, {counts('classes')}",
-        "Recordings": found["n_recordings"],
+        "Data": f"{' + '.join(report['datasets'])} ({DATA_KINDS[report['data_kind']]})",
+        "Subjects": f"{report['n_subjects']}; by {report['target']}, {counts('classes')}",
+        "Recordings": report["n_recordings"],
         "Conditions": counts("conditions"),
         "Visits": counts("visits"),
     }
-    if "n_rows" in found:
-        facts["Rows"] = f"{found['n_rows']}, of features that were computed elsewhere"
-        facts["Numbers in"] = ", ".join(found["candidates"])
+    if "n_rows" in report:
+        facts["Rows"] = f"{report['n_rows']}, of features that were computed elsewhere"
+        facts["Numbers in"] = ", ".join(report["candidates"])
     else:
-        seconds = [recording["usable_seconds"] for recording in found["recordings"]] or [0]
-        facts["Channels"] = f"{len(found['channels'])} in all recordings: {listed(found['channels'], 32)}"
+        seconds = [recording["usable_seconds"] for recording in report["recordings"]] or [0]
+        facts["Channels"] = f"{len(report['channels'])} in all recordings: {listed(report['channels'], 32)}"
         facts["Rates"] = counts("rates", " Hz")
         facts["Usable"] = f"{min(seconds):g} to {max(seconds):g} s a recording, median {statistics.median(seconds):g}"
-    facts["Columns"] = listed(found["columns"], 40)
+    facts["Columns"] = listed(report["columns"], 40)
     lines = [f"{name:<11} {value}" for name, value in facts.items() if value]
     reasons = defaultdict(list)
-    for exclusion in found["exclusions"]:
+    for exclusion in report["exclusions"]:
         reasons[exclusion["reason"]].append(exclusion["recording"] or exclusion["subject"])
     lines += [f"{'Left out':<11} {listed(who, 20)}: {why}" for why, who in reasons.items()]
-    lines += [f"{'Note':<11} {note}" for note in found["notes"]]
-    lines += ["", "Findings" if found["findings"] else "The audit found nothing."]
-    lines += [f"  {own['kind']:<9} {own['message']}" for own in found["findings"]]
-    table = [own | {"notes": "; ".join(own["notes"])} for own in found["recordings"]]
+    lines += [f"{'Note':<11} {note}" for note in report["notes"]]
+    lines += ["", "Findings" if report["findings"] else "The audit found nothing."]
+    lines += [f"  {own['kind']:<9} {own['message']}" for own in report["findings"]]
+    table = [own | {"notes": "; ".join(own["notes"])} for own in report["recordings"]]
     return "\n".join([*map(plain, lines), *(["", render(table, "table")] if each else [])])
 
 

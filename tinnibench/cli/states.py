@@ -40,13 +40,16 @@ def main(arguments: argparse.Namespace) -> int:
     items = prepared_recordings(plan, workspace, _PURPOSE).items
     recordings = progress((item.epochs(config.band[0], workspace.cache) for item in items), "Peaks", len(items))
     points = choice.sampled_peaks(recordings, len(items), config.seed)
-    found = choice.scores(points, counts, items[0].shape(config.band[0]), config.seed)
-    bend, data = choice.elbow(counts, [row["explained"] for row in found]), " + ".join(plan.source.labelled.names)
+    state_scores = choice.scores(points, counts, items[0].shape(config.band[0]), config.seed)
+    bend, data = (
+        choice.elbow(counts, [row["explained"] for row in state_scores]),
+        " + ".join(plan.source.labelled.names),
+    )
     rows = [
         {"data": data}
         | {n: v if n == "states" else float(f"{v:.4g}") for n, v in row.items()}
         | {"elbow": row["states"] == bend}
-        for row in found
+        for row in state_scores
     ]
     emit(render(rows, arguments.format), arguments.out)
     return 0

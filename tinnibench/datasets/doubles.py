@@ -45,13 +45,15 @@ def refuse_listed(found: Mapping[str, Identity], rows: Sequence[Row], named_afte
     """A table with a row for each recording must still say which of them are one person's."""
     guessed = by_default(list(found), [], {}) if named_after_files else {}
     first: dict[object, str] = {}
-    for path, own in found.items():
-        plain = without_occasion(own.subject)
+    for path, identity in found.items():
+        plain = without_occasion(identity.subject)
         other = first.setdefault((guessed[path].group, guessed[path].subject) if guessed else plain or path, path)
-        if loose(found[other].subject) != loose(own.subject):
+        if loose(found[other].subject) != loose(identity.subject):
             raise UserError(
                 f"{other} and {path} look like one person, but the table gives them two ids, which would leak.\n"
                 "Give it a column `subject` with each person's id, and a column `file` with their files' names."
             )
     labels = {row["subject"]: row.get("group") for row in rows}
-    refuse_guessed({path: replace(own, group=labels.get(found[path].subject)) for path, own in guessed.items()})
+    refuse_guessed(
+        {path: replace(identity, group=labels.get(found[path].subject)) for path, identity in guessed.items()}
+    )

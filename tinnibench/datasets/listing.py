@@ -17,15 +17,15 @@ def find_files(root: Path, suffixes: Collection[str]) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise UserError(f"{error.filename} can't be listed: {error.strerror}.")
 
-    found, seen = [], set()
+    wanted_paths, seen = [], set()
     for place, folders, files in os.walk(root, followlinks=True, onerror=refuse):
         seen.add(Path(place).resolve())
         visible = [name for name in sorted(folders) if not _is_ignored_folder(name)]
         bundles = [name for name in visible if name.lower().endswith(".mff")]
         folders[:] = [n for n in visible if n not in bundles and Path(place, n).resolve() not in seen]
         names = [name for name in files if not _is_ignored_file(name)]
-        found += [Path(place, name) for name in names + bundles if suffix(Path(name)) in suffixes]
-    return sorted(found, key=lambda path: natural(path.as_posix()))
+        wanted_paths += [Path(place, name) for name in names + bundles if suffix(Path(name)) in suffixes]
+    return sorted(wanted_paths, key=lambda path: natural(path.as_posix()))
 
 
 def is_ignored(relative_path: PurePath) -> bool:

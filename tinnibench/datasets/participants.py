@@ -115,7 +115,7 @@ def merged(rows: list[Row]) -> Row:
         for name, value in row.items():
             if name != "subject" and value not in values[name]:
                 values[name].append(value)
-    return {name: found[0] if len(found) == 1 else Conflict.of(found) for name, found in values.items()}
+    return {name: distinct[0] if len(distinct) == 1 else Conflict.of(distinct) for name, distinct in values.items()}
 
 
 def rows_by_subject(subjects: Collection[str], rows: list[Row], table: str) -> tuple[dict[str, list[Row]], list[str]]:

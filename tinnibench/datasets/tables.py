@@ -162,13 +162,13 @@ def uncomputed_formulas(path: Path, sheet: str) -> dict[tuple[int, int], str]:
     with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
         results = openpyxl.load_workbook(stream, data_only=True)[sheet]
         formulas = openpyxl.load_workbook(stream)[sheet]
-    found = {}
+    uncomputed = {}
     for cell in chain.from_iterable(formulas.iter_rows()):
         result = results[cell.coordinate]
         is_empty_text = result.data_type in ("s", "str")
         if cell.data_type == "f" and result.value is None and not is_empty_text:
-            found[cell.row - 1, cell.column - 1] = cell.value if isinstance(cell.value, str) else "="
-    return found
+            uncomputed[cell.row - 1, cell.column - 1] = cell.value if isinstance(cell.value, str) else "="
+    return uncomputed
 
 
 def _header_row(grid: Grid, keys: Collection[str]) -> int | None:

@@ -25,7 +25,7 @@ def entropy_ranking(values: Array, y: Array) -> Array:
 
 
 def imputed(values: Array, train: Array) -> Array:
-    """With each missing cell replaced by its column's median over the training rows.
+    """Replace each missing cell of the (rows, columns) values by its column's median over the training rows.
 
     A column without any training value becomes 0 throughout, so that it tells the model nothing.
     """
@@ -35,9 +35,9 @@ def imputed(values: Array, train: Array) -> Array:
     values = values.copy()
     for column in incomplete:
         cells = values[:, column]
-        known = cells[train][~np.isnan(cells[train])]
-        if len(known):
-            cells[np.isnan(cells)] = np.median(known)
+        training_cells = cells[train][~np.isnan(cells[train])]
+        if len(training_cells):
+            cells[np.isnan(cells)] = np.median(training_cells)
         else:
             cells[:] = 0
     return values

@@ -48,15 +48,15 @@ class Board:
     def warnings(self) -> list[str]:
         first = self.records[0]
         kind = DATA_KINDS[first.data_kind]
-        found = [f"{kind[0].upper()}{kind[1:]}."] if first.data_kind != "tinnitus" else []
+        messages = [f"{kind[0].upper()}{kind[1:]}."] if first.data_kind != "tinnitus" else []
         if first.protocol != "safe":
             reasons = dict.fromkeys(reason for record in self.records for reason in record.protocol_reasons)
-            found.append(_WARNINGS[first.protocol].format("; ".join(reasons)))
+            messages.append(_WARNINGS[first.protocol].format("; ".join(reasons)))
         if first.shuffled:
-            found.append(f"SHUFFLED labels, with seed {first.params['seed']}: what the protocol scores on nothing.")
+            messages.append(f"SHUFFLED labels, with seed {first.params['seed']}: what the protocol scores on nothing.")
         if any(record.on_table for record in self.records):
-            found.append(COMPUTED_ELSEWHERE)
-        return found + self._table_warnings()
+            messages.append(COMPUTED_ELSEWHERE)
+        return messages + self._table_warnings()
 
     def _table_warnings(self) -> list[str]:
         """Each finding on a table's columns or ids once, with the runs that it concerns."""

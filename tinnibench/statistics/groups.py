@@ -67,7 +67,7 @@ def _by_missing_rows(values: Array) -> list[Array]:
 
 def _test_columns(groups: list[Array], test: str, paired: bool) -> tuple[Array, str]:
     """(3, columns) statistics, p values and effects, and the kind of effect. NaN where a column can't be tested."""
-    found, effect = np.full((3, groups[0].shape[1]), np.nan), None
+    results, effect = np.full((3, groups[0].shape[1]), np.nan), None
     for columns in _by_missing_rows(np.vstack(groups)):
         complete = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
         if min(map(len, complete)) < 2:
@@ -81,12 +81,12 @@ def _test_columns(groups: list[Array], test: str, paired: bool) -> tuple[Array, 
                 *values, effect = _several(kept, test)
             else:
                 *values, effect = (_paired if paired else _two)(kept[0], kept[1], test)
-        found[:, columns[varies]] = values
+        results[:, columns[varies]] = values
     if effect is None:
         raise UserError(
             "No feature differs between any two subjects and is known for two of each class, so there is nothing to test."
         )
-    return found, effect
+    return results, effect
 
 
 def compare(
@@ -103,7 +103,7 @@ def compare(
         raise UserError("Where the classes are the same people, two can be compared, with --test t or ranksum.")
     if paired:  # a subject who lacks one of the two values has no pair
         parts = [np.where(np.isnan(parts[0] - parts[1]), np.nan, part) for part in parts]
-    found, effect = _test_columns(parts, test, paired)
+    results, effect = _test_columns(parts, test, paired)
     table: dict[str, Any] = {
         "feature": names,
         "test": {"ranksum": "signed_rank"}.get(test, "paired_t") if paired else test,
@@ -115,7 +115,8 @@ def compare(
             table[f"mean_{name}"] = np.nanmean(values, axis=0)
             table[f"sd_{name}"] = np.nanstd(values, axis=0, ddof=1)
     return pd.DataFrame(
-        table | {"statistic": found[0], "effect": found[2], "effect_kind": effect, "p": found[1], "q": fdr(found[1])}
+        table
+        | {"statistic": results[0], "effect": results[2], "effect_kind": effect, "p": results[1], "q": fdr(results[1])}
     )
 
 
@@ -131,8 +132,8 @@ def _correlations(values: Array, other: Array, ranks: bool) -> tuple[Array, Arra
         if ranks:
             sides = [stats.rankdata(side, axis=0) for side in sides]
         with warnings.catch_warnings(action="ignore"):
-            found = stats.pearsonr(*sides, axis=0)
-        r[columns], p[columns] = found.statistic, found.pvalue
+            correlation = stats.pearsonr(*sides, axis=0)
+        r[columns], p[columns] = correlation.statistic, correlation.pvalue
     return counts, r, p
 
 

@@ -78,10 +78,10 @@ def _inspect_tables(labelled: Labelled[RowGroup], config: RunConfig) -> dict[str
     source = open_tables(labelled, config, [config] if is_chosen else [])
     entries = source.labelled.cohort.recordings
     numeric = list(dict.fromkeys(column.name for table in tables for column in candidates(table, config.target)))
-    found = _of_cohort(source.labelled.noting(*source.notes), source.findings, config.target)
+    report = _of_cohort(source.labelled.noting(*source.notes), source.findings, config.target)
     if not is_chosen:
-        found["notes"].append("No feature column is chosen or checked yet. Add features.columns=[NAME,NAME].")
-    return found | {
+        report["notes"].append("No feature column is chosen or checked yet. Add features.columns=[NAME,NAME].")
+    return report | {
         "columns": sorted({name for table in tables for name in table.attribute_names}),
         "channels": [],
         "rates": {},

@@ -50,7 +50,7 @@ class RowSource(Protocol):
 
     @property
     def labelled(self) -> Labelled[Any]:
-        """Less those whom the audit left out."""
+        """The labelled cohort, without the subjects that the audit left out."""
 
     @property
     def findings(self) -> tuple[Finding, ...]: ...
@@ -60,7 +60,7 @@ class RowSource(Protocol):
 
     @property
     def fingerprint(self) -> str:
-        """Of the data's contents and labels."""
+        """A hash of the data's contents and labels."""
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -62,7 +62,7 @@ def _axis(dataset: str, labelled: Labelled) -> str:
 
 def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> Survey:
     recordings, seconds = labelled.cohort.recordings, config.preprocess.epoch_seconds
-    found, problems = {}, []
+    profile_by_recording, problems = {}, []
     for recording, profile in zip(recordings, profiles(recordings, workspace), strict=True):
         if isinstance(profile, str):
             problems.append((recording, profile))
@@ -70,16 +70,33 @@ def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> 
             why = f"it is too short: {longest:.3g} s without a break, where preprocess.epoch_seconds={seconds:g}."
             problems.append((recording, why))
         else:
-            found[recording.dataset, recording.name] = profile
-    audited = audit(drop_or_refuse(labelled, problems), found, config.target, config.keep_duplicates, workspace)
+            profile_by_recording[recording.dataset, recording.name] = profile
+    audited = audit(
+        drop_or_refuse(labelled, problems), profile_by_recording, config.target, config.keep_duplicates, workspace
+    )
     labelled = audited.labelled
-    found = {(r.dataset, r.name): found[r.dataset, r.name] for r in labelled.cohort.recordings}
+    profile_by_recording = {
+        (r.dataset, r.name): profile_by_recording[r.dataset, r.name] for r in labelled.cohort.recordings
+    }
     contents = [
-        (r.person, r.name, found[r.dataset, r.name].fingerprint, labelled.label(r), r.condition, dict(r.attributes))
+        (
+            r.person,
+            r.name,
+            profile_by_recording[r.dataset, r.name].fingerprint,
+            labelled.label(r),
+            r.condition,
+            dict(r.attributes),
+        )
         for r in labelled.cohort.recordings
     ]
-    findings = (*audited.findings, *_findings_by_dataset(labelled, found, config))
-    return Survey(labelled, found, digest(contents, labelled.classes, labelled.kind), findings, audited.keeps_copies)
+    findings = (*audited.findings, *_findings_by_dataset(labelled, profile_by_recording, config))
+    return Survey(
+        labelled,
+        profile_by_recording,
+        digest(contents, labelled.classes, labelled.kind),
+        findings,
+        audited.keeps_copies,
+    )
 
 
 def _findings_by_dataset(

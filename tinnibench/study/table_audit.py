@@ -45,12 +45,12 @@ def table_covariates(units: Sequence[Sequence[RowGroup]]) -> pd.DataFrame:
 def _measurements(part: Part, target: str) -> dict[str, Array]:
     """The columns that look measured: they have fractions, and most of their values differ."""
     covariates = [part.table.describing(name) for name in _COVARIATES]
-    found = {}
+    measurements = {}
     for column in candidates(part.table, target):
         values = column.numbers[part.rows]
         if column not in covariates and column.has_fractions and len(pd.unique(values)) > len(values) / 2:
-            found[column_name(column.name)] = values
-    return found
+            measurements[column_name(column.name)] = values
+    return measurements
 
 
 def _shared_measurements(parts: Sequence[Part], target: str) -> list[Array]:
@@ -68,10 +68,10 @@ def _copies(entries: Sequence[RowGroup], choices: Sequence[ChosenColumns], targe
     people = {person: index for index, person in enumerate(dict.fromkeys(entry.person for entry in entries))}
     entry_index = entry_of_row(entries)
     owners = np.array([people[entry.person] for entry in entries])[entry_index]
-    found = copied_rows(_shared_measurements(parts_of(entries), target), owners)
+    copied = copied_rows(_shared_measurements(parts_of(entries), target), owners)
     for chosen in choices:
-        found += copied_rows([values for _, values in chosen.numbers(with_log=False)], owners)
-    distinct = dict.fromkeys(tuple(rows.tolist()) for rows in found)
+        copied += copied_rows([values for _, values in chosen.numbers(with_log=False)], owners)
+    distinct = dict.fromkeys(tuple(rows.tolist()) for rows in copied)
     return [[entries[entry_index[row]] for row in rows] for rows in distinct]
 
 

@@ -55,11 +55,11 @@ class ChosenColumns:
     @property
     def marks(self) -> dict[str, str]:
         """The marks of the features that have one."""
-        found = {}
+        mark_by_name = {}
         for name, alike in self.columns.items():
             if mark := gravest(part.table.mark(column) for part, column in zip(self.parts, alike, strict=True)):
-                found[name] = mark
-        return found
+                mark_by_name[name] = mark
+        return mark_by_name
 
     @property
     def mark(self) -> str | None:

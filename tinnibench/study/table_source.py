@@ -137,7 +137,10 @@ def _audit_columns(labelled: Labelled[RowGroup], chosen: ChosenColumns) -> tuple
 
 def _fingerprint(labelled: Labelled[RowGroup], findings: Sequence[Finding]) -> str:
     entries = labelled.cohort.recordings
-    contents = [(e.person, e.name, e.table.fingerprint, e.rows, labelled.label(e), e.condition) for e in entries]
+    contents = [
+        (entry.person, entry.name, entry.table.fingerprint, entry.rows, labelled.label(entry), entry.condition)
+        for entry in entries
+    ]
     covariates = table_covariates([[entry] for entry in entries]).to_dict("list")
     return digest(contents, covariates, labelled.classes, labelled.kind, [finding.summary for finding in findings])
 

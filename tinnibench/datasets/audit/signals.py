@@ -58,19 +58,21 @@ def _first_notes(profiled: Profiled, mark: str) -> list[tuple[Recording, str]]:
 def quality(recordings: Profiled) -> list[Finding]:
     findings = []
     for dataset in dict.fromkeys(recording.dataset for recording, _ in recordings):
-        own = [(recording, profile) for recording, profile in recordings if recording.dataset == dataset]
+        of_dataset = [(recording, profile) for recording, profile in recordings if recording.dataset == dataset]
         kinds = {
             "bads": "flat, empty or marked channels, which are interpolated",
             "clipped": "clipped channels",
             "noisy": "noisy channels",
         }
         for field, what in kinds.items():
-            findings += about_recordings(what, [(r, listed(getattr(p, field), 4)) for r, p in own if getattr(p, field)])
+            findings += about_recordings(
+                what, [(r, listed(getattr(p, field), 4)) for r, p in of_dataset if getattr(p, field)]
+            )
         for mark, what in (
             ("assumed", "assumptions made in reading"),
             ("same stem", "renamed companion files"),
             ("cut out", "stretches cut out"),
         ):
-            findings += about_recordings(what, _first_notes(own, mark))
-        findings += _eyes(own)
+            findings += about_recordings(what, _first_notes(of_dataset, mark))
+        findings += _eyes(of_dataset)
     return findings

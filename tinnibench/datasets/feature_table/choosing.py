@@ -32,19 +32,19 @@ def matching(contents: Contents, pattern: str) -> list[Column]:
     if not _is_glob(pattern):
         return contents.by_key.get(column_name(pattern), [])
     glob = pattern.replace("[", "[[]")  # brackets are part of a name, as in `Power [dB]`
-    found = [column for column in contents.columns if fnmatch.fnmatchcase(column.name, glob)]
-    if found:
-        return found
+    under_glob = [column for column in contents.columns if fnmatch.fnmatchcase(column.name, glob)]
+    if under_glob:
+        return under_glob
     loose_glob = re.sub(r"(?:[^\w*?]|_)+", "_", pattern.casefold()).strip("_")
     return [column for column in contents.columns if fnmatch.fnmatchcase(column_name(column.name), loose_glob)]
 
 
 def reserved(table: TableFile, target: str) -> dict[str, str]:
     """The names of the columns that can't be features, each with what it gives."""
-    found = {table.roles[role].name: role for role in _NEVER_FEATURES if role in table.roles}
+    role_by_name = {table.roles[role].name: role for role in _NEVER_FEATURES if role in table.roles}
     key = column_name(target)
     sources = [table.roles[key]] if key in table.roles else table.contents.by_key.get(key, [])
-    return found | {column.name: "target" for column in sources}
+    return role_by_name | {column.name: "target" for column in sources}
 
 
 def candidates(table: TableFile, target: str) -> list[Column]:
@@ -56,7 +56,7 @@ def candidates(table: TableFile, target: str) -> list[Column]:
 def _example(columns: Sequence[Column]) -> str:
     """The glob of the largest family of columns with fractions, or else one column's name."""
     measured = [column.name for column in columns if column.has_fractions] or [columns[0].name]
-    starts = Counter(found[0] for name in measured if (found := re.match(r"[^\W_]+[_/. -]", name)))
+    starts = Counter(prefix[0] for name in measured if (prefix := re.match(r"[^\W_]+[_/. -]", name)))
     if starts and starts.most_common(1)[0][1] > 1:
         return f"{starts.most_common(1)[0][0]}*"
     return column_name(measured[0])
@@ -83,17 +83,17 @@ def choose(table: TableFile, patterns: Sequence[str], target: str) -> tuple[list
     by_name: dict[str, list[Column]] = {}
     passed_over = []
     for pattern in patterns:
-        found = matching(contents, pattern)
-        usable = [column for column in found if column.name not in barred]
-        if not found:
+        matched = matching(contents, pattern)
+        usable = [column for column in matched if column.name not in barred]
+        if not matched:
             names = [column.name for column in candidates(table, target)]
             raise unknown(f"column of {contents.path.name} in features.columns:", pattern, names)
         if not usable:
             raise UserError(
-                f"features.columns names '{found[0].name}', which gives the {barred[found[0].name]} and so can't be "
+                f"features.columns names '{matched[0].name}', which gives the {barred[matched[0].name]} and so can't be "
                 "a feature. Take it out of the list."
             )
-        passed_over += [column.name for column in found if column.name in barred]
+        passed_over += [column.name for column in matched if column.name in barred]
         for column in usable:
             by_name.setdefault(column.name if _is_glob(pattern) else usable[0].name, []).append(column)
     chosen = [contents.only(list(dict.fromkeys(alike)), "features.columns") for alike in by_name.values()]

@@ -42,8 +42,8 @@ class Column:
     @cached_property
     def name(self) -> str:
         """The header without its mark."""
-        found = _MARKED.fullmatch(self.header)
-        return found[1] if found else self.header
+        marked_header = _MARKED.fullmatch(self.header)
+        return marked_header[1] if marked_header else self.header
 
     @property
     def mark(self) -> str | None:
@@ -107,10 +107,10 @@ class Contents:
     @cached_property
     def by_key(self) -> dict[str, list[Column]]:
         """The columns under their names in lower case and without punctuation."""
-        found: dict[str, list[Column]] = {}
+        columns_by_key: dict[str, list[Column]] = {}
         for column in self.columns:
-            found.setdefault(column_name(column.name), []).append(column)
-        return found
+            columns_by_key.setdefault(column_name(column.name), []).append(column)
+        return columns_by_key
 
     def column(self, name: str, role: str) -> Column | None:
         """The column of that name, to give `role`. Case and punctuation count only where several columns fit."""

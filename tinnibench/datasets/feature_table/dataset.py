@@ -122,23 +122,23 @@ class FeatureTable(Dataset):
         return roles
 
     def _identities(self, ids: Column) -> dict[str, Identity]:
-        found = subjects.identities([cell for cell in dict.fromkeys(ids.cells) if cell], self.pattern)
-        if not found:
+        identity_by_id = subjects.identities([cell for cell in dict.fromkeys(ids.cells) if cell], self.pattern)
+        if not identity_by_id:
             raise UserError(
                 f"The column '{ids.name}' of {self.path} is empty. Name the ids with dataset.columns.subject."
             )
-        people = len({identity.subject for identity in found.values()})
+        people = len({identity.subject for identity in identity_by_id.values()})
         if people > limits.FEATURE_TABLE_SUBJECTS:
             raise UserError(
                 f"{self.path} has {people:,} different ids in '{ids.name}', above the limit of "
                 f"{limits.FEATURE_TABLE_SUBJECTS:,} subjects.\nName the column of people with dataset.columns.subject."
             )
-        return found
+        return identity_by_id
 
     def _with_classes(
         self, roles: Mapping[str, Column], who: Mapping[str, Identity]
     ) -> tuple[dict[str, Column], dict[str, Identity]]:
-        """The same, with the classes of `dataset.groups` in place of their codes."""
+        """Replace the group codes in the columns and the identities by the classes of `dataset.groups`."""
         roles, who = dict(roles), dict(who)
         codes = {identity.group for identity in who.values() if identity.group}
         if "group" in roles and self.groups:
@@ -180,16 +180,16 @@ class FeatureTable(Dataset):
     def _people(self, contents: Contents) -> list[Row]:
         """The rows of the participants table, if there is one. Each name in `dataset.columns` must be in some table."""
         named = self._named_columns()
-        found = {role for role, name in named.items() if name in contents.by_key}
+        present_roles = {role for role, name in named.items() if name in contents.by_key}
         offered = set(contents.by_key)
         people: list[Row] = []
         if self.participants_sheet and not self.participants:
             raise UserError("dataset.participants_sheet needs a workbook. Add dataset.participants=FILE.")
         if self.participants:
-            people, in_people = read_people(self.participants, self.participants_sheet, named, found)
-            found |= in_people
+            people, in_people = read_people(self.participants, self.participants_sheet, named, present_roles)
+            present_roles |= in_people
             offered |= {name for row in people for name in row}
-        if absent := [role for role in named if role not in found]:
+        if absent := [role for role in named if role not in present_roles]:
             raise unknown(f"column in dataset.columns.{absent[0]}:", named[absent[0]], offered)
         return people
 

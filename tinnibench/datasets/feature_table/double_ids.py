@@ -44,8 +44,8 @@ def _alike_in_stem(groups: Groups, stem_pattern: str) -> list[str]:
     """Two ids with one stem, if one is the bare stem, or if many stems are shared and each stays within a group."""
     by_stem = defaultdict(list)
     for identifier in groups:
-        found = re.match(stem_pattern, identifier)
-        by_stem[(found["subject"] if found else identifier).casefold()].append(identifier)
+        stem_match = re.match(stem_pattern, identifier)
+        by_stem[(stem_match["subject"] if stem_match else identifier).casefold()].append(identifier)
     shared = {stem: ids for stem, ids in by_stem.items() if len(ids) > 1}
     for stem, ids in shared.items():
         if stem in map(str.casefold, ids) and _is_one_group(ids, groups):

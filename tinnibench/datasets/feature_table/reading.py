@@ -107,15 +107,15 @@ def _from_text(path: Path, reading: Reading) -> Contents:
 
 def _from_workbook(path: Path, reading: Reading) -> Contents:
     grids = tables.read_sheets(path, reading.sheet)
-    found = {name: header for name, grid in grids.items() if (header := tables.find_header(grid, reading.id_columns))}
-    if not found:
+    headers = {name: header for name, grid in grids.items() if (header := tables.find_header(grid, reading.id_columns))}
+    if not headers:
         raise _no_ids(path, reading, grids.values())
-    if len(found) > 1:
+    if len(headers) > 1:
         raise UserError(
-            f"{path} has subject ids on several sheets: {listed(found)}.\n"
+            f"{path} has subject ids on several sheets: {listed(headers)}.\n"
             "Choose the one with the features by dataset.sheet=NAME."
         )
-    ((name, header),) = found.items()
+    ((name, header),) = headers.items()
     for (row, column), formula in tables.uncomputed_formulas(path, name).items():
         grids[name][row][column] = formula  # as text it is refused; left empty, it would be imputed
     return _from_rows(path, reading, header, grids[name], len(grids[name]))

@@ -27,11 +27,11 @@ _SPREAD_WORDS = {"sd", "se", "sem", "min", "max"}  # by themselves, these may be
 
 def _labels_by_id(ids: Column, labels: Column) -> list[set[str]]:
     """For each id, the labels that its rows have in another column."""
-    found = defaultdict(set)
+    labels_of = defaultdict(set)
     for identifier, label in zip(ids.labels, labels.labels, strict=True):
         if identifier and label:
-            found[identifier].add(label)
-    return list(found.values())
+            labels_of[identifier].add(label)
+    return list(labels_of.values())
 
 
 def _joins_rows_of(rival: Column, chosen: Column, group: Column | None) -> bool:
@@ -108,16 +108,16 @@ def identities(ids: Sequence[str], pattern: str | None) -> dict[str, Identity]:
     """What each distinct id says. Without a pattern, ids that differ only in case are one person."""
     if pattern == AS_WRITTEN:
         return {identifier: Identity(identifier) for identifier in ids}
-    found = by_pattern(ids, pattern) if pattern else {identifier: Identity(identifier) for identifier in ids}
-    if unmatched := [identifier for identifier in ids if identifier not in found]:
+    identity_by_id = by_pattern(ids, pattern) if pattern else {identifier: Identity(identifier) for identifier in ids}
+    if unmatched := [identifier for identifier in ids if identifier not in identity_by_id]:
         raise UserError(
             f"dataset.pattern={pattern} does not match the ids {listed(unmatched, 4)}. Correct the pattern."
         )
     first_spelling: dict[str, str] = {}
-    for identifier, identity in found.items():
+    for identifier, identity in identity_by_id.items():
         subject = first_spelling.setdefault(identity.subject.casefold(), identity.subject)
-        found[identifier] = Identity(subject, identity.group, identity.condition, identity.visit)
-    return found
+        identity_by_id[identifier] = Identity(subject, identity.group, identity.condition, identity.visit)
+    return identity_by_id
 
 
 def refuse_summary_rows(ids: Iterable[str], table: str) -> None:

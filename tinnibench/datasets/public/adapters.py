@@ -167,23 +167,25 @@ class TwoArchives(Public):
 
     def _parts(self) -> dict[str, Path]:
         given = {"tinnitus": self.patients_path, "control": self.controls_path}
-        found: list[Path] = []
+        unnamed: list[Path] = []
         unread: list[str] = []
         if not all(given.values()):
             root = self.root()
             unread = archive_notes(other_archives(root))
             tops = {root / path.relative_to(root).parts[0] for path in find_files(root, [".zip", ".set"])}
-            found = sorted(top for top in tops if top.is_dir() or top.with_suffix("") not in tops)
-            found = [top for top in found if top not in given.values()]
+            unnamed = sorted(top for top in tops if top.is_dir() or top.with_suffix("") not in tops)
+            unnamed = [top for top in unnamed if top not in given.values()]
         parts = {}
         for group, key in _PART_KEYS.items():
-            own = (
-                [path] if (path := given[group]) else [p for p in found if is_patient(p.stem) == (group == "tinnitus")]
+            candidates = (
+                [path]
+                if (path := given[group])
+                else [p for p in unnamed if is_patient(p.stem) == (group == "tinnitus")]
             )
-            if len(own) != 1 or not own[0].exists():
-                problem = f"The {group} recordings are missing or unclear among {listed(p.name for p in own or found)}."
+            if len(candidates) != 1 or not candidates[0].exists():
+                problem = f"The {group} recordings are missing or unclear among {listed(p.name for p in candidates or unnamed)}."
                 raise UserError("\n".join([problem, *unread, f"Name their zip file or folder with dataset.{key}."]))
-            parts[group] = own[0]
+            parts[group] = candidates[0]
         if any(a.resolve().is_relative_to(b.resolve()) for a, b in (parts.values(), reversed(parts.values()))):
             raise UserError("dataset.patients_path and dataset.controls_path must not hold the same files.")
         return parts

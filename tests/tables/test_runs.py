@@ -151,3 +151,12 @@ def test_tables_with_yaml_files_of_their_own_are_pooled(cli, saved, tmp_path):
 def test_an_error_of_a_further_table_names_its_key(saved, setting, key):
     with pytest.raises(UserError, match=f"start its settings with `{key}.`"):
         tinnibench.inspect(*saved(feature_table()), setting)
+
+
+def test_an_empty_class_column_is_not_offered_as_a_target(saved):
+    table = feature_table().assign(group="", side="left")
+    with pytest.raises(UserError, match="target=group is missing or empty") as refusal:
+        outcome(*saved(table), *POWERS)
+    offered = str(refusal.value).split("have values are:")[1]
+    assert "side" in offered
+    assert "group" not in offered

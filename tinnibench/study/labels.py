@@ -167,6 +167,20 @@ def _refuse_two_labels(cohort: Cohort[EntryT], target: str, key: str) -> None:
             )
 
 
+def _columns_with_values(cohort: Cohort[EntryT]) -> list[str]:
+    """The names of the columns that are filled in for at least one recording or row."""
+    names: set[str] = set()
+    for entry in cohort.recordings:
+        for name in entry.attributes:
+            if name not in names and entry.attributes.get(name):
+                names.add(name)
+        if entry.condition:
+            names.add("condition")
+        if entry.visit:
+            names.add("visit")
+    return sorted(names)
+
+
 def _own_labels(
     cohort: Cohort[EntryT], dataset: Dataset, target: str, key: str, strict: bool
 ) -> tuple[Cohort[EntryT], dict[str, str]]:
@@ -176,14 +190,9 @@ def _own_labels(
     if not any(values.values()):
         if not strict:
             return cohort.noting(f"No recording has a value for target={target}."), dict.fromkeys(values, UNLABELLED)
-        columns = {
-            name
-            for r in cohort.recordings
-            for name in (*r.attributes, "condition", "visit")
-            if name in r.attributes or r.value(name)
-        }
+        columns = listed(_columns_with_values(cohort), 20) or "none"
         raise UserError(
-            f"No recording has a value for target={target}. The columns are: {listed(sorted(columns), 20) or 'none'}.\n"
+            f"The column for target={target} is missing or empty. The columns that have values are: {columns}.\n"
             f"Choose one with target=NAME, or give a table of labels with {key}.participants=FILE."
         )
     rename = {comparable(old): new for old, new in dataset.rename.items()}

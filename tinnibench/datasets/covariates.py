@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tinnibench.datasets.cohort import Conflict, Entry, Recording, column_name
+from tinnibench.datasets.cohort import Conflict, Entry, Person, Recording, column_name
 from tinnibench.datasets.covariate_cells import Value, plain_number
 from tinnibench.datasets.covariate_columns import SITE_COLUMNS as SITE_COLUMNS
 from tinnibench.datasets.covariate_columns import Covariate, Unit, read_covariates
@@ -74,6 +74,23 @@ def covariates_by_dataset(units: Sequence[Unit]) -> list[DatasetCovariates]:
         DatasetCovariates(dataset, rows, read_covariates([units[row] for row in rows]))
         for dataset, rows in rows_of.items()
     ]
+
+
+def sites_of_people(entries: Sequence[Entry], target: str) -> dict[Person, str]:
+    """The site of each person for whom it is known. A dataset whose classes are its sites gives none."""
+    entries_of: dict[Person, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        entries_of[entry.person].append(entry)
+    people = list(entries_of)
+    sites = {}
+    for part in covariates_by_dataset(list(entries_of.values())):
+        covariate = part.covariates["site"]
+        if covariate.is_target(target):
+            continue
+        for row, site in zip(part.rows, covariate.values, strict=True):
+            if site is not None:
+                sites[people[row]] = str(site)
+    return sites
 
 
 def covariate_columns(entries: Sequence[Entry]) -> list[str]:

@@ -1,6 +1,6 @@
 """The rows that a run scores, each with its dataset, subject, recording and class."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +27,8 @@ class Rows:
     """Each recording's dataset, by default its person's."""
     person_datasets: tuple[str, ...] = ()
     """All datasets of each person, as in `baseline + followup`; by default the one in their id."""
+    person_sites: tuple[str, ...] = ()
+    """Each person's site, which is empty where it is not known. No sites at all if none is known, or is the target."""
 
     @classmethod
     def of(
@@ -36,6 +38,7 @@ class Rows:
         counts: Sequence[int],
         classes: tuple[str, ...],
         test_dataset: str | None = None,
+        sites: Mapping[Person, str] | None = None,
     ) -> "Rows":
         people = {person: i for i, person in enumerate(sorted({r.person for r in recordings}))}
         datasets_of: dict[Person, set[str]] = {person: set() for person in people}
@@ -51,6 +54,7 @@ class Rows:
             test_dataset=test_dataset,
             recording_datasets=tuple(r.dataset for r in recordings),
             person_datasets=tuple(" + ".join(sorted(names)) for names in datasets_of.values()),
+            person_sites=tuple(sites.get(person, "") for person in people) if sites else (),
         )
 
     def __len__(self) -> int:
@@ -82,6 +86,18 @@ class Rows:
     def stratum(self) -> Array:
         """For each person, a name that they share with the people who are in the same datasets."""
         return np.array(self.person_datasets) if self.person_datasets else self.dataset
+
+    @cached_property
+    def site(self) -> Array:
+        """For each person, a number that they share with the people of the same datasets and the same site."""
+        sites = self.person_sites or [""] * len(self.people)
+        places = np.column_stack([self.stratum, sites])
+        return np.unique(places, axis=0, return_inverse=True)[1].ravel()
+
+    @property
+    def has_sites(self) -> bool:
+        """Whether any dataset has people of several sites."""
+        return len(np.unique(self.site)) > len(np.unique(self.stratum))
 
     @property
     def varies_within(self) -> bool:

@@ -3,12 +3,23 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
 from tinnibench.config import RunConfig
-from tinnibench.datasets.cohort import Cohort, Conflict, DataKind, Dataset, Entry, EntryT, column_name, comparable
+from tinnibench.datasets.cohort import (
+    Cohort,
+    Conflict,
+    DataKind,
+    Dataset,
+    Entry,
+    EntryT,
+    Person,
+    column_name,
+    comparable,
+)
 from tinnibench.datasets.conditions import condition_name
+from tinnibench.datasets.covariates import sites_of_people
 from tinnibench.datasets.groups import is_control, is_patient
 from tinnibench.errors import UserError, listed, unknown
 from tinnibench.evaluation.rows import Rows
@@ -33,6 +44,8 @@ class Labelled(Generic[EntryT]):
     test_dataset: str | None
     lenient: frozenset[str]
     """The datasets whose unreadable files may be skipped."""
+    sites: dict[Person, str] = field(default_factory=dict)
+    """The site of each person for whom the tables give one, unless the site is the target."""
 
     @property
     def title(self) -> str:
@@ -55,7 +68,7 @@ class Labelled(Generic[EntryT]):
             raise UserError(
                 f"Nobody of the class {listed(absent)} is left. `tinnibench inspect` shows who went, and why."
             )
-        return Rows.of(recordings, labels, sizes, self.classes, self.test_dataset)
+        return Rows.of(recordings, labels, sizes, self.classes, self.test_dataset, self.sites)
 
     def without(self, dropped: Iterable[tuple[Entry, str]]) -> "Labelled[EntryT]":
         return replace(self, cohort=self.cohort.without(dropped))
@@ -124,7 +137,9 @@ def label_cohort(config: RunConfig, strict: bool = True) -> Labelled[Any]:
     total = join_people(total, labels, config, config.dataset_keys(names))
     kind: DataKind = "simulated" if "simulated" in kinds else "other" if "other" in kinds else "tinnitus"
     lenient = frozenset(name for name, (_, _, dataset) in datasets.items() if dataset.skip_unreadable)
-    return Labelled(total, labels, tuple(classes), names, kind, names[-1] if config.test_dataset else None, lenient)
+    test_dataset = names[-1] if config.test_dataset else None
+    sites = sites_of_people(total.recordings, config.target)
+    return Labelled(total, labels, tuple(classes), names, kind, test_dataset, lenient, sites)
 
 
 def conditions(config: RunConfig) -> list[str]:

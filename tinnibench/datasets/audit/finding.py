@@ -6,6 +6,7 @@ from typing import Literal
 
 from tinnibench.datasets.cohort import Person
 from tinnibench.errors import UserError
+from tinnibench.severity import Severity
 
 Kind = Literal["duplicate", "confound", "quality", "feature", "identity", "same_person"]
 """`feature` is about a chosen column of a table, and so about one run rather than about its cohort.
@@ -26,6 +27,11 @@ class Finding:
     """A few words that must stand beside every score, also where there is no room for the summary."""
     stops: bool = False
     """Whether it is a question that the user must answer before anything is computed."""
+    severity: Severity = Severity.CAUTION
+    topic: str = ""
+    """What a confound is about, in a word or two, such as `age`."""
+    next_step: str = ""
+    """What to do about it, unless the summary says so. It names no subject and no path."""
 
     @classmethod
     def about(
@@ -37,11 +43,21 @@ class Finding:
         *,
         caption: str = "",
         stops: bool = False,
+        topic: str = "",
+        next_step: str = "",
     ) -> "Finding":
         who = list(dict.fromkeys(people))
-        message = f"{summary} {detail}".strip()
+        message = " ".join(part for part in (summary, next_step, detail) if part)
         subjects, datasets = tuple(p.subject for p in who), tuple(p.dataset for p in who)
-        return cls(kind, subjects, message, summary, datasets, caption, stops)
+        severity = severity_of(kind, caption)
+        return cls(kind, subjects, message, summary, datasets, caption, stops, severity, topic, next_step)
+
+
+def severity_of(kind: str, caption: str) -> Severity:
+    """Confounds and suspect feature columns are serious, and so is every finding that has a caption."""
+    if kind in ("confound", "feature") or caption:
+        return Severity.SERIOUS
+    return Severity.CAUTION
 
 
 def refuse_open_questions(findings: Iterable[Finding]) -> None:

@@ -10,8 +10,8 @@ import pandas as pd
 from tinnibench.claims.review import Request, review
 from tinnibench.errors import UserError, tell
 from tinnibench.reports import methods
-from tinnibench.reports.leaderboard import rank
-from tinnibench.reports.selection import select
+from tinnibench.reports.board_tables import whole_rows
+from tinnibench.reports.leaderboard import stored_boards
 from tinnibench.reports.tables import interval
 from tinnibench.study import inspection
 from tinnibench.sweeps.expand import describing, expand
@@ -38,6 +38,11 @@ class Result:
     @property
     def protocol(self) -> str:
         return self.record.protocol
+
+    @property
+    def warnings(self) -> list[str]:
+        """The audit's findings and the run's serious notes, each with its next step."""
+        return self.record.warnings
 
     @property
     def folder(self) -> Path:
@@ -87,9 +92,14 @@ def inspect(*settings: str, config_dirs: Folders = ()) -> dict[str, Any]:
         return inspection.inspect(describing(settings, list(map(Path, config_dirs)))[0].config, Workspace())
 
 
-def leaderboard(*filters: str, metric: str = "auroc") -> pd.DataFrame:
-    """A row for each stored run. `rank` counts within a `board`; rows of different boards don't compare."""
-    return pd.DataFrame(row for board in rank(select(Store(), filters), metric) for row in board.whole())
+def leaderboard(*filters: str, metric: str = "auroc", superseded: bool = False) -> pd.DataFrame:
+    """A row for each stored run; with `superseded`, also for those that later runs have replaced.
+
+    `rank` counts within a `board`, and runs that differ only in the seed share it. Rows of different boards don't
+    compare.
+    """
+    boards = stored_boards(Store(), filters, metric, superseded)
+    return pd.DataFrame(line for board in boards for line in whole_rows(board))
 
 
 def check_claims(

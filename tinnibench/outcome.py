@@ -16,18 +16,18 @@ import pandas as pd
 
 from tinnibench.evaluation.folds import Evaluation
 from tinnibench.evaluation.protocol import Breach, protocol
+from tinnibench.evaluation.scoring import Design, Scores, score_predictions
 from tinnibench.features.microstates.maps import save_maps
 from tinnibench.features.tables import Tables
 from tinnibench.files import digest, write_json, write_text
+from tinnibench.notes import Note, NoteKind
 from tinnibench.reports import controls, methods
-from tinnibench.statistics.decisions import by_row, by_subject
-from tinnibench.statistics.metrics import summarise
 from tinnibench.study.controls import Controlled
 from tinnibench.study.covariate_report import unchecked_covariates
 from tinnibench.study.plan import Plan
 from tinnibench.study.source import FeatureTables, ReadyRows
 from tinnibench.tracking.params import flat_params
-from tinnibench.tracking.record import Record
+from tinnibench.tracking.record import SCORING_VERSION, Record
 from tinnibench.tracking.store import Writer
 from tinnibench.version import __version__
 from tinnibench.yaml_files import to_yaml
@@ -53,7 +53,6 @@ _EXTRAS = {
     "mne_icalabel": "mne-icalabel",
     "gedai": "gedai",
 }
-_WIDE, _FEW = 0.4, 15
 
 
 @dataclass(frozen=True)
@@ -78,11 +77,8 @@ class Outcome:
     files: dict[str, Writer] = field(repr=False)
 
     def with_controls(self, found: Controlled) -> "Outcome":
-        own = self.record
-        record = replace(
-            own, controls=found.results, metrics=own.metrics | found.metrics, notes=own.notes + found.notes
-        )
-        return replace(self, record=record)
+        record = replace(self.record, controls=found.results, metrics=self.record.metrics | found.metrics)
+        return replace(self, record=record.noting(*found.notes))
 
     def reports(self, figures: bool) -> dict[str, Writer]:
         """The files that are made from the record, for people to read."""
@@ -103,20 +99,28 @@ def _versions() -> dict[str, str]:
     return {"tinnibench": __version__, "python": platform.python_version()} | versions
 
 
-def _warnings(evaluation: Evaluation, metrics: dict[str, float], subjects: dict[str, int], verdict: str) -> list[str]:
-    rows, notes = evaluation.rows, []
-    width = metrics["auroc_ci_high"] - metrics["auroc_ci_low"]
-    if width > _WIDE or min(subjects.values()) < _FEW:
-        notes.append(
-            f"Too few subjects for this score to mean much: {metrics['n_subjects']:.0f}, with "
-            f"{min(subjects.values())} in the smallest class. The 95% interval of the AUROC is {width:.2f} wide."
-        )
-    recordings = len(np.unique(rows.recording))
-    if verdict == "within_subject" and recordings <= rows.has.sum():
-        notes.append(
-            "Each class is one recording of each person: the model may have learnt the recording, not the class."
-        )
-    return notes
+def _scores(plan: Plan, evaluation: Evaluation, predictions: pd.DataFrame) -> Scores:
+    rows = evaluation.rows
+    design = Design(
+        classes=rows.classes,
+        target=plan.config.target,
+        cross_validated=rows.test_dataset is None,
+        datasets=evaluation.of_tested(rows.stratum),
+        sites=evaluation.of_tested(rows.site),
+    )
+    return score_predictions(predictions, design)
+
+
+def _has_one_recording_a_class(evaluation: Evaluation) -> bool:
+    """Whether each person has only one recording of each of their classes."""
+    return bool(len(np.unique(evaluation.rows.recording)) <= evaluation.rows.has.sum())
+
+
+def _user_code(plan: Plan) -> dict[str, str]:
+    parts = {f"features={component.name}": component for component in plan.config.features}
+    parts[f"model={plan.config.model.name}"] = plan.config.model
+    sources = {name: component.user_code() for name, component in parts.items()}
+    return {name: source for name, source in sources.items() if source}
 
 
 def _curves(evaluation: Evaluation) -> dict[str, list[float]]:
@@ -158,20 +162,20 @@ def conclude(
     plan: Plan, ready: ReadyRows, tables: Sequence[FeatureTables], evaluation: Evaluation, origin: Origin
 ) -> Outcome:
     predictions, splits, classes = evaluation.predictions(), evaluation.splits(), evaluation.rows.classes
-    rows = by_row(predictions, classes)
-    units = by_subject(rows)
-    metrics = summarise(units) | summarise(rows, "epoch_") | {
-        "n_subjects": units.people,
+    scores = _scores(plan, evaluation, predictions)
+    metrics = scores.metrics | {
         "feature_seconds": sum(own.seconds for own in tables),
         "fit_seconds": sum(own.fit_seconds for own in evaluation.scored),
         "predict_seconds": sum(own.predict_seconds for own in evaluation.scored),
-    }  # fmt: skip
+    }
     scored = predictions[["dataset", "subject", "truth"]].drop_duplicates().sort_values(["dataset", "subject", "truth"])
     subjects = {name: int((scored["truth"] == name).sum()) for name in classes}
     copied = [Breach("leaky", "copies of a recording are kept")] if plan.source.keeps_copies else []
     verdict, reasons = protocol([*evaluation.breaches, *copied])
     cohort, tree, trials = ready.labelled.cohort, plan.config.tree(), _per_fold(evaluation, "trials")
-    notes = [*plan.notes, *(note for own in evaluation.scored for note in own.notes)]
+    notes = [*plan.typed_notes, *(note for fold in evaluation.scored for note in fold.notes), *scores.notes]
+    if verdict == "within_subject" and _has_one_recording_a_class(evaluation):
+        notes.append(Note.of(NoteKind.CLASS_IS_RECORDING))
     record = Record(
         key=plan.key,
         identity=plan.identity,
@@ -188,12 +192,11 @@ def conclude(
         protocol=verdict,
         protocol_reasons=reasons,
         metrics=metrics,
-        decisions=units.plain(),
+        decisions=scores.subjects.plain(),
         cohort=digest(scored.to_numpy().tolist(), classes),
         data_fingerprint=plan.source.fingerprint,
         code_fingerprint=plan.code,
         versions=_versions(),
-        notes=list(dict.fromkeys([*notes, *_warnings(evaluation, metrics, subjects, verdict)])),
         data_notes=list(dict.fromkeys(cohort.notes)),
         exclusions=[asdict(exclusion) for exclusion in cohort.exclusions],
         findings=[asdict(finding) for finding in plan.source.findings],
@@ -212,7 +215,11 @@ def conclude(
             if t["chosen"]
         ],
         curves=_curves(evaluation),
-    )
+        scoring_version=SCORING_VERSION,
+        chance=scores.chance,
+        breakdown=scores.breakdown,
+        user_code=_user_code(plan),
+    ).noting(*notes)
     files: dict[str, Writer] = {
         "predictions.parquet": partial(predictions.to_parquet, index=False),
         "splits.parquet": partial(splits.to_parquet, index=False),

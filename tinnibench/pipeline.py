@@ -1,13 +1,11 @@
 """One run, from its settings to its stored result."""
 
-import numpy as np
-
 from tinnibench.config import RunConfig
 from tinnibench.files import digest
 from tinnibench.outcome import Origin, Outcome, conclude
 from tinnibench.study.controls import run_controls
 from tinnibench.study.plan import Plan, plan_run, prepared
-from tinnibench.study.validation import cross_validate
+from tinnibench.study.validation import cross_validate, rows_and_folds
 from tinnibench.threads import one_thread
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
@@ -17,10 +15,7 @@ from tinnibench.workspace import Workspace
 def compute(plan: Plan, workspace: Workspace, origin: Origin) -> Outcome:
     config = plan.config
     ready = prepared(plan, workspace)
-    rows = ready.rows
-    if config.shuffle_labels:
-        rows = rows.shuffled(np.random.default_rng([config.seed, 2]))
-    folds = config.scheme().split(rows, config.seed)
+    rows, folds = rows_and_folds(config, ready)
     tables, evaluation = cross_validate(config, ready, rows, folds, workspace)
     outcome = conclude(plan, ready, tables, evaluation, origin)
     return outcome.with_controls(run_controls(plan, evaluation, workspace))

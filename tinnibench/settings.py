@@ -124,14 +124,27 @@ class Component(Settings):
 
     def fingerprint(self) -> str:
         """Changes with the settings and, for code from outside tinnibench, with its source."""
-        sources: list[str] = []
-        if not self.target.startswith("tinnibench."):
-            module = getattr(inspect.getmodule(self.resolve()), "__file__", None)
-            if module is None:  # defined in a notebook: every definition counts as new
-                return digest(self.target, self.settings, _UNSAVED.setdefault(self.resolve(), uuid.uuid4().hex))
-            beside = sorted(self.folder.glob("*.py")) if self.folder else []
-            sources = [path.read_bytes().hex() for path in [Path(module), *beside] if path.is_file()]
-        return digest(self.target, self.settings, sources)
+        return digest(self.target, self.settings, self._sources())
+
+    def user_code(self) -> str | None:
+        """A digest of the source, if the target is the user's own code and not that of an installed library."""
+        file = self._module_file()
+        is_installed = file is not None and {"site-packages", "dist-packages"} & set(Path(file).parts)
+        if self.target.startswith("tinnibench.") or is_installed:
+            return None
+        return digest(self._sources())
+
+    def _module_file(self) -> str | None:
+        return getattr(inspect.getmodule(self.resolve()), "__file__", None)
+
+    def _sources(self) -> list[str] | str:
+        if self.target.startswith("tinnibench."):
+            return []
+        file = self._module_file()
+        if file is None:  # defined in a notebook: every definition counts as new
+            return _UNSAVED.setdefault(self.resolve(), uuid.uuid4().hex)
+        beside = sorted(self.folder.glob("*.py")) if self.folder else []
+        return [path.read_bytes().hex() for path in [Path(file), *beside] if path.is_file()]
 
 
 def _resolve(target: str, folder: Path | None) -> Any:

@@ -1,6 +1,6 @@
-"""Repeat the simulation study of the permutation test, the intervals and the winner's correction.
+"""Repeat the simulation study of the intervals, the winner's correction and the tests, cell by cell.
 
-The cohorts are Gaussian features, not EEG. It is seeded, and takes a few minutes.
+The cohorts are Gaussian features, not EEG. It is seeded, and takes about a quarter of an hour on two cores.
 """
 
 import argparse
@@ -16,17 +16,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from tinnibench.evaluation.calibration import calibrate
+    from tinnibench.reports.calibration import as_text
     from tinnibench.reports.tables import render
     from tinnibench.workspace import Workspace
 
     if arguments.cohorts < 1:
         raise UserError("--cohorts must be 1 or more.")
-    rows: list[dict[str, float | str]] = list(map(dict, calibrate(arguments.cohorts, Workspace(n_jobs=-1))))
-    if arguments.format in ("table", "md"):
-        sizes = [f"{row.pop('controls')} + {row.pop('patients')}" for row in rows]
-        rows = [
-            {"simulated subjects": name} | dict(zip(sizes, (row[name] for row in rows), strict=True))
-            for name in rows[0]
-        ]
-    emit(render(rows, arguments.format), arguments.out)
+    designs = calibrate(arguments.cohorts, Workspace(n_jobs=-1))
+    is_for_people = arguments.format in ("table", "md")
+    emit(as_text(designs, arguments.format) if is_for_people else render(designs, arguments.format), arguments.out)
     return 0

@@ -44,6 +44,7 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.reports.tables import interval, render
     from tinnibench.sweeps.expand import Sweep, expand
     from tinnibench.sweeps.runner import run_sweep
+    from tinnibench.tracking.alerts import labels_of
     from tinnibench.tracking.record import DATA_KINDS
     from tinnibench.tracking.store import Store
     from tinnibench.workspace import Workspace
@@ -61,8 +62,11 @@ def main(arguments: argparse.Namespace) -> int:
                 "protocol": record.protocol,
                 "epoch accuracy": f"{record.metrics['epoch_accuracy']:.2f}",
                 "subject AUROC": interval(record.metrics, "auroc"),
+                "warnings": "; ".join(labels_of(record.serious_alerts)),
             }
             for (labels, split, _), record in zip(_STORY, report.records, strict=True)
         ]
+        if not any(row["warnings"] for row in rows):
+            rows = [{name: cell for name, cell in row.items() if name != "warnings"} for row in rows]
         print(f"\n{DATA_KINDS['simulated']}.\n\n{render(rows, 'table')}\n{_NEXT}")
     return status

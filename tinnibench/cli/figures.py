@@ -1,4 +1,4 @@
-"""Draw the figures of stored runs that have none, as after a sweep with figures=false.
+"""Draw the figures of stored runs that have none, as after a sweep with figures=false, or out-of-date ones.
 
 examples:
   tinnibench figures band=alpha
@@ -6,6 +6,7 @@ examples:
 """
 
 import argparse
+import shutil
 from pathlib import Path
 
 from tinnibench.errors import UserError, tell
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from tinnibench.files import atomically
     from tinnibench.reports.figures.run import draw
+    from tinnibench.reports.figures.stored import has_current_figures
     from tinnibench.reports.selection import select
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
@@ -28,9 +30,9 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.format != "png" and not arguments.out:
         raise UserError("The store keeps PNG files, which MLflow can show. Add --out DIR.")
     store = Store()
-    records = [
-        r for r in select(store, arguments.filters) if arguments.out or not (store.folder(r.key) / "figures").exists()
-    ]
+    records = select(store, arguments.filters)
+    if not arguments.out:
+        records = [record for record in records if not has_current_figures(record, store)]
     for record in progress(records, "Figures", len(records)):
         result = store.folder(record.key)
         target = arguments.out / record.key[:8] if arguments.out else result / "figures"
@@ -39,6 +41,7 @@ def main(arguments: argparse.Namespace) -> int:
         else:
             with atomically(target) as scratch:
                 draw(record, result, scratch)
+                shutil.rmtree(target, ignore_errors=True)
         print(target)
     if not arguments.out:
         Recorder(store).sync()

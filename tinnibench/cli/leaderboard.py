@@ -1,23 +1,29 @@
 """Rank the stored runs, as tables or as a site.
 
-Runs are ranked only with runs of the same subjects, target, scheme and protocol.
+Runs are ranked only with runs of the same subjects, target, scheme and protocol. Runs that differ only in
+the seed are one row. Of runs with equal settings, the latest is shown.
 
 examples:
   tinnibench leaderboard
   tinnibench leaderboard band=alpha,beta protocol=safe --metric balanced_accuracy
   tinnibench leaderboard features=microstates --pivot band states
   tinnibench leaderboard --pivot dataset test_dataset --format tex
+  tinnibench leaderboard cv=loso --test
   tinnibench leaderboard --format html --out site
 """
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING
 
 from tinnibench.cli.arguments import add_config_dir, add_output, emit
-from tinnibench.errors import UserError
+from tinnibench.errors import UserError, tell
 
 if TYPE_CHECKING:
-    from tinnibench.tracking.record import Record
+    from tinnibench.reports.board import Board
+
+_PERMUTATIONS = 199
+_LEAST_PERMUTATIONS = 19
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--pivot", nargs=2, metavar=("DOWN", "ACROSS"), help="a grid of two settings instead of a ranking"
     )
+    parser.add_argument("--all", action="store_true", help="also show results that later runs have superseded")
+    parser.add_argument(
+        "--test",
+        action="store_true",
+        help="fit all rows of the shown boards again on shuffled labels, and store a max-statistic p for each",
+    )
+    parser.add_argument("--permutations", type=int, metavar="N", help=f"shuffles for --test (default: {_PERMUTATIONS})")
     add_output(parser, "table", "md", "csv", "tex", "json", "html")
     parser.add_argument("--title", default="tinnibench", help="of the site")
     parser.add_argument(
@@ -37,35 +50,65 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_dir(parser)
 
 
-def _site(arguments: argparse.Namespace, records: "list[Record]") -> None:
+def _site(arguments: argparse.Namespace, boards: "list[Board]") -> None:
     from tinnibench.claims.review import Request, review
     from tinnibench.claims.verdicts import RULES
     from tinnibench.reports.site.build import Site, build
     from tinnibench.tracking.store import Store
 
-    if arguments.out is None or arguments.pivot or arguments.top:
+    papers = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
+    build(Site(arguments.title, arguments.metric, arguments.private, papers, RULES), boards, Store(), arguments.out)
+    print(arguments.out / "index.html")
+
+
+def _check_flags(arguments: argparse.Namespace) -> None:
+    if arguments.format == "html" and (arguments.out is None or arguments.pivot or arguments.top):
         raise UserError(
             "--format html writes a folder of all rows and its own grids. Add --out DIR, without --pivot or --top."
         )
-    papers = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
-    build(Site(arguments.title, arguments.metric, arguments.private, papers, RULES), records, Store(), arguments.out)
-    print(arguments.out / "index.html")
+    if arguments.permutations is not None and not arguments.test:
+        raise UserError("--permutations is the number of shuffles for --test. Add --test.")
+    if arguments.permutations is not None and arguments.permutations < _LEAST_PERMUTATIONS:
+        raise UserError(f"--permutations must be {_LEAST_PERMUTATIONS} or more, or no p can reach 0.05.")
+
+
+def _test(boards: "list[Board]", permutations: int) -> int:
+    """Test each board that can be, and give the exit status."""
+    from tinnibench.reports.tables import plain
+    from tinnibench.statistics.metrics import METRICS
+    from tinnibench.sweeps.board_test import run_board_test
+    from tinnibench.tracking.store import Store
+    from tinnibench.workspace import Workspace
+
+    if boards[0].metric not in METRICS:
+        raise UserError(f"--test needs a --metric with one decision for each subject: {', '.join(METRICS)}.")
+    workspace, status = Workspace(), 0
+    for board in boards:
+        if board.standing:
+            tell(f"Note: not tested, because its results are out of date: {plain(board.title)}")
+            continue
+        tell(f"Testing {len(board.all_rows)} rows with {permutations} shuffles: {plain(board.title)}")
+        try:
+            run_board_test(board, permutations, Store(), workspace)
+        except UserError as error:
+            tell(f"Error: this board was not tested. {error}")
+            status = 2
+    workspace.cache.trim()
+    return status
 
 
 def main(arguments: argparse.Namespace) -> int:
     from tinnibench.reports import leaderboard, pivots
-    from tinnibench.reports.selection import select
     from tinnibench.tracking.store import Store
 
-    records = select(Store(), arguments.filters)
+    _check_flags(arguments)
+    read_boards = partial(leaderboard.stored_boards, Store(), arguments.filters, arguments.metric, arguments.all)
+    status = _test(read_boards(), arguments.permutations or _PERMUTATIONS) if arguments.test else 0
+    boards = read_boards()
     if arguments.format == "html":
-        _site(arguments, records)
+        _site(arguments, boards)
     elif arguments.pivot:
-        emit(
-            pivots.as_text(leaderboard.rank(records, arguments.metric), arguments.pivot, arguments.format),
-            arguments.out,
-        )
+        emit(pivots.as_text(boards, arguments.pivot, arguments.format), arguments.out)
     else:
-        boards = leaderboard.rank(records, arguments.metric)
         emit(leaderboard.as_text(boards, arguments.format, arguments.top, commands=True), arguments.out)
-    return 0
+    return status

@@ -17,10 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from tinnibench.reports import methods
-    from tinnibench.reports.selection import select
+    from tinnibench.reports.selection import read_history, select
     from tinnibench.tracking.store import Store
 
-    record = Store().find(arguments.run) if arguments.run else max(select(Store()), key=lambda own: own.created)
+    store = Store()
+    record = read_history(store).of(store.find(arguments.run)) if arguments.run else select(store)[-1]
     parts = {
         "methods": methods.paragraph(record),
         "checklist": methods.checklist(record),

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tinnibench.cli.arguments import add_settings
-from tinnibench.errors import tell
+from tinnibench.errors import UserError, tell
 
 if TYPE_CHECKING:
     from tinnibench.sweeps.expand import Sweep
@@ -34,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from tinnibench.reports import controls
-    from tinnibench.reports.leaderboard import as_text, rank
     from tinnibench.sweeps.expand import expand
     from tinnibench.sweeps.runner import run_sweep
     from tinnibench.tracking.store import Store
@@ -49,10 +48,25 @@ def main(arguments: argparse.Namespace) -> int:
         return _dry_run(sweep)
     report = run_sweep(sweep, Workspace(), Store())
     if report.records:
-        print(as_text(rank(report.records), "table", top=_ROWS_SHOWN))
+        print(_leaderboards(report))
     for record in [record for record in report.records if record.controls][:_ROWS_SHOWN]:
         print(f"\n{controls.as_text(record)}")
     return conclude(report)
+
+
+def _leaderboards(report: "Report") -> str:
+    """The sweep's own rows. Their statistics count all else in the store that was tried on the same subjects."""
+    from tinnibench.reports.leaderboard import as_text, rank
+    from tinnibench.reports.selection import History, read_history
+    from tinnibench.tracking.store import Store
+
+    try:
+        history = read_history(Store())
+    except UserError as error:
+        tell(f"Warning: the best row is corrected for this command's runs alone. {error}")
+        history = History()
+    one_of_each = {record.identity: history.of(record) for record in report.records}
+    return as_text(rank(list(one_of_each.values()), history=history), "table", top=_ROWS_SHOWN)
 
 
 def _dry_run(sweep: "Sweep") -> int:
@@ -73,12 +87,9 @@ def _dry_run(sweep: "Sweep") -> int:
 def conclude(report: "Report") -> int:
     """Say what went wrong, and give the exit status."""
     told = {note for _, plan in report.plans for note in (*plan.source.labelled.cohort.notes, *plan.notes)}
-    notes = list(
-        dict.fromkeys(
-            note for record in report.records for note in (*record.data_notes, *record.notes) if note not in told
-        )
-    )
-    notes = [note for note in notes if not note.startswith("Too few")]  # it stands above each table
+    told |= {alert.text for record in report.records for alert in record.serious_alerts}  # they stand with the scores
+    all_notes = dict.fromkeys(note for record in report.records for note in (*record.data_notes, *record.notes))
+    notes = [note for note in all_notes if note not in told]
     for note in notes[:8]:
         tell(f"Warning: {note}")
     if notes[8:]:

@@ -53,7 +53,13 @@ class Evaluation:
         repeats, numbers = (
             np.repeat([getattr(fold, name) for fold in self.folds], sizes) for name in ("repeat", "number")
         )
-        return decisions(person, self.rows.y[tested], np.vstack([own.scores for own in self.scored]), repeats, numbers)
+        scores = np.vstack([scored.scores for scored in self.scored])
+        return decisions(person, self.rows.y[tested], scores, repeats, numbers, self.of_tested(self.rows.stratum))
+
+    def of_tested(self, by_person: Array) -> Array:
+        """For each test row, in the order of the predictions, its person's value."""
+        tested = np.concatenate([fold.test for fold in self.folds])
+        return np.asarray(by_person[self.rows.person[tested]])
 
     def predictions(self) -> pd.DataFrame:
         tested = np.concatenate([fold.test for fold in self.folds])

@@ -14,6 +14,7 @@ from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.steps import Steps
 from tinnibench.features.tables import Table
+from tinnibench.notes import Note, NoteKind
 from tinnibench.settings import Component
 
 
@@ -23,10 +24,24 @@ class Scored:
     """(test rows, classes); higher means likelier."""
     fit_seconds: float
     predict_seconds: float
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     curve: list[dict[str, float]] = field(default_factory=list)
     """A network's losses after each pass."""
     trials: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _balanced_within_datasets(weights: Array, rows: Rows) -> Array:
+    """Give the classes of each dataset equal shares of that dataset's weight."""
+    datasets = np.unique(rows.stratum, return_inverse=True)[1][rows.person]
+    if datasets.min() == datasets.max():
+        return weights
+    balanced = weights.copy()
+    for dataset in np.unique(datasets):
+        inside = datasets == dataset
+        class_totals = np.bincount(rows.y[inside], weights[inside])
+        share = class_totals.sum() / np.count_nonzero(class_totals)
+        balanced[inside] *= share / class_totals[rows.y[inside]]
+    return balanced
 
 
 @dataclass(frozen=True)
@@ -38,12 +53,16 @@ class Learner:
     seed: int = 0
 
     def weights(self, rows: Rows) -> Array:
-        """With a mean of 1. Where the target varies within people, each person × class counts once."""
+        """With a mean of 1. Where the target varies within people, each person × class counts once.
+
+        Classes are balanced within each dataset, so that a model gains nothing by recognising the dataset.
+        """
         weights = np.ones(len(rows))
         if self.subject_weights:
             unit = rows.person * len(rows.classes) + rows.y
             weights /= np.bincount(unit)[unit]
         if self.class_weights:
+            weights = _balanced_within_datasets(weights, rows)
             weights /= np.bincount(rows.y, weights)[rows.y]
         return np.asarray(weights / weights.mean())
 
@@ -71,16 +90,15 @@ class Learner:
         taken = {name: offered[name] for name in inspect.signature(estimator.fit).parameters if name in offered}
         notes = []
         if "sample_weight" not in taken and np.ptp(weights) > 1e-9:
-            notes.append(
-                f"model={self.model.name} takes no sample_weight, so subjects and classes weigh by their rows."
-            )
+            notes.append(Note.of(NoteKind.NO_SAMPLE_WEIGHT, model=self.model.name))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ConvergenceWarning)
             estimator.fit(known, training.y, **taken)
         for warning in caught:
-            stopped = issubclass(warning.category, ConvergenceWarning)
-            what = "stopped at its limit of iterations" if stopped else f"warns: {warning.message}"
-            notes.append(f"model={self.model.name} {what}.")
+            if issubclass(warning.category, ConvergenceWarning):
+                notes.append(Note.of(NoteKind.NOT_CONVERGED, model=self.model.name))
+            else:
+                notes.append(Note.of(NoteKind.MODEL_WARNING, model=self.model.name, message=str(warning.message)))
         fitted = time.perf_counter()
         scores = self._scores(estimator, unknown, len(rows.classes))
         return Scored(

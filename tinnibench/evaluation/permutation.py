@@ -1,6 +1,7 @@
 """A permutation test over whole subjects (Ojala and Garriga 2010), which fits everything again each time."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +11,46 @@ from tinnibench.evaluation.splits import Fold, Scheme, SubjectKFold
 from tinnibench.workspace import progress
 
 
+class SharedShuffles(NamedTuple):
+    """Gives several runs on the same people the same shuffled labels."""
+
+    seed: int
+    same_folds: bool
+    """Whether the runs have the same folds. If not, labels can't be shuffled within them."""
+
+
 def null_scores(
     rows: Rows,
     folds: Sequence[Fold],
     scheme: Scheme,
-    score: Callable[[Rows, Sequence[Fold]], float],
+    score: Callable[[Rows, Sequence[Fold]], float | Array],
     count: int,
     seed: int,
+    shared: SharedShuffles | None = None,
 ) -> Array:
-    """The scores under shuffled labels.
+    """The scores with labels shuffled between whole subjects of the same dataset and site.
 
     Folds of subjects are stratified by the true labels. Shuffling within each fold keeps them so, which makes
     the test exact and lets it reuse every fold's fitted features. Other schemes are split anew.
     """
-    rng, blocks = np.random.default_rng([seed, 3]), None
-    if isinstance(scheme, SubjectKFold) and scheme.repeats == 1:
-        blocks = np.zeros(len(rows.people), int)
-        for fold in folds:
-            blocks[rows.person[fold.test]] = fold.number
-    shuffles = (rows.shuffled(rng, blocks) for _ in range(count))
-    found = (score(own, scheme.split(own, seed) if blocks is None else folds) for own in shuffles)
-    return np.array(list(progress(found, "Permutations", count)))
+    shuffles = shared or SharedShuffles(seed, same_folds=True)
+    rng = np.random.default_rng([shuffles.seed, 3])
+    keep_folds = shuffles.same_folds and isinstance(scheme, SubjectKFold) and scheme.repeats == 1
+    blocks = rows.site * len(folds)
+    if keep_folds:
+        blocks = blocks + _fold_of_each_person(rows, folds)
+    scores = []
+    for _ in progress(range(count), "Permutations", count):
+        shuffled = rows.shuffled(rng, blocks)
+        scores.append(score(shuffled, folds if keep_folds else scheme.split(shuffled, seed)))
+    return np.array(scores)
+
+
+def _fold_of_each_person(rows: Rows, folds: Sequence[Fold]) -> Array:
+    numbers = np.zeros(len(rows.people), int)
+    for fold in folds:
+        numbers[rows.person[fold.test]] = fold.number
+    return numbers
 
 
 def p_value(observed: float, null: Array) -> float:

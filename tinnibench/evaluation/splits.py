@@ -65,6 +65,23 @@ def _one_of_each_other(strata: Array, own: int, rng: np.random.Generator) -> Arr
     return np.array([rng.choice(members) for members in others if len(members) > 1], dtype=int)
 
 
+def _companions(rows: Rows, labels: Array, person: int, rng: np.random.Generator) -> Array:
+    """One person of each other class, from the same site if there is one, or else from the same dataset.
+
+    Scores are compared within a dataset or a site, so that is where the training sets must be alike.
+    """
+    companions = []
+    for label in np.unique(labels):
+        members = np.flatnonzero(labels == label)
+        if label == labels[person] or len(members) < 2:
+            continue
+        of_site = members[rows.site[members] == rows.site[person]]
+        of_dataset = members[rows.stratum[members] == rows.stratum[person]]
+        nearest = next(group for group in (of_site, of_dataset, members) if len(group))
+        companions.append(rng.choice(nearest))
+    return np.array(companions, dtype=int)
+
+
 class SubjectKFold(Scheme):
     """Subjects are dealt into folds, stratified by class and dataset."""
 
@@ -84,13 +101,13 @@ class SubjectKFold(Scheme):
 
 
 class Loso(Scheme):
-    """Leave one subject out, and one subject of each other class with them."""
+    """Leave one subject out, and one subject of each other class of their dataset with them."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
         _require(rows.has.sum(axis=0), 2, rows, "subjects", "cv=loso", "")
-        strata = np.unique(rows.has, axis=0, return_inverse=True)[1].ravel()
+        labels = np.unique(rows.has, axis=0, return_inverse=True)[1].ravel()
         for person in range(len(rows.people)):
-            spared = np.isin(rows.person, _one_of_each_other(strata, person, rng))
+            spared = np.isin(rows.person, _companions(rows, labels, person, rng))
             yield Fold(0, person, np.flatnonzero(rows.person == person), np.flatnonzero(spared))
 
 

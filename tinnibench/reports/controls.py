@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tinnibench.notes import NoteKind
 from tinnibench.reports.tables import interval, section
 from tinnibench.tracking.record import Record
 
@@ -23,12 +24,20 @@ def gap_rows(record: Record) -> list[dict[str, str]]:
     return list(rows.values())
 
 
+def _permutation_sentence(test: Mapping[str, Any], record: Record) -> str:
+    metric = "AUROC across datasets" if record.has_note(NoteKind.RESCORED) else "AUROC"
+    where = " within each site" if test.get("within_sites") else ""
+    shuffles = f"{len(test['null_auroc'])} shuffles of whole subjects{where}"
+    text = f"Permutation test of the {metric} over {shuffles}: p = {test['p']:.3g}."
+    if "within_sites" not in test:
+        text += " An earlier version shuffled across sites; if the data have several, run the command again."
+    return text
+
+
 def sentences(record: Record) -> list[str]:
     lines, controls = [], record.controls
     if test := controls.get("permutation"):
-        lines.append(
-            f"Permutation test of the AUROC over {len(test['null_auroc'])} shuffles of whole subjects: p = {test['p']:.3g}."
-        )
+        lines.append(_permutation_sentence(test, record))
     if own := controls.get("covariates"):
         alone = (
             f"AUROC {interval(own, 'auroc')} from {', '.join(own['used'])}" if own["used"] else "none of them varies"
@@ -48,6 +57,6 @@ def sentences(record: Record) -> list[str]:
 
 def as_text(record: Record) -> str:
     notes = sentences(record)
-    if record.on_table or record.finding_captions:
+    if record.on_table or record.warning_captions:
         notes = [record.caption, *notes]
     return section(f"Controls of {record.name}", notes, gap_rows(record), "table").rstrip()

@@ -1,190 +1,154 @@
 """Rank runs, each only among runs that it can be compared with."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from tinnibench.errors import UserError, listed, unknown
-from tinnibench.reports.tables import interval, plain, render, section
-from tinnibench.statistics.decisions import PROTOCOLS, Decisions
-from tinnibench.statistics.metrics import METRICS, chance
-from tinnibench.statistics.selection import LEVEL, Selection, select
-from tinnibench.tracking.record import AXES, COMPUTED_ELSEWHERE, DATA_KINDS, Record
-
-_ALWAYS_SHOWN = ("features", "band", "states", "model")
-_WARNINGS = {
-    "transductive": "TRANSDUCTIVE: {}.",
-    "within_subject": "WITHIN SUBJECT, says nothing about new people: {}.",
-    "leaky": "LEAKY, says nothing about new people: {}.",
-}
+from tinnibench.errors import UserError, tell, unknown
+from tinnibench.notes import NoteKind
+from tinnibench.reports import board_notes
+from tinnibench.reports.board import Board, marking_values
+from tinnibench.reports.board_row import BoardRow, rows_of
+from tinnibench.reports.board_tables import shown_rows, whole_rows
+from tinnibench.tracking.history import Settings, dataset_params, frozen, is_superseded, result_of, successor_of
+from tinnibench.reports.selection import History, choose, read_history
+from tinnibench.reports.tables import plain, render, section
+from tinnibench.statistics.decisions import PROTOCOLS
+from tinnibench.tracking.record import Record
+from tinnibench.tracking.store import Store
 
 
-@dataclass(frozen=True)
-class Board:
-    """Runs on the same subjects and labels, under one scheme and one protocol; the best first."""
+class _BoardKey(NamedTuple):
+    """Equal for the runs of one board. Boards are shown in its order."""
 
-    records: tuple[Record, ...]
-    metric: str
-
-    @property
-    def people(self) -> str:
-        first = self.records[0]
-        counts = ", ".join(f"{count} {name}" for name, count in first.subjects.items())
-        return f"{first.data} · {first.params['target']} ({counts})"
-
-    @cached_property
-    def title(self) -> str:
-        first = self.records[0]
-        return " · ".join([self.people, first.scheme, first.protocol, *["shuffled labels"] * first.shuffled])
-
-    @property
-    def beside(self) -> list[str]:
-        """The metrics shown after the one that ranks."""
-        return [name for name in ("auroc", "balanced_accuracy", "epoch_accuracy") if name != self.metric][-2:]
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        first = self.records[0]
-        kind = DATA_KINDS[first.data_kind]
-        messages = [f"{kind[0].upper()}{kind[1:]}."] if first.data_kind != "tinnitus" else []
-        if first.protocol != "safe":
-            reasons = dict.fromkeys(reason for record in self.records for reason in record.protocol_reasons)
-            messages.append(_WARNINGS[first.protocol].format("; ".join(reasons)))
-        if first.shuffled:
-            messages.append(f"SHUFFLED labels, with seed {first.params['seed']}: what the protocol scores on nothing.")
-        if any(record.on_table for record in self.records):
-            messages.append(COMPUTED_ELSEWHERE)
-        return messages + self.audit_warnings
-
-    @cached_property
-    def audit_warnings(self) -> list[str]:
-        """Each finding on a table's columns, or on who is who, once, with the runs that it concerns."""
-        runs = defaultdict(list)
-        for record in self.records:
-            for warning in (*record.column_warnings, *record.people_warnings):
-                runs[warning].append(record.key[:8])
-        return [f"Run {listed(keys)}: {warning}" for warning, keys in runs.items()]
-
-    @cached_property
-    def chance(self) -> float | None:
-        return chance(self.metric, Decisions.from_plain(self.records[0].decisions)) if self.metric in METRICS else None
-
-    @cached_property
-    def selection(self) -> Selection | None:
-        """For metrics with one decision a subject, where there is a choice."""
-        if self.metric not in METRICS or len(self.records) < 2:
-            return None
-        runs = [Decisions.from_plain(record.decisions) for record in self.records]
-        return select(runs, self.metric, cross_validated="test_dataset" not in self.records[0].params)
-
-    def tied(self, index: int) -> bool | None:
-        return bool(self.selection.p_values[index] >= LEVEL) if self.selection else None
-
-    @property
-    def verdicts(self) -> list[str]:
-        """What the ranking is worth."""
-        best, lines = self.records[0], [f"Chance is {self.chance:.2f}."] if self.chance is not None else []
-        if self.selection:
-            lines.append(
-                f"The best of {len(self.records)} rows has {best.metrics[self.metric]:.3f}; corrected for having been "
-                f"picked, {self.selection.corrected:.3f}. Rows marked = can't be told from it."
-            )
-        elif len(self.records) > 1:
-            lines.append(f"The best {self.metric} is not corrected for having been picked; metrics of subjects are.")
-        return [" ".join(lines)] * bool(lines) + [note for note in best.notes if note.startswith("Too few")]
-
-    def label(self, record: Record) -> str:
-        own = [key for key in self.columns if key in record.params]
-        return " ".join(
-            record.params[key] if key in ("features", "band", "model") else f"{key}={record.params[key]}" for key in own
-        )
-
-    @cached_property
-    def columns(self) -> list[str]:
-        """The axes and the settings that tell these runs apart."""
-        values, by_choice = defaultdict(set), defaultdict(set)
-        keys = list(
-            dict.fromkeys(key for r in self.records for key in r.params if key not in ("controls", "permutations"))
-        )
-        for record in self.records:
-            for key in keys:
-                values[key].add(record.params.get(key))
-                # A setting that merely follows from the choice on its axis, as `band.low` does, adds nothing.
-                if "." in key:
-                    by_choice[key, record.params.get(key.partition(".")[0])].add(record.params.get(key))
-        settings = dict.fromkeys(key for (key, _), own in by_choice.items() if len(own) > 1)
-        axes = [key for key in keys if "." not in key and (key in _ALWAYS_SHOWN or len(values[key]) > 1)]
-        return [*sorted(axes, key=lambda key: (*_ALWAYS_SHOWN, key).index(key)), *settings]
-
-    def shown(self) -> list[dict[str, Any]]:
-        return [
-            {"#": f"{place}{' =' if self.tied(place - 1) else ''}"}
-            | {key: record.params.get(key) for key in self.columns}
-            | {f"{self.metric} [95%]": interval(record.metrics, self.metric)}
-            | {name: f"{record.metrics[name]:.3f}" for name in self.beside}
-            | {"n": f"{record.metrics['n_subjects']:.0f}", "protocol": record.protocol, "run": record.key[:8]}
-            for place, record in enumerate(self.records, start=1)
-        ]
-
-    def whole(self) -> list[dict[str, Any]]:
-        """For other programs: every axis, setting and metric."""
-        return [
-            {
-                "board": self.title,
-                "rank": place,
-                "protocol": record.protocol,
-                "data": record.data,
-                "data_kind": record.data_kind,
-            }
-            | {key: record.params.get(key) for key in AXES}
-            | {"states": int(k) if (k := record.params.get("states", "")).isdigit() else k or None}
-            | {"shuffle_labels": record.shuffled, "seed": int(record.params["seed"])}
-            | record.metrics
-            | {"ranked_by": self.metric, "chance": self.chance, "tied_with_best": self.tied(place - 1)}
-            | {"p_against_best": float(self.selection.p_values[place - 1]) if self.selection else None}
-            | {"corrected": self.selection.corrected if self.selection and place == 1 else None}
-            | {"bootstrap_corrected": self.selection.bootstrapped if self.selection and place == 1 else None}
-            | {key: value for key, value in record.params.items() if key not in AXES}
-            | {"run": record.key, "command": record.command, "warnings": " ".join(record.data_warnings)}
-            for place, record in enumerate(self.records, start=1)
-        ]
+    is_superseded: bool
+    has_earlier_data: bool
+    is_simulated: bool
+    is_no_estimate: bool
+    data: str
+    target: str
+    is_shuffled: bool
+    protocol: int
+    scheme: str
+    data_kind: str
+    simulation: Settings
+    cohort: str
+    earlier_data: str
 
 
-def rank(records: Sequence[Record], metric: str = "auroc") -> list[Board]:
-    known = [name for name in records[0].metrics if "_ci_" not in name and all(name in r.metrics for r in records)]
+def _board_key(record: Record) -> _BoardKey:
+    is_simulated, has_earlier_data = record.data_kind == "simulated", record.has_note(NoteKind.DATA_CHANGED)
+    return _BoardKey(
+        is_superseded=is_superseded(record),
+        has_earlier_data=has_earlier_data,
+        is_simulated=is_simulated,
+        is_no_estimate=record.protocol != "safe" or record.shuffled,
+        data=record.data,
+        target=record.params["target"],
+        is_shuffled=record.shuffled,
+        protocol=PROTOCOLS.index(record.protocol),
+        scheme=record.scheme,
+        data_kind=record.data_kind,
+        simulation=_simulation(record) if is_simulated else (),
+        cohort=record.cohort,
+        earlier_data=record.data_fingerprint if has_earlier_data else "",
+    )
+
+
+def _simulation(record: Record) -> Settings:
+    """The settings of the simulated datasets. Those of a table that was exported from one hold only a path."""
+    params = dataset_params(record)
+    simulated = [key.removesuffix("effect_size") for key in params if key.endswith(".effect_size")]
+    return frozen({key: value for key, value in params.items() if key.startswith(tuple(simulated))})
+
+
+def _rows_by_board(records: Iterable[Record], metric: str) -> dict[_BoardKey, list[BoardRow]]:
+    alike = defaultdict(list)
+    for record in records:
+        if metric in record.metrics:
+            alike[_board_key(record)].append(record)
+    return {key: rows_of(alike[key], metric) for key in sorted(alike)}
+
+
+def rank(records: Sequence[Record], metric: str = "auroc", history: History | None = None) -> list[Board]:
+    """The boards of these runs. `history` has all else that was tried, which the statistics must count."""
+    _check_metric(records, metric)
+    history = history or History()
+    shown_results = {result_of(record) for record in records}
+    unshown = [record for record in history.records if result_of(record) not in shown_results]
+    hidden = Counter(successor_of(record) for record in unshown)
+
+    all_rows = _rows_by_board([*records, *unshown], metric)
+    tried = defaultdict(list)
+    for key, rows in all_rows.items():
+        tried[key._replace(scheme="")] += rows
+    unfiltered = {
+        key: Board(tuple(rows), metric, tuple(rows), tuple(tried[key._replace(scheme="")]), stored_tests=history.tests)
+        for key, rows in all_rows.items()
+    }
+    marks = _marks(unfiltered)
+
+    boards = []
+    for key, rows in _rows_by_board(records, metric).items():
+        superseded = sum(hidden[record.key[:8]] for row in rows for record in row.records)
+        boards.append(replace(unfiltered[key], rows=tuple(rows), marks=marks[key], superseded=superseded))
+    return boards
+
+
+def _check_metric(records: Sequence[Record], metric: str) -> None:
+    known = {name for record in records for name in record.metrics if "_ci_" not in name}
     if metric not in known:
         raise unknown("metric", metric, known)
-    alike: dict[tuple[Any, ...], list[Record]] = defaultdict(list)
-    for record in records:
-        order = (
-            record.data_kind == "simulated",
-            record.protocol != "safe" or record.shuffled,
-            record.data,
-            record.params["target"],
-            record.shuffled,
-        )
-        alike[(*order, PROTOCOLS.index(record.protocol), record.scheme, record.data_kind, record.cohort)].append(record)
-    return [Board(tuple(best_first(alike[key], metric)), metric) for key in sorted(alike)]
+    if lacking := sum(metric not in record.metrics for record in records):
+        tell(f"Note: {lacking} of the runs have no {metric} and are not shown. Rank by auroc to see them.")
 
 
-def best_first(records: Sequence[Record], metric: str) -> list[Record]:
-    sign = 1 if metric.endswith(("_seconds", "_p")) else -1
-    return sorted(records, key=lambda record: (sign * record.metrics[metric], record.key))
+def _marks(boards: dict[_BoardKey, Board]) -> dict[_BoardKey, tuple[str, ...]]:
+    """For each board, the settings that tell it from others with the same title; digests where settings don't."""
+    same_title = defaultdict(list)
+    for key, board in boards.items():
+        same_title[board.title].append(key)
+    marks = {}
+    for keys in same_title.values():
+        values = [marking_values(boards[key].first) for key in keys]
+        chosen: list[str] = []
+        for name in dict.fromkeys(name for of_board in values for name in of_board):
+            is_digest = name in ("cohort", "data_version")
+            are_told_apart = len({tuple(of_board.get(other) for other in chosen) for of_board in values}) == len(keys)
+            differs = len({of_board.get(name) for of_board in values}) > 1
+            if differs and not (is_digest and are_told_apart):
+                chosen.append(name)
+        marks |= dict.fromkeys(keys, tuple(chosen))
+    return marks
+
+
+def stored_boards(
+    store: Store, filters: Sequence[str] = (), metric: str = "auroc", superseded: bool = False
+) -> list[Board]:
+    """The boards of the stored runs that pass the filters. Superseded results are shown only on request."""
+    history = read_history(store)
+    return rank(choose(store, history, filters, superseded), metric, history)
 
 
 def as_text(boards: Sequence[Board], form: str, top: int | None = None, commands: bool = False) -> str:
     if top is not None and top < 1:
         raise UserError("--top must be 1 or more.")
     if form in ("csv", "json"):
-        return render([row for board in boards for row in board.whole()[:top]], form)
-    parts = []
-    for board in boards:
-        cut = [f"The best {top} of {len(board.records)} runs."] if top and top < len(board.records) else []
-        shown = list(zip(board.shown(), board.records, strict=True))[:top]
-        rows = [row | {"command": record.command} if commands and form != "table" else row for row, record in shown]
-        parts.append(section(board.title, [*board.warnings, *board.verdicts, *cut], rows, form))
-        if commands and form == "table":
-            parts.append("\n".join(f"{row['run']}  {plain(record.command)}" for row, record in shown))
-    return "\n\n".join(parts)
+        return render([line for board in boards for line in whole_rows(board, top)], form)
+    return "\n\n".join(_board_text(board, form, top, commands) for board in boards)
+
+
+def _board_text(board: Board, form: str, top: int | None, commands: bool) -> str:
+    notes = [*board_notes.warnings(board), *board_notes.verdicts(board)]
+    if top and top < len(board.rows):
+        notes.append(f"The best {top} of {len(board.rows)} rows.")
+    lines, rows = shown_rows(board, top), board.rows[:top]
+    if commands and form != "table":
+        for line, row in zip(lines, rows, strict=True):
+            line["command"] = "; ".join(record.command for record in row.by_seed)
+    text = section(board.title, notes, lines, form)
+    if commands and form == "table":
+        runs = [f"{record.key[:8]}  {plain(record.command)}" for row in rows for record in row.by_seed]
+        text += "\n\n" + "\n".join(runs)
+    return text

@@ -4,10 +4,14 @@ import functools
 import re
 from typing import Any
 
+from tinnibench.datasets.audit.finding import KINDS_ON_PEOPLE
 from tinnibench.errors import listed
 from tinnibench.folders import PACKAGE
-from tinnibench.reports import controls
+from tinnibench.notes import NoteKind
+from tinnibench.reports import breakdown, controls
 from tinnibench.reports.tables import interval, markdown, render
+from tinnibench.statistics.intervals import CROSS_VALIDATION_FACTOR
+from tinnibench.tracking import tuned
 from tinnibench.tracking.record import DATA_KINDS, Record
 from tinnibench.yaml_files import read_yaml
 
@@ -114,7 +118,7 @@ def _table_features(record: Record) -> str:
         sentences.append(f"The rows of each recording were averaged, which left {facts['rows']}.")
     if facts["missing_cells"]:
         sentences.append("Missing cells were imputed with the median of each fold's training rows.")
-    return " ".join([*sentences, *record.column_warnings])
+    return " ".join(sentences)
 
 
 def _features(record: Record) -> str:
@@ -131,16 +135,22 @@ def _model(record: Record) -> str:
     equal = [
         what for what, key in (("subjects", "subject_weights"), ("classes", "class_weights")) if own[key] == "true"
     ]
-    weighs = equal and not any("takes no sample_weight" in note for note in record.notes)
+    weighs = equal and not record.has_note(NoteKind.NO_SAMPLE_WEIGHT)
     text = f"The classifier was {_settings(record, 'model')}, after the steps {_settings(record, 'steps').strip(' ()')}"
-    return text + (f", with {' and '.join(equal)} weighted equally." if weighs else ".")
+    if not weighs:
+        return f"{text}."
+    text += f", with {' and '.join(equal)} weighted equally."
+    if "pool" in own and "classes" in equal and record.scoring_version > 1:
+        text += " The classes were balanced within each dataset."
+    return text
 
 
 def _tuning(record: Record) -> str:
     if record.params["tune"] == "none":
         return "No setting was tuned within this run."
     trials, folds, metric = (record.params[f"tune.{name}"] for name in ("trials", "folds", "metric"))
-    return f"Inside each training fold, {trials} Optuna trials maximised {metric} on {folds} folds of whole subjects."
+    method = f"Inside each training fold, {trials} Optuna trials maximised {metric} on {folds} folds of whole subjects."
+    return " ".join([method, *tuned.sentences(record)])
 
 
 def _splits(record: Record) -> str:
@@ -150,7 +160,9 @@ def _splits(record: Record) -> str:
 
 
 def _leakage(record: Record) -> str:
-    return " ".join([_protocol(record), *record.people_warnings])
+    """Serious findings on ids stand among the limitations; the others say how ids were joined."""
+    on_ids = [alert.text for alert in record.alerts if alert.kind in KINDS_ON_PEOPLE and not alert.is_serious]
+    return " ".join([_protocol(record), *on_ids])
 
 
 def _protocol(record: Record) -> str:
@@ -164,11 +176,34 @@ def _protocol(record: Record) -> str:
     return f"The protocol is {record.protocol.upper()}, and no estimate for new people: {'; '.join(record.protocol_reasons)}."
 
 
+def _interval_method(record: Record) -> str:
+    return "bootstrap" if record.has_note(NoteKind.EARLIER_INTERVALS) else "delong"
+
+
+def _intervals(record: Record) -> str:
+    if _interval_method(record) == "bootstrap":
+        return "Brackets are 95% intervals from resampling subjects."
+    text = "Brackets are 95% intervals, by DeLong's method for the AUROC and from resampling subjects otherwise"
+    if record.cross_validated:
+        text += (
+            f"; variances were multiplied by {CROSS_VALIDATION_FACTOR}, tinnibench's own allowance for the dependence "
+            "between folds"
+        )
+    return f"{text}."
+
+
 def _scores(record: Record) -> str:
-    return (
-        f"With one decision for each subject, the AUROC was {interval(record.metrics, 'auroc')} and the balanced accuracy "
-        f"{interval(record.metrics, 'balanced_accuracy')}; brackets are 95% intervals from resampling subjects."
+    auroc, balanced = (interval(record.metrics, name) for name in ("auroc", "balanced_accuracy"))
+    scores = (
+        f"With one decision for each subject, the AUROC was {auroc} and the balanced accuracy {balanced}; "
+        f"chance is 0.50 and {1 / len(record.classes):.2f}."
     )
+    return " ".join([scores, *breakdown.sentences(record), _intervals(record)])
+
+
+def _limitations(record: Record) -> str:
+    texts = [alert.text for alert in record.serious_alerts]
+    return f"Warnings on this score: {' '.join(texts)}" if texts else ""
 
 
 def _software(record: Record) -> str:
@@ -177,14 +212,13 @@ def _software(record: Record) -> str:
 
 
 def paragraph(record: Record) -> str:
-    return " ".join(
-        part(record) for part in (_data, _cleaning, _features, _model, _tuning, _splits, _leakage, _scores, _software)
-    )
+    parts = (_data, _cleaning, _features, _model, _tuning, _splits, _leakage, _scores, _limitations, _software)
+    return " ".join(filter(None, (part(record) for part in parts)))
 
 
 def checklist(record: Record) -> list[dict[str, str]]:
     """Topics that REFORMS and TRIPOD+AI ask about. It does not replace their forms."""
-    audit = " ".join(finding["summary"] for finding in record.findings)
+    audit = " ".join(alert.text for alert in record.alerts if alert.from_audit)
     if record.on_table:
         audit = f"{audit or 'The audit found no copied rows or confounds.'} The signals could not be checked."
     elif not audit:
@@ -206,14 +240,15 @@ def checklist(record: Record) -> list[dict[str, str]]:
         "Tuning": _tuning(record),
         "Other models and settings that were tried": f"{UNKNOWN} The leaderboard counts those in the store.",
         "Split": _splits(record),
-        "Leakage": _leakage(record),
+        "Leakage": " ".join(dict.fromkeys([_protocol(record), *record.people_warnings])),
         "Performance and its uncertainty": _scores(record),
         "Baselines and significance": " ".join(controls.sentences(record)) or "None was run; controls=all adds them.",
         "External validation": _splits(record)
         if record.params["cv"] in ("cross_dataset", "leave_dataset_out")
         else "None in this run.",
         "Calibration, fairness and subgroups": "Not assessed.",
-        "Warnings": " ".join(record.notes) or "None.",
+        "Warnings": " ".join(dict.fromkeys([*(alert.text for alert in record.serious_alerts), *record.notes]))
+        or "None.",
         "Software": _software(record),
         "Command": record.command,
         "Funding, conflicts of interest, registration and data sharing": UNKNOWN,
@@ -227,8 +262,10 @@ def _entries() -> dict[str, Any]:
 
 
 def references(record: Record) -> list[str]:
+    facts = record.params | {"breakdown": ",".join(record.breakdown), "intervals": _interval_method(record)}
+
     def met(key: str, values: list[str]) -> bool:
-        return bool(set(re.split(r"[\[\]+,]", record.params.get(key, ""))) & set(values))
+        return bool(set(re.split(r"[\[\]+,]", facts.get(key, ""))) & set(values))
 
     cited = [
         own["text"]

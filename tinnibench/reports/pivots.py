@@ -1,104 +1,145 @@
 """A sweep as a grid: one setting down, another across."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tinnibench.errors import UserError
 from tinnibench.files import natural
-from tinnibench.reports.leaderboard import Board, best_first
+from tinnibench.reports import board_notes
+from tinnibench.reports.board import Board
+from tinnibench.reports.board_row import BoardRow, best_first
+from tinnibench.tracking.history import dataset_params
 from tinnibench.reports.selection import facets
 from tinnibench.reports.tables import interval, render, section
 from tinnibench.tracking.record import DATA_KINDS, Record
 
 _DATA = ("dataset", "test_dataset", "data")
+Cell = tuple[str, str]
 
 
 @dataclass(frozen=True)
 class Pivot:
     title: str
-    warnings: list[str]
     axes: tuple[str, str]
     metric: str
-    cells: dict[tuple[str, str], list[Record]]
-    """Each cell's runs, the best first."""
+    caveats: list[str] = field(default_factory=list)
+    cells: dict[Cell, list[BoardRow]] = field(default_factory=dict)
+    """Each cell's rows, the best first."""
 
     def labels(self, side: int) -> list[str]:
         """Bands from slow to fast, anything else in natural order."""
-        lows = {
-            key[side]: float(own[0].params.get("band.low", 0)) * (self.axes[side] == "band")
-            for key, own in self.cells.items()
-        }
+        lows = {}
+        for cell, rows in self.cells.items():
+            is_band = self.axes[side] == "band"
+            lows[cell[side]] = float(rows[0].first.params.get("band.low", 0)) if is_band else 0.0
         return sorted(lows, key=lambda label: (lows[label], natural(label)))
 
     @property
-    def notes(self) -> list[str]:
-        picked = any(len(own) > 1 for own in self.cells.values())
-        return (
-            self.warnings + ["A cell with several runs shows the best, not corrected for having been picked."] * picked
-        )
+    def warnings(self) -> list[str]:
+        shown = {"/".join(cell): rows[0] for cell, rows in self.cells.items()}
+        return self.caveats + board_notes.row_warnings(shown, "cell")
+
+    @property
+    def legend(self) -> list[str]:
+        """How to read the cells."""
+        lines = []
+        if any(len(rows) > 1 for rows in self.cells.values()):
+            lines.append("A cell with several rows shows the best, not corrected for having been picked.")
+        if any(len(rows[0].records) > 1 for rows in self.cells.values()):
+            lines.append("Runs that differ only in the seed are averaged.")
+        if any(rows[0].serious_alerts for rows in self.cells.values()):
+            lines.append("! marks a cell with a warning.")
+        return lines
 
     def shown(self) -> list[dict[str, str]]:
-        def text(own: list[Record]) -> str:
-            counted = f" n={own[0].metrics['n_subjects']:.0f}" if set(self.axes) & set(_DATA) else ""
-            return interval(own[0].metrics, self.metric) + counted + f" (best of {len(own)})" * (len(own) > 1)
-
         return [
-            {" / ".join(self.axes): down}
-            | {a: text(self.cells[down, a]) if (down, a) in self.cells else "" for a in self.labels(1)}
+            {" / ".join(self.axes): down} | {across: self._text((down, across)) for across in self.labels(1)}
             for down in self.labels(0)
         ]
 
+    def _text(self, cell: Cell) -> str:
+        if cell not in self.cells:
+            return ""
+        best, count = self.cells[cell][0], len(self.cells[cell])
+        words = [interval(best.metrics, self.metric)]
+        if best.serious_alerts:
+            words.append("!")
+        if set(self.axes) & set(_DATA):
+            words.append(f"n={best.metrics['n_subjects']:.0f}")
+        if count > 1:
+            words.append(f"(best of {count})")
+        return " ".join(words)
+
     def whole(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "board": self.title,
-                **dict(zip(self.axes, key, strict=True)),
-                "runs": len(own),
-                "protocol": own[0].protocol,
-            }
-            | {
-                name: value
-                for name, value in own[0].metrics.items()
-                if name.partition("_ci_")[0] in (self.metric, "n_subjects")
-            }
-            | {"data_kind": own[0].data_kind, "run": own[0].key, "command": own[0].command}
-            | {"warnings": " ".join(own[0].data_warnings)}
-            for key, own in self.cells.items()
-        ]
+        lines = []
+        for cell, rows in self.cells.items():
+            best, run = rows[0], rows[0].first
+            line: dict[str, Any] = {"board": self.title, **dict(zip(self.axes, cell, strict=True))}
+            line |= {"runs": sum(len(row.records) for row in rows), "protocol": run.protocol}
+            for name, value in best.metrics.items():
+                if name.partition("_ci_")[0] in (self.metric, "n_subjects"):
+                    line[name] = value
+            line |= {"data_kind": run.data_kind, "run": run.key, "command": run.command, "seeds": len(best.records)}
+            line["warnings"] = " ".join(dict.fromkeys(text for record in best.by_seed for text in record.warnings))
+            lines.append(line)
+        return lines
 
 
 def _place(record: Record, axis: str) -> str | None:
     trained, _, tested = record.data.partition(" → ")
-    return {"dataset": trained, "test_dataset": tested}.get(axis) or facets(record).get(axis)
+    named = {"dataset": trained, "test_dataset": tested}.get(axis)
+    return named or facets(record).get(axis) or dataset_params(record).get(axis)
+
+
+def _title_and_key(board: Board, axes: tuple[str, str]) -> tuple[str, Hashable]:
+    """Boards are joined only along the axes themselves, and never across protocols."""
+    first = board.first
+    spans_data = bool(set(axes) & set(_DATA))
+    parts = [DATA_KINDS[first.data_kind] if spans_data else board.people]
+    if not {"cv", "cv.folds"} & set(axes):
+        parts.append(first.scheme)
+    parts.append(first.protocol)
+    if first.shuffled:
+        parts.append("shuffled labels")
+    title = " · ".join([*parts, *board.standing, *board.mark_texts(leaving_out=axes), board.metric])
+    return title, (title, None if spans_data else first.cohort, first.params["target"])
+
+
+def _by_cell(row: BoardRow, axes: tuple[str, str]) -> dict[Cell, BoardRow]:
+    """A row's seeds stay together, unless an axis tells them apart."""
+    records = defaultdict(list)
+    for record in row.records:
+        down, across = _place(record, axes[0]), _place(record, axes[1])
+        if down and across:
+            records[down, across].append(record)
+    return {cell: replace(row, records=tuple(runs)) for cell, runs in records.items()}
 
 
 def pivots(boards: Sequence[Board], axes: tuple[str, str]) -> list[Pivot]:
-    """Boards are joined only along the axes themselves, and never across protocols."""
-    found: dict[tuple[Any, ...], Pivot] = {}
+    by_key: dict[Hashable, Pivot] = {}
     for board in boards:
-        first = board.records[0]
-        data = (DATA_KINDS[first.data_kind],) if set(axes) & set(_DATA) else (board.people, first.cohort)
-        scheme = [] if {"cv", "cv.folds"} & set(axes) else [first.scheme]
-        title = " · ".join([data[0], *scheme, first.protocol, *["shuffled labels"] * first.shuffled, board.metric])
-        key = (title, data, first.params["target"])
-        for record in board.records:
-            if (down := _place(record, axes[0])) and (across := _place(record, axes[1])):
-                pivot = found.setdefault(key, Pivot(title, list(board.warnings), axes, board.metric, defaultdict(list)))
-                pivot.cells[down, across].append(record)
-                pivot.warnings.extend(text for text in board.audit_warnings if text not in pivot.warnings)
-    for own in (own for pivot in found.values() for own in pivot.cells.values()):
-        own[:] = best_first(own, boards[0].metric)
-    return list(found.values())
+        title, key = _title_and_key(board, axes)
+        placed = [pair for row in board.rows for pair in _by_cell(row, axes).items()]
+        if not placed:
+            continue
+        pivot = by_key.setdefault(key, Pivot(title, axes, board.metric))
+        caveats = board_notes.caveats(board)
+        if board.mixes_data:
+            caveats.append("The cells were not all computed from the same data. The leaderboard tells them apart.")
+        pivot.caveats.extend(line for line in caveats if line not in pivot.caveats)
+        for cell, row in placed:
+            pivot.cells[cell] = best_first([*pivot.cells.get(cell, ()), row])
+    return list(by_key.values())
 
 
 def as_text(boards: Sequence[Board], axes: Sequence[str], form: str) -> str:
-    found = pivots(boards, (axes[0], axes[1]))
-    if not found:
+    grids = pivots(boards, (axes[0], axes[1]))
+    if not grids:
         raise UserError(
             f"No run has both {axes[0]} and {axes[1]}. Pivot on keys such as band, states, model or test_dataset."
         )
     if form in ("csv", "json"):
-        return render([row for pivot in found for row in pivot.whole()], form)
-    return "\n\n".join(section(pivot.title, pivot.notes, pivot.shown(), form) for pivot in found)
+        return render([line for pivot in grids for line in pivot.whole()], form)
+    return "\n\n".join(section(pivot.title, pivot.warnings + pivot.legend, pivot.shown(), form) for pivot in grids)

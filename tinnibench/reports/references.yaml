@@ -2,6 +2,14 @@
 mne: {text: "Gramfort et al. (2013), MEG and EEG data analysis with MNE-Python. Frontiers in Neuroscience 7, 267."}
 scikit-learn: {text: "Pedregosa et al. (2011), Scikit-learn: machine learning in Python. JMLR 12, 2825-2830."}
 bootstrap: {text: "Rubin (1981), The Bayesian bootstrap. Annals of Statistics 9, 130-134."}
+delong:
+  text: "DeLong, DeLong and Clarke-Pearson (1988). Biometrics 44, 837-845."
+  when: {intervals: [delong]}
+pairs: {text: "Hand and Till (2001). Machine Learning 45, 171-186.", when: {breakdown: [pairs]}}
+random_effects:
+  text: "DerSimonian and Laird (1986). Controlled Clinical Trials 7, 177-188."
+  when: {breakdown: [random_effects]}
+knapp: {text: "Knapp and Hartung (2003). Statistics in Medicine 22, 2693-2710.", when: {breakdown: [random_effects]}}
 reforms: {text: "Kapoor et al. (2024), REFORMS. Science Advances 10, eadk3452."}
 tripod: {text: "Collins et al. (2024), TRIPOD+AI statement. BMJ 385, e078378."}
 microstates:

@@ -1,10 +1,35 @@
 """Choose runs from the store."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 from tinnibench.errors import UserError, listed, tell, unknown
+from tinnibench.tracking.history import is_superseded, result_of, with_history
+from tinnibench.tracking.board_tests import BoardTest, stored_board_tests
 from tinnibench.tracking.record import AXES, Record
 from tinnibench.tracking.store import Store
+
+
+@dataclass(frozen=True)
+class History:
+    """All that a store knows, whatever is shown of it."""
+
+    records: Sequence[Record] = ()
+    """Each distinct result, the latest last, with a note if it is out of date."""
+    tests: Sequence[BoardTest] = ()
+
+    def of(self, record: Record) -> Record:
+        """The same run, with the notes that the store's other results add to it."""
+        return record.with_notes_of(self._by_result.get(result_of(record), record))
+
+    @cached_property
+    def _by_result(self) -> dict[tuple[str, str], Record]:
+        return {result_of(record): record for record in self.records}
+
+
+def read_history(store: Store) -> History:
+    return History(with_history(store.records(), store.repeated()), stored_board_tests(store))
 
 
 def facets(record: Record) -> dict[str, str]:
@@ -44,13 +69,20 @@ def filtered(records: Sequence[Record], filters: Sequence[str]) -> list[Record]:
     return [record for record, _ in kept]
 
 
-def select(store: Store, filters: Sequence[str] = ()) -> list[Record]:
-    stored = store.records()
-    if not stored:
+def choose(store: Store, history: History, filters: Sequence[str] = (), superseded: bool = False) -> list[Record]:
+    """The runs that pass the filters. Superseded ones are left out, unless they are asked for, also by their key."""
+    if not history.records:
         raise UserError(f"{store.root} holds no runs yet. Try `tinnibench demo`, or set TINNIBENCH_STORE.")
-    records = newest(stored)
-    if older := len({(r.identity, r.code_fingerprint) for r in stored}) - len(records):
-        tell(f"Note: {older} results were computed again by other code; the latest of each is shown.")
     if failed := sum(1 for _ in store.failures()):
         tell(f"Note: {failed} runs failed; their reasons are in {store.root / 'failures'}.")
-    return filtered(records, filters)
+    if superseded or any(text.startswith("run=") for text in filters):
+        return filtered(history.records, filters)
+    standing = [record for record in history.records if not is_superseded(record)]
+    if hidden := len(history.records) - len(standing):
+        tell(f"Note: {hidden} of the results are superseded by later runs; `tinnibench leaderboard --all` shows them.")
+    return filtered(standing, filters)
+
+
+def select(store: Store, filters: Sequence[str] = ()) -> list[Record]:
+    """The stored runs that pass the filters, the latest last."""
+    return choose(store, read_history(store), filters)

@@ -31,7 +31,7 @@ def partial_confounder_test(scores: Array, y: Array, covariate: pd.Series, rng: 
         return {"untestable": "it does not vary" if known.any() else "it is not known"}
     values, own = _within(values, y), _within(scores[known], y)
     if values.var(axis=0).sum() <= _COINCIDE * design(covariate[known]).var(axis=0).sum():
-        return {"untestable": "it coincides with the class"}
+        return {"untestable": "it coincides with the class", "coincides": True}
     if not np.ptp(scores[known], axis=0).any() or not own.any():
         return {"untestable": "the predictions don't vary within a class"}
     basis, sizes, _ = np.linalg.svd(values, full_matrices=False)

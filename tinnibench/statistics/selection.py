@@ -1,5 +1,6 @@
-"""Picking the best of many runs on the same subjects: which rows tie with it, and what the pick is worth."""
+"""Picking the best of many rows on the same subjects: which rows tie with it, and what the pick is worth."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from scipy.special import stdtr
 
 from tinnibench.arrays import Array
 from tinnibench.statistics.decisions import Decisions
-from tinnibench.statistics.metrics import chance, weighted
+from tinnibench.statistics.metrics import weighted
 
 RESAMPLES = 400
 LEVEL = 0.05
@@ -18,23 +19,52 @@ Without an effect that doubles the variance which resampling fixed predictions c
 
 
 @dataclass(frozen=True)
-class Selection:
-    best: int
-    p_values: Array
-    """That each row is in truth as good as the best one; corrected for the number of rows."""
-    bootstrapped: float
-    """The best row's score under Tsamardinos et al.'s (2018) bootstrap bias correction."""
-    corrected: float
-    """The same, drawn further towards the board's mean where the board looks like luck."""
+class Resampled:
+    """One row's metric, on all subjects and on bootstrap resamples that all rows of these subjects share."""
+
+    score: float
+    inside: Array
+    """(resamples,): on the subjects who were drawn."""
+    outside: Array
+    """(resamples,): on those who were not. Either is NaN where its subjects can't be scored."""
 
 
-def _resampled(first: Decisions, resamples: int) -> Array:
+@dataclass(frozen=True)
+class Corrected:
+    """A winner's score after the correction for having been picked, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def resample(seeds: Sequence[Decisions], metric: str, resamples: int = RESAMPLES) -> Resampled:
+    """The mean over the runs of one row, which differ in their seed."""
+    weights = _weightings(_strata(seeds[0]), resamples)
+    values = np.ma.masked_invalid([weighted(metric, run, weights) for run in seeds]).mean(axis=0).filled(np.nan)
+    return Resampled(float(values[0]), values[1 : 1 + resamples], values[1 + resamples :])
+
+
+def _strata(decided: Decisions) -> tuple[int, ...]:
+    """For each person, a number that they share with those of the same classes."""
+    has = np.zeros((decided.people, decided.classes), dtype=bool)
+    has[decided.person, decided.truth] = True
+    return tuple(np.unique(has, axis=0, return_inverse=True)[1].ravel().tolist())
+
+
+@functools.lru_cache(maxsize=4)
+def _weightings(strata: tuple[int, ...], resamples: int) -> Array:
+    """(people, 1 + 2 × resamples): everyone, then how often each was drawn, then who was left out."""
+    counts = _bootstrap_counts(np.array(strata), resamples)
+    return np.hstack([np.ones((len(counts), 1)), counts, counts == 0])
+
+
+def _bootstrap_counts(strata: Array, resamples: int) -> Array:
     """(people, resamples) counts, drawn within each class, and with someone of each class left out."""
-    has = np.zeros((first.people, first.classes), dtype=bool)
-    has[first.person, first.truth] = True
-    strata, rng = np.unique(has, axis=0, return_inverse=True)[1].ravel(), np.random.default_rng(0)
-    counts = np.ones((first.people, resamples))
-    for members in (np.flatnonzero(strata == stratum) for stratum in np.unique(strata)):
+    rng = np.random.default_rng(0)
+    counts = np.ones((len(strata), resamples))
+    for stratum in np.unique(strata):
+        members = np.flatnonzero(strata == stratum)
         if len(members) > 1:
             drawn = rng.multinomial(len(members), np.full(len(members), 1 / len(members)), 4 * resamples)
             counts[members] = drawn[(drawn == 0).any(axis=1)][:resamples].T
@@ -43,45 +73,47 @@ def _resampled(first: Decisions, resamples: int) -> Array:
     return counts
 
 
-def _bootstrapped(scores: Array, inside: Array, outside: Array) -> float:
-    """Pick on each resample, and score the pick on the subjects that it left out."""
-    picks = np.nan_to_num(inside, nan=-1).argmax(axis=0)
-    # Some metrics come out higher on few subjects, whichever row is picked; each row's own mean removes that.
-    usual = np.nansum(outside, axis=1) / np.maximum(np.isfinite(outside).sum(axis=1), 1)
-    found = (outside[picks, np.arange(len(picks))] - usual[picks] + scores[picks])[np.isfinite(outside[0])]
-    return float(min(found.mean(), scores.max()) if len(found) else scores.mean())
+def p_against_best(rows: Sequence[Resampled], cohort: Decisions, cross_validated: bool, tried: int) -> Array:
+    """For each row, the p value of being in truth as good as the best, with Bonferroni's correction.
 
-
-def _earned(excess: Array, error: float, freedom: int) -> float:
-    """How much of the winner's lead over the board to believe, from each row's `excess` over chance.
-
-    Left-out subjects helped to train the models that were picked, so the bootstrap alone stays optimistic.
-    No row is in truth below chance: as much as the rows lie below it, they lie above it by luck.
+    The best was picked from the data, so every ordered pair of the `tried` rows is a comparison that could have
+    been made. `cohort` is any row's decisions, for the sizes of the classes.
     """
-    if stdtr(freedom, -excess.max() / error) * len(excess) < LEVEL:
-        return 1.0
-    return float(np.clip(excess.sum() / max(excess[excess > 0].sum(), 1e-12), 0, 1))
-
-
-def select(runs: Sequence[Decisions], metric: str, cross_validated: bool, resamples: int = RESAMPLES) -> Selection:
-    """All runs must have scored the same subjects."""
-    first, counts = runs[0], _resampled(runs[0], resamples)
-    weights = np.hstack([np.ones((len(counts), 1)), counts, counts == 0])
-    values = np.array([weighted(metric, run, weights) for run in runs])
-    scores, inside, outside = (
-        values[:, 0],
-        np.nan_to_num(values[:, 1 : 1 + resamples], nan=0.5),
-        values[:, 1 + resamples :],
-    )
-    best, factor, freedom = int(scores.argmax()), DEPENDENCE if cross_validated else 1.0, max(len(counts) - 2, 1)
+    scores = np.array([row.score for row in rows])
+    inside = np.nan_to_num([row.inside for row in rows], nan=0.5)
+    best = int(scores.argmax())
     # Half a subject of the smallest class is added to each error, so that flawless rows are not certain.
-    floor = (0.5 / np.bincount(first.truth[first.repeat == first.repeat[0]]).min()) ** 2
+    smallest_class = np.bincount(cohort.truth[cohort.repeat == cohort.repeat[0]]).min()
+    factor = DEPENDENCE if cross_validated else 1.0
+    errors = np.sqrt(factor * (inside[best] - inside).var(axis=1) + (0.5 / smallest_class) ** 2)
+    one_sided = stdtr(max(cohort.people - 2, 1), -(scores[best] - scores) / errors)
+    comparisons = tried * (tried - 1)
+    return np.where(scores == scores[best], 1.0, np.minimum(1.0, one_sided * comparisons))
 
-    errors = np.sqrt(factor * (inside[best] - inside).var(axis=1) + floor)
-    one_sided = stdtr(freedom, -(scores[best] - scores) / errors)
-    p_values = np.where(scores == scores[best], 1.0, np.minimum(1.0, one_sided * (len(runs) - 1)))
 
-    plain = _bootstrapped(scores, inside, np.where(np.isfinite(outside).all(axis=0), outside, np.nan))
-    error = float(np.sqrt(factor * np.median(inside.var(axis=1)) + floor))
-    share = _earned(scores - chance(metric, first), error, freedom) if cross_validated else 1.0
-    return Selection(best, p_values, plain, float(scores.mean() + share * (plain - scores.mean())))
+def corrected_winner(rows: Sequence[Resampled]) -> Corrected:
+    """Tsamardinos et al.'s (2018) bootstrap bias correction.
+
+    On each resample the best row is picked, and scored on the subjects who were left out. The mean of these scores
+    is the estimate, and their percentiles are its interval.
+    """
+    scores = np.array([row.score for row in rows])
+    picks = np.nan_to_num([row.inside for row in rows], nan=-np.inf).argmax(axis=0)
+    outside = np.ma.masked_invalid([row.outside for row in rows])
+    picked = outside[picks, np.arange(len(picks))]
+    if not picked.count():
+        return Corrected(float(scores.mean()), float(scores.min()), float(scores.max()))
+    # Some metrics, such as the AUPRC, come out higher on few subjects, whichever row is picked.
+    small_sample_bias = (outside.mean(axis=1) - scores)[picks]
+    estimate = min(float((picked - small_sample_bias).mean()), float(scores.max()))
+    low, high = np.quantile(picked.compressed(), [0.025, 0.975]).tolist()
+    return Corrected(estimate, min(low, estimate), max(high, estimate))
+
+
+def max_statistic_p(observed: Array, null: Array) -> Array:
+    """Westfall and Young's (1993) p for each row, from its score and the (rows, shuffles) scores with shuffled labels.
+
+    It is the share of shuffles in which the best of all rows did as well, so it allows for trying them all.
+    """
+    reached = null.max(axis=0) >= observed[:, None] - 1e-12
+    return np.asarray((1 + reached.sum(axis=1)) / (1 + null.shape[1]))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tinnibench.config import RunConfig
+from tinnibench.datasets.audit.coverage import spoken
 from tinnibench.datasets.cohort import Entry
 from tinnibench.datasets.covariates import covariates_by_dataset
 from tinnibench.evaluation.folds import Evaluation, FixedTable, evaluate
@@ -18,10 +19,12 @@ from tinnibench.evaluation.protocol import protocol
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import EpochKFold, Fold, SubjectKFold
 from tinnibench.features.tables import Table
+from tinnibench.notes import Note, NoteKind
 from tinnibench.settings import Component
 from tinnibench.statistics.confounding import design, partial_confounder_test
 from tinnibench.statistics.decisions import by_subject
-from tinnibench.statistics.metrics import summarise, value
+from tinnibench.statistics.intervals import dependence_factor, summarise
+from tinnibench.statistics.metrics import value
 from tinnibench.study.plan import Plan, plan_run, prepared
 from tinnibench.study.validation import cross_validate
 from tinnibench.workspace import Workspace
@@ -35,7 +38,7 @@ _LOGISTIC = Component(name="logistic", target="sklearn.linear_model.LogisticRegr
 class Controlled:
     results: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def _auroc(evaluation: Evaluation) -> float:
@@ -43,9 +46,9 @@ def _auroc(evaluation: Evaluation) -> float:
 
 
 def _with_interval(evaluation: Evaluation) -> dict[str, float]:
-    return {
-        name: own for name, own in summarise(by_subject(evaluation.decisions())).items() if name.startswith("auroc")
-    }
+    factor = dependence_factor(cross_validated=evaluation.rows.test_dataset is None)
+    summary = summarise(by_subject(evaluation.decisions()), variance_factor=factor)
+    return {name: score for name, score in summary.items() if name.startswith("auroc")}
 
 
 def _permutation(plan: Plan, evaluation: Evaluation, workspace: Workspace, found: Controlled) -> None:
@@ -57,6 +60,7 @@ def _permutation(plan: Plan, evaluation: Evaluation, workspace: Workspace, found
     null = null_scores(evaluation.rows, evaluation.folds, config.scheme(), score, config.permutations, config.seed)
     found.metrics["permutation_p"] = p_value(_auroc(evaluation), null)
     found.results["permutation"] = {"p": found.metrics["permutation_p"], "null_auroc": null.tolist()}
+    found.results["permutation"]["within_sites"] = evaluation.rows.has_sites
 
 
 def _leakage_gap(plan: Plan, evaluation: Evaluation, workspace: Workspace, found: Controlled) -> None:
@@ -106,7 +110,8 @@ def _covariates(plan: Plan, evaluation: Evaluation, workspace: Workspace, found:
         result |= _with_interval(evaluate(rows, evaluation.folds, [baseline], Learner(_LOGISTIC), workspace))
         found.metrics["covariates_auroc"] = result["auroc"]
         if result["auroc_ci_low"] > 0.5:
-            found.notes.append(f"Without any EEG, {', '.join(result['used'])} reach an AUROC of {result['auroc']:.2f}.")
+            used = ", ".join(result["used"])
+            found.notes.append(Note.of(NoteKind.COVARIATES_PREDICT, covariates=used, auroc=result["auroc"]))
     found.results["covariates"] = result | {"tests": _follows(table, evaluation, plan.config.seed, found)}
 
 
@@ -122,11 +127,9 @@ def _follows(table: pd.DataFrame, evaluation: Evaluation, seed: int, found: Cont
         if "p" in test:
             test["p_corrected"] = found.metrics[f"follows_{name}_p"] = min(1.0, test["p"] * len(made))
         if test.get("p_corrected", 1) < 0.05:
-            found.notes.append(
-                f"Confound: the predictions follow {name} even within a class (p = {test['p_corrected']:.2g})."
-            )
-        if "coincides" in test.get("untestable", ""):
-            found.notes.append(f"Whether the predictions follow {name} can't be tested: it coincides with the class.")
+            found.notes.append(Note.of(NoteKind.FOLLOWS_COVARIATE, covariate=spoken(name), p=test["p_corrected"]))
+        if test.get("coincides"):
+            found.notes.append(Note.of(NoteKind.CLASS_IS_COVARIATE, covariate=spoken(name)))
     return tests
 
 
@@ -139,7 +142,7 @@ def _datasets(plan: Plan, evaluation: Evaluation, workspace: Workspace, found: C
     )
     found.results["datasets"], found.metrics["datasets_auroc"] = result, result["auroc"]
     if result["auroc_ci_low"] > 0.5:
-        found.notes.append(f"The same features tell the datasets apart, with an AUROC of {result['auroc']:.2f}.")
+        found.notes.append(Note.of(NoteKind.DATASETS_DIFFER, auroc=result["auroc"]))
 
 
 def run_controls(plan: Plan, evaluation: Evaluation, workspace: Workspace) -> Controlled:

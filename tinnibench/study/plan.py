@@ -4,15 +4,18 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from tinnibench.arrays import Array
 from tinnibench.cache import code_fingerprint
 from tinnibench.config import EXECUTION, WHO_IS_WHO, RunConfig
 from tinnibench.datasets.audit.finding import refuse_open_questions
 from tinnibench.errors import UserError, unknown
+from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import CrossDataset, EpochLoo, LeaveDatasetOut
 from tinnibench.evaluation.tuning import Tuner
 from tinnibench.features.contract import build_features
 from tinnibench.features.from_table import TableColumns
 from tinnibench.files import digest
+from tinnibench.notes import Note, NoteKind
 from tinnibench.study.joining import refuse_people_on_both_sides
 from tinnibench.study.labels import Labelled, data_key, label_cohort
 from tinnibench.study.preparation import Preparation, epochs_per_row
@@ -31,10 +34,14 @@ _RESULT_CODE = ("datasets", "preprocessing", "features", "models", "evaluation",
 class Plan:
     config: RunConfig
     source: RowSource
-    notes: tuple[str, ...]
+    typed_notes: tuple[Note, ...]
     identity: str
     """Equal for the same settings on the same data, on any machine."""
     code: str
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.typed_notes)
 
     @property
     def key(self) -> str:
@@ -153,25 +160,26 @@ def _slow(config: RunConfig, source: RowSource) -> list[str]:
     return []
 
 
-def _unshuffled(config: RunConfig, labelled: Labelled[Any]) -> list[str]:
+def _unshuffled(config: RunConfig, labelled: Labelled[Any]) -> list[Note]:
+    """Notes on the people who have nobody of another class to swap labels with."""
     if not config.shuffle_labels and not {"permutation", "leakage_gap"} & set(config.controls):
         return []
     rows = labelled.rows()
     has_joined_datasets = not set(rows.stratum) <= set(labelled.names)
     notes = []
     for name in dict.fromkeys(rows.stratum.tolist()):
-        if rows.has[rows.stratum == name].any(axis=0).sum() > 1:
-            continue
-        if has_joined_datasets:
-            notes.append(
-                f"The people who are in {name} alone have one class only, and labels are shuffled among people of the "
-                "same datasets: they keep their true ones."
-            )
-        else:
-            notes.append(
-                f"{name} has one class only, and labels are shuffled within a dataset: it keeps its true ones."
-            )
+        if _has_one_class(rows, rows.stratum == name):
+            dataset = f"The group of people who are in {name} alone" if has_joined_datasets else name
+            notes.append(Note.of(NoteKind.LABELS_NOT_SHUFFLED, dataset=dataset))
+    if "permutation" in config.controls and rows.has_sites:
+        sites = [rows.site == site for site in set(rows.site)]
+        if people := sum(int(members.sum()) for members in sites if _has_one_class(rows, members)):
+            notes.append(Note.of(NoteKind.SITE_NOT_SHUFFLED, people=people, total=len(rows.people)))
     return notes
+
+
+def _has_one_class(rows: Rows, people: Array) -> bool:
+    return bool(rows.has[people].any(axis=0).sum() < 2)
 
 
 def plan_run(config: RunConfig, workspace: Workspace) -> Plan:
@@ -201,7 +209,8 @@ def open_source(config: RunConfig, workspace: Workspace) -> RowSource:
 def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
     """Enough to look its result up, without asking whether its model and its splits can be had."""
     source = open_source(config, workspace)
-    notes = [*source.notes, *_slow(config, source), *_unshuffled(config, source.labelled)]
+    notes = [Note.of(NoteKind.SETUP, text=text) for text in (*source.notes, *_slow(config, source))]
+    notes += _unshuffled(config, source.labelled)
     settings = config.model_dump(
         mode="json",
         exclude={

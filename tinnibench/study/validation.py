@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from tinnibench.config import RunConfig
 from tinnibench.evaluation.folds import Evaluation, evaluate, may_learn_from, untuned
 from tinnibench.evaluation.rows import Rows
@@ -10,6 +12,17 @@ from tinnibench.evaluation.tuning import Tuner
 from tinnibench.study.plan import variants
 from tinnibench.study.source import FeatureTables, ReadyRows
 from tinnibench.workspace import Workspace
+
+
+_SHUFFLE_STREAM = 2
+
+
+def rows_and_folds(config: RunConfig, ready: ReadyRows) -> tuple[Rows, list[Fold]]:
+    """The run's rows, with their labels shuffled if it asks for that, and their split."""
+    rows = ready.rows
+    if config.shuffle_labels:
+        rows = rows.shuffled(np.random.default_rng([config.seed, _SHUFFLE_STREAM]))
+    return rows, config.scheme().split(rows, config.seed)
 
 
 def cross_validate(

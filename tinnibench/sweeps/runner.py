@@ -3,7 +3,7 @@
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -150,6 +150,9 @@ def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> Report:
     for run, plan in report.plans:
         if store.has(plan.key):
             report.records.append(store.read(plan.key))
+            if plan.key not in keys:
+                with suppress(OSError):  # a read-only store still gives its results
+                    store.mark_repeated(plan.key)
         else:
             report.failures.append((run, *(failed.get(run.name) or failed["launcher"])))
     return report

@@ -1,9 +1,11 @@
 """A run's settings as flat text, under the names of the command line."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 _UNLOGGED = ("n_jobs", "figures", "runs_per_job")
+TUNED = "tuned"
 
 
 def _text(value: Any) -> str:
@@ -42,7 +44,27 @@ def flat_params(tree: dict[str, Any]) -> dict[str, str]:
     if all(isinstance(node.get("bands"), list) for node in tree["features"]):
         params = {key: value for key, value in params.items() if key.partition(".")[0] != "band"}
     if tree["tune"] and tree["tune"]["bands"]:
-        params["band"] = "tuned"
+        params["band"] = TUNED
     if tree["tune"] and tree["tune"]["states"]:
-        params["states"] = "tuned"
-    return params
+        params["states"] = TUNED
+    return marked_as_tuned(params, _tuned_settings(tree["tune"]))
+
+
+def _tuned_settings(tune: dict[str, Any] | None) -> list[str]:
+    if not tune:
+        return []
+    of_model = [f"model.{name}" for name, space in tune["search"].items() if space]
+    return of_model + [f"features.{name}" for name in tune["features"]]
+
+
+def marked_as_tuned(params: dict[str, str], settings: Iterable[str]) -> dict[str, str]:
+    """Replace the values that tuning overrides, and that the run therefore never used."""
+    marked = dict(params)
+    for setting in settings:
+        axis, _, name = setting.partition(".")
+        # Joined feature sets have keys such as `features.plv.NAME`.
+        keys = [key for key in params if key.startswith(f"{axis}.") and key.endswith(f".{name}")]
+        marked |= dict.fromkeys(keys or [setting], TUNED)
+    if marked.get("band") == TUNED:
+        marked = {key: value for key, value in marked.items() if not key.startswith("band.")}
+    return marked

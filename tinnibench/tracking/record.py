@@ -1,12 +1,16 @@
 """`result.json`: all that tables need of a run."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from tinnibench.datasets.audit.finding import KINDS_ON_PEOPLE
 from tinnibench.errors import UserError
+from tinnibench.notes import Note, NoteKind
+from tinnibench.tracking.alerts import Alert, caption_of
 
 FORMAT_VERSION = 1
+SCORING_VERSION = 2
+"""From 2 on, scores compare people within a dataset, the AUROC has DeLong's interval, and notes have kinds."""
 AXES = (
     "dataset", "test_dataset", "pool", "target", "condition", "preprocess", "band", "states", "features", "rows",
     "model", "cv", "tune", "shuffle_labels", "seed",
@@ -68,6 +72,15 @@ class Record:
     curves: dict[str, list[float]] = field(default_factory=dict)
     """Series for MLflow's charts, such as learning curves."""
     format_version: int = FORMAT_VERSION
+    scoring_version: int = 1
+    typed_notes: list[dict[str, Any]] = field(default_factory=list)
+    """The `notes`, each with its kind, severity and values."""
+    chance: dict[str, float] = field(default_factory=dict)
+    """Each metric's chance level."""
+    breakdown: dict[str, Any] = field(default_factory=dict)
+    """The scores of the `datasets`, their `random_effects` summary, and those of the `pairs` of classes."""
+    user_code: dict[str, str] = field(default_factory=dict)
+    """A digest of the source of each feature set or model that the user wrote, as under `features=mine`."""
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Record":
@@ -76,6 +89,46 @@ class Record:
                 f"A result has format {plain['format_version']}, from a later tinnibench. Upgrade to read it."
             )
         return cls(**{own.name: plain[own.name] for own in fields(cls) if own.name in plain})
+
+    def noting(self, *notes: Note) -> "Record":
+        """A copy that also has these notes."""
+        return self._with_notes([note.plain() for note in notes])
+
+    def with_notes_of(self, other: "Record") -> "Record":
+        return self._with_notes(other.typed_notes)
+
+    def _with_notes(self, notes: list[dict[str, Any]]) -> "Record":
+        typed_notes = list({note["text"]: note for note in (*self.typed_notes, *notes)}.values())
+        return replace(self, notes=[note["text"] for note in typed_notes], typed_notes=typed_notes)
+
+    def has_note(self, kind: NoteKind) -> bool:
+        return any(note["kind"] == kind for note in self.typed_notes)
+
+    def chance_of(self, metric: str) -> float | None:
+        """None for what has no chance level, such as a time."""
+        return 0.5 if metric.startswith("auroc") else self.chance.get(metric)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """The audit's findings and the run's notes."""
+        return list(dict.fromkeys([*map(Alert.of_finding, self.findings), *map(Alert.of_note, self.typed_notes)]))
+
+    @property
+    def serious_alerts(self) -> list[Alert]:
+        """Those that must be shown wherever the score is."""
+        return [alert for alert in self.alerts if alert.is_serious]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The serious notes and all of the audit's findings, without subjects' ids. The serious ones come first."""
+        caveats = [COMPUTED_ELSEWHERE] if self.on_table else []
+        lesser = [alert for alert in self.alerts if alert.from_audit and not alert.is_serious]
+        return caveats + [alert.text for alert in (*self.serious_alerts, *lesser)]
+
+    @property
+    def cross_validated(self) -> bool:
+        """False where the test subjects are a separate dataset."""
+        return "test_dataset" not in self.params
 
     @property
     def shuffled(self) -> bool:
@@ -102,25 +155,16 @@ class Record:
         return data_caption(self.data, self.data_kind, self.on_table)
 
     @property
-    def data_warnings(self) -> list[str]:
-        """All of the audit's findings without subjects' ids, and the caveat on features that came in a table."""
-        caveats = [COMPUTED_ELSEWHERE] if self.on_table else []
-        return caveats + list(dict.fromkeys(finding["summary"] for finding in self.findings))
-
-    @property
-    def column_warnings(self) -> list[str]:
-        """The audit's findings on the chosen columns of a table."""
-        return [finding["summary"] for finding in self.findings if finding["kind"] == "feature"]
-
-    @property
     def people_warnings(self) -> list[str]:
         """The audit's findings on ids that may be one person's, and what the user stated about them."""
         return [finding["summary"] for finding in self.findings if finding["kind"] in KINDS_ON_PEOPLE]
 
     @property
-    def finding_captions(self) -> list[str]:
-        """The findings that stand beside every score, each in a few words."""
-        return list(dict.fromkeys(finding["caption"] for finding in self.findings if finding.get("caption")))
+    def warning_captions(self) -> list[str]:
+        """The serious warnings in a few words, for where there is no room for more."""
+        captions = list(dict.fromkeys(finding["caption"] for finding in self.findings if finding.get("caption")))
+        others = [alert for alert in self.serious_alerts if alert.kind not in KINDS_ON_PEOPLE]
+        return [*captions, caption_of(others)] if others else captions
 
     @property
     def scheme(self) -> str:
@@ -133,7 +177,7 @@ class Record:
         protocol = "safe" if self.protocol == "safe" else self.protocol.upper()
         if self.on_table:
             protocol += ", for what happened here only"
-        caption = " ".join([self.data_caption, f"Protocol: {protocol}.", *self.finding_captions])
+        caption = " ".join([self.data_caption, f"Protocol: {protocol}.", *self.warning_captions])
         return f"{caption} SHUFFLED labels." if self.shuffled else caption
 
     @property

@@ -1,16 +1,23 @@
 """Copy finished results into MLflow, each once. A failure here loses nothing: the next command catches up."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from tinnibench.errors import UserError
 from tinnibench.files import digest, members, write_text
+from tinnibench.notes import NoteKind
+from tinnibench.tracking import tuned
+from tinnibench.tracking.alerts import labels_of
+from tinnibench.tracking.history import is_superseded, result_of, with_history
 from tinnibench.tracking.mlflow_store import EXPERIMENT, connect, store_lock, team_uri
 from tinnibench.tracking.record import COMPUTED_ELSEWHERE, DATA_KINDS, Record
 from tinnibench.tracking.store import Store
 
-_LONGEST_KEY, _LONGEST_VALUE = 250, 500
+_LONGEST_KEY, _LONGEST_VALUE, _LONGEST_TAG = 250, 500, 5000
 
 
 def _key(text: str) -> str:
@@ -31,6 +38,29 @@ def _description(record: Record) -> str:
         *record.notes,
     ]
     return "\n\n".join([*lines, *(finding["message"] for finding in record.findings), f"`{record.command}`"])
+
+
+def _warning_tags(record: Record) -> dict[str, str]:
+    """The tags that a later run, or a later version, can change."""
+    tags = {
+        "warnings": " ".join(alert.text for alert in record.serious_alerts),
+        "serious_warnings": "; ".join(labels_of(record.serious_alerts)),
+        "superseded": json.dumps(is_superseded(record)),
+    }
+    if record.chosen:
+        tags["tuning"] = " ".join(tuned.sentences(record))
+    return tags
+
+
+def _tuning_params(record: Record) -> dict[str, str]:
+    spaces = {f"search.{name}": space for name, space in tuned.search_space(record).items()}
+    return spaces | {f"chosen.{name}": tuned.summary_of(values) for name, values in tuned.chosen_values(record).items()}
+
+
+def _tuning_series(record: Record) -> dict[str, list[float]]:
+    """Each chosen number, with one step for each fold."""
+    chosen = tuned.chosen_values(record)
+    return {f"chosen.{name}": values for name, values in chosen.items() if all(map(tuned.is_number, values))}
 
 
 class Recorder:
@@ -56,7 +86,34 @@ class Recorder:
                 with store_lock(self.store.root):
                     self._withdraw(mark.name)
                     mark.unlink(missing_ok=True)
+            self._update_warnings()
         return new
+
+    def _update_warnings(self) -> None:
+        """Bring the warnings of logged runs up to date, as when a later run supersedes one."""
+        records = []
+        for key in self.store.keys():
+            with suppress(UserError):  # tables name a damaged result; it must not keep the others from MLflow
+                records.append(self.store.read(key))
+        history = {result_of(record): record for record in with_history(records, self.store.repeated())}
+        for record in records:
+            noted = record.with_notes_of(history[result_of(record)])
+            told = self.marks / "warnings" / record.key
+            current = digest(_warning_tags(noted))
+            if (self.marks / record.key).exists() and not (told.exists() and told.read_text() == current):
+                self._tell_warnings(noted, with_scores=not told.exists() and noted.has_note(NoteKind.RESCORED))
+                write_text(told, current)
+
+    def _tell_warnings(self, record: Record, with_scores: bool) -> None:
+        """A run that was deleted in MLflow is left alone."""
+        from mlflow.entities import Metric, RunTag
+
+        tags = [RunTag(name, _value(text, _LONGEST_TAG)) for name, text in _warning_tags(record).items()]
+        now = int(1000 * datetime.now().timestamp())
+        scores = [Metric(_key(name), score, now, 0) for name, score in record.metrics.items()] if with_scores else []
+        with store_lock(self.store.root):
+            for run in self.client.search_runs([self.experiment], f"tags.result_key = '{record.key}'"):
+                self.client.log_batch(run.info.run_id, scores, tags=tags)
 
     def _sync(self, key: str) -> bool:
         folder = self.store.folder(key)
@@ -72,10 +129,15 @@ class Recorder:
             "data_fingerprint": record.data_fingerprint,
             "mlflow.source.name": "tinnibench",
             "mlflow.note.content": _description(record),
+            **_warning_tags(record),
         }
-        series = {name: [value] for name, value in record.metrics.items()} | record.curves
+        series = {name: [value] for name, value in record.metrics.items()} | record.curves | _tuning_series(record)
         started = datetime.fromisoformat(record.created).timestamp()
-        return self.log(key, record.name, record.params, tags, series, folder, started)
+        is_first_time = not (self.marks / key).exists()
+        is_new = self.log(key, record.name, record.params | _tuning_params(record), tags, series, folder, started)
+        if is_first_time:
+            write_text(self.marks / "warnings" / key, digest(_warning_tags(record)))
+        return is_new
 
     def _is_current(self, key: str, folder: Path | None) -> bool:
         mark = self.marks / key
@@ -110,7 +172,7 @@ class Recorder:
             earlier = earlier or [
                 r.info.run_id for r in self.client.search_runs([self.experiment], f"tags.result_key = '{key}'")
             ]
-            all_tags = {_key(k): _value(v, 5000) for k, v in tags.items()} | {"result_key": key}
+            all_tags = {_key(k): _value(v, _LONGEST_TAG) for k, v in tags.items()} | {"result_key": key}
             run = (
                 earlier[0]
                 if earlier

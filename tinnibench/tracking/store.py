@@ -3,12 +3,14 @@
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tinnibench.errors import UserError
-from tinnibench.files import atomically, read_json, write_json
+from tinnibench.files import atomically, read_json, write_json, write_text
 from tinnibench.folders import store_folder
+from tinnibench.tracking.earlier import brought_up_to_date
 from tinnibench.tracking.record import Record
 
 if TYPE_CHECKING:
@@ -32,7 +34,8 @@ class Store:
 
     def read(self, key: str) -> Record:
         try:
-            return Record.from_plain(read_json(self.folder(key) / "result.json"))
+            stored = Record.from_plain(read_json(self.folder(key) / "result.json"))
+            return brought_up_to_date(stored, self.folder(key))
         except (ValueError, KeyError, TypeError) as error:
             raise UserError(
                 f"The result in {self.folder(key)} is damaged ({error}). Delete that folder and run it again."
@@ -65,6 +68,14 @@ class Store:
                 write(scratch / name)
             write_json(scratch / "result.json", vars(record))
 
+    def mark_repeated(self, key: str) -> None:
+        """Note that a command asked for this finished result again, which makes it the latest of its settings."""
+        write_text(self.root / "repeated" / key, datetime.now(UTC).isoformat(timespec="milliseconds"))
+
+    def repeated(self) -> dict[str, str]:
+        """When each such result was last asked for."""
+        return {path.name: path.read_text(encoding="utf-8") for path in self.root.glob("repeated/[!.]*")}
+
     def _failure(self, name: str) -> Path:
         return self.root / "failures" / f"{name}.json"
 
@@ -85,7 +96,9 @@ class Store:
         for key in new:
             with atomically(self.folder(key)) as scratch:
                 shutil.copytree(other.folder(key), scratch)
-        for path in (path for part in ("claims", "stats") for path in other.root.glob(f"{part}/[!.]*/[!.]*")):
+        for path in (
+            path for part in ("claims", "stats", "board_tests") for path in other.root.glob(f"{part}/[!.]*/[!.]*")
+        ):
             if not (target := self.root / path.relative_to(other.root)).exists():
                 with atomically(target) as scratch:
                     shutil.copyfile(path, scratch)

@@ -5,66 +5,40 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.metrics import precision_recall_curve, roc_curve
+from sklearn.metrics import precision_recall_curve
 
+from tinnibench.files import write_text
+from tinnibench.notes import NoteKind
 from tinnibench.reports.controls import split_name
-from tinnibench.reports.figures.style import GREY, Drawing, colour, named_dots, panels, save, topographies
+from tinnibench.reports.figures.forest import datasets_figure, pairs_figure
+from tinnibench.reports.figures.roc import roc_figure
+from tinnibench.reports.figures.stored import CAPTION_FILE
+from tinnibench.reports.figures.style import GREY, LINES, Drawing, colour, named_dots, panels, save, topographies
 from tinnibench.reports.tables import interval
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import confusion
 from tinnibench.tracking.record import Record
 
-_LINES = ("-", "--", "-.", ":")
-
-
-def _targets(record: Record) -> list[int]:
-    return [1] if len(record.classes) == 2 else list(range(len(record.classes)))
-
-
-def _roc(record: Record, decided: Decisions) -> Figure:
-    """The mean of the folds' curves, whose area is the reported AUROC."""
-    figure, [[axes]] = panels(size=(3.6, 3.6))
-    grid = np.linspace(0, 1, 1001)
-    for index, target in enumerate(_targets(record)):
-        folds = [
-            own
-            for fold in np.unique(decided.ranking)
-            if len(set(decided.truth[own := decided.ranking == fold] == target)) == 2
-        ]
-        curves = [
-            np.interp(grid, *roc_curve(decided.truth[own] == target, decided.scores[own, target])[:2]) for own in folds
-        ]
-        axes.plot(
-            [0, *grid],
-            [0, *np.mean(curves, axis=0)],
-            _LINES[index % 4],
-            color=colour(target),
-            label=record.classes[target],
-        )
-    axes.plot([0, 1], [0, 1], ":", color=GREY, label="chance")
-    axes.set(
-        xlabel="1 − specificity",
-        ylabel="Sensitivity",
-        title=f"Subjects' AUROC {interval(record.metrics, 'auroc')}",
-        aspect=1,
-    )
-    figure.legend(loc="outside upper center", ncols=3)
-    return figure
-
 
 def _precision_recall(record: Record, decided: Decisions) -> Figure:
+    """With several datasets, people are weighted so that the classes have the same shares in each."""
     figure, [[axes]] = panels(size=(3.6, 3.6))
-    for index, target in enumerate(_targets(record)):
-        precision, recall, _ = precision_recall_curve(decided.truth == target, decided.scores[:, target])
-        axes.step(
-            recall, precision, _LINES[index % 4], where="post", color=colour(target), label=record.classes[target]
+    for index, target in enumerate(decided.targets):
+        positive, weights = decided.truth == target, decided.balance
+        precision, recall, _ = precision_recall_curve(positive, decided.scores[:, target], sample_weight=weights)
+        style = LINES[index % len(LINES)]
+        axes.step(recall, precision, style, where="post", color=colour(target), label=record.classes[target])
+        axes.axhline(
+            np.average(positive, weights=weights), linestyle=":", color=GREY, label=None if index else "chance"
         )
-        axes.axhline((decided.truth == target).mean(), linestyle=":", color=GREY, label=None if index else "chance")
+    title = f"Subjects' AUPRC {interval(record.metrics, 'auprc')}"
+    if decided.stratum is not None or decided.classes > 2 or decided.repeat.any():
+        title += ",\na mean; each curve pools all predictions"
     axes.set(
         xlabel="Recall",
         ylabel="Precision",
         ylim=(-0.05, 1.05),
-        title=f"Subjects' AUPRC {interval(record.metrics, 'auprc')}",
+        title=title,
         aspect=1,
     )
     figure.legend(loc="outside upper center", ncols=3)
@@ -73,7 +47,7 @@ def _precision_recall(record: Record, decided: Decisions) -> Figure:
 
 def _confusion(record: Record, decided: Decisions) -> Figure:
     figure, [[axes]] = panels(size=(3.9, 3.2))
-    counts = confusion(decided, np.ones((decided.people, 1)))[0] / len(np.unique(decided.repeat))
+    counts = confusion(decided.pooled(), np.ones((decided.people, 1)))[0] / len(np.unique(decided.repeat))
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-12)
     figure.colorbar(axes.imshow(shares, cmap="Blues", vmin=0, vmax=1), shrink=0.8, label="Share of the true class")
     for (row, column), count in np.ndenumerate(counts):
@@ -87,13 +61,16 @@ def _confusion(record: Record, decided: Decisions) -> Figure:
         )
     axes.set_xticks(range(len(counts)), record.classes, rotation=30 * (len(counts) > 2))
     axes.set_yticks(range(len(counts)), record.classes)
-    axes.set(xlabel="Predicted class", ylabel="True class", title="Subjects")
+    title = "Subjects" if decided.stratum is None else "Subjects of all datasets together"
+    if decided.repeat.any():
+        title += ", mean of the repeats"
+    axes.set(xlabel="Predicted class", ylabel="True class", title=title)
     axes.spines[:].set_visible(False)
     return figure
 
 
 def _scores(record: Record, decided: Decisions) -> Figure:
-    targets = _targets(record)
+    targets = decided.targets
     figure, [row] = panels(1, len(targets), (3.6 if len(targets) == 1 else 2.9, 3.2))
     unit = np.unique(decided.person * decided.classes + decided.truth, return_index=True, return_inverse=True)
     for axes, target in zip(row, targets, strict=True):
@@ -132,7 +109,8 @@ def _permutation(record: Record) -> Figure:
     figure, [[axes]] = panels()
     test = record.controls["permutation"]
     axes.hist(test["null_auroc"], np.linspace(0, 1, 41), label="shuffled labels")
-    axes.axvline(record.metrics["auroc"], color=colour(1), label="this run")
+    tested = "auroc_pooled" if record.has_note(NoteKind.RESCORED) else "auroc"
+    axes.axvline(record.metrics[tested], color=colour(1), label="this run")
     axes.set(xlabel="AUROC per subject", ylabel="Permutations", title=f"p = {test['p']:.3g}")
     axes.legend(loc="upper left")
     return figure
@@ -150,17 +128,22 @@ def _maps(path: Path) -> Figure:
 def draw(record: Record, result: Path, folder: Path, suffix: str = "png") -> None:
     """`result` is the run's folder, which holds its maps."""
     decided = Decisions.from_plain(record.decisions)
-    shown = {"roc": _roc, "precision_recall": _precision_recall, "confusion": _confusion, "scores": _scores}
+    shown = {"roc": roc_figure, "precision_recall": _precision_recall, "confusion": _confusion, "scores": _scores}
     drawings: dict[str, Drawing] = {name: partial(drawing, record, decided) for name, drawing in shown.items()}
     drawings |= {
         name: partial(own, record)
         for name, own in (("leakage_gap", _leakage_gap), ("permutation", _permutation))
         if name in record.controls
     }
+    if "datasets" in record.breakdown:
+        drawings["forest"] = partial(datasets_figure, record)
+    if record.breakdown.get("pairs"):
+        drawings["pairs"] = partial(pairs_figure, record)
     drawings |= {path.stem: partial(_maps, path) for path in sorted(result.glob("maps_*.fif"))}
     folder.mkdir(parents=True, exist_ok=True)
     for name, drawing in drawings.items():
         caption = record.caption
         if name == "leakage_gap":  # it shows several protocols
-            caption = " ".join([record.data_caption, *record.finding_captions])
+            caption = " ".join([record.data_caption, *record.warning_captions])
         save(drawing, folder / f"{name}.{suffix}", caption)
+    write_text(folder / CAPTION_FILE, record.caption)

@@ -14,6 +14,7 @@ from tinnibench.arrays import Array
 Drawing = Callable[[], Figure]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "os^DvP*X"
+LINES = ("-", "--", "-.", ":")
 GREY = "#666666"
 _STYLE: Any = {
     "font.size": 9,

@@ -11,8 +11,9 @@ from typing import Any
 import jinja2
 
 from tinnibench.errors import UserError, tell
-from tinnibench.reports import claims, controls, methods
-from tinnibench.reports.leaderboard import Board, rank
+from tinnibench.reports import board_notes, board_tables, breakdown, claims, controls, methods
+from tinnibench.reports.board import Board
+from tinnibench.reports.figures.stored import has_current_figures
 from tinnibench.reports.pivots import Pivot, pivots
 from tinnibench.reports.site.privacy import public
 from tinnibench.reports.tables import interval
@@ -30,6 +31,8 @@ _FIGURES = {
     "roc": "ROC curve",
     "precision_recall": "Precision against recall",
     "confusion": "Confusion matrix",
+    "forest": "Forest plot of the datasets",
+    "pairs": "The AUROC of each pair of classes",
     "scores": "Each subject's score, by class",
     "permutation": "The score among those of shuffled labels",
     "leakage_gap": "The leakage gap",
@@ -55,7 +58,7 @@ def _heat_maps(boards: Sequence[Board], axes: Sequence[tuple[str, str]]) -> list
 def _figures(record: Record, store: Store, folder: Path, drawing: bool, private: bool) -> dict[str, str]:
     """File names, with their descriptions."""
     result = store.folder(record.key)
-    if (result / "figures").is_dir():
+    if has_current_figures(record, store):
         shutil.copytree(result / "figures", folder)
     elif drawing:
         from tinnibench.reports.figures.run import draw
@@ -81,9 +84,9 @@ def _environment(**shared: Any) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals.update(
-        shared, interval=interval, controls=controls, methods=methods, METRICS=METRICS, version=__version__
-    )
+    environment.globals.update(shared, interval=interval, METRICS=METRICS, version=__version__)
+    environment.globals.update(board_notes=board_notes, board_tables=board_tables, breakdown=breakdown)
+    environment.globals.update(controls=controls, methods=methods)
     return environment
 
 
@@ -110,18 +113,20 @@ def _write(folder: Path, boards: Sequence[Board], site: Site, store: Store) -> N
     )
     page("claims.html", "claims.html", papers=[(paper, claims.parts(paper)) for paper in site.papers])
     page("audit.html", "audit.html", audit=_audit(records))
-    undrawn = {record.key for record in records if not (store.folder(record.key) / "figures").is_dir()}
+    undrawn = {record.key for record in records if not has_current_figures(record, store)}
     if len(undrawn) > _MOST_DRAWN:
         tell(
-            f"Note: {len(undrawn)} runs have no figures; only each table's best gets them. `tinnibench figures` draws all."
+            f"Note: {len(undrawn)} runs have no figures, or out-of-date ones; only each table's best gets them. "
+            "`tinnibench figures` draws all."
         )
-        undrawn = {board.records[0].key for board in boards}
-    for board, record in progress(((b, r) for b in boards for r in b.records), "Pages", len(records)):
+        undrawn = {board.first.key for board in boards}
+    pages = [(board, row, record) for board in boards for row in board.rows for record in row.records]
+    for board, row, record in progress(pages, "Pages", len(pages)):
         figures = _figures(record, store, folder / "runs" / record.key, record.key in undrawn, site.private)
-        page("run.html", f"runs/{record.key}.html", run=record, board=board, figures=figures)
+        page("run.html", f"runs/{record.key}.html", run=record, row=row, board=board, figures=figures)
 
 
-def build(site: Site, records: Sequence[Record], store: Store, out: Path) -> None:
+def build(site: Site, boards: Sequence[Board], store: Store, out: Path) -> None:
     """Replaces an earlier site's files in `out`, so that nothing of it lingers, and leaves all others."""
     with tempfile.TemporaryDirectory() as scratch:
         ours = ("index.html", "claims.html", "audit.html", "runs", "static")
@@ -129,7 +134,8 @@ def build(site: Site, records: Sequence[Record], store: Store, out: Path) -> Non
             raise UserError(
                 f"{out} holds files that the site would replace, and that are not its own. Choose another --out."
             )
-        boards = rank(records if site.private else [public(record) for record in records], site.metric)
+        if not site.private:
+            boards = [board.showing(public) for board in boards]
         _write(Path(scratch), boards, site, store)
         out.mkdir(parents=True, exist_ok=True)
         for mark in (_MARK, ".nojekyll"):

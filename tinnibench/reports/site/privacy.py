@@ -5,11 +5,13 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
+from tinnibench.tracking.alerts import Alert
 from tinnibench.tracking.record import Record
 
 _PRIVATE_KEY = re.compile(r"(^|\.)(path|participants|patients_path|controls_path|exclude|pattern|weights)$")
 _BY_ID = re.compile(r"where\b.*(\bid|_id|subject|participant|code|file)", re.IGNORECASE)
 _LOCAL_PATH = re.compile(r"(?:^|(?<=[\s=\[,'\"(]))(?:~?/|[A-Za-z]:[\\/]|\\\\|\.\.?/)[^\s'\",\])]+")
+_PUBLIC_PARTS_OF_FINDINGS = ("kind", "summary", "caption", "severity", "topic", "next_step")
 
 
 def _text(text: str) -> str:
@@ -36,8 +38,12 @@ def _command(command: str) -> str:
 
 
 def _finding(finding: dict[str, Any]) -> dict[str, Any]:
-    summary = finding["summary"]
-    return {"kind": finding["kind"], "summary": summary, "message": summary, "caption": finding.get("caption", "")}
+    kept = {name: finding[name] for name in _PUBLIC_PARTS_OF_FINDINGS if name in finding}
+    return kept | {"message": Alert.of_finding(finding).text}
+
+
+def _note(note: dict[str, Any]) -> dict[str, Any]:
+    return note | {"text": _text(note["text"])}
 
 
 def public(record: Record) -> Record:
@@ -48,6 +54,7 @@ def public(record: Record) -> Record:
         overrides=[],
         command=_command(record.command),
         notes=list(map(_text, record.notes)),
+        typed_notes=list(map(_note, record.typed_notes)),
         data_notes=[],
         exclusions=[{} for _ in record.exclusions],
         findings=[_finding(finding) for finding in record.findings],

@@ -39,7 +39,7 @@ function filter() {
     }
     board.hidden = shown === before;
   }
-  count.value = `${shown} runs shown`;
+  count.value = `${shown} rows shown`;
 }
 
 if (form) {

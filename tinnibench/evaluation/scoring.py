@@ -1,0 +1,171 @@
+"""From a run's predictions to its scores: overall, within sites, for each dataset and for each pair of classes."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tinnibench.arrays import Array
+from tinnibench.errors import listed
+from tinnibench.notes import Note, NoteKind
+from tinnibench.statistics.auroc import Auroc, overall_auroc, pair_auroc
+from tinnibench.statistics.decisions import Decisions, by_row, by_subject
+from tinnibench.statistics.intervals import dependence_factor, proportion_interval, summarise
+from tinnibench.statistics.meta_analysis import random_effects
+from tinnibench.statistics.metrics import METRICS, chance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDE_INTERVAL = 0.4
+_FEW_IN_A_CLASS = 15
+_SITE_GAIN = 0.1  # of the AUROC over the one within sites
+
+
+@dataclass(frozen=True)
+class Design:
+    """What scoring must know of a run besides its predictions."""
+
+    classes: Sequence[str]
+    target: str
+    cross_validated: bool
+    """False where the test subjects are a separate dataset, and so train nobody's model."""
+    datasets: Array
+    """For each prediction, the name of the person's dataset."""
+    sites: Array | None = None
+    """For each prediction, a number for the person's dataset and site."""
+
+    @property
+    def variance_factor(self) -> float:
+        return dependence_factor(self.cross_validated)
+
+
+@dataclass
+class Scores:
+    subjects: Decisions
+    """One decision for each subject."""
+    metrics: dict[str, float] = field(default_factory=dict)
+    chance: dict[str, float] = field(default_factory=dict)
+    breakdown: dict[str, Any] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+
+def score_predictions(predictions: "pd.DataFrame", design: Design) -> Scores:
+    """All metrics of a run. With several datasets they compare people within each."""
+    rows = by_row(predictions, design.classes, design.datasets)
+    scores = Scores(by_subject(rows))
+    for prefix, decided in (("", scores.subjects), ("epoch_", rows)):
+        scores.metrics |= summarise(decided, prefix, design.variance_factor)
+        scores.chance |= {prefix + metric: chance(metric, decided) for metric in METRICS}
+    scores.metrics["n_subjects"] = scores.subjects.people
+
+    if len(np.unique(design.datasets)) > 1:
+        _add_pooled(scores, by_row(predictions, design.classes), design)
+        _add_datasets(scores, design)
+    if design.sites is not None and len(np.unique(design.sites)) > len(np.unique(design.datasets)):
+        _add_sites(scores, by_subject(by_row(predictions, design.classes, design.sites)), design)
+    add_pairs(scores, design.classes, design.variance_factor)
+    _note_few_subjects(scores)
+    return scores
+
+
+def _add_pooled(scores: Scores, rows: Decisions, design: Design) -> None:
+    """The metrics with everyone compared with everyone, under names that end in `_pooled`."""
+    for prefix, decided in (("", by_subject(rows)), ("epoch_", rows)):
+        summary = summarise(decided, variance_factor=design.variance_factor)
+        for metric in METRICS:
+            name = f"{prefix}{metric}_pooled"
+            scores.metrics |= {name + ending: summary[metric + ending] for ending in ("", "_ci_low", "_ci_high")}
+            scores.chance[name] = chance(metric, decided)
+
+
+def _add_datasets(scores: Scores, design: Design) -> None:
+    """Each dataset's own score, and their random-effects summary."""
+    subjects = scores.subjects
+    if subjects.stratum is None:
+        if design.target != "dataset":
+            scores.notes.append(Note.of(NoteKind.CLASS_IS_DATASET))
+        return
+    entries, aurocs = [], list[Auroc]()
+    for number, name in enumerate(np.unique(design.datasets).tolist()):
+        of_dataset = subjects.take(subjects.stratum == number).pooled()
+        sizes = dict(zip(design.classes, _class_sizes(of_dataset).tolist(), strict=True))
+        missing = [label for label, size in sizes.items() if not size]
+        auroc = None if missing else overall_auroc(of_dataset, design.variance_factor)
+        if auroc:
+            aurocs.append(auroc)
+            result = {"metric": "auroc", "value": auroc.value, "low": auroc.low, "high": auroc.high}
+        else:
+            result = _share_classed_rightly(of_dataset, design.variance_factor)
+        if missing:
+            scores.notes.append(Note.of(NoteKind.DATASET_LACKS_CLASS, dataset=name, missing=listed(missing), **result))
+        entries.append({"dataset": name, "subjects": sizes, **result})
+        scores.metrics |= _as_metrics(f"{result['metric']}_in_{name}", result)
+    scores.breakdown["datasets"] = entries
+    if len(aurocs) > 1:
+        summary = random_effects(aurocs)
+        scores.breakdown["random_effects"] = asdict(summary)
+        scores.metrics |= _as_metrics("auroc_random_effects", asdict(summary))
+
+
+def _as_metrics(name: str, result: dict[str, Any]) -> dict[str, float]:
+    return {name: result["value"], f"{name}_ci_low": result["low"], f"{name}_ci_high": result["high"]}
+
+
+def _class_sizes(decided: Decisions) -> Array:
+    """How many people each class has."""
+    members = np.unique(decided.person * decided.classes + decided.truth)
+    return np.bincount(members % decided.classes, minlength=decided.classes)
+
+
+def _share_classed_rightly(decided: Decisions, variance_factor: float) -> dict[str, Any]:
+    """For a dataset without an AUROC. If it has only patients that is the sensitivity."""
+    present = np.unique(decided.truth).tolist()
+    metric = "accuracy"
+    if decided.classes == 2 and len(present) == 1:
+        metric = "sensitivity" if present == [1] else "specificity"
+    share = float(np.mean(decided.scores.argmax(axis=1) == decided.truth))
+    low, high = proportion_interval(share, len(np.unique(decided.person)), variance_factor)
+    return {"metric": metric, "value": share, "low": low, "high": high}
+
+
+def _add_sites(scores: Scores, by_site: Decisions, design: Design) -> None:
+    auroc = overall_auroc(by_site, design.variance_factor)
+    if auroc is None or by_site.stratum is None:
+        if design.target != "dataset":
+            scores.notes.append(Note.of(NoteKind.CLASS_IS_SITE))
+        return
+    scores.metrics |= auroc.as_metrics("auroc_within_site")
+    looks_real = scores.metrics["auroc_ci_low"] > 0.5
+    if looks_real and scores.metrics["auroc"] - auroc.value > _SITE_GAIN:
+        scores.notes.append(Note.of(NoteKind.SITE_RAISES_SCORE, value=auroc.value, low=auroc.low, high=auroc.high))
+
+
+def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) -> None:
+    """With more than two classes, each pair's AUROC."""
+    if len(classes) < 3:
+        return
+    entries = []
+    for first, second in combinations(range(len(classes)), 2):
+        auroc = pair_auroc(scores.subjects, first, second, variance_factor)
+        if auroc is None:  # no fold and dataset holds both
+            continue
+        names = [classes[first], classes[second]]
+        entries.append({"classes": names, "value": auroc.value, "low": auroc.low, "high": auroc.high})
+        scores.metrics |= auroc.as_metrics(f"auroc_{names[0]}_vs_{names[1]}")
+    scores.breakdown["pairs"] = entries
+    at_chance = [" vs ".join(entry["classes"]) for entry in entries if entry["low"] <= 0.5]
+    if at_chance and scores.metrics["auroc_ci_low"] > 0.5:
+        scores.notes.append(Note.of(NoteKind.PAIRS_AT_CHANCE, pairs=listed(at_chance)))
+
+
+def _note_few_subjects(scores: Scores) -> None:
+    """Only those count who can be compared with every other class."""
+    compared = scores.subjects.take(scores.subjects.balance > 0)
+    width = scores.metrics["auroc_ci_high"] - scores.metrics["auroc_ci_low"]
+    smallest = int(_class_sizes(compared).min())
+    if width > _WIDE_INTERVAL or smallest < _FEW_IN_A_CLASS:
+        people = len(np.unique(compared.person))
+        scores.notes.append(Note.of(NoteKind.FEW_SUBJECTS, subjects=people, smallest=smallest, width=width))

@@ -1,0 +1,47 @@
+"""A run's scores within sites, for each dataset and for each pair of classes, in words."""
+
+from collections.abc import Mapping
+
+from tinnibench.reports.tables import interval
+from tinnibench.tracking.record import Record
+
+
+def sentences(record: Record, metrics: Mapping[str, float] | None = None) -> list[str]:
+    """`metrics` stands in for the run's own, as a leaderboard row's means over seeds do."""
+    metrics = record.metrics if metrics is None else metrics
+    lines = [_datasets(record, metrics), _sites(metrics), _pairs(record, metrics)]
+    return [line for line in lines if line]
+
+
+def _datasets(record: Record, metrics: Mapping[str, float]) -> str:
+    if "datasets" not in record.breakdown:
+        return ""
+    parts = []
+    for entry in record.breakdown["datasets"]:
+        name = f"{entry['metric']}_in_{entry['dataset']}"
+        if name in metrics:
+            metric = "AUROC" if entry["metric"] == "auroc" else entry["metric"]
+            parts.append(f"{entry['dataset']}, {metric} {interval(metrics, name)}")
+    text = f"People were compared within each dataset: {'; '.join(parts)}."
+    if "auroc_random_effects" in metrics:
+        text += f" The random-effects summary was {interval(metrics, 'auroc_random_effects')}."
+    return (
+        f"{text} Compared across datasets, which also rewards recognising the dataset, the AUROC was "
+        f"{metrics['auroc_pooled']:.3f}."
+    )
+
+
+def _sites(metrics: Mapping[str, float]) -> str:
+    if "auroc_within_site" not in metrics:
+        return ""
+    return f"Among people of the same site the AUROC was {interval(metrics, 'auroc_within_site')}."
+
+
+def _pairs(record: Record, metrics: Mapping[str, float]) -> str:
+    parts = []
+    for entry in record.breakdown.get("pairs", ()):
+        first, second = entry["classes"]
+        name = f"auroc_{first}_vs_{second}"
+        if name in metrics:
+            parts.append(f"{first} vs {second} {interval(metrics, name)}")
+    return f"Each pair of classes had the AUROC: {'; '.join(parts)}." if parts else ""

@@ -1,0 +1,43 @@
+"""A random-effects summary of several datasets' AUROCs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, stdtrit
+
+from tinnibench.statistics.auroc import Auroc
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    value: float
+    low: float
+    high: float
+    tau_squared: float
+    """The variance of the datasets' true logits."""
+    i_squared: float
+    """The share of the spread between datasets that chance does not explain."""
+
+
+def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
+    """DerSimonian and Laird's (1986) mean of two or more logits, with Knapp and Hartung's (2003) interval.
+
+    That interval allows for how little a few datasets say about the spread between them. It is the modified one,
+    whose variance is never below the classical one.
+    """
+    logits = np.array([estimate.logit for estimate in estimates])
+    variances = np.array([estimate.logit_variance for estimate in estimates])
+    freedom = len(estimates) - 1
+
+    precision = 1 / variances
+    cochran_q = float(precision @ (logits - np.average(logits, weights=precision)) ** 2)
+    excess = max(cochran_q - freedom, 0.0)
+    tau_squared = excess / float(precision.sum() - (precision**2).sum() / precision.sum())
+
+    weights = 1 / (variances + tau_squared)
+    mean = np.average(logits, weights=weights)
+    inflation = max(weights @ (logits - mean) ** 2 / freedom, 1.0)
+    margin = stdtrit(freedom, 0.975) * np.sqrt(inflation / weights.sum())
+    summary, low, high = expit([mean, mean - margin, mean + margin]).tolist()
+    return RandomEffects(summary, low, high, tau_squared, excess / cochran_q if excess else 0.0)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ def _several(groups: list[Array], test: str) -> tuple[Array, Array, Array, str]:
     return found.statistic, found.pvalue, 1 / (1 + (people - between - 1) / (found.statistic * between)), "eta_squared"
 
 
-def _by_missing_rows(values: Array) -> list[Array]:
+def by_missing_rows(values: Array) -> list[Array]:
     """The indices of the columns, in sets that lack the same rows and so can be tested together."""
     sets = defaultdict(list)
     for column, gaps in enumerate(np.isnan(values).T):
@@ -68,7 +68,7 @@ def _by_missing_rows(values: Array) -> list[Array]:
 def _test_columns(groups: list[Array], test: str, paired: bool) -> tuple[Array, str]:
     """(3, columns) statistics, p values and effects, and the kind of effect. NaN where a column can't be tested."""
     results, effect = np.full((3, groups[0].shape[1]), np.nan), None
-    for columns in _by_missing_rows(np.vstack(groups)):
+    for columns in by_missing_rows(np.vstack(groups)):
         complete = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
         if min(map(len, complete)) < 2:
             continue
@@ -89,16 +89,34 @@ def _test_columns(groups: list[Array], test: str, paired: bool) -> tuple[Array, 
     return results, effect
 
 
+def choose_test(class_sizes: Sequence[int], test: str | None) -> str:
+    """The test that was asked for, or the default one. Raises `UserError` if it does not suit the classes."""
+    classes = len(class_sizes)
+    test = test or ("welch" if classes == 2 else "kruskal")
+    if min(class_sizes) < 2:
+        raise UserError("A group test needs at least two subjects in each class.")
+    if classes > 2 and test not in ("anova", "kruskal"):
+        raise UserError(f"--test {test} compares two classes, and there are {classes}. Use anova or kruskal.")
+    return test
+
+
+def describe(groups: Mapping[str, Array]) -> dict[str, Any]:
+    """A table's columns for the contrast and for each group's size, mean and SD."""
+    columns: dict[str, Any] = {"contrast": (" - " if len(groups) == 2 else ", ").join(groups)}
+    for name, values in groups.items():
+        with warnings.catch_warnings(action="ignore"):  # a column can lack all values of a group
+            columns[f"n_{name}"] = (~np.isnan(values)).sum(axis=0)
+            columns[f"mean_{name}"] = np.nanmean(values, axis=0)
+            columns[f"sd_{name}"] = np.nanstd(values, axis=0, ddof=1)
+    return columns
+
+
 def compare(
     groups: Mapping[str, Array], names: tuple[str, ...], test: str | None = None, paired: bool = False
 ) -> pd.DataFrame:
     """A row for each column. Signed values are for the first group minus the second. NaN is a missing value."""
     parts = [np.asarray(own, float) for own in groups.values()]
-    test = test or ("welch" if len(parts) == 2 else "kruskal")
-    if min(map(len, parts)) < 2:
-        raise UserError("A group test needs at least two subjects in each class.")
-    if len(parts) > 2 and test not in ("anova", "kruskal"):
-        raise UserError(f"--test {test} compares two classes, and there are {len(parts)}. Use anova or kruskal.")
+    test = choose_test([len(part) for part in parts], test)
     if paired and test in ("anova", "kruskal"):
         raise UserError("Where the classes are the same people, two can be compared, with --test t or ranksum.")
     if paired:  # a subject who lacks one of the two values has no pair
@@ -108,12 +126,7 @@ def compare(
         "feature": names,
         "test": {"ranksum": "signed_rank"}.get(test, "paired_t") if paired else test,
     }
-    table["contrast"] = (" - " if len(parts) == 2 else ", ").join(groups)
-    for name, values in zip(groups, parts, strict=True):
-        with warnings.catch_warnings(action="ignore"):  # a column can lack all values of a group
-            table[f"n_{name}"] = (~np.isnan(values)).sum(axis=0)
-            table[f"mean_{name}"] = np.nanmean(values, axis=0)
-            table[f"sd_{name}"] = np.nanstd(values, axis=0, ddof=1)
+    table |= describe(dict(zip(groups, parts, strict=True)))
     return pd.DataFrame(
         table
         | {"statistic": results[0], "effect": results[2], "effect_kind": effect, "p": results[1], "q": fdr(results[1])}
@@ -124,7 +137,7 @@ def _correlations(values: Array, other: Array, ranks: bool) -> tuple[Array, Arra
     """For each column: how many subjects have a value, r and p. With fewer than four, r and p are NaN."""
     counts = (~np.isnan(values)).sum(axis=0)
     r, p = np.full((2, values.shape[1]), np.nan)
-    for columns in _by_missing_rows(values):
+    for columns in by_missing_rows(values):
         known = ~np.isnan(values[:, columns[0]])
         if known.sum() < 4:
             continue

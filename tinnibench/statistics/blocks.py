@@ -1,0 +1,71 @@
+"""Put values from several blocks, such as sites, on one scale.
+
+`values` are (subjects, columns), and `blocks` has a name or number for each subject.
+"""
+
+import numpy as np
+from scipy import stats
+
+from tinnibench.arrays import Array
+
+LEAST_FOR_OWN_SD = 5
+"""Smaller blocks share one SD. Divided by its own, a block of two keeps only its sign, and t tests reject too often."""
+
+
+def indicators(labels: Array) -> Array:
+    """(subjects, distinct labels): 1 where the subject has the label."""
+    return np.asarray(labels[:, None] == np.unique(labels), float)
+
+
+def comparable(values: Array, predictor: Array, blocks: Array) -> Array:
+    """The values, with NaN in every block that says nothing about how a column goes with `predictor`.
+
+    Those are the blocks where the column or the predictor is the same for all who have both.
+    """
+    kept = np.array(values, float)
+    kept[np.isnan(predictor)] = np.nan
+    for block in np.unique(blocks):
+        inside = blocks == block
+        block_values = kept[inside]
+        block_predictor = np.where(np.isnan(block_values), np.nan, predictor[inside, None])
+        informative = _varies(block_values) & _varies(block_predictor)
+        kept[np.ix_(inside, ~informative)] = np.nan
+    return kept
+
+
+def _varies(values: Array) -> Array:
+    """Whether each column has two different values besides NaN."""
+    return np.asarray(np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0))
+
+
+def centred(values: Array, blocks: Array) -> Array:
+    """Complete values minus their block's mean."""
+    membership = indicators(blocks)
+    means = membership.T @ values / membership.sum(axis=0)[:, None]
+    return np.asarray(values - membership @ means)
+
+
+def block_sds(values: Array, blocks: Array) -> Array:
+    """(subjects, columns): the SD of each subject's block. Classes play no part, so the SD can't favour one."""
+    membership = indicators(blocks)
+    sizes = membership.sum(axis=0)
+    squares = membership.T @ centred(values, blocks) ** 2
+    freedom = sizes - 1
+    small = sizes < LEAST_FOR_OWN_SD
+    squares[small] = squares[small].sum(axis=0)
+    freedom[small] = freedom[small].sum()
+    return np.asarray(membership @ np.sqrt(squares / freedom[:, None]))
+
+
+def z_scores(values: Array, blocks: Array) -> Array:
+    """Complete, comparable values without their block's offset and gain."""
+    return np.asarray(centred(values, blocks) / block_sds(values, blocks))
+
+
+def rank_scores(values: Array, blocks: Array) -> Array:
+    """Van Elteren's (1960) scores of complete values: the rank in the block over its size plus one, centred."""
+    scores = np.empty(values.shape)
+    for block in np.unique(blocks):
+        inside = blocks == block
+        scores[inside] = stats.rankdata(values[inside], axis=0) / (inside.sum() + 1) - 0.5
+    return scores

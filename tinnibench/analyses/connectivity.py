@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.cluster.hierarchy import fcluster, linkage
 
+from tinnibench.analyses.blocking import is_blocked
 from tinnibench.analyses.sample import Results, Sample, prefix
 from tinnibench.arrays import Array
 from tinnibench.features.block import Block
@@ -16,7 +17,6 @@ from tinnibench.features.connectivity.phase import across_trials
 from tinnibench.preprocessing.epochs import Epochs
 from tinnibench.preprocessing.settings import Band
 from tinnibench.reports.figures.style import MARKERS, colour, dots, matrix, panels
-from tinnibench.statistics.groups import compare
 
 _TITLES = {
     "pcc": "Pearson's r",
@@ -39,6 +39,18 @@ def _square(values: pd.Series, start: str, channels: Sequence[str]) -> Array:
     return np.array([[of(a, b) for b in channels] for a in channels])
 
 
+def _direction(sample: Sample, tests: pd.DataFrame, name: str) -> pd.Series:
+    """1 where the class `name` is higher than the reference class, and -1 where it is lower."""
+    reference = sample.classes[0]
+    if not is_blocked(tests):
+        return pd.Series(np.sign(tests[f"mean_{name}"] - tests[f"mean_{reference}"]))
+    signed_test = {"anova": "t", "kruskal": "ranksum"}.get(tests["test"].iloc[0])
+    if signed_test:  # its effect has no sign
+        values, names = sample.frame.to_numpy(), tuple(sample.frame)
+        tests = sample.blocking.compare(values, sample.labels, (reference, name), names, signed_test)
+    return pd.Series(-np.sign(tests["effect"].fillna(0)))
+
+
 def _matrices(sample: Sample, family: str, start: str, channels: Sequence[str], means: dict[str, Array]) -> Figure:
     figure, axes = panels(2, len(means), (3.4, 3.1))
     top = np.nanmax(np.abs(list(means.values())))
@@ -53,7 +65,7 @@ def _matrices(sample: Sample, family: str, start: str, channels: Sequence[str], 
     figure.colorbar(image, ax=axes[0], shrink=0.85, label=_TITLES[family])
     shades = ListedColormap([colour(0), "#a6cee3", "#f2f2f2", "#f5c6a0", colour(1)])
     for own, (name, tests) in zip(axes[1, 1:], sample.contrasts.items(), strict=True):
-        direction = np.sign(tests[f"mean_{name}"] - tests[f"mean_{sample.classes[0]}"])
+        direction = _direction(sample, tests, name)
         marks = (direction * ((tests["p"] < 0.05).astype(int) + (tests["q"] < 0.05))).set_axis(tests["feature"])
         image = matrix(own, _square(marks, start, channels), channels, cmap=shades, vmin=-2.5, vmax=2.5)
         own.set_title(f"{name} against {sample.classes[0]}")
@@ -98,20 +110,24 @@ def _clusters(table: pd.DataFrame) -> Figure:
 
 def pairs(sample: Sample, results: Results, block: Block, family: str) -> None:
     start, channels, name = f"{prefix(block)}{family}/", block.shape.channels, f"{family}_{block.band.name}"
-    means = {label: _square(sample.frame[sample.labels == label].mean(), start, channels) for label in sample.classes}
-    results.figures[f"matrices_{name}"] = partial(_matrices, sample, family, start, channels, means)
+    frame = sample.figure_frame
+    means = {label: _square(frame[sample.labels == label].mean(), start, channels) for label in sample.classes}
+    results.add_figure(
+        f"matrices_{name}", partial(_matrices, sample, family, start, channels, means), sample.figure_note
+    )
     places = {label: _scaled(values) for label, values in means.items()}
     results.tables[f"clusters_{name}"] = table = pd.concat(
         pd.DataFrame({"class": label, "channel": channels, "x": xy[:, 0], "y": xy[:, 1], "cluster": clusters})
         for label, (xy, clusters) in places.items()
     )
-    results.figures[f"clusters_{name}"] = partial(_clusters, table)
+    results.add_figure(f"clusters_{name}", partial(_clusters, table), sample.figure_note)
 
 
 def _spectrum(sample: Sample, hertz: Array, values: Array, trials: int) -> Figure:
     figure, [[axes]] = panels(size=(5, 3))
     for index, (name, own) in enumerate(sample.by_class(values).items()):
-        mean, error = own.mean(axis=0), own.std(axis=0, ddof=1) / np.sqrt(len(own))
+        known = pd.DataFrame(own)  # those whom the tests leave out are NaN
+        mean, error = known.mean().to_numpy(), known.sem().to_numpy()
         axes.plot(hertz, mean, ("-", "--", "-.", ":")[index % 4], color=colour(index), label=name)
         axes.fill_between(hertz, mean - error, mean + error, color=colour(index), alpha=0.2, linewidth=0)
     axes.set(
@@ -133,8 +149,9 @@ def wpli_by_frequency(sample: Sample, results: Results) -> None:
     if trials > 1:
         values = sample.measure(Band(), "wPLI spectra", spectrum)
         names = tuple(f"{own:.4g} Hz" for own in found[0])
-        results.tables["wpli_by_frequency"] = compare(sample.by_class(values), names, sample.test, sample.paired)
-        results.figures["wpli_by_frequency"] = partial(_spectrum, sample, found[0], values, trials)
+        results.tables["wpli_by_frequency"] = sample.compare(values, names)
+        drawing = partial(_spectrum, sample, found[0], sample.for_figures(values), trials)
+        results.add_figure("wpli_by_frequency", drawing, sample.figure_note)
 
 
 def _by_band(sample: Sample, means: pd.DataFrame, q: pd.Series) -> Figure:
@@ -159,7 +176,7 @@ def graphs(sample: Sample, results: Results, blocks: Sequence[Block]) -> None:
         for name in (name for name in sample.frame if name.startswith(f"{prefix(block)}wpli_graph/")):
             columns.setdefault(f"{block.band.name}/{name.rpartition('/')[2]}", []).append(name)
     means = pd.DataFrame({key: sample.frame[names].mean(axis=1) for key, names in columns.items()})
-    results.tables["graphs_by_band"] = tests = compare(
-        sample.by_class(means.to_numpy()), tuple(means), sample.test, sample.paired
-    )
-    results.figures["graphs_by_band"] = partial(_by_band, sample, means, tests.set_index("feature")["q"])
+    results.tables["graphs_by_band"] = tests = sample.compare(means.to_numpy(), tuple(means))
+    shown = pd.DataFrame(sample.for_figures(means.to_numpy()), columns=means.columns)
+    drawing = partial(_by_band, sample, shown, tests.set_index("feature")["q"])
+    results.add_figure("graphs_by_band", drawing, sample.figure_note)

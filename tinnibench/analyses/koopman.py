@@ -113,8 +113,9 @@ def analyse(sample: Sample, results: Results, block: Block, features: KoopmanMod
 
     counts = sample.measure(block.band, "Eigenvalues", histograms)
     trust, together = reliability((sizes[1:] + sizes[:-1]) / 2, features.sigma, features.tolerance), counts.mean(axis=1)
-    results.figures[f"eigenvalues_{band}"] = partial(_plane, sample, sizes, speeds, together)
-    results.figures[f"spectra_{band}"] = partial(_distributions, sample, sizes, speeds, together, trust)
+    note = sample.site_pooling_note
+    results.add_figure(f"eigenvalues_{band}", partial(_plane, sample, sizes, speeds, together), note)
+    results.add_figure(f"spectra_{band}", partial(_distributions, sample, sizes, speeds, together, trust), note)
     maps = {}
     for home in dict.fromkeys(sample.datasets):
         first = sample.members[int(np.flatnonzero(sample.datasets == home)[0])][0]
@@ -125,4 +126,4 @@ def analyse(sample: Sample, results: Results, block: Block, features: KoopmanMod
     results.figures[f"components_{band}"] = partial(topographies, maps, components)
     if len(maps) > 1 and all(rows.any() for line in _cells(sample) for _, _, rows in line):
         results.tables[f"consistency_{band}"] = table = _consistency(sample, counts, names)
-        results.figures[f"consistency_{band}"] = partial(_ratios, table)
+        results.add_figure(f"consistency_{band}", partial(_ratios, table), note)

@@ -4,6 +4,7 @@ from functools import partial
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from tinnibench.analyses.sample import Results, Sample, prefix
@@ -27,7 +28,7 @@ def _measures(sample: Sample, start: str, states: list[str], shown: list[str]) -
     for axes, measure in zip(row, shown, strict=True):
         names = [f"{start}{state}/{measure}" for state in states]
         for place, name in enumerate(names):
-            dots(axes, sample.by_class(sample.frame[name]), place, 0.8, label=axes is row[0] and not place)
+            dots(axes, sample.by_class(sample.figure_frame[name]), place, 0.8, label=axes is row[0] and not place)
         axes.set_xticks(
             range(len(states)), [state + "*" * bool(q[name] < 0.05) for state, name in zip(states, names, strict=True)]
         )
@@ -39,9 +40,9 @@ def _measures(sample: Sample, start: str, states: list[str], shown: list[str]) -
 def _transitions(sample: Sample, start: str, states: list[str]) -> Figure:
     pairs, means = list(permutations(range(len(states)), 2)), {}
     names = [f"{start}{states[a]}>{states[b]}/transition" for a, b in pairs]
-    for name, values in sample.by_class(sample.frame[names]).items():
+    for name, values in sample.by_class(sample.figure_frame[names]).items():
         means[name] = np.full((len(states), len(states)), np.nan)
-        means[name][tuple(np.transpose(pairs))] = values.mean(axis=0)
+        means[name][tuple(np.transpose(pairs))] = pd.DataFrame(values).mean().clip(0, 1)  # adjusted, and with gaps
     low, high = np.nanmin(list(means.values())), np.nanmax(list(means.values()))
     differs, angles = (
         sample.tests.set_index("feature")["q"][names] < 0.05,
@@ -59,7 +60,10 @@ def _transitions(sample: Sample, start: str, states: list[str]) -> Figure:
                 nodes[b],
                 nodes[a],
                 arrowprops=arrow
-                | {"linewidth": 0.2 + 2.6 * values[a, b] / high, "color": colour(1) if marked else "#999999"},
+                | {
+                    "linewidth": 0.2 + 2.6 * np.nan_to_num(values[a, b]) / high,
+                    "color": colour(1) if marked else "#999999",
+                },
             )
         for state, place in zip(states, nodes, strict=True):
             bottom.text(*place, state, ha="center", va="center", bbox={"boxstyle": "circle", "facecolor": "white"})
@@ -79,9 +83,9 @@ def _transitions(sample: Sample, start: str, states: list[str]) -> Figure:
 def analyse(sample: Sample, results: Results, block: Block, features: MicrostateMaps) -> None:
     start, states, band = prefix(block), state_names(features.states), block.band.name
     if shown := [measure for measure in _AXES if f"{start}{states[0]}/{measure}" in sample.frame]:
-        results.figures[f"measures_{band}"] = partial(_measures, sample, start, states, shown)
+        results.add_figure(f"measures_{band}", partial(_measures, sample, start, states, shown), sample.figure_note)
     if f"{start}{states[0]}>{states[1]}/transition" in sample.frame:
-        results.figures[f"transitions_{band}"] = partial(_transitions, sample, start, states)
+        results.add_figure(f"transitions_{band}", partial(_transitions, sample, start, states), sample.figure_note)
     rows, separate = {}, bool(sample.preparation.layout.separate)
     for home in dict.fromkeys(sample.datasets) if separate else [""]:
         inside = (sample.datasets == home) | (not separate)
@@ -92,4 +96,5 @@ def analyse(sample: Sample, results: Results, block: Block, features: Microstate
                 sample.fit_on(block, inside & (sample.labels == name), everyone)[1]["maps"],
                 shape.places,
             )
-    results.figures[f"topographies_{band}"] = partial(topographies, rows, states)
+    note = sample.site_pooling_note if separate else sample.pooling_note
+    results.add_figure(f"topographies_{band}", partial(topographies, rows, states), note)

@@ -59,7 +59,8 @@ def write(results: Results, folder: Path, caption: str, texts: Mapping[str, str]
         for name, text in texts.items():
             write_text(scratch / name, text)
         for name, drawing in results.figures.items() if suffix else ():
-            save(drawing, scratch / f"{name}.{suffix}", caption)
+            footnote = f"{caption} {results.figure_notes[name]}" if name in results.figure_notes else caption
+            save(drawing, scratch / f"{name}.{suffix}", footnote)
         shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tinnibench.analyses.blocking import Blocking, is_blocked
 from tinnibench.arrays import Array, Arrays
-from tinnibench.datasets.cohort import Entry
+from tinnibench.datasets.cohort import Entry, column_name
 from tinnibench.datasets.groups import is_control
 from tinnibench.errors import UserError
 from tinnibench.features.block import Block, Fit
@@ -18,6 +19,7 @@ from tinnibench.features.tables import Tables
 from tinnibench.preprocessing.epochs import Epochs, EpochShape, Prepared
 from tinnibench.preprocessing.settings import Band
 from tinnibench.reports.figures.style import Drawing
+from tinnibench.statistics.blocked_groups import without_block_effects
 from tinnibench.statistics.groups import compare
 from tinnibench.study.plan import Plan, prepared, prepared_recordings
 from tinnibench.study.preparation import Preparation
@@ -29,6 +31,15 @@ from tinnibench.workspace import Workspace, progress
 class Results:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     figures: dict[str, Drawing] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """Sentences to show with the tests: how they are blocked, whom they leave out, and any warning."""
+    figure_notes: dict[str, str] = field(default_factory=dict)
+    """By figure, what its caption must add about datasets and sites."""
+
+    def add_figure(self, name: str, drawing: Drawing, note: str) -> None:
+        self.figures[name] = drawing
+        if note:
+            self.figure_notes[name] = note
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,7 @@ class Sample:
     tables: FeatureTables
     workspace: Workspace
     test: str | None
+    blocking: Blocking
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -72,24 +84,78 @@ class Sample:
     def by_class(self, values: Array) -> dict[str, Array]:
         return {name: np.asarray(values)[self.labels == name] for name in self.classes}
 
+    @property
+    def compares_datasets(self) -> bool:
+        """Whether the classes are the datasets themselves."""
+        return column_name(self.plan.config.target) == "dataset" and len(set(self.datasets)) > 1
+
+    @property
+    def needs_blocks(self) -> bool:
+        """Whether a dataset or site could pass for a class in a group test."""
+        return self.blocking.count > 1 and not self.paired and not self.compares_datasets
+
+    def compare(self, values: Array, names: tuple[str, ...]) -> pd.DataFrame:
+        """The test of all classes, for each column of (rows, columns) values."""
+        return self._compare(values, names, self.classes, self.test)
+
+    def _compare(
+        self, values: Array, names: tuple[str, ...], classes: tuple[str, ...], test: str | None
+    ) -> pd.DataFrame:
+        if self.needs_blocks:
+            return self.blocking.compare(values, self.labels, classes, names, test)
+        return compare({name: values[self.labels == name] for name in classes}, names, test, self.paired)
+
     @cached_property
     def tests(self) -> pd.DataFrame:
-        return compare(self.by_class(self.frame.to_numpy()), tuple(self.frame), self.test, self.paired)
+        return self.compare(self.frame.to_numpy(), tuple(self.frame))
 
     @cached_property
     def contrasts(self) -> dict[str, pd.DataFrame]:
         """Each other class against the reference: the first, or that of the controls."""
-        groups, test = (
-            self.by_class(self.frame.to_numpy()),
-            {"anova": "welch", "kruskal": "ranksum"}.get(self.test or "", self.test),
-        )
         if len(self.classes) == 2:
             return {self.classes[1]: self.tests}
-        first = self.classes[0]
+        test = {"anova": "welch", "kruskal": "ranksum"}.get(self.test or "", self.test)
+        reference = self.classes[0]
         return {
-            name: compare({first: groups[first], name: groups[name]}, tuple(self.frame), test)
+            name: self._compare(self.frame.to_numpy(), tuple(self.frame), (reference, name), test)
             for name in self.classes[1:]
         }
+
+    @cached_property
+    def _can_adjust(self) -> bool:
+        """Whether every class is compared with the reference within blocks."""
+        return self.needs_blocks and all(is_blocked(table) for table in self.contrasts.values())
+
+    def for_figures(self, values: Array) -> Array:
+        """(rows, columns) values whose classes differ as they do in the tests. `figure_note` says what they are."""
+        if not self._can_adjust:
+            return values
+        classes = np.unique(self.labels, return_inverse=True)[1]
+        return without_block_effects(values, classes, self.blocking.numbers)
+
+    @cached_property
+    def figure_frame(self) -> pd.DataFrame:
+        """`frame`, for figures."""
+        return pd.DataFrame(self.for_figures(self.frame.to_numpy()), columns=self.frame.columns)
+
+    @property
+    def figure_note(self) -> str:
+        """The caption of a figure of values from `for_figures`."""
+        if not self._can_adjust:
+            return self.pooling_note
+        return f"Values are adjusted for the offset and gain of each {self.blocking.by}, as in the tests."
+
+    @property
+    def pooling_note(self) -> str:
+        """The caption of a figure that shows each class with its blocks pooled."""
+        if not self.needs_blocks:
+            return ""
+        return f"Not adjusted: a difference between classes here may come from the {self.blocking.by}."
+
+    @property
+    def site_pooling_note(self) -> str:
+        """The caption of a figure that shows each dataset by itself, with its sites pooled."""
+        return self.pooling_note if self.blocking.count > len(set(self.datasets)) else ""
 
     def fit_on(self, block: Block, rows: Array, parent: Fit | None = None) -> tuple[Fit, Arrays, EpochShape]:
         fit = Fit(tuple(sorted(i for row in np.flatnonzero(rows) for i in self.members[row])), parent)
@@ -129,6 +195,8 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
         rows.classes if len(rows.classes) == 2 else tuple(sorted(rows.classes, key=lambda name: not is_control(name)))
     )
     homes, labels = np.array([person.dataset for person, _ in keys]), np.array([label for _, label in keys])
+    index_of_person = {person: index for index, person in enumerate(rows.people)}
+    people = np.array([index_of_person[person] for person, _ in keys])
     return Sample(
         plan,
         entries,
@@ -140,4 +208,5 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
         tables,
         workspace,
         test,
+        Blocking.of(rows, people),
     )

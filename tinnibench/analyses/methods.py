@@ -1,6 +1,7 @@
-"""Comparisons between the methods on one leaderboard, as in Li et al. (2022), with subjects as the unit."""
+"""Compare the methods on one leaderboard: by its own test, and by the tests of Li et al. (2022)."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,65 +9,114 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from tinnibench.analyses.sample import Results
-from tinnibench.reports.figures.style import colour, panels
-from tinnibench.reports.leaderboard import Board
-from tinnibench.statistics.groups import compare, fdr
+from tinnibench.arrays import Array
+from tinnibench.reports import board_notes
+from tinnibench.reports.board import Board
+from tinnibench.reports.board_row import BoardRow
+from tinnibench.reports.figures.style import GREY, colour, panels
+from tinnibench.statistics.groups import compare
+from tinnibench.statistics.selection import LEVEL
 from tinnibench.tracking.store import Store
 
 _SHOWN = 30
-
-
-def _figure(table: pd.DataFrame) -> Figure:
-    figure, [[left, right]] = panels(1, 2, (4.2, 1 + 0.2 * len(table)), sharey=True)
-    left.errorbar(table["accuracy"], range(len(table)), xerr=table["se"], fmt="o", markersize=4)
-    right.barh(range(len(table)), table["seconds"], color=colour(0))
-    left.set_yticks(range(len(table)), table["method"])
-    left.set(xlabel="A subject's share of right rows, mean ± SE", ylim=(len(table) - 0.5, -0.5))
-    right.set_xlabel("Fitting and predicting (s)")
-    return figure
+_TEST_COLUMNS = ["feature", "test", "statistic", "effect", "effect_kind", "p"]
+AGAINST_BEST = (
+    "The leaderboard's test: each method's AUROC against the best, on the same resampled subjects. p is corrected "
+    "for the number of methods."
+)
+REPRODUCTION = (
+    "Reproduces the test of Li et al. (2022). It treats cross-validated predictions as independent, and so finds "
+    "differences between equal methods too often. Report the leaderboard's test instead."
+)
+_ON_TIMES = "Reproduces the test of Li et al. (2022). Times depend on the machine and on what else it was doing."
 
 
 def analyse(board: Board, store: Store) -> Results:
-    frames = (store.predictions(record.key) for record in board.records)
-    right = np.column_stack(
-        [(f["truth"] == f["predicted"]).groupby([f["dataset"], f["subject"]]).mean() for f in frames]
-    )
-    (people, methods), best = right.shape, int(right.mean(axis=0).argmax())
-    table = pd.DataFrame(
+    """`method_tests` has every test; `methods` has a line for each of the board's rows, the best first."""
+    right = np.column_stack([_share_right(row, store) for row in board.rows])
+    methods = pd.DataFrame([_method_line(board, index) for index in range(len(board.rows))])
+    methods.insert(1, "accuracy", right.mean(axis=0))
+    methods.insert(2, "se", stats.sem(right, axis=0))
+    tests = [_anova(right), *_time_test(board, methods["seconds"]), *_tests_against_best(methods)]
+    tables = {"method_tests": pd.DataFrame(tests), "methods": methods}
+    return Results(tables, {"methods": partial(_figure, methods[:_SHOWN])}, board_notes.warnings(board))
+
+
+def _share_right(row: BoardRow, store: Store) -> Array:
+    """Each subject's share of rows that were classed rightly, as the mean over the seeds."""
+    by_seed = []
+    for record in row.records:
+        frame = store.predictions(record.key)
+        by_seed.append((frame["truth"] == frame["predicted"]).groupby([frame["dataset"], frame["subject"]]).mean())
+    return np.asarray(np.mean(by_seed, axis=0))
+
+
+def _method_line(board: Board, index: int) -> dict[str, Any]:
+    row = board.rows[index]
+    p = board.p_against_best[index] if board.p_against_best and index else np.nan
+    return {
+        "method": board.label(row.first),
+        "seconds": row.metrics["fit_seconds"] + row.metrics["predict_seconds"],
+        "p_against_best": p,
+        "q_against_best": p,  # a released column; p is corrected already
+        **{name: row.metrics[name] for name in ("auroc", "auroc_ci_low", "auroc_ci_high")},
+        "seeds": len(row.records),
+        "serious_warnings": "; ".join(row.warning_labels),
+    }
+
+
+def _tests_against_best(methods: pd.DataFrame) -> list[dict[str, Any]]:
+    best = methods.iloc[0]
+    return [
         {
-            "method": [board.label(record) for record in board.records],
-            "accuracy": right.mean(axis=0),
-            "se": stats.sem(right, axis=0),
-            "seconds": [record.metrics["fit_seconds"] + record.metrics["predict_seconds"] for record in board.records],
-            "p_against_best": [
-                stats.wilcoxon(own - right[:, best]).pvalue if (own != right[:, best]).any() else np.nan
-                for own in right.T
-            ],
+            "feature": f"{method.method} against {best['method']}",
+            "test": "leaderboard_bootstrap",
+            "effect": method.auroc - best["auroc"],
+            "effect_kind": "auroc_difference",
+            "p": method.p_against_best,
+            "note": AGAINST_BEST,
         }
-    )
-    table["q_against_best"] = fdr(table["p_against_best"].to_numpy())
-    # Every method scored the same people, so the analysis of variance is one of repeated measures.
+        for method in methods[1:].itertuples()
+    ]
+
+
+def _anova(right: Array) -> dict[str, Any]:
+    """Every method scored the same people, so the analysis of (people, methods) accuracies is of repeated measures."""
+    people, methods = right.shape
     between = people * right.mean(axis=0).var() * methods
     residual = ((right - right.mean(axis=0) - right.mean(axis=1, keepdims=True) + right.mean()) ** 2).sum()
     ratio = between / max(residual, 1e-300) * (people - 1)
-    p = stats.f.sf(ratio, methods - 1, (methods - 1) * (people - 1))
-    tests = [
-        {
-            "feature": "accuracy",
-            "test": "repeated_measures_anova",
-            "statistic": ratio,
-            "effect": between / max(between + residual, 1e-300),
-            "effect_kind": "partial_eta_squared",
-            "p": p,
-        }
-    ]
-    times = {
-        name: own.to_numpy()[:, None]
-        for name, own in table["seconds"].groupby([r.params["model"] for r in board.records])
+    return {
+        "feature": "accuracy",
+        "test": "repeated_measures_anova",
+        "statistic": ratio,
+        "effect": between / max(between + residual, 1e-300),
+        "effect_kind": "partial_eta_squared",
+        "p": stats.f.sf(ratio, methods - 1, (methods - 1) * (people - 1)),
+        "note": REPRODUCTION,
     }
-    if len(times) > 1 and min(map(len, times.values())) > 1:
-        tests += compare(times, ("seconds by model",), "kruskal")[list(tests[0])].to_dict("records")
-    table = table.sort_values("accuracy", ascending=False)
-    return Results(
-        {"method_tests": pd.DataFrame(tests), "methods": table}, {"methods": partial(_figure, table[:_SHOWN])}
-    )
+
+
+def _time_test(board: Board, seconds: pd.Series) -> list[dict[str, Any]]:
+    """Kruskal-Wallis on the times, where several models have several rows each."""
+    models = [row.first.params["model"] for row in board.rows]
+    times = {name: of_model.to_numpy()[:, None] for name, of_model in seconds.groupby(models)}
+    if len(times) < 2 or min(map(len, times.values())) < 2:
+        return []
+    test = compare(times, ("seconds by model",), "kruskal")[_TEST_COLUMNS].assign(note=_ON_TIMES)
+    return list(test.to_dict("records"))
+
+
+def _figure(table: pd.DataFrame) -> Figure:
+    figure, [[left, right]] = panels(1, 2, (4.2, 1.3 + 0.2 * len(table)), sharey=True)
+    places, is_worse = np.arange(len(table)), (table["p_against_best"] < LEVEL).to_numpy()
+    left.hlines(places, table["auroc_ci_low"], table["auroc_ci_high"], colour(0))
+    left.plot(table["auroc"][~is_worse], places[~is_worse], "o", color=colour(0), label="not significantly worse")
+    left.plot(table["auroc"][is_worse], places[is_worse], "X", color=colour(1), label="worse than the best")
+    left.axvline(0.5, linestyle=":", color=GREY)
+    left.set_yticks(places, table["method"])
+    left.set(xlabel="AUROC with its 95% interval", ylim=(len(table) - 0.5, -0.5))
+    right.barh(places, table["seconds"], color=colour(0))
+    right.set_xlabel("Fitting and predicting (s)")
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure

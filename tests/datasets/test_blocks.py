@@ -13,7 +13,7 @@ from mne import Annotations
 from tests import writers
 from tests.bids_writer import eeg_path, write_table
 from tinnibench.datasets.bids import Bids
-from tinnibench.datasets.readers.blocks import LONG_BLOCK, Blocks
+from tinnibench.datasets.readers.blocks import Blocks
 from tinnibench.datasets.readers.contents import Event
 from tinnibench.errors import UserError
 
@@ -82,7 +82,7 @@ def test_unclear_blocks_are_refused(blocks, markers, problem):
 
 def test_a_lost_marker_shows_as_a_long_block():
     _, notes = OPEN.spans(events("EO@0 EC@10 EO@20 EO@40 EC@50"), 600, 10)
-    assert f"{LONG_BLOCK}30.0 s from 20.0 s on, where 10.0 s is usual" in notes
+    assert "long block: 30.0 s from 20.0 s on, where 10.0 s is usual" in notes
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ class Signal:
     net: str | None = None
     """The montage that places the electrodes, where that is not the 10-05 system."""
     notes: tuple[str, ...] = ()
+    """How it was read. The audit reports those that `reading_note` has given a kind."""
 
     @property
     def seconds(self) -> float:

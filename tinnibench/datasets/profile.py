@@ -13,6 +13,7 @@ from tinnibench.arrays import Array, Arrays
 from tinnibench.cache import Cache, code_fingerprint
 from tinnibench.datasets.cohort import Recording, Signal, Source
 from tinnibench.datasets.quality import amplitude, screen
+from tinnibench.datasets.reading_notes import ReadingKind, kind_of
 from tinnibench.datasets.signature import STORED, Signature, signature
 from tinnibench.datasets.sketch import sketch
 from tinnibench.errors import UserError
@@ -42,10 +43,15 @@ class Profile:
     noisy: tuple[str, ...]
     tilt: float | None = None
     """How far the power density at 3-12 Hz stands above that at 18-30 Hz, in decibels; about 0 for white noise."""
+    note_kinds: tuple[str, ...] = ()
+    """The `ReadingKind` of each of the `notes`."""
 
     @property
     def seconds(self) -> float:
         return sum(self.stretches)
+
+    def notes_of(self, kind: ReadingKind) -> list[str]:
+        return [note for note, note_kind in zip(self.notes, self.note_kinds, strict=True) if note_kind == kind]
 
 
 def _spectrum(signal: Signal) -> tuple[Array, Array]:
@@ -91,6 +97,7 @@ def _describe(signal: Signal) -> dict[str, Any]:
         "lowpass": signal.lowpass,
         "stretches": [(stop - start) / signal.sfreq for start, stop in signal.segments],
         "notes": signal.notes,
+        "note_kinds": [kind_of(note) for note in signal.notes],
         "microvolts": amplitude(signal.data, signal.segments, signal.sfreq) * 1e6,
         "mains": mains,
         "occipital_alpha": float(alpha / total[back].sum()) if back.any() else None,

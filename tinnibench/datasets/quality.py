@@ -7,6 +7,7 @@ from scipy.signal import detrend
 
 from tinnibench.arrays import Array
 from tinnibench.datasets.cohort import Signal, Span
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed
 
 _FLAT_SECONDS = 0.25
@@ -54,7 +55,7 @@ def screen(signal: Signal) -> Signal:
     notes = list(signal.notes)
     for mask, what in ((flat, "flat"), (gaps, "missing values"), (spikes & ~flat, "spikes")):
         if mask.any():
-            notes.append(f"{mask.sum() / signal.sfreq:.3g} s cut out: {what}")
+            notes.append(reading_note(ReadingKind.CUT_OUT, f"{mask.sum() / signal.sfreq:.3g} s cut out: {what}"))
     names = [name for name, is_dead in zip(signal.channels, dead, strict=True) if is_dead]
     if "Cz" in names and not data[signal.channels.index("Cz")].any() and signal.net:
         names.remove("Cz")  # a net's reference is zero by definition, and a real channel once re-referenced

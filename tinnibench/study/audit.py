@@ -10,7 +10,6 @@ from tinnibench.cache import code_fingerprint
 from tinnibench.datasets.audit.confounds import confounds
 from tinnibench.datasets.audit.duplicates import copies
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.audit.signals import quality
 from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.datasets.profile import Profile, sketches
 from tinnibench.files import digest
@@ -83,5 +82,5 @@ def audit(
     if not keep:
         labelled = without_copies
     left = [(r, profiles[r.dataset, r.name], labelled.label(r)) for r in labelled.cohort.recordings]
-    findings += [*confounds(left, target), *quality([(r, profile) for r, profile, _ in left])] if left else []
+    findings += confounds(left, target) if left else []
     return Audit(labelled, tuple(findings), keep and bool(pairs), without_copies)

@@ -8,7 +8,7 @@ from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.amplitudes import amplitude_findings
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.montages import montage_findings, refuse_other_montages
-from tinnibench.datasets.audit.signals import Profiled
+from tinnibench.datasets.audit.signals import Profiled, quality_findings
 from tinnibench.datasets.audit.stretches import stretch_findings
 from tinnibench.datasets.bids.recording import identifying_attributes
 from tinnibench.datasets.channels import standard_name
@@ -115,6 +115,7 @@ def _findings_by_dataset(
     datasets = {name: dataset for name, (_, _, dataset) in zip(labelled.names, config.datasets(), strict=True)}
     findings = []
     for name, profiled in _by_dataset(labelled, known).items():
+        findings += quality_findings(profiled, keys[name])
         findings += amplitude_findings(profiled, keys[name])
         findings += montage_findings(profiled, keys[name])
         findings += stretch_findings(profiled, keys[name])

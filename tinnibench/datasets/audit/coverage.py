@@ -103,7 +103,7 @@ def _unchecked_finding(
         return []
     summary = f"In {people[0].dataset}, {spoken(covariate.name)} was not checked as a confound: {reason}."
     step = next_step(covariate, labels, target, key, has_table=True) if key else None
-    return [Finding.about("quality", people, summary, step or "`tinnibench inspect` shows the next step.")]
+    return [Finding.about("quality", people, summary, next_step=step or "`tinnibench inspect` shows the next step.")]
 
 
 def _mixed_kind_findings(datasets: Sequence[DatasetCovariates], people: Sequence[Person]) -> list[Finding]:

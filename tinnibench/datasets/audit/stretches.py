@@ -3,28 +3,27 @@
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.signals import Profiled, about_recordings
-from tinnibench.datasets.readers.blocks import LONG_BLOCK
-from tinnibench.datasets.readers.stretch import EVENT_PASSED_OVER, EVENT_TOO_FAR, NO_EVENT
+from tinnibench.datasets.reading_notes import ReadingKind
 
-# The start of a reader's note, what the finding says, and its next step.
+# The kind of a reader's note, what the finding says, and its next step.
 _KINDS = (
     (
-        NO_EVENT,
+        ReadingKind.NO_EVENT,
         "stretches cut at an assumed time, as their event is missing",
         "Check the event's name in {key}.stretches, or leave these out with {exclude}",
     ),
     (
-        EVENT_TOO_FAR,
+        ReadingKind.EVENT_TOO_FAR,
         "stretches cut at an assumed time, as their event is too far from it",
         "If the event is the right one, raise {key}.stretch_tolerance. Or leave these out with {exclude}",
     ),
     (
-        EVENT_PASSED_OVER,
+        ReadingKind.EVENT_PASSED_OVER,
         "stretches cut at the nearest of several events",
         "If another one is meant, change the time in {key}.stretches.",
     ),
     (
-        LONG_BLOCK,
+        ReadingKind.LONG_BLOCK,
         "blocks much longer than the others, which may hold another condition if a marker is missing",
         "Limit every block with {key}.block_window=[0,SECONDS], or leave these out with {exclude}",
     ),
@@ -35,10 +34,10 @@ def stretch_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
     """The recordings of one dataset in which `EVENT@SECONDS` did not find exactly one event, or a block is too long."""
     recordings = [recording for recording, _ in profiled]
     findings = []
-    for start, what, cure in _KINDS:
+    for kind, what, cure in _KINDS:
         cases = []
         for recording, profile in profiled:
-            notes = [note.removeprefix(start) for note in profile.notes if note.startswith(start)]
+            notes = profile.notes_of(kind)
             if notes:
                 cases.append((recording, "; ".join(notes)))
         exclude = key.exclude_recordings([recording for recording, _ in cases], recordings)

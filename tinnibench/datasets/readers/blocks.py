@@ -8,10 +8,8 @@ from statistics import median_low
 from tinnibench.datasets.cohort import Span
 from tinnibench.datasets.readers.contents import Event
 from tinnibench.datasets.readers.markers import describe_markers, markers_named
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed
-
-LONG_BLOCK = "long block: "
-"""How the note on a block that is much longer than the others starts."""
 
 _LONGEST_PULSE_SECONDS = 1.0  # a duration up to this is that of a trigger or a beep, not of its block
 _LONG_BLOCK_RATIO = 1.5  # a lost marker about doubles or triples a block
@@ -107,7 +105,8 @@ def _block_notes(spans: Sequence[Span], sfreq: float) -> list[str]:
     notes = [f"made of the blocks at {listed(f'{start / sfreq:.1f}-{stop / sfreq:.1f} s' for start, stop in spans)}"]
     for (start, _), length in zip(spans, lengths, strict=True):
         if length > _LONG_BLOCK_RATIO * usual:
-            notes.append(f"{LONG_BLOCK}{length:.1f} s from {start / sfreq:.1f} s on, where {usual:.1f} s is usual")
+            text = f"long block: {length:.1f} s from {start / sfreq:.1f} s on, where {usual:.1f} s is usual"
+            notes.append(reading_note(ReadingKind.LONG_BLOCK, text))
     return notes
 
 

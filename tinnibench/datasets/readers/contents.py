@@ -11,6 +11,7 @@ import numpy as np
 
 from tinnibench.arrays import Array
 from tinnibench.datasets import limits
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
@@ -133,5 +134,7 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def stale_note(found: Path, named: str) -> tuple[str, ...]:
     # The old name stays out of the note, since files are often renamed to hide a person's name.
-    stale = found.name.casefold() != named.casefold()
-    return (f"its header names another file; read {found.name}, which has the same stem",) if stale else ()
+    if found.name.casefold() == named.casefold():
+        return ()
+    text = f"its header names another file; read {found.name}, which has the same stem"
+    return (reading_note(ReadingKind.RENAMED_COMPANION, text),)

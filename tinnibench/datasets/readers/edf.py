@@ -11,6 +11,7 @@ import numpy as np
 from tinnibench.datasets import limits
 from tinnibench.datasets.readers.contents import VOLTS, Contents, Event, ReadOptions, from_raw
 from tinnibench.datasets.readers.signal_table import SignalHeader, SignalTable, split_fields, stated_lowpass
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 
 # The widths of the header's fields, in bytes (Kemp et al. 1992).
@@ -136,7 +137,8 @@ def _whole_records(header: _Header, file_size: int) -> tuple[int, tuple[str, ...
         raise UserError(f"it is cut off: {records} of the {header.records} records in its header are there.")
     states_no_length = header.records <= 0
     if missing == 1 or (states_no_length and spare_bytes):
-        return records, (f"up to {header.seconds:g} s cut out at its end: its last record is incomplete",)
+        text = f"up to {header.seconds:g} s cut out at its end: its last record is incomplete"
+        return records, (reading_note(ReadingKind.CUT_OUT, text),)
     return records, ()
 
 

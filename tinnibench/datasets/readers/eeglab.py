@@ -17,6 +17,7 @@ from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import axes
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, stale_note
 from tinnibench.datasets.readers.named_arrays import settle_rate
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 
 _FIELDS = ["EEG", "data", "nbchan", "pnts", "trials", "srate", "chanlocs", "event"]
@@ -94,7 +95,8 @@ def _labels(chanlocs: Any, channels: int, options: ReadOptions) -> tuple[tuple[s
     if len(entries) > channels:
         entries = [(label, kind) for label, kind in entries if kind != "FID"]  # landmarks have no samples
     if entries and len(entries) != channels and len(options.channels) == channels:
-        return (), (f"it has {len(entries)} labels for {channels} channels; the order of dataset.channels is assumed",)
+        text = f"it has {len(entries)} labels for {channels} channels; the order of dataset.channels is assumed"
+        return (), (reading_note(ReadingKind.ASSUMPTION, text),)
     if len(entries) > channels:
         raise UserError(
             f"it has {len(entries)} labels for {channels} channels. "

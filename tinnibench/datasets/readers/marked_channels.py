@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from tinnibench.datasets.channels import standard_name
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import listed
 
 
@@ -29,10 +30,11 @@ def match_bad_channels(
             unmatched.append(spelling)
     if not unmatched:
         return names, []
-    return names, [
+    text = (
         f"channels.tsv marks {listed(unmatched)} as bad, which is assumed not to be among the file's EEG; "
         "if it is, write the file's label there"
-    ]
+    )
+    return names, [reading_note(ReadingKind.ASSUMPTION, text)]
 
 
 def _rows_meant(spelling: str, labels: Sequence[str], name_by_row: Mapping[int, str]) -> list[int]:

@@ -8,6 +8,7 @@ import mne
 
 from tinnibench.datasets.readers.contents import Contents, ReadOptions, companion, first_bytes, from_raw
 from tinnibench.datasets.readers.staging import staged
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 from tinnibench.files import read_text
 
@@ -46,7 +47,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         contents = from_raw(raw, 1e-6)
     contents = replace(contents, labels=tuple(names.get(label, label) for label in contents.labels))
     if electrodes is None:
-        return replace(contents, notes=("its .21E file is missing; the factory's names of the inputs are assumed",))
+        text = "its .21E file is missing; the factory's names of the inputs are assumed"
+        return replace(contents, notes=(reading_note(ReadingKind.ASSUMPTION, text),))
     return contents
 
 

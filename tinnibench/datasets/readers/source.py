@@ -24,6 +24,7 @@ from tinnibench.datasets.readers.formats import READERS, files_of, suffix
 from tinnibench.datasets.readers.marked_channels import match_bad_channels
 from tinnibench.datasets.readers.markers import combined_markers
 from tinnibench.datasets.readers.stretch import Stretch
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed
 from tinnibench.files import digest, members
 
@@ -159,7 +160,12 @@ class FileSource:
                 others = [labels[i] for i in kept if i not in found]
                 notes: tuple[str, ...] = (f"not taken as scalp EEG: {listed(others)}",) if others else ()
                 if contents.labels and own is not contents.labels:
-                    notes += ("its own labels are not EEG names; the order of dataset.channels is assumed",)
+                    notes += (
+                        reading_note(
+                            ReadingKind.ASSUMPTION,
+                            "its own labels are not EEG names; the order of dataset.channels is assumed",
+                        ),
+                    )
                 return list(found), tuple(found.values()), naming.net, notes
         raise UserError(
             f"fewer than two of its {count} channels ({listed(contents.labels or options.channels, 5) or 'unnamed'}) "

@@ -6,15 +6,11 @@ from dataclasses import dataclass
 
 from tinnibench.datasets.readers.contents import Event
 from tinnibench.datasets.readers.markers import describe_markers, markers_named
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed
 
 DEFAULT_TOLERANCE = 30.0
 """Seconds."""
-
-# How the notes on an end start.
-NO_EVENT = "no event: "
-EVENT_TOO_FAR = "event too far: "
-EVENT_PASSED_OVER = "event passed over: "
 
 _EVENT_AT_TIME = re.compile(r"(.+)@(\d+\.?\d*)")
 
@@ -64,14 +60,17 @@ class Stretch:
         name, seconds = match[1], float(match[2])
         onsets = _onsets(name, events)
         if not onsets:
-            return seconds, [f"{NO_EVENT}'{name}' is missing, so {seconds:g} s is assumed"]
+            text = f"no event: '{name}' is missing, so {seconds:g} s is assumed"
+            return seconds, [reading_note(ReadingKind.NO_EVENT, text)]
         nearest = self._nearest(onsets, seconds)
         if nearest is None:
             distance = f"'{name}' at {_times(onsets)} is over {self.tolerance:g} s away"
-            return seconds, [f"{EVENT_TOO_FAR}{distance}, so {seconds:g} s is assumed"]
+            text = f"event too far: {distance}, so {seconds:g} s is assumed"
+            return seconds, [reading_note(ReadingKind.EVENT_TOO_FAR, text)]
         others = [onset for onset in onsets if onset != nearest]
         if others:
-            return nearest, [f"{EVENT_PASSED_OVER}'{name}' at {_times(others)}, for the one at {_times([nearest])}"]
+            text = f"event passed over: '{name}' at {_times(others)}, for the one at {_times([nearest])}"
+            return nearest, [reading_note(ReadingKind.EVENT_PASSED_OVER, text)]
         return nearest, []
 
     def _nearest(self, onsets: Sequence[float], seconds: float) -> float | None:

@@ -16,6 +16,7 @@ from tinnibench.datasets.channels import is_ten_twenty
 from tinnibench.datasets.readers import xdf_clock
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, in_one_unit
 from tinnibench.datasets.readers.staging import silenced
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed
 
 _RATE_TOLERANCE = 0.02
@@ -60,7 +61,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     sfreq, rate_notes = _rate(eeg, options.sfreq)
     breaks = xdf_clock.gaps(eeg.times, sfreq)
     if breaks:
-        notes.append(f"gaps in its timestamps cut out: {len(breaks)}")
+        notes.append(reading_note(ReadingKind.CUT_OUT, f"gaps in its timestamps cut out: {len(breaks)}"))
     rows = _eeg_rows(eeg)
     channels = [eeg.channels[row] for row in rows] if eeg.channels else []
     numbers, scale = in_one_unit(eeg.values.T[rows], [channel["unit"] for channel in channels])
@@ -165,7 +166,9 @@ def _choices(streams: list[_Stream]) -> str:
 
 def _length_notes(eeg: _Stream) -> list[str]:
     if eeg.stated_length is None:
-        return ["its recording was not stopped properly; it is assumed to be complete"]
+        return [
+            reading_note(ReadingKind.ASSUMPTION, "its recording was not stopped properly; it is assumed to be complete")
+        ]
     if len(eeg.times) < eeg.stated_length - 1:  # recorders miscount by one
         raise UserError(f"it is damaged: {len(eeg.times)} of its {eeg.stated_length} samples can be read.")
     return []
@@ -177,7 +180,8 @@ def _rate(eeg: _Stream, given: float | None) -> tuple[float, list[str]]:
     if measured is None or math.isclose(measured, eeg.sfreq, rel_tol=_RATE_TOLERANCE):
         return eeg.sfreq, []
     if given and math.isclose(measured, given, rel_tol=_RATE_TOLERANCE):
-        return given, [f"the {given:g} Hz of dataset.sfreq is assumed, not the {eeg.sfreq:g} Hz of its header"]
+        text = f"the {given:g} Hz of dataset.sfreq is assumed, not the {eeg.sfreq:g} Hz of its header"
+        return given, [reading_note(ReadingKind.ASSUMPTION, text)]
     raise UserError(
         f"its header states {eeg.sfreq:g} Hz, but its timestamps give {measured:.1f} Hz. If the header is wrong, "
         f"give the true rate, as in dataset.sfreq={measured:.0f}. If it is right, samples were lost throughout."

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -81,7 +82,11 @@ def test_a_confound_in_the_files_is_reported(tmp_path, what):
     assert not findings("confound", *own)
     for seed in range(8):
         write(tmp_path / f"tinnitus/S{seed:02d}.edf", *CONFOUNDS[what](seed))
-    assert any(what in finding["message"] for finding in findings("confound", *own))
+    (finding,) = [finding for finding in findings("confound", *own) if what in finding["summary"]]
+    assert finding["topic"] in what
+    assert finding["topic"]
+    assert finding["next_step"]
+    configured(*own, *re.findall(r"[\w.]+=\w+", finding["next_step"]))  # refuses a setting that does not exist
 
 
 def test_confounds_in_the_table_are_reported_and_logged_with_the_run(cli, tmp_path, store):
@@ -90,7 +95,8 @@ def test_confounds_in_the_table_are_reported_and_logged_with_the_run(cli, tmp_pa
     (tmp_path / "eeg/participants.csv").write_text("\n".join(["id,age,sex,site", *rows]))
     assert cli("run", *own).err.count("Audit, confound") == 3
     logged = json.loads((store.folder(store.keys()[0]) / "audit.json").read_text())
-    assert [finding["message"].split("told from ")[1].split(":")[0] for finding in logged] == ["site", "age", "sex"]
+    assert [finding["topic"] for finding in logged] == ["site", "age", "sex"]
+    assert all(f"the groups differ in {finding['topic']}:" in finding["summary"] for finding in logged)
 
 
 def test_clipped_and_noisy_channels_and_dead_recordings_are_reported(tmp_path):
@@ -101,3 +107,4 @@ def test_clipped_and_noisy_channels_and_dead_recordings_are_reported(tmp_path):
         write(tmp_path / f"{name}.edf", values)
     found = {finding["message"].split()[0]: finding["subjects"] for finding in findings("quality", *own)}
     assert found == {"Clipped": ("S00",), "Noisy": ("S01",), "No": ("S02",)}
+    assert all("dataset.exclude" in finding["message"] for finding in findings("quality", *own))

@@ -97,7 +97,7 @@ def test_confounds_come_from_the_tables_own_columns_and_its_row_counts(saved):
     is_patient = table["group"] == "tinnitus"
     table = table.assign(origin=np.where(is_patient, "clinic", "campus"))[is_patient | (table.index % 4 == 0)]
     confounds = " ".join(findings(*saved(table), CHOSEN, "dataset.columns.site=origin", kind="confound"))
-    assert "from site" in confounds
+    assert "the groups differ in site" in confounds
     assert "number of rows" in confounds
 
 

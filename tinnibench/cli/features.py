@@ -85,12 +85,13 @@ def main(arguments: argparse.Namespace) -> int:
     source = open_for_export(config, workspace)
     exported = export(source, config, arguments.include, workspace)
     tell_notes([(exported.preparation.labelled.cohort, source.notes)])
-    tell_findings(source.findings)
+    findings = (*source.findings, *exported.preparation.findings)
+    tell_findings(findings)
 
     params = flat_params(config.tree())
     settings = {key: value for key, value in params.items() if _axis(key) in _FEATURE_AXES}
     write_table(exported.table, arguments.out)
-    write_sidecar(arguments.out, settings, exported.preparation.facts(config), exported.marks, source.findings)
+    write_sidecar(arguments.out, settings, exported.preparation.facts(config), exported.marks, findings)
     for mark in sorted(set(exported.marks.values())):
         tell(f"Warning: {_MARKS[mark]}")
     descriptions = exported.table.columns[: -len(exported.features)]

@@ -31,7 +31,7 @@ class DatasetCovariates:
 def attribute(recording: Entry, column: str) -> str | None:
     """Where a person's rows differ, as an age does between visits, the first value."""
     value = recording.attributes.get(column_name(column))
-    return value.partition(" and ")[0] if isinstance(value, Conflict) else value
+    return value.values[0] if isinstance(value, Conflict) else value
 
 
 def different_texts(entries: Sequence[Entry], column: str) -> list[str]:

@@ -176,8 +176,11 @@ class Folder(Stretched):
                 "The pattern gives ids that differ only in a visit, a run or an eye state. "
                 "One person under two ids makes the score too high."
             )
-            detail = f"See {double[0]} and {double[1]}. Remove {key.key}.pattern, or let {{subject}} take the id alone."
-            findings.append(Finding.about("same_person", people, summary, detail, caption=_MAY_BE_ONE_PERSON))
+            next_step = f"Remove {key.key}.pattern, or let {{subject}} take the id alone."
+            detail = f"See {double[0]} and {double[1]}."
+            findings.append(
+                Finding.about("same_person", people, summary, detail, caption=_MAY_BE_ONE_PERSON, next_step=next_step)
+            )
         return findings
 
     def table_of_files(self) -> tuple[list[Row], Doubt | None]:

@@ -21,12 +21,18 @@ def epoch_samples(how: Preprocess, layout: Layout) -> int:
 def clean(source: Source, how: Preprocess, layout: Layout) -> Arrays:
     """The cleaned stretches end to end (`data`, `lengths`) and the first samples of good epochs (`onsets`).
 
-    A recording that can't be used has a `problem` instead, so that all such can be listed at once.
+    `rejected` is the number of the other epochs. A recording that can't be used has a `problem` instead, so that
+    all such can be listed at once.
     """
     try:
         return _clean(screen(source.load()), how, layout)
     except UserError as error:
-        return {"problem": np.array(str(error)), "onsets": np.zeros(0, int), "notes": np.zeros(0, str)}
+        return {
+            "problem": np.array(str(error)),
+            "onsets": np.zeros(0, int),
+            "rejected": np.array(0),
+            "notes": np.zeros(0, str),
+        }
 
 
 def _clean(signal: Signal, how: Preprocess, layout: Layout) -> Arrays:
@@ -51,14 +57,16 @@ def _clean(signal: Signal, how: Preprocess, layout: Layout) -> Arrays:
     starts = np.cumsum(lengths) - lengths
     onsets = np.concatenate([np.arange(a, a + n - size + 1, size) for a, n in zip(starts, lengths, strict=True)])
     good = _good_epochs(cut(data, onsets, size), how.reject)
-    if not good.all():
-        notes.append(f"{(~good).sum()} of {len(good)} epochs rejected")
+    rejected = int((~good).sum())
+    if rejected:
+        notes.append(f"{rejected} of {len(good)} epochs rejected")
     if how.zscore != "none" and good.any():
         _zscore(data, onsets, good, size, how.zscore)
     return {
         "data": data.astype(np.float32),
         "lengths": lengths,
         "onsets": onsets[good],
+        "rejected": np.array(rejected),
         "notes": np.array(notes, dtype=str),
         "problem": np.array(""),
     }

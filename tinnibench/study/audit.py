@@ -7,6 +7,7 @@ from typing import TypeVar
 from scipy.cluster.hierarchy import DisjointSet
 
 from tinnibench.cache import code_fingerprint
+from tinnibench.config import RunConfig
 from tinnibench.datasets.audit.confounds import confounds
 from tinnibench.datasets.audit.duplicates import copies
 from tinnibench.datasets.audit.finding import Finding
@@ -60,8 +61,9 @@ def _to_drop(
 
 
 def audit(
-    labelled: Labelled, profiles: Mapping[tuple[str, str], Profile], target: str, keep: bool, workspace: Workspace
+    labelled: Labelled, profiles: Mapping[tuple[str, str], Profile], config: RunConfig, workspace: Workspace
 ) -> Audit:
+    keep = config.keep_duplicates
     recordings = labelled.cohort.recordings
     own, labels = [profiles[r.dataset, r.name] for r in recordings], [labelled.label(r) for r in recordings]
     key = digest("copies", code_fingerprint("datasets"), [profile.fingerprint for profile in own])
@@ -82,5 +84,6 @@ def audit(
     if not keep:
         labelled = without_copies
     left = [(r, profiles[r.dataset, r.name], labelled.label(r)) for r in labelled.cohort.recordings]
-    findings += confounds(left, target) if left else []
+    if left:
+        findings += confounds(left, config.target, config.dataset_keys(labelled.names))
     return Audit(labelled, tuple(findings), keep and bool(pairs), without_copies)

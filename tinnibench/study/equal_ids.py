@@ -58,7 +58,9 @@ def _answered(groups: Sequence[Sequence[Person]], answer: str, unit: str) -> Fin
         summary = f"{fact} Each is one person (equal_ids=same), and is listed under the first {unit} that has them."
         return Finding.about("identity", people, summary)
     summary = f"{fact} The user stated that they are different people (equal_ids=distinct)."
-    return Finding.about("identity", people, summary, caption="Equal ids were stated to be different people.")
+    caption = "Equal ids were stated to be different people."
+    next_step = "If they may be the same people, use equal_ids=same instead."
+    return Finding.about("identity", people, summary, caption=caption, next_step=next_step)
 
 
 def _open_pairs(

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from tinnibench.config import RunConfig
+from tinnibench.datasets.audit.finding import Finding
+from tinnibench.datasets.audit.rejections import EpochCount, rejection_findings
 from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
@@ -15,11 +17,13 @@ from tinnibench.features.contract import build_features
 from tinnibench.features.tables import Tables
 from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.preprocessing.layout import Layout
+from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.study.labels import Labelled
 from tinnibench.study.survey import Survey, drop_or_refuse
 from tinnibench.workspace import Workspace
 
 _UNEVEN = 1.3  # the longest recording against the tenth percentile
+_STRICTER = 0.5  # of the way from 1, the lowest limit, to the run's preprocess.reject
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Preparation:
     rows: Rows
     log: tuple[dict[str, object], ...]
     """What was done to each recording."""
+    findings: tuple[Finding, ...]
+    """What the audit can find only after cleaning."""
 
     def tables(
         self, config: RunConfig, training: Sequence[Collection[Person]], labels: Sequence[str], workspace: Workspace
@@ -57,15 +63,27 @@ def epochs_per_row(config: RunConfig) -> int:
     return max(sizes)
 
 
+def _rejection_step(how: Preprocess) -> str:
+    """The next step where the groups differ in rejected epochs."""
+    stricter = 1 + (how.reject - 1) * _STRICTER if how.reject else Preprocess().reject
+    step = (
+        "The epochs that are kept may differ in artefacts too. "
+        f"Check that the score holds with stricter cleaning, such as preprocess.reject={stricter:g}"
+    )
+    return f"{step}." if how.ica else f"{step} or preprocess.ica=true (which needs the ica extra)."
+
+
 def prepare(survey: Survey, layout: Layout, config: RunConfig, workspace: Workspace) -> Preparation:
     how, recordings, size = config.preprocess, survey.labelled.cohort.recordings, epochs_per_row(config)
     items = [Prepared(r, survey.profile(r).fingerprint, how, layout.of(r.dataset)) for r in recordings]
-    entries = workspace.fetch([(item.key, item.clean) for item in items], "Cleaning", ["onsets", "notes", "problem"])
+    work = [(item.key, item.clean) for item in items]
+    entries = workspace.fetch(work, "Cleaning", ["onsets", "rejected", "notes", "problem"])
     owned = Counter(recording.person for recording in recordings)
     sizes = [len(entry["onsets"]) for entry in entries if len(entry["onsets"]) >= max(size, how.min_epochs)] or [0]
     evened = how.seconds == "auto" and config.rows == "recording" and max(sizes) > _UNEVEN * np.quantile(sizes, 0.1)
     most = int(np.quantile(sizes, 0.1)) if evened else max(sizes)
     kept, log, problems = [], [], list[tuple[Recording, str]]()
+    epoch_counts = []
     for item, entry in zip(items, entries, strict=True):
         recording, good = item.recording, len(entry["onsets"])
         share = min(good, most)
@@ -86,6 +104,7 @@ def prepare(survey: Survey, layout: Layout, config: RunConfig, workspace: Worksp
                 f"preprocess.seconds gives {recording.name} {share} epochs, but a row needs {size}. Raise it."
             )
         kept.append(replace(item, count=share))
+        epoch_counts.append(EpochCount(recording, survey.labelled.label(recording), good, int(entry["rejected"])))
         notes = "; ".join([*survey.profile(recording).notes, *entry["notes"]])
         log.append({**recording.person._asdict(), "recording": recording.shown_name, "epochs": share, "notes": notes})
     labelled = drop_or_refuse(survey.labelled, problems)
@@ -95,4 +114,5 @@ def prepare(survey: Survey, layout: Layout, config: RunConfig, workspace: Worksp
             "are used at most. preprocess.seconds=null uses all."
         )
     counts = [1 if config.rows == "recording" else (item.count or 0) // size for item in kept]
-    return Preparation(labelled, layout, tuple(kept), labelled.rows(counts), tuple(log))
+    findings = rejection_findings(epoch_counts, _rejection_step(how))
+    return Preparation(labelled, layout, tuple(kept), labelled.rows(counts), tuple(log), tuple(findings))

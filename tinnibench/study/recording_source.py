@@ -62,6 +62,7 @@ class RecordingSource:
     def prepare(self, config: RunConfig, workspace: Workspace) -> Preparation:
         key = digest(
             self.fingerprint,
+            data_key(config),  # the preparation holds the labelled cohort, and findings on its classes
             asdict(self.layout),
             self.labelled.test_dataset,
             config.preprocess,

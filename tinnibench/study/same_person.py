@@ -31,6 +31,7 @@ _MOST_TO_WARN = 2  # groups of ids; more stop the run
 _RISK = "One person under two ids makes the score too high."
 _STATE_DISTINCT = "If they are different people, add distinct_people=true"
 _STATED = "The user stated that they are different people (distinct_people=true)."
+_IF_UNSURE = "If that is not certain, remove distinct_people=true: `tinnibench inspect` then says how to join the ids."
 _STATED_CAPTION = "Ids with alike signals were stated to be different people."
 
 
@@ -130,7 +131,14 @@ def _alike_finding(groups: Sequence[Sequence[Person]], labelled: Labelled, confi
     fact = f"In {amount} of ids, the signals are as alike as one person's."
     names = listed((" = ".join(_name(person, labelled) for person in group) for group in groups), 6)
     if config.distinct_people:
-        return Finding.about("same_person", people, f"{fact} {_STATED}", f"The ids: {names}.", caption=_STATED_CAPTION)
+        return Finding.about(
+            "same_person",
+            people,
+            f"{fact} {_STATED}",
+            f"The ids: {names}.",
+            caption=_STATED_CAPTION,
+            next_step=_IF_UNSURE,
+        )
 
     stops = len(groups) > _MOST_TO_WARN
     summary = f"{fact} {_RISK} Join such ids with same_people, or state distinct_people=true."
@@ -209,7 +217,9 @@ def _rival_finding(rival: SupportedReading, dataset: str, key: str, labelled: La
     setting = shlex.quote(f"{key}.{rival.reading.setting}")
     if config.distinct_people:
         detail = f"The other reading is {setting}"
-        return Finding.about("same_person", joined, f"{fact} {_STATED}", detail, caption=_STATED_CAPTION)
+        return Finding.about(
+            "same_person", joined, f"{fact} {_STATED}", detail, caption=_STATED_CAPTION, next_step=_IF_UNSURE
+        )
     lines = [f"One of these ids is {joined[0].subject}."]
     conflicting = _groups_of_two_classes(rival.groups, labelled, config.target)
     if conflicting:

@@ -33,6 +33,10 @@ class ReadyRows(Protocol):
     def rows(self) -> Rows: ...
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What the audit can find only after cleaning. They come in addition to the source's findings."""
+
+    @property
     def log(self) -> Sequence[dict[str, object]]:
         """What was done to each entry, for `recordings.csv`."""
 

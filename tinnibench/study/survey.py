@@ -75,9 +75,7 @@ def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> 
             problems.append((recording, why))
         else:
             profile_by_recording[recording.dataset, recording.name] = profile
-    audited = audit(
-        drop_or_refuse(labelled, problems), profile_by_recording, config.target, config.keep_duplicates, workspace
-    )
+    audited = audit(drop_or_refuse(labelled, problems), profile_by_recording, config, workspace)
     on_ids, id_notes = audit_equal_ids(audited.labelled, config)
     on_signals, signal_notes = audit_same_person(audited.without_copies, profile_by_recording, config, workspace.cache)
     labelled = audited.labelled.noting(*id_notes, *signal_notes)

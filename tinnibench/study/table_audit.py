@@ -1,17 +1,21 @@
 """Audit tables of features for copied rows and confounds, and leave the copies out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from tinnibench.arrays import Array
+from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.columns import Units
-from tinnibench.datasets.audit.confounds import covariate_findings
+from tinnibench.datasets.audit.confounds import PERSONAL_TOPICS, covariate_findings
+from tinnibench.datasets.audit.coverage import why_unchecked
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.identical_rows import copied_rows
+from tinnibench.datasets.audit.occasions import OCCASIONS, Observation, occasion_findings, stated_occasion
 from tinnibench.datasets.cohort import Person, column_name
+from tinnibench.datasets.covariate_columns import read_covariates
 from tinnibench.datasets.covariate_headers import read_header
 from tinnibench.datasets.covariates import unit_covariates
 from tinnibench.datasets.feature_table.choosing import candidates
@@ -112,9 +116,24 @@ def without_copies(
     return labelled.without((entry, reasons[entry.person]) for entry in entries if entry.person in reasons), findings
 
 
-def confound_findings(labelled: Labelled[RowGroup], target: str) -> list[Finding]:
+def confound_findings(labelled: Labelled[RowGroup], target: str, keys: Mapping[str, DatasetKey]) -> list[Finding]:
     units = defaultdict(list)
     for entry in labelled.cohort.recordings:
         units[entry.person, labelled.label(entry)].append(entry)
     entries = list(units.values())
-    return covariate_findings(_row_counts(entries), entries, [label for _, label in units], target)
+    observations = [Observation(entry, labelled.label(entry), len(entry.rows)) for entry in labelled.cohort.recordings]
+    return [
+        *occasion_findings(observations, target, keys),
+        *covariate_findings(_row_counts(entries), entries, [label for _, label in units], target, keys),
+    ]
+
+
+def tested_topics(labelled: Labelled[RowGroup], dataset: str, target: str) -> set[str]:
+    """The confounds for which one table has the columns, so that its own audit decides them for this run's subjects."""
+    entries = [entry for entry in labelled.cohort.recordings if entry.dataset == dataset]
+    labels = [labelled.label(entry) for entry in entries]
+    topics = {column for column in OCCASIONS if any(stated_occasion(entry, column) for entry in entries)}
+    for name, covariate in read_covariates([[entry] for entry in entries]).items():
+        if why_unchecked(covariate, labels, target) is None:
+            topics.add(PERSONAL_TOPICS[name])
+    return topics

@@ -1,6 +1,6 @@
 """Tables of features as a source of rows. Nothing is cleaned or computed: the chosen columns are the features."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,14 @@ from tinnibench.files import digest
 from tinnibench.study.equal_ids import audit_equal_ids
 from tinnibench.study.joining import joined_findings
 from tinnibench.study.labels import Labelled
-from tinnibench.study.table_audit import confound_findings, entry_of_row, table_covariates, units_of, without_copies
+from tinnibench.study.table_audit import (
+    confound_findings,
+    entry_of_row,
+    table_covariates,
+    tested_topics,
+    units_of,
+    without_copies,
+)
 from tinnibench.study.table_columns import ChosenColumns, chosen_columns
 from tinnibench.workspace import Workspace
 
@@ -53,6 +60,10 @@ def _mean_by_entry(values: Array, entry_index: Array) -> Array:
 class TableRows:
     labelled: Labelled[RowGroup]
     rows: Rows
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return ()
 
     @property
     def log(self) -> list[dict[str, object]]:
@@ -157,6 +168,21 @@ def _refuse_emptied(labelled: Labelled[RowGroup], copies: Sequence[Finding]) -> 
         )
 
 
+def _not_tested_again(
+    carried: Mapping[str, Sequence[Finding]], labelled: Labelled[RowGroup], target: str
+) -> list[Finding]:
+    """The findings of each table's export, less the confounds that the table's own audit tests.
+
+    Those would be shown twice, and would stay after a setting such as `condition=` has removed them.
+    """
+    findings = []
+    for dataset, of_dataset in carried.items():
+        has_topics = any(finding.topic for finding in of_dataset)
+        tested = tested_topics(labelled, dataset, target) if has_topics else set()
+        findings += [finding for finding in of_dataset if finding.topic not in tested]
+    return findings
+
+
 def open_tables(labelled: Labelled[RowGroup], config: RunConfig, variants: Sequence[RunConfig]) -> TableSource:
     """Audit the tables, and the columns that each of the `variants` of the features chooses."""
     choices = [chosen_columns(labelled.cohort.recordings, variant) for variant in variants]
@@ -164,9 +190,10 @@ def open_tables(labelled: Labelled[RowGroup], config: RunConfig, variants: Seque
     _refuse_emptied(labelled, copies)
     entries = labelled.cohort.recordings
     carried = earlier_findings(entries)
+    confounds = confound_findings(labelled, config.target, config.dataset_keys(labelled.names))
     on_ids, notes = audit_equal_ids(labelled, config)
     on_people = [*on_ids, *joined_findings(entries, config)]
-    findings = [*copies, *on_people, *confound_findings(labelled, config.target), *carried]
+    findings = [*copies, *on_people, *confounds, *_not_tested_again(carried, labelled, config.target)]
     if config.distinct_people:
         notes.append("distinct_people=true has no effect: a table has no signals to compare.")
     for variant in variants:
@@ -174,5 +201,5 @@ def open_tables(labelled: Labelled[RowGroup], config: RunConfig, variants: Seque
         findings += on_columns
         notes += column_notes
     keeps_copies = config.keep_duplicates and bool(copies)
-    fingerprint = _fingerprint(labelled, carried)
+    fingerprint = _fingerprint(labelled, [finding for findings in carried.values() for finding in findings])
     return TableSource(labelled, tuple(dict.fromkeys(findings)), keeps_copies, fingerprint, tuple(notes))

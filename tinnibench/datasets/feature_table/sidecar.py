@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tinnibench.datasets.audit.finding import Finding, Kind
-from tinnibench.datasets.cohort import column_name
+from tinnibench.datasets.cohort import Person, column_name
 from tinnibench.datasets.feature_table.entries import RowGroup
 from tinnibench.errors import UserError
 from tinnibench.files import read_text, write_json
@@ -14,6 +14,29 @@ from tinnibench.version import __version__
 
 FORMAT_VERSION = 1
 _KEPT_KINDS: dict[str, Kind] = {"confound": "confound", "same_person": "same_person"}
+_STEP_FOR_TABLE = (
+    "Follow this up in the recordings, or ask whoever has them: `tinnibench features` prints the next step "
+    "when it exports them."
+)
+
+
+class _StoredFinding(NamedTuple):
+    """A finding as the file holds it. Older files have only the first two or three keys."""
+
+    kind: str
+    summary: str
+    caption: str
+    topic: str
+    next_step: str
+
+    @classmethod
+    def of(cls, finding: Finding) -> "_StoredFinding":
+        return cls(finding.kind, finding.summary, finding.caption, finding.topic, finding.next_step)
+
+    @classmethod
+    def read(cls, keys: Mapping[str, object]) -> "_StoredFinding":
+        optional = [str(keys.get(name, "")) for name in ("caption", "topic", "next_step")]
+        return cls(str(keys["kind"]), str(keys["summary"]), *optional)
 
 
 def sidecar_of(table: Path) -> Path:
@@ -34,16 +57,13 @@ def write_sidecar(
         "settings": dict(settings),
         "facts": dict(facts),
         "marks": dict(marks),
-        "findings": [
-            {"kind": finding.kind, "summary": finding.summary, "caption": finding.caption} for finding in findings
-        ],
+        "findings": [_StoredFinding.of(finding)._asdict() for finding in findings],
     }
     write_json(sidecar_of(table), description)
 
 
 class _Stored(NamedTuple):
-    findings: list[tuple[str, str, str]]
-    """Each finding's kind, summary and caption."""
+    findings: list[_StoredFinding]
     marks: dict[str, str]
 
 
@@ -55,10 +75,7 @@ def _read_sidecar(table: Path) -> _Stored:
         description = json.loads(read_text(path))
         if description["format_version"] > FORMAT_VERSION:
             raise UserError(f"{path} was written by a later tinnibench. Upgrade to read it.")
-        findings = [
-            (str(finding["kind"]), str(finding["summary"]), str(finding.get("caption", "")))
-            for finding in description["findings"]
-        ]
+        findings = [_StoredFinding.read(finding) for finding in description["findings"]]
         return _Stored(findings, {column_name(name): str(mark) for name, mark in description["marks"].items()})
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise UserError(f"{path} is damaged ({error}). Get it again with its table, or delete it.") from error
@@ -69,12 +86,19 @@ def stored_marks(table: Path) -> dict[str, str]:
     return _read_sidecar(table).marks
 
 
-def earlier_findings(entries: Sequence[RowGroup]) -> list[Finding]:
-    """What the audit found in the recordings of these tables, which can't be seen in the features."""
-    findings = []
+def earlier_findings(entries: Sequence[RowGroup]) -> dict[str, list[Finding]]:
+    """What the audit found in the recordings of each table, by the table's name."""
+    findings = {}
     for dataset, path in {entry.dataset: entry.table.contents.path for entry in entries}.items():
         people = [entry.person for entry in entries if entry.dataset == dataset]
-        for kind, summary, caption in _read_sidecar(path).findings:
-            text = f"Found in the recordings of {dataset} when it was exported: {summary}"
-            findings.append(Finding.about(_KEPT_KINDS.get(kind, "quality"), people, text, caption=caption))
+        findings[dataset] = [_carried(stored, dataset, people) for stored in _read_sidecar(path).findings]
     return findings
+
+
+def _carried(stored: _StoredFinding, dataset: str, people: Sequence[Person]) -> Finding:
+    # The summary is part of a result's identity, so these words must not change.
+    summary = f"Found in the recordings of {dataset} when it was exported: {stored.summary}"
+    # A stored step is for the recordings: its settings would be refused with a table, or do nothing.
+    next_step = _STEP_FOR_TABLE if stored.next_step or stored.kind == "confound" else ""
+    kind = _KEPT_KINDS.get(stored.kind, "quality")
+    return Finding.about(kind, people, summary, caption=stored.caption, topic=stored.topic, next_step=next_step)

@@ -160,12 +160,8 @@ class FileSource:
                 others = [labels[i] for i in kept if i not in found]
                 notes: tuple[str, ...] = (f"not taken as scalp EEG: {listed(others)}",) if others else ()
                 if contents.labels and own is not contents.labels:
-                    notes += (
-                        reading_note(
-                            ReadingKind.ASSUMPTION,
-                            "its own labels are not EEG names; the order of dataset.channels is assumed",
-                        ),
-                    )
+                    text = "its own labels are not EEG names; the order of dataset.channels is assumed"
+                    notes += (reading_note(ReadingKind.ASSUMPTION, text),)
                 return list(found), tuple(found.values()), naming.net, notes
         raise UserError(
             f"fewer than two of its {count} channels ({listed(contents.labels or options.channels, 5) or 'unnamed'}) "

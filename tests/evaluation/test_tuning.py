@@ -7,6 +7,7 @@ from sklearn.linear_model import LogisticRegression
 
 from tests.support import SMALL, configured, outcome, rows_of
 from tinnibench.checks import check_no_leak
+from tinnibench.errors import UserError
 from tinnibench.evaluation.folds import FixedTable, evaluate
 from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.splits import SubjectKFold
@@ -132,3 +133,20 @@ def test_tuning_learns_nothing_from_a_test_subject():
 def test_every_model_has_a_search_space_of_its_own_settings(model):
     config = configured(f"model={model}", "tune=optuna")
     assert set() < set(config.tune.search) <= set(config.model.accepted())
+
+
+@pytest.mark.parametrize(
+    ("patients", "cure"),
+    [
+        (2, "Lower it with tune.folds=2."),
+        (1, "Add more subjects, leave the class out with dataset.where, or use tune=none."),
+    ],
+)
+def test_too_few_subjects_for_the_inner_folds_gives_the_counts_and_a_cure(patients, cure):
+    rows = rows_of(["control"] * 5 + ["tinnitus"] * patients)
+    with pytest.raises(UserError) as raised:
+        Tuner(Tune(folds=3), [{}]).inner_folds(rows, 0)
+    assert str(raised.value) == (
+        "Within a training fold, tune.folds=3 needs at least 3 subjects in each class, "
+        f"but control has 5, tinnitus has {patients}.\n{cure}"
+    )

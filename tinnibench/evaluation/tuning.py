@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tinnibench.arrays import Array
-from tinnibench.errors import UserError
+from tinnibench.errors import UserError, listed
 from tinnibench.evaluation.learner import Learner, Scored
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold, SubjectKFold
@@ -73,11 +73,24 @@ class Tuner:
     """What sets each of the tables apart."""
 
     def inner_folds(self, rows: Rows, seed: int) -> list[Fold]:
-        try:
-            return SubjectKFold(folds=self.tune.folds).split(rows, seed)
-        except UserError as error:
-            text = str(error).replace("cv.folds", "tune.folds").replace(", or use cv=loso", "")
-            raise UserError(f"Within a training fold, {text}") from error
+        """Split the rows of one training fold by subject."""
+        self._require_enough_subjects(rows)
+        return SubjectKFold(folds=self.tune.folds).split(rows, seed)
+
+    def _require_enough_subjects(self, rows: Rows) -> None:
+        counts = rows.has.sum(axis=0)
+        fewest = int(counts.min())
+        if fewest >= self.tune.folds:
+            return
+        sizes = listed(f"{name} has {count}" for name, count in zip(rows.classes, counts, strict=True))
+        if fewest > 1:
+            cure = f"Lower it with tune.folds={fewest}."
+        else:
+            cure = "Add more subjects, leave the class out with dataset.where, or use tune=none."
+        raise UserError(
+            f"Within a training fold, tune.folds={self.tune.folds} needs at least {self.tune.folds} subjects "
+            f"in each class, but {sizes}.\n{cure}"
+        )
 
     def __call__(self, learner: Learner, tables: Sequence[Table], rows: Rows, train: Array, test: Array) -> Scored:
         import optuna

@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from tinnibench.arrays import Array
 from tinnibench.errors import UserError
+from tinnibench.evaluation.rescaling import ScoreScale
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.steps import Steps
 from tinnibench.features.tables import Table
@@ -28,6 +29,8 @@ class Scored:
     curve: list[dict[str, float]] = field(default_factory=list)
     """A network's losses after each pass."""
     trials: list[dict[str, Any]] = field(default_factory=list)
+    rescaled: bool = False
+    """Whether the scores were standardised by the model's scores on its training subjects."""
 
 
 def _balanced_within_datasets(weights: Array, rows: Rows) -> Array:
@@ -81,7 +84,7 @@ class Learner:
         vars(estimator).update(unset)
         return estimator
 
-    def score(self, table: Table, rows: Rows, train: Array, test: Array) -> Scored:
+    def score(self, table: Table, rows: Rows, train: Array, test: Array, rescale: bool = False) -> Scored:
         start = time.perf_counter()
         training, estimator = rows.take(train), self.estimator(table.row_shape)
         weights = self.weights(training)
@@ -99,11 +102,16 @@ class Learner:
                 notes.append(Note.of(NoteKind.NOT_CONVERGED, model=self.model.name))
             else:
                 notes.append(Note.of(NoteKind.MODEL_WARNING, model=self.model.name, message=str(warning.message)))
+        scale = None
+        if rescale:
+            train_scores = self._scores(estimator, known, len(rows.classes))
+            scale = ScoreScale.of(train_scores, training, self.class_weights)
         fitted = time.perf_counter()
         scores = self._scores(estimator, unknown, len(rows.classes))
-        return Scored(
-            scores, fitted - start, time.perf_counter() - fitted, tuple(notes), getattr(estimator, "curve_", [])
-        )
+        if scale is not None:
+            scores = scale.standardise(scores)
+        curve = getattr(estimator, "curve_", [])
+        return Scored(scores, fitted - start, time.perf_counter() - fitted, tuple(notes), curve, rescaled=rescale)
 
     def _scores(self, estimator: Any, values: Array, classes: int) -> Array:
         """Decision scores come first: probabilities made from them can reverse their ranking."""

@@ -71,6 +71,8 @@ class Tuner:
     tune: Tune
     variants: Sequence[dict[str, Any]]
     """What sets each of the tables apart."""
+    rescale: bool = False
+    """Standardise each fold's scores by those of its training subjects, for folds that are ranked together."""
 
     def inner_folds(self, rows: Rows, seed: int) -> list[Fold]:
         """Split the rows of one training fold by subject."""
@@ -129,7 +131,7 @@ class Tuner:
         trials[study.best_trial.number]["chosen"] = True
         best, variant = candidates[study.best_trial.number]
         searching = time.perf_counter() - start
-        scored = best.score(tables[variant], rows, train, test)
+        scored = best.score(tables[variant], rows, train, test, rescale=self.rescale)
         failed = ("Some trials failed; trials.csv has their errors.",) if any("error" in r for r in trials) else ()
         return replace(scored, fit_seconds=scored.fit_seconds + searching, trials=trials, notes=scored.notes + failed)
 

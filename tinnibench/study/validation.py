@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tinnibench.config import RunConfig
-from tinnibench.evaluation.folds import Evaluation, evaluate, may_learn_from, untuned
+from tinnibench.evaluation.folds import Evaluation, Trainer, evaluate, may_learn_from, untuned
+from tinnibench.evaluation.rescaling import ranked_together
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.evaluation.tuning import Tuner
@@ -31,5 +32,7 @@ def cross_validate(
     """Features for each fold, from those whom it may learn from; then a fresh model for each fold."""
     training, labels, options = may_learn_from(rows, folds), rows.labels(), variants(config)
     tables = [ready.tables(variant, training, labels, workspace) for _, variant in options]
-    trainer = Tuner(config.tune, [chosen for chosen, _ in options]) if config.tune else untuned
+    trainer: Trainer = untuned
+    if config.tune:
+        trainer = Tuner(config.tune, [chosen for chosen, _ in options], rescale=ranked_together(rows, folds))
     return tables, evaluate(rows, folds, tables, config.learner(), workspace, trainer)

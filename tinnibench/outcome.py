@@ -199,7 +199,7 @@ def conclude(
         versions=_versions(),
         data_notes=list(dict.fromkeys(cohort.notes)),
         exclusions=[asdict(exclusion) for exclusion in cohort.exclusions],
-        findings=[asdict(finding) for finding in plan.source.findings],
+        findings=[asdict(finding) for finding in (*plan.source.findings, *ready.findings)],
         facts={
             **ready.facts(plan.config),
             "recordings": len(cohort.recordings),
@@ -207,6 +207,7 @@ def conclude(
             "rows": len(evaluation.rows),
             "columns": len(tables[0].table(len(evaluation.folds) - 1).names),
             "folds": len(evaluation.folds),
+            "rescaled": any(fold.rescaled for fold in evaluation.scored),
             "unchecked_covariates": unchecked_covariates(plan.source.labelled, plan.config.target),
         },
         chosen=[

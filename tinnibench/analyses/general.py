@@ -128,6 +128,8 @@ def _correlations(sample: Sample, results: Results, wanted: Sequence[str], ranks
 
 def analyse(sample: Sample, results: Results, wanted: Sequence[str], ranks: bool) -> None:
     results.tables["group_tests"] = sample.tests
+    results.alerts += sample.serious_alerts
+    results.notes += [f"Warning: {alert.text}" for alert in results.alerts]
     results.notes += group_notes(sample.tests, sample.blocking, sample.classes)
     if sample.compares_datasets and not sample.paired:
         results.notes.append("The classes are the datasets, so the group tests are not blocked by dataset or site.")

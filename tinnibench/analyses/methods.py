@@ -13,7 +13,7 @@ from tinnibench.arrays import Array
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow
-from tinnibench.reports.figures.style import GREY, colour, panels
+from tinnibench.reports.figures.style import GREY, Drawing, colour, panels
 from tinnibench.statistics.groups import compare
 from tinnibench.statistics.selection import LEVEL
 from tinnibench.tracking.store import Store
@@ -39,7 +39,10 @@ def analyse(board: Board, store: Store) -> Results:
     methods.insert(2, "se", stats.sem(right, axis=0))
     tests = [_anova(right), *_time_test(board, methods["seconds"]), *_tests_against_best(methods)]
     tables = {"method_tests": pd.DataFrame(tests), "methods": methods}
-    return Results(tables, {"methods": partial(_figure, methods[:_SHOWN])}, board_notes.warnings(board))
+    figures: dict[str, Drawing] = {"methods": partial(_figure, methods[:_SHOWN])}
+    by_method = {board.label(row.first): row for row in board.rows}
+    notes = [*board_notes.caveats(board), *board_notes.row_warnings(by_method, "method")]
+    return Results(tables, figures, notes, alerts=[alert for row in board.rows for alert in row.serious_alerts])
 
 
 def _share_right(row: BoardRow, store: Store) -> Array:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from tinnibench.analyses import connectivity, general, koopman, microstates, transfer
 from tinnibench.analyses.sample import Results, take_sample
 from tinnibench.features.connectivity.entropy import TransferEntropy
@@ -17,7 +19,7 @@ from tinnibench.files import atomically, write_text
 from tinnibench.reports.figures.style import save
 from tinnibench.reports.tables import render
 from tinnibench.study.plan import Plan
-from tinnibench.tracking.recorder import Recorder
+from tinnibench.tracking.recorder import Recorder, alert_tags
 from tinnibench.tracking.store import Store
 from tinnibench.workspace import Workspace
 
@@ -49,12 +51,18 @@ def analyse(
     return results
 
 
+def with_context(table: pd.DataFrame, results: Results, caption: str) -> pd.DataFrame:
+    """The table with columns that say whose data these are, and what the reader must be warned of."""
+    return table.assign(data=caption, warnings=" ".join(dict.fromkeys(alert.text for alert in results.alerts)))
+
+
 def write(results: Results, folder: Path, caption: str, texts: Mapping[str, str], suffix: str | None) -> None:
     """Replaces the folder, whole. Each table names its data, and each figure has the caption."""
     with atomically(folder) as scratch:
         scratch.mkdir()
         for name, table in results.tables.items():
-            rows = table.assign(data=caption).astype(object).where(lambda own: own.notna(), None).to_dict("records")
+            cells = with_context(table, results, caption).astype(object)
+            rows = cells.where(cells.notna(), None).to_dict("records")
             write_text(scratch / f"{name}.csv", render(rows, "csv"))
         for name, text in texts.items():
             write_text(scratch / name, text)
@@ -70,4 +78,5 @@ def log(
     counts = {
         f"{key}_found": [float((table["q"] < 0.05).sum())] for key, table in results.tables.items() if "q" in table
     }
-    Recorder(store, EXPERIMENT).log(folder.name, f"{name} {folder.name[:6]}", params, tags, counts, folder)
+    all_tags = {**tags, **alert_tags(results.alerts)}
+    Recorder(store, EXPERIMENT).log(folder.name, f"{name} {folder.name[:6]}", params, all_tags, counts, folder)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from tinnibench.statistics.groups import compare
 from tinnibench.study.plan import Plan, prepared, prepared_recordings
 from tinnibench.study.preparation import Preparation
 from tinnibench.study.source import FeatureTables
+from tinnibench.tracking.alerts import Alert
 from tinnibench.workspace import Workspace, progress
 
 
@@ -35,6 +36,9 @@ class Results:
     """Sentences to show with the tests: how they are blocked, whom they leave out, and any warning."""
     figure_notes: dict[str, str] = field(default_factory=dict)
     """By figure, what its caption must add about datasets and sites."""
+
+    alerts: list[Alert] = field(default_factory=list)
+    """The serious findings and notes on the data or the runs."""
 
     def add_figure(self, name: str, drawing: Drawing, note: str) -> None:
         self.figures[name] = drawing
@@ -62,6 +66,13 @@ class Sample:
     @cached_property
     def preparation(self) -> Preparation:
         return prepared_recordings(self.plan, self.workspace, "This analysis")
+
+    @property
+    def serious_alerts(self) -> list[Alert]:
+        """The audit's findings that must be shown with the tests."""
+        findings = (*self.plan.source.findings, *prepared(self.plan, self.workspace).findings)
+        alerts = dict.fromkeys(Alert.of_finding(asdict(finding)) for finding in findings)
+        return [alert for alert in alerts if alert.is_serious]
 
     @property
     def items(self) -> tuple[Prepared, ...]:

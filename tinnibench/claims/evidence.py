@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,14 @@ from tinnibench.analyses.sample import Results, take_sample
 from tinnibench.claims.papers import Claim, Paper
 from tinnibench.claims.trials import Trial
 from tinnibench.claims.verdicts import Estimate
-from tinnibench.datasets.audit.finding import KINDS_ON_PEOPLE
 from tinnibench.errors import UserError, unknown
 from tinnibench.features.koopman.features import KoopmanModes
 from tinnibench.files import digest, read_json, write_json
-from tinnibench.statistics.decisions import PROTOCOLS, Decisions
-from tinnibench.statistics.metrics import chance
-from tinnibench.study.plan import plan_description
+from tinnibench.severity import Severity
+from tinnibench.statistics.decisions import PROTOCOLS
+from tinnibench.study.plan import Plan, plan_description
 from tinnibench.sweeps.expand import Run
+from tinnibench.tracking.alerts import Alert
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 from tinnibench.workspace import Workspace
@@ -38,17 +39,44 @@ class Evidence:
     created: str
     format_version: int = 1
     people_warnings: list[str] = field(default_factory=list)
-    """For a group comparison, which stores no runs: the audit's findings on ids that may be one person's."""
+    """Only in older evidence on a group comparison: the audit's findings on ids that may be one person's."""
+    alerts: list[dict[str, Any]] = field(default_factory=list)
+    """For a group comparison, which stores no runs: all serious findings, and the warning on tests that could not be blocked."""
 
 
-def of_records(claim: Claim, records: Sequence[Record]) -> Estimate:
-    """The mean over runs on the same subjects; the mean of their bounds errs on the wide side."""
+def of_records(claim: Claim, records: Sequence[Record], as_published: bool = False) -> Estimate:
+    """The mean over runs on the same subjects; the mean of their bounds errs on the wide side.
+
+    A paper that pools datasets compares everyone with everyone, so its own protocol is scored that way.
+    """
+    metric = claim.metric
+    if as_published and all(f"{metric}_pooled" in record.metrics for record in records):
+        metric += "_pooled"
     value, low, high = (
-        float(np.mean([r.metrics[claim.metric + end] for r in records])) for end in ("", "_ci_low", "_ci_high")
+        float(np.mean([record.metrics[metric + end] for record in records])) for end in ("", "_ci_low", "_ci_high")
     )
-    level = chance(claim.metric.removeprefix("epoch_"), Decisions.from_plain(records[0].decisions))
+    level = records[0].chance_of(metric)
+    if level is None:  # an old result without its predictions; the subjects' shares are the best that is known
+        level = records[0].chance_of(claim.metric.removeprefix("epoch_"))
     seconds = float(np.mean([r.metrics["fit_seconds"] + r.metrics["predict_seconds"] for r in records]))
     return Estimate(value, low, high, max((r.protocol for r in records), key=PROTOCOLS.index), level, seconds=seconds)
+
+
+def _analysed(plan: Plan, workspace: Workspace) -> Results:
+    def analyse() -> Results:
+        sample, results = take_sample(plan, workspace, "t"), Results()
+        general.analyse(sample, results, [], ranks=False)
+        for features, blocks in sample.feature_sets:
+            if isinstance(features, KoopmanModes):
+                koopman.analyse(sample, results, blocks[0], features)
+        tables = {name.partition("_")[0]: table for name, table in results.tables.items()}
+        return Results(tables, alerts=results.alerts)
+
+    return workspace.remember(f"analysed {plan.key}", analyse)
+
+
+def _table_name(claim: Claim) -> str:
+    return {"difference": "group", "correlation": "correlations"}.get(claim.kind or "", "consistency")
 
 
 def of_groups(claim: Claim, runs: Sequence[Run], workspace: Workspace) -> Estimate:
@@ -58,16 +86,7 @@ def of_groups(claim: Claim, runs: Sequence[Run], workspace: Workspace) -> Estima
     plan = plan_description(runs[0].config, workspace)
     protocol = "leaky" if plan.source.keeps_copies else "safe"
 
-    def analysed() -> Results:
-        sample, results = take_sample(plan, workspace, "t"), Results()
-        general.analyse(sample, results, [], ranks=False)
-        for features, blocks in sample.feature_sets:
-            if isinstance(features, KoopmanModes):
-                koopman.analyse(sample, results, blocks[0], features)
-        return Results({name.partition("_")[0]: table for name, table in results.tables.items()})
-
-    tables = workspace.remember(f"analysed {plan.key}", analysed).tables
-    table = tables.get({"difference": "group", "correlation": "correlations"}.get(claim.kind or "", "consistency"))
+    table = _analysed(plan, workspace).tables.get(_table_name(claim))
     if table is None or (claim.column and claim.column not in set(table["column"])):
         raise UserError(f"{claim.name} needs {f'the column {claim.column}' if claim.column else 'two datasets'}.")
     if claim.kind == "consistency":
@@ -81,24 +100,26 @@ def of_groups(claim: Claim, runs: Sequence[Run], workspace: Workspace) -> Estima
     row = rows.iloc[0]
     if claim.kind == "correlation":
         value = float(row["r"])
-        low, high = np.tanh(np.arctanh(value) + np.array([-1.96, 1.96]) / math.sqrt(row["n"] - 3)).tolist()
+        low, high = np.tanh(
+            np.arctanh(value) + np.array([-1.96, 1.96]) / math.sqrt(row["n"] - 2 - row.get("blocks", 1))
+        ).tolist()
     else:
         value, (a, b) = -float(row["effect"]), (row[name] for name in table if name.startswith("n_"))
-        error = math.sqrt(1 / a + 1 / b + value**2 / (2 * (a + b)))
+        error = row.get("effect_se", math.sqrt(1 / a + 1 / b + value**2 / (2 * (a + b))))
         low, high = value - 1.96 * error, value + 1.96 * error
     return Estimate(value, low, high, protocol, p=float(row["p"]), q=float(row["q"]))
 
 
-def people_warnings(trial: Trial, workspace: Workspace) -> list[str]:
-    """The audit's findings on ids that may be one person's, in any stage of a group comparison."""
-    findings = [
-        finding
-        for runs in trial.stages.values()
-        for run in runs
-        for finding in plan_description(run.config, workspace).source.findings
-    ]
-    summaries = [finding.summary for finding in findings if finding.kind in KINDS_ON_PEOPLE and finding.caption]
-    return list(dict.fromkeys(summaries))
+def group_alerts(trial: Trial, workspace: Workspace) -> list[Alert]:
+    """What is serious in any stage of a group comparison."""
+    alerts = []
+    for runs in trial.stages.values():
+        results = _analysed(plan_description(runs[0].config, workspace), workspace)
+        alerts += results.alerts
+        table = results.tables[_table_name(trial.claim)]
+        for text in table["warning"].dropna().unique() if "warning" in table else ():
+            alerts.append(Alert("not_blocked", Severity.SERIOUS, "confound: site", text, from_audit=False))
+    return list(dict.fromkeys(alerts))
 
 
 def _stem(claim: Claim) -> str:
@@ -108,11 +129,11 @@ def _stem(claim: Claim) -> str:
 
 
 def keep(
-    trial: Trial, stages: Mapping[str, Estimate], runs: Sequence[str], store: Store, warnings: Sequence[str] = ()
+    trial: Trial, stages: Mapping[str, Estimate], runs: Sequence[str], store: Store, alerts: Sequence[Alert] = ()
 ) -> None:
     facts = (trial.kind, trial.data, trial.data_kind, trial.stand_in, trial.adapted, list(trial.assumptions))
     created = datetime.now(UTC).isoformat(timespec="milliseconds")
-    evidence = Evidence(*facts, dict(stages), list(runs), created, people_warnings=list(warnings))
+    evidence = Evidence(*facts, dict(stages), list(runs), created, alerts=list(map(asdict, alerts)))
     write_json(
         store.root / "claims" / trial.paper.name / f"{_stem(trial.claim)}-{digest(facts[:5])}.json", asdict(evidence)
     )

@@ -89,14 +89,14 @@ def gather(
         names = [run.name for stage in trial.stages.values() for run in stage]
         if claim.kind == "score" and set(names) <= set(done):
             stages = {
-                stage: evidence.of_records(claim, [done[run.name] for run in own])
+                stage: evidence.of_records(claim, [done[run.name] for run in own], trial.is_as_published(stage))
                 for stage, own in trial.stages.items()
             }
             evidence.keep(trial, stages, [done[name].key for name in names], store)
         elif claim.kind != "score" and execute:
             try:
                 stages = {stage: evidence.of_groups(claim, own, workspace) for stage, own in trial.stages.items()}
-                evidence.keep(trial, stages, [], store, evidence.people_warnings(trial, workspace))
+                evidence.keep(trial, stages, [], store, evidence.group_alerts(trial, workspace))
             except UserError as error:
                 found.problems[key] = error
         else:

@@ -32,6 +32,10 @@ class Trial:
     adapted: list[str]
     assumptions: Sequence[str]
 
+    def is_as_published(self, stage: str) -> bool:
+        """Whether a stage shows the paper's own protocol. The last stage of a rerun never does: it decides the verdict."""
+        return self.kind == "nothing" or (stage == PUBLISHED and len(self.stages) > 1)
+
 
 @dataclass
 class Designer:

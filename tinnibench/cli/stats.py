@@ -16,12 +16,14 @@ import json
 import shlex
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tinnibench.cli.arguments import add_settings
 from tinnibench.errors import UserError, listed, tell
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from tinnibench.analyses.sample import Results
     from tinnibench.sweeps.expand import Run
 
@@ -58,23 +60,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _of_methods(arguments: argparse.Namespace) -> _Comparison:
     from tinnibench.analyses import methods
-    from tinnibench.reports.leaderboard import rank
-    from tinnibench.reports.selection import select
+    from tinnibench.reports.leaderboard import stored_boards
+    from tinnibench.tracking.alerts import caption_of
     from tinnibench.tracking.store import Store
 
-    boards = [board for board in rank(select(Store(), arguments.overrides)) if len(board.records) > 1]
+    store = Store()
+    boards = [board for board in stored_boards(store, arguments.overrides) if len(board.rows) > 1]
     if len(boards) != 1:
         raise UserError(
-            f"--methods needs one leaderboard of several runs, not {len(boards)}. Add filters such as cv=loso."
+            f"--methods needs one leaderboard of several methods, not {len(boards)}. Add filters such as cv=loso."
         )
-    first, keys = boards[0].records[0], [record.key for record in boards[0].records]
-    return _Comparison(methods.analyse(boards[0], Store()), keys, "methods", {}, first.data_kind, first.caption, True)
+    board = boards[0]
+    results, keys = methods.analyse(board, store), [record.key for record in board.records]
+    caption = f"{board.first.protocol_caption} {caption_of(results.alerts)}".strip()
+    return _Comparison(results, keys, "methods", {}, board.first.data_kind, caption, True)
 
 
 def _of_groups(arguments: argparse.Namespace, run: "Run") -> _Comparison:
     from tinnibench.analyses.report import analyse
     from tinnibench.study.plan import plan_description
     from tinnibench.sweeps.runner import Report, announce
+    from tinnibench.tracking.alerts import caption_of
     from tinnibench.tracking.params import flat_params
     from tinnibench.tracking.record import data_caption
     from tinnibench.workspace import Workspace
@@ -89,26 +95,58 @@ def _of_groups(arguments: argparse.Namespace, run: "Run") -> _Comparison:
     caption = data_caption(" + ".join(labelled.names), labelled.kind, run.config.on_table)
     if run.config.shuffle_labels:
         caption += " SHUFFLED labels."
-    caption = " ".join(
-        [caption, *dict.fromkeys(finding.caption for finding in plan.source.findings if finding.caption)]
-    )
     results = analyse(plan, workspace, arguments.test, arguments.correlate, arguments.spearman)
+    caption = f"{caption} {caption_of(results.alerts)}".strip()
     return _Comparison(results, plan.key, params["features"], params, labelled.kind, caption, run.config.figures)
 
 
-def _as_text(found: _Comparison, form: str) -> str:
-    """The first table: whole for other programs, its smallest p values for people."""
-    from tinnibench.reports.tables import render, section
+def _cells(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    rounded = table.map(lambda value: f"{value:.3g}" if isinstance(value, float) else value)
+    return list(rounded.where(table.notna(), "").to_dict("records"))
 
-    name, table = next(iter(found.results.tables.items()))
-    if form in ("csv", "json"):
-        return render(json.loads(table.assign(data=found.caption).to_json(orient="records", double_precision=15)), form)
-    shown = table.drop(columns=[c for c in table if c.startswith(("sd_", "n_"))]).nsmallest(_ROWS_SHOWN, "p")
-    rows = shown.map(lambda value: f"{value:.3g}" if isinstance(value, float) else value).to_dict("records")
-    notes = [found.caption]
-    if "q" in table:
-        notes.append(f"{(table['q'] < 0.05).sum()} of {len(table)} tests have q < 0.05; the smallest p values:")
-    return section(name.replace("_", " ").capitalize(), notes, rows, form)
+
+def _groups_text(found: _Comparison, form: str) -> str:
+    """The smallest p values."""
+    from tinnibench.reports.tables import section
+
+    table = found.results.tables["group_tests"]
+    hidden = [name for name in table if name.startswith(("sd_", "n_")) or name in ("warning", "effect_se")]
+    count = f"{(table['q'] < 0.05).sum()} of {len(table)} tests have q < 0.05; the smallest p values:"
+    shown = table.drop(columns=hidden).nsmallest(_ROWS_SHOWN, "p")
+    return section("Group tests", [found.caption, *found.results.notes, count], _cells(shown), form)
+
+
+def _methods_text(found: _Comparison, form: str) -> str:
+    """The leaderboard's test, and apart from it the reproduced ones."""
+    from tinnibench.analyses.methods import AGAINST_BEST
+    from tinnibench.reports.tables import section
+
+    methods, tests = found.results.tables["methods"], found.results.tables["method_tests"]
+    columns = ["method", "auroc", "auroc_ci_low", "auroc_ci_high", "p_against_best", "seconds", "serious_warnings"]
+    count = (
+        f"{(methods['p_against_best'] < 0.05).sum()} of {len(methods)} methods are significantly worse than the best."
+    )
+    notes = [*found.results.notes, AGAINST_BEST, count]
+    reproduced = tests[tests["test"] != "leaderboard_bootstrap"]
+    return "\n\n".join(
+        [
+            section("Methods", notes, _cells(methods[columns]), form),
+            section("Reproduction", list(reproduced["note"]), _cells(reproduced.drop(columns="note")), form),
+        ]
+    )
+
+
+def _as_text(found: _Comparison, form: str) -> str:
+    """For other programs the first table whole; for people, its gist."""
+    from tinnibench.analyses.report import with_context
+    from tinnibench.reports.tables import render
+
+    if form not in ("csv", "json"):
+        return _methods_text(found, form) if "methods" in found.results.tables else _groups_text(found, form)
+    for note in found.results.notes:
+        tell(note)
+    table = with_context(next(iter(found.results.tables.values())), found.results, found.caption)
+    return render(json.loads(table.to_json(orient="records", double_precision=15)), form)
 
 
 def _deliver(arguments: argparse.Namespace, run: "Run | None", out: Path | None) -> int:

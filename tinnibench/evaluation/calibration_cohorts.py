@@ -50,7 +50,8 @@ def class_shift(true_auroc: float, sizes: Sizes) -> Array:
     def shortfall(distance: float) -> float:
         return float(true_auroc - ndtr(distance**2 / np.sqrt(2 * (distance**2 + noise_in_direction))))
 
-    return np.full(FEATURES, brentq(shortfall, 1e-3, 20) / np.sqrt(FEATURES))
+    distance = float(brentq(shortfall, 1e-3, 20))
+    return np.full(FEATURES, distance / FEATURES**0.5, dtype=float)
 
 
 def draw_features(rows: Rows, shifts: Array, rng: np.random.Generator) -> Array:

@@ -147,7 +147,7 @@ def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) ->
     """With more than two classes, each pair's AUROC."""
     if len(classes) < 3:
         return
-    entries = []
+    entries: list[dict[str, Any]] = []
     for first, second in combinations(range(len(classes)), 2):
         auroc = pair_auroc(scores.subjects, first, second, variance_factor)
         if auroc is None:  # no fold and dataset holds both

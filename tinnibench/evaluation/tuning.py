@@ -14,6 +14,7 @@ from tinnibench.evaluation.learner import Learner, Scored
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold, SubjectKFold
 from tinnibench.features.tables import Table
+from tinnibench.notes import Note, NoteKind
 from tinnibench.preprocessing.settings import Band
 from tinnibench.settings import Settings
 from tinnibench.statistics.decisions import by_subject, decisions
@@ -132,7 +133,7 @@ class Tuner:
         best, variant = candidates[study.best_trial.number]
         searching = time.perf_counter() - start
         scored = best.score(tables[variant], rows, train, test, rescale=self.rescale)
-        failed = ("Some trials failed; trials.csv has their errors.",) if any("error" in r for r in trials) else ()
+        failed = (Note.of(NoteKind.TRIALS_FAILED),) if any("error" in r for r in trials) else ()
         return replace(scored, fit_seconds=scored.fit_seconds + searching, trials=trials, notes=scored.notes + failed)
 
     def _variant(self, trial: "optuna.Trial") -> int:
@@ -149,8 +150,9 @@ class Tuner:
         found = []
         for fold in folds:
             scores, zeros = learner.score(table, rows, fold.train(rows), fold.test).scores, np.zeros_like(fold.test)
-            own = decisions(rows.person[fold.test], rows.y[fold.test], scores, zeros, zeros)
-            found.append(value(self.tune.metric, by_subject(own)))
+            tested = rows.person[fold.test]
+            decided = decisions(tested, rows.y[fold.test], scores, zeros, zeros, rows.stratum[tested])
+            found.append(value(self.tune.metric, by_subject(decided)))
             trial.report(float(np.mean(found)), fold.number)
             if len(found) < len(folds) and trial.should_prune():
                 break

@@ -7,11 +7,11 @@ from functools import cached_property
 
 from tinnibench.notes import NoteKind
 from tinnibench.reports.board_row import BoardRow, is_seed
-from tinnibench.tracking.history import dataset_params, is_superseded
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import METRICS
 from tinnibench.statistics.selection import LEVEL, Corrected, corrected_winner, p_against_best
 from tinnibench.tracking.board_tests import BoardTest, row_name
+from tinnibench.tracking.history import dataset_params, is_superseded
 from tinnibench.tracking.record import Record
 
 _ALWAYS_SHOWN = ("features", "band", "states", "model")

@@ -54,8 +54,7 @@ def row_warnings(rows: Mapping[str, BoardRow], noun: str) -> list[str]:
     alerts_by_topic: dict[str, dict[str, Alert]] = defaultdict(dict)
     for name, row in rows.items():
         for alert in row.serious_alerts:
-            topic = alert.text if alert.from_audit else f"{alert.kind} {alert.label}"
-            alerts_by_topic[topic].setdefault(name, alert)
+            alerts_by_topic[alert.topic].setdefault(name, alert)
     lines = []
     for alerts in alerts_by_topic.values():
         first_name, first_alert = next(iter(alerts.items()))

@@ -7,10 +7,10 @@ from functools import cached_property
 from statistics import fmean
 
 from tinnibench.files import natural
-from tinnibench.tracking.history import frozen, is_superseded, method_params
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.selection import Resampled, resample
 from tinnibench.tracking.alerts import Alert, labels_of
+from tinnibench.tracking.history import frozen, is_superseded, method_params
 from tinnibench.tracking.record import Record
 
 

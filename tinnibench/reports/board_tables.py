@@ -4,9 +4,9 @@ from typing import Any
 
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow
-from tinnibench.tracking.history import is_superseded
 from tinnibench.reports.tables import interval
 from tinnibench.tracking.alerts import labels_of
+from tinnibench.tracking.history import is_superseded
 from tinnibench.tracking.record import AXES, Record
 
 

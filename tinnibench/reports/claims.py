@@ -27,6 +27,14 @@ def _claimed(claim: dict[str, Any]) -> dict[str, str]:
     }
 
 
+def _warning_cell(evidence: dict[str, Any]) -> dict[str, str]:
+    return {"warnings": "; ".join(evidence["serious_warnings"])} if evidence["serious_warnings"] else {}
+
+
+def _warning_lines(evidence: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(f"Warning: {text}" for entry in evidence for text in entry["warnings"]))
+
+
 def _arithmetic(paper: dict[str, Any], everything: bool) -> Part:
     """Rows that agree are counted; those of a whole table, and all that disagree, are given in full."""
     agreeing, rows = Counter[tuple[str, str]](), []
@@ -52,9 +60,10 @@ def _arithmetic(paper: dict[str, Any], everything: bool) -> Part:
 
 
 def _on_nothing(paper: dict[str, Any]) -> Iterator[Part]:
-    groups = defaultdict(list)
+    groups, warnings = defaultdict(list), defaultdict(list)
     for claim in paper["claims"]:
         for own in claim["on_nothing"]:
+            warnings[own["data"]].append(own)
             spread = f"{min(own['shuffles']):.3f} to {max(own['shuffles']):.3f} in {len(own['shuffles'])}"
             row = {
                 "on nothing": f"{own['value']:.3f}",
@@ -62,9 +71,13 @@ def _on_nothing(paper: dict[str, Any]) -> Iterator[Part]:
                 "chance": f"{own['chance']:.3f}",
                 "protocol": own["protocol"],
             }
-            groups[own["data"]].append(_claimed(claim) | row | {"adapted": " ".join(own["adapted"]) or "nothing"})
+            groups[own["data"]].append(
+                _claimed(claim) | row | {"adapted": " ".join(own["adapted"]) or "nothing"} | _warning_cell(own)
+            )
     for data, rows in groups.items():
-        yield Part("What the protocol scores on nothing", [f"Data: {data}", ON_NOTHING], rows)
+        yield Part(
+            "What the protocol scores on nothing", [f"Data: {data}", ON_NOTHING, *_warning_lines(warnings[data])], rows
+        )
 
 
 def _reruns(paper: dict[str, Any]) -> Iterator[Part]:
@@ -83,20 +96,26 @@ def _reruns(paper: dict[str, Any]) -> Iterator[Part]:
                 if claim["claimed_seconds"]
                 else {}
             )
-            rows.append(row | {"on this stand-in" if stand_in else "verdict": own["outcome"]})
+            rows.append(row | {"on this stand-in" if stand_in else "verdict": own["outcome"]} | _warning_cell(own))
         notes = [
             f"Data: {data}",
             *["A STAND-IN for the paper's recordings: this is no verdict on tinnitus."] * stand_in,
         ]
-        notes += dict.fromkeys(doubt for _, own in pairs for doubt in own["doubts"])
+        notes += dict.fromkeys(doubt for _, own in pairs for doubt in own["doubts"] if doubt not in own["warnings"])
+        notes += _warning_lines([own for _, own in pairs])
         notes += dict.fromkeys(f"Assumed: {text}" for _, own in pairs for text in own["assumptions"])
         yield Part("Rerun on a stand-in" if stand_in else "Rerun", notes, rows)
 
 
+def _why(claim: dict[str, Any]) -> str:
+    """A rerun's reasons stand with its table; its verdict repeats only the warnings."""
+    if not claim["rerun"]:
+        return str(claim["reason"])
+    return f"Warnings: {'; '.join(claim['serious_warnings'])}." if claim["serious_warnings"] else ""
+
+
 def parts(paper: dict[str, Any], everything: bool = False) -> list[Part]:
-    groups = Counter(
-        (c["claim"].partition("/")[0], c["verdict"], "" if c["rerun"] else c["reason"]) for c in paper["claims"]
-    )
+    groups = Counter((claim["claim"].partition("/")[0], claim["verdict"], _why(claim)) for claim in paper["claims"])
     verdicts = [
         {"where": where, "claims": str(count), "verdict": name, "why": why}
         for (where, name, why), count in groups.items()

@@ -11,10 +11,10 @@ from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board, marking_values
 from tinnibench.reports.board_row import BoardRow, rows_of
 from tinnibench.reports.board_tables import shown_rows, whole_rows
-from tinnibench.tracking.history import Settings, dataset_params, frozen, is_superseded, result_of, successor_of
 from tinnibench.reports.selection import History, choose, read_history
 from tinnibench.reports.tables import plain, render, section
 from tinnibench.statistics.decisions import PROTOCOLS
+from tinnibench.tracking.history import Settings, dataset_params, frozen, is_superseded, result_of, successor_of
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 
@@ -80,7 +80,7 @@ def rank(records: Sequence[Record], metric: str = "auroc", history: History | No
     hidden = Counter(successor_of(record) for record in unshown)
 
     all_rows = _rows_by_board([*records, *unshown], metric)
-    tried = defaultdict(list)
+    tried: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
     for key, rows in all_rows.items():
         tried[key._replace(scheme="")] += rows
     unfiltered = {
@@ -109,7 +109,7 @@ def _marks(boards: dict[_BoardKey, Board]) -> dict[_BoardKey, tuple[str, ...]]:
     same_title = defaultdict(list)
     for key, board in boards.items():
         same_title[board.title].append(key)
-    marks = {}
+    marks: dict[_BoardKey, tuple[str, ...]] = {}
     for keys in same_title.values():
         values = [marking_values(boards[key].first) for key in keys]
         chosen: list[str] = []

@@ -150,7 +150,10 @@ def _tuning(record: Record) -> str:
         return "No setting was tuned within this run."
     trials, folds, metric = (record.params[f"tune.{name}"] for name in ("trials", "folds", "metric"))
     method = f"Inside each training fold, {trials} Optuna trials maximised {metric} on {folds} folds of whole subjects."
-    return " ".join([method, *tuned.sentences(record)])
+    sentences = [method, *tuned.sentences(record)]
+    if record.facts.get("rescaled"):
+        sentences.append("Each fold's scores were standardised by the model's scores on its training subjects.")
+    return " ".join(sentences)
 
 
 def _splits(record: Record) -> str:

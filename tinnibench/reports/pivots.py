@@ -10,9 +10,9 @@ from tinnibench.files import natural
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow, best_first
-from tinnibench.tracking.history import dataset_params
 from tinnibench.reports.selection import facets
 from tinnibench.reports.tables import interval, render, section
+from tinnibench.tracking.history import dataset_params
 from tinnibench.tracking.record import DATA_KINDS, Record
 
 _DATA = ("dataset", "test_dataset", "data")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tinnibench.errors import UserError, listed, tell, unknown
-from tinnibench.tracking.history import is_superseded, result_of, with_history
 from tinnibench.tracking.board_tests import BoardTest, stored_board_tests
+from tinnibench.tracking.history import is_superseded, result_of, with_history
 from tinnibench.tracking.record import AXES, Record
 from tinnibench.tracking.store import Store
 

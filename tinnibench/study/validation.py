@@ -14,7 +14,6 @@ from tinnibench.study.plan import variants
 from tinnibench.study.source import FeatureTables, ReadyRows
 from tinnibench.workspace import Workspace
 
-
 _SHUFFLE_STREAM = 2
 
 

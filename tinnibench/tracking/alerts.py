@@ -26,6 +26,11 @@ class Alert:
     def is_serious(self) -> bool:
         return self.severity == Severity.SERIOUS
 
+    @property
+    def topic(self) -> str:
+        """Equal for the same finding, and for notes of several runs that differ only in their figures."""
+        return self.text if self.from_audit else f"{self.kind} {self.label}"
+
     @classmethod
     def of_note(cls, note: Mapping[str, Any]) -> "Alert":
         return cls(note["kind"], note["severity"], note["label"], note["text"], from_audit=False)

@@ -172,13 +172,18 @@ class Record:
         return " ".join([self.params["cv"], *(own for own in settings if own != "repeats=1")])
 
     @property
-    def caption(self) -> str:
-        """What a figure must say of itself."""
+    def protocol_caption(self) -> str:
+        """The data, the protocol and whether the labels are shuffled."""
         protocol = "safe" if self.protocol == "safe" else self.protocol.upper()
         if self.on_table:
             protocol += ", for what happened here only"
-        caption = " ".join([self.data_caption, f"Protocol: {protocol}.", *self.warning_captions])
+        caption = f"{self.data_caption} Protocol: {protocol}."
         return f"{caption} SHUFFLED labels." if self.shuffled else caption
+
+    @property
+    def caption(self) -> str:
+        """What a figure must say of itself."""
+        return " ".join([self.protocol_caption, *self.warning_captions])
 
     @property
     def name(self) -> str:

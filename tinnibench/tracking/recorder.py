@@ -11,7 +11,7 @@ from tinnibench.errors import UserError
 from tinnibench.files import digest, members, write_text
 from tinnibench.notes import NoteKind
 from tinnibench.tracking import tuned
-from tinnibench.tracking.alerts import labels_of
+from tinnibench.tracking.alerts import Alert, labels_of
 from tinnibench.tracking.history import is_superseded, result_of, with_history
 from tinnibench.tracking.mlflow_store import EXPERIMENT, connect, store_lock, team_uri
 from tinnibench.tracking.record import COMPUTED_ELSEWHERE, DATA_KINDS, Record
@@ -40,13 +40,15 @@ def _description(record: Record) -> str:
     return "\n\n".join([*lines, *(finding["message"] for finding in record.findings), f"`{record.command}`"])
 
 
+def alert_tags(alerts: Sequence[Alert]) -> dict[str, str]:
+    """The warnings in full, and in a few words each. Both are empty without any."""
+    texts = dict.fromkeys(alert.text for alert in alerts)
+    return {"warnings": " ".join(texts), "serious_warnings": "; ".join(labels_of(alerts))}
+
+
 def _warning_tags(record: Record) -> dict[str, str]:
     """The tags that a later run, or a later version, can change."""
-    tags = {
-        "warnings": " ".join(alert.text for alert in record.serious_alerts),
-        "serious_warnings": "; ".join(labels_of(record.serious_alerts)),
-        "superseded": json.dumps(is_superseded(record)),
-    }
+    tags = alert_tags(record.serious_alerts) | {"superseded": json.dumps(is_superseded(record))}
     if record.chosen:
         tags["tuning"] = " ".join(tuned.sentences(record))
     return tags
@@ -91,8 +93,8 @@ class Recorder:
 
     def _update_warnings(self) -> None:
         """Bring the warnings of logged runs up to date, as when a later run supersedes one."""
-        records = []
-        for key in self.store.keys():
+        records, keys = [], self.store.keys()
+        for key in keys:
             with suppress(UserError):  # tables name a damaged result; it must not keep the others from MLflow
                 records.append(self.store.read(key))
         history = {result_of(record): record for record in with_history(records, self.store.repeated())}

@@ -51,7 +51,7 @@ def class_shift(true_auroc: float, sizes: Sizes) -> Array:
         return float(true_auroc - ndtr(distance**2 / np.sqrt(2 * (distance**2 + noise_in_direction))))
 
     distance = float(brentq(shortfall, 1e-3, 20))
-    return np.full(FEATURES, distance / FEATURES**0.5, dtype=float)
+    return np.asarray(np.ones(FEATURES) * distance / np.sqrt(FEATURES))
 
 
 def draw_features(rows: Rows, shifts: Array, rng: np.random.Generator) -> Array:

@@ -39,6 +39,7 @@ def _winners(designs: Sequence[Design]) -> list[dict[str, str]]:
         for estimate in ("raw", "corrected"):
             keys = f"{cell}_{estimate}_bias", f"{cell}_{estimate}_rmse"
             lines.append(_line(f"{name}, {estimate}", designs, "{:+.2f} ({:.2f})", *keys))
+        lines.append(_line(f"{name}, coverage", designs, "{:.2f}", f"{cell}_coverage"))
     return lines
 
 
@@ -67,7 +68,7 @@ def as_text(designs: Sequence[Design], form: str) -> str:
     on_intervals = f"Coverage, and the width in brackets. With Monte Carlo error, the target is at least {margin(0.9)}."
     on_winners = (
         f"The best of {BOARD_ROWS} rows, in {math.ceil(cohorts / WINNER_EVERY)} of the cohorts: the bias of its AUROC, "
-        "and the root mean square error in brackets."
+        "with the root mean square error in brackets, and the coverage of the corrected 95% interval."
     )
     on_tests = (
         f"All but the tie mark are at sites that differ in offset, gain and share of patients. Boards have "

@@ -98,15 +98,18 @@ def corrected_winner(rows: Sequence[Resampled]) -> Corrected:
     is the estimate, and their percentiles are its interval.
     """
     scores = np.array([row.score for row in rows])
-    picks = np.nan_to_num([row.inside for row in rows], nan=-np.inf).argmax(axis=0)
+    inside = np.round(np.nan_to_num([row.inside for row in rows], nan=-1.0), 10)
     outside = np.ma.masked_invalid([row.outside for row in rows])
-    picked = outside[picks, np.arange(len(picks))]
-    if not picked.count():
+    is_best = inside == inside.max(axis=0)
+    share_of_pick = is_best / is_best.sum(axis=0)  # rows that tie share the pick, so their order plays no part
+    is_counted = is_best & ~np.ma.getmaskarray(outside)
+    if not is_counted.any():
         return Corrected(float(scores.mean()), float(scores.min()), float(scores.max()))
+    picked, weights = outside.data[is_counted], share_of_pick[is_counted]
     # Some metrics, such as the AUPRC, come out higher on few subjects, whichever row is picked.
-    small_sample_bias = (outside.mean(axis=1) - scores)[picks]
-    estimate = min(float((picked - small_sample_bias).mean()), float(scores.max()))
-    low, high = np.quantile(picked.compressed(), [0.025, 0.975]).tolist()
+    small_sample_bias = (outside.mean(axis=1).data - scores)[np.nonzero(is_counted)[0]]
+    estimate = min(float(np.average(picked - small_sample_bias, weights=weights)), float(scores.max()))
+    low, high = np.quantile(picked, [0.025, 0.975], weights=weights, method="inverted_cdf").tolist()
     return Corrected(estimate, min(low, estimate), max(high, estimate))
 
 

@@ -88,6 +88,23 @@ def load(path, **options):
     return FileSource(path, ReadOptions(**options)).load()
 
 
+def gaussian_table(path, groups, seed=0, **columns):
+    """A table with a row for each person, and the settings that run on its noise columns `f0` to `f3`.
+
+    `columns` are added to the noise columns of their names, or else are further columns.
+    """
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame({"subject": [f"{path.stem}{number:03d}" for number in range(len(groups))], "group": groups})
+    for name in ("f0", "f1", "f2", "f3"):
+        table[name] = random.normal(size=len(groups)) + columns.pop(name, 0)
+    table.assign(**columns).to_csv(path, index=False)
+    return ["dataset=table", f"dataset.path={path}", "features.columns=[f*]", "figures=false"]
+
+
+def two_groups(controls, patients):
+    return np.repeat(["control", "tinnitus"], [controls, patients])
+
+
 def feature_table(people=20, rows_each=3, effect=1.0, seed=0):
     """Simulated band powers. Every second person is a patient, whose log10 alpha power is higher by `effect`."""
     random = np.random.default_rng(seed)

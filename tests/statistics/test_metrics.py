@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import binomtest
+from scipy.stats import beta
 from sklearn import metrics as reference
 
 from tinnibench.statistics.decisions import by_subject, decisions
-from tinnibench.statistics.metrics import METRICS, summarise, value, weighted
+from tinnibench.statistics.intervals import summarise
+from tinnibench.statistics.metrics import METRICS, chance, value, weighted
 
 
 def one_each(truth, scores, fold=None):
@@ -77,9 +78,12 @@ def test_balajis_table_two_follows_from_its_counts(counts, printed):
 
 
 @pytest.mark.parametrize("hits", [10, 17, 20])
-def test_the_interval_of_a_proportion_is_clopper_and_pearsons(hits):
-    summary, exact = summarise(from_counts(hits, 20 - hits, 10, 10)), binomtest(hits, 20).proportion_ci()
-    assert (summary["sensitivity_ci_low"], summary["sensitivity_ci_high"]) == pytest.approx(tuple(exact), abs=0.02)
+@pytest.mark.parametrize("factor", [1, 1.5])
+def test_the_interval_of_a_proportion_is_jeffreys_on_the_effective_number_of_people(hits, factor):
+    """Brown, Cai and DasGupta (2001): the quantiles of Beta(x + 1/2, n - x + 1/2), and 1 above a flawless score."""
+    summary = summarise(from_counts(hits, 20 - hits, 10, 10), variance_factor=factor)
+    low, high = beta.ppf([0.025, 0.975], hits / factor + 0.5, (20 - hits) / factor + 0.5)
+    assert (summary["sensitivity_ci_low"], summary["sensitivity_ci_high"]) == pytest.approx((low, high), abs=0.02)
 
 
 def test_auroc_is_taken_in_each_fold_so_that_offsets_between_folds_do_not_count():
@@ -95,5 +99,36 @@ def test_a_subject_is_one_decision_from_the_mean_of_their_epochs():
 
 def test_more_epochs_of_the_same_people_do_not_narrow_the_interval():
     few = from_counts(7, 3, 6, 4)
-    many = decisions(*(np.repeat(own, 50, axis=0) for own in vars(few).values()))
+    many = few.take(np.repeat(np.arange(20), 50))
     assert summarise(many)["accuracy_ci_low"] == pytest.approx(summarise(few)["accuracy_ci_low"])
+    assert summarise(many)["auroc_ci_low"] == pytest.approx(summarise(few)["auroc_ci_low"])
+
+
+@pytest.mark.parametrize("shares", [(0.15, 0.85), (0.1, 0.2, 0.3, 0.4)])
+def test_chance_is_what_guessing_scores(shares):
+    """The reference is the guessing itself, on 40,000 people."""
+    rng, classes = np.random.default_rng(0), len(shares)
+    truth = rng.choice(classes, 40_000, p=shares)
+    guesses = {
+        "accuracy": np.tile(shares, (len(truth), 1)),
+        "f1_macro": np.eye(classes)[rng.choice(classes, len(truth), p=shares)],
+    }
+    for metric in METRICS:
+        guessed = one_each(truth, guesses.get(metric, rng.normal(size=(len(truth), classes))))
+        assert chance(metric, guessed) == pytest.approx(value(metric, guessed), abs=0.012), metric
+
+
+@given(predictions(), st.integers(0, 10**6))
+def test_knowing_only_the_dataset_scores_chance_in_every_metric(drawn, seed):
+    truth, scores = drawn
+    classes, rng = scores.shape[1], np.random.default_rng(seed)
+    dataset = np.r_[np.zeros(classes, int), rng.integers(3, size=len(truth) - classes)]
+    zeros = np.zeros(len(truth), int)
+    decided = decisions(np.arange(len(truth)), truth, scores[dataset], zeros, zeros, dataset)
+    assert value("auroc", decided) == pytest.approx(0.5)
+    assert value("balanced_accuracy", decided) == pytest.approx(1 / classes)
+    assert value("mcc", decided) == pytest.approx(0, abs=1e-6)
+    assert value("auprc", decided) == pytest.approx(chance("auprc", decided))
+    assert value("accuracy", decided) <= chance("accuracy", decided) + 1e-9
+    summary = summarise(decided)
+    assert all(summary[f"{m}_ci_low"] <= summary[m] <= summary[f"{m}_ci_high"] for m in METRICS)

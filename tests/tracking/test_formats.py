@@ -1,6 +1,7 @@
 """What format 1 stored must open in every later version. Never write these fixtures again; add new ones."""
 
 import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -55,3 +56,52 @@ def test_an_exported_table_opens_with_its_marks_and_findings():
     record = outcome("dataset=table", f"dataset.path={table}", "features.columns=[*/coverage]").record
     assert (record.protocol, record.data_kind, record.metrics["n_subjects"]) == ("transductive", "simulated", 10)
     assert any("when it was exported" in finding["summary"] for finding in record.findings)
+
+
+@pytest.fixture
+def old_boards(store):
+    """Three runs of the released commit: with an age confound, pooled with unequal classes, and tuned on four classes."""
+    shutil.unpack_archive(FIXTURES / "boards.zip", store.root)
+    return store
+
+
+def by_key(cli):
+    return {row["run"][:8]: row for row in json.loads(cli("leaderboard", "--format", "json").out)}
+
+
+def test_its_results_show_their_warnings_and_stay_unchanged_on_disk(cli, old_boards):
+    before = {path: path.read_bytes() for path in old_boards.root.glob("results/*/*")}
+    rows = by_key(cli)
+    confounded, tuned = rows["c8ecb54b"], rows["ff736b9f"]
+    assert "told from age" in confounded["warnings"]
+    assert "confound: age" in confounded["serious_warnings"]
+    assert (tuned["model.C"], "earlier tuning" in tuned["serious_warnings"]) == ("tuned", True)
+    assert "auroc_left_vs_right" in tuned
+    assert "The chosen values were" in cli("methods", "ff736b9f").out
+    assert "An earlier version computed the intervals" in cli("leaderboard").out
+    assert before == {path: path.read_bytes() for path in old_boards.root.glob("results/*/*")}
+
+
+def test_its_pooled_result_is_scored_within_datasets_or_else_marked(cli, old_boards):
+    pooled = by_key(cli)["bb40de4f"]
+    assert pooled["auroc_pooled"] == pytest.approx(0.772, abs=0.0005)  # as that commit printed it
+    assert pooled["auroc_ci_low"] < 0.5 < pooled["auroc_ci_high"]  # there is no effect
+    assert "rescored" in pooled["serious_warnings"]
+    (old_boards.folder(pooled["run"]) / "predictions.parquet").unlink()
+    unread = by_key(cli)["bb40de4f"]
+    assert unread["auroc"] == pooled["auroc_pooled"]
+    assert "compared people across datasets" in unread["warnings"]
+
+
+def test_its_results_share_a_board_with_new_ones_and_can_be_tested(cli, old_boards):
+    old = by_key(cli)["c8ecb54b"]
+    cli(*shlex.split(old["command"])[1:], "model=dummy", "controls=none")
+    tested = json.loads(
+        cli("leaderboard", "dataset.effect=age", "--test", "--permutations", 19, "--format", "json").out
+    )
+    assert [(row["board"], row["p_max_statistic"]) for row in tested] == [(old["board"], 0.05), (old["board"], 1)]
+
+
+def test_its_mlflow_runs_get_their_warnings(cli, old):
+    cli("store", "record")
+    assert all("Too few subjects" in run.data.tags["warnings"] for run in mlflow_runs(old.root)[1])

@@ -51,14 +51,14 @@ def class_shift(true_auroc: float, sizes: Sizes) -> Array:
         return float(true_auroc - ndtr(distance**2 / np.sqrt(2 * (distance**2 + noise_in_direction))))
 
     distance = float(brentq(shortfall, 1e-3, 20))
-    return np.asarray(np.ones(FEATURES) * distance / np.sqrt(FEATURES))
+    return np.full(FEATURES, distance / np.sqrt(FEATURES))
 
 
 def draw_features(rows: Rows, shifts: Array, rng: np.random.Generator) -> Array:
     """(methods, people, features), from each method's (methods, features) shift. Each has its own noise."""
     values = rng.normal(size=(len(shifts), len(rows), FEATURES)) + rows.y[:, None] * shifts[:, None]
     at_second_site = rows.site[:, None] == 1
-    return np.where(at_second_site, _SITE_GAIN * values + _SITE_OFFSET, values)
+    return np.asarray(np.where(at_second_site, _SITE_GAIN * values + _SITE_OFFSET, values))
 
 
 def _fit(values: Array, y: Array) -> tuple[Array, Array]:

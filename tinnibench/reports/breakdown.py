@@ -25,6 +25,8 @@ def _datasets(record: Record, metrics: Mapping[str, float]) -> str:
     text = f"People were compared within each dataset: {'; '.join(parts)}."
     if "auroc_random_effects" in metrics:
         text += f" The random-effects summary was {interval(metrics, 'auroc_random_effects')}."
+        if sum(entry["metric"] == "auroc" for entry in record.breakdown["datasets"]) == 2:
+            text += " Its interval is wide because two datasets say little about how datasets differ."
     return (
         f"{text} Compared across datasets, which also rewards recognising the dataset, the AUROC was "
         f"{metrics['auroc_pooled']:.3f}."

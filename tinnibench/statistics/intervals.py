@@ -14,7 +14,7 @@ RESAMPLES = 2000
 CROSS_VALIDATION_FACTOR = 1.5
 """Multiplies each variance in a cross-validation, where people train the models that score each other. Formulas
 for fixed predictions miss that dependence. The value is our own; `tinnibench calibrate` measures its coverage."""
-_PRIOR = 0.5  # Jeffreys' prior: half a person who is right and half a person who is wrong
+PRIOR = 0.5  # Jeffreys' prior: half a person who is right and half a person who is wrong
 
 
 def dependence_factor(cross_validated: bool) -> float:
@@ -49,7 +49,7 @@ def summarise(
 def proportion_interval(share: float, people: int, variance_factor: float) -> tuple[float, float]:
     """The Jeffreys interval of a share of people."""
     effective = people / variance_factor
-    low, high = betaincinv(share * effective + _PRIOR, (1 - share) * effective + _PRIOR, [0.025, 0.975]).tolist()
+    low, high = betaincinv(share * effective + PRIOR, (1 - share) * effective + PRIOR, [0.025, 0.975]).tolist()
     return min(low, share), max(high, share)
 
 
@@ -66,7 +66,7 @@ def _resampled_metrics(decided: Decisions, variance_factor: float) -> Arrays:
     """Each metric but the AUROC, in each resample."""
     classes = decided.classes
     weights = person_weights(decided.people, variance_factor)
-    right, wrong = np.random.default_rng(0).gamma(_PRIOR, size=(2, RESAMPLES, classes))
+    right, wrong = np.random.default_rng(0).gamma(PRIOR, size=(2, RESAMPLES, classes))
     person_weight = np.zeros((decided.people, classes))
     np.add.at(person_weight, (decided.person, decided.truth), decided.balance)
     # The prior's person weighs as much as a typical one of the class, who may have many rows.

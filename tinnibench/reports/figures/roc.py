@@ -10,7 +10,7 @@ from tinnibench.arrays import Array
 from tinnibench.reports.figures.style import GREY, LINES, MARKERS, colour, panels
 from tinnibench.reports.tables import interval
 from tinnibench.statistics.decisions import Decisions
-from tinnibench.statistics.intervals import dependence_factor, person_weights
+from tinnibench.statistics.intervals import PRIOR, dependence_factor, person_weights
 from tinnibench.tracking.record import Record
 
 _GRID = np.linspace(0, 1, 201)
@@ -59,21 +59,27 @@ def _draw_curve(axes: Any, decided: Decisions, target: int, weights: Array, name
     label = f"{name} (area {roc_auc_score(positive, scores):.2f})"
     axes.plot(false_positives, sensitivity, LINES[style % len(LINES)], color=colour(style), label=label)
 
-    low, high = _band(positive, scores, weights[decided.person])
+    low, high = _band(positive, scores, weights[decided.person], len(np.unique(decided.repeat)))
     axes.fill_between(_GRID, low, high, color=colour(style), alpha=0.13, linewidth=0)
     called = decided.scores.argmax(axis=1) == target
     marker = {"marker": MARKERS[style % len(MARKERS)], "color": colour(style), "edgecolor": "black", "zorder": 3}
     axes.scatter(called[~positive].mean(), called[positive].mean(), 30, **marker)
 
 
-def _band(positive: Array, scores: Array, weights: Array) -> Array:
-    """(2, grid): the pointwise 95% bounds of the sensitivity, under the (decisions, resamples) weights."""
-    order = np.argsort(-scores)
+def _band(positive: Array, scores: Array, weights: Array, repeats: int) -> Array:
+    """(2, grid): the pointwise 95% bounds of the sensitivity, under the (decisions, resamples) weights.
+
+    As in the metrics' intervals, each class has Jeffreys' prior: half a person above all scores and half a person
+    below. Without it, a flawless curve would look certain.
+    """
+    order, rng = np.argsort(-scores), np.random.default_rng(0)
     ends_of_ties = np.append(np.flatnonzero(np.diff(scores[order])), len(scores) - 1)
     rates = []
     for is_counted in (~positive, positive):
-        passed = np.cumsum((weights * is_counted[:, None])[order], axis=0)[ends_of_ties]
-        rates.append(np.vstack([np.zeros(weights.shape[1]), passed / passed[-1]]).T)
+        above, below = repeats * rng.gamma(PRIOR, size=(2, weights.shape[1]))
+        passed = above + np.cumsum((weights * is_counted[:, None])[order], axis=0)[ends_of_ties]
+        steps = np.vstack([np.zeros_like(above), above, passed, passed[-1] + below])
+        rates.append((steps / steps[-1]).T)
     curves = [
         np.interp(_GRID, false_positives, sensitivity) for false_positives, sensitivity in zip(*rates, strict=True)
     ]

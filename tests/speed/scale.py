@@ -60,7 +60,7 @@ def leaderboard(folder):
     store = Store(Path(folder, "store"))
     for record, copy in product(store.records(), range(1, 100)):
         key = digest(record.key, copy)
-        store.save(replace(record, key=key, identity=key, params=record.params | {"seed": str(copy)}), {})
+        store.save(replace(record, key=key, identity=key, params=record.params | {"model.max_iter": str(copy)}), {})
     times = {form: tinnibench(folder, "leaderboard", "--format", form).seconds for form in ("table", "json", "tex")}
     return f"{len(store.keys())} runs: " + ", ".join(f"{form} {seconds:.1f} s" for form, seconds in times.items())
 

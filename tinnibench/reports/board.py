@@ -69,13 +69,18 @@ class Board:
         parts = [self.people, self.first.scheme, self.first.protocol, *shuffled, *self.standing, *self.mark_texts()]
         return " · ".join(parts)
 
-    @property
+    @cached_property
     def beside(self) -> list[str]:
         """The metrics shown after the one that ranks."""
         names = [name for name in ("auroc", "balanced_accuracy", "epoch_accuracy") if name != self.metric][-2:]
         if self.metric != "auroc_within_site" and any("auroc_within_site" in row.metrics for row in self.rows):
             names.insert(0, "auroc_within_site")
         return names
+
+    @cached_property
+    def has_seeds(self) -> bool:
+        """Whether any shown row has several runs, counting those that filters hide."""
+        return any(len(self.with_all_seeds(row).records) > 1 for row in self.rows)
 
     @property
     def chance(self) -> float | None:
@@ -154,10 +159,14 @@ class Board:
     @cached_property
     def test(self) -> BoardTest | None:
         """The stored test that covers the most rows; of several, the one with the most shuffles."""
-        tests = [test for test in self.stored_tests if test.metric == self.metric and self.rows_covered_by(test)]
-        return max(tests, key=lambda test: (self.rows_covered_by(test), test.permutations, test.created), default=None)
+        tests = [test for test in self.stored_tests if test.metric == self.metric and self._covered_by(test)]
+        return max(tests, key=lambda test: (self._covered_by(test), test.permutations, test.created), default=None)
 
-    def rows_covered_by(self, test: BoardTest) -> int:
+    @cached_property
+    def untested_rows(self) -> int:
+        return len(self.all_rows) - (self._covered_by(self.test) if self.test else 0)
+
+    def _covered_by(self, test: BoardTest) -> int:
         return len(self._row_names & test.p_values.keys())
 
     @cached_property

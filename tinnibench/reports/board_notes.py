@@ -101,7 +101,7 @@ def _winner(board: Board) -> str:
 
 
 def _test(board: Board) -> str:
-    test, total = board.test, len(board.all_rows)
+    test = board.test
     flag = "--test" if board.metric == "auroc" else f"--test --metric {board.metric}"
     if test is None:
         can_be_tested = board.corrected and not board.standing
@@ -112,16 +112,16 @@ def _test(board: Board) -> str:
         f"Max-statistic permutation test ({test.permutations} shuffles): {sum(p <= LEVEL for p in tested)} of "
         f"{len(tested)} rows are above chance with p <= {LEVEL}."
     )
-    if len(tested) < total:
+    if board.untested_rows:
         line += (
-            f" {total - len(tested)} rows are new or have changed since, so the p values may be too small. "
+            f" {board.untested_rows} of the rows are new or have changed since, so the p values may be too small. "
             f"Run `tinnibench leaderboard {flag}` again."
         )
     return line
 
 
 def _seeds(board: Board) -> str:
-    if all(len(board.with_all_seeds(row).records) == 1 for row in board.rows):
+    if not board.has_seeds:
         return ""
     return (
         "Runs that differ only in the seed are one row with their mean. The range of the seeds is no error bar. "

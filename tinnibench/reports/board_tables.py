@@ -27,7 +27,7 @@ def settings_cells(board: Board, row: BoardRow) -> dict[str, str]:
 def detail_cells(board: Board, row: BoardRow) -> dict[str, str]:
     """What follows a row's score. All rows of a board have the same keys."""
     cells = {}
-    if any(len(board.with_all_seeds(other).records) > 1 for other in board.rows):
+    if board.has_seeds:
         cells["seeds"] = _seeds_text(row, board.with_all_seeds(row))
     if board.test:
         p = board.p_max_statistic(row)
@@ -105,7 +105,7 @@ def _row_statistics(board: Board, index: int) -> dict[str, Any]:
         "corrected_ci_high": corrected and corrected.high,
         "rows_tried": len(board.tried),
         "p_max_statistic": board.p_max_statistic(row),
-        "rows_untested": len(board.all_rows) - (board.rows_covered_by(board.test) if board.test else 0),
+        "rows_untested": board.untested_rows,
         "seeds": len(all_seeds.records),
         "seeds_mean": all_seeds.score,
         "seeds_min": all_seeds.seed_range[0],

@@ -1,6 +1,6 @@
 """Repeat the simulation study of the intervals, the winner's correction and the tests, cell by cell.
 
-The cohorts are Gaussian features, not EEG. It is seeded, and takes about a quarter of an hour on two cores.
+The cohorts are Gaussian features, not EEG. It is seeded, and takes about 20 minutes of processor time.
 """
 
 import argparse

@@ -14,6 +14,7 @@ class NoteKind(StrEnum):
     SETUP = auto()
     LABELS_NOT_SHUFFLED = auto()
     SITE_NOT_SHUFFLED = auto()
+    SITE_MISSING = auto()
     NO_SAMPLE_WEIGHT = auto()
     NOT_CONVERGED = auto()
     MODEL_WARNING = auto()
@@ -23,6 +24,7 @@ class NoteKind(StrEnum):
     CLASS_IS_DATASET = auto()
     CLASS_IS_SITE = auto()
     DATASET_LACKS_CLASS = auto()
+    SMALL_DATASET = auto()
     SITE_RAISES_SCORE = auto()
     PAIRS_AT_CHANCE = auto()
     COVARIATES_PREDICT = auto()
@@ -59,6 +61,12 @@ _WORDINGS = {
         "labels not shuffled",
         "The permutation test shuffles labels within a site, so the {people} of {total} people at sites with one "
         "class keep their true ones. To test them too, record the other classes at their sites.",
+    ),
+    NoteKind.SITE_MISSING: _Wording(
+        Severity.CAUTION,
+        "sites missing",
+        "The site is missing for {people} of {total} people. They are left out of auroc_within_site and of group "
+        "tests, and permutation tests keep their true labels. Fill in the site column to use them.",
     ),
     NoteKind.NO_SAMPLE_WEIGHT: _Wording(
         Severity.CAUTION,
@@ -105,6 +113,12 @@ _WORDINGS = {
         "{dataset} has nobody of the class {missing}. Its people count in the AUROC only against other classes of "
         "their own dataset, and in no other metric. Report its {metric} beside the score: {value:.2f} "
         "[{low:.2f}, {high:.2f}].",
+    ),
+    NoteKind.SMALL_DATASET: _Wording(
+        Severity.SERIOUS,
+        "small dataset",
+        "Each dataset counts equally in this AUROC, but {dataset} has only {smallest} in its smallest class. "
+        "Report auroc_random_effects, which weighs the datasets by their precision.",
     ),
     NoteKind.SITE_RAISES_SCORE: _Wording(
         Severity.SERIOUS,

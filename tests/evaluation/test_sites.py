@@ -99,3 +99,26 @@ def test_a_class_that_is_a_site_gets_a_serious_warning(tmp_path):
     groups = two_groups(20, 20)
     record = outcome(*gaussian_table(tmp_path / "t.csv", groups, site=np.repeat(["north", "south"], 20))).record
     assert any("can't be compared within a site" in alert.text for alert in record.serious_alerts)
+
+
+def test_many_small_sites_hide_no_real_effect(tmp_path):
+    groups, site = two_groups(20, 20), [f"clinic {number % 10}" for number in range(40)]
+    settings = gaussian_table(tmp_path / "t.csv", groups, f0=3 * (groups == "tinnitus"), site=site)
+    record = outcome(*settings, "controls=permutation", "permutations=39").record
+    assert record.metrics["permutation_p"] == 1 / 40
+    assert not any("site" in alert.label for alert in record.serious_alerts)
+
+
+def test_people_without_a_site_do_not_count_as_one_site(tmp_path):
+    groups, site = two_groups(50, 50), np.repeat(["north", "south", "north", "south"], [42, 8, 8, 42])
+    stated = np.where(np.arange(100) % 2, site, "")
+    settings = gaussian_table(tmp_path / "t.csv", groups, f0=4 * (site == "south"), site=stated)
+    record = outcome(*settings, "controls=permutation", "permutations=39").record
+    assert np.mean(record.controls["permutation"]["null_auroc"]) > 0.75  # the shuffles keep the site's effect
+    assert record.metrics["auroc_within_site_ci_low"] < 0.5
+    assert any("The site is missing for 50 of 100 people" in note for note in record.notes)
+
+
+def test_a_tiny_dataset_that_counts_as_a_whole_fold_is_named(folder):
+    record = outcome(*pooled(folder, (20, 20), (20, 20), (2, 2)), "cv=leave_dataset_out").record
+    assert any("c has only 2 in its smallest class" in text for text in record.warnings)

@@ -61,7 +61,8 @@ def test_mended_data_supersede_the_old_result_and_undoing_that_brings_it_back(cl
     cli("run", "-m", *with_artefact(20), "model=logistic,svm_rbf")
     cli("run", *with_artefact(0), "model=logistic")
     mended, not_rerun = rows(cli)
-    assert (mended["model"], mended["auroc"] < 0.7, mended["corrected"]) == ("logistic", True, None)
+    assert (mended["model"], mended["rows_tried"]) == ("logistic", 3)
+    assert mended["corrected"] <= mended["auroc"] < 0.7  # the old flawless score lends it nothing
     assert (not_rerun["model"], not_rerun["auroc"]) == ("svm_rbf", 1)
     assert not_rerun["board"] == mended["board"] + " · earlier data"
     assert "1 superseded result is hidden" in cli("leaderboard").out
@@ -101,7 +102,18 @@ def test_equal_data_at_two_paths_are_one_row_and_other_data_are_marked(cli, stor
             stored.write_text(json.dumps(json.loads(stored.read_text()) | {"key": "0" * 24, "code_fingerprint": "x"}))
             shutil.move(store.folder(key), store.folder("0" * 24))
     assert (len(store.keys()), len(rows(cli))) == (3, 2)
-    assert "not all computed from the same data" in cli("leaderboard").out
+    assert rows(cli)[0]["rows_tried"] == 2
+    assert all(
+        "not all computed from the same data" in cli(*words).out for words in (["leaderboard"], ["stats", "--methods"])
+    )
+
+
+def test_a_flawless_winner_is_not_certain_and_a_later_control_hides_no_earlier_one(cli, tmp_path):
+    settings = gaussian_table(tmp_path / "t.csv", GROUPS, f0=20 * IS_PATIENT)
+    cli("run", "-m", *settings, "model=logistic,dummy", "controls=permutation", "permutations=3")
+    cli("run", *settings, "controls=covariates")
+    best = rows(cli)[0]
+    assert (best["corrected"], best["permutation_p"], best["corrected_ci_low"] < 0.95) == (1, 1 / 4, True)
 
 
 def test_seeds_are_one_row_with_their_mean_and_range(cli, tmp_path):

@@ -70,3 +70,14 @@ def test_the_random_effects_summary_agrees_with_statsmodels():
     summary = random_effects([Auroc(0, 0, 0, *pair) for pair in zip(logits, variances, strict=True)])
     assert logit([summary.value, summary.low, summary.high]) == pytest.approx([1.148075, -0.280301, 2.576451], abs=1e-5)
     assert (summary.tau_squared, summary.i_squared) == pytest.approx((0.458929, 0.788344), abs=1e-5)
+
+
+def test_a_nearly_flawless_score_has_a_lower_bound_just_under_that_of_a_flawless_one():
+    """Offsets between folds add errors to the pooled ranking that the mean over folds does not have."""
+    truth, fold = np.tile(np.repeat([0, 1], 4), 5), np.repeat(np.arange(5), 8)
+    scores = np.tile(np.arange(8.0), 5) + 0.6 * fold
+    flawless = overall_auroc(decided(truth, scores, fold), 1.5)
+    scores[[3, 4]] = scores[[4, 3]]
+    nearly = overall_auroc(decided(truth, scores, fold), 1.5)
+    assert (flawless.value, nearly.value) == pytest.approx((1, 1 - 1 / 80))
+    assert 0.75 < nearly.low <= flawless.low

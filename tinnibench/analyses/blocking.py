@@ -129,12 +129,12 @@ def group_notes(table: pd.DataFrame, blocking: Blocking, classes: tuple[str, ...
         return _warnings(table)
     notes = [
         f"Tests are blocked by {blocking.by}: subjects are compared only within their {blocking.by} "
-        f"({blocking.count} blocks). Effects are those within blocks; means and SDs pool the blocks."
+        f"({table['blocks'].max()} blocks). Effects are those within blocks; means and SDs pool the blocks."
     ]
     if count := _left_out(table):
         notes.append(
             f"Subjects who could not be compared: {count} (column left_out). Their {blocking.by} has only one class, "
-            "or only one value of the feature. To use them, add subjects of another class from there."
+            "or only one value of the feature, or is not given. To use them, add subjects of another class from there."
         )
     untested = table["p"].isna() & (table["left_out"] > 0)
     if untested.any():

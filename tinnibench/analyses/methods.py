@@ -40,9 +40,18 @@ def analyse(board: Board, store: Store) -> Results:
     tests = [_anova(right), *_time_test(board, methods["seconds"]), *_tests_against_best(methods)]
     tables = {"method_tests": pd.DataFrame(tests), "methods": methods}
     figures: dict[str, Drawing] = {"methods": partial(_figure, methods[:_SHOWN])}
-    by_method = {board.label(row.first): row for row in board.rows}
-    notes = [*board_notes.caveats(board), *board_notes.row_warnings(by_method, "method")]
+    by_method = {_name(board, row): row for row in board.rows}
+    notes = [
+        *board_notes.caveats(board),
+        *board_notes.mixed_data(board),
+        *board_notes.row_warnings(by_method, "method"),
+    ]
     return Results(tables, figures, notes, alerts=[alert for row in board.rows for alert in row.serious_alerts])
+
+
+def _name(board: Board, row: BoardRow) -> str:
+    version = f" (data version {row.first.data_fingerprint[:6]})" if board.mixes_data else ""
+    return board.label(row.params) + version
 
 
 def _share_right(row: BoardRow, store: Store) -> Array:
@@ -58,7 +67,7 @@ def _method_line(board: Board, index: int) -> dict[str, Any]:
     row = board.rows[index]
     p = board.p_against_best[index] if board.p_against_best and index else np.nan
     return {
-        "method": board.label(row.first),
+        "method": _name(board, row),
         "seconds": row.metrics["fit_seconds"] + row.metrics["predict_seconds"],
         "p_against_best": p,
         "q_against_best": p,  # a released column; p is corrected already

@@ -81,7 +81,10 @@ def _test(boards: "list[Board]", permutations: int) -> int:
     from tinnibench.workspace import Workspace
 
     if boards[0].metric not in METRICS:
-        raise UserError(f"--test needs a --metric with one decision for each subject: {', '.join(METRICS)}.")
+        raise UserError(
+            f"--test can't take --metric {boards[0].metric}. Choose from: {', '.join(METRICS)}. "
+            "Labels are always shuffled within datasets and sites."
+        )
     workspace, status = Workspace(), 0
     for board in boards:
         if board.standing:

@@ -31,14 +31,14 @@ def null_scores(
     """The scores with labels shuffled between whole subjects of the same dataset and site.
 
     Folds of subjects are stratified by the true labels. Shuffling within each fold keeps them so, which makes
-    the test exact and lets it reuse every fold's fitted features. Other schemes are split anew.
+    the test exact and lets it reuse every fold's fitted features. Other schemes are split anew, and so are
+    cohorts with sites: one site's people in one fold are often too few to swap any label.
     """
     shuffles = shared or SharedShuffles(seed, same_folds=True)
     rng = np.random.default_rng([shuffles.seed, 3])
-    keep_folds = shuffles.same_folds and isinstance(scheme, SubjectKFold) and scheme.repeats == 1
-    blocks = rows.site * len(folds)
-    if keep_folds:
-        blocks = blocks + _fold_of_each_person(rows, folds)
+    is_one_split = isinstance(scheme, SubjectKFold) and scheme.repeats == 1
+    keep_folds = shuffles.same_folds and is_one_split and not rows.has_sites
+    blocks = _fold_of_each_person(rows, folds) if keep_folds else rows.site
     scores = []
     for _ in progress(range(count), "Permutations", count):
         shuffled = rows.shuffled(rng, blocks)

@@ -89,10 +89,22 @@ class Rows:
 
     @cached_property
     def site(self) -> Array:
-        """For each person, a number that they share with the people of the same datasets and the same site."""
+        """For each person, a number that they share with the people of the same datasets and the same site.
+
+        Someone whose site is missing shares theirs with nobody, since any site could be theirs.
+        """
         sites = self.person_sites or [""] * len(self.people)
-        places = np.column_stack([self.stratum, sites])
+        apart = np.where(self.lacks_site, np.arange(len(self.people)), -1)
+        places = np.column_stack([self.stratum, sites, apart.astype(str)])
         return np.unique(places, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def lacks_site(self) -> Array:
+        """For each person, whether their site is missing although others of their dataset have one."""
+        if not self.person_sites:
+            return np.zeros(len(self.people), dtype=bool)
+        has_site = np.array(self.person_sites) != ""
+        return np.asarray(~has_site & np.isin(self.stratum, self.stratum[has_site]))
 
     @property
     def has_sites(self) -> bool:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _WIDE_INTERVAL = 0.4
 _FEW_IN_A_CLASS = 15
-_SITE_GAIN = 0.1  # of the AUROC over the one within sites
+_SMALLER_BY = 3  # a dataset's smallest class against another's
 
 
 @dataclass(frozen=True)
@@ -104,10 +104,23 @@ def _add_datasets(scores: Scores, design: Design) -> None:
         entries.append({"dataset": name, "subjects": sizes, **result})
         scores.metrics |= _as_metrics(f"{result['metric']}_in_{name}", result)
     scores.breakdown["datasets"] = entries
+    _note_small_datasets(scores, entries)
     if len(aurocs) > 1:
         summary = random_effects(aurocs)
         scores.breakdown["random_effects"] = asdict(summary)
         scores.metrics |= _as_metrics("auroc_random_effects", asdict(summary))
+
+
+def _note_small_datasets(scores: Scores, entries: Sequence[dict[str, Any]]) -> None:
+    """Where each dataset is a fold, a few people can move the mean as much as hundreds."""
+    subjects = scores.subjects
+    folds_of_datasets = np.unique(np.vstack([subjects.ranking, np.asarray(subjects.stratum)]), axis=1)
+    if not folds_of_datasets.shape[1] == len(entries) == len(np.unique(subjects.ranking)):
+        return
+    smallest = {entry["dataset"]: min(entry["subjects"].values()) for entry in entries if entry["metric"] == "auroc"}
+    for dataset, size in smallest.items():
+        if size < _FEW_IN_A_CLASS and _SMALLER_BY * size <= max(smallest.values()):
+            scores.notes.append(Note.of(NoteKind.SMALL_DATASET, dataset=dataset, smallest=size))
 
 
 def _as_metrics(name: str, result: dict[str, Any]) -> dict[str, float]:
@@ -138,8 +151,7 @@ def _add_sites(scores: Scores, by_site: Decisions, design: Design) -> None:
             scores.notes.append(Note.of(NoteKind.CLASS_IS_SITE))
         return
     scores.metrics |= auroc.as_metrics("auroc_within_site")
-    looks_real = scores.metrics["auroc_ci_low"] > 0.5
-    if looks_real and scores.metrics["auroc"] - auroc.value > _SITE_GAIN:
+    if scores.metrics["auroc"] > max(auroc.high, 0.5):
         scores.notes.append(Note.of(NoteKind.SITE_RAISES_SCORE, value=auroc.value, low=auroc.low, high=auroc.high))
 
 

@@ -1,7 +1,7 @@
 """One leaderboard: its rows, and the statistics that say what their ranking is worth."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,7 +28,7 @@ class Board:
     all_rows: tuple[BoardRow, ...]
     """Also the rows and seeds that filters hide."""
     tried: tuple[BoardRow, ...]
-    """All rows on these subjects with this protocol, under any scheme."""
+    """All rows on these subjects with this protocol, under any scheme, and also those that are out of date."""
     marks: tuple[str, ...] = ()
     """The keys of the settings that tell this board from others with the same title."""
     superseded: int = 0
@@ -105,13 +105,13 @@ class Board:
     def _is_dataset_seed(self, key: str) -> bool:
         return is_seed(key) and key in dataset_params(self.first)
 
-    def label(self, record: Record) -> str:
-        """A run in a few words that tell it from the other rows."""
+    def label(self, params: Mapping[str, str]) -> str:
+        """A run's or a row's settings in a few words that tell it from the other rows."""
         words = []
         for key in self.columns:
-            if key in record.params:
+            if key in params:
                 is_named = key in ("features", "band", "model")
-                words.append(record.params[key] if is_named else f"{key}={record.params[key]}")
+                words.append(params[key] if is_named else f"{key}={params[key]}")
         return " ".join(words)
 
     @cached_property
@@ -154,7 +154,10 @@ class Board:
         among_beaten = corrected_winner([row.resampled for row in self.tried if row.score <= ceiling])
         among_all = corrected_winner([row.resampled for row in self.tried])
         lower = min(among_beaten, among_all, key=lambda corrected: corrected.value)
-        return replace(lower, value=min(lower.value, best.score), low=min(lower.low, best.score))
+        value = min(lower.value, best.score)
+        # Resampling a flawless row gives no spread, so the row's own interval is the least that is shown.
+        low, high = (best.metrics[f"{self.metric}_ci_{end}"] for end in ("low", "high"))
+        return Corrected(value, min(lower.low, low), max(lower.high, value + high - best.score))
 
     @cached_property
     def test(self) -> BoardTest | None:

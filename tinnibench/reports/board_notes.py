@@ -23,7 +23,7 @@ _POOLED = (
     "Rank by the metric without _pooled."
 )
 _MIXED_DATA = (
-    "The rows were not all computed from the same data; the column `data version` tells them apart. "
+    "The rows were not all computed from the same data; their data version tells them apart. "
     "Compare only rows with the same version."
 )
 
@@ -67,10 +67,13 @@ def row_warnings(rows: Mapping[str, BoardRow], noun: str) -> list[str]:
     return lines
 
 
+def mixed_data(board: Board) -> list[str]:
+    return [_MIXED_DATA] if board.mixes_data else []
+
+
 def warnings(board: Board) -> list[str]:
-    mixed = [_MIXED_DATA] if board.mixes_data else []
     by_place = {str(place): row for place, row in enumerate(board.rows, start=1)}
-    return [*caveats(board), *mixed, *row_warnings(by_place, "row")]
+    return [*caveats(board), *mixed_data(board), *row_warnings(by_place, "row")]
 
 
 def verdicts(board: Board) -> list[str]:

@@ -1,5 +1,6 @@
 """A run's scores within sites, for each dataset and for each pair of classes, in words."""
 
+import math
 from collections.abc import Mapping
 
 from tinnibench.reports.tables import interval
@@ -27,6 +28,8 @@ def _datasets(record: Record, metrics: Mapping[str, float]) -> str:
         text += f" The random-effects summary was {interval(metrics, 'auroc_random_effects')}."
         if sum(entry["metric"] == "auroc" for entry in record.breakdown["datasets"]) == 2:
             text += " Its interval is wide because two datasets say little about how datasets differ."
+    if math.isclose(metrics["auroc_pooled"], metrics["auroc"]):  # as where each dataset is a fold
+        return text
     return (
         f"{text} Compared across datasets, which also rewards recognising the dataset, the AUROC was "
         f"{metrics['auroc_pooled']:.3f}."

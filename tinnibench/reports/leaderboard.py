@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tinnibench.errors import UserError, tell, unknown
+from tinnibench.files import digest
 from tinnibench.notes import NoteKind
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board, marking_values
@@ -35,6 +36,11 @@ class _BoardKey(NamedTuple):
     simulation: Settings
     cohort: str
     earlier_data: str
+
+    @property
+    def subjects(self) -> "_BoardKey":
+        """Equal for the boards of the same subjects, labels and protocol."""
+        return self._replace(is_superseded=False, has_earlier_data=False, earlier_data="", scheme="")
 
 
 def _board_key(record: Record) -> _BoardKey:
@@ -71,6 +77,23 @@ def _rows_by_board(records: Iterable[Record], metric: str) -> dict[_BoardKey, li
     return {key: rows_of(alike[key], metric) for key in sorted(alike)}
 
 
+def _tried(rows_by_board: dict[_BoardKey, list[BoardRow]]) -> dict[_BoardKey, tuple[BoardRow, ...]]:
+    """For each set of subjects, all rows. Editing code or data until the score is good is trying, too.
+
+    A superseded run that was only repeated, with the same predictions, does not count twice.
+    """
+    tried: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
+    has_superseded = {key.subjects for key in rows_by_board if key.is_superseded}
+    predictions: set[str] = set()
+    for key, rows in rows_by_board.items():  # the superseded come last
+        for row in rows:
+            digests = {digest(record.decisions) for record in row.records} if key.subjects in has_superseded else set()
+            if not (key.is_superseded and digests <= predictions):
+                tried[key.subjects].append(row)
+            predictions |= digests
+    return {subjects: tuple(rows) for subjects, rows in tried.items()}
+
+
 def rank(records: Sequence[Record], metric: str = "auroc", history: History | None = None) -> list[Board]:
     """The boards of these runs. `history` has all else that was tried, which the statistics must count."""
     _check_metric(records, metric)
@@ -80,11 +103,9 @@ def rank(records: Sequence[Record], metric: str = "auroc", history: History | No
     hidden = Counter(successor_of(record) for record in unshown)
 
     all_rows = _rows_by_board([*records, *unshown], metric)
-    tried: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
-    for key, rows in all_rows.items():
-        tried[key._replace(scheme="")] += rows
+    tried = _tried(all_rows)
     unfiltered = {
-        key: Board(tuple(rows), metric, tuple(rows), tuple(tried[key._replace(scheme="")]), stored_tests=history.tests)
+        key: Board(tuple(rows), metric, tuple(rows), tried[key.subjects], stored_tests=history.tests)
         for key, rows in all_rows.items()
     }
     marks = _marks(unfiltered)
@@ -97,7 +118,7 @@ def rank(records: Sequence[Record], metric: str = "auroc", history: History | No
 
 
 def _check_metric(records: Sequence[Record], metric: str) -> None:
-    known = {name for record in records for name in record.metrics if "_ci_" not in name}
+    known = {name for record in records for name in record.metrics if not name.endswith(("_ci_low", "_ci_high"))}
     if metric not in known:
         raise unknown("metric", metric, known)
     if lacking := sum(metric not in record.metrics for record in records):

@@ -79,7 +79,7 @@ class Pivot:
             line: dict[str, Any] = {"board": self.title, **dict(zip(self.axes, cell, strict=True))}
             line |= {"runs": sum(len(row.records) for row in rows), "protocol": run.protocol}
             for name, value in best.metrics.items():
-                if name.partition("_ci_")[0] in (self.metric, "n_subjects"):
+                if name in (self.metric, f"{self.metric}_ci_low", f"{self.metric}_ci_high", "n_subjects"):
                     line[name] = value
             line |= {"data_kind": run.data_kind, "run": run.key, "command": run.command, "seeds": len(best.records)}
             line["warnings"] = " ".join(dict.fromkeys(text for record in best.by_seed for text in record.warnings))

@@ -69,12 +69,14 @@ def _estimate(decided: Decisions, contrasts: Sequence[_Contrast], variance_facto
     variance = variance_factor * _variance(compared, placed.influence[placed.is_compared])
     smallest, rest = _class_sizes(compared)
 
-    is_extreme = not _NEARLY_ZERO < area < 1 - _NEARLY_ZERO
+    is_extreme = not all(_NEARLY_ZERO < share < 1 - _NEARLY_ZERO for share in (area, placed.area))
     if is_extreme or variance < _NEARLY_ZERO**2 or smallest < _LEAST_FOR_VARIANCE:
         return _from_sizes(area, smallest, rest, variance_factor)
-    logit_variance = variance / (area * (1 - area)) ** 2
-    low, high = expit(logit(area) + _Z * np.sqrt(logit_variance) * np.array([-1, 1]))
-    return Auroc(area, float(low), float(high), float(logit(area)), logit_variance)
+    logit_variance = variance / (placed.area * (1 - placed.area)) ** 2
+    low, high = expit(logit(area) + _Z * np.sqrt(logit_variance) * np.array([-1, 1])).tolist()
+    # A score with a few errors must not look more certain than a flawless one.
+    flawless_low = _from_sizes(1.0, smallest, rest, variance_factor).low
+    return Auroc(area, min(low, flawless_low), max(high, 1 - flawless_low), float(logit(area)), logit_variance)
 
 
 def _has_full_folds(decided: Decisions) -> bool:

@@ -160,6 +160,15 @@ def _slow(config: RunConfig, source: RowSource) -> list[str]:
     return []
 
 
+def _missing_sites(labelled: Labelled[Any]) -> list[Note]:
+    if not labelled.sites:
+        return []
+    lacks_site = labelled.rows().lacks_site
+    if not lacks_site.any():
+        return []
+    return [Note.of(NoteKind.SITE_MISSING, people=int(lacks_site.sum()), total=len(lacks_site))]
+
+
 def _unshuffled(config: RunConfig, labelled: Labelled[Any]) -> list[Note]:
     """Notes on the people who have nobody of another class to swap labels with."""
     if not config.shuffle_labels and not {"permutation", "leakage_gap"} & set(config.controls):
@@ -172,7 +181,7 @@ def _unshuffled(config: RunConfig, labelled: Labelled[Any]) -> list[Note]:
             dataset = f"The group of people who are in {name} alone" if has_joined_datasets else name
             notes.append(Note.of(NoteKind.LABELS_NOT_SHUFFLED, dataset=dataset))
     if "permutation" in config.controls and rows.has_sites:
-        sites = [rows.site == site for site in set(rows.site)]
+        sites = [rows.site == site for site in set(rows.site[~rows.lacks_site])]
         if people := sum(int(members.sum()) for members in sites if _has_one_class(rows, members)):
             notes.append(Note.of(NoteKind.SITE_NOT_SHUFFLED, people=people, total=len(rows.people)))
     return notes
@@ -210,7 +219,7 @@ def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
     """Enough to look its result up, without asking whether its model and its splits can be had."""
     source = open_source(config, workspace)
     notes = [Note.of(NoteKind.SETUP, text=text) for text in (*source.notes, *_slow(config, source))]
-    notes += _unshuffled(config, source.labelled)
+    notes += [*_missing_sites(source.labelled), *_unshuffled(config, source.labelled)]
     settings = config.model_dump(
         mode="json",
         exclude={

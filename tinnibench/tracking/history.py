@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from tinnibench.notes import Note, NoteKind
 from tinnibench.tracking.record import Record
@@ -70,9 +71,10 @@ def with_history(records: Iterable[Record], repeated: Mapping[str, str]) -> list
 
 
 def _joined(twins: Sequence[Record]) -> Record:
-    """Of results that differ only in their controls, the one with the most. It keeps the others' notes."""
+    """Of results that differ only in their controls, the one with the most. It gets the others' too."""
     kept = max(twins, key=lambda record: (len(record.controls), record.created))
     for twin in twins:
+        kept = replace(kept, controls=twin.controls | kept.controls, metrics=twin.metrics | kept.metrics)
         kept = kept.with_notes_of(twin)
     return kept
 

@@ -25,6 +25,8 @@ def datasets_figure(record: Record) -> Figure:
     title = f"People in brackets: {' + '.join(record.classes)}"
     if summary := record.breakdown.get("random_effects"):
         lines.append(_Line(f"Random effects (I² = {summary['i_squared']:.0%})", summary, is_summary=True))
+        if sum(entry["metric"] == "auroc" for entry in record.breakdown["datasets"]) == 2:
+            title += "\nThe summary's interval is wide because there are only two datasets"
     return _forest(lines, title)
 
 

@@ -104,6 +104,6 @@ def _title(record: Record, decided: Decisions) -> str:
         averaged.append("datasets")
     if decided.classes > 2:
         averaged.append("classes")
-    first = "Subjects' held-out scores" + (f", of {repeats} repeats together" if repeats > 1 else "")
+    first = "Curves pool all subjects' held-out scores" + (f", of {repeats} repeats" if repeats > 1 else "")
     second = f"Reported AUROC {interval(record.metrics, 'auroc')}"
     return f"{first}\n{second}" + (f",\na mean over {' and '.join(averaged)}" if averaged else "")

@@ -230,7 +230,7 @@ def test_ids_that_look_like_numbers_stay_as_typed():
 
 def test_the_warning_reaches_group_statistics_and_a_run_on_the_exported_table(cli, study, tmp_path):
     settings = study(1)[:-1]
-    assert "may belong to one person" in cli("stats", *settings).out
+    assert "Warning: In 1 pair of ids" in cli("stats", *settings).out
     cli("features", *settings, "--out", tmp_path / "table.csv")
     record = outcome("dataset=table", f"dataset.path={tmp_path / 'table.csv'}", "features.columns=[*alpha*]").record
     assert "In 1 pair of ids" in leaderboard.as_text(leaderboard.rank([record]), "table")

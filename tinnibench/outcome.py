@@ -86,9 +86,9 @@ class Outcome:
         texts |= {"controls.txt": controls.as_text(self.record) + "\n"} if self.record.controls else {}
         files: dict[str, Writer] = {name: partial(write_text, text=text) for name, text in texts.items()}
         if figures:
-            from tinnibench.reports.figures.run import draw
+            from tinnibench.reports.figures.run import draw_for_store
 
-            files["figures"] = lambda folder: draw(self.record, folder.parent, folder)
+            files["figures"] = lambda folder: draw_for_store(self.record, folder.parent, folder)
         return files
 
 

@@ -108,7 +108,8 @@ def test_a_runs_figures_can_be_drawn_later(cli, store):
     folder = store.folder(store.keys()[0]) / "figures"
     assert not folder.exists()
     cli("figures")
-    assert {path.stem for path in folder.iterdir()} == {
+    assert {path.stem for path in folder.glob("*.png")} == {
+        "pairs",
         "roc",
         "precision_recall",
         "confusion",
@@ -116,4 +117,4 @@ def test_a_runs_figures_can_be_drawn_later(cli, store):
         "maps_broadband",
     }
     client, (run,) = mlflow_runs(store.root)
-    assert len(client.list_artifacts(run.info.run_id, "figures")) == 5
+    assert len(client.list_artifacts(run.info.run_id, "figures")) == 7  # with their caption

@@ -79,7 +79,11 @@ def test_each_verdict_is_reached(cli, tmp_path, settings, verdict):
         "split by subject",
     ]
     assert (difference["verdict"] == "holds") == (verdict == "holds")
-    assert bool(score["reason"]) == (verdict == "inconclusive")
+    assert bool(score["rerun"]["doubts"]) == (verdict == "inconclusive")
+    if verdict == "holds":  # the planted power also makes the patients' amplitudes larger
+        for claim in (score, difference):
+            assert "confound: amplitude" in claim["serious_warnings"]
+            assert "the groups differ in amplitude" in claim["reason"]
 
 
 @pytest.mark.parametrize(("low", "high", "expected"), [(0.4, 0.6, "holds"), (0.1, 0.9, "inconclusive")])

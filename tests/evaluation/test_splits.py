@@ -73,11 +73,12 @@ def test_one_person_whose_class_changes_does_not_keep_the_others_from_being_shuf
 
 
 @given(cohorts())
-def test_each_class_and_each_subject_within_it_weighs_the_same(rows):
+def test_each_class_and_each_subject_within_a_class_and_dataset_weighs_the_same(rows):
     weights = Learner(None).weights(rows)
     assert np.ptp(np.bincount(rows.y, weights)) < 1e-9
     for members in rows.has.T:
-        assert np.ptp(np.bincount(rows.person, weights)[members]) < 1e-9
+        for dataset in set(rows.dataset[members]):
+            assert np.ptp(np.bincount(rows.person, weights)[members & (rows.dataset == dataset)]) < 1e-9
 
 
 def test_one_stray_row_makes_a_split_leaky():

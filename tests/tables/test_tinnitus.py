@@ -97,8 +97,10 @@ def test_the_recipe_gives_the_figures_in_the_manual(data):
         columns, model = (result.record.params[key] for key in ("features.columns", "model"))
         measured[columns, model] = [result.metrics[f"gap_by_{cell}_auroc"] for cell in cells]
         row = re.search(rf"\| `{re.escape(columns)}`, `{model}` \|(.*)", manual)[1]
-        by_subject, _, _, _, *others = map(float, re.findall(r"\d\.\d+", row))
-        assert measured[columns, model] == pytest.approx([by_subject, *others], abs=0.011)
+        figures = list(map(float, re.findall(r"\d\.\d+", row)))
+        assert measured[columns, model] == pytest.approx([figures[0], *figures[-3:]], abs=0.011)
+        names = [name + end for name in ("auroc", "auroc_within_site") for end in ("", "_ci_low", "_ci_high")]
+        assert [result.metrics[name] for name in names] == pytest.approx(figures[:6], abs=0.011)
     assert len(measured) == 4
     readme = re.findall(
         r"\| [\w ]*[Dd]iagnoses[\w ]* \| \**([\d.]+)\** \| ([\d.]+)", (ROOT / "README.md").read_text("utf-8")

@@ -19,6 +19,7 @@ from tinnibench.statistics.selection import LEVEL
 from tinnibench.tracking.store import Store
 
 _SHOWN = 30
+_LONGEST_LABEL = 60
 _TEST_COLUMNS = ["feature", "test", "statistic", "effect", "effect_kind", "p"]
 AGAINST_BEST = (
     "The leaderboard's test: each method's AUROC against the best, on the same resampled subjects. p is corrected "
@@ -119,6 +120,12 @@ def _time_test(board: Board, seconds: pd.Series) -> list[dict[str, Any]]:
     return list(test.to_dict("records"))
 
 
+def _shortened(name: str) -> str:
+    """A name that fits beside the plot; `methods.csv` has it whole."""
+    half = _LONGEST_LABEL // 2
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[-half:]}"
+
+
 def _figure(table: pd.DataFrame) -> Figure:
     figure, [[left, right]] = panels(1, 2, (4.2, 1.3 + 0.2 * len(table)), sharey=True)
     places, is_worse = np.arange(len(table)), (table["p_against_best"] < LEVEL).to_numpy()
@@ -126,7 +133,7 @@ def _figure(table: pd.DataFrame) -> Figure:
     left.plot(table["auroc"][~is_worse], places[~is_worse], "o", color=colour(0), label="not significantly worse")
     left.plot(table["auroc"][is_worse], places[is_worse], "X", color=colour(1), label="worse than the best")
     left.axvline(0.5, linestyle=":", color=GREY)
-    left.set_yticks(places, table["method"])
+    left.set_yticks(places, list(map(_shortened, table["method"])))
     left.set(xlabel="AUROC with its 95% interval", ylim=(len(table) - 0.5, -0.5))
     right.barh(places, table["seconds"], color=colour(0))
     right.set_xlabel("Fitting and predicting (s)")

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from tinnibench.files import atomically
-    from tinnibench.reports.figures.run import draw
+    from tinnibench.reports.figures.run import draw, draw_for_store
     from tinnibench.reports.figures.stored import has_current_figures
     from tinnibench.reports.selection import select
     from tinnibench.tracking.recorder import Recorder
@@ -40,7 +40,7 @@ def main(arguments: argparse.Namespace) -> int:
             draw(record, result, target, arguments.format)
         else:
             with atomically(target) as scratch:
-                draw(record, result, scratch)
+                draw_for_store(record, result, scratch)
                 shutil.rmtree(target, ignore_errors=True)
         print(target)
     if not arguments.out:

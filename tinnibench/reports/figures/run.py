@@ -146,4 +146,9 @@ def draw(record: Record, result: Path, folder: Path, suffix: str = "png") -> Non
         if name == "leakage_gap":  # it shows several protocols
             caption = " ".join([record.data_caption, *record.warning_captions])
         save(drawing, folder / f"{name}.{suffix}", caption)
+
+
+def draw_for_store(record: Record, result: Path, folder: Path) -> None:
+    """Also keep the caption, by which the figures are later known to be current."""
+    draw(record, result, folder)
     write_text(folder / CAPTION_FILE, record.caption)

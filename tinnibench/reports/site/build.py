@@ -13,7 +13,7 @@ import jinja2
 from tinnibench.errors import UserError, tell
 from tinnibench.reports import board_notes, board_tables, breakdown, claims, controls, methods
 from tinnibench.reports.board import Board
-from tinnibench.reports.figures.stored import has_current_figures
+from tinnibench.reports.figures.stored import CAPTION_FILE, has_current_figures
 from tinnibench.reports.pivots import Pivot, pivots
 from tinnibench.reports.site.privacy import public
 from tinnibench.reports.tables import interval
@@ -59,7 +59,7 @@ def _figures(record: Record, store: Store, folder: Path, drawing: bool, private:
     """File names, with their descriptions."""
     result = store.folder(record.key)
     if has_current_figures(record, store):
-        shutil.copytree(result / "figures", folder)
+        shutil.copytree(result / "figures", folder, ignore=shutil.ignore_patterns(CAPTION_FILE))
     elif drawing:
         from tinnibench.reports.figures.run import draw
 

@@ -10,7 +10,7 @@ from tinnibench.files import digest
 from tinnibench.notes import NoteKind
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board, marking_values
-from tinnibench.reports.board_row import BoardRow, rows_of
+from tinnibench.reports.board_row import BoardRow, best_first, rows_of
 from tinnibench.reports.board_tables import shown_rows, whole_rows
 from tinnibench.reports.selection import History, choose, read_history
 from tinnibench.reports.tables import plain, render, section
@@ -111,10 +111,23 @@ def rank(records: Sequence[Record], metric: str = "auroc", history: History | No
     marks = _marks(unfiltered)
 
     boards = []
-    for key, rows in _rows_by_board(records, metric).items():
-        superseded = sum(hidden[record.key[:8]] for row in rows for record in row.records)
-        boards.append(replace(unfiltered[key], rows=tuple(rows), marks=marks[key], superseded=superseded))
+    for key, board in unfiltered.items():
+        if rows := _shown_rows(board.all_rows, shown_results):
+            superseded = sum(hidden[record.key[:8]] for row in rows for record in row.records)
+            boards.append(replace(board, rows=tuple(rows), marks=marks[key], superseded=superseded))
     return boards
+
+
+def _shown_rows(all_rows: Iterable[BoardRow], shown_results: set[tuple[str, str]]) -> list[BoardRow]:
+    """The rows with only their shown runs. A whole row stays the same object, so that it is resampled once."""
+    rows = []
+    for row in all_rows:
+        shown = tuple(record for record in row.records if result_of(record) in shown_results)
+        if len(shown) == len(row.records):
+            rows.append(row)
+        elif shown:
+            rows.append(replace(row, records=shown))
+    return best_first(rows)
 
 
 def _check_metric(records: Sequence[Record], metric: str) -> None:

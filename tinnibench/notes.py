@@ -63,7 +63,7 @@ _WORDINGS = {
         "class keep their true ones. To test them too, record the other classes at their sites.",
     ),
     NoteKind.SITE_MISSING: _Wording(
-        Severity.CAUTION,
+        Severity.SERIOUS,
         "sites missing",
         "The site is missing for {people} of {total} people. They are left out of auroc_within_site and of group "
         "tests, and permutation tests keep their true labels. Fill in the site column to use them.",

@@ -116,7 +116,7 @@ def test_people_without_a_site_do_not_count_as_one_site(tmp_path):
     record = outcome(*settings, "controls=permutation", "permutations=39").record
     assert np.mean(record.controls["permutation"]["null_auroc"]) > 0.75  # the shuffles keep the site's effect
     assert record.metrics["auroc_within_site_ci_low"] < 0.5
-    assert any("The site is missing for 50 of 100 people" in note for note in record.notes)
+    assert any("The site is missing for 50 of 100 people" in text for text in record.warnings)
 
 
 def test_a_tiny_dataset_that_counts_as_a_whole_fold_is_named(folder):

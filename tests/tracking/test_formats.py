@@ -78,7 +78,9 @@ def test_its_results_show_their_warnings_and_stay_unchanged_on_disk(cli, old_boa
     assert (tuned["model.C"], "earlier tuning" in tuned["serious_warnings"]) == ("tuned", True)
     assert "auroc_left_vs_right" in tuned
     assert "The chosen values were" in cli("methods", "ff736b9f").out
-    assert "An earlier version computed the intervals" in cli("leaderboard").out
+    pivot = cli("leaderboard", "--pivot", "features", "model").out
+    for text in (cli("leaderboard").out, pivot, confounded["warnings"]):
+        assert "An earlier version computed the intervals" in text
     assert before == {path: path.read_bytes() for path in old_boards.root.glob("results/*/*")}
 
 

@@ -44,7 +44,7 @@ def analyse(board: Board, store: Store) -> Results:
     by_method = {_name(board, row): row for row in board.rows}
     notes = [
         *board_notes.caveats(board),
-        *board_notes.mixed_data(board),
+        *board_notes.unlike_rows(board),
         *board_notes.row_warnings(by_method, "method"),
     ]
     return Results(tables, figures, notes, alerts=[alert for row in board.rows for alert in row.serious_alerts])

@@ -23,7 +23,7 @@ _POOLED = (
     "Rank by the metric without _pooled."
 )
 _MIXED_DATA = (
-    "The rows were not all computed from the same data; their data version tells them apart. "
+    "The rows were not all computed from the same data; their data version on the leaderboard tells them apart. "
     "Compare only rows with the same version."
 )
 
@@ -67,18 +67,23 @@ def row_warnings(rows: Mapping[str, BoardRow], noun: str) -> list[str]:
     return lines
 
 
-def mixed_data(board: Board) -> list[str]:
-    return [_MIXED_DATA] if board.mixes_data else []
+def unlike_rows(board: Board) -> list[str]:
+    """Where the rows come from different data, or have their intervals from an earlier version."""
+    lines = [_MIXED_DATA] if board.mixes_data else []
+    earlier = [record.key[:8] for record in board.records if record.has_note(NoteKind.EARLIER_INTERVALS)]
+    if earlier:
+        lines.append(f"Run {listed(earlier, 4)}: {Note.of(NoteKind.EARLIER_INTERVALS).text}")
+    return lines
 
 
 def warnings(board: Board) -> list[str]:
     by_place = {str(place): row for place, row in enumerate(board.rows, start=1)}
-    return [*caveats(board), *mixed_data(board), *row_warnings(by_place, "row")]
+    return [*caveats(board), *unlike_rows(board), *row_warnings(by_place, "row")]
 
 
 def verdicts(board: Board) -> list[str]:
     """What the ranking is worth."""
-    lines = [_chance(board), _winner(board), _test(board), _seeds(board), *_best_in_detail(board), *_history(board)]
+    lines = [_chance(board), _winner(board), _test(board), _seeds(board), *_best_in_detail(board), _superseded(board)]
     return [line for line in lines if line]
 
 
@@ -139,12 +144,8 @@ def _best_in_detail(board: Board) -> list[str]:
     return [where + sentence for sentence in breakdown.sentences(best.first, best.metrics)]
 
 
-def _history(board: Board) -> list[str]:
-    lines = []
-    if board.superseded:
-        results = "1 superseded result is" if board.superseded == 1 else f"{board.superseded} superseded results are"
-        lines.append(f"{results} hidden; `tinnibench leaderboard --all` shows all.")
-    earlier = [record.key[:8] for record in board.records if record.has_note(NoteKind.EARLIER_INTERVALS)]
-    if earlier:
-        lines.append(f"Run {listed(earlier, 4)}: {Note.of(NoteKind.EARLIER_INTERVALS).text}")
-    return lines
+def _superseded(board: Board) -> str:
+    if not board.superseded:
+        return ""
+    results = "1 superseded result is" if board.superseded == 1 else f"{board.superseded} superseded results are"
+    return f"{results} hidden; `tinnibench leaderboard --all` shows all."

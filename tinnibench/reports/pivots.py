@@ -125,9 +125,7 @@ def pivots(boards: Sequence[Board], axes: tuple[str, str]) -> list[Pivot]:
         if not placed:
             continue
         pivot = by_key.setdefault(key, Pivot(title, axes, board.metric))
-        caveats = board_notes.caveats(board)
-        if board.mixes_data:
-            caveats.append("The cells were not all computed from the same data. The leaderboard tells them apart.")
+        caveats = [*board_notes.caveats(board), *board_notes.unlike_rows(board)]
         pivot.caveats.extend(line for line in caveats if line not in pivot.caveats)
         for cell, row in placed:
             pivot.cells[cell] = best_first([*pivot.cells.get(cell, ()), row])

@@ -120,9 +120,10 @@ class Record:
 
     @property
     def warnings(self) -> list[str]:
-        """The serious notes and all of the audit's findings, without subjects' ids. The serious ones come first."""
+        """The serious warnings, then the audit's other findings and the note on earlier intervals. None names a subject."""
         caveats = [COMPUTED_ELSEWHERE] if self.on_table else []
         lesser = [alert for alert in self.alerts if alert.from_audit and not alert.is_serious]
+        lesser += [alert for alert in self.alerts if alert.kind == NoteKind.EARLIER_INTERVALS]
         return caveats + [alert.text for alert in (*self.serious_alerts, *lesser)]
 
     @property

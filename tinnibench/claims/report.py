@@ -39,7 +39,7 @@ class StoredRuns:
         return read_history(self.store)
 
     def serious_alerts(self, evidence: Evidence) -> list[Alert]:
-        """Those of the evidence's runs. Of notes that differ only in their figures, the first."""
+        """The serious warnings on the evidence and its runs. A warning that several runs share is given once."""
         alerts = [Alert(**alert) for alert in evidence.alerts]
         for key in filter(self.store.has, evidence.runs):
             alerts += self._history.of(self.store.read(key)).serious_alerts
@@ -53,81 +53,108 @@ def _warnings(alerts: Sequence[Alert]) -> dict[str, list[str]]:
     return {"warnings": [alert.text for alert in alerts], "serious_warnings": labels_of(alerts)}
 
 
-def _rerun(paper: Paper, claim: Claim, found: Evidence, runs: StoredRuns) -> dict[str, Any]:
-    stages, cohort_doubt = list(found.stages.values()), paper.cohorts[claim.cohort].doubt
-    alerts, doubts = runs.serious_alerts(found), []
-    if cohort_doubt and not found.stand_in:
+def _doubts(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequence[Alert]) -> list[str]:
+    """The reasons why a rerun that misses the claim would not refute it."""
+    doubts, cohort_doubt = [], paper.cohorts[claim.cohort].doubt
+    if cohort_doubt and not evidence.stand_in:
         doubts.append(cohort_doubt)
-    if found.assumptions:
+    if evidence.assumptions:
         doubts.append("The recipe rests on our assumptions.")
-    if found.adapted:
-        doubts.append(f"Changed from the recipe: {' '.join(found.adapted)}.")
+    if evidence.adapted:
+        doubts.append(f"Changed from the recipe: {' '.join(evidence.adapted)}.")
     doubts += [alert.text for alert in alerts if alert.kind in KINDS_ON_PEOPLE]
-    doubts += found.people_warnings
+    return doubts + evidence.people_warnings
+
+
+def _stages(evidence: Evidence) -> list[dict[str, Any]]:
+    """Each stage's estimate, with its change from the stage before."""
+    stages, previous = [], next(iter(evidence.stages.values()))
+    for name, estimate in evidence.stages.items():
+        change = estimate.value - previous.value
+        stages.append({"stage": name, **asdict(estimate), "change": change, "text": str(estimate)})
+        previous = estimate
+    return stages
+
+
+def _rerun(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequence[Alert]) -> dict[str, Any]:
+    estimates, doubts = list(evidence.stages.values()), _doubts(paper, claim, evidence, alerts)
     return {
-        "data": data_caption(found.data, found.data_kind),
-        "stand_in": found.stand_in,
-        "adapted": found.adapted,
-        "assumptions": found.assumptions,
+        "data": data_caption(evidence.data, evidence.data_kind),
+        "stand_in": evidence.stand_in,
+        "adapted": evidence.adapted,
+        "assumptions": evidence.assumptions,
         "doubts": doubts,
         **_warnings(alerts),
-        "outcome": verdict(claim.kind or "", claimed(claim), stages[0], stages[-1], bool(doubts)),
-        "stages": [
-            {"stage": name, **asdict(own), "change": own.value - before.value, "text": str(own)}
-            for (name, own), before in zip(found.stages.items(), [stages[0], *stages], strict=False)
-        ],
+        "outcome": verdict(claim.kind or "", claimed(claim), estimates[0], estimates[-1], bool(doubts)),
+        "stages": _stages(evidence),
     }
 
 
-def _nothing(found: Evidence, runs: StoredRuns) -> dict[str, Any]:
-    values, first = [own.value for own in found.stages.values()], next(iter(found.stages.values()))
+def _with_shuffled_labels(evidence: Evidence, alerts: Sequence[Alert]) -> dict[str, Any]:
+    estimates = list(evidence.stages.values())
+    scores = [estimate.value for estimate in estimates]
     return {
-        "data": data_caption(found.data, found.data_kind),
-        "adapted": found.adapted,
-        "value": float(np.mean(values)),
-        "shuffles": values,
-        "chance": first.chance,
-        "protocol": first.protocol,
-        **_warnings(runs.serious_alerts(found)),
+        "data": data_caption(evidence.data, evidence.data_kind),
+        "adapted": evidence.adapted,
+        "value": float(np.mean(scores)),
+        "shuffles": scores,
+        "chance": estimates[0].chance,
+        "protocol": estimates[0].protocol,
+        **_warnings(alerts),
     }
+
+
+def _verdict_without_rerun(paper: Paper, claim: Claim, gathered: Gathered) -> tuple[str, str]:
+    """The verdict on a claim that was not rerun on the paper's own data, and its reason."""
+    key = (paper.name, claim.name)
+    problem = gathered.problems.get(key)
+    if key in gathered.waiting:
+        return INCONCLUSIVE, "Not run yet; add --run."
+    if problem and not isinstance(problem, MissingData):
+        return INCONCLUSIVE, f"It can't be rerun: {problem}"
+    if paper.cohorts[claim.cohort].public:
+        return NO_DATA, "Its recordings are not here."
+    return NO_DATA, "Its recordings are not public."
+
+
+def _metric_name(claim: Claim) -> str:
+    if claim.kind == "score":
+        return claim.metric
+    return {"difference": "Hedges' g", "correlation": "r"}.get(claim.kind or "", "ratio")
 
 
 def _claim(paper: Paper, claim: Claim, runs: StoredRuns, gathered: Gathered) -> dict[str, Any]:
-    evidence, key = kept(paper, claim, runs.store), (paper.name, claim.name)
-    reruns = [_rerun(paper, claim, own, runs) for own in evidence if own.kind == "rerun"]
-    real = min((own for own in reruns if not own["stand_in"]), key=lambda own: len(own["adapted"]), default=None)
-    problem = gathered.problems.get(key)
-    if real:
-        result, why = real["outcome"], " ".join(dict.fromkeys([*real["doubts"], *real["warnings"]]))
-    elif key in gathered.waiting:
-        result, why = INCONCLUSIVE, "Not run yet; add --run."
-    elif problem and not isinstance(problem, MissingData):
-        result, why = INCONCLUSIVE, f"It can't be rerun: {problem}"
+    on_paper_data, on_stand_ins, with_shuffled_labels = [], [], []
+    for evidence in kept(paper, claim, runs.store):
+        alerts = runs.serious_alerts(evidence)
+        if evidence.kind == "nothing":
+            with_shuffled_labels.append(_with_shuffled_labels(evidence, alerts))
+        elif evidence.stand_in:
+            on_stand_ins.append(_rerun(paper, claim, evidence, alerts))
+        else:
+            on_paper_data.append(_rerun(paper, claim, evidence, alerts))
+
+    least_adapted = min(on_paper_data, key=lambda rerun: len(rerun["adapted"]), default=None)
+    if least_adapted:
+        outcome = least_adapted["outcome"]
+        reason = " ".join(dict.fromkeys([*least_adapted["doubts"], *least_adapted["warnings"]]))
     else:
-        result, why = (
-            NO_DATA,
-            "Its recordings are not here." if paper.cohorts[claim.cohort].public else "Its recordings are not public.",
-        )
-    what = (
-        claim.metric
-        if claim.kind == "score"
-        else {"difference": "Hedges' g", "correlation": "r"}.get(claim.kind or "", "ratio")
-    )
+        outcome, reason = _verdict_without_rerun(paper, claim, gathered)
     return {
         "claim": claim.name,
         "kind": claim.kind,
-        "metric": what,
+        "metric": _metric_name(claim),
         "claimed": claim.direction if claim.kind == "difference" else claimed(claim),
         "claimed_seconds": claim.seconds and float(claim.seconds),
         "n_subjects": paper.cohorts[claim.cohort].size,
         "recipe": f"{paper.name}/{claim.recipe}",
         "settings": claim.settings | claim.over,
-        "verdict": result,
-        "reason": why,
-        "serious_warnings": real["serious_warnings"] if real else [],
-        "rerun": real,
-        "stand_ins": [own for own in reruns if own["stand_in"]],
-        "on_nothing": [_nothing(own, runs) for own in evidence if own.kind == "nothing"],
+        "verdict": outcome,
+        "reason": reason,
+        "serious_warnings": least_adapted["serious_warnings"] if least_adapted else [],
+        "rerun": least_adapted,
+        "stand_ins": on_stand_ins,
+        "on_nothing": with_shuffled_labels,
     }
 
 

@@ -1,6 +1,6 @@
 """From a run's predictions to its scores: overall, within sites, for each dataset and for each pair of classes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -52,6 +52,16 @@ class Scores:
     notes: list[Note] = field(default_factory=list)
 
 
+def dataset_metric(entry: Mapping[str, Any]) -> str:
+    """The name of the metric of an entry in `breakdown["datasets"]`."""
+    return f"{entry['metric']}_in_{entry['dataset']}"
+
+
+def pair_metric(entry: Mapping[str, Any]) -> str:
+    """The name of the metric of an entry in `breakdown["pairs"]`."""
+    return "auroc_" + "_vs_".join(entry["classes"])
+
+
 def score_predictions(predictions: "pd.DataFrame", design: Design) -> Scores:
     """All metrics of a run. With several datasets they compare people within each."""
     rows = by_row(predictions, design.classes, design.datasets)
@@ -91,7 +101,7 @@ def _add_datasets(scores: Scores, design: Design) -> None:
     entries, aurocs = [], list[Auroc]()
     for number, name in enumerate(np.unique(design.datasets).tolist()):
         of_dataset = subjects.take(subjects.stratum == number).pooled()
-        sizes = dict(zip(design.classes, _class_sizes(of_dataset).tolist(), strict=True))
+        sizes = dict(zip(design.classes, of_dataset.class_sizes.tolist(), strict=True))
         missing = [label for label, size in sizes.items() if not size]
         auroc = None if missing else overall_auroc(of_dataset, design.variance_factor)
         if auroc:
@@ -102,7 +112,7 @@ def _add_datasets(scores: Scores, design: Design) -> None:
         if missing:
             scores.notes.append(Note.of(NoteKind.DATASET_LACKS_CLASS, dataset=name, missing=listed(missing), **result))
         entries.append({"dataset": name, "subjects": sizes, **result})
-        scores.metrics |= _as_metrics(f"{result['metric']}_in_{name}", result)
+        scores.metrics |= _as_metrics(dataset_metric(entries[-1]), result)
     scores.breakdown["datasets"] = entries
     _note_small_datasets(scores, entries)
     if len(aurocs) > 1:
@@ -127,12 +137,6 @@ def _as_metrics(name: str, result: dict[str, Any]) -> dict[str, float]:
     return {name: result["value"], f"{name}_ci_low": result["low"], f"{name}_ci_high": result["high"]}
 
 
-def _class_sizes(decided: Decisions) -> Array:
-    """How many people each class has."""
-    members = np.unique(decided.person * decided.classes + decided.truth)
-    return np.bincount(members % decided.classes, minlength=decided.classes)
-
-
 def _share_classed_rightly(decided: Decisions, variance_factor: float) -> dict[str, Any]:
     """For a dataset without an AUROC. If it has only patients that is the sensitivity."""
     present = np.unique(decided.truth).tolist()
@@ -150,7 +154,7 @@ def _add_sites(scores: Scores, by_site: Decisions, design: Design) -> None:
         if design.target != "dataset":
             scores.notes.append(Note.of(NoteKind.CLASS_IS_SITE))
         return
-    scores.metrics |= auroc.as_metrics("auroc_within_site")
+    scores.metrics |= _as_metrics("auroc_within_site", asdict(auroc))
     if scores.metrics["auroc"] > max(auroc.high, 0.5):
         scores.notes.append(Note.of(NoteKind.SITE_RAISES_SCORE, value=auroc.value, low=auroc.low, high=auroc.high))
 
@@ -166,7 +170,7 @@ def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) ->
             continue
         names = [classes[first], classes[second]]
         entries.append({"classes": names, "value": auroc.value, "low": auroc.low, "high": auroc.high})
-        scores.metrics |= auroc.as_metrics(f"auroc_{names[0]}_vs_{names[1]}")
+        scores.metrics |= _as_metrics(pair_metric(entries[-1]), asdict(auroc))
     scores.breakdown["pairs"] = entries
     at_chance = [" vs ".join(entry["classes"]) for entry in entries if entry["low"] <= 0.5]
     if at_chance and scores.metrics["auroc_ci_low"] > 0.5:
@@ -177,7 +181,7 @@ def _note_few_subjects(scores: Scores) -> None:
     """Only those count who can be compared with every other class."""
     compared = scores.subjects.take(scores.subjects.balance > 0)
     width = scores.metrics["auroc_ci_high"] - scores.metrics["auroc_ci_low"]
-    smallest = int(_class_sizes(compared).min())
+    smallest = int(compared.class_sizes.min())
     if width > _WIDE_INTERVAL or smallest < _FEW_IN_A_CLASS:
         people = len(np.unique(compared.person))
         scores.notes.append(Note.of(NoteKind.FEW_SUBJECTS, subjects=people, smallest=smallest, width=width))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tinnibench.evaluation.scoring import pair_metric
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow
 from tinnibench.reports.tables import interval
@@ -35,7 +36,7 @@ def detail_cells(board: Board, row: BoardRow) -> dict[str, str]:
     for metric in board.beside:
         cells[metric] = f"{row.metrics[metric]:.3f}" if metric in row.metrics else ""
     if "pairs" in board.first.breakdown:
-        pairs = [f"auroc_{'_vs_'.join(entry['classes'])}" for entry in row.first.breakdown.get("pairs", ())]
+        pairs = [pair_metric(entry) for entry in row.first.breakdown.get("pairs", ())]
         scores = [row.metrics[name] for name in pairs if name in row.metrics]
         cells["pairs' auroc"] = f"{min(scores):.2f} to {max(scores):.2f}" if scores else ""
     return cells | {"n": f"{row.metrics['n_subjects']:.0f}"}

@@ -59,52 +59,61 @@ def _arithmetic(paper: dict[str, Any], everything: bool) -> Part:
     return Part("Arithmetic", [note], sorted(rows, key=lambda row: order.index(row["where"])))
 
 
+def _shuffled_row(claim: dict[str, Any], shuffled: dict[str, Any]) -> dict[str, str]:
+    scores = shuffled["shuffles"]
+    return {
+        **_claimed(claim),
+        "on nothing": f"{shuffled['value']:.3f}",
+        "shuffles": f"{min(scores):.3f} to {max(scores):.3f} in {len(scores)}",
+        "chance": f"{shuffled['chance']:.3f}",
+        "protocol": shuffled["protocol"],
+        "adapted": " ".join(shuffled["adapted"]) or "nothing",
+        **_warning_cell(shuffled),
+    }
+
+
 def _on_nothing(paper: dict[str, Any]) -> Iterator[Part]:
-    groups, warnings = defaultdict(list), defaultdict(list)
+    """A table of the scores with shuffled labels, for each dataset."""
+    by_data = defaultdict(list)
     for claim in paper["claims"]:
-        for own in claim["on_nothing"]:
-            warnings[own["data"]].append(own)
-            spread = f"{min(own['shuffles']):.3f} to {max(own['shuffles']):.3f} in {len(own['shuffles'])}"
-            row = {
-                "on nothing": f"{own['value']:.3f}",
-                "shuffles": spread,
-                "chance": f"{own['chance']:.3f}",
-                "protocol": own["protocol"],
-            }
-            groups[own["data"]].append(
-                _claimed(claim) | row | {"adapted": " ".join(own["adapted"]) or "nothing"} | _warning_cell(own)
-            )
-    for data, rows in groups.items():
-        yield Part(
-            "What the protocol scores on nothing", [f"Data: {data}", ON_NOTHING, *_warning_lines(warnings[data])], rows
-        )
+        for shuffled in claim["on_nothing"]:
+            by_data[shuffled["data"]].append((claim, shuffled))
+    for data, pairs in by_data.items():
+        notes = [f"Data: {data}", ON_NOTHING, *_warning_lines([shuffled for _, shuffled in pairs])]
+        yield Part("What the protocol scores on nothing", notes, [_shuffled_row(*pair) for pair in pairs])
+
+
+def _rerun_row(claim: dict[str, Any], rerun: dict[str, Any]) -> dict[str, str]:
+    published, *corrections = rerun["stages"]
+    row = _claimed(claim) | {"as published": published["text"], "corrected": rerun["stages"][-1]["text"]}
+    row["each correction in turn"] = "; ".join(f"{stage['stage']} {stage['change']:+.3f}" for stage in corrections)
+    if claim["claimed_seconds"]:
+        row["seconds: paper, here"] = f"{claim['claimed_seconds']:g}, {published['seconds']:.1f}"
+    row["on this stand-in" if rerun["stand_in"] else "verdict"] = rerun["outcome"]
+    return row | _warning_cell(rerun)
+
+
+def _rerun_notes(reruns: list[dict[str, Any]]) -> list[str]:
+    """The doubts, warnings and assumptions of reruns on the same data, each once."""
+    doubts, assumptions = [], []
+    for rerun in reruns:
+        doubts += [doubt for doubt in rerun["doubts"] if doubt not in rerun["warnings"]]
+        assumptions += [f"Assumed: {text}" for text in rerun["assumptions"]]
+    return list(dict.fromkeys([*doubts, *_warning_lines(reruns), *assumptions]))
 
 
 def _reruns(paper: dict[str, Any]) -> Iterator[Part]:
-    groups = defaultdict(list)
+    """A table of the reruns, for each dataset."""
+    by_data = defaultdict(list)
     for claim in paper["claims"]:
-        for own in filter(None, [claim["rerun"], *claim["stand_ins"]]):
-            groups[own["data"], own["stand_in"]].append((claim, own))
-    for (data, stand_in), pairs in groups.items():
-        rows = []
-        for claim, own in pairs:
-            first, *later = own["stages"]
-            row = _claimed(claim) | {"as published": first["text"], "corrected": own["stages"][-1]["text"]}
-            row |= {"each correction in turn": "; ".join(f"{stage['stage']} {stage['change']:+.3f}" for stage in later)}
-            row |= (
-                {"seconds: paper, here": f"{claim['claimed_seconds']:g}, {first['seconds']:.1f}"}
-                if claim["claimed_seconds"]
-                else {}
-            )
-            rows.append(row | {"on this stand-in" if stand_in else "verdict": own["outcome"]} | _warning_cell(own))
-        notes = [
-            f"Data: {data}",
-            *["A STAND-IN for the paper's recordings: this is no verdict on tinnitus."] * stand_in,
-        ]
-        notes += dict.fromkeys(doubt for _, own in pairs for doubt in own["doubts"] if doubt not in own["warnings"])
-        notes += _warning_lines([own for _, own in pairs])
-        notes += dict.fromkeys(f"Assumed: {text}" for _, own in pairs for text in own["assumptions"])
-        yield Part("Rerun on a stand-in" if stand_in else "Rerun", notes, rows)
+        for rerun in filter(None, [claim["rerun"], *claim["stand_ins"]]):
+            by_data[rerun["data"], rerun["stand_in"]].append((claim, rerun))
+    for (data, stand_in), pairs in by_data.items():
+        notes = [f"Data: {data}"]
+        if stand_in:
+            notes.append("A STAND-IN for the paper's recordings: this is no verdict on tinnitus.")
+        notes += _rerun_notes([rerun for _, rerun in pairs])
+        yield Part("Rerun on a stand-in" if stand_in else "Rerun", notes, [_rerun_row(*pair) for pair in pairs])
 
 
 def _why(claim: dict[str, Any]) -> str:

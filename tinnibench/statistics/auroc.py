@@ -41,9 +41,6 @@ class Auroc:
     """The logit of the value, kept finite, for a meta-analysis."""
     logit_variance: float
 
-    def as_metrics(self, name: str) -> dict[str, float]:
-        return {name: self.value, f"{name}_ci_low": self.low, f"{name}_ci_high": self.high}
-
 
 def overall_auroc(decided: Decisions, variance_factor: float) -> Auroc | None:
     """The positive class against the other, or the mean of each class against the rest. None without any pair."""
@@ -67,7 +64,8 @@ def _estimate(decided: Decisions, contrasts: Sequence[_Contrast], variance_facto
         placed = _mean_placed(replace(decided, ranking=decided.repeat), contrasts) or placed
     compared = decided.take(placed.is_compared)
     variance = variance_factor * _variance(compared, placed.influence[placed.is_compared])
-    smallest, rest = _class_sizes(compared)
+    sizes = compared.class_sizes[compared.class_sizes > 0]  # a pair of classes leaves the others out
+    smallest, rest = int(sizes.min()), int(sizes.sum() - sizes.min())
 
     is_extreme = not all(_NEARLY_ZERO < share < 1 - _NEARLY_ZERO for share in (area, placed.area))
     if is_extreme or variance < _NEARLY_ZERO**2 or smallest < _LEAST_FOR_VARIANCE:
@@ -134,13 +132,6 @@ def _variance(decided: Decisions, influence: Array) -> float:
     truth = decided.truth[first]
     class_size = np.bincount(truth)[truth]
     return float(np.sum(by_person**2 * class_size / np.maximum(class_size - 1, 1)))
-
-
-def _class_sizes(decided: Decisions) -> tuple[int, int]:
-    """How many people the smallest class has, and how many the others have together."""
-    members = np.unique(decided.truth * decided.people + decided.person) // decided.people
-    sizes = np.unique(members, return_counts=True)[1]
-    return int(sizes.min()), int(sizes.sum() - sizes.min())
 
 
 def _from_sizes(area: float, first_size: int, second_size: int, variance_factor: float) -> Auroc:

@@ -16,6 +16,11 @@ PROTOCOLS = ("safe", "transductive", "within_subject", "leaky")
 """From the most to the least that a set of decisions says about new people."""
 
 
+def target_classes(classes: int) -> Sequence[int]:
+    """The classes that are scored against the rest: the positive one of two, or else each in turn."""
+    return [1] if classes == 2 else range(classes)
+
+
 @dataclass(frozen=True)
 class Decisions:
     person: Array
@@ -39,8 +44,13 @@ class Decisions:
 
     @property
     def targets(self) -> Sequence[int]:
-        """The classes that are scored against the rest: the positive one of two, or else each in turn."""
-        return [1] if self.classes == 2 else range(self.classes)
+        return target_classes(self.classes)
+
+    @cached_property
+    def class_sizes(self) -> Array:
+        """How many people each class has."""
+        members = np.unique(self.person * self.classes + self.truth)
+        return np.bincount(members % self.classes, minlength=self.classes)
 
     @cached_property
     def balance(self) -> Array:

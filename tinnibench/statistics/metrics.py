@@ -1,12 +1,10 @@
 """The metrics, for many weightings of the subjects at once, and their chance levels."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from tinnibench.arrays import Array, Arrays
 from tinnibench.compiled import kernel
-from tinnibench.statistics.decisions import Decisions
+from tinnibench.statistics.decisions import Decisions, target_classes
 
 METRICS = (
     "accuracy",
@@ -26,10 +24,6 @@ def _ratio(above: Array, below: Array) -> Array:
     return np.asarray(above / np.where(below > 0, below, 1))
 
 
-def _targets(classes: int) -> Sequence[int]:
-    return [1] if classes == 2 else range(classes)
-
-
 def from_confusion(counts: Array) -> Arrays:
     """From (..., truth, predicted) counts. With two classes the second is the positive one."""
     hits = np.einsum("...ii->...i", counts)
@@ -46,7 +40,7 @@ def from_confusion(counts: Array) -> Arrays:
         "accuracy": _ratio(hits.sum(axis=-1), total[..., 0]),
         "balanced_accuracy": against_rest["sensitivity"].mean(axis=-1),
         "f1_macro": _ratio(2 * hits, true + called).mean(axis=-1),
-    } | {name: values[..., _targets(counts.shape[-1])].mean(axis=-1) for name, values in against_rest.items()}
+    } | {name: values[..., target_classes(counts.shape[-1])].mean(axis=-1) for name, values in against_rest.items()}
 
 
 def confusion(decisions: Decisions, weights: Array) -> Array:
@@ -130,7 +124,7 @@ def chance_levels(class_sizes: Array) -> dict[str, float]:
     specificity can be traded for each other; theirs are for guessing all classes equally often.
     """
     shares, classes = class_sizes / class_sizes.sum(), len(class_sizes)
-    prevalence = float(shares[_targets(classes)].mean())
+    prevalence = float(shares[target_classes(classes)].mean())
     return {
         "accuracy": float(shares.max()),
         "balanced_accuracy": 1 / classes,

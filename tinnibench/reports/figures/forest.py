@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from tinnibench.reports.breakdown import summarises_two_datasets
 from tinnibench.reports.figures.style import GREY, colour, panels
 from tinnibench.tracking.record import Record
 
@@ -25,7 +26,7 @@ def datasets_figure(record: Record) -> Figure:
     title = f"People in brackets: {' + '.join(record.classes)}"
     if summary := record.breakdown.get("random_effects"):
         lines.append(_Line(f"Random effects (I² = {summary['i_squared']:.0%})", summary, is_summary=True))
-        if sum(entry["metric"] == "auroc" for entry in record.breakdown["datasets"]) == 2:
+        if summarises_two_datasets(record):
             title += "\nThe summary's interval is wide because there are only two datasets"
     return _forest(lines, title)
 

@@ -2,7 +2,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from tinnibench.threads import ONE_THREAD
+from tinnibench._support.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD, MLFLOW_DISABLE_TELEMETRY="true")  # before NumPy is loaded
 

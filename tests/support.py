@@ -10,16 +10,16 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from tinnibench import pipeline
+from tinnibench._support.workspace import Workspace
+from tinnibench.config.options import Options
 from tinnibench.datasets.channels import montage_names
 from tinnibench.datasets.cohort import Recording
 from tinnibench.evaluation.rows import Rows
 from tinnibench.preprocessing.epochs import Epochs
 from tinnibench.preprocessing.settings import Band
-from tinnibench.study.plan import plan_run, prepared
+from tinnibench.runs import pipeline
+from tinnibench.runs.plan import plan_run, prepared
 from tinnibench.sweeps.expand import expand
-from tinnibench.sweeps.options import Options
-from tinnibench.workspace import Workspace
 
 SMALL = ("dataset.patients=6", "dataset.controls=6", "dataset.seconds=20", "condition=eyes_closed", "figures=false")
 TEN_TWENTY = montage_names("ten_twenty")[0]

@@ -5,8 +5,8 @@ import pytest
 
 from tests.support import NETWORKS, RECORDING_FEATURES
 from tinnibench.checks import ContractError, check_no_leak
+from tinnibench.config.options import Options
 from tinnibench.evaluation import steps
-from tinnibench.sweeps.options import Options
 
 SEVERAL_DATASETS = {
     "cross_dataset": "test_dataset=simulated_c test_dataset.seconds=10 test_dataset.patients=3 test_dataset.controls=3",
@@ -53,7 +53,7 @@ def test_a_scaler_that_sees_the_test_rows_is_caught(monkeypatch):
 
 def test_a_fold_loop_that_offers_everyone_to_the_fit_is_caught(monkeypatch):
     monkeypatch.setattr(
-        "tinnibench.study.validation.may_learn_from", lambda rows, own: [frozenset(rows.people)] * len(own)
+        "tinnibench.runs.cross_validation.may_learn_from", lambda rows, own: [frozenset(rows.people)] * len(own)
     )
     with pytest.raises(ContractError, match="signal changed"):
         check_no_leak("features=microstates")

@@ -16,10 +16,10 @@ from tests.support import configured
 from tests.writers import eeg, feature_table, write
 from tinnibench.claims.papers import Claim, Cohort
 from tinnibench.cli.main import COMMANDS
+from tinnibench.config.options import GROUPS, Options
+from tinnibench.config.recipes import RecipeFile
 from tinnibench.models.networks import CnnLstm, Dnn, EegNet
 from tinnibench.models.pretrained import Pretrained
-from tinnibench.sweeps.options import GROUPS, Options
-from tinnibench.sweeps.recipes import RecipeFile
 from tinnibench.tracking.record import Record
 
 ROOT = Path(__file__).parents[1]

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from tinnibench._support.moved import serve_old_paths
 from tinnibench.errors import UserError
 from tinnibench.version import __version__
 
@@ -23,6 +24,8 @@ __all__ = [
     "Columns", "ContractError", "Epochs", "Features", "FittedFeatures", "Result", "UserError", "__version__",
     "check_claims", "check_features", "check_model", "check_no_leak", "inspect", "leaderboard", "run", "sweep",
 ]  # fmt: skip
+
+serve_old_paths()
 
 
 def __getattr__(name: str) -> Any:

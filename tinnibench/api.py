@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
+from tinnibench._support.threads import one_thread
+from tinnibench._support.workspace import Workspace
 from tinnibench.claims.review import Request, review
 from tinnibench.errors import UserError, tell
-from tinnibench.reports import methods
+from tinnibench.reports import methods_paragraph
 from tinnibench.reports.board_tables import whole_rows
 from tinnibench.reports.leaderboard import stored_boards
-from tinnibench.reports.tables import interval
-from tinnibench.study import inspection
+from tinnibench.reports.rendering import interval
+from tinnibench.sources import inspection
 from tinnibench.sweeps.expand import describing, expand
-from tinnibench.sweeps.runner import Report, run_sweep
-from tinnibench.threads import one_thread
+from tinnibench.sweeps.runner import SweepLog, run_sweep
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace
 
 Folders = Sequence[str | Path]
 
@@ -54,13 +54,13 @@ class Result:
 
     @property
     def methods(self) -> str:
-        return methods.paragraph(self.record)
+        return methods_paragraph.paragraph(self.record)
 
     def __repr__(self) -> str:
         return f"AUROC {interval(self.metrics, 'auroc')} on {self.metrics['n_subjects']:.0f} subjects. {self.record.caption}"
 
 
-def _raise_failures(report: Report) -> None:
+def _raise_failures(report: SweepLog) -> None:
     if report.tracking_error:
         tell(f"Warning: MLflow could not be told ({report.tracking_error[:300]}). The results are on disk.")
     for failed, reason, mendable in report.failures:

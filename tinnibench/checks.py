@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench.arrays import Array
-from tinnibench.cache import Cache
-from tinnibench.config import RunConfig
+from tinnibench._support.arrays import Array
+from tinnibench._support.cache import Cache
+from tinnibench._support.files import digest, write_text
+from tinnibench._support.threads import one_thread
+from tinnibench._support.workspace import Workspace
+from tinnibench._support.yaml_files import to_yaml
+from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.cohort import Signal, Source
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
-from tinnibench.files import digest, write_text
 from tinnibench.preprocessing.epochs import Prepared
-from tinnibench.study.plan import plan_run, prepared_recordings
-from tinnibench.study.preparation import Preparation
-from tinnibench.study.validation import cross_validate
+from tinnibench.runs.cross_validation import cross_validate
+from tinnibench.runs.plan import plan_run, prepared_recordings
+from tinnibench.sources.preparation import Preparation
 from tinnibench.sweeps.expand import expand
-from tinnibench.threads import one_thread
-from tinnibench.workspace import Workspace
-from tinnibench.yaml_files import to_yaml
 
 _SMALL = (
     "dataset.patients=6",

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from tests.support import configured
+from tinnibench._support.workspace import Workspace
 from tinnibench.analyses.report import analyse
-from tinnibench.study.plan import plan_description
-from tinnibench.workspace import Workspace
+from tinnibench.runs.plan import plan_description
 
 FEATURES = ("features.columns=[f_*]", "figures=false")
 UNEVEN = {"north": {"control": 24, "tinnitus": 6}, "south": {"control": 6, "tinnitus": 24}}

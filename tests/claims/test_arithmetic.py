@@ -3,10 +3,10 @@ import shutil
 
 import pytest
 
+from tinnibench._support.folders import shipped
 from tinnibench.claims.arithmetic import check
 from tinnibench.claims.papers import read_paper
 from tinnibench.errors import UserError
-from tinnibench.folders import shipped
 
 
 def messages(path, name, consistent):

@@ -5,13 +5,13 @@ import json
 import pytest
 
 from tests.support import RECORDING_FEATURES
+from tinnibench._support.folders import shipped
 from tinnibench.claims.papers import paper_files, read_paper
-from tinnibench.folders import shipped
+from tinnibench.config.options import Options
+from tinnibench.config.recipes import load_recipe, recipe_files
 from tinnibench.sweeps.expand import expand
-from tinnibench.sweeps.options import Options
-from tinnibench.sweeps.recipes import load_recipe, recipe_files
 
-# The benchmark on a table is run in tests/tables/test_tinnitus.py.
+# The benchmark on a table is run in tests/sources/tables/test_tinnitus.py.
 RECIPES = [name for name in recipe_files(Options()) if name != "tinnitus_tables/benchmark"]
 # ICA and GEDAI take seconds a recording, and are tested on real EEG with the presets.
 COHORTS = {

@@ -7,11 +7,11 @@ from scipy.signal import resample_poly
 
 from tests.support import TEN_TWENTY, configured, outcome
 from tests.writers import cohort, eeg, load, write
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.audit import duplicates
 from tinnibench.datasets.cohort import Signal
 from tinnibench.datasets.sketch import sketch
-from tinnibench.study.inspection import inspect
-from tinnibench.workspace import Workspace
+from tinnibench.sources.inspection import inspect
 
 
 def findings(kind, *overrides):

@@ -10,7 +10,7 @@ from tinnibench.datasets.bids import Bids
 from tinnibench.datasets.bids.recording import identifying_attributes
 from tinnibench.datasets.covariates import personal_covariates
 from tinnibench.errors import UserError
-from tinnibench.study.labels import label_cohort
+from tinnibench.sources.labels import label_cohort
 
 CODED = {"0": "tinnitus", "1": "control"}
 

@@ -11,11 +11,11 @@ import pytest
 import tinnibench
 from tests.support import TEN_TWENTY, configured, outcome, preparation
 from tests.writers import cohort, eeg, feature_table, write
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Recording, Signal
 from tinnibench.datasets.profile import profiles
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
-from tinnibench.study.plan import plan_run, prepared
-from tinnibench.workspace import Workspace
+from tinnibench.runs.plan import plan_run, prepared
 
 OPEN, CLOSED = "eyes_open", "eyes_closed"
 

@@ -15,10 +15,10 @@ from tinnibench.datasets.audit.confounds import covariate_findings
 from tinnibench.datasets.cohort import Cohort, Conflict, Dataset, Recording, column_name
 from tinnibench.datasets.covariates import different_numbers, non_number_note, personal_covariates
 from tinnibench.datasets.participants import read_participants
-from tinnibench.datasets.tables import is_error, read_table
+from tinnibench.datasets.spreadsheets import is_error, read_table
 from tinnibench.errors import UserError
-from tinnibench.study.labels import label_cohort
-from tinnibench.study.target_cells import target_values
+from tinnibench.sources.labels import label_cohort
+from tinnibench.sources.target_cells import target_values
 
 PEOPLE = 24
 CLASSES = ["control", "tinnitus"] * (PEOPLE // 2)

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import SMALL, TEN_TWENTY, first_epochs, outcome
 from tests.writers import BARE, WITH_HEADER, cohort, edf, eeg, load, set_pair, write
-from tinnibench.files import members
+from tinnibench._support.files import members
 
 
 def inspected(cli, *overrides):

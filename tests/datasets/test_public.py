@@ -12,9 +12,9 @@ from sklearn.metrics import roc_auc_score
 
 from tests.support import configured, outcome
 from tests.writers import eeg, set_pair
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.channels import montage_names
-from tinnibench.study.plan import plan_description
-from tinnibench.workspace import Workspace
+from tinnibench.runs.plan import plan_description
 
 TORRES = "FPz FP1 FP2 AF7 AF3 AF4 AF8 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 POz P8 O1 O2 EOG1 EOG2"
 FRONTO_CENTRAL = "FP1 FP2 F7 F3 Fz F4 F8 Cz FC5 FC3 FC1 FCz FC2 FC4 FC6 C3".split()  # noqa: SIM905

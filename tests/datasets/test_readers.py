@@ -157,8 +157,8 @@ def test_a_cut_off_file_is_refused(tmp_path, ending, share):
 
 
 def test_limits_refuse_before_the_samples_are_read(tmp_path, monkeypatch):
+    from tinnibench._support.workspace import Workspace
     from tinnibench.datasets.readers.source import FileSource
-    from tinnibench.workspace import Workspace
 
     content = bytearray(write(tmp_path / "a.edf", DATA).read_bytes())
     content[252:256] = b"9999"

@@ -5,10 +5,10 @@ import json
 import pytest
 
 from tests.writers import eeg, set_pair
+from tinnibench._support.files import digest
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.readers.source import FileSource
 from tinnibench.datasets.readers.stretch import Stretch
-from tinnibench.files import digest
-from tinnibench.workspace import Workspace
 
 
 def with_beeps(path, *seconds):

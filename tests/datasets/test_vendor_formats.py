@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 from tests import vendor_writers as writers
 from tests.vendor_writers import xdf, xdf_markers, xdf_stream
 from tests.writers import load
+from tinnibench._support.workspace import Workspace
+from tinnibench.config.overrides import parse_override
 from tinnibench.datasets.readers import ant, xdf_clock
 from tinnibench.datasets.readers.contents import ReadOptions
 from tinnibench.datasets.readers.formats import READERS, files_of, recordings_among, suffix
 from tinnibench.datasets.readers.source import FileSource
 from tinnibench.errors import UserError
-from tinnibench.sweeps.overrides import parse_override
-from tinnibench.workspace import Workspace
 
 NAMES = ("Fp1", "Fp2", "Cz", "O1")
 DATA = np.random.default_rng(0).normal(scale=20, size=(4, 12 * 128))

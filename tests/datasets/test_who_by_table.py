@@ -12,7 +12,7 @@ from tests.support import configured
 from tests.writers import cohort, eeg, write
 from tinnibench.datasets.folder import Folder
 from tinnibench.errors import UserError
-from tinnibench.study.labels import label_cohort
+from tinnibench.sources.labels import label_cohort
 
 SIX = range(1, 7)
 CLASS_FOLDERS = [f"{'tinnitus' if n <= 3 else 'control'}/P{n:02}" for n in SIX]

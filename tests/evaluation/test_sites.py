@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 from tests.support import configured, outcome, rows_of
 from tests.writers import gaussian_table, two_groups
 from tinnibench.evaluation.splits import Loso
-from tinnibench.reports import methods
+from tinnibench.reports import methods_paragraph
 from tinnibench.reports.figures.run import draw
 
 
@@ -45,7 +45,7 @@ def test_each_dataset_has_its_score_and_they_have_a_summary_and_a_forest_plot(fo
         assert metrics[f"auroc_in_{name}"] == pytest.approx(expected)
     low, high = sorted([metrics["auroc_in_a"], metrics["auroc_in_b"]])
     assert 0.8 < low <= metrics["auroc_random_effects"] <= high
-    assert "compared within each dataset: a, AUROC" in methods.paragraph(result.record)
+    assert "compared within each dataset: a, AUROC" in methods_paragraph.paragraph(result.record)
     draw(result.record, folder, folder / "figures")
     assert (folder / "figures/forest.png").is_file()
 

@@ -10,21 +10,21 @@ from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
 
 from tests.support import SMALL, configured, outcome, rows_of
+from tinnibench._support.settings import Component
+from tinnibench._support.workspace import Workspace
 from tinnibench.checks import check_no_leak
+from tinnibench.config.options import Options
 from tinnibench.errors import UserError
 from tinnibench.evaluation.folds import FixedTable, evaluate
 from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.splits import EpochLoo, Fold, Loso, SubjectKFold
 from tinnibench.evaluation.steps import Steps
 from tinnibench.evaluation.tuning import Tune, Tuner
-from tinnibench.features.tables import Table
+from tinnibench.features.fold_tables import Table
 from tinnibench.models import networks
-from tinnibench.settings import Component
+from tinnibench.runs.cross_validation import cross_validate
 from tinnibench.statistics.decisions import by_row, by_subject
 from tinnibench.statistics.metrics import value
-from tinnibench.study.validation import cross_validate
-from tinnibench.sweeps.options import Options
-from tinnibench.workspace import Workspace
 
 
 class Spy:

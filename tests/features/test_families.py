@@ -6,11 +6,11 @@ from scipy.stats import norm
 
 from tests.support import RECORDING_FEATURES, SMALL, configured, epochs_of, outcome, preparation, score
 from tests.writers import eeg, write
+from tinnibench._support.workspace import Workspace
 from tinnibench.evaluation.splits import SubjectKFold
 from tinnibench.evaluation.steps import entropy_ranking
 from tinnibench.features.spectra import BandPower, Psd, Rhythm
-from tinnibench.study.validation import cross_validate
-from tinnibench.workspace import Workspace
+from tinnibench.runs.cross_validation import cross_validate
 
 COHORT = ("condition=eyes_closed", "dataset.seconds=40", "preprocess.reject=null")
 EFFECTS = {

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from tests.support import BACKBONES, SMALL, mean_score, outcome, score
-from tinnibench.sweeps.options import Options
+from tinnibench.config.options import Options
 
 MODELS = [name for name in Options().files("model") if name != "dummy"]
 

@@ -7,9 +7,9 @@ import pytest
 
 from tests.support import configured, outcome
 from tests.writers import eeg, write
+from tinnibench._support.workspace import Workspace
 from tinnibench.preprocessing.settings import Band
-from tinnibench.study.plan import plan_description, prepared
-from tinnibench.workspace import Workspace
+from tinnibench.runs.plan import plan_description, prepared
 
 WIDE = ("preprocess.lowpass=90", "preprocess.reject=null", "features=bandpower", "figures=false")
 MAINS = (*WIDE, "preprocess.notch=mains")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.support import SMALL, first_epochs, outcome
+from tinnibench.config.options import Options
 from tinnibench.preprocessing import filters
-from tinnibench.sweeps.options import Options
 
 EXTRAS = {
     "balaji2026": "gedai",

@@ -72,7 +72,6 @@ def test_the_released_environment_variables_take_effect(cli, tmp_path, monkeypat
 def test_the_released_partition_variable_reaches_the_launcher(monkeypatch):
     pytest.importorskip("submitit")
     from hydra import compose, initialize_config_dir
-
     from tinnibench.folders import shipped
 
     monkeypatch.setenv("TINNIBENCH_PARTITION", "short")

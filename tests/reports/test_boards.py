@@ -13,7 +13,7 @@ from sklearn.metrics import roc_curve
 import tinnibench
 from tests.support import SMALL, mlflow_runs, outcome
 from tests.writers import gaussian_table, two_groups
-from tinnibench.reports import methods
+from tinnibench.reports import methods_paragraph
 from tinnibench.reports.figures.roc import roc_figure
 from tinnibench.statistics.decisions import Decisions
 
@@ -206,5 +206,5 @@ def test_with_four_classes_each_pair_has_its_auroc(cli, store, tmp_path):
     assert row["auroc_left_vs_right_ci_low"] < 0.5
     assert "not shown to be above chance: both vs left, both vs right, left vs right" in row["warnings"]
     assert "0.25 for balanced_accuracy" in text
-    assert "left vs right" in methods.paragraph(store.records()[0])
+    assert "left vs right" in methods_paragraph.paragraph(store.records()[0])
     assert rows(cli, "--metric", "epoch_accuracy")[0]["chance"] == 0.25

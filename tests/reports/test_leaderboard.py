@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from tinnibench.reports.tables import markdown
+from tinnibench.reports.rendering import markdown
 from tinnibench.tracking.store import Store
 
 

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlparse
 import pytest
 
 from tests.support import COMMAND, answers, free_port, mlflow_runs, running, wait_for
-from tinnibench.files import members
+from tinnibench._support.files import members
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 

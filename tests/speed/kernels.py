@@ -3,10 +3,10 @@
 import numpy as np
 
 from tests.support import first_epochs, preparation
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.channels import make_info
 from tinnibench.features.microstates import kmeans
 from tinnibench.preprocessing.settings import Band
-from tinnibench.workspace import Workspace
 
 FOLDS = 80
 HERTZ = 8 + (np.arange(3) + 0.5) * 5 / 3

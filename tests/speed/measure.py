@@ -8,7 +8,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from tinnibench.threads import ONE_THREAD
+from tinnibench._support.threads import ONE_THREAD
 
 
 @dataclass

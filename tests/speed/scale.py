@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tests.speed.measure import tinnibench
-from tinnibench.files import digest
+from tinnibench._support.files import digest
 from tinnibench.tracking.store import Store
 
 ONE = ("condition=eyes_closed", "figures=false")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tinnibench.evaluation.calibration_groups import group_test_rates
+from tinnibench.calibration.group_tests import group_test_rates
 from tinnibench.statistics.blocked_groups import compare_within, correlate_within, without_block_effects
 
 SITES = np.array(list("N" * 9 + "S" * 8 + "E" * 3 + "W" * 2))

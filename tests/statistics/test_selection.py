@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tinnibench.evaluation import calibration
+from tinnibench.calibration import study as calibration
 from tinnibench.statistics.decisions import decisions
 from tinnibench.statistics.selection import corrected_winner, max_statistic_p, p_against_best, resample
 

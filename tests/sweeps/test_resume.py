@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 
 from tests.support import COMMAND, SMALL, mlflow_runs, running, same_predictions, wait_for
 from tests.writers import cohort, eeg, write
-from tinnibench.cache import Cache
+from tinnibench._support.cache import Cache
 from tinnibench.features.spectra import BandPower
 from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.tracking.store import Store

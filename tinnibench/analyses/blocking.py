@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.evaluation.rows import Rows
 from tinnibench.statistics.blocked_groups import compare_within, correlate_within
 from tinnibench.statistics.groups import compare, correlate, fdr

@@ -9,14 +9,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.cluster.hierarchy import fcluster, linkage
 
+from tinnibench._support.arrays import Array
+from tinnibench._support.plotting import MARKERS, colour, dots, matrix, panels
 from tinnibench.analyses.blocking import is_blocked
 from tinnibench.analyses.sample import Results, Sample, prefix
-from tinnibench.arrays import Array
 from tinnibench.features.block import Block
 from tinnibench.features.connectivity.phase import across_trials
 from tinnibench.preprocessing.epochs import Epochs
 from tinnibench.preprocessing.settings import Band
-from tinnibench.reports.figures.style import MARKERS, colour, dots, matrix, panels
 
 _TITLES = {
     "pcc": "Pearson's r",

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tinnibench._support.arrays import Array
+from tinnibench._support.plotting import MARKERS, colour, dots, named_dots, panels
 from tinnibench.analyses.blocking import NOT_BLOCKED, correlation_notes, group_notes, joined, subgroup_notes
 from tinnibench.analyses.sample import Results, Sample
-from tinnibench.arrays import Array
 from tinnibench.datasets.covariates import attribute, different_numbers, non_number_note
 from tinnibench.errors import tell, unknown
-from tinnibench.reports.figures.style import MARKERS, colour, dots, named_dots, panels
 from tinnibench.statistics.blocks import comparable, z_scores
 
 _USUAL_COLUMNS = ("thi", "loudness")

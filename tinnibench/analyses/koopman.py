@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from tinnibench._support.arrays import Array
+from tinnibench._support.plotting import GREY, colour, panels, topographies
 from tinnibench.analyses.sample import Results, Sample
-from tinnibench.arrays import Array
 from tinnibench.features.block import Block
 from tinnibench.features.koopman.features import KoopmanModes
 from tinnibench.features.koopman.measures import hertz, reliability
 from tinnibench.preprocessing.epochs import Epochs
-from tinnibench.reports.figures.style import GREY, colour, panels, topographies
 from tinnibench.statistics.consistency import consistency
 
 _BINS = 100

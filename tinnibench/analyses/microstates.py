@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tinnibench._support.plotting import colour, dots, matrix, panels, topographies
 from tinnibench.analyses.sample import Results, Sample, prefix
 from tinnibench.features.block import Block
 from tinnibench.features.microstates.features import MicrostateMaps
 from tinnibench.features.microstates.maps import state_names
-from tinnibench.reports.figures.style import colour, dots, matrix, panels, topographies
 
 _AXES = {
     "duration_ms": "Duration (ms)",

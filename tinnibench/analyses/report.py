@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from tinnibench._support.files import atomically, write_text
+from tinnibench._support.plotting import save
+from tinnibench._support.workspace import Workspace
 from tinnibench.analyses import connectivity, general, koopman, microstates, transfer
 from tinnibench.analyses.sample import Results, take_sample
 from tinnibench.features.connectivity.entropy import TransferEntropy
@@ -15,13 +18,10 @@ from tinnibench.features.connectivity.pairs import Pcc
 from tinnibench.features.connectivity.phase import Synchrony, Wpli
 from tinnibench.features.koopman.features import KoopmanModes
 from tinnibench.features.microstates.features import Microstates
-from tinnibench.files import atomically, write_text
-from tinnibench.reports.figures.style import save
-from tinnibench.reports.tables import render
-from tinnibench.study.plan import Plan
+from tinnibench.reports.rendering import render
+from tinnibench.runs.plan import Plan
 from tinnibench.tracking.recorder import Recorder, alert_tags
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace
 
 EXPERIMENT = "tinnibench-stats"
 

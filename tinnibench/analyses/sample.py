@@ -8,24 +8,24 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.plotting import Drawing
+from tinnibench._support.workspace import Workspace, progress
 from tinnibench.analyses.blocking import Blocking, is_blocked
-from tinnibench.arrays import Array, Arrays
 from tinnibench.datasets.cohort import Entry, column_name
 from tinnibench.datasets.groups import is_control
 from tinnibench.errors import UserError
 from tinnibench.features.block import Block, Fit
 from tinnibench.features.contract import Features
-from tinnibench.features.tables import Tables
+from tinnibench.features.fold_tables import RecordingTables
 from tinnibench.preprocessing.epochs import Epochs, EpochShape, Prepared
 from tinnibench.preprocessing.settings import Band
-from tinnibench.reports.figures.style import Drawing
+from tinnibench.runs.plan import Plan, prepared, prepared_recordings
+from tinnibench.sources.contract import FeatureTables
+from tinnibench.sources.preparation import Preparation
 from tinnibench.statistics.blocked_groups import without_block_effects
 from tinnibench.statistics.groups import compare
-from tinnibench.study.plan import Plan, prepared, prepared_recordings
-from tinnibench.study.preparation import Preparation
-from tinnibench.study.source import FeatureTables
 from tinnibench.tracking.alerts import Alert
-from tinnibench.workspace import Workspace, progress
 
 
 @dataclass
@@ -81,7 +81,7 @@ class Sample:
     @property
     def feature_sets(self) -> list[tuple[Features, list[Block]]]:
         """Each family of features with its blocks. A table of features has none."""
-        return self.tables.sets if isinstance(self.tables, Tables) else []
+        return self.tables.sets if isinstance(self.tables, RecordingTables) else []
 
     @cached_property
     def frame(self) -> pd.DataFrame:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tinnibench._support.arrays import Array
+from tinnibench._support.plotting import dots, panels
 from tinnibench.analyses.sample import Results, Sample
-from tinnibench.arrays import Array
 from tinnibench.features.block import Block
 from tinnibench.features.koopman.reductions import covariance
 from tinnibench.features.microstates.kmeans import explained_variance, gfp_peaks
 from tinnibench.features.microstates.maps import carry
 from tinnibench.preprocessing.epochs import Epochs
-from tinnibench.reports.figures.style import dots, panels
 
 
 def _figure(sample: Sample, homes: list[str], shares: Array) -> Figure:

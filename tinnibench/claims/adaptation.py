@@ -5,14 +5,14 @@ import math
 from collections import Counter
 from typing import Any
 
-from tinnibench.config import RunConfig
+from tinnibench._support.workspace import Workspace
+from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.channels import standard_name
 from tinnibench.features.contract import build_features
 from tinnibench.features.from_table import TableColumns
-from tinnibench.study.labels import conditions, label_cohort
-from tinnibench.study.plan import needs_recordings
-from tinnibench.study.survey import take_survey
-from tinnibench.workspace import Workspace
+from tinnibench.runs.plan import needs_recordings
+from tinnibench.sources.labels import conditions, label_cohort
+from tinnibench.sources.survey import take_survey
 
 _GOOD_SHARE = 0.75  # of a recording that is taken to survive the rejection of epochs
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.stats import binomtest
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.claims.papers import Claim, Cohort
 from tinnibench.claims.printed import Finding, bounds, rounds_to
 from tinnibench.errors import listed

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from tinnibench._support.files import digest, read_json, write_json
+from tinnibench._support.severity import Severity
+from tinnibench._support.workspace import Workspace
 from tinnibench.analyses import general, koopman
 from tinnibench.analyses.sample import Results, take_sample
 from tinnibench.claims.papers import Claim, Paper
@@ -15,15 +18,12 @@ from tinnibench.claims.trials import Trial
 from tinnibench.claims.verdicts import Estimate
 from tinnibench.errors import UserError, unknown
 from tinnibench.features.koopman.features import KoopmanModes
-from tinnibench.files import digest, read_json, write_json
-from tinnibench.severity import Severity
+from tinnibench.runs.plan import Plan, plan_description
 from tinnibench.statistics.decisions import PROTOCOLS
-from tinnibench.study.plan import Plan, plan_description
 from tinnibench.sweeps.expand import Run
 from tinnibench.tracking.alerts import Alert
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,18 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from tinnibench._support.workspace import Workspace, progress
 from tinnibench.claims import evidence
 from tinnibench.claims.papers import Claim, Paper
 from tinnibench.claims.trials import Trial
+from tinnibench.config.options import Options
 from tinnibench.errors import MissingData, UserError, tell
 from tinnibench.reports.selection import newest
-from tinnibench.study.plan import plan_unchecked
+from tinnibench.runs.plan import plan_unchecked
 from tinnibench.sweeps.expand import Run, Sweep
-from tinnibench.sweeps.options import Options
-from tinnibench.sweeps.runner import Report, run_sweep
+from tinnibench.sweeps.runner import SweepLog, run_sweep
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace, progress
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Gathered:
     """By paper and claim."""
     waiting: set[tuple[str, str]] = field(default_factory=set)
     """Claims whose data are here, but not their runs."""
-    report: Report = field(default_factory=Report)
+    report: SweepLog = field(default_factory=SweepLog)
 
 
 def design(

@@ -7,11 +7,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tinnibench._support.settings import Settings
+from tinnibench._support.yaml_files import read_yaml
+from tinnibench.config.options import merged
 from tinnibench.errors import UserError, unknown
-from tinnibench.settings import Settings
 from tinnibench.statistics.metrics import METRICS
-from tinnibench.sweeps.options import merged
-from tinnibench.yaml_files import read_yaml
 
 Kind = Literal["score", "difference", "correlation", "consistency"]
 

@@ -8,17 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tinnibench._support.workspace import Workspace
 from tinnibench.claims.gathering import Gathered, design, gather
 from tinnibench.claims.papers import paper_files, read_paper
 from tinnibench.claims.report import summarise
 from tinnibench.claims.trials import Designer
+from tinnibench.config.options import Options
+from tinnibench.config.recipes import experiment_folders
 from tinnibench.errors import MissingData, UserError, tell, unknown
 from tinnibench.sweeps.expand import for_hydra, parsed
-from tinnibench.sweeps.options import Options
-from tinnibench.sweeps.recipes import experiment_folders
-from tinnibench.sweeps.runner import Report
+from tinnibench.sweeps.runner import SweepLog
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Request:
 @dataclass(frozen=True)
 class Review:
     papers: list[dict[str, Any]]
-    report: Report
+    report: SweepLog
     problems: list[UserError]
     """Why claims could not be tested, other than for want of a download."""
 

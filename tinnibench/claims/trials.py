@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from tinnibench._support.files import digest
+from tinnibench._support.workspace import Workspace
 from tinnibench.claims.adaptation import adapt
 from tinnibench.claims.papers import Claim, Paper
-from tinnibench.config import EXECUTION, RunConfig
-from tinnibench.files import digest
-from tinnibench.study.labels import data_key, label_cohort
+from tinnibench.config.options import Options
+from tinnibench.config.overrides import argument
+from tinnibench.config.recipes import Grid, Recipe, load_recipe, recipe_files
+from tinnibench.config.run_config import EXECUTION, RunConfig
+from tinnibench.sources.labels import data_key, label_cohort
 from tinnibench.sweeps.expand import Run, runs_of
-from tinnibench.sweeps.options import Options
-from tinnibench.sweeps.overrides import argument
-from tinnibench.sweeps.recipes import Grid, Recipe, load_recipe, recipe_files
-from tinnibench.workspace import Workspace
 
 PUBLISHED = "as published"
 _DATASETS = ("dataset", "test_dataset", "pool")

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from tinnibench._support.files import write_text
 from tinnibench.errors import UserError
-from tinnibench.files import write_text
 
 
 def add_config_dir(parser: argparse.ArgumentParser) -> None:

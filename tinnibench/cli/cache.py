@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.cache import Cache
-    from tinnibench.folders import cache_folder, cache_limit
+    from tinnibench._support.cache import Cache
+    from tinnibench._support.folders import cache_folder, cache_limit
 
     cache = Cache(cache_folder())
     if arguments.action == "clear":

@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.evaluation.calibration import calibrate
+    from tinnibench._support.workspace import Workspace
+    from tinnibench.calibration.study import calibrate
     from tinnibench.reports.calibration import as_text
-    from tinnibench.reports.tables import render
-    from tinnibench.workspace import Workspace
+    from tinnibench.reports.rendering import render
 
     if arguments.cohorts < 1:
         raise UserError("--cohorts must be 1 or more.")

@@ -40,14 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from tinnibench._support.workspace import Workspace
     from tinnibench.cli.run import conclude
-    from tinnibench.reports.tables import interval, render
+    from tinnibench.reports.rendering import interval, render
     from tinnibench.sweeps.expand import Sweep, expand
     from tinnibench.sweeps.runner import run_sweep
     from tinnibench.tracking.alerts import labels_of
     from tinnibench.tracking.record import DATA_KINDS
     from tinnibench.tracking.store import Store
-    from tinnibench.workspace import Workspace
 
     tell("Simulating 60 people at one site and 40 at another, and cross-validating five times.")
     runs = [expand([*_COMMON, f"seed={arguments.seed}", *own]).runs[0] for _, _, own in _STORY]

@@ -17,8 +17,8 @@ from tinnibench.cli.arguments import add_settings
 from tinnibench.errors import UserError, listed, tell
 
 if TYPE_CHECKING:
-    from tinnibench.config import RunConfig
-    from tinnibench.study.export import Export
+    from tinnibench.config.run_config import RunConfig
+    from tinnibench.sources.export import Export
 
 _FEATURE_AXES = ("preprocess", "band", "states", "features", "rows", "seed", "condition")
 _MODEL_AXES = ("model", "cv", "tune", "steps", "controls", "permutations", "subject_weights", "class_weights")
@@ -55,7 +55,7 @@ def _check_out(out: Path, config: "RunConfig") -> None:
 
 def _command(out: Path, exported: "Export", target: str) -> str:
     """The command that scores the file."""
-    from tinnibench.sweeps.overrides import argument
+    from tinnibench.config.overrides import argument
 
     columns = ["*/*"] if all("/" in name for name in exported.features) else exported.features
     words = ["tinnibench", "run", "dataset=table", f"dataset.path={out}", argument("features.columns", columns)]
@@ -68,13 +68,13 @@ def _command(out: Path, exported: "Export", target: str) -> str:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from tinnibench._support.workspace import Workspace
     from tinnibench.datasets.feature_table.sidecar import sidecar_of, write_sidecar
     from tinnibench.datasets.feature_table.writing import check_destination, write_table
-    from tinnibench.study.export import export, open_for_export
+    from tinnibench.sources.export import export, open_for_export
     from tinnibench.sweeps.expand import describing
     from tinnibench.sweeps.runner import tell_findings, tell_notes
     from tinnibench.tracking.params import flat_params
-    from tinnibench.workspace import Workspace
 
     check_destination(arguments.out)
     config = describing(arguments.overrides, arguments.config_dir)[0].config

@@ -18,10 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.config import component
+    from tinnibench.config.options import Options
+    from tinnibench.config.run_config import component
     from tinnibench.datasets.public.adapters import Public
     from tinnibench.datasets.public.download import fetch
-    from tinnibench.sweeps.options import Options
 
     options = Options(tuple(arguments.config_dir))
     datasets = {name: component(options.load("dataset", name), "dataset").build("dataset") for name in arguments.names}

@@ -19,13 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.files import atomically
+    from tinnibench._support.files import atomically
+    from tinnibench._support.workspace import progress
     from tinnibench.reports.figures.run import draw, draw_for_store
     from tinnibench.reports.figures.stored import has_current_figures
     from tinnibench.reports.selection import select
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
-    from tinnibench.workspace import progress
 
     if arguments.format != "png" and not arguments.out:
         raise UserError("The store keeps PNG files, which MLflow can show. Add --out DIR.")

@@ -21,7 +21,7 @@ from tinnibench.cli.arguments import add_output, add_settings, emit
 from tinnibench.errors import listed, tell
 
 if TYPE_CHECKING:
-    from tinnibench.study.file_table import Draft
+    from tinnibench.sources.file_table import Draft
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _text(report: dict[str, Any], each: bool) -> str:
     from tinnibench.cli.covariate_lines import audit_heading, covariate_lines
-    from tinnibench.reports.tables import plain, render
+    from tinnibench.reports.rendering import plain, render
     from tinnibench.tracking.record import DATA_KINDS
 
     def counts(key: str, unit: str = "") -> str:
@@ -86,10 +86,10 @@ def _draft_message(draft: "Draft", path: Path) -> str:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.study.file_table import write_file_table
-    from tinnibench.study.inspection import inspect
+    from tinnibench._support.workspace import Workspace
+    from tinnibench.sources.file_table import write_file_table
+    from tinnibench.sources.inspection import inspect
     from tinnibench.sweeps.expand import describing
-    from tinnibench.workspace import Workspace
 
     config = describing(arguments.overrides, arguments.config_dir)[0].config
     if arguments.write_table:

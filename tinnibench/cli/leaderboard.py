@@ -74,11 +74,11 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 
 def _test(boards: "list[Board]", permutations: int) -> int:
     """Test each board that can be, and give the exit status."""
-    from tinnibench.reports.tables import plain
+    from tinnibench._support.workspace import Workspace
+    from tinnibench.reports.rendering import plain
     from tinnibench.statistics.metrics import METRICS
     from tinnibench.sweeps.board_test import run_board_test
     from tinnibench.tracking.store import Store
-    from tinnibench.workspace import Workspace
 
     if boards[0].metric not in METRICS:
         raise UserError(

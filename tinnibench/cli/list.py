@@ -13,12 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.sweeps.options import GROUPS, Options, default_choices, summary
-    from tinnibench.sweeps.recipes import recipe_files
+    from tinnibench.config.options import GROUPS, Options, default_choices, summary
+    from tinnibench.config.recipes import recipe_files
 
     options, defaults = Options(tuple(arguments.config_dir)), default_choices()
     if arguments.settings:
-        from tinnibench.sweeps.reference import as_markdown
+        from tinnibench.config.reference import as_markdown
 
         print(as_markdown(options).rstrip())
         return 0

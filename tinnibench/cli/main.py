@@ -7,8 +7,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from tinnibench._support.threads import ONE_THREAD
 from tinnibench.errors import UserError, unknown
-from tinnibench.threads import ONE_THREAD
 from tinnibench.version import __version__
 
 COMMANDS = (

@@ -16,19 +16,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.reports import methods
+    from tinnibench.reports import methods_paragraph
     from tinnibench.reports.selection import read_history, select
     from tinnibench.tracking.store import Store
 
     store = Store()
     record = read_history(store).of(store.find(arguments.run)) if arguments.run else select(store)[-1]
     parts = {
-        "methods": methods.paragraph(record),
-        "checklist": methods.checklist(record),
-        "references": methods.references(record),
+        "methods": methods_paragraph.paragraph(record),
+        "checklist": methods_paragraph.checklist(record),
+        "references": methods_paragraph.references(record),
     }
     emit(
-        json.dumps(parts, indent=1, ensure_ascii=False) if arguments.format == "json" else methods.as_markdown(record),
+        json.dumps(parts, indent=1, ensure_ascii=False)
+        if arguments.format == "json"
+        else methods_paragraph.as_markdown(record),
         arguments.out,
     )
     return 0

@@ -19,7 +19,7 @@ from tinnibench.errors import UserError, tell
 
 if TYPE_CHECKING:
     from tinnibench.sweeps.expand import Sweep
-    from tinnibench.sweeps.runner import Report
+    from tinnibench.sweeps.runner import SweepLog
 
 _ROWS_SHOWN = 25
 
@@ -33,12 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from tinnibench._support.workspace import Workspace
+    from tinnibench._support.yaml_files import to_yaml
     from tinnibench.reports import controls
     from tinnibench.sweeps.expand import expand
     from tinnibench.sweeps.runner import run_sweep
     from tinnibench.tracking.store import Store
-    from tinnibench.workspace import Workspace
-    from tinnibench.yaml_files import to_yaml
 
     sweep = expand(arguments.overrides, arguments.multirun, arguments.config_dir, arguments.config)
     if arguments.cfg:
@@ -54,7 +54,7 @@ def main(arguments: argparse.Namespace) -> int:
     return conclude(report)
 
 
-def _leaderboards(report: "Report") -> str:
+def _leaderboards(report: "SweepLog") -> str:
     """The sweep's own rows. Their statistics count all else in the store that was tried on the same subjects."""
     from tinnibench.reports.leaderboard import as_text, rank
     from tinnibench.reports.selection import History, read_history
@@ -70,9 +70,9 @@ def _leaderboards(report: "Report") -> str:
 
 
 def _dry_run(sweep: "Sweep") -> int:
+    from tinnibench._support.workspace import Workspace
     from tinnibench.sweeps.runner import announce, preflight
     from tinnibench.tracking.store import Store
-    from tinnibench.workspace import Workspace
 
     report, store = preflight(sweep.runs, Workspace()), Store()
     announce(report)
@@ -84,7 +84,7 @@ def _dry_run(sweep: "Sweep") -> int:
     return 2 if report.failures else 0
 
 
-def conclude(report: "Report") -> int:
+def conclude(report: "SweepLog") -> int:
     """Say what went wrong, and give the exit status."""
     told = {note for _, plan in report.plans for note in (*plan.source.labelled.cohort.notes, *plan.notes)}
     told |= {alert.text for record in report.records for alert in record.serious_alerts}  # they stand with the scores

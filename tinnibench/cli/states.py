@@ -23,12 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from tinnibench._support.workspace import Workspace, progress
     from tinnibench.errors import UserError
     from tinnibench.features.microstates import choice
-    from tinnibench.reports.tables import render
-    from tinnibench.study.plan import needs_recordings, plan_description, prepared_recordings
+    from tinnibench.reports.rendering import render
+    from tinnibench.runs.plan import needs_recordings, plan_description, prepared_recordings
     from tinnibench.sweeps.expand import describing
-    from tinnibench.workspace import Workspace, progress
 
     config = describing(arguments.overrides, arguments.config_dir)[0].config
     if config.on_table:

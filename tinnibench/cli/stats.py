@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _of_methods(arguments: argparse.Namespace) -> _Comparison:
-    from tinnibench.analyses import methods
+    from tinnibench.analyses import method_comparison as methods
     from tinnibench.reports.leaderboard import stored_boards
     from tinnibench.tracking.alerts import caption_of
     from tinnibench.tracking.store import Store
@@ -77,17 +77,17 @@ def _of_methods(arguments: argparse.Namespace) -> _Comparison:
 
 
 def _of_groups(arguments: argparse.Namespace, run: "Run") -> _Comparison:
+    from tinnibench._support.workspace import Workspace
     from tinnibench.analyses.report import analyse
-    from tinnibench.study.plan import plan_description
-    from tinnibench.sweeps.runner import Report, announce
+    from tinnibench.runs.plan import plan_description
+    from tinnibench.sweeps.runner import SweepLog, announce
     from tinnibench.tracking.alerts import caption_of
     from tinnibench.tracking.params import flat_params
     from tinnibench.tracking.record import data_caption
-    from tinnibench.workspace import Workspace
 
     workspace = Workspace()
     plan = plan_description(run.config, workspace)
-    announce(Report([(run, plan)]))
+    announce(SweepLog([(run, plan)]))
     labelled, params = plan.source.labelled, flat_params(plan.config.tree())
     params = {
         key: value for key, value in params.items() if key.partition(".")[0] not in ("model", "cv", "tune", "steps")
@@ -107,7 +107,7 @@ def _cells(table: "pd.DataFrame") -> list[dict[str, Any]]:
 
 def _groups_text(found: _Comparison, form: str) -> str:
     """The smallest p values."""
-    from tinnibench.reports.tables import section
+    from tinnibench.reports.rendering import section
 
     table = found.results.tables["group_tests"]
     hidden = [name for name in table if name.startswith(("sd_", "n_")) or name in ("warning", "effect_se")]
@@ -118,8 +118,8 @@ def _groups_text(found: _Comparison, form: str) -> str:
 
 def _methods_text(found: _Comparison, form: str) -> str:
     """The leaderboard's test, and apart from it the reproduced ones."""
-    from tinnibench.analyses.methods import AGAINST_BEST
-    from tinnibench.reports.tables import section
+    from tinnibench.analyses.method_comparison import AGAINST_BEST
+    from tinnibench.reports.rendering import section
 
     methods, tests = found.results.tables["methods"], found.results.tables["method_tests"]
     columns = ["method", "auroc", "auroc_ci_low", "auroc_ci_high", "p_against_best", "seconds", "serious_warnings"]
@@ -139,7 +139,7 @@ def _methods_text(found: _Comparison, form: str) -> str:
 def _as_text(found: _Comparison, form: str) -> str:
     """For other programs the first table whole; for people, its gist."""
     from tinnibench.analyses.report import with_context
-    from tinnibench.reports.tables import render
+    from tinnibench.reports.rendering import render
 
     if form not in ("csv", "json"):
         return _methods_text(found, form) if "methods" in found.results.tables else _groups_text(found, form)
@@ -150,8 +150,8 @@ def _as_text(found: _Comparison, form: str) -> str:
 
 
 def _deliver(arguments: argparse.Namespace, run: "Run | None", out: Path | None) -> int:
+    from tinnibench._support.files import digest
     from tinnibench.analyses import report
-    from tinnibench.files import digest
     from tinnibench.tracking.store import Store
 
     found, store = _of_groups(arguments, run) if run else _of_methods(arguments), Store()

@@ -9,9 +9,9 @@ import shlex
 from collections.abc import Collection
 from pathlib import Path
 
+from tinnibench._support.files import members
 from tinnibench.datasets.readers.formats import files_of
 from tinnibench.errors import UserError
-from tinnibench.files import members
 
 _LARGEST_POINTER_BYTES = 32 * 1024
 _POINTER = re.compile(rb"[\w./\\-]*annex[/\\]objects[/\\]")

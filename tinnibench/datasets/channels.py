@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.errors import UserError, listed, unknown
 
 STANDARD = "colin27_1005"

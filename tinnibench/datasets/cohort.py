@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol
 from pydantic import Field
 from typing_extensions import TypeVar
 
-from tinnibench.arrays import Array
-from tinnibench.cache import Cache
+from tinnibench._support.arrays import Array
+from tinnibench._support.cache import Cache
+from tinnibench._support.settings import Settings
 from tinnibench.errors import UserError, listed
-from tinnibench.settings import Settings
 
 Span = tuple[int, int]
 DataKind = Literal["tinnitus", "other", "simulated"]

@@ -12,7 +12,7 @@ from typing import Literal
 
 from tinnibench.datasets.covariate_headers import FEMALE_WORDS, MALE_WORDS, UNITS_PER_YEAR, plain_words
 from tinnibench.datasets.separators import GROUPED, grouped_number, may_hold_thousands
-from tinnibench.datasets.tables import is_error
+from tinnibench.datasets.spreadsheets import is_error
 
 Value = float | str | None
 

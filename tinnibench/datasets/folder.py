@@ -20,8 +20,8 @@ from tinnibench.datasets.participants import TABLE_OF_FILES, header_names, is_pa
 from tinnibench.datasets.readers import bare
 from tinnibench.datasets.readers.formats import READERS, suffix
 from tinnibench.datasets.readers.source import FileSource
+from tinnibench.datasets.spreadsheets import Row, is_workbook
 from tinnibench.datasets.stretched import Stretched
-from tinnibench.datasets.tables import Row, is_workbook
 from tinnibench.datasets.who.draft import draft
 from tinnibench.datasets.who.identify import identify, joining_patterns
 from tinnibench.datasets.who.paths import split_paths

@@ -4,9 +4,9 @@ import os
 from collections.abc import Collection
 from pathlib import Path, PurePath
 
+from tinnibench._support.files import natural
 from tinnibench.datasets.readers.formats import recordings_among, suffix
 from tinnibench.errors import UserError
-from tinnibench.files import natural
 
 _IGNORED_FOLDERS = {"__macosx", "derivatives", "sourcedata", "$recycle.bin"}
 

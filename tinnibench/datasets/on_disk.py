@@ -22,7 +22,7 @@ from tinnibench.datasets.public.unread import (
     unread_note,
 )
 from tinnibench.datasets.readers.contents import ReadOptions
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.unread_files import unread_notes, unread_recordings
 from tinnibench.errors import MissingData, UserError, listed
 

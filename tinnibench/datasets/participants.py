@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tinnibench.datasets.cohort import Cohort, Conflict, Exclusion, column_name
-from tinnibench.datasets.tables import Row, find_header, grids_by_delimiter, is_workbook, read_sheets, read_table
+from tinnibench.datasets.spreadsheets import Row, find_header, grids_by_delimiter, is_workbook, read_sheets, read_table
 from tinnibench.errors import UserError, listed, unknown
 
 USUAL_NAMES = {

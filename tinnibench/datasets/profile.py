@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy.signal import welch
 
-from tinnibench.arrays import Array, Arrays
-from tinnibench.cache import Cache, code_fingerprint
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.files import digest
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Recording, Signal, Source
 from tinnibench.datasets.quality import amplitude, screen
 from tinnibench.datasets.reading_notes import ReadingKind, kind_of
 from tinnibench.datasets.signature import STORED, Signature, signature
 from tinnibench.datasets.sketch import sketch
 from tinnibench.errors import UserError
-from tinnibench.files import digest
-from tinnibench.workspace import Workspace
 
 _OCCIPITAL = ("O1", "O2", "Oz")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import detrend
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import Signal, Span
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed

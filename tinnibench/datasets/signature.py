@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.datasets.cohort import Signal
 
 STORED = ("signature_channels", "signature_covariances", "signature_spectrum")

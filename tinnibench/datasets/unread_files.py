@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from tinnibench._support.files import natural
 from tinnibench.datasets.listing import find_files
 from tinnibench.datasets.public.unread import other_archives, unread_note
 from tinnibench.datasets.public.zipped import may_add_recordings
 from tinnibench.datasets.readers.formats import READERS, companions_of, exported_originals, is_recording, suffix
 from tinnibench.errors import UserError, listed
-from tinnibench.files import natural
 
 _UNSUPPORTED_FORMATS = {
     ".acq": "BIOPAC",

@@ -8,16 +8,16 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Person
 from tinnibench.evaluation.learner import Learner, Scored
 from tinnibench.evaluation.protocol import Breach, breaches
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.features.block import Influence
-from tinnibench.features.tables import Table
+from tinnibench.features.fold_tables import Table
 from tinnibench.statistics.decisions import Decisions, decisions
-from tinnibench.workspace import Workspace
 
 
 class FoldTables(Protocol):

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.notes import Note, NoteKind
+from tinnibench._support.settings import Component
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rescaling import ScoreScale
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.steps import Steps
-from tinnibench.features.tables import Table
-from tinnibench.notes import Note, NoteKind
-from tinnibench.settings import Component
+from tinnibench.features.fold_tables import Table
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.workspace import progress
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold, Scheme, SubjectKFold
-from tinnibench.workspace import progress
 
 
 class SharedShuffles(NamedTuple):

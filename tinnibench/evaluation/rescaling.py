@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.notes import Note, NoteKind
 from tinnibench.errors import listed
-from tinnibench.notes import Note, NoteKind
 from tinnibench.statistics.auroc import Auroc, overall_auroc, pair_auroc
 from tinnibench.statistics.decisions import Decisions, by_row, by_subject
 from tinnibench.statistics.intervals import dependence_factor, proportion_interval, summarise

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.settings import Settings
 from tinnibench.errors import UserError, listed
 from tinnibench.evaluation.rows import Rows
-from tinnibench.settings import Settings
 
 
 @dataclass(frozen=True)

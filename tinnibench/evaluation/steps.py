@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 from sklearn.decomposition import PCA
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.settings import Settings
 from tinnibench.errors import UserError
-from tinnibench.features.tables import Table
-from tinnibench.settings import Settings
+from tinnibench.features.fold_tables import Table
 
 
 def entropy_ranking(values: Array, y: Array) -> Array:

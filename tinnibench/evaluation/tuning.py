@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
+from tinnibench._support.notes import Note, NoteKind
+from tinnibench._support.settings import Settings
 from tinnibench.errors import UserError, listed
 from tinnibench.evaluation.learner import Learner, Scored
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold, SubjectKFold
-from tinnibench.features.tables import Table
-from tinnibench.notes import Note, NoteKind
+from tinnibench.features.fold_tables import Table
 from tinnibench.preprocessing.settings import Band
-from tinnibench.settings import Settings
 from tinnibench.statistics.decisions import by_subject, decisions
 from tinnibench.statistics.metrics import value
 

@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from tinnibench.arrays import Arrays
-from tinnibench.cache import Cache, code_fingerprint
+from tinnibench._support.arrays import Arrays
+from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.files import digest
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Person
 from tinnibench.errors import UserError, listed
 from tinnibench.features.contract import Columns, Features, FittedFeatures
-from tinnibench.files import digest
 from tinnibench.preprocessing.epochs import EpochShape, Prepared
 from tinnibench.preprocessing.settings import Band
-from tinnibench.workspace import Workspace
 
 _SECONDS = "_seconds"
 FOLD_BYTES = 400 * 2**20

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.settings import Component, Settings
 from tinnibench.errors import UserError
 from tinnibench.preprocessing.epochs import Epochs, EpochShape
 from tinnibench.preprocessing.settings import Band
-from tinnibench.settings import Component, Settings
 
 Scope = Literal["train", "all", "dataset", "top_down", "subject"]
 Kind = Literal["table", "image", "signal"]

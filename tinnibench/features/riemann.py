@@ -7,7 +7,7 @@ from pyriemann.geometry.covariance import covariances
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.features.contract import Columns, FittedFeatures
 from tinnibench.features.spectra import MICROVOLTS
 from tinnibench.preprocessing.epochs import Epochs, EpochShape

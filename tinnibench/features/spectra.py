@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from scipy.signal import welch
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.errors import UserError
 from tinnibench.features.contract import Columns, Features
 from tinnibench.preprocessing.epochs import Epochs, EpochShape

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.errors import UserError, require_extra
 
 if TYPE_CHECKING:

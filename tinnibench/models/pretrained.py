@@ -10,11 +10,11 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.metaestimators import available_if
 
-from tinnibench.arrays import Array
-from tinnibench.cache import Cache
+from tinnibench._support.arrays import Array
+from tinnibench._support.cache import Cache
+from tinnibench._support.files import digest
+from tinnibench._support.folders import cache_folder
 from tinnibench.errors import UserError, unknown
-from tinnibench.files import digest
-from tinnibench.folders import cache_folder
 from tinnibench.models.networks import Network
 
 if TYPE_CHECKING:

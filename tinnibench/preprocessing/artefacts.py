@@ -5,7 +5,7 @@ import warnings
 import mne
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import STANDARD
 from tinnibench.datasets.simulator import head
 from tinnibench.errors import UserError

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.datasets.channels import make_info, positions
 from tinnibench.datasets.cohort import Signal, Source
 from tinnibench.datasets.quality import screen

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
-from tinnibench.cache import Cache, code_fingerprint
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.files import digest
 from tinnibench.datasets.channels import positions
 from tinnibench.datasets.cohort import Recording
 from tinnibench.errors import UserError
-from tinnibench.files import digest
 from tinnibench.preprocessing import filters
 from tinnibench.preprocessing.clean import clean, cut, epoch_samples
 from tinnibench.preprocessing.layout import Layout

@@ -9,7 +9,7 @@ import numpy as np
 import pywt
 from scipy import fft, signal
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.preprocessing.settings import Preprocess
 
 

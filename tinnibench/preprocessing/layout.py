@@ -7,7 +7,7 @@ from statistics import mode
 import mne
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import make_info, montage_names, positions, standard_name
 from tinnibench.datasets.profile import Profile
 from tinnibench.errors import UserError, listed

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from tinnibench._support.settings import Settings
 from tinnibench.errors import require_extra
-from tinnibench.settings import Settings
 
 
 class Preprocess(Settings):

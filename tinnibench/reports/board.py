@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tinnibench.notes import NoteKind
+from tinnibench._support.notes import NoteKind
 from tinnibench.reports.board_row import BoardRow, is_seed
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import METRICS

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
+from tinnibench._support.notes import Note, NoteKind
 from tinnibench.errors import listed
-from tinnibench.notes import Note, NoteKind
 from tinnibench.reports import breakdown
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow

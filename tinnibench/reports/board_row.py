@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
 
-from tinnibench.files import natural
+from tinnibench._support.files import natural
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.selection import Resampled, resample
 from tinnibench.tracking.alerts import Alert, labels_of

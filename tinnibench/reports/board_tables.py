@@ -5,7 +5,7 @@ from typing import Any
 from tinnibench.evaluation.scoring import pair_metric
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow
-from tinnibench.reports.tables import interval
+from tinnibench.reports.rendering import interval
 from tinnibench.tracking.alerts import labels_of
 from tinnibench.tracking.history import is_superseded
 from tinnibench.tracking.record import AXES, Record

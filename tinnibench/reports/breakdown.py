@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from tinnibench.evaluation.scoring import dataset_metric, pair_metric
-from tinnibench.reports.tables import interval
+from tinnibench.reports.rendering import interval
 from tinnibench.tracking.record import Record
 
 

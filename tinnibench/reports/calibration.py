@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from tinnibench.evaluation.calibration import BOARD_ROWS, REAL_ROWS, SMALL_BOARD_ROWS, TRUE_AUROCS, WINNER_EVERY
-from tinnibench.reports.tables import section
+from tinnibench.calibration.study import BOARD_ROWS, REAL_ROWS, SMALL_BOARD_ROWS, TRUE_AUROCS, WINNER_EVERY
+from tinnibench.reports.rendering import section
 
 Design = Mapping[str, float]
 _SCHEMES = {"kfold": "five folds", "loso": "loso", "within_site": "within sites"}

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tinnibench.reports.tables import markdown, plain, section
+from tinnibench.reports.rendering import markdown, plain, section
 
 ON_NOTHING = (
     "The recipe as published, with labels shuffled between subjects. This is what the protocol yields with no "

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tinnibench.notes import NoteKind
-from tinnibench.reports.tables import interval, section
+from tinnibench._support.notes import NoteKind
+from tinnibench.reports.rendering import interval, section
 from tinnibench.tracking.record import Record
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from tinnibench._support.files import digest
+from tinnibench._support.notes import NoteKind
 from tinnibench.errors import UserError, tell, unknown
-from tinnibench.files import digest
-from tinnibench.notes import NoteKind
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board, marking_values
 from tinnibench.reports.board_row import BoardRow, best_first, rows_of
 from tinnibench.reports.board_tables import shown_rows, whole_rows
+from tinnibench.reports.rendering import plain, render, section
 from tinnibench.reports.selection import History, choose, read_history
-from tinnibench.reports.tables import plain, render, section
 from tinnibench.statistics.decisions import PROTOCOLS
 from tinnibench.tracking.history import Settings, dataset_params, frozen, is_superseded, result_of, successor_of
 from tinnibench.tracking.record import Record

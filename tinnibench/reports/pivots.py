@@ -5,13 +5,13 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from tinnibench._support.files import natural
 from tinnibench.errors import UserError
-from tinnibench.files import natural
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow, best_first
+from tinnibench.reports.rendering import interval, render, section
 from tinnibench.reports.selection import facets
-from tinnibench.reports.tables import interval, render, section
 from tinnibench.tracking.history import dataset_params
 from tinnibench.tracking.record import DATA_KINDS, Record
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtri
 from scipy.stats import rankdata
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.statistics.decisions import Decisions
 
 _Z = float(ndtri(0.975))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.statistics import blocked_tests
 from tinnibench.statistics.blocks import block_sds, centred, comparable, indicators, z_scores
 from tinnibench.statistics.groups import by_missing_rows, choose_test, describe, fdr

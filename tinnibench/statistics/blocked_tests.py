@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.statistics.blocks import centred, indicators, rank_scores, z_scores
 
 

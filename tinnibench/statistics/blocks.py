@@ -6,7 +6,7 @@
 import numpy as np
 from scipy import stats
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 LEAST_FOR_OWN_SD = 5
 """Smaller blocks share one SD. Divided by its own, a block of two keeps only its sign, and t tests reject too often."""

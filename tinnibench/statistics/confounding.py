@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 PERMUTATIONS = 1999
 _COINCIDE = 0.02  # the share of a covariate's variance that must be left within the classes

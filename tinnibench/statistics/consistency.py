@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 RESAMPLES = 1000
 

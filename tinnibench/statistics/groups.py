@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.errors import UserError
 
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy.special import betaincinv
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.statistics.auroc import overall_auroc
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import METRICS, confusion, from_confusion, value, weighted

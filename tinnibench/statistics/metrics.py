@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
-from tinnibench.compiled import kernel
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.compiled import kernel
 from tinnibench.statistics.decisions import Decisions, target_classes
 
 METRICS = (

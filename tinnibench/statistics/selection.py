@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import weighted
 

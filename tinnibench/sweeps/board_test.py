@@ -6,24 +6,24 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.files import digest
+from tinnibench._support.threads import one_thread
+from tinnibench._support.workspace import Workspace, progress
 from tinnibench.errors import UserError
 from tinnibench.evaluation.permutation import SharedShuffles, null_scores
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
-from tinnibench.files import digest
 from tinnibench.reports.board import Board
+from tinnibench.runs.cross_validation import cross_validate, rows_and_folds
+from tinnibench.runs.plan import Plan, plan_run, prepared
 from tinnibench.statistics.decisions import by_subject
 from tinnibench.statistics.metrics import value
 from tinnibench.statistics.selection import max_statistic_p
-from tinnibench.study.plan import Plan, plan_run, prepared
-from tinnibench.study.validation import cross_validate, rows_and_folds
 from tinnibench.sweeps.expand import expand
-from tinnibench.threads import one_thread
 from tinnibench.tracking.board_tests import BoardTest, row_name, save_board_test
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace, progress
 
 _SHUFFLE_SEED = 0
 _TOLERANCE = 0.005  # another kind of processor can move a score's last digits

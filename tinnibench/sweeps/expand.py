@@ -8,16 +8,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from tinnibench.config import EXECUTION, RunConfig
+from tinnibench._support.files import digest
+from tinnibench._support.yaml_files import read_yaml
+from tinnibench.config.compose import Composer
+from tinnibench.config.options import Options
+from tinnibench.config.overrides import Override, argument, parse_override
+from tinnibench.config.recipes import load_recipe
+from tinnibench.config.run_config import EXECUTION, RunConfig
 from tinnibench.errors import UserError
-from tinnibench.files import digest
-from tinnibench.outcome import Origin
-from tinnibench.study.labels import conditions, data_key
-from tinnibench.sweeps.compose import Composer
-from tinnibench.sweeps.options import Options
-from tinnibench.sweeps.overrides import Override, argument, parse_override
-from tinnibench.sweeps.recipes import load_recipe
-from tinnibench.yaml_files import read_yaml
+from tinnibench.runs.computed import Origin
+from tinnibench.sources.labels import conditions, data_key
 
 
 @dataclass(frozen=True)

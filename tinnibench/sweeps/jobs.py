@@ -9,17 +9,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from tinnibench import pipeline
-from tinnibench.cache import Cache
+from tinnibench._support.cache import Cache
+from tinnibench._support.files import digest
+from tinnibench._support.workspace import Workspace, end_with_parent
 from tinnibench.errors import UserError
-from tinnibench.features.tables import identity
-from tinnibench.files import digest
-from tinnibench.study.labels import data_key
-from tinnibench.study.plan import Plan
+from tinnibench.features.fold_tables import identity
+from tinnibench.runs import pipeline
+from tinnibench.runs.plan import Plan
+from tinnibench.sources.labels import data_key
 from tinnibench.sweeps.expand import Run
 from tinnibench.tracking.params import flat_params
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace, end_with_parent
 
 _CHANNEL_SECONDS = 1e6  # a few minutes of work on features
 _MEMOS: dict[str, dict[str, Any]] = {}

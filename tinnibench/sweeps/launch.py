@@ -19,9 +19,9 @@ from hydra.types import HydraContext
 from joblib import effective_n_jobs
 from omegaconf.errors import OmegaConfBaseException
 
-from tinnibench.cache import Cache
+from tinnibench._support.cache import Cache
+from tinnibench._support.folders import shipped
 from tinnibench.errors import UserError, require_extra
-from tinnibench.folders import shipped
 from tinnibench.sweeps.expand import Run, Sweep
 from tinnibench.sweeps.jobs import Worker
 from tinnibench.tracking.store import Store

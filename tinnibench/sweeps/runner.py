@@ -7,23 +7,23 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from tinnibench._support.threads import one_thread
+from tinnibench._support.workspace import Workspace, progress
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Person
 from tinnibench.errors import UserError, listed, tell
-from tinnibench.reports.tables import plain
-from tinnibench.study.plan import Plan, check, plan_run
+from tinnibench.reports.rendering import plain
+from tinnibench.runs.plan import Plan, check, plan_run
 from tinnibench.sweeps.expand import Run, Sweep
 from tinnibench.sweeps.jobs import attempt, group, pack, record_failure
 from tinnibench.sweeps.launch import Launcher
-from tinnibench.threads import one_thread
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.recorder import Recorder
 from tinnibench.tracking.store import Store
-from tinnibench.workspace import Workspace, progress
 
 
 @dataclass
-class Report:
+class SweepLog:
     plans: list[tuple[Run, Plan]] = field(default_factory=list)
     failures: list[tuple[Run, str, bool]] = field(default_factory=list)
     """Each with its reason, and whether the user can mend it."""
@@ -31,9 +31,9 @@ class Report:
     tracking_error: str | None = None
 
 
-def preflight(runs: Sequence[Run], workspace: Workspace) -> Report:
+def preflight(runs: Sequence[Run], workspace: Workspace) -> SweepLog:
     """Plans for the runs that can be done. If none can, the first reason is raised."""
-    report, waiting = Report(), list(runs)
+    report, waiting = SweepLog(), list(runs)
     for step in (check, plan_run):  # all the quick checks come before any file is read
         passed = []
         for run in waiting:
@@ -76,7 +76,7 @@ def tell_findings(findings: Iterable[Finding]) -> None:
         tell(line)
 
 
-def announce(report: Report) -> None:
+def announce(report: SweepLog) -> None:
     """What the user should hear before the long work."""
     tell_notes((plan.source.labelled.cohort, plan.notes) for _, plan in report.plans)
     for positive in dict.fromkeys(plan.source.labelled.positive for _, plan in report.plans):
@@ -88,7 +88,7 @@ def announce(report: Report) -> None:
 
 
 @contextmanager
-def _recording(keys: Sequence[str], store: Store, report: Report) -> Iterator[None]:
+def _recording(keys: Sequence[str], store: Store, report: SweepLog) -> Iterator[None]:
     """One thread of this process tells MLflow of each result that appears, wherever it was computed."""
     done, recorder = threading.Event(), None
 
@@ -121,7 +121,7 @@ def _recording(keys: Sequence[str], store: Store, report: Report) -> Iterator[No
             report.tracking_error = str(error)
 
 
-def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> Report:
+def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> SweepLog:
     with ExitStack() as stack:
         launcher = stack.enter_context(Launcher(sweep, store)) if sweep.hydra else None
         report = preflight(sweep.runs, workspace)

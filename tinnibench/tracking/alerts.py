@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from tinnibench._support.severity import Severity
 from tinnibench.datasets.audit.finding import severity_of
-from tinnibench.severity import Severity
 
 _LABELS = {"feature": "suspect feature", "identity": "check ids", "same_person": "check ids"}
 _STEP_FOR_ANY_CONFOUND = "The score may come from that. `tinnibench inspect` with the same dataset gives the next step."

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
+from tinnibench._support.files import digest, read_json, write_json
 from tinnibench.errors import tell
-from tinnibench.files import digest, read_json, write_json
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.files import digest
+from tinnibench._support.folders import cache_folder
+from tinnibench._support.notes import Note, NoteKind
 from tinnibench.evaluation.scoring import Design, Scores, add_pairs, score_predictions
-from tinnibench.files import digest
-from tinnibench.folders import cache_folder
-from tinnibench.notes import Note, NoteKind
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.intervals import dependence_factor
 from tinnibench.statistics.metrics import chance_levels

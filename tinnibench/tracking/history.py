@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from tinnibench.notes import Note, NoteKind
+from tinnibench._support.notes import Note, NoteKind
 from tinnibench.tracking.record import Record
 
 _DATASET_AXES = ("dataset", "test_dataset", "pool")

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from filelock import FileLock
 
-from tinnibench.files import atomically
+from tinnibench._support.files import atomically
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from tinnibench._support.notes import Note, NoteKind
 from tinnibench.datasets.audit.finding import KINDS_ON_PEOPLE
 from tinnibench.errors import UserError
-from tinnibench.notes import Note, NoteKind
 from tinnibench.tracking.alerts import Alert, caption_of
 
 FORMAT_VERSION = 1

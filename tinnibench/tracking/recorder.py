@@ -7,9 +7,9 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from tinnibench._support.files import digest, members, write_text
+from tinnibench._support.notes import NoteKind
 from tinnibench.errors import UserError
-from tinnibench.files import digest, members, write_text
-from tinnibench.notes import NoteKind
 from tinnibench.tracking import tuned
 from tinnibench.tracking.alerts import Alert, labels_of
 from tinnibench.tracking.history import is_superseded, result_of, with_history

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tinnibench._support.files import atomically, read_json, write_json, write_text
+from tinnibench._support.folders import store_folder
 from tinnibench.errors import UserError
-from tinnibench.files import atomically, read_json, write_json, write_text
-from tinnibench.folders import store_folder
 from tinnibench.tracking.earlier import brought_up_to_date
 from tinnibench.tracking.record import Record
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.identical_rows import is_placeholder
 from tinnibench.datasets.cohort import Person

@@ -7,7 +7,7 @@ from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Person
 from tinnibench.datasets.covariate_columns import EAR_COLUMNS, Covariate, OddCell
 from tinnibench.datasets.covariates import DatasetCovariates
-from tinnibench.datasets.tables import UNCOMPUTED
+from tinnibench.datasets.spreadsheets import UNCOMPUTED
 from tinnibench.errors import listed
 
 _CELLS_SHOWN = 12

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import fftconvolve
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.sketch import RATE
 
 _WINDOW = np.arange(-RATE * 3 // 2, RATE * 3 // 2, 3)

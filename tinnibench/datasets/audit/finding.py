@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from tinnibench._support.severity import Severity
 from tinnibench.datasets.cohort import Person
 from tinnibench.errors import UserError
-from tinnibench.severity import Severity
 
 Kind = Literal["duplicate", "confound", "quality", "feature", "identity", "same_person"]
 """`feature` is about a chosen column of a table, and so about one run rather than about its cohort.

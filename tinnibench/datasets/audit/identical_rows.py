@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 CHANCE_MATCHES = 0.001
 """Identical rows are copies if fewer such matches than this are expected by chance in the whole table."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.datasets.signature import Signature
 
 LEAST_CHANNELS = 6

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from mne_bids import get_entities_from_fname
 
+from tinnibench._support.files import natural
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Recording
 from tinnibench.errors import listed, unknown
-from tinnibench.files import natural
 
 NO_LABEL = "none"
 """What a setting calls the files whose names lack an entity."""

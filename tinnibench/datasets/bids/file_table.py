@@ -11,7 +11,7 @@ from tinnibench.datasets.cohort import Recording, column_name
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.doubles import first_respelling
 from tinnibench.datasets.participants import merged
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import UserError, listed
 
 _NO_ATTRIBUTES = ("file", "subject", "visit", "condition")

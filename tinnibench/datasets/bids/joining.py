@@ -16,7 +16,7 @@ from tinnibench.datasets.bids.table import Table, column_names, rows_or_none
 from tinnibench.datasets.cohort import Cohort, Recording, column_name
 from tinnibench.datasets.on_disk import OnDisk
 from tinnibench.datasets.participants import USUAL_NAMES, merged
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import UserError, listed, unknown
 
 _PARTICIPANTS = "participants"

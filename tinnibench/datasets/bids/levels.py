@@ -9,7 +9,7 @@ from typing import Any
 from tinnibench.datasets.bids.sidecars import read_fields
 from tinnibench.datasets.cohort import column_name, comparable
 from tinnibench.datasets.groups import is_control, is_patient
-from tinnibench.datasets.tables import cell_text, is_missing
+from tinnibench.datasets.spreadsheets import cell_text, is_missing
 
 Levels = dict[str, str]
 """One column's names by their codes. A code is in the form that `code_key` gives."""

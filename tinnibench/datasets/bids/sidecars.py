@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from tinnibench._support.files import read_text
 from tinnibench.datasets.annex import refuse_placeholder
 from tinnibench.datasets.bids.entities import entities
 from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.readers.contents import VOLTS, Event, ReadOptions
 from tinnibench.datasets.readers.source import FileSource
-from tinnibench.datasets.tables import is_missing, read_table
+from tinnibench.datasets.spreadsheets import is_missing, read_table
 from tinnibench.errors import UserError, listed
-from tinnibench.files import read_text
 
 _LARGEST_EMPTY_BYTES = 1024
 

@@ -11,7 +11,7 @@ from tinnibench.datasets.bids.sidecars import is_empty
 from tinnibench.datasets.bids.table import Table, column_names
 from tinnibench.datasets.cohort import Recording, column_name
 from tinnibench.datasets.participants import merged, rows_by_subject
-from tinnibench.datasets.tables import Row, read_table
+from tinnibench.datasets.spreadsheets import Row, read_table
 from tinnibench.errors import UserError, listed
 
 _SUBJECT_COLUMNS = ("participant_id", "subject_id", "subject", "participant")

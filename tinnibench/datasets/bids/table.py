@@ -7,7 +7,7 @@ from pathlib import Path
 from tinnibench.datasets.bids.levels import Levels, are_codes, code_key
 from tinnibench.datasets.cohort import Conflict, column_name
 from tinnibench.datasets.participants import USUAL_NAMES
-from tinnibench.datasets.tables import Row, read_table
+from tinnibench.datasets.spreadsheets import Row, read_table
 from tinnibench.errors import UserError
 
 

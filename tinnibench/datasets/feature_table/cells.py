@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.separators import (
     GROUPED,
     MAYBE_THOUSANDS,
@@ -18,7 +18,7 @@ from tinnibench.datasets.separators import (
     usual_marks,
 )
 from tinnibench.datasets.separators import DecimalMark as DecimalMark
-from tinnibench.datasets.tables import cell_text, is_missing
+from tinnibench.datasets.spreadsheets import cell_text, is_missing
 
 _SIMPLE = r"^-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?$"
 _UNGROUPED = re.compile(r"-?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")

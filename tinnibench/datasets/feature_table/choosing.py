@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.contents import Column, Contents
 from tinnibench.datasets.feature_table.entries import TableFile
 from tinnibench.datasets.separators import may_hold_thousands
-from tinnibench.datasets.tables import cell_text
+from tinnibench.datasets.spreadsheets import cell_text
 from tinnibench.errors import UserError, listed, unknown
 
 _NEVER_FEATURES = ("subject", "group", "condition", "visit", "recording", "epoch", "data_kind")

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import column_name
-from tinnibench.datasets.tables import cell_text
+from tinnibench.datasets.spreadsheets import cell_text
 from tinnibench.errors import UserError
 
 _MARKED = re.compile(r"(.*?)\s*\[(transductive|leaky)\]", re.IGNORECASE)

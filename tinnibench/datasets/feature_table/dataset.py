@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
+from tinnibench._support.files import digest
 from tinnibench.datasets import limits
 from tinnibench.datasets.cohort import Cohort, DataKind, Dataset, column_name
 from tinnibench.datasets.feature_table import subjects
@@ -20,9 +21,8 @@ from tinnibench.datasets.feature_table.reading import Reading, file_digest, read
 from tinnibench.datasets.feature_table.sidecar import stored_marks
 from tinnibench.datasets.identities import Identity
 from tinnibench.datasets.participants import USUAL_NAMES
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import MissingData, UserError, listed, unknown
-from tinnibench.files import digest
 
 USUAL_COLUMNS = {
     "group": USUAL_NAMES["group"],

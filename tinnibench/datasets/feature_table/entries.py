@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import Conflict, Entry, column_name
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.feature_table.contents import Column, Contents, gravest
 from tinnibench.datasets.identities import Identity
-from tinnibench.datasets.tables import is_error
+from tinnibench.datasets.spreadsheets import is_error
 from tinnibench.errors import UserError
 
 

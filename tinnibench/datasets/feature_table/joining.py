@@ -8,7 +8,7 @@ from tinnibench.datasets import participants
 from tinnibench.datasets.cohort import Cohort, Conflict, Exclusion
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.feature_table.entries import RowAttributes, RowGroup
-from tinnibench.datasets.tables import Row, read_table
+from tinnibench.datasets.spreadsheets import Row, read_table
 from tinnibench.errors import listed
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tinnibench.arrays import Array
-from tinnibench.cache import Cache
-from tinnibench.datasets import limits, tables
+from tinnibench._support.arrays import Array
+from tinnibench._support.cache import Cache
+from tinnibench._support.folders import cache_folder
+from tinnibench.datasets import limits, spreadsheets
 from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.cells import DecimalMark, Form, read_cells, settle_thousands
 from tinnibench.datasets.feature_table.contents import Column, Contents
-from tinnibench.datasets.tables import Grid, Header, cell_text
+from tinnibench.datasets.spreadsheets import Grid, Header, cell_text
 from tinnibench.errors import UserError, listed
-from tinnibench.folders import cache_folder
 
 PARQUET = (".parquet", ".pq")
 _FIRST_ROWS = 40  # enough to find the delimiter and the header
@@ -48,17 +48,17 @@ def file_digest(path: Path) -> str:
 
 def read_contents(path: Path, reading: Reading) -> Contents:
     """The file's columns. A process reads a file again only when it has changed."""
-    tables.check_table_file(path, limits.FEATURE_TABLE_BYTES)
+    spreadsheets.check_table_file(path, limits.FEATURE_TABLE_BYTES)
     return _read(path, reading, file_digest(path))
 
 
 @functools.lru_cache(maxsize=4)
 def _read(path: Path, reading: Reading, _digest: str) -> Contents:
-    if reading.sheet and not tables.is_workbook(path):
+    if reading.sheet and not spreadsheets.is_workbook(path):
         raise UserError(f"dataset.sheet={reading.sheet} is for workbooks, and {path} is none. Remove that setting.")
     if path.suffix.lower() in PARQUET:
         contents = _from_parquet(path, reading)
-    elif tables.is_workbook(path):
+    elif spreadsheets.is_workbook(path):
         contents = _from_workbook(path, reading)
     else:
         contents = _from_text(path, reading)
@@ -94,20 +94,22 @@ def _count_lines(path: Path) -> int:
 
 
 def _from_text(path: Path, reading: Reading) -> Contents:
-    grids = tables.grids_by_delimiter(path, _FIRST_ROWS)
+    grids = spreadsheets.grids_by_delimiter(path, _FIRST_ROWS)
     for delimiter, grid in grids.items():
-        if header := tables.find_header(grid, reading.id_columns):
+        if header := spreadsheets.find_header(grid, reading.id_columns):
             try:
-                rows = tables.delimited_rows(path, delimiter)
+                rows = spreadsheets.delimited_rows(path, delimiter)
                 return _from_rows(path, reading, header, rows, _count_lines(path), delimiter)
             except csv.Error as error:
-                raise tables.malformed(path, error) from None
+                raise spreadsheets.malformed(path, error) from None
     raise _no_ids(path, reading, grids.values())
 
 
 def _from_workbook(path: Path, reading: Reading) -> Contents:
-    grids = tables.read_sheets(path, reading.sheet)
-    headers = {name: header for name, grid in grids.items() if (header := tables.find_header(grid, reading.id_columns))}
+    grids = spreadsheets.read_sheets(path, reading.sheet)
+    headers = {
+        name: header for name, grid in grids.items() if (header := spreadsheets.find_header(grid, reading.id_columns))
+    }
     if not headers:
         raise _no_ids(path, reading, grids.values())
     if len(headers) > 1:
@@ -116,7 +118,7 @@ def _from_workbook(path: Path, reading: Reading) -> Contents:
             "Choose the one with the features by dataset.sheet=NAME."
         )
     ((name, header),) = headers.items()
-    for (row, column), formula in tables.uncomputed_formulas(path, name).items():
+    for (row, column), formula in spreadsheets.uncomputed_formulas(path, name).items():
         grids[name][row][column] = formula  # as text it is refused; left empty, it would be imputed
     return _from_rows(path, reading, header, grids[name], len(grids[name]))
 
@@ -136,7 +138,7 @@ class _Body:
             if not any(map(cell_text, cells)) or self._repeats_header(cells):
                 continue
             if any(map(cell_text, cells[width:])):
-                raise tables.too_many_cells(self.path, line, len(cells), self.header)
+                raise spreadsheets.too_many_cells(self.path, line, len(cells), self.header)
             if 1 < len(cells) < named_width:
                 self.short_lines.append(line)
             self.lines.append(line)
@@ -158,7 +160,7 @@ class _Body:
 def _unescaped(cell: str) -> str | None:
     """A cell's text, without the apostrophe that keeps a spreadsheet from running it; None where it is missing."""
     text = cell_text(cell)
-    return None if tables.is_missing(text) else re.sub(r"^'(?=[=+@-])", "", text)
+    return None if spreadsheets.is_missing(text) else re.sub(r"^'(?=[=+@-])", "", text)
 
 
 class _Texts:
@@ -195,7 +197,7 @@ def _parse(
         block_cells = [cell for cells in block for cell in cells]
         block_numbers, block_forms = read_cells(block_cells)
         if delimiter is None:
-            is_stored = np.array([isinstance(cell, tables.StoredNumber) for cell in block_cells])
+            is_stored = np.array([isinstance(cell, spreadsheets.StoredNumber) for cell in block_cells])
             block_forms[is_stored & np.isfinite(block_numbers)] = Form.STORED
         numbers[span], forms[span] = block_numbers.reshape(-1, width), block_forms.reshape(-1, width)
         is_kept = (forms[span] == Form.TEXT) | always_text
@@ -231,7 +233,7 @@ def _parquet_column(path: Path, reading: Reading, name: str, values: pa.ChunkedA
     is_number = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
     if is_number and column_name(name) not in reading.text_columns:
         return Column(name, values.cast(pa.float64(), safe=False).to_numpy())
-    rows = ([tables.typed_cell_text(cell)] for cell in values.to_pylist())
+    rows = ([spreadsheets.typed_cell_text(cell)] for cell in values.to_pylist())
     return _parse(path, reading, [name], rows, len(values), None)[0]
 
 

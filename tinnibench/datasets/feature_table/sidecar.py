@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from tinnibench._support.files import read_text, write_json
 from tinnibench.datasets.audit.finding import Finding, Kind
 from tinnibench.datasets.cohort import Person, column_name
 from tinnibench.datasets.feature_table.entries import RowGroup
 from tinnibench.errors import UserError
-from tinnibench.files import read_text, write_json
 from tinnibench.version import __version__
 
 FORMAT_VERSION = 1

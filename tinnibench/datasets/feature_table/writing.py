@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from tinnibench._support.files import atomically
 from tinnibench.datasets import limits
 from tinnibench.errors import UserError
-from tinnibench.files import atomically
 
 _WORKBOOK_COLUMNS, _WORKBOOK_CELLS = 16_384, 4_000_000  # Excel's limit, and about the most that is read back
 

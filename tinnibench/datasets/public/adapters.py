@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from tinnibench._support.files import natural
+from tinnibench._support.folders import data_folder
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Person, Recording
@@ -16,10 +18,8 @@ from tinnibench.datasets.public.archives import is_zip, unpacked
 from tinnibench.datasets.public.unread import other_archives
 from tinnibench.datasets.public.workbook import AUDIOGRAM_SHEET, clinical_row, read_audiograms, same_audiograms
 from tinnibench.datasets.public.zipped import Listing, may_add_recordings, with_zipped
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import MissingData, UserError, listed
-from tinnibench.files import natural
-from tinnibench.folders import data_folder
 
 _OTHER_MONTAGE = ("P18G2", "P4G5", "P5G5")  # of acoustic_therapies
 

@@ -10,11 +10,11 @@ from pathlib import Path, PurePosixPath
 
 from filelock import FileLock
 
+from tinnibench._support.files import atomically, digest
+from tinnibench._support.folders import cache_folder
 from tinnibench.datasets import limits
 from tinnibench.datasets.listing import find_files
 from tinnibench.errors import UserError, tell
-from tinnibench.files import atomically, digest
-from tinnibench.folders import cache_folder
 
 # On Windows a colon names a drive or a hidden stream. It is replaced everywhere, so that names agree between machines.
 _FORBIDDEN = re.compile(r'[:<>"|?*]' if os.name == "nt" else ":")

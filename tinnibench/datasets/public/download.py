@@ -5,6 +5,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from tinnibench._support.workspace import progress
 from tinnibench.datasets import limits
 from tinnibench.datasets.public.adapters import Public
 from tinnibench.datasets.public.archives import is_zip, places_inside, unpack
@@ -13,7 +14,6 @@ from tinnibench.datasets.public.transfer import download
 from tinnibench.datasets.public.unread import other_archives, unread_note
 from tinnibench.datasets.public.web import HostError
 from tinnibench.errors import UserError, tell
-from tinnibench.workspace import progress
 
 
 def fetch(dataset: Public, host: str | None = None) -> Path:

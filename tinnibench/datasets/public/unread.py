@@ -4,9 +4,9 @@ import os
 import shlex
 from pathlib import Path
 
+from tinnibench._support.folders import cache_folder
 from tinnibench.datasets.listing import find_files
 from tinnibench.datasets.readers.formats import READERS
-from tinnibench.folders import cache_folder
 
 _TAR_ENDINGS = (".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 # BIDS keeps its physiological signals, which are no EEG, in .tsv.gz files.

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import mean
 
 from tinnibench.datasets.participants import read_participants
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import UserError
 
 AUDIOGRAM_SHEET = "Intensities"

@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
+from tinnibench._support.files import members
 from tinnibench.datasets.listing import is_ignored
 from tinnibench.datasets.public.archives import inside, is_zip, portable_name, unpacked
 from tinnibench.datasets.public.unread import is_other_archive
 from tinnibench.datasets.readers.formats import suffix
 from tinnibench.datasets.readers.source import FileSource
 from tinnibench.errors import UserError, listed
-from tinnibench.files import members
 
 Listing = tuple[dict[str, Path], list[str]]
 """Recordings by their names, and notes."""

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tinnibench.arrays import Arrays
+from tinnibench._support.arrays import Arrays
+from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import is_ten_twenty
 from tinnibench.datasets.readers import ant_process
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, first_bytes, in_one_unit
 from tinnibench.datasets.readers.staging import staged
 from tinnibench.errors import UserError
-from tinnibench.files import read_text
 
 _SIZE_FIELD_BYTES = {b"RIFF": 4, b"RF64": 8}
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import mne
 
+from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, from_raw, stale_note
 from tinnibench.datasets.readers.scalp import lowest_lowpass, scalp_rows
 from tinnibench.errors import UserError
-from tinnibench.files import read_text
 
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets import limits
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError

@@ -9,11 +9,11 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, in_one_unit
 from tinnibench.datasets.readers.staging import silenced, staged
 from tinnibench.errors import UserError
-from tinnibench.files import read_text
 
 _COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
 _SAMPLE_BYTES = 4

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pymatreader import read_mat
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import axes

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.readers import axes
 from tinnibench.datasets.readers.contents import Contents, ReadOptions
 from tinnibench.datasets.readers.named_arrays import settle_rate

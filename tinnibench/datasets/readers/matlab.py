@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench.arrays import Arrays
+from tinnibench._support.arrays import Arrays
 from tinnibench.datasets import limits
 from tinnibench.datasets.readers import eeglab, fieldtrip, named_arrays
 from tinnibench.datasets.readers.contents import Contents, ReadOptions

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.datasets import limits
 from tinnibench.datasets.readers import axes
 from tinnibench.datasets.readers.contents import Contents, ReadOptions

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import mne
 
+from tinnibench._support.files import read_text
 from tinnibench.datasets.readers.contents import Contents, ReadOptions, companion, from_raw
 from tinnibench.datasets.readers.staging import staged
 from tinnibench.errors import UserError
-from tinnibench.files import read_text
 
 _NEEDED_FIELDS = ("num_samples", "sample_freq", "conversion_factor", "elec_names")
 _SAMPLE_BYTES = 2  # MNE reads no other width, whatever the header says

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import mne
 
+from tinnibench._support.files import read_text
 from tinnibench.datasets.readers.contents import Contents, ReadOptions, companion, first_bytes, from_raw
 from tinnibench.datasets.readers.staging import staged
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
-from tinnibench.files import read_text
 
 _DEVICES = (b"EEG-1", b"EEG-2", b"QI-403", b"DAE-2")
 _EXPORT = "Export it as EDF, with Nihon Kohden's software or with EDFbrowser."

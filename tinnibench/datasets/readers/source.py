@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tinnibench.arrays import Array, Arrays
-from tinnibench.cache import Cache, code_fingerprint
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.files import digest, members
 from tinnibench.datasets import limits
 from tinnibench.datasets.annex import fetch_advice, lacks_content
 from tinnibench.datasets.channels import recognise, standard_name
@@ -26,7 +27,6 @@ from tinnibench.datasets.readers.markers import combined_markers
 from tinnibench.datasets.readers.stretch import Stretch
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError, listed
-from tinnibench.files import digest, members
 
 POSSIBLE_VOLTS = (1e-7, 2e-3)
 """Typical amplitudes that scalp EEG can have under any usual gain."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import axes, text_header, text_rate
 from tinnibench.datasets.readers.contents import VOLTS, Contents, Event, ReadOptions

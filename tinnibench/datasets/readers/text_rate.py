@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.readers import time_stamps
 from tinnibench.datasets.readers.contents import ReadOptions
 from tinnibench.datasets.readers.time_stamps import Timing

@@ -11,13 +11,13 @@ from statistics import mode
 
 import pandas as pd
 
+from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import text_header, text_numbers
 from tinnibench.datasets.readers.text_numbers import is_number
 from tinnibench.datasets.readers.time_stamps import CLOCK_TIME
 from tinnibench.errors import UserError
-from tinnibench.files import read_text
 
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|summe|mean|average|median|sd|std|min|max)\b", re.IGNORECASE)
 _COMMENT_MARKS = ("#", "%", "//")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter, minimum_filter1d
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 CLOCK_TIME = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d{2})(?:[.,:](\d+))?")
 """Hours, minutes, seconds and their fraction."""

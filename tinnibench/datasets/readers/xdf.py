@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import is_ten_twenty
 from tinnibench.datasets.readers import xdf_clock

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 _WINDOW_SECONDS = 2.0  # late samples have caught up within this time
 _CERTAIN_GAP_SECONDS = 0.25

@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from tinnibench.arrays import Array
-from tinnibench.cache import Cache
+from tinnibench._support.arrays import Array
+from tinnibench._support.cache import Cache
+from tinnibench._support.files import digest
 from tinnibench.datasets.channels import positions
 from tinnibench.datasets.cohort import Signal
 from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.simulator import head, sources
-from tinnibench.files import digest
 
 # Directions of the deep dipoles behind microstates A to D.
 MICROSTATES = np.array([[0.8, 0.6, 0.2], [-0.8, 0.6, 0.2], [0.0, 1.0, 0.1], [0.0, 0.3, 1.0]])

@@ -5,7 +5,7 @@ import functools
 import mne
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import HEAD_RADIUS, make_info, positions
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 
 def pink(rng: np.random.Generator, count: int, samples: int, sfreq: float, exponent: float) -> Array:

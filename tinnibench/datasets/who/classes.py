@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tinnibench.datasets.groups import is_class_name, is_control, is_patient
 from tinnibench.datasets.participants import USUAL_NAMES, rows_by_subject
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.shared_ids import are_opposed
 from tinnibench.datasets.who.slots import most_partners
 from tinnibench.datasets.who.sources import Answer, Doubt, Rival, Sources, Table

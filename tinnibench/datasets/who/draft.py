@@ -10,7 +10,7 @@ from tinnibench.datasets.cohort import Conflict
 from tinnibench.datasets.feature_table.writing import write_table
 from tinnibench.datasets.identities import Identity, stem
 from tinnibench.datasets.participants import TABLE_OF_FILES, matched_ids, merged
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.file_column import FILE_COLUMNS
 from tinnibench.datasets.who.from_paths import fitting_rivals
 from tinnibench.datasets.who.from_table import rows_of_files

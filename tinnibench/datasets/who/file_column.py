@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 from tinnibench.datasets.identities import stem
-from tinnibench.datasets.tables import Row, cell_text
+from tinnibench.datasets.spreadsheets import Row, cell_text
 from tinnibench.datasets.who.fields import OCCASIONS, split_levels
 from tinnibench.datasets.who.sources import Doubt, Table
 from tinnibench.errors import listed

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from tinnibench.datasets.identities import Identity, by_pattern
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who import from_paths, shared_ids, split_people
 from tinnibench.datasets.who.file_column import file_cell
 from tinnibench.datasets.who.from_paths import subjects_of

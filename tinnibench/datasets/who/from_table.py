@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tinnibench.datasets.identities import at_site
 from tinnibench.datasets.participants import loose, matched_ids
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who import from_paths, shared_ids, split_people
 from tinnibench.datasets.who.fields import OCCASIONS, Kind
 from tinnibench.datasets.who.file_column import FILE_COLUMNS, rows_by_file

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tinnibench.datasets.participants import USUAL_NAMES, loose, matched_ids
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.file_column import FILE_COLUMNS
 from tinnibench.datasets.who.paths import SplitPath
 from tinnibench.datasets.who.sources import Doubt, Table

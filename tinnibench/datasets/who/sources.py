@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from tinnibench.datasets.identities import Identity
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import UserError
 
 Identities = dict[str, Identity]

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from tinnibench.datasets.doubles import first_double, first_respelling
 from tinnibench.datasets.participants import loose
-from tinnibench.datasets.tables import Row
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.fields import OCCASIONS, Field, Kind, Mark, split_name
 from tinnibench.datasets.who.file_column import FILE_COLUMNS
 from tinnibench.datasets.who.paths import FEW, SplitPath

@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from tinnibench.arrays import Array
-from tinnibench.compiled import kernel
+from tinnibench._support.arrays import Array
+from tinnibench._support.compiled import kernel
 from tinnibench.errors import UserError
 from tinnibench.features.connectivity.pairs import pair_columns
 from tinnibench.features.contract import Columns, Features

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from tinnibench.arrays import Array, Arrays
-from tinnibench.compiled import kernel
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.compiled import kernel
 from tinnibench.errors import UserError
 from tinnibench.features.connectivity.phase import Wpli
 from tinnibench.features.contract import Columns

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.features.contract import Columns, Features
 from tinnibench.preprocessing.epochs import Epochs
 

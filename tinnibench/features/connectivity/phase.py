@@ -8,8 +8,8 @@ from pydantic import Field
 from scipy import fft
 from scipy.signal import hilbert
 
-from tinnibench.arrays import Array
-from tinnibench.compiled import summing_kernel
+from tinnibench._support.arrays import Array
+from tinnibench._support.compiled import summing_kernel
 from tinnibench.errors import UserError
 from tinnibench.features.connectivity.pairs import pair_columns
 from tinnibench.features.contract import Columns, Features

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 
 _NEGLIGIBLE = 1e-12  # of the largest squared singular value; a filtered signal leaves directions empty
 _BATCH_VALUES = 2**21

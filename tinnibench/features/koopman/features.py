@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.errors import UserError
 from tinnibench.features.contract import Columns, FittedFeatures, Scope
 from tinnibench.features.koopman import dmd, reductions

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import entr
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 
 _BINS = 10
 

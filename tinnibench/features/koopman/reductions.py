@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import positions
 from tinnibench.errors import UserError, listed
 

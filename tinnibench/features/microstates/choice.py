@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.features.microstates import kmeans
 from tinnibench.features.microstates.reference import as_pycrostates
 from tinnibench.preprocessing.epochs import Epochs, EpochShape

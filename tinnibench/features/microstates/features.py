@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from tinnibench.arrays import Array, Arrays
+from tinnibench._support.arrays import Array, Arrays
 from tinnibench.errors import UserError
 from tinnibench.features.contract import Columns, FittedFeatures, Scope
 from tinnibench.features.microstates import kmeans, segments

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.errors import unknown
 from tinnibench.features.contract import Columns, Kind
 from tinnibench.features.microstates.features import MicrostateMaps

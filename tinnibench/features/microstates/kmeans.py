@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tinnibench.arrays import Array
-from tinnibench.compiled import summing_kernel
+from tinnibench._support.arrays import Array
+from tinnibench._support.compiled import summing_kernel
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 300

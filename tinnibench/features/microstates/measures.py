@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.features.microstates import segments
 from tinnibench.features.microstates.maps import state_names
 from tinnibench.features.spectra import MICROVOLTS

@@ -7,7 +7,7 @@ import numpy as np
 from pycrostates.cluster import ModKMeans
 from pycrostates.io import ChData, ChInfo
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import make_info
 from tinnibench.features.microstates.maps import state_names
 from tinnibench.features.microstates.segments import Smoothing

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tinnibench.arrays import Array
-from tinnibench.compiled import kernel, summing_kernel
+from tinnibench._support.arrays import Array
+from tinnibench._support.compiled import kernel, summing_kernel
 
 SAMPLES, SEGMENTS, GFP, EXPLAINED, POWER, TRANSITIONS = range(6)
 """The last axis of the counts; from `TRANSITIONS` on, one entry for each next state."""

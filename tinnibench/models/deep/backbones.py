@@ -12,10 +12,10 @@ import timm
 import torch
 from torch import Tensor, nn
 
-from tinnibench.arrays import Array, Arrays
-from tinnibench.cache import Cache, code_fingerprint
+from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.files import digest
 from tinnibench.errors import UserError
-from tinnibench.files import digest
 from tinnibench.models.deep.training import one_torch_thread, outputs
 
 _DENSE = 1024

@@ -6,8 +6,8 @@ and shift; then the output layer's weights and biases.
 
 import numpy as np
 
-from tinnibench.arrays import Array
-from tinnibench.compiled import kernel
+from tinnibench._support.arrays import Array
+from tinnibench._support.compiled import kernel
 
 _BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-8
 _NORM_MOMENTUM, _NORM_EPSILON = 0.1, 1e-5

@@ -14,7 +14,7 @@ import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from torch import Tensor, nn
 
-from tinnibench.arrays import Array
+from tinnibench._support.arrays import Array
 from tinnibench.models.deep.architectures import Dense
 from tinnibench.models.deep.dense_pass import one_pass
 

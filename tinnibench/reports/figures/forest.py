@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from tinnibench._support.plotting import GREY, colour, panels
 from tinnibench.reports.breakdown import summarises_two_datasets
-from tinnibench.reports.figures.style import GREY, colour, panels
 from tinnibench.tracking.record import Record
 
 

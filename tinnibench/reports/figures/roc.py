@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from tinnibench.arrays import Array
-from tinnibench.reports.figures.style import GREY, LINES, MARKERS, colour, panels
-from tinnibench.reports.tables import interval
+from tinnibench._support.arrays import Array
+from tinnibench._support.plotting import GREY, LINES, MARKERS, colour, panels
+from tinnibench.reports.rendering import interval
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.intervals import PRIOR, dependence_factor, person_weights
 from tinnibench.tracking.record import Record

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.metrics import precision_recall_curve
 
-from tinnibench.files import write_text
-from tinnibench.notes import NoteKind
+from tinnibench._support.files import write_text
+from tinnibench._support.notes import NoteKind
+from tinnibench._support.plotting import GREY, LINES, Drawing, colour, named_dots, panels, save, topographies
 from tinnibench.reports.controls import split_name
 from tinnibench.reports.figures.forest import datasets_figure, pairs_figure
 from tinnibench.reports.figures.roc import roc_figure
 from tinnibench.reports.figures.stored import CAPTION_FILE
-from tinnibench.reports.figures.style import GREY, LINES, Drawing, colour, named_dots, panels, save, topographies
-from tinnibench.reports.tables import interval
+from tinnibench.reports.rendering import interval
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import confusion
 from tinnibench.tracking.record import Record

@@ -10,18 +10,18 @@ from typing import Any
 
 import jinja2
 
+from tinnibench._support.workspace import progress
 from tinnibench.errors import UserError, tell
-from tinnibench.reports import board_notes, board_tables, breakdown, claims, controls, methods
+from tinnibench.reports import board_notes, board_tables, breakdown, claims, controls, methods_paragraph
 from tinnibench.reports.board import Board
 from tinnibench.reports.figures.stored import CAPTION_FILE, has_current_figures
 from tinnibench.reports.pivots import Pivot, pivots
+from tinnibench.reports.rendering import interval
 from tinnibench.reports.site.privacy import public
-from tinnibench.reports.tables import interval
 from tinnibench.statistics.metrics import METRICS
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 from tinnibench.version import __version__
-from tinnibench.workspace import progress
 
 _HERE = Path(__file__).parent
 _MARK = ".tinnibench-site"

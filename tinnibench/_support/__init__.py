@@ -1,0 +1,1 @@
+"""Helpers that know nothing of EEG studies: files, the cache, worker processes, typed settings, plotting."""

@@ -1,0 +1,232 @@
+"""Notes on a run. Code decides by a note's kind, severity and values; its sentence is only for people to read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+from typing import Any, NamedTuple
+
+from tinnibench._support.severity import Severity
+
+
+class NoteKind(StrEnum):
+    """The values are stored with results, so they must stay."""
+
+    SETUP = auto()
+    LABELS_NOT_SHUFFLED = auto()
+    SITE_NOT_SHUFFLED = auto()
+    SITE_MISSING = auto()
+    NO_SAMPLE_WEIGHT = auto()
+    NOT_CONVERGED = auto()
+    MODEL_WARNING = auto()
+    TRIALS_FAILED = auto()
+    FEW_SUBJECTS = auto()
+    CLASS_IS_RECORDING = auto()
+    CLASS_IS_DATASET = auto()
+    CLASS_IS_SITE = auto()
+    DATASET_LACKS_CLASS = auto()
+    SMALL_DATASET = auto()
+    SITE_RAISES_SCORE = auto()
+    PAIRS_AT_CHANCE = auto()
+    COVARIATES_PREDICT = auto()
+    FOLLOWS_COVARIATE = auto()
+    CLASS_IS_COVARIATE = auto()
+    DATASETS_DIFFER = auto()
+    SUPERSEDED = auto()
+    DATA_CHANGED = auto()
+    CODE_CHANGED = auto()
+    EARLIER_INTERVALS = auto()
+    EARLIER_TUNING = auto()
+    RESCORED = auto()
+    NOT_RESCORED = auto()
+
+
+class _Wording(NamedTuple):
+    severity: Severity
+    label: str
+    sentence: str
+    """What was found and what to do next. Like the label, it is filled in with the note's values."""
+
+
+_MATCH_GROUPS = "Compare groups that are alike in it, chosen with dataset.where or dataset.exclude."
+_WORDINGS = {
+    NoteKind.SETUP: _Wording(Severity.INFO, "setup", "{text}"),
+    NoteKind.LABELS_NOT_SHUFFLED: _Wording(
+        Severity.CAUTION,
+        "labels not shuffled",
+        "{dataset} has one class only, and labels are shuffled within a dataset: it keeps its true ones. "
+        "To shuffle everyone's, leave that dataset out.",
+    ),
+    NoteKind.SITE_NOT_SHUFFLED: _Wording(
+        Severity.CAUTION,
+        "labels not shuffled",
+        "The permutation test shuffles labels within a site, so the {people} of {total} people at sites with one "
+        "class keep their true ones. To test them too, record the other classes at their sites.",
+    ),
+    NoteKind.SITE_MISSING: _Wording(
+        Severity.SERIOUS,
+        "sites missing",
+        "The site is missing for {people} of {total} people. They are left out of auroc_within_site and of group "
+        "tests, and permutation tests keep their true labels. Fill in the site column to use them.",
+    ),
+    NoteKind.NO_SAMPLE_WEIGHT: _Wording(
+        Severity.CAUTION,
+        "no weights",
+        "model={model} takes no sample_weight, so subjects and classes weigh by their rows. "
+        "For equal weights, choose another model.",
+    ),
+    NoteKind.NOT_CONVERGED: _Wording(
+        Severity.CAUTION,
+        "not converged",
+        "model={model} stopped at its limit of iterations. Raise the limit, usually model.max_iter.",
+    ),
+    NoteKind.MODEL_WARNING: _Wording(Severity.CAUTION, "model warning", "model={model} warns: {message}."),
+    NoteKind.TRIALS_FAILED: _Wording(
+        Severity.CAUTION, "failed trials", "Some trials failed; trials.csv has their errors."
+    ),
+    NoteKind.FEW_SUBJECTS: _Wording(
+        Severity.SERIOUS,
+        "few subjects",
+        "Too few subjects for this score to mean much: {subjects}, with {smallest} in the smallest class. "
+        "The 95% interval of the AUROC is {width:.2f} wide. Report the interval, and add subjects if you can.",
+    ),
+    NoteKind.CLASS_IS_RECORDING: _Wording(
+        Severity.SERIOUS,
+        "confound: recording",
+        "Each class is one recording of each person: the model may have learnt the recording, not the class. "
+        "Test on other people with cv=subject_kfold.",
+    ),
+    NoteKind.CLASS_IS_DATASET: _Wording(
+        Severity.SERIOUS,
+        "confound: dataset",
+        "The classes can't be compared within a dataset, so this score compares people of different datasets, and "
+        "may only show where they were recorded. Add a dataset that holds every class.",
+    ),
+    NoteKind.CLASS_IS_SITE: _Wording(
+        Severity.SERIOUS,
+        "confound: site",
+        "The classes can't be compared within a site, so this score may only show where people were recorded. "
+        "Record every class at one site. If the column is no site, rename it.",
+    ),
+    NoteKind.DATASET_LACKS_CLASS: _Wording(
+        Severity.SERIOUS,
+        "{dataset} lacks a class",
+        "{dataset} has nobody of the class {missing}. Its people count in the AUROC only against other classes of "
+        "their own dataset, and in no other metric. Report its {metric} beside the score: {value:.2f} "
+        "[{low:.2f}, {high:.2f}].",
+    ),
+    NoteKind.SMALL_DATASET: _Wording(
+        Severity.SERIOUS,
+        "small dataset",
+        "Each dataset counts equally in this AUROC, but {dataset} has only {smallest} in its smallest class. "
+        "Report auroc_random_effects, which weighs the datasets by their precision.",
+    ),
+    NoteKind.SITE_RAISES_SCORE: _Wording(
+        Severity.SERIOUS,
+        "confound: site",
+        "Among people of the same site the AUROC is only {value:.2f} [{low:.2f}, {high:.2f}]: part of the score may "
+        "come from recognising the site. Report auroc_within_site, and test it with controls=permutation.",
+    ),
+    NoteKind.PAIRS_AT_CHANCE: _Wording(
+        Severity.SERIOUS,
+        "some classes not separated",
+        "The AUROC is a mean over the classes, and these pairs are not shown to be above chance: {pairs}. "
+        "Report each pair's AUROC, or choose two classes with dataset.where.",
+    ),
+    NoteKind.COVARIATES_PREDICT: _Wording(
+        Severity.SERIOUS,
+        "confound: covariates",
+        "Without any EEG, {covariates} reach an AUROC of {auroc:.2f}. Report that beside the score, or compare groups "
+        "that are alike in them, chosen with dataset.where or dataset.exclude.",
+    ),
+    NoteKind.FOLLOWS_COVARIATE: _Wording(
+        Severity.SERIOUS,
+        "confound: {covariate}",
+        "Confound: the predictions follow {covariate} even within a class (p = {p:.2g}). " + _MATCH_GROUPS,
+    ),
+    NoteKind.CLASS_IS_COVARIATE: _Wording(
+        Severity.SERIOUS,
+        "confound: {covariate}",
+        "Whether the predictions follow {covariate} can't be tested: it coincides with the class. "
+        "Add subjects so that the groups overlap in it.",
+    ),
+    NoteKind.DATASETS_DIFFER: _Wording(
+        Severity.CAUTION,
+        "datasets differ",
+        "The same features tell the datasets apart, with an AUROC of {auroc:.2f}. "
+        "cv=leave_dataset_out shows whether the model carries over.",
+    ),
+    NoteKind.SUPERSEDED: _Wording(
+        Severity.SERIOUS,
+        "superseded",
+        "Superseded: the same settings were run later, on other data or with other code. Use run {run} instead.",
+    ),
+    NoteKind.DATA_CHANGED: _Wording(
+        Severity.SERIOUS,
+        "earlier data",
+        "These are earlier data: run {run} read other data with the same dataset settings. "
+        "Run this command again to score the present ones.",
+    ),
+    NoteKind.CODE_CHANGED: _Wording(
+        Severity.SERIOUS,
+        "earlier code",
+        "A later run used other source code for {part}. Run this command again to score the present code.",
+    ),
+    NoteKind.EARLIER_INTERVALS: _Wording(
+        Severity.CAUTION,
+        "earlier intervals",
+        "An earlier version computed the intervals. They are too wide with few subjects, and too narrow with hundreds "
+        "near chance. Run the command again for the present ones.",
+    ),
+    NoteKind.EARLIER_TUNING: _Wording(
+        Severity.SERIOUS,
+        "earlier tuning",
+        "An earlier version ranked the scores of differently tuned folds together, which can lower the AUROC. "
+        "Run the command again.",
+    ),
+    NoteKind.RESCORED: _Wording(
+        Severity.SERIOUS,
+        "rescored",
+        "An earlier version compared people across datasets, with an AUROC of {pooled:.2f}. Its predictions are now "
+        "scored within each dataset, but its controls and its training are as they were. Run the command again.",
+    ),
+    NoteKind.NOT_RESCORED: _Wording(
+        Severity.SERIOUS,
+        "confound: dataset",
+        "An earlier version compared people across datasets, so the score may only show where they were recorded. "
+        "Its predictions can't be read to score it anew. Run the command again.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Note:
+    kind: NoteKind
+    values: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """What the sentence is made from: numbers and names, but never a subject's id."""
+
+    @classmethod
+    def of(cls, kind: NoteKind, **values: Any) -> "Note":
+        return cls(kind, values)
+
+    @property
+    def severity(self) -> Severity:
+        return _WORDINGS[self.kind].severity
+
+    @property
+    def label(self) -> str:
+        """A few words that stand beside a score."""
+        return _WORDINGS[self.kind].label.format_map(self.values)
+
+    @property
+    def text(self) -> str:
+        return _WORDINGS[self.kind].sentence.format_map(self.values)
+
+    def plain(self) -> dict[str, Any]:
+        """As it is stored. It holds its own words, so that it can be shown whatever a later version knows of it."""
+        return {
+            "kind": self.kind.value,
+            "severity": self.severity.value,
+            "label": self.label,
+            "text": self.text,
+            "values": dict(self.values),
+        }

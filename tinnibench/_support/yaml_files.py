@@ -1,0 +1,69 @@
+"""Users' YAML files, read without YAML's traps: `007` stays text, `1e-3` is a number, a key comes once."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tinnibench._support.files import read_text
+from tinnibench.errors import UserError
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key '{key.value}' comes twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+def _integer(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
+    return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9]\d*)", node.value) else str(node.value)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _integer)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+class _DecimalLoader(_Loader):
+    """Keeps the decimals that a number is written with."""
+
+
+def _decimal(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> Decimal | str:
+    return Decimal(node.value) if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", node.value) else str(node.value)
+
+
+_DecimalLoader.add_constructor("tag:yaml.org,2002:float", _decimal)
+
+
+def read_yaml(path: Path, decimals: bool = False) -> dict[str, Any]:
+    try:
+        content = yaml.load(read_text(path), _DecimalLoader if decimals else _Loader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', error)}.") from None
+    if content is not None and not isinstance(content, dict):
+        raise UserError(f"{path} must hold lines of `key: value`.")
+    return content or {}
+
+
+def to_yaml(tree: Any) -> str:
+    class Dumper(yaml.SafeDumper):
+        yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
+
+        def ignore_aliases(self, data: Any) -> bool:
+            return True
+
+    return yaml.dump(tree, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=110)

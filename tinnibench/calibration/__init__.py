@@ -1,0 +1,1 @@
+"""`tinnibench calibrate`: test the statistics on simulated cohorts, where the true score is known."""

@@ -1,0 +1,1 @@
+"""Sources of rows: recordings or tables of features, labelled, audited and made ready for a run."""

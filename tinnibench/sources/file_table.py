@@ -1,0 +1,59 @@
+"""Write the draft of who is who, for `tinnibench inspect --write-table`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tinnibench.config.run_config import RunConfig
+from tinnibench.datasets.bids import Bids
+from tinnibench.datasets.cohort import Dataset
+from tinnibench.datasets.folder import Folder
+from tinnibench.datasets.identities import Identity
+from tinnibench.datasets.public.adapters import Public
+from tinnibench.datasets.spreadsheets import Row
+from tinnibench.datasets.who.draft import check_destination, draft_row, write_draft
+from tinnibench.errors import UserError
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What was written."""
+
+    files: int
+    people: int
+    doubt: str | None
+    """The open question, if the table holds only the likeliest reading."""
+
+
+def write_file_table(config: RunConfig, path: Path) -> Draft:
+    """Write a row for each file of the run's `dataset`: file, subject, group, visit, condition, and any covariates."""
+    check_destination(path)
+    _, _, dataset = config.datasets()[0]
+    rows, doubt = _rows(dataset)
+    write_draft(rows, path)
+    return Draft(len(rows), len({row["subject"] for row in rows}), doubt)
+
+
+def _rows(dataset: Dataset) -> tuple[list[Row], str | None]:
+    if isinstance(dataset, Folder) and not isinstance(dataset, Public):
+        rows, doubt = dataset.table_of_files()
+        return rows, doubt.question if doubt else None
+    if isinstance(dataset, Bids):
+        return _bids_rows(dataset), None
+    raise UserError("--write-table lists the files of your own recordings. Use it with dataset=folder or dataset=bids.")
+
+
+def _bids_rows(dataset: Bids) -> list[Row]:
+    """The dataset's own tables are read beside a table of files, so only another table's covariates are copied."""
+    whole_files = dataset.model_copy(update={"stretches": {}, "blocks": {}, "block_ends": (), "block_window": None})
+    cohort = whole_files.find("draft")
+    rows = []
+    for recording in cohort.recordings:
+        who = Identity(recording.subject, None, recording.condition, recording.visit)
+        attributes = dict(recording.attributes)
+        if not dataset.participants:
+            attributes = {name: value for name, value in attributes.items() if name == "group"}
+        rows.append(draft_row(recording.name, who, attributes))
+    for exclusion in cohort.exclusions:
+        if exclusion.recording:
+            rows.append(draft_row(exclusion.recording, Identity(exclusion.subject), {}))
+    return rows

@@ -1,1 +1,0 @@
-"""From settings to rows: who takes part, what their files hold, and their epochs."""

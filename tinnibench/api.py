@@ -89,7 +89,10 @@ def sweep(*settings: str, config_dirs: Folders = ()) -> list[Result]:
 def inspect(*settings: str, config_dirs: Folders = ()) -> dict[str, Any]:
     """What `tinnibench inspect --format json` gives."""
     with one_thread():
-        return inspection.inspect(describing(settings, list(map(Path, config_dirs)))[0].config, Workspace())
+        config = describing(settings, list(map(Path, config_dirs)))[0].config
+        return inspection.inspect(
+            config.data_settings(), config.preprocess, config.feature_settings(), Workspace(n_jobs=config.n_jobs)
+        )
 
 
 def leaderboard(*filters: str, metric: str = "auroc", superseded: bool = False) -> pd.DataFrame:

@@ -5,17 +5,16 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+import tinnibench
 from tests.support import TEN_TWENTY, configured, outcome
 from tests.writers import cohort, eeg, load, write
-from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.audit import duplicates
 from tinnibench.datasets.cohort import Signal
 from tinnibench.datasets.sketch import sketch
-from tinnibench.sources.inspection import inspect
 
 
 def findings(kind, *overrides):
-    return [own for own in inspect(configured(*overrides), Workspace())["findings"] if own["kind"] == kind]
+    return [finding for finding in tinnibench.inspect(*map(str, overrides))["findings"] if finding["kind"] == kind]
 
 
 def sketch_of(data, sfreq=128):

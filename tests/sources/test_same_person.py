@@ -86,13 +86,19 @@ def test_two_pairs_give_a_warning_in_every_output_and_no_id_is_published(study):
     assert "may belong to one person" in public(record).caption
 
 
+def exported(config):
+    workspace = Workspace()
+    source = open_for_export(config.data_settings(), config.preprocess, config.feature_settings(), workspace)
+    return export(source, config.feature_settings(), [], workspace)
+
+
 def test_three_pairs_are_reported_by_inspect_and_stop_a_run_and_an_export(study):
     settings = study(3, unrelated=True)
     (finding,) = same_person_findings(*settings)
     assert (len(finding["subjects"]), finding["stops"]) == (6, True)
     assert "In 3 pairs of ids" in refusal(*settings)
     with pytest.raises(UserError, match="In 3 pairs of ids"):
-        open_for_export(configured(*settings), Workspace())
+        exported(configured(*settings))
 
 
 def test_the_offered_join_keeps_each_person_on_one_side(study):
@@ -104,8 +110,8 @@ def test_the_offered_join_keeps_each_person_on_one_side(study):
     assert (run.predictions.groupby(numbers)["fold"].nunique() == 1).all()
     assert "The user joined 4 groups" in methods_paragraph.paragraph(run.record)
     assert "A00" not in json.dumps([public(run.record).params, public(run.record).command])
-    config, workspace = configured(*settings), Workspace()
-    assert export(open_for_export(config, workspace), config, [], workspace).table["subject"].nunique() == PEOPLE
+    config = configured(*settings)
+    assert exported(config).table["subject"].nunique() == PEOPLE
 
 
 def test_a_statement_that_they_are_distinct_is_shown_with_the_result(study):
@@ -243,5 +249,7 @@ def test_each_dataset_of_joined_people_keeps_its_own_maps(study, visits, tmp_pat
     settings = [*study(0), "pool=[folder]", f"pool.path={tmp_path / 'later'}", "equal_ids=same"]
     settings += ["features=microstates", "features.maps=dataset", "features.restarts=2"]
     ready = preparation(*settings)
-    (block,) = ready.tables(configured(*settings), [ready.rows.people], ready.rows.labels(), Workspace()).blocks
+    (block,) = ready.tables(
+        configured(*settings).feature_settings(), [ready.rows.people], ready.rows.labels(), Workspace()
+    ).blocks
     assert {fit.members for fit in block._per_recording} == {tuple(range(12)), tuple(range(12, 24))}

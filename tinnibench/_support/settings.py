@@ -7,12 +7,14 @@ import uuid
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, get_origin
+from typing import Any, Self, TypeVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from tinnibench._support.files import digest
 from tinnibench.errors import UserError, unknown
+
+Built = TypeVar("Built")
 
 _UNSAVED: dict[Any, str] = {}
 
@@ -105,6 +107,13 @@ class Component(Settings):
             return target(**arguments) if inspect.isclass(target) else partial(target, **arguments)
         except TypeError as error:
             raise UserError(f"{key}={self.name} can't be built from its settings: {error}") from error
+
+    def build_as(self, base: type[Built], key: str) -> Built:
+        """Build an instance of `base`, or refuse a target that is something else."""
+        built = self.build(key)
+        if not isinstance(built, base):
+            raise UserError(f"{key}={self.name}: its _target_ must be a subclass of {base.__module__}.{base.__name__}.")
+        return built
 
     def _nested(self, value: Any, key: str) -> Any:
         if isinstance(value, list):

@@ -201,7 +201,7 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
     for index, (entry, label) in enumerate(zip(entries, rows.labels(), strict=True)):
         units[entry.person, label].append(index)
     keys = sorted(units)
-    tables = ready.tables(config, [frozenset(rows.people)], rows.labels(), workspace)
+    tables = ready.tables(config.feature_settings(), [frozenset(rows.people)], rows.labels(), workspace)
     classes = (
         rows.classes if len(rows.classes) == 2 else tuple(sorted(rows.classes, key=lambda name: not is_control(name)))
     )

@@ -31,7 +31,7 @@ def adapt(config: RunConfig, workspace: Workspace, stand_in: bool) -> dict[str, 
     how, recordings = config.preprocess, label_cohort(config.changed(target="group"), strict=False).cohort.recordings
     if not any(recording.value(config.target) for recording in recordings):
         found["target"], config = "group", config.changed(target="group")
-    survey = take_survey(label_cohort(config), config, workspace)
+    survey = take_survey(label_cohort(config), config, config.preprocess.epoch_seconds, workspace)
     profiles = list(survey.profiles.values())
     top = float(min(min(math.floor(0.46 * profile.sfreq), profile.lowpass or math.inf) for profile in profiles))
     if isinstance(how.lowpass, float) and how.lowpass > top:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
 from tinnibench.claims.adaptation import adapt
@@ -11,12 +12,12 @@ from tinnibench.claims.papers import Claim, Paper
 from tinnibench.config.options import Options
 from tinnibench.config.overrides import argument
 from tinnibench.config.recipes import Grid, Recipe, load_recipe, recipe_files
-from tinnibench.config.run_config import EXECUTION, RunConfig
-from tinnibench.sources.labels import data_key, label_cohort
+from tinnibench.config.run_config import RunConfig
+from tinnibench.sources.labels import label_cohort
 from tinnibench.sweeps.expand import Run, runs_of
 
 PUBLISHED = "as published"
-_DATASETS = ("dataset", "test_dataset", "pool")
+_DATASETS = keys_with(Trait.DATASET)
 
 
 @dataclass(frozen=True)
@@ -63,18 +64,20 @@ class Designer:
 
     def _data(self, config: RunConfig) -> tuple[str, str]:
         bare = config.changed(condition=None, target="group")
-        labelled = self.workspace.remember(f"any labels {data_key(bare)}", lambda: label_cohort(bare, strict=False))
+        labelled = self.workspace.remember(f"any labels {bare.data_key()}", lambda: label_cohort(bare, strict=False))
         return labelled.title, labelled.kind
 
     def _adapted(self, config: RunConfig, stand_in: bool) -> Grid:
-        key = f"adapted {digest(data_key(config), config.preprocess, config.features, stand_in)}"
+        key = f"adapted {digest(config.data_key(), config.preprocess, config.features, stand_in)}"
         found = self.workspace.remember(key, lambda: adapt(config, self.workspace, stand_in))
         return {name: [value] for name, value in found.items() if name not in self.given}
 
     def _changes(self, adapted: Grid) -> list[str]:
         """How the method departs from the recipe."""
         own = {
-            key: values for key, values in self.given.items() if key.partition(".")[0] not in (*_DATASETS, *EXECUTION)
+            key: values
+            for key, values in self.given.items()
+            if key.partition(".")[0] not in keys_with(Trait.DATASET | Trait.EXECUTION)
         }
         return [
             argument(key, values[0] if len(values) == 1 else list(values)) for key, values in {**adapted, **own}.items()

@@ -13,6 +13,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tinnibench._support.config_keys import Trait, keys_with, top_key
 from tinnibench.cli.arguments import add_settings
 from tinnibench.errors import UserError, listed, tell
 
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from tinnibench.config.run_config import RunConfig
     from tinnibench.sources.export import Export
 
-_FEATURE_AXES = ("preprocess", "band", "states", "features", "rows", "seed", "condition")
-_MODEL_AXES = ("model", "cv", "tune", "steps", "controls", "permutations", "subject_weights", "class_weights")
 _MARKS = {
     "transductive": "Columns marked [transductive] were fitted on all subjects, so a run on them is transductive at best. "
     "For a safe score, run on the recordings, where each fold fits its own.",
@@ -36,12 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--include", nargs="+", default=[], metavar="COLUMN", help="further columns of the participants table"
     )
-
-
-def _axis(setting: str) -> str:
-    """The first word of a key or a setting: `model` for `model.C=1`."""
-    key = setting.partition("=")[0]
-    return key.partition(".")[0]
 
 
 def _check_out(out: Path, config: "RunConfig") -> None:
@@ -79,19 +72,22 @@ def main(arguments: argparse.Namespace) -> int:
     check_destination(arguments.out)
     config = describing(arguments.overrides, arguments.config_dir)[0].config
     _check_out(arguments.out, config)
-    if unused := [setting for setting in arguments.overrides if _axis(setting) in _MODEL_AXES]:
+    if unused := [setting for setting in arguments.overrides if top_key(setting) in keys_with(Trait.LEARNING)]:
         tell(f"Note: {listed(unused)} has no effect on the features. Give it when you run the table.")
+    if config.shuffle_labels:
+        raise UserError("Shuffled labels would pass for true ones in a table. Add shuffle_labels=true when you run it.")
     workspace = Workspace(n_jobs=config.n_jobs)
-    source = open_for_export(config, workspace)
-    exported = export(source, config, arguments.include, workspace)
+    feature_settings = config.feature_settings()
+    source = open_for_export(config.data_settings(), config.preprocess, feature_settings, workspace)
+    exported = export(source, feature_settings, arguments.include, workspace)
     tell_notes([(exported.preparation.labelled.cohort, source.notes)])
     findings = (*source.findings, *exported.preparation.findings)
     tell_findings(findings)
 
     params = flat_params(config.tree())
-    settings = {key: value for key, value in params.items() if _axis(key) in _FEATURE_AXES}
+    settings = {key: value for key, value in params.items() if top_key(key) in keys_with(Trait.SHAPES_FEATURES)}
     write_table(exported.table, arguments.out)
-    write_sidecar(arguments.out, settings, exported.preparation.facts(config), exported.marks, findings)
+    write_sidecar(arguments.out, settings, exported.preparation.facts(), exported.marks, findings)
     for mark in sorted(set(exported.marks.values())):
         tell(f"Warning: {_MARKS[mark]}")
     descriptions = exported.table.columns[: -len(exported.features)]

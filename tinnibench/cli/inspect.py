@@ -93,11 +93,13 @@ def main(arguments: argparse.Namespace) -> int:
 
     config = describing(arguments.overrides, arguments.config_dir)[0].config
     if arguments.write_table:
-        draft = write_file_table(config, arguments.write_table)
+        draft = write_file_table(config.data_settings(), arguments.write_table)
         tell(_draft_message(draft, arguments.write_table))
         if draft.doubt:
             return 0
-    report = inspect(config, Workspace())
+    report = inspect(
+        config.data_settings(), config.preprocess, config.feature_settings(), Workspace(n_jobs=config.n_jobs)
+    )
     if arguments.format == "json":
         emit(json.dumps(report, indent=1, ensure_ascii=False), arguments.out)
     else:

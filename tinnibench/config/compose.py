@@ -9,8 +9,9 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from tinnibench.config.options import GROUP_OF, Options, default_choices
-from tinnibench.config.run_config import COMPONENTS, JOINABLE, SIGNAL_KEYS, RunConfig, component, holds_features
+from tinnibench.config.run_config import COMPONENTS, JOINABLE, SIGNAL_KEYS, RunConfig, component
 from tinnibench.errors import UserError, unknown
+from tinnibench.sources.settings import holds_features
 
 
 class Composer:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.files import read_text
 from tinnibench._support.folders import data_folder, shipped, user_config_folder
 from tinnibench._support.yaml_files import read_yaml
 from tinnibench.errors import UserError, unknown
 
-GROUPS = ("dataset", "preprocess", "band", "features", "model", "cv", "tune")
-GROUP_OF = {group: group for group in GROUPS} | {"test_dataset": "dataset", "pool": "dataset"}
+GROUPS = keys_with(Trait.GROUP)
+GROUP_OF = {group: group for group in GROUPS} | dict.fromkeys(keys_with(Trait.DATASET), "dataset")
 PATH_KEYS = ("path", "participants", "patients_path", "controls_path", "weights")
 
 

@@ -1,14 +1,13 @@
 """One run's settings, typed. `from_tree` and `tree` lead from and to the nested form of `config.yaml`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.settings import Component, Settings
-from tinnibench.datasets.advice import DatasetKey
-from tinnibench.datasets.cohort import Dataset
 from tinnibench.errors import UserError
 from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.splits import CrossDataset, Scheme
@@ -16,37 +15,17 @@ from tinnibench.evaluation.steps import Steps
 from tinnibench.evaluation.tuning import Tune
 from tinnibench.features.contract import build_features
 from tinnibench.preprocessing.settings import Band, Preprocess
+from tinnibench.sources.settings import DataSettings, FeatureSettings
 
-COMPONENTS = ("dataset", "test_dataset", "pool", "features", "model", "cv")
-JOINABLE = ("pool", "band", "features")
+COMPONENTS = keys_with(Trait.COMPONENT)
+JOINABLE = keys_with(Trait.JOINABLE)
 SETTINGS: dict[str, type[Settings]] = {"preprocess": Preprocess, "band": Band, "steps": Steps, "tune": Tune}
-SIGNAL_KEYS = ("preprocess", "band", "states")
-"""Settings that work on signals, and so do not apply to a table of features."""
-EXECUTION = {"n_jobs", "figures", "runs_per_job"}
-"""Settings that change no result."""
-WHO_IS_WHO = ("equal_ids", "same_people", "distinct_people")
-"""The user's statements on which ids are one person. They change a score only through the people that they join."""
+SIGNAL_KEYS = keys_with(Trait.SIGNAL)
 
 
-class RunConfig(Settings):
-    dataset: Component
-    """The recordings, or a table of features."""
-    test_dataset: Component | None = None
-    """A second dataset, for `cv=cross_dataset`."""
-    pool: tuple[Component, ...] = ()
-    """Further datasets to join with `dataset`."""
-    target: str = "group"
-    """What to predict: any column of the participants table, `condition` or `visit`."""
-    condition: str | None = None
-    """Take only the recordings of this condition; by default all."""
-    keep_duplicates: bool = False
-    """Keep copies of one recording under several ids, which makes the run leaky."""
-    equal_ids: Literal["same", "distinct"] | None = None
-    """Whether equal ids in several datasets are the `same` people, as at baseline and follow-up, or `distinct`."""
-    same_people: tuple[tuple[str, ...], ...] = ()
-    """Ids that are one person, as in `same_people=[[P01,P17],[P02,P40]]`; with several datasets, `DATASET/ID`."""
-    distinct_people: bool = False
-    """State that ids with alike signals are different people. The statement is shown with the result."""
+class RunConfig(DataSettings):
+    """All settings of one run."""
+
     preprocess: Preprocess = Field(default_factory=Preprocess)
     """Cleaning and epochs."""
     band: tuple[Band, ...] = Field((Band(),), min_length=1)
@@ -86,17 +65,6 @@ class RunConfig(Settings):
     figures: bool = True
     """Draw the run's figures; `tinnibench figures` can do it later."""
 
-    @field_validator("same_people", mode="before")
-    @classmethod
-    def _lists_of_ids(cls, groups: Any) -> Any:
-        for group in groups:
-            if not isinstance(group, list | tuple) or len({str(name) for name in group}) < 2:
-                raise UserError(
-                    "same_people needs a list of two or more ids for each person, "
-                    "as in 'same_people=[[P01,P17],[P02,P40]]'."
-                )
-        return groups
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.n_jobs == 0:
@@ -105,30 +73,16 @@ class RunConfig(Settings):
             raise UserError("band joins one band with itself.")
         return self
 
-    @property
-    def on_table(self) -> bool:
-        """Whether the rows come from a table of features rather than from recordings."""
-        return holds_features(self.dataset)
+    def data_settings(self) -> DataSettings:
+        """Return the settings that say who takes part, without the others."""
+        return DataSettings.model_construct(**{name: getattr(self, name) for name in DataSettings.model_fields})
 
-    def datasets(self) -> list[tuple[str, Component, Dataset]]:
-        """Each with the key that sets it; the test dataset is last."""
-        keyed = [("dataset", self.dataset), *(("pool", c) for c in self.pool), ("test_dataset", self.test_dataset)]
-        return [(key, c, _built(c, key, Dataset)) for key, c in keyed if c]
-
-    def dataset_keys(self, names: Sequence[str]) -> dict[str, DatasetKey]:
-        """How the command line names each dataset, by the `names` that results give them."""
-        keys = {}
-        for name, (key, choice, dataset) in zip(names, self.datasets(), strict=True):
-            is_one_of_several = key == "pool" and len(self.pool) > 1
-            keys[name] = DatasetKey(f"pool.{choice.name}" if is_one_of_several else key, dataset.exclude)
-        return keys
-
-    def statements(self) -> dict[str, Any]:
-        """Those of the settings on who is who that are given."""
-        return {name: getattr(self, name) for name in WHO_IS_WHO if getattr(self, name)}
+    def feature_settings(self) -> FeatureSettings:
+        """Return the settings that say which features are computed."""
+        return FeatureSettings(self.features, self.band, self.rows)
 
     def scheme(self) -> Scheme:
-        scheme: Scheme = _built(self.cv, "cv", Scheme)
+        scheme: Scheme = self.cv.build_as(Scheme, "cv")
         return scheme
 
     def learner(self) -> Learner:
@@ -197,10 +151,6 @@ class RunConfig(Settings):
         return cls.parse(values).completed()
 
 
-def holds_features(dataset: Component) -> bool:
-    return bool(getattr(dataset.resolve(), "holds_features", False))
-
-
 def component(node: Mapping[str, Any], key: str) -> Component:
     settings = {name: value for name, value in node.items() if name not in ("_name_", "_target_", "_folder_")}
     if "_target_" not in node:
@@ -214,10 +164,3 @@ def component(node: Mapping[str, Any], key: str) -> Component:
 def _node(dumped: dict[str, Any]) -> dict[str, Any]:
     folder = {"_folder_": dumped["folder"]} if dumped["folder"] else {}
     return {"_name_": dumped["name"], "_target_": dumped["target"], **folder, **dumped["settings"]}
-
-
-def _built(chosen: Component, key: str, base: type) -> Any:
-    built = chosen.build(key)
-    if not isinstance(built, base):
-        raise UserError(f"{key}={chosen.name}: its _target_ must be a subclass of {base.__module__}.{base.__name__}.")
-    return built

@@ -201,7 +201,7 @@ def conclude(
         exclusions=[asdict(exclusion) for exclusion in cohort.exclusions],
         findings=[asdict(finding) for finding in (*plan.source.findings, *ready.findings)],
         facts={
-            **ready.facts(plan.config),
+            **ready.facts(),
             "recordings": len(cohort.recordings),
             "people": len(evaluation.rows.people),
             "rows": len(evaluation.rows),

@@ -30,7 +30,7 @@ def cross_validate(
 ) -> tuple[list[FeatureTables], Evaluation]:
     """Features for each fold, from those whom it may learn from; then a fresh model for each fold."""
     training, labels, options = may_learn_from(rows, folds), rows.labels(), variants(config)
-    tables = [ready.tables(variant, training, labels, workspace) for _, variant in options]
+    tables = [ready.tables(variant.feature_settings(), training, labels, workspace) for _, variant in options]
     trainer: Trainer = untuned
     if config.tune:
         trainer = Tuner(config.tune, [chosen for chosen, _ in options], rescale=ranked_together(rows, folds))

@@ -6,24 +6,21 @@ from typing import Any
 
 from tinnibench._support.arrays import Array
 from tinnibench._support.cache import code_fingerprint
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.files import digest
 from tinnibench._support.notes import Note, NoteKind
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import EXECUTION, WHO_IS_WHO, RunConfig
-from tinnibench.datasets.audit.finding import refuse_open_questions
+from tinnibench.config.run_config import RunConfig
 from tinnibench.errors import UserError, unknown
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import CrossDataset, EpochLoo, LeaveDatasetOut
 from tinnibench.evaluation.tuning import Tuner
 from tinnibench.features.contract import build_features
-from tinnibench.features.from_table import TableColumns
 from tinnibench.sources.contract import ReadyRows, RowSource
 from tinnibench.sources.joining import refuse_people_on_both_sides
-from tinnibench.sources.labels import Labelled, data_key, label_cohort
+from tinnibench.sources.labels import Labelled
+from tinnibench.sources.opening import check_source, labelled_cohort, open_source
 from tinnibench.sources.preparation import Preparation, epochs_per_row
-from tinnibench.sources.recording_source import open_recordings
-from tinnibench.sources.table_columns import column_settings
-from tinnibench.sources.table_source import open_tables
 
 _MANY_ROWS = 15_000
 _NAMED_TABLE = "A YAML file that names a table needs the line `defaults: [table]`."
@@ -47,10 +44,6 @@ class Plan:
     def key(self) -> str:
         config = self.config
         return digest(self.identity, self.code, config.controls, config.permutations, config.statements())
-
-
-def labelled_cohort(config: RunConfig, workspace: Workspace) -> Labelled[Any]:
-    return workspace.remember(f"labels {data_key(config)}", lambda: label_cohort(config))
 
 
 def variants(config: RunConfig) -> list[tuple[dict[str, Any], RunConfig]]:
@@ -78,35 +71,20 @@ def variants(config: RunConfig) -> list[tuple[dict[str, Any], RunConfig]]:
     return found
 
 
-def check_source(config: RunConfig) -> None:
-    """Refuse datasets and features that don't go together."""
-    for key, chosen, dataset in config.datasets():
-        if dataset.holds_features != config.on_table:
-            raise UserError(
-                f"Of dataset={config.dataset.name} and {key}={chosen.name}, one is a table of features and one holds "
-                "recordings.\nWrite the recordings' features as a table first, with `tinnibench features`. "
-                + _NAMED_TABLE
-            )
-    if config.on_table:
-        column_settings(config)
-        if config.tune and config.tune.bands:
-            raise UserError("tune.bands needs recordings. For a table, list choices in tune.features.columns.")
-    elif any(isinstance(build_features(component), TableColumns) for component in config.features):
-        raise UserError(
-            f"features=table takes columns of a table, but dataset={config.dataset.name} holds recordings.\n"
-            "Use dataset=table dataset.path=FILE, or choose other features. " + _NAMED_TABLE
-        )
-    config.preprocess.check_extras()
+def _check_source(config: RunConfig) -> None:
+    check_source(config.data_settings(), config.preprocess, config.feature_settings())
+    if config.on_table and config.tune and config.tune.bands:
+        raise UserError("tune.bands needs recordings. For a table, list choices in tune.features.columns.")
 
 
 def check(config: RunConfig, workspace: Workspace) -> None:
     """Refuse what can be refused without reading a signal."""
-    check_source(config)
+    _check_source(config)
     _check_model(config)
     _check_test_datasets(config, labelled_cohort(config, workspace))
     scheme, rows = config.scheme(), labelled_cohort(config, workspace).rows()
     for _, variant in variants(config):
-        epochs_per_row(variant)
+        epochs_per_row(variant.feature_settings())
     if config.tune and not any(config.tune.search.values()) and len(variants(config)) == 1:
         raise UserError(f"model={config.model.name} has nothing to tune. Add `search` to its YAML, or use tune=none.")
 
@@ -115,7 +93,7 @@ def check(config: RunConfig, workspace: Workspace) -> None:
             if config.tune:
                 Tuner(config.tune, []).inner_folds(rows.take(fold.train(rows)), config.seed)
 
-    workspace.remember(f"splits {digest(data_key(config), config.cv, config.tune and config.tune.folds)}", try_splits)
+    workspace.remember(f"splits {digest(config.data_key(), config.cv, config.tune and config.tune.folds)}", try_splits)
 
 
 def _check_test_datasets(config: RunConfig, labelled: Labelled[Any]) -> None:
@@ -149,7 +127,7 @@ def _check_model(config: RunConfig) -> None:
 
 def _slow(config: RunConfig, source: RowSource) -> list[str]:
     """Warnings for what does not grow linearly with the cohort."""
-    rows = source.expected_rows(config)
+    rows = source.expected_rows(config.feature_settings())
     cure = "rows=recording" if config.on_table else "rows=recording, a lower preprocess.seconds"
     if rows > _MANY_ROWS and config.model.target.endswith((".SVC", ".NuSVC")):
         return [
@@ -198,33 +176,22 @@ def plan_run(config: RunConfig, workspace: Workspace) -> Plan:
 
 def plan_description(config: RunConfig, workspace: Workspace) -> Plan:
     """For looking at a cohort's features, with a row for each recording; nothing is split or fitted to labels."""
-    check_source(config)
+    _check_source(config)
     return plan_unchecked(config.changed(rows="recording", tune=None), workspace)
-
-
-def open_source(config: RunConfig, workspace: Workspace) -> RowSource:
-    """Read and audit the run's recordings or tables."""
-    labelled = labelled_cohort(config, workspace)
-    feature_variants = [variant for _, variant in variants(config)]
-    if not config.on_table:
-        return open_recordings(labelled, config, feature_variants, workspace)
-    key = digest(data_key(config), config.keep_duplicates, [variant.features for variant in feature_variants])
-    source = workspace.remember(f"tables {key}", lambda: open_tables(labelled, config, feature_variants))
-    refuse_open_questions(source.findings)
-    source.labelled.rows()  # refuses a cohort that the audit has left without one of its classes
-    return source
 
 
 def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
     """Enough to look its result up, without asking whether its model and its splits can be had."""
-    source = open_source(config, workspace)
+    source = open_source(
+        config.data_settings(), config.preprocess, [v.feature_settings() for _, v in variants(config)], workspace
+    )
     notes = [Note.of(NoteKind.SETUP, text=text) for text in (*source.notes, *_slow(config, source))]
     notes += [*_missing_sites(source.labelled), *_unshuffled(config, source.labelled)]
     settings = config.model_dump(
         mode="json",
         exclude={
-            *EXECUTION,
-            *WHO_IS_WHO,
+            *keys_with(Trait.EXECUTION),
+            *keys_with(Trait.STATEMENT),
             "label",
             "controls",
             "permutations",
@@ -235,7 +202,7 @@ def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
             "model",
         },
     )
-    settings["preprocess"] |= source.settled_preprocessing(config)
+    settings["preprocess"] |= source.settled_preprocessing()
     parts = [(c.name, c.fingerprint()) for c in (*config.features, config.model)]
     outside = getattr(config.learner().estimator(), "fingerprint", lambda: None)()
     identity = digest(settings, parts, outside, source.fingerprint, source.labelled.names)
@@ -243,7 +210,7 @@ def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
 
 
 def prepared(plan: Plan, workspace: Workspace) -> ReadyRows:
-    return plan.source.prepare(plan.config, workspace)
+    return plan.source.prepare(plan.config.feature_settings(), workspace)
 
 
 def prepared_recordings(plan: Plan, workspace: Workspace, purpose: str) -> Preparation:

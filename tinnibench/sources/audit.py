@@ -9,13 +9,13 @@ from scipy.cluster.hierarchy import DisjointSet
 from tinnibench._support.cache import code_fingerprint
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.confounds import confounds
 from tinnibench.datasets.audit.duplicates import copies
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.datasets.profile import Profile, sketches
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.settings import DataSettings
 
 T = TypeVar("T", bound=Hashable)
 
@@ -61,9 +61,9 @@ def _to_drop(
 
 
 def audit(
-    labelled: Labelled, profiles: Mapping[tuple[str, str], Profile], config: RunConfig, workspace: Workspace
+    labelled: Labelled, profiles: Mapping[tuple[str, str], Profile], data_settings: DataSettings, workspace: Workspace
 ) -> Audit:
-    keep = config.keep_duplicates
+    keep = data_settings.keep_duplicates
     recordings = labelled.cohort.recordings
     own, labels = [profiles[r.dataset, r.name] for r in recordings], [labelled.label(r) for r in recordings]
     key = digest("copies", code_fingerprint("datasets"), [profile.fingerprint for profile in own])
@@ -85,5 +85,5 @@ def audit(
         labelled = without_copies
     left = [(r, profiles[r.dataset, r.name], labelled.label(r)) for r in labelled.cohort.recordings]
     if left:
-        findings += confounds(left, config.target, config.dataset_keys(labelled.names))
+        findings += confounds(left, data_settings.target, data_settings.dataset_keys(labelled.names))
     return Audit(labelled, tuple(findings), keep and bool(pairs), without_copies)

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import pandas as pd
 
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Person
 from tinnibench.evaluation.folds import FoldTables
 from tinnibench.evaluation.rows import Rows
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.settings import FeatureSettings
 
 
 class FeatureTables(FoldTables, Protocol):
@@ -41,11 +41,15 @@ class ReadyRows(Protocol):
         """What was done to each entry, for `recordings.csv`."""
 
     def tables(
-        self, config: RunConfig, training: Sequence[Collection[Person]], labels: Sequence[str], workspace: Workspace
+        self,
+        feature_settings: FeatureSettings,
+        training: Sequence[Collection[Person]],
+        labels: Sequence[str],
+        workspace: Workspace,
     ) -> FeatureTables:
         """`training` has the people whom each fold may learn from, and `labels` each entry's class."""
 
-    def facts(self, config: RunConfig) -> dict[str, Any]:
+    def facts(self) -> dict[str, Any]:
         """What the stored result says of where its rows came from."""
 
 
@@ -74,13 +78,13 @@ class RowSource(Protocol):
     def channel_seconds(self) -> float:
         """How much signal there is to work through."""
 
-    def settled_preprocessing(self, config: RunConfig) -> dict[str, Any]:
+    def settled_preprocessing(self) -> dict[str, Any]:
         """The values of those `preprocess` settings that the dataset decides, and `fingerprint` does not cover."""
 
-    def expected_rows(self, config: RunConfig) -> int:
+    def expected_rows(self, feature_settings: FeatureSettings) -> int:
         """Roughly how many rows `prepare` will give."""
 
     def covariates(self, units: Sequence[Sequence[Any]]) -> pd.DataFrame:
         """A row for each group of one person's entries."""
 
-    def prepare(self, config: RunConfig, workspace: Workspace) -> ReadyRows: ...
+    def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> ReadyRows: ...

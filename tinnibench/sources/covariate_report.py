@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.coverage import known_by_class, next_step, spoken, why_unchecked
 from tinnibench.datasets.cohort import Dataset, Entry, Person, column_name
 from tinnibench.datasets.covariate_columns import Covariate
 from tinnibench.datasets.covariates import covariates_by_dataset
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.settings import DataSettings
 from tinnibench.sources.survey import dataset_keys
 
 
@@ -46,17 +46,17 @@ def _has_table(labelled: Labelled[Any], name: str) -> bool:
     return any(column != "group" for entry in entries for column in entry.attributes)
 
 
-def covariate_report(labelled: Labelled[Any], config: RunConfig) -> list[dict[str, Any]]:
+def covariate_report(labelled: Labelled[Any], data_settings: DataSettings) -> list[dict[str, Any]]:
     """A row for age, sex, hearing loss and site in each dataset, for `tinnibench inspect`."""
-    keys = dataset_keys(labelled, config)
-    datasets = {name: dataset for name, (_, _, dataset) in zip(labelled.names, config.datasets(), strict=True)}
+    keys = dataset_keys(labelled, data_settings)
+    datasets = {name: dataset for name, (_, _, dataset) in zip(labelled.names, data_settings.datasets(), strict=True)}
     rows = []
     for name, covariate, labels in _covariates_with_labels(labelled):
-        dataset, reason = datasets[name], why_unchecked(covariate, labels, config.target)
+        dataset, reason = datasets[name], why_unchecked(covariate, labels, data_settings.target)
         step = None
         if hasattr(dataset, "columns"):  # the simulator, for one, reads no table
             has_table = bool(getattr(dataset, "participants", None)) or _has_table(labelled, name)
-            step = next_step(covariate, labels, config.target, keys[name].key, has_table)
+            step = next_step(covariate, labels, data_settings.target, keys[name].key, has_table)
         columns = _columns_in_table(covariate, dataset)
         kind = "numbers" if covariate.is_numeric else "categories"
         rows.append(

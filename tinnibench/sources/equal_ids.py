@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Entry, Person
 from tinnibench.datasets.covariates import personal_covariates
@@ -13,22 +12,23 @@ from tinnibench.errors import listed
 from tinnibench.sources.demographics import compare_demographics
 from tinnibench.sources.joining import equal_ids
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.settings import DataSettings
 
 _CHOICE = "If they are the same people, add equal_ids=same. If they are different people, add equal_ids=distinct."
 
 
-def audit_equal_ids(labelled: Labelled[Any], config: RunConfig) -> tuple[list[Finding], list[str]]:
+def audit_equal_ids(labelled: Labelled[Any], data_settings: DataSettings) -> tuple[list[Finding], list[str]]:
     """Findings and notes on the ids that several datasets have."""
     groups = equal_ids(labelled.cohort.recordings)
-    unit = "table" if config.on_table else "dataset"
-    if config.equal_ids and not groups:
-        return [], [f"equal_ids={config.equal_ids} has no effect: no id occurs in more than one {unit}."]
-    if config.equal_ids:
-        return [_answered(groups, config.equal_ids, unit)], []
+    unit = "table" if data_settings.on_table else "dataset"
+    if data_settings.equal_ids and not groups:
+        return [], [f"equal_ids={data_settings.equal_ids} has no effect: no id occurs in more than one {unit}."]
+    if data_settings.equal_ids:
+        return [_answered(groups, data_settings.equal_ids, unit)], []
 
     findings, notes = [], []
     first_entries = {entry.stated_person: entry for entry in reversed(labelled.cohort.recordings)}
-    for (first, second), pairs in _open_pairs(groups, first_entries, labelled, config).items():
+    for (first, second), pairs in _open_pairs(groups, first_entries, labelled, data_settings).items():
         people = [entry.person for pair in pairs for entry in pair]
         fact = f"{len(pairs)} ids occur in more than one {unit} ({first} and {second})"
         examples = f"The ids: {listed((entry.subject for entry, _ in pairs), 4)}."
@@ -64,12 +64,15 @@ def _answered(groups: Sequence[Sequence[Person]], answer: str, unit: str) -> Fin
 
 
 def _open_pairs(
-    groups: Sequence[Sequence[Person]], entries: dict[Person, Entry], labelled: Labelled[Any], config: RunConfig
+    groups: Sequence[Sequence[Person]],
+    entries: dict[Person, Entry],
+    labelled: Labelled[Any],
+    data_settings: DataSettings,
 ) -> dict[tuple[str, str], list[tuple[Entry, Entry]]]:
     """For each two datasets, an entry of each equal id, unless it is known whether they are one person."""
     if not groups:
         return {}
-    datasets = dict(zip(labelled.names, (dataset for _, _, dataset in config.datasets()), strict=True))
+    datasets = dict(zip(labelled.names, (dataset for _, _, dataset in data_settings.datasets()), strict=True))
     pairs = defaultdict(list)
     for group in groups:
         real = [entries[person] for person in group if not datasets[person.dataset].simulated]

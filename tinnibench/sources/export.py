@@ -1,23 +1,24 @@
 """A cohort's features as a table that `dataset=table` reads, so that they can be shared without the EEG."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets import limits
 from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.covariates import PERSONAL_COLUMNS, attribute, covariate_columns
 from tinnibench.datasets.feature_table.contents import marked
 from tinnibench.errors import UserError, listed, unknown
 from tinnibench.features.block import Influence
-from tinnibench.runs.plan import check_source
+from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.sources.labels import UNLABELLED, label_cohort
+from tinnibench.sources.opening import check_source
 from tinnibench.sources.preparation import Preparation
 from tinnibench.sources.recording_source import RecordingSource, open_recordings
+from tinnibench.sources.settings import DataSettings, FeatureSettings
 
 
 @dataclass(frozen=True)
@@ -30,21 +31,23 @@ class Export:
     preparation: Preparation
 
 
-def open_for_export(config: RunConfig, workspace: Workspace) -> RecordingSource:
+def open_for_export(
+    data_settings: DataSettings, preprocess: Preprocess, feature_settings: FeatureSettings, workspace: Workspace
+) -> RecordingSource:
     """Read and audit one dataset of recordings. It need not have two classes."""
-    if config.on_table:
+    if data_settings.on_table:
         raise UserError(
-            f"dataset={config.dataset.name} is a table of features already. Choose a dataset of recordings."
+            f"dataset={data_settings.dataset.name} is a table of features already. Choose a dataset of recordings."
         )
-    if config.pool or config.test_dataset:
+    if data_settings.pool or data_settings.test_dataset:
         raise UserError(
             "A table holds one dataset. Export each by itself, with the same preprocess.channels and preprocess.sfreq, "
             "and pool the tables."
         )
-    if config.shuffle_labels:
-        raise UserError("Shuffled labels would pass for true ones in a table. Add shuffle_labels=true when you run it.")
-    check_source(config)
-    return open_recordings(label_cohort(config, strict=False), config, [config], workspace)
+    check_source(data_settings, preprocess, feature_settings)
+    return open_recordings(
+        label_cohort(data_settings, strict=False), data_settings, preprocess, [feature_settings], workspace
+    )
 
 
 def _descriptions(preparation: Preparation, target: str, included: Sequence[str]) -> pd.DataFrame:
@@ -82,15 +85,21 @@ def _mark(influence: Influence, keeps_copies: bool) -> str | None:
     return "transductive" if influence.signals else None
 
 
-def export(source: RecordingSource, config: RunConfig, included: Sequence[str], workspace: Workspace) -> Export:
+def export(
+    source: RecordingSource, feature_settings: FeatureSettings, included: Sequence[str], workspace: Workspace
+) -> Export:
     """What a run would fit on its training subjects is fitted on everyone, and such columns are marked."""
-    preparation = source.prepare(config, workspace)
+    preparation = source.prepare(feature_settings, workspace)
     rows = preparation.rows
     limits.check_table_shape(len(rows), 1, "The table")
-    frames, names, marks = [_descriptions(preparation, config.target, included)], list[str](), dict[str, str]()
-    for component in config.features:
+    frames, names, marks = (
+        [_descriptions(preparation, source.data_settings.target, included)],
+        list[str](),
+        dict[str, str](),
+    )
+    for component in feature_settings.feature_sets:
         tables = preparation.tables(
-            config.changed(features=component), [frozenset(rows.people)], rows.labels(), workspace
+            replace(feature_settings, feature_sets=(component,)), [frozenset(rows.people)], rows.labels(), workspace
         )
         table, mark = tables.table(0), _mark(tables.influence(0), source.keeps_copies)
         headers = [marked(name, mark) if mark else name for name in table.names]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.bids import Bids
 from tinnibench.datasets.cohort import Dataset
 from tinnibench.datasets.folder import Folder
@@ -12,6 +11,7 @@ from tinnibench.datasets.public.adapters import Public
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.draft import check_destination, draft_row, write_draft
 from tinnibench.errors import UserError
+from tinnibench.sources.settings import DataSettings
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Draft:
     """The open question, if the table holds only the likeliest reading."""
 
 
-def write_file_table(config: RunConfig, path: Path) -> Draft:
+def write_file_table(data_settings: DataSettings, path: Path) -> Draft:
     """Write a row for each file of the run's `dataset`: file, subject, group, visit, condition, and any covariates."""
     check_destination(path)
-    _, _, dataset = config.datasets()[0]
+    _, _, dataset = data_settings.datasets()[0]
     rows, doubt = _rows(dataset)
     write_draft(rows, path)
     return Draft(len(rows), len({row["subject"] for row in rows}), doubt)

@@ -9,7 +9,6 @@ from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Entry, Person, Recording
@@ -17,6 +16,7 @@ from tinnibench.datasets.doubles import without_occasion
 from tinnibench.datasets.feature_table.entries import RowGroup
 from tinnibench.datasets.participants import loose
 from tinnibench.errors import UserError, listed, unknown
+from tinnibench.sources.settings import DataSettings
 
 Labels = Mapping[tuple[str, str], str]
 """Each entry's class, by its dataset and name."""
@@ -63,10 +63,12 @@ def _grouped(people: Sequence[Person], keys: Sequence[str]) -> list[list[Person]
     return list(by_key.values())
 
 
-def join_people(cohort: Cohort[Any], labels: Labels, config: RunConfig, keys: Mapping[str, DatasetKey]) -> Cohort[Any]:
+def join_people(
+    cohort: Cohort[Any], labels: Labels, data_settings: DataSettings, keys: Mapping[str, DatasetKey]
+) -> Cohort[Any]:
     """The cohort in which the ids that the settings join have one `person`: the first of those ids."""
-    groups = _named_groups(cohort, config.same_people)
-    if config.equal_ids == "same":
+    groups = _named_groups(cohort, data_settings.same_people)
+    if data_settings.equal_ids == "same":
         equal = equal_ids(cohort.recordings)
         if len(keys) > 1 and not equal:
             _refuse_without_equal_ids(cohort)
@@ -83,7 +85,7 @@ def join_people(cohort: Cohort[Any], labels: Labels, config: RunConfig, keys: Ma
     for person in ids:
         first_ids.setdefault(linked[person], person)
     entries = tuple(_joined(entry, first_ids[linked[entry.stated_person]]) for entry in cohort.recordings)
-    _refuse_two_classes(entries, labels, config.target, keys)
+    _refuse_two_classes(entries, labels, data_settings.target, keys)
     return replace(cohort, recordings=entries)
 
 
@@ -159,11 +161,11 @@ def _refuse_two_classes(entries: Sequence[Entry], labels: Labels, target: str, k
     )
 
 
-def joined_findings(entries: Sequence[Entry], config: RunConfig) -> list[Finding]:
+def joined_findings(entries: Sequence[Entry], data_settings: DataSettings) -> list[Finding]:
     """What a result must say of `same_people`: a list that came from the signals is seldom complete."""
-    if not config.same_people:
+    if not data_settings.same_people:
         return []
-    amount = "1 group" if len(config.same_people) == 1 else f"{len(config.same_people)} groups"
+    amount = "1 group" if len(data_settings.same_people) == 1 else f"{len(data_settings.same_people)} groups"
     summary = (
         f"The user joined {amount} of ids, each into one person (same_people). The audit can't find every person with "
         "several ids, and any who remain make the score too high: check the other ids in `tinnibench inspect`."

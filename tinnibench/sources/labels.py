@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
-from tinnibench._support.files import digest
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.cohort import (
     Cohort,
     Conflict,
@@ -26,6 +24,7 @@ from tinnibench.errors import UserError, listed, unknown
 from tinnibench.evaluation.rows import Rows
 from tinnibench.sources.class_names import positive_by_name, synonyms, typing_errors
 from tinnibench.sources.joining import join_people
+from tinnibench.sources.settings import DataSettings
 from tinnibench.sources.target_cells import target_values
 
 UNLABELLED = "unlabelled"
@@ -77,13 +76,6 @@ class Labelled(Generic[EntryT]):
         return replace(self, cohort=self.cohort.noting(*notes))
 
 
-def data_key(config: RunConfig) -> str:
-    """Equal for runs that have the same people in the same classes."""
-    return digest(
-        config.dataset, config.test_dataset, config.pool, config.target, config.condition, config.statements()
-    )
-
-
 @contextmanager
 def _errors_naming_key(key: str) -> Iterator[None]:
     """Add to an error of a pooled or test dataset that its settings start with `key`, not with `dataset`."""
@@ -96,16 +88,16 @@ def _errors_naming_key(key: str) -> Iterator[None]:
         raise type(error)(f"{error}\nThis is about {key}: start its settings with {prefix}, not `dataset.`.") from error
 
 
-def label_cohort(config: RunConfig, strict: bool = True) -> Labelled[Any]:
+def label_cohort(data_settings: DataSettings, strict: bool = True) -> Labelled[Any]:
     """Without `strict`, a cohort that has no two classes is returned all the same, to be inspected."""
     total, labels, classes = Cohort[Any](()), dict[tuple[str, str], str](), list[str]()
-    datasets = dict(zip(_names(config), config.datasets(), strict=True))
+    datasets = dict(zip(_names(data_settings), data_settings.datasets(), strict=True))
     homes: dict[tuple[str, str], str] = {}
     kinds = set()
     for name, (key, _, dataset) in datasets.items():
         with _errors_naming_key(key):
-            cohort = _in_condition(dataset.cohort(name), config.condition, name)
-        origin = dataset.origin() if config.equal_ids != "same" else None
+            cohort = _in_condition(dataset.cohort(name), data_settings.condition, name)
+        origin = dataset.origin() if data_settings.equal_ids != "same" else None
         for person in cohort.people:
             if origin and homes.setdefault((origin, person.subject), name) != name:
                 raise UserError(
@@ -113,8 +105,8 @@ def label_cohort(config: RunConfig, strict: bool = True) -> Labelled[Any]:
                     f"Give {key} other people: another folder, another simulated site, or {key}.exclude. "
                     "For other recordings of the same people, add equal_ids=same."
                 )
-        cohort, own = _own_labels(cohort, dataset, config.target, key, strict)
-        ordered, note = _ordered(sorted(set(own.values())), cohort, dataset, config.target, key)
+        cohort, own = _own_labels(cohort, dataset, data_settings.target, key, strict)
+        ordered, note = _ordered(sorted(set(own.values())), cohort, dataset, data_settings.target, key)
         shared = _shared_names(ordered, classes, note is None, name, key)
         classes += [shared[label] for label in ordered if shared[label] not in classes]
         labels |= {(name, recording): shared[label] for recording, label in own.items()}
@@ -124,35 +116,39 @@ def label_cohort(config: RunConfig, strict: bool = True) -> Labelled[Any]:
         kinds.add(dataset.data_kind_of(cohort))
     if strict and len(classes) < 2:
         raise UserError(
-            f"Everyone has {config.target}={listed(classes)}: there is nothing to tell apart.\n"
+            f"Everyone has {data_settings.target}={listed(classes)}: there is nothing to tell apart.\n"
             "Add subjects of another class, or choose another target."
         )
     if len(classes) > 2:
         classes.sort()
     elif (
-        len(classes) == 2 and is_patient(classes[0]) and is_control(classes[1]) and not config.datasets()[0][2].positive
+        len(classes) == 2
+        and is_patient(classes[0])
+        and is_control(classes[1])
+        and not data_settings.datasets()[0][2].positive
     ):
         classes.reverse()
     names = tuple(datasets)
-    total = join_people(total, labels, config, config.dataset_keys(names))
+    total = join_people(total, labels, data_settings, data_settings.dataset_keys(names))
     kind: DataKind = "simulated" if "simulated" in kinds else "other" if "other" in kinds else "tinnitus"
     lenient = frozenset(name for name, (_, _, dataset) in datasets.items() if dataset.skip_unreadable)
-    test_dataset = names[-1] if config.test_dataset else None
-    sites = sites_of_people(total.recordings, config.target)
+    test_dataset = names[-1] if data_settings.test_dataset else None
+    sites = sites_of_people(total.recordings, data_settings.target)
     return Labelled(total, labels, tuple(classes), names, kind, test_dataset, lenient, sites)
 
 
-def conditions(config: RunConfig) -> list[str]:
+def conditions(data_settings: DataSettings) -> list[str]:
     """Those that every dataset of the run has."""
     own = [
-        {r.condition for r in dataset.cohort(key).recordings if r.condition} for key, _, dataset in config.datasets()
+        {r.condition for r in dataset.cohort(key).recordings if r.condition}
+        for key, _, dataset in data_settings.datasets()
     ]
     return sorted(set.intersection(*own))
 
 
-def _names(config: RunConfig) -> list[str]:
+def _names(data_settings: DataSettings) -> list[str]:
     names: list[str] = []
-    for key, chosen, dataset in config.datasets():
+    for key, chosen, dataset in data_settings.datasets():
         name = dataset.name or dataset.default_name(chosen.name)
         with _errors_naming_key(key):
             if dataset.simulated and "simulated" not in name:

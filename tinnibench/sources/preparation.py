@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.rejections import EpochCount, rejection_findings
 from tinnibench.datasets.cohort import Person, Recording
@@ -20,6 +19,7 @@ from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.preprocessing.layout import Layout
 from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.settings import FeatureSettings
 from tinnibench.sources.survey import Survey, drop_or_refuse
 
 _UNEVEN = 1.3  # the longest recording against the tenth percentile
@@ -29,6 +29,7 @@ _STRICTER = 0.5  # of the way from 1, the lowest limit, to the run's preprocess.
 @dataclass(frozen=True)
 class Preparation:
     labelled: Labelled
+    preprocess: Preprocess
     layout: Layout
     items: tuple[Prepared, ...]
     rows: Rows
@@ -38,59 +39,73 @@ class Preparation:
     """What the audit can find only after cleaning."""
 
     def tables(
-        self, config: RunConfig, training: Sequence[Collection[Person]], labels: Sequence[str], workspace: Workspace
+        self,
+        feature_settings: FeatureSettings,
+        training: Sequence[Collection[Person]],
+        labels: Sequence[str],
+        workspace: Workspace,
     ) -> RecordingTables:
         """Each fold's features, fitted on its `training` people. `labels` has each recording's class."""
-        pooled = config.rows == "recording"
-        return RecordingTables(config.features, config.band, self.items, pooled, training, labels, workspace)
+        pooled = feature_settings.rows == "recording"
+        return RecordingTables(
+            feature_settings.feature_sets, feature_settings.bands, self.items, pooled, training, labels, workspace
+        )
 
-    def facts(self, config: RunConfig) -> dict[str, Any]:
+    def facts(self) -> dict[str, Any]:
         """The channels, rate and filters as they turned out, and the shortest and longest recording in seconds."""
-        seconds = [(item.count or 0) * config.preprocess.epoch_seconds for item in self.items]
+        seconds = [(item.count or 0) * self.preprocess.epoch_seconds for item in self.items]
         return {
             "channels": list(self.layout.channels),
             "sfreq": self.layout.sfreq,
             "lowpass": self.layout.lowpass,
-            "notch": self.layout.notched(config.preprocess),
+            "notch": self.layout.notched(self.preprocess),
             "seconds": [min(seconds), max(seconds)],
         }
 
 
-def epochs_per_row(config: RunConfig) -> int:
-    sizes = {build_features(component).epochs_per_row for component in config.features}
-    if len(sizes) > 1 and config.rows == "epoch":
+def epochs_per_row(feature_settings: FeatureSettings) -> int:
+    sizes = {build_features(component).epochs_per_row for component in feature_settings.feature_sets}
+    if len(sizes) > 1 and feature_settings.rows == "epoch":
         raise UserError("The joined feature sets take different numbers of epochs for a row. Set rows=recording.")
     return max(sizes)
 
 
-def _rejection_step(how: Preprocess) -> str:
+def _rejection_step(preprocess: Preprocess) -> str:
     """The next step where the groups differ in rejected epochs."""
-    stricter = 1 + (how.reject - 1) * _STRICTER if how.reject else Preprocess().reject
+    stricter = 1 + (preprocess.reject - 1) * _STRICTER if preprocess.reject else Preprocess().reject
     step = (
         "The epochs that are kept may differ in artefacts too. "
         f"Check that the score holds with stricter cleaning, such as preprocess.reject={stricter:g}"
     )
-    return f"{step}." if how.ica else f"{step} or preprocess.ica=true (which needs the ica extra)."
+    return f"{step}." if preprocess.ica else f"{step} or preprocess.ica=true (which needs the ica extra)."
 
 
-def prepare(survey: Survey, layout: Layout, config: RunConfig, workspace: Workspace) -> Preparation:
-    how, recordings, size = config.preprocess, survey.labelled.cohort.recordings, epochs_per_row(config)
-    items = [Prepared(r, survey.profile(r).fingerprint, how, layout.of(r.dataset)) for r in recordings]
+def prepare(
+    survey: Survey, layout: Layout, preprocess: Preprocess, feature_settings: FeatureSettings, workspace: Workspace
+) -> Preparation:
+    recordings, size = survey.labelled.cohort.recordings, epochs_per_row(feature_settings)
+    items = [Prepared(r, survey.profile(r).fingerprint, preprocess, layout.of(r.dataset)) for r in recordings]
     work = [(item.key, item.clean) for item in items]
     entries = workspace.fetch(work, "Cleaning", ["onsets", "rejected", "notes", "problem"])
     owned = Counter(recording.person for recording in recordings)
-    sizes = [len(entry["onsets"]) for entry in entries if len(entry["onsets"]) >= max(size, how.min_epochs)] or [0]
-    evened = how.seconds == "auto" and config.rows == "recording" and max(sizes) > _UNEVEN * np.quantile(sizes, 0.1)
+    sizes = [len(entry["onsets"]) for entry in entries if len(entry["onsets"]) >= max(size, preprocess.min_epochs)] or [
+        0
+    ]
+    evened = (
+        preprocess.seconds == "auto"
+        and feature_settings.rows == "recording"
+        and max(sizes) > _UNEVEN * np.quantile(sizes, 0.1)
+    )
     most = int(np.quantile(sizes, 0.1)) if evened else max(sizes)
     kept, log, problems = [], [], list[tuple[Recording, str]]()
     epoch_counts = []
     for item, entry in zip(items, entries, strict=True):
         recording, good = item.recording, len(entry["onsets"])
         share = min(good, most)
-        if isinstance(how.seconds, float):
-            share = int(how.seconds / how.epoch_seconds / owned[recording.person] + 1e-9)
+        if isinstance(preprocess.seconds, float):
+            share = int(preprocess.seconds / preprocess.epoch_seconds / owned[recording.person] + 1e-9)
         needs = {
-            "preprocess.min_epochs": how.min_epochs,
+            "preprocess.min_epochs": preprocess.min_epochs,
             "preprocess.seconds": share,
             "one row of these features": size,
         }
@@ -110,9 +125,9 @@ def prepare(survey: Survey, layout: Layout, config: RunConfig, workspace: Worksp
     labelled = drop_or_refuse(survey.labelled, problems)
     if evened:
         labelled = labelled.noting(
-            f"Lengths differ, and a longer recording would give a steadier row: {most * how.epoch_seconds:g} s of each "
+            f"Lengths differ, and a longer recording would give a steadier row: {most * preprocess.epoch_seconds:g} s of each "
             "are used at most. preprocess.seconds=null uses all."
         )
-    counts = [1 if config.rows == "recording" else (item.count or 0) // size for item in kept]
-    findings = rejection_findings(epoch_counts, _rejection_step(how))
-    return Preparation(labelled, layout, tuple(kept), labelled.rows(counts), tuple(log), tuple(findings))
+    counts = [1 if feature_settings.rows == "recording" else (item.count or 0) // size for item in kept]
+    findings = rejection_findings(epoch_counts, _rejection_step(preprocess))
+    return Preparation(labelled, preprocess, layout, tuple(kept), labelled.rows(counts), tuple(log), tuple(findings))

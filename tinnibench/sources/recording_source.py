@@ -9,18 +9,21 @@ import pandas as pd
 
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.finding import Finding, refuse_open_questions
 from tinnibench.datasets.cohort import Recording
 from tinnibench.datasets.covariates import covariates
 from tinnibench.preprocessing.layout import Layout
-from tinnibench.sources.labels import Labelled, data_key
+from tinnibench.preprocessing.settings import Preprocess
+from tinnibench.sources.labels import Labelled
 from tinnibench.sources.preparation import Preparation, epochs_per_row, prepare
+from tinnibench.sources.settings import DataSettings, FeatureSettings
 from tinnibench.sources.survey import Survey, reach, settle_layout, take_survey
 
 
 @dataclass(frozen=True)
 class RecordingSource:
+    data_settings: DataSettings
+    preprocess: Preprocess
     survey: Survey
     layout: Layout
     notes: tuple[str, ...]
@@ -45,45 +48,55 @@ class RecordingSource:
     def channel_seconds(self) -> float:
         return sum(profile.seconds * len(profile.channels) for profile in self.survey.profiles.values())
 
-    def settled_preprocessing(self, config: RunConfig) -> dict[str, Any]:
-        return {"notch": self.layout.notched(config.preprocess)} if self.layout.mains_by_dataset else {}
+    def settled_preprocessing(self) -> dict[str, Any]:
+        return {"notch": self.layout.notched(self.preprocess)} if self.layout.mains_by_dataset else {}
 
-    def expected_rows(self, config: RunConfig) -> int:
-        if config.rows == "recording":
+    def expected_rows(self, feature_settings: FeatureSettings) -> int:
+        if feature_settings.rows == "recording":
             return len(self.survey.profiles)
         seconds = sum(profile.seconds for profile in self.survey.profiles.values())
-        if isinstance(config.preprocess.seconds, float):
-            seconds = min(seconds, config.preprocess.seconds * len(self.labelled.cohort.people))
-        return int(seconds / config.preprocess.epoch_seconds / epochs_per_row(config))
+        if isinstance(self.preprocess.seconds, float):
+            seconds = min(seconds, self.preprocess.seconds * len(self.labelled.cohort.people))
+        return int(seconds / self.preprocess.epoch_seconds / epochs_per_row(feature_settings))
 
     def covariates(self, units: Sequence[Sequence[Recording]]) -> pd.DataFrame:
         return covariates([[(recording, self.survey.profile(recording)) for recording in unit] for unit in units])
 
-    def prepare(self, config: RunConfig, workspace: Workspace) -> Preparation:
+    def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> Preparation:
         key = digest(
             self.fingerprint,
-            data_key(config),  # the preparation holds the labelled cohort, and findings on its classes
+            self.data_settings.data_key(),  # the preparation holds the labelled cohort, and findings on its classes
             asdict(self.layout),
             self.labelled.test_dataset,
-            config.preprocess,
-            config.rows,
-            epochs_per_row(config),
+            self.preprocess,
+            feature_settings.rows,
+            epochs_per_row(feature_settings),
         )
-        return workspace.remember(f"prepared {key}", lambda: prepare(self.survey, self.layout, config, workspace))
+        return workspace.remember(
+            f"prepared {key}", lambda: prepare(self.survey, self.layout, self.preprocess, feature_settings, workspace)
+        )
 
 
 def open_recordings(
-    labelled: Labelled, config: RunConfig, variants: Sequence[RunConfig], workspace: Workspace
+    labelled: Labelled,
+    data_settings: DataSettings,
+    preprocess: Preprocess,
+    variants: Sequence[FeatureSettings],
+    workspace: Workspace,
 ) -> RecordingSource:
     """Read and audit the recordings, and settle a layout that suits all `variants` of the features."""
-    reading = digest(data_key(config), config.preprocess.epoch_seconds, config.keep_duplicates)
-    survey = workspace.remember(f"survey {reading}", lambda: take_survey(labelled, config, workspace))
+    reading = digest(data_settings.data_key(), preprocess.epoch_seconds, data_settings.keep_duplicates)
+    survey = workspace.remember(
+        f"survey {reading}", lambda: take_survey(labelled, data_settings, preprocess.epoch_seconds, workspace)
+    )
     refuse_open_questions(survey.findings)
     survey.labelled.rows()  # refuses a cohort that the audit has left without one of its classes
     notes: list[str] = []
     highest = max(reach(variant) for variant in variants)
     for variant in variants:
-        key = f"layout {digest(reading, highest, variant.preprocess, variant.band, variant.features)}"
-        layout, layout_notes = workspace.remember(key, partial(settle_layout, survey, variant, highest))
+        key = f"layout {digest(reading, highest, preprocess, variant.bands, variant.feature_sets)}"
+        layout, layout_notes = workspace.remember(
+            key, partial(settle_layout, survey, data_settings, preprocess, variant, highest)
+        )
         notes += layout_notes
-    return RecordingSource(survey, layout, tuple(notes))
+    return RecordingSource(data_settings, preprocess, survey, layout, tuple(notes))

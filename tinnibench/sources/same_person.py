@@ -9,7 +9,6 @@ import numpy as np
 from tinnibench._support.arrays import Array
 from tinnibench._support.cache import Cache, code_fingerprint
 from tinnibench._support.files import digest
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.likeness import LEAST_CHANNELS, LEAST_IDS, alike_groups, describe, id_distances
 from tinnibench.datasets.cohort import Entry, Person, Recording
@@ -24,6 +23,7 @@ from tinnibench.sources.joining import (
 )
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.rivals import SupportedReading, best_supported
+from tinnibench.sources.settings import DataSettings
 
 Profiles = Mapping[tuple[str, str], Profile]
 
@@ -44,19 +44,19 @@ class _Comparison:
 
 
 def audit_same_person(
-    labelled: Labelled, profiles: Profiles, config: RunConfig, cache: Cache
+    labelled: Labelled, profiles: Profiles, data_settings: DataSettings, cache: Cache
 ) -> tuple[list[Finding], list[str]]:
     """Findings on ids that look like one person, and notes on what could not be checked. Copies must be left out."""
     recordings = labelled.cohort.recordings
     comparisons = _comparisons(labelled, profiles, cache)
-    findings = _rival_findings(labelled, profiles, config, cache)
+    findings = _rival_findings(labelled, profiles, data_settings, cache)
     # A better reading also joins those whom the signals miss, so no list of its pairs is offered beside it.
     explained = {person for finding in findings for person in zip(finding.datasets, finding.subjects, strict=True)}
     alike = _alike_people(comparisons)
     alike += [group for group in _alike_despite_joins(labelled, profiles, cache) if set(group) not in map(set, alike)]
     groups = [group for group in alike if not explained.issuperset(group)]
     if groups:
-        findings.append(_alike_finding(groups, labelled, config))
+        findings.append(_alike_finding(groups, labelled, data_settings))
 
     notes = []
     compared = {(recording.dataset, recording.name) for comparison in comparisons for recording in comparison.compared}
@@ -66,7 +66,7 @@ def audit_same_person(
             f"person under two ids. That needs 3 s, a rate above 60 Hz, and at least {LEAST_CHANNELS} good channels in "
             "common with the others. Check their ids in `tinnibench inspect --recordings`."
         )
-    if config.distinct_people and not findings:
+    if data_settings.distinct_people and not findings:
         notes.append("distinct_people=true has no effect: no two ids have alike signals.")
     return findings, notes
 
@@ -124,13 +124,13 @@ def _alike_despite_joins(labelled: Labelled, profiles: Profiles, cache: Cache) -
     return sorted(sorted(group) for group in groups if len(group) > 1)
 
 
-def _alike_finding(groups: Sequence[Sequence[Person]], labelled: Labelled, config: RunConfig) -> Finding:
+def _alike_finding(groups: Sequence[Sequence[Person]], labelled: Labelled, data_settings: DataSettings) -> Finding:
     people = [person for group in groups for person in group]
     noun = "pair" if len(people) == 2 * len(groups) else "group"
     amount = f"1 {noun}" if len(groups) == 1 else f"{len(groups)} {noun}s"
     fact = f"In {amount} of ids, the signals are as alike as one person's."
     names = listed((" = ".join(_name(person, labelled) for person in group) for group in groups), 6)
-    if config.distinct_people:
+    if data_settings.distinct_people:
         return Finding.about(
             "same_person",
             people,
@@ -145,9 +145,9 @@ def _alike_finding(groups: Sequence[Sequence[Person]], labelled: Labelled, confi
     lines = [f"The ids: {names}."]
     if stops:
         lines.append("The check misses some people, so look at all ids in `tinnibench inspect --recordings`.")
-    if config.equal_ids == "same":
+    if data_settings.equal_ids == "same":
         lines.append("If one of the datasets was numbered anew, equal_ids=same is wrong: remove it.")
-    lines += [f"If they are the same people, add {_joining_settings(groups, labelled, config)}", _STATE_DISTINCT]
+    lines += [f"If they are the same people, add {_joining_settings(groups, labelled, data_settings)}", _STATE_DISTINCT]
     caption = "Some ids may belong to one person."
     return Finding.about("same_person", people, summary, "\n".join(lines), caption=caption, stops=stops)
 
@@ -156,7 +156,7 @@ def _name(person: Person, labelled: Labelled) -> str:
     return str(person) if len(labelled.names) > 1 else person.subject
 
 
-def _joining_settings(groups: Sequence[Sequence[Person]], labelled: Labelled, config: RunConfig) -> str:
+def _joining_settings(groups: Sequence[Sequence[Person]], labelled: Labelled, data_settings: DataSettings) -> str:
     """The settings that join these ids. Those whose classes differ can't be joined, and are left out."""
     held = entries_by_person(labelled.cohort.recordings)
 
@@ -164,10 +164,10 @@ def _joining_settings(groups: Sequence[Sequence[Person]], labelled: Labelled, co
         return [entry for person in group for entry in held[person]]
 
     settings = []
-    equal = equal_ids(labelled.cohort.recordings) if config.equal_ids is None else []
+    equal = equal_ids(labelled.cohort.recordings) if data_settings.equal_ids is None else []
     equal_sets = {frozenset(group) for group in equal}
     confirmed = [group for group in groups if frozenset(group) in equal_sets]
-    if len(confirmed) > _MOST_TO_WARN and not config.same_people:  # this also joins those whom the signals miss
+    if len(confirmed) > _MOST_TO_WARN and not data_settings.same_people:  # this also joins those whom the signals miss
         settings.append("equal_ids=same")
         groups = [*equal, *(group for group in groups if frozenset(group) not in equal_sets)]
     else:
@@ -176,22 +176,22 @@ def _joining_settings(groups: Sequence[Sequence[Person]], labelled: Labelled, co
     named: list[Sequence[str]] = []
     conflicting: list[Entry] = []
     for group in groups:
-        if has_two_classes(entries_of(group), labelled.labels, config.target):
+        if has_two_classes(entries_of(group), labelled.labels, data_settings.target):
             conflicting += entries_of(group)
         elif frozenset(group) not in equal_sets:
             named.append([_name(person, labelled) for person in group])
     if named:
-        settings.append(same_people_setting([*config.same_people, *named]))
+        settings.append(same_people_setting([*data_settings.same_people, *named]))
     if conflicting:
-        settings.append(exclude_settings(conflicting, config.dataset_keys(labelled.names)))
+        settings.append(exclude_settings(conflicting, data_settings.dataset_keys(labelled.names)))
         return f"{' '.join(settings)}\nThat leaves out the ids whose classes differ; or correct their classes."
     return " ".join(settings)
 
 
-def _rival_findings(labelled: Labelled, profiles: Profiles, config: RunConfig, cache: Cache) -> list[Finding]:
+def _rival_findings(labelled: Labelled, profiles: Profiles, data_settings: DataSettings, cache: Cache) -> list[Finding]:
     findings = []
-    keys = config.dataset_keys(labelled.names)
-    for name, (_, _, dataset) in zip(labelled.names, config.datasets(), strict=True):
+    keys = data_settings.dataset_keys(labelled.names)
+    for name, (_, _, dataset) in zip(labelled.names, data_settings.datasets(), strict=True):
         recordings = _of_dataset(labelled, name)
         readings = dataset.rival_readings(recordings) if recordings else []
         if not readings:
@@ -202,11 +202,13 @@ def _rival_findings(labelled: Labelled, profiles: Profiles, config: RunConfig, c
         class_of = {recording.person: labelled.label(recording) for recording in recordings}
         classes = [class_of[person] for person in comparison.people]
         if rival := best_supported(readings, recordings, comparison.people, classes, comparison.distances):
-            findings.append(_rival_finding(rival, name, keys[name].key, labelled, config))
+            findings.append(_rival_finding(rival, name, keys[name].key, labelled, data_settings))
     return findings
 
 
-def _rival_finding(rival: SupportedReading, dataset: str, key: str, labelled: Labelled, config: RunConfig) -> Finding:
+def _rival_finding(
+    rival: SupportedReading, dataset: str, key: str, labelled: Labelled, data_settings: DataSettings
+) -> Finding:
     test = rival.test
     joined = [person for group in rival.groups for person in group]
     fact = (
@@ -215,13 +217,13 @@ def _rival_finding(rival: SupportedReading, dataset: str, key: str, labelled: La
         f"{test.expected:.1f} by chance (Schilling-Henze nearest-neighbour test, p = {test.p:.1g})."
     )
     setting = shlex.quote(f"{key}.{rival.reading.setting}")
-    if config.distinct_people:
+    if data_settings.distinct_people:
         detail = f"The other reading is {setting}"
         return Finding.about(
             "same_person", joined, f"{fact} {_STATED}", detail, caption=_STATED_CAPTION, next_step=_IF_UNSURE
         )
     lines = [f"One of these ids is {joined[0].subject}."]
-    conflicting = _groups_of_two_classes(rival.groups, labelled, config.target)
+    conflicting = _groups_of_two_classes(rival.groups, labelled, data_settings.target)
     if conflicting:
         names = listed((" = ".join(person.subject for person in group) for group in conflicting), 6)
         lines.append(f"That reading joins ids whose classes differ: {names}. If a class is wrong, correct it first.")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.amplitudes import amplitude_findings
 from tinnibench.datasets.audit.finding import Finding
@@ -29,6 +28,7 @@ from tinnibench.sources.equal_ids import audit_equal_ids
 from tinnibench.sources.joining import joined_findings
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.same_person import audit_same_person
+from tinnibench.sources.settings import DataSettings, FeatureSettings
 
 
 @dataclass(frozen=True)
@@ -64,22 +64,24 @@ def _axis(dataset: str, labelled: Labelled) -> str:
     return "dataset" if dataset == labelled.names[0] else "pool"
 
 
-def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> Survey:
-    recordings, seconds = labelled.cohort.recordings, config.preprocess.epoch_seconds
+def take_survey(labelled: Labelled, data_settings: DataSettings, epoch_seconds: float, workspace: Workspace) -> Survey:
+    recordings = labelled.cohort.recordings
     profile_by_recording, problems = {}, []
     for recording, profile in zip(recordings, profiles(recordings, workspace), strict=True):
         if isinstance(profile, str):
             problems.append((recording, profile))
-        elif (longest := max(profile.stretches, default=0)) < seconds - 0.5 / profile.sfreq:
-            why = f"it is too short: {longest:.3g} s without a break, where preprocess.epoch_seconds={seconds:g}."
+        elif (longest := max(profile.stretches, default=0)) < epoch_seconds - 0.5 / profile.sfreq:
+            why = f"it is too short: {longest:.3g} s without a break, where preprocess.epoch_seconds={epoch_seconds:g}."
             problems.append((recording, why))
         else:
             profile_by_recording[recording.dataset, recording.name] = profile
-    audited = audit(drop_or_refuse(labelled, problems), profile_by_recording, config, workspace)
-    on_ids, id_notes = audit_equal_ids(audited.labelled, config)
-    on_signals, signal_notes = audit_same_person(audited.without_copies, profile_by_recording, config, workspace.cache)
+    audited = audit(drop_or_refuse(labelled, problems), profile_by_recording, data_settings, workspace)
+    on_ids, id_notes = audit_equal_ids(audited.labelled, data_settings)
+    on_signals, signal_notes = audit_same_person(
+        audited.without_copies, profile_by_recording, data_settings, workspace.cache
+    )
     labelled = audited.labelled.noting(*id_notes, *signal_notes)
-    on_people = (*on_ids, *on_signals, *joined_findings(labelled.cohort.recordings, config))
+    on_people = (*on_ids, *on_signals, *joined_findings(labelled.cohort.recordings, data_settings))
     profile_by_recording = {
         (r.dataset, r.name): profile_by_recording[r.dataset, r.name] for r in labelled.cohort.recordings
     }
@@ -95,7 +97,7 @@ def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> 
         )
         for r, attributes in zip(labelled.cohort.recordings, identifying, strict=True)
     ]
-    findings = (*on_people, *audited.findings, *_findings_by_dataset(labelled, profile_by_recording, config))
+    findings = (*on_people, *audited.findings, *_findings_by_dataset(labelled, profile_by_recording, data_settings))
     return Survey(
         labelled,
         profile_by_recording,
@@ -106,11 +108,11 @@ def take_survey(labelled: Labelled, config: RunConfig, workspace: Workspace) -> 
 
 
 def _findings_by_dataset(
-    labelled: Labelled, known: Mapping[tuple[str, str], Profile], config: RunConfig
+    labelled: Labelled, known: Mapping[tuple[str, str], Profile], data_settings: DataSettings
 ) -> list[Finding]:
     """The findings whose next step is a setting of one dataset."""
-    keys = dataset_keys(labelled, config)
-    datasets = {name: dataset for name, (_, _, dataset) in zip(labelled.names, config.datasets(), strict=True)}
+    keys = dataset_keys(labelled, data_settings)
+    datasets = {name: dataset for name, (_, _, dataset) in zip(labelled.names, data_settings.datasets(), strict=True)}
     findings = []
     for name, profiled in _by_dataset(labelled, known).items():
         findings += quality_findings(profiled, keys[name])
@@ -122,9 +124,9 @@ def _findings_by_dataset(
     return findings
 
 
-def dataset_keys(labelled: Labelled, config: RunConfig) -> dict[str, DatasetKey]:
+def dataset_keys(labelled: Labelled, data_settings: DataSettings) -> dict[str, DatasetKey]:
     """How the command line names each dataset of the run, by the name that results give it."""
-    return config.dataset_keys(labelled.names)
+    return data_settings.dataset_keys(labelled.names)
 
 
 def _by_dataset(labelled: Labelled, known: Mapping[tuple[str, str], Profile]) -> dict[str, Profiled]:
@@ -134,37 +136,46 @@ def _by_dataset(labelled: Labelled, known: Mapping[tuple[str, str], Profile]) ->
     return dict(profiled)
 
 
-def reach(config: RunConfig) -> float:
-    sets = [build_features(component) for component in config.features]
-    return max(band.high or features.reach for features in sets for band in features.own_bands or config.band)
+def reach(feature_settings: FeatureSettings) -> float:
+    sets = [build_features(component) for component in feature_settings.feature_sets]
+    return max(
+        band.high or features.reach for features in sets for band in features.own_bands or feature_settings.bands
+    )
 
 
-def settle_layout(survey: Survey, config: RunConfig, highest: float) -> tuple[Layout, list[str]]:
+def settle_layout(
+    survey: Survey,
+    data_settings: DataSettings,
+    preprocess: Preprocess,
+    feature_settings: FeatureSettings,
+    highest: float,
+) -> tuple[Layout, list[str]]:
     """The layout, once every band and feature set is known to suit it; and notes."""
-    how = config.preprocess
-    keys = dataset_keys(survey.labelled, config)
+    keys = dataset_keys(survey.labelled, data_settings)
     datasets = _by_dataset(survey.labelled, survey.profiles)
-    if how.harmonise != "interpolate":
+    if preprocess.harmonise != "interpolate":
         for dataset, profiled in datasets.items():
-            refuse_other_montages(profiled, keys[dataset], [standard_name(label) for label in how.channels])
-    layout, notes = choose_layout(survey.profiles, how, highest)
-    if how.notches_mains:
+            refuse_other_montages(profiled, keys[dataset], [standard_name(label) for label in preprocess.channels])
+    layout, notes = choose_layout(survey.profiles, preprocess, highest)
+    if preprocess.notches_mains:
         mains = tuple((dataset, dataset_mains(profiled)) for dataset, profiled in datasets.items())
         layout = replace(layout, mains_by_dataset=mains)
-    sets = [build_features(component) for component in config.features]
-    bands = list(dict.fromkeys(band for features in sets for band in features.own_bands or config.band))
+    sets = [build_features(component) for component in feature_settings.feature_sets]
+    bands = list(dict.fromkeys(band for features in sets for band in features.own_bands or feature_settings.bands))
     for band in bands:
-        _check_band(survey, keys, layout, band, "band" if band in config.band else "features.bands")
+        _check_band(survey, keys, layout, band, "band" if band in feature_settings.bands else "features.bands")
     if layout.lowpass is not None:
         _check_rate(
             survey, keys, layout, layout.lowpass, f"preprocess.lowpass={layout.lowpass:g}", "Lower preprocess.lowpass"
         )
-    if how.highpass and how.highpass >= (layout.lowpass or layout.sfreq / 2):
-        raise UserError(f"preprocess.highpass={how.highpass:g} leaves nothing below the low-pass. Lower it.")
-    notes += _notch_notes(datasets, keys, layout, how)
-    broad = epoch_shape(how, layout, Band())
+    if preprocess.highpass and preprocess.highpass >= (layout.lowpass or layout.sfreq / 2):
+        raise UserError(f"preprocess.highpass={preprocess.highpass:g} leaves nothing below the low-pass. Lower it.")
+    notes += _notch_notes(datasets, keys, layout, preprocess)
+    broad = epoch_shape(preprocess, layout, Band())
     if broad.samples < 8:
-        raise UserError(f"preprocess.epoch_seconds={how.epoch_seconds:g} holds only {broad.samples} samples. Raise it.")
+        raise UserError(
+            f"preprocess.epoch_seconds={preprocess.epoch_seconds:g} holds only {broad.samples} samples. Raise it."
+        )
     for band in bands:
         if band.edges:
             broad.require(*band.edges, f"band={band.name}")
@@ -172,18 +183,18 @@ def settle_layout(survey: Survey, config: RunConfig, highest: float) -> tuple[La
             low, high = wavelet_levels(layout.sfreq, *band.edges)[2]
             notes.append(f"band={band.name}: the wavelet levels really cover {low:g}-{high:g} Hz.")
     for features in sets:
-        for band in features.own_bands or config.band:
-            features.check(epoch_shape(how, layout, band))
+        for band in features.own_bands or feature_settings.bands:
+            features.check(epoch_shape(preprocess, layout, band))
     return layout, notes
 
 
 def _notch_notes(
-    datasets: Mapping[str, Profiled], keys: Mapping[str, DatasetKey], layout: Layout, how: Preprocess
+    datasets: Mapping[str, Profiled], keys: Mapping[str, DatasetKey], layout: Layout, preprocess: Preprocess
 ) -> list[str]:
     notes = []
     for dataset, profiled in datasets.items():
-        notes += notch_notes(profiled, keys[dataset], how, is_pooled=len(datasets) > 1)
-    notched = {dataset: how.notch_frequencies(layout.of(dataset).mains) for dataset in datasets}
+        notes += notch_notes(profiled, keys[dataset], preprocess, is_pooled=len(datasets) > 1)
+    notched = {dataset: preprocess.notch_frequencies(layout.of(dataset).mains) for dataset in datasets}
     notes += unequal_notch_notes(notched)
     frequencies = sorted(set().union(*notched.values()))
     if unused := [f"{hertz:g}" for hertz in frequencies if hertz >= layout.sfreq / 2 - 1]:

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tinnibench._support.arrays import Array
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.choosing import choose, matching, numbers_of
 from tinnibench.datasets.feature_table.contents import Column, gravest
 from tinnibench.datasets.feature_table.entries import RowGroup, TableFile
 from tinnibench.errors import UserError, listed, unknown
-from tinnibench.features.contract import build_features
 from tinnibench.features.from_table import TableColumns
+from tinnibench.sources.settings import FeatureSettings
 
 
 @dataclass(frozen=True)
@@ -32,16 +31,9 @@ def parts_of(entries: Sequence[RowGroup]) -> list[Part]:
     return [Part(same[0].table, np.concatenate([entry.rows for entry in same])) for same in by_dataset.values()]
 
 
-def column_settings(config: RunConfig) -> TableColumns:
-    """The run's features, which must be columns of its table."""
-    features = [build_features(component) for component in config.features]
-    if len(features) > 1 or not isinstance(features[0], TableColumns):
-        names = "+".join(component.name for component in config.features)
-        raise UserError(
-            f"features={names} is computed from recordings, but dataset={config.dataset.name} is a table of features.\n"
-            "Use features=table, and choose its columns with features.columns."
-        )
-    return features[0]
+def column_settings(feature_settings: FeatureSettings) -> TableColumns:
+    """Return the settings of `features=table`. `check_source` has refused any other features on a table."""
+    return feature_settings.feature_sets[0].build_as(TableColumns, "features")
 
 
 @dataclass(frozen=True)
@@ -111,14 +103,14 @@ def _logged(table: TableFile, chosen: Sequence[str], patterns: Sequence[str]) ->
     return frozenset(logged), notes
 
 
-def chosen_columns(entries: Sequence[RowGroup], config: RunConfig) -> ChosenColumns:
+def chosen_columns(entries: Sequence[RowGroup], feature_settings: FeatureSettings, target: str) -> ChosenColumns:
     """The columns that `features.columns` chooses. Every table of the run must have them."""
-    settings, parts = column_settings(config), parts_of(entries)
+    settings, parts = column_settings(feature_settings), parts_of(entries)
     first_file = str(parts[0].table.contents.path)
-    first, passed_over = choose(parts[0].table, settings.columns, config.target)
+    first, passed_over = choose(parts[0].table, settings.columns, target)
     columns = {column.name: [column] for column in first}
     for part in parts[1:]:
-        other, _ = choose(part.table, settings.columns, config.target)
+        other, _ = choose(part.table, settings.columns, target)
         for alike, column in zip(
             columns.values(), _counterparts(first, other, (first_file, str(part.table.contents.path))), strict=True
         ):

@@ -10,7 +10,6 @@ import pandas as pd
 from tinnibench._support.arrays import Array
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
-from tinnibench.config.run_config import RunConfig
 from tinnibench.datasets.audit.columns import column_findings, missing_code_findings
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Person
@@ -23,6 +22,7 @@ from tinnibench.features.fold_tables import Table
 from tinnibench.sources.equal_ids import audit_equal_ids
 from tinnibench.sources.joining import joined_findings
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.settings import DataSettings, FeatureSettings
 from tinnibench.sources.table_audit import (
     confound_findings,
     entry_of_row,
@@ -60,6 +60,9 @@ def _mean_by_entry(values: Array, entry_index: Array) -> Array:
 class TableRows:
     labelled: Labelled[RowGroup]
     rows: Rows
+    target: str
+    chosen: ChosenColumns
+    """The columns that the run's own settings choose; tuning may try others."""
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -73,19 +76,23 @@ class TableRows:
         ]
 
     def tables(
-        self, config: RunConfig, training: Sequence[Collection[Person]], labels: Sequence[str], workspace: Workspace
+        self,
+        feature_settings: FeatureSettings,
+        training: Sequence[Collection[Person]],
+        labels: Sequence[str],
+        workspace: Workspace,
     ) -> GivenTable:
         entries = self.labelled.cohort.recordings
-        chosen, entry_index = chosen_columns(entries, config), entry_of_row(entries)
+        chosen, entry_index = chosen_columns(entries, feature_settings, self.target), entry_of_row(entries)
         values = np.empty((len(self.rows), len(chosen.columns)))
         for index, (_, numbers) in enumerate(chosen.numbers()):
-            values[:, index] = _mean_by_entry(numbers, entry_index) if config.rows == "recording" else numbers
+            values[:, index] = _mean_by_entry(numbers, entry_index) if feature_settings.rows == "recording" else numbers
         everyone, nobody = frozenset(self.rows.people), frozenset[Person]()
         influence = Influence(everyone if chosen.mark else nobody, everyone if chosen.mark == "leaky" else nobody)
         return GivenTable(Table(values, tuple(chosen.columns)), influence)
 
-    def facts(self, config: RunConfig) -> dict[str, Any]:
-        chosen = chosen_columns(self.labelled.cohort.recordings, config)
+    def facts(self) -> dict[str, Any]:
+        chosen = self.chosen
         return {
             "source": "table",
             "table_rows": sum(len(part.rows) for part in chosen.parts),
@@ -98,26 +105,31 @@ class TableRows:
 @dataclass(frozen=True)
 class TableSource:
     labelled: Labelled[RowGroup]
+    target: str
     findings: tuple[Finding, ...]
     keeps_copies: bool
     fingerprint: str
     notes: tuple[str, ...]
     channel_seconds: float = 0.0
 
-    def settled_preprocessing(self, config: RunConfig) -> dict[str, Any]:
+    def settled_preprocessing(self) -> dict[str, Any]:
         return {}
 
-    def expected_rows(self, config: RunConfig) -> int:
-        return sum(self._row_counts(config))
+    def expected_rows(self, feature_settings: FeatureSettings) -> int:
+        return sum(self._row_counts(feature_settings))
 
-    def _row_counts(self, config: RunConfig) -> list[int]:
-        return [1 if config.rows == "recording" else len(entry.rows) for entry in self.labelled.cohort.recordings]
+    def _row_counts(self, feature_settings: FeatureSettings) -> list[int]:
+        return [
+            1 if feature_settings.rows == "recording" else len(entry.rows) for entry in self.labelled.cohort.recordings
+        ]
 
     def covariates(self, units: Sequence[Sequence[RowGroup]]) -> pd.DataFrame:
         return table_covariates(units)
 
-    def prepare(self, config: RunConfig, workspace: Workspace) -> TableRows:
-        return TableRows(self.labelled, self.labelled.rows(self._row_counts(config)))
+    def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> TableRows:
+        rows = self.labelled.rows(self._row_counts(feature_settings))
+        chosen = chosen_columns(self.labelled.cohort.recordings, feature_settings, self.target)
+        return TableRows(self.labelled, rows, self.target, chosen)
 
 
 def _missing_note(columns: dict[str, Array]) -> list[str]:
@@ -183,23 +195,27 @@ def _not_tested_again(
     return findings
 
 
-def open_tables(labelled: Labelled[RowGroup], config: RunConfig, variants: Sequence[RunConfig]) -> TableSource:
+def open_tables(
+    labelled: Labelled[RowGroup], data_settings: DataSettings, variants: Sequence[FeatureSettings]
+) -> TableSource:
     """Audit the tables, and the columns that each of the `variants` of the features chooses."""
-    choices = [chosen_columns(labelled.cohort.recordings, variant) for variant in variants]
-    labelled, copies = without_copies(labelled, choices, config.target, config.keep_duplicates)
+    choices = [chosen_columns(labelled.cohort.recordings, variant, data_settings.target) for variant in variants]
+    labelled, copies = without_copies(labelled, choices, data_settings.target, data_settings.keep_duplicates)
     _refuse_emptied(labelled, copies)
     entries = labelled.cohort.recordings
     carried = earlier_findings(entries)
-    confounds = confound_findings(labelled, config.target, config.dataset_keys(labelled.names))
-    on_ids, notes = audit_equal_ids(labelled, config)
-    on_people = [*on_ids, *joined_findings(entries, config)]
-    findings = [*copies, *on_people, *confounds, *_not_tested_again(carried, labelled, config.target)]
-    if config.distinct_people:
+    confounds = confound_findings(labelled, data_settings.target, data_settings.dataset_keys(labelled.names))
+    on_ids, notes = audit_equal_ids(labelled, data_settings)
+    on_people = [*on_ids, *joined_findings(entries, data_settings)]
+    findings = [*copies, *on_people, *confounds, *_not_tested_again(carried, labelled, data_settings.target)]
+    if data_settings.distinct_people:
         notes.append("distinct_people=true has no effect: a table has no signals to compare.")
     for variant in variants:
-        on_columns, column_notes = _audit_columns(labelled, chosen_columns(entries, variant))
+        on_columns, column_notes = _audit_columns(labelled, chosen_columns(entries, variant, data_settings.target))
         findings += on_columns
         notes += column_notes
-    keeps_copies = config.keep_duplicates and bool(copies)
+    keeps_copies = data_settings.keep_duplicates and bool(copies)
     fingerprint = _fingerprint(labelled, [finding for findings in carried.values() for finding in findings])
-    return TableSource(labelled, tuple(dict.fromkeys(findings)), keeps_copies, fingerprint, tuple(notes))
+    return TableSource(
+        labelled, data_settings.target, tuple(dict.fromkeys(findings)), keeps_copies, fingerprint, tuple(notes)
+    )

@@ -8,16 +8,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.files import digest
 from tinnibench._support.yaml_files import read_yaml
 from tinnibench.config.compose import Composer
 from tinnibench.config.options import Options
 from tinnibench.config.overrides import Override, argument, parse_override
 from tinnibench.config.recipes import load_recipe
-from tinnibench.config.run_config import EXECUTION, RunConfig
+from tinnibench.config.run_config import RunConfig
 from tinnibench.errors import UserError
 from tinnibench.runs.computed import Origin
-from tinnibench.sources.labels import conditions, data_key
+from tinnibench.sources.labels import conditions
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Run:
     @cached_property
     def name(self) -> str:
         """Names its failure, which may come before its result has a key."""
-        return digest(self.config.model_dump(mode="json", exclude=EXECUTION))
+        return digest(self.config.model_dump(mode="json", exclude=set(keys_with(Trait.EXECUTION))))
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,9 @@ def _combinations(grids: Sequence[Sequence[Override]], composer: Composer) -> It
                 yield values
                 continue
             config = composer.compose(values)[0]
-            if data_key(config) not in known:
-                known[data_key(config)] = conditions(config) or ["all"]
-            yield from (values | {"condition": name} for name in known[data_key(config)])
+            if config.data_key() not in known:
+                known[config.data_key()] = conditions(config) or ["all"]
+            yield from (values | {"condition": name} for name in known[config.data_key()])
 
 
 def runs_of(

@@ -16,7 +16,6 @@ from tinnibench.errors import UserError
 from tinnibench.features.fold_tables import identity
 from tinnibench.runs import pipeline
 from tinnibench.runs.plan import Plan
-from tinnibench.sources.labels import data_key
 from tinnibench.sweeps.expand import Run
 from tinnibench.tracking.params import flat_params
 from tinnibench.tracking.store import Store
@@ -30,7 +29,7 @@ def group(runs: Sequence[Run], workers: int = 1) -> list[list[Run]]:
     alike: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         own = run.config
-        alike[digest(data_key(own), own.preprocess, own.band, [identity(c) for c in own.features], own.rows)].append(
+        alike[digest(own.data_key(), own.preprocess, own.band, [identity(c) for c in own.features], own.rows)].append(
             run
         )
     jobs = []

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.notes import Note, NoteKind
 from tinnibench.tracking.record import Record
 
-_DATASET_AXES = ("dataset", "test_dataset", "pool")
-_WHO_TAKES_PART = ("target", "condition", "keep_duplicates", "equal_ids", "same_people")
+_DATASET_AXES = keys_with(Trait.DATASET)
+_WHO_TAKES_PART = keys_with(Trait.SELECTS_PEOPLE)
 _CHANGE_NO_SCORE = ("label", "controls", "permutations", "distinct_people")
 
 Settings = tuple[tuple[str, str], ...]

@@ -4,7 +4,9 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-_UNLOGGED = ("n_jobs", "figures", "runs_per_job")
+from tinnibench._support.config_keys import Trait, keys_with
+
+_UNLOGGED = keys_with(Trait.EXECUTION)
 TUNED = "tuned"
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.notes import Note, NoteKind
 from tinnibench.datasets.audit.finding import KINDS_ON_PEOPLE
 from tinnibench.errors import UserError
@@ -11,10 +12,7 @@ from tinnibench.tracking.alerts import Alert, caption_of
 FORMAT_VERSION = 1
 SCORING_VERSION = 2
 """From 2 on, scores compare people within a dataset, the AUROC has DeLong's interval, and notes have kinds."""
-AXES = (
-    "dataset", "test_dataset", "pool", "target", "condition", "preprocess", "band", "states", "features", "rows",
-    "model", "cv", "tune", "shuffle_labels", "seed",
-)  # fmt: skip
+AXES = keys_with(Trait.AXIS)
 DATA_KINDS = {
     "simulated": "SIMULATED data: says nothing about tinnitus",
     "other": "real EEG, not declared as tinnitus",

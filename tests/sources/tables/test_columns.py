@@ -15,7 +15,7 @@ from tinnibench.sweeps.expand import expand
 
 
 def features_of(*settings):
-    return preparation(*settings).tables(configured(*settings), [], [], Workspace()).table(0)
+    return preparation(*settings).tables(configured(*settings).feature_settings(), [], [], Workspace()).table(0)
 
 
 def test_no_column_is_taken_unasked(cli, saved):

@@ -86,7 +86,7 @@ def _environment(**shared: Any) -> jinja2.Environment:
     )
     environment.globals.update(shared, interval=interval, METRICS=METRICS, version=__version__)
     environment.globals.update(board_notes=board_notes, board_tables=board_tables, breakdown=breakdown)
-    environment.globals.update(controls=controls, methods=methods)
+    environment.globals.update(controls=controls, methods=methods_paragraph)
     return environment
 
 

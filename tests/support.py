@@ -30,12 +30,12 @@ COMMAND = (sys.executable, "-m", "tinnibench")
 
 
 def configured(*overrides):
-    return expand([str(own) for own in overrides]).runs[0].config
+    return expand([str(override) for override in overrides]).runs[0].config
 
 
 def outcome(*overrides, workspace=None):
     """A run, without the store."""
-    workspace, run = workspace or Workspace(), expand([str(own) for own in overrides]).runs[0]
+    workspace, run = workspace or Workspace(), expand([str(override) for override in overrides]).runs[0]
     return pipeline.compute(plan_run(run.config, workspace), workspace, run.origin)
 
 
@@ -71,7 +71,7 @@ def rows_of(labels, counts=None, datasets=None):
 
 
 def shell(*arguments, status=0, **options):
-    """The command in a process of its own."""
+    """The command in a process of its override."""
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
     assert done.returncode == status, done.stderr
     return done

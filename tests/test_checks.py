@@ -1,12 +1,11 @@
-"""The design's rule 3, for every feature set, model and safe scheme that `conf/` holds."""
+"""Nothing is learnt from a test subject, by any feature set, model or safe scheme that `conf/` holds."""
 
-import numpy as np
 import pytest
 
 from tests.support import NETWORKS, RECORDING_FEATURES
 from tinnibench.checks import ContractError, check_no_leak
 from tinnibench.config.options import Options
-from tinnibench.evaluation import steps
+from tinnibench.evaluation.learner import Learner
 
 SEVERAL_DATASETS = {
     "cross_dataset": "test_dataset=simulated_c test_dataset.seconds=10 test_dataset.patients=3 test_dataset.controls=3",
@@ -42,18 +41,21 @@ def test_maps_from_everyone_are_caught():
 
 
 def test_a_scaler_that_sees_the_test_rows_is_caught(monkeypatch):
-    def scaled(self, train, test, table, weights):
-        spread = np.vstack([train, test]).std(axis=0)
-        return train / spread, test / spread
+    fit = Learner.fit
 
-    monkeypatch.setattr(steps.Steps, "_scaled", scaled)
+    def fit_with_everyones_scale(self, table, rows, train, rescale=False):
+        fitted = fit(self, table, rows, train, rescale)
+        fitted.pipeline["scale"].fit(table.values, rows.y)
+        return fitted
+
+    monkeypatch.setattr(Learner, "fit", fit_with_everyones_scale)
     with pytest.raises(ContractError, match="signal changed"):
         check_no_leak("features=bandpower", "cv=loso")
 
 
 def test_a_fold_loop_that_offers_everyone_to_the_fit_is_caught(monkeypatch):
     monkeypatch.setattr(
-        "tinnibench.runs.cross_validation.may_learn_from", lambda rows, own: [frozenset(rows.people)] * len(own)
+        "tinnibench.runs.cross_validation.may_learn_from", lambda rows, folds: [frozenset(rows.people)] * len(folds)
     )
     with pytest.raises(ContractError, match="signal changed"):
         check_no_leak("features=microstates")

@@ -1,3 +1,5 @@
+"""`python -m tinnibench`."""
+
 from tinnibench.cli.main import main
 
 raise SystemExit(main())

@@ -4,23 +4,22 @@ import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tinnibench._support.arrays import Array
 from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest, write_text
+from tinnibench._support.random_streams import fixed_generator
 from tinnibench._support.threads import one_thread
 from tinnibench._support.workspace import Workspace
 from tinnibench._support.yaml_files import to_yaml
-from tinnibench.config.run_config import RunConfig
-from tinnibench.datasets.cohort import Signal, Source
+from tinnibench.datasets.cohort import Person, Signal, Source
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
-from tinnibench.preprocessing.epochs import Prepared
-from tinnibench.runs.cross_validation import cross_validate
+from tinnibench.runs.cross_validation import CrossValidation
 from tinnibench.runs.plan import plan_run, prepared_recordings
 from tinnibench.sources.preparation import Preparation
 from tinnibench.sweeps.expand import expand
@@ -32,17 +31,216 @@ _SMALL = (
     "condition=eyes_closed",
     "preprocess.reject=null",
 )
+_NOBODY = -1
 Part = str | Path | Callable[..., Any]
-_Observed = dict[str, tuple[Array, Array]]
-"""Values, with the person whom each row belongs to."""
 
 
 class ContractError(AssertionError):
-    """A part breaks a rule that scores depend on."""
+    """A feature set, a model or a configuration breaks a rule that scores depend on. The message says which.
+
+    Examples
+    --------
+    >>> import tinnibench
+    >>> try:
+    ...     tinnibench.check_no_leak("features=bandpower", "cv=epoch_kfold")
+    ... except tinnibench.ContractError as error:
+    ...     print(error)
+    A test subject's signal changed the scores of other people. Learn in `fit` alone.
+    """
+
+
+def check_no_leak(*overrides: str) -> None:
+    """Check that no test subject can influence their own fold, on a small simulated cohort.
+
+    With the folds held fixed, another signal for a test subject must leave everyone else's features and scores as
+    they were, and other labels for the test subjects must change no score at all.
+
+    Parameters
+    ----------
+    *overrides : str
+        Settings as on the command line.
+
+    Raises
+    ------
+    ContractError
+        If something leaks, or if the same seed and data give different results.
+    UserError
+        If a setting is invalid.
+
+    Examples
+    --------
+    >>> import tinnibench
+    >>> tinnibench.check_no_leak("features=pcc", "steps.pca=3")
+    """
+    config = expand([*_SMALL, *overrides]).runs[0].config
+    with one_thread(), tempfile.TemporaryDirectory() as folder:
+        workspace = Workspace(Cache(Path(folder)))
+        plan = plan_run(config, workspace)
+        problem = _find_leak(plan.cross_validation, prepared_recordings(plan, workspace, "This check"))
+    if problem:
+        raise ContractError(problem)
+
+
+def check_features(features: Part, *overrides: str) -> None:
+    """Check that a feature set gives finite, named, repeatable columns and leaks nothing.
+
+    It is tried with a row for each epoch, and with a row for each recording.
+
+    Parameters
+    ----------
+    features : str, Path, class or function
+        A choice's name, a YAML file, or the class or function itself.
+    *overrides : str
+        Further settings as on the command line.
+
+    Raises
+    ------
+    ContractError
+        If it breaks one of these rules.
+    UserError
+        If no such choice is known.
+
+    Examples
+    --------
+    >>> import tinnibench
+    >>> tinnibench.check_features("bandpower")
+    """
+    for rows in ("epoch", "recording"):
+        _check_part("features", features, [f"rows={rows}", "model=logistic", *overrides])
+
+
+def check_model(model: Part, *overrides: str) -> None:
+    """Check that a model gives finite, repeatable scores to each row by itself.
+
+    It is tried on two classes and on four.
+
+    Parameters
+    ----------
+    model : str, Path or class
+        A choice's name, a YAML file, or the class itself.
+    *overrides : str
+        Further settings as on the command line.
+
+    Raises
+    ------
+    ContractError
+        If it breaks one of these rules.
+    UserError
+        If no such choice is known.
+
+    Examples
+    --------
+    >>> import tinnibench
+    >>> from sklearn.linear_model import RidgeClassifier
+    >>> tinnibench.check_model(RidgeClassifier)
+    """
+    for target in (["target=group"], ["target=laterality", "cv.folds=2"]):
+        _check_part("model", model, ["features=bandpower", *target, *overrides])
+
+
+def _check_part(key: str, part: Part, overrides: Sequence[str]) -> None:
+    """Run the leak check with `part` as the choice for `key`. If the part can't run, that breaks the contract too."""
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(part, str | Path):
+            choice = part
+        else:
+            choice = Path(folder, "own.yaml")
+            write_text(choice, to_yaml({"_target_": f"{part.__module__}:{part.__qualname__}"}))
+        expand([f"{key}={choice}"])  # a name that is not known is the caller's mistake, not the part's
+        try:
+            check_no_leak(*overrides, f"{key}={choice}")
+        except UserError as error:
+            raise ContractError(str(error)) from error
+
+
+class _Observation(NamedTuple):
+    """Something that a fold computed."""
+
+    values: Array
+    person: Array
+    """Whom each row of the values belongs to, or `_NOBODY`."""
+
+
+def _find_leak(cross_validation: CrossValidation, preparation: Preparation) -> str | None:
+    """Change a test subject's signal, then the test subjects' labels, and describe the first effect that it has."""
+    rows = preparation.rows
+    folds = cross_validation.split(rows)[:2]  # the second trains on the first's test subjects
+    tested = np.unique(rows.person[folds[0].test])
+    before = _observe(cross_validation, preparation, rows, folds)
+
+    def blame(leak: str) -> str:
+        """Return the leak, unless the results differ between any two attempts, which only looks like one."""
+        unsteady = _first_change(before, _observe(cross_validation, preparation, rows, folds))
+        if unsteady:
+            return f"The same seed and data changed {unsteady}. Keep no state, and take `seed` or `random_state`."
+        return leak
+
+    other_signal = _with_other_signal(preparation, rows.people[tested[0]])
+    changed = _first_change(before, _observe(cross_validation, other_signal, rows, folds), ignored_person=tested[0])
+    if changed:
+        return blame(f"A test subject's signal changed {changed} of other people. Learn in `fit` alone.")
+
+    other_labels = _with_other_labels(rows, tested)
+    changed = _first_change(before, _observe(cross_validation, preparation, other_labels, folds[:1]))
+    if changed:
+        return blame(f"The test subjects' labels changed {changed}.")
+    return None
+
+
+def _observe(
+    cross_validation: CrossValidation, preparation: Preparation, rows: Rows, folds: Sequence[Fold]
+) -> dict[str, _Observation]:
+    """Cross-validate, and return what the first fold learnt and scored, under the words that a message uses for it."""
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = Workspace(Cache(Path(folder)))  # a new one: a cached fit would hide a leak that its key misses
+        tables = cross_validation.feature_tables(preparation, rows, folds, workspace)
+        scored = cross_validation.evaluate(tables, rows, folds, workspace).scored[0]
+        table = tables[0].table(0)
+    fitted = cross_validation.learner.fit(table, rows, folds[0].train(rows))
+    trial_scores = np.array([trial["score"] or 0.0 for trial in scored.trials])
+    if len(set(table.names)) < len(table.names):
+        raise ContractError("Two columns have the same name.")
+    return {
+        "the features": _Observation(table.values, rows.person),
+        "the tuning": _Observation(trial_scores, np.full(len(trial_scores), _NOBODY)),
+        "the scores": _Observation(scored.scores, rows.person[folds[0].test]),
+        "the fitted model": _Observation(fitted.predict(table.values.copy()), rows.person),
+    }
+
+
+def _first_change(
+    before: dict[str, _Observation], after: dict[str, _Observation], ignored_person: int | None = None
+) -> str | None:
+    """Name the first observation that differs in the rows of anyone but `ignored_person`."""
+    for name, (old_values, person) in before.items():
+        new_values = after[name].values
+        if old_values.shape != new_values.shape:
+            return name
+        compared = person != ignored_person
+        if not np.allclose(old_values[compared], new_values[compared], rtol=1e-6, atol=1e-9):
+            return name
+    return None
+
+
+def _with_other_labels(rows: Rows, people: Array) -> Rows:
+    """Move these people to the next class."""
+    next_class = (rows.y + 1) % len(rows.classes)
+    return replace(rows, y=np.where(np.isin(rows.person, people), next_class, rows.y))
+
+
+def _with_other_signal(preparation: Preparation, person: Person) -> Preparation:
+    """Replace the signal in each of one person's recordings."""
+    items = []
+    for item in preparation.items:
+        if item.recording.person == person:
+            recording = replace(item.recording, source=_AlteredSource(item.recording.source))
+            item = replace(item, recording=recording, fingerprint=digest("altered", item.fingerprint))
+        items.append(item)
+    return replace(preparation, items=tuple(items))
 
 
 @dataclass(frozen=True)
-class _Altered:
+class _AlteredSource:
     """Another signal in a recording's place: reversed, louder, and with its channels mixed."""
 
     source: Source
@@ -52,94 +250,5 @@ class _Altered:
 
     def load(self) -> Signal:
         signal = self.source.load()
-        mixing = np.random.default_rng(0).normal(size=(len(signal.data), len(signal.data)))
+        mixing = fixed_generator().normal(size=(len(signal.data), len(signal.data)))
         return replace(signal, data=mixing @ signal.data[:, ::-1])
-
-
-def _observe(config: RunConfig, preparation: Preparation, rows: Rows, folds: Sequence[Fold]) -> _Observed:
-    """What the first fold learnt and scored. The cache is new: an old fit would hide a leak around its key."""
-    with tempfile.TemporaryDirectory() as folder:
-        tables, evaluation = cross_validate(config, preparation, rows, folds, Workspace(Cache(Path(folder))))
-        fold, scored, table, everything = (folds[0], evaluation.scored[0], tables[0].table(0), np.arange(len(rows)))
-    probed = config.learner().score(table, rows, fold.train(rows), everything).scores
-    trials = np.array([trial["score"] or 0.0 for trial in scored.trials])
-    if len(set(table.names)) < len(table.names):
-        raise ContractError("Two columns have the same name.")
-    return {
-        "the features": (rows.person, table.values),
-        "the tuning": (np.full(len(trials), -1), trials),
-        "the scores": (rows.person[fold.test], scored.scores),
-        "the fitted model": (rows.person, probed),
-    }
-
-
-def _difference(before: _Observed, after: _Observed, but: int | None = None) -> str | None:
-    for what, (owners, values) in before.items():
-        kept, new = owners != but, after[what][1]
-        if values.shape != new.shape or not np.allclose(values[kept], new[kept], rtol=1e-6, atol=1e-9):
-            return what
-    return None
-
-
-def _altered(item: Prepared) -> Prepared:
-    recording = replace(item.recording, source=_Altered(item.recording.source))
-    return replace(item, recording=recording, fingerprint=digest("altered", item.fingerprint))
-
-
-def check_no_leak(*overrides: str) -> None:
-    """Raise `ContractError` if a test subject can influence a fold under these settings.
-
-    With the folds held fixed, another signal for a test subject must leave everyone else's features and
-    scores as they were, and other labels for the test subjects must change no score at all.
-    """
-    config = expand([*_SMALL, *overrides]).runs[0].config
-    with one_thread(), tempfile.TemporaryDirectory() as folder:
-        workspace = Workspace(Cache(Path(folder)))
-        preparation = prepared_recordings(plan_run(config, workspace), workspace, "This check")
-        items, rows = preparation.items, preparation.rows
-        folds = config.scheme().split(rows, config.seed)[:2]  # the second trains on the first's test subjects
-        tested = np.unique(rows.person[folds[0].test])
-        changed = [_altered(item) if item.recording.person == rows.people[tested[0]] else item for item in items]
-        altered = replace(preparation, items=tuple(changed))
-        flipped = replace(rows, y=np.where(np.isin(rows.person, tested), (rows.y + 1) % len(rows.classes), rows.y))
-
-        before = _observe(config, preparation, rows, folds)
-        if what := _difference(before, _observe(config, altered, rows, folds), but=tested[0]):
-            problem = f"A test subject's signal changed {what} of other people. Learn in `fit` alone."
-        elif what := _difference(before, _observe(config, preparation, flipped, folds[:1])):
-            problem = f"The test subjects' labels changed {what}."
-        else:
-            return
-        if what := _difference(before, _observe(config, preparation, rows, folds)):
-            problem = f"The same seed and data changed {what}. Keep no state, and take `seed` or `random_state`."
-    raise ContractError(problem)
-
-
-def _check_part(axis: str, part: Part, overrides: Sequence[str]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        if not isinstance(part, str | Path):
-            write_text(Path(folder, "own.yaml"), to_yaml({"_target_": f"{part.__module__}:{part.__qualname__}"}))
-        choice = part if isinstance(part, str | Path) else Path(folder, "own.yaml")
-        expand([f"{axis}={choice}"])  # a name that is not known is the caller's mistake, not the part's
-        try:
-            check_no_leak(*overrides, f"{axis}={choice}")
-        except UserError as error:
-            raise ContractError(str(error)) from error
-
-
-def check_features(features: Part, *overrides: str) -> None:
-    """Raise `ContractError` unless a feature set gives finite, named, repeatable columns and leaks nothing.
-
-    `features` is a choice's name, a YAML file, or the class or function itself.
-    """
-    for rows in ("epoch", "recording"):
-        _check_part("features", features, [f"rows={rows}", "model=logistic", *overrides])
-
-
-def check_model(model: Part, *overrides: str) -> None:
-    """Raise `ContractError` unless a model gives finite, repeatable scores for each row by itself.
-
-    It is tried on two classes and on four. `model` is a choice's name, a YAML file, or the class itself.
-    """
-    for target in (["target=group"], ["target=laterality", "cv.folds=2"]):
-        _check_part("model", model, ["features=bandpower", *target, *overrides])

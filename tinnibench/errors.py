@@ -1,4 +1,4 @@
-"""Messages to the user, and mistakes that they can mend."""
+"""Messages to the user, and the errors for invalid input."""
 
 import difflib
 import importlib.util
@@ -7,7 +7,19 @@ from collections.abc import Iterable
 
 
 class UserError(Exception):
-    """Names a cause and its cure. The command line prints it without a traceback and exits with 2."""
+    """A setting or an input file is invalid. The message names the cause and its cure.
+
+    The command line prints it without a traceback, and exits with status 2. Raise it in your own parts too.
+
+    Examples
+    --------
+    >>> import tinnibench
+    >>> try:
+    ...     tinnibench.run("states=1")
+    ... except tinnibench.UserError as error:
+    ...     print(error)
+    states=1 is not valid: it should be a whole number from 2 to 12.
+    """
 
 
 class MissingData(UserError):
@@ -15,7 +27,7 @@ class MissingData(UserError):
 
 
 def tell(message: str) -> None:
-    """Progress and warnings go to standard error; standard output is for results."""
+    """Print progress or a warning to standard error. Standard output is for results."""
     print(message, file=sys.stderr, flush=True)
 
 
@@ -27,7 +39,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> UserError:
-    """The error for a name that is not among the known ones, with the nearest of them."""
+    """Make the error for a name that is not among the known ones. It suggests the nearest of them."""
     names = sorted(known)
     by_lower_case = {name.lower(): name for name in names}
     near = difflib.get_close_matches(given.lower(), by_lower_case, n=1)

@@ -46,8 +46,8 @@ def test_leave_one_out_trains_on_the_same_class_sizes_whoever_is_left_out(rows, 
 def test_within_subject_takes_one_contiguous_block_of_each_recording(rows, seed):
     for fold in WithinSubject().split(rows, seed):
         for recording in np.unique(rows.recording):
-            own = fold.test[rows.recording[fold.test] == recording]
-            assert own.tolist() == list(range(own[0], own[-1] + 1))
+            block = fold.test[rows.recording[fold.test] == recording]
+            assert block.tolist() == list(range(block[0], block[-1] + 1))
 
 
 @given(cohorts(), seeds, st.sampled_from([EpochKFold(), EpochHoldout(), WithinSubject()]))
@@ -105,9 +105,9 @@ def test_one_stray_row_makes_a_split_leaky():
     ],
 )
 def test_the_protocol_follows_from_the_real_splits(overrides, expected):
-    found = outcome(*SMALL, "features=bandpower", *overrides.split())
-    assert found.record.protocol == expected
-    assert (found.splits["role"] == "both").any() == (expected != "safe")
+    computed = outcome(*SMALL, "features=bandpower", *overrides.split())
+    assert computed.record.protocol == expected
+    assert (computed.splits["role"] == "both").any() == (expected != "safe")
 
 
 @pytest.mark.parametrize("patients", [6, 15])

@@ -22,7 +22,7 @@ from tinnibench.evaluation.steps import Steps
 from tinnibench.evaluation.tuning import Tune, Tuner
 from tinnibench.features.fold_tables import Table
 from tinnibench.models import networks
-from tinnibench.runs.cross_validation import cross_validate
+from tinnibench.runs.cross_validation import CrossValidation
 from tinnibench.statistics.decisions import by_row, by_subject
 from tinnibench.statistics.metrics import value
 
@@ -71,9 +71,9 @@ def tuned(model, rows, values, tune, seed=0, folds=3):
 def test_no_outer_test_subject_reaches_a_trial_and_a_failed_trial_does_not_end_the_study():
     rows = rows_of([0, 1] * 12, [4] * 24)
     values, Spy.calls = np.c_[rows.person, np.random.default_rng(0).normal(size=96)], []
-    found = tuned(Spy, rows, values, Tune(trials=8, search={"knob": {"low": 0.0, "high": 1.0}}))
+    evaluation = tuned(Spy, rows, values, Tune(trials=8, search={"knob": {"low": 0.0, "high": 1.0}}))
     calls = iter(Spy.calls)
-    for fold, scored in zip(found.folds, found.scored, strict=True):
+    for fold, scored in zip(evaluation.folds, evaluation.scored, strict=True):
         tested, inner = set(rows.person[fold.test]), 0
         for known, scoring in calls:
             assert not known & (tested | scoring)
@@ -91,7 +91,7 @@ def test_no_outer_test_subject_reaches_a_networks_validation_split(monkeypatch):
     monkeypatch.setattr(
         networks, "held_out", lambda y, groups, *rest: splits.append(set(groups)) or held_out(y, groups, *rest)
     )
-    found = outcome(
+    evaluation = outcome(
         *SMALL,
         "features=bandpower",
         "model=dnn",
@@ -102,7 +102,7 @@ def test_no_outer_test_subject_reaches_a_networks_validation_split(monkeypatch):
         "tune.folds=2",
     )
     assert len(splits) == 3 * 5
-    for fold, roles in found.splits.groupby("fold")["role"]:
+    for fold, roles in evaluation.splits.groupby("fold")["role"]:
         assert not set(np.flatnonzero(roles == "test")) & set().union(*splits[5 * fold : 5 * fold + 5])
 
 
@@ -110,12 +110,14 @@ def test_on_pure_noise_the_best_inner_score_is_high_and_the_reported_one_is_not(
     inner, outer, rows = [], [], rows_of([0, 1] * 20)
     for seed in range(12):
         noise = np.random.default_rng(seed).normal(size=(40, 50))
-        found = tuned(OneColumn, rows, noise, Tune(trials=50, search={"column": {"low": 0, "high": 49}}), seed, folds=2)
-        inner += [trial["score"] for scored in found.scored for trial in scored.trials if trial["chosen"]]
-        outer.append(value("auroc", by_subject(by_row(found.predictions(), rows.classes))))
+        evaluation = tuned(
+            OneColumn, rows, noise, Tune(trials=50, search={"column": {"low": 0, "high": 49}}), seed, folds=2
+        )
+        inner += [trial["score"] for scored in evaluation.scored for trial in scored.trials if trial["chosen"]]
+        outer.append(value("auroc", by_subject(by_row(evaluation.predictions(), rows.classes))))
     assert np.mean(inner) > 0.7
     assert np.mean(outer) == pytest.approx(0.5, abs=0.06)
-    assert any(trial["state"] == "pruned" for trial in found.scored[0].trials)
+    assert any(trial["state"] == "pruned" for trial in evaluation.scored[0].trials)
 
 
 def test_band_states_and_subset_are_tuned_and_logged_as_one_run(cli, store):
@@ -189,7 +191,7 @@ def validated(rows, values, folds, model="svm_rbf", tune=True):
         config = config.changed(model=component, tune=config.tune.changed(search=search))
     table = FixedTable(Table(values, tuple(map(str, range(values.shape[1])))))
     ready = SimpleNamespace(tables=lambda *_: table)
-    return cross_validate(config, ready, rows, folds, Workspace())[1]
+    return CrossValidation.of(config).refit(ready, rows, folds, Workspace())
 
 
 def gaussian_values(rows, effect=1.0):

@@ -8,9 +8,9 @@ from tests.support import RECORDING_FEATURES, SMALL, configured, epochs_of, outc
 from tests.writers import eeg, write
 from tinnibench._support.workspace import Workspace
 from tinnibench.evaluation.splits import SubjectKFold
-from tinnibench.evaluation.steps import entropy_ranking
+from tinnibench.evaluation.transformers import entropy_ranking
 from tinnibench.features.spectra import BandPower, Psd, Rhythm
-from tinnibench.runs.cross_validation import cross_validate
+from tinnibench.runs.cross_validation import CrossValidation
 
 COHORT = ("condition=eyes_closed", "dataset.seconds=40", "preprocess.reject=null")
 EFFECTS = {
@@ -28,7 +28,8 @@ EFFECTS = {
 def table(*overrides):
     ready = preparation(*overrides)
     folds = SubjectKFold(folds=2).split(ready.rows, 0)
-    return cross_validate(configured(*overrides, "model=dummy"), ready, ready.rows, folds, Workspace())[0][0].table(0)
+    (tables,) = CrossValidation.of(configured(*overrides)).feature_tables(ready, ready.rows, folds, Workspace())
+    return tables.table(0)
 
 
 @pytest.mark.parametrize(("features", "effect"), EFFECTS.items())

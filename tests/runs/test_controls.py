@@ -13,7 +13,7 @@ COHORT = ("condition=eyes_closed", "dataset.seconds=20", "features=bandpower")
 def test_the_permutation_test_finds_an_effect_and_fits_no_maps_again(scheme, tmp_path, monkeypatch):
     fits, fit = [], MicrostateMaps.fit
     monkeypatch.setattr(MicrostateMaps, "fit", lambda *given: fits.append(1) or fit(*given))
-    own = (
+    settings = (
         *SMALL,
         "dataset.patients=10",
         "dataset.controls=10",
@@ -22,7 +22,7 @@ def test_the_permutation_test_finds_an_effect_and_fits_no_maps_again(scheme, tmp
         "features.restarts=5",
     )
     record = outcome(
-        *own, f"cv={scheme}", "controls=permutation", "permutations=19", workspace=Workspace(Cache(tmp_path))
+        *settings, f"cv={scheme}", "controls=permutation", "permutations=19", workspace=Workspace(Cache(tmp_path))
     ).record
     assert record.metrics["permutation_p"] == 1 / 20
     assert len(set(record.controls["permutation"]["null_auroc"])) > 5
@@ -51,9 +51,9 @@ def test_the_leakage_gap_is_one_table_and_one_figure(cli, store):
     ("cohort", "confounded"), [("effect=age age_gap=15", True), ("effect=bandpower age_gap=0", False)]
 )
 def test_age_is_reported_where_it_alone_affects_the_eeg_and_patients_are_older(cohort, confounded):
-    own = [f"dataset.{setting}" for setting in cohort.split()]
-    own += ["dataset.seconds=12", "dataset.effect_size=2", "controls=covariates"]
-    notes = [outcome(*COHORT, *own, f"seed={seed}").record.notes for seed in range(10)]
+    settings = [f"dataset.{setting}" for setting in cohort.split()]
+    settings += ["dataset.seconds=12", "dataset.effect_size=2", "controls=covariates"]
+    notes = [outcome(*COHORT, *settings, f"seed={seed}").record.notes for seed in range(10)]
     reported = sum(any(note.startswith("Confound") and "age" in note for note in each) for each in notes)
     assert reported >= 8 if confounded else reported <= 1  # it is a test at the 5% level
 

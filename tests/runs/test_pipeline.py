@@ -12,8 +12,8 @@ def test_band_power_on_moscow_agrees_with_the_reference(moscow):
 
 
 def test_microstates_on_moscow_agree_with_the_reference(moscow):
-    found = score(*moscow, "band.low=2", "band.high=20", "rows=recording", "model=svm_rbf")
-    assert found == pytest.approx(0.76, abs=0.08)
+    auroc = score(*moscow, "band.low=2", "band.high=20", "rows=recording", "model=svm_rbf")
+    assert auroc == pytest.approx(0.76, abs=0.08)
 
 
 def test_shuffled_labels_on_moscow_score_high_by_epoch_and_at_chance_by_subject(moscow):
@@ -36,9 +36,9 @@ def test_the_same_seed_gives_the_same_predictions_serial_or_parallel_cached_or_n
 
 
 def test_more_than_two_classes_get_a_score_each():
-    found = outcome(*SMALL, "target=laterality", "features=pcc", "cv=loso")
-    assert found.record.subjects == {"bilateral": 2, "left": 2, "none": 6, "right": 2}
-    assert {f"score_{name}" for name in found.record.classes} < set(found.predictions)
+    computed = outcome(*SMALL, "target=laterality", "features=pcc", "cv=loso")
+    assert computed.record.subjects == {"bilateral": 2, "left": 2, "none": 6, "right": 2}
+    assert {f"score_{name}" for name in computed.record.classes} < set(computed.predictions)
 
 
 def test_two_datasets_meet_on_their_common_channels_and_the_lower_rate():
@@ -48,11 +48,11 @@ def test_two_datasets_meet_on_their_common_channels_and_the_lower_rate():
 
 
 def test_where_the_target_varies_within_people_the_unit_is_subject_by_class():
-    found = outcome(*SMALL, "condition=all", "target=condition", "features=bandpower")
-    assert (len(found.record.decisions["truth"]), found.record.metrics["n_subjects"]) == (24, 12)
-    units = found.predictions.groupby(["fold", "subject", "truth"], as_index=False)["score_eyes_open"].mean()
-    folds = [roc_auc_score(own["truth"] == "eyes_open", own["score_eyes_open"]) for _, own in units.groupby("fold")]
-    assert found.record.metrics["auroc"] == pytest.approx(sum(folds) / 5)
+    computed = outcome(*SMALL, "condition=all", "target=condition", "features=bandpower")
+    assert (len(computed.record.decisions["truth"]), computed.record.metrics["n_subjects"]) == (24, 12)
+    units = computed.predictions.groupby(["fold", "subject", "truth"], as_index=False)["score_eyes_open"].mean()
+    folds = [roc_auc_score(fold["truth"] == "eyes_open", fold["score_eyes_open"]) for _, fold in units.groupby("fold")]
+    assert computed.record.metrics["auroc"] == pytest.approx(sum(folds) / 5)
 
 
 def test_a_dataset_whose_labels_cannot_be_shuffled_is_named():

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -22,6 +23,9 @@ from tinnibench._support.folders import PACKAGE, cache_limit
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "mne", "scikit-learn", "numba", "pycrostates", "pyriemann")
 _PARTS = ("entries", "unpacked")
+_DAY_SECONDS = 86_400
+_SHARE_BETWEEN_TRIMS = 0.05
+"""How much of the size limit a process may write before it trims the cache again."""
 _WRITTEN: Counter[Path] = Counter()
 """Bytes that this process has added since it last trimmed the cache."""
 
@@ -34,80 +38,99 @@ def code_fingerprint(*packages: str) -> str:
     return digest(texts, [importlib.metadata.version(name) for name in _NUMERICAL_LIBRARIES])
 
 
-def _files(folder: Path) -> Iterator[tuple[float, int, Path]]:
-    """Time of last use, size and path. Other processes may remove files meanwhile."""
+class _CachedFile(NamedTuple):
+    last_used: float
+    size: int
+    path: Path
+
+
+def _cached_files(folder: Path) -> Iterator[_CachedFile]:
+    """Yield each file in a folder, except those that another process removes meanwhile."""
     for path in members(folder):
         with suppress(OSError):
-            state = path.stat()
-            yield state.st_mtime, state.st_size, path
+            status = path.stat()
+            yield _CachedFile(status.st_mtime, status.st_size, path)
 
 
 @dataclass(frozen=True)
 class Cache:
+    """A folder of entries. An entry is a dict of arrays, and its key is a digest of all that it was computed from."""
+
     folder: Path
 
     def _path(self, key: str, suffix: str = ".npz") -> Path:
         return self.folder / "entries" / key[:2] / f"{key}{suffix}"
 
     def has(self, key: str) -> bool:
+        """Tell whether there is an entry, without reading it."""
         return self._path(key).exists()
 
     def get(self, key: str, only: Sequence[str] | None = None) -> Arrays | None:
-        """The entry, or None where it is absent or damaged."""
+        """Return an entry, or `only` some of its arrays; None if it is absent or damaged."""
         path = self._path(key)
         try:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
-                found = {name: stored[name] for name in only or stored.files}
+                entry = {name: stored[name] for name in only or stored.files}
         except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
             return None
         with suppress(OSError):
             os.utime(path)  # the least recently used entries are evicted first
-        return found
+        return entry
 
     def put(self, key: str, arrays: Arrays) -> None:
+        """Store an entry, and trim the cache now and then."""
         with atomically(self._path(key)) as scratch:
             np.savez(scratch, allow_pickle=False, **arrays)
         _WRITTEN[self.folder] += sum(array.nbytes for array in arrays.values())
-        if _WRITTEN[self.folder] > cache_limit() / 20:
+        if _WRITTEN[self.folder] > _SHARE_BETWEEN_TRIMS * cache_limit():
             self.trim()
 
     def sizes(self) -> dict[str, int]:
-        """Bytes, by part. The limit holds for the entries; archives stay unpacked until the cache is cleared."""
-        return {part: sum(size for _, size, _ in _files(self.folder / part)) for part in _PARTS}
+        """Return each part's size in bytes. The limit holds for the entries; unpacked archives stay until cleared."""
+        return {part: sum(file.size for file in _cached_files(self.folder / part)) for part in _PARTS}
 
     def trim(self) -> None:
         """Remove the least recently used entries beyond the limit, and what killed processes left."""
-        _WRITTEN[self.folder], room, day_ago = 0, cache_limit(), time.time() - 86_400
-        for used, size, path in sorted(_files(self.folder / "entries"), reverse=True):
+        _WRITTEN[self.folder] = 0
+        free_bytes = cache_limit()
+        day_ago = time.time() - _DAY_SECONDS
+        newest_first = sorted(_cached_files(self.folder / "entries"), reverse=True)
+        for last_used, size, path in newest_first:
             in_progress = path.name.startswith(PARTIAL) or path.suffix == ".lock"
-            room -= 0 if in_progress else size
-            if used < day_ago if in_progress else room < 0:
+            if not in_progress:
+                free_bytes -= size
+            abandoned = in_progress and last_used < day_ago
+            over_limit = not in_progress and free_bytes < 0
+            if abandoned or over_limit:
                 with suppress(OSError):
                     path.unlink()
 
     def clear(self) -> None:
-        """Only what tinnibench put there: the folder may hold other things."""
+        """Remove the cache's own subfolders. The folder may hold other things too."""
         for part in _PARTS:
             shutil.rmtree(self.folder / part, ignore_errors=True)
 
     @contextmanager
     def working_on(self, key: str, wait: bool = True) -> Iterator[None]:
-        """Hold the right to compute an entry. The system frees it if the process dies."""
+        """Hold the lock for computing an entry. The system frees it if the process dies.
+
+        Without `wait`, `filelock.Timeout` is raised if another process holds it.
+        """
         path = self._path(key, ".lock")
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path, timeout=-1 if wait else 0):
             yield
 
     def fetch(self, key: str, compute: Callable[[], Arrays], only: Sequence[str] | None = None) -> Arrays:
-        """The entry, computed by exactly one of the processes that want it."""
-        found = self.get(key, only)
-        if found is None:
+        """Return an entry like `get`. If it is missing, exactly one of the processes that want it computes it."""
+        entry = self.get(key, only)
+        if entry is None:
             with self.working_on(key):
-                found = self.get(key, only)
-                if found is None:
-                    found = compute()
-                    self.put(key, found)
-        return {name: found[name] for name in only or found}
+                entry = self.get(key, only)  # another process may have stored it while this one waited
+                if entry is None:
+                    entry = compute()
+                    self.put(key, entry)
+        return {name: entry[name] for name in only or entry}
 
     def fill(self, key: str, compute: Callable[[], Arrays]) -> None:
         """Compute a missing entry, unless another process is already doing so."""
@@ -115,19 +138,30 @@ class Cache:
             if not self.has(key):
                 self.put(key, compute())
 
-    def file_digest(self, path: Path) -> str:
-        """A digest of a file's or folder's bytes, remembered until any of them is touched."""
-        files = members(path)
-        stats = [file.stat() for file in files]
-        state = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in stats]
-        memo = self._path(digest(files, state), ".txt")
-        # Windows keeps no change time, so a file replaced with its dates intact would go unnoticed.
+    def remembered_text(self, key: str, compute: Callable[[], str]) -> str:
+        """Return a short text, such as a digest. It is computed once, or each time if the cache can't be written."""
+        path = self._path(key, ".txt")
         with suppress(OSError):
-            if os.name == "posix" and (known := memo.read_text()):
-                return known
-        hashes = []
-        for file in files:
-            with file.open("rb") as stream:
-                hashes.append(hashlib.file_digest(stream, "sha256").hexdigest())
-        write_text(memo, digest(hashes))
-        return digest(hashes)
+            if text := path.read_text(encoding="utf-8"):
+                return text
+        text = compute()
+        with suppress(OSError):
+            write_text(path, text)
+        return text
+
+    def file_digest(self, path: Path) -> str:
+        """Return a digest of a file's or folder's bytes. It is remembered until any of the files is touched."""
+        files = members(path)
+        if os.name != "posix":  # Windows keeps no change time, so a file replaced with its dates would go unnoticed
+            return _content_digest(files)
+        statuses = [file.stat() for file in files]
+        states = [(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino) for status in statuses]
+        return self.remembered_text(digest(files, states), lambda: _content_digest(files))
+
+
+def _content_digest(files: Sequence[Path]) -> str:
+    hashes = []
+    for file in files:
+        with file.open("rb") as stream:
+            hashes.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return digest(hashes)

@@ -10,11 +10,12 @@ R = TypeVar("R")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a function with numba, keeping its arithmetic exactly as it is written."""
     return cast(Callable[P, R], numba.njit(cache=True, error_model="numpy", fastmath=False)(function))
 
 
 def summing_kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """As `kernel`, but sums may be reordered, which lets the compiler vectorise them.
+    """Compile like `kernel`, but sums may be reordered, which lets the compiler vectorise them.
 
     Call one only from Python or from another of its kind, into which it is inlined. As a separate function
     it would be optimised once more on its way through numba's cache, and round differently after that.

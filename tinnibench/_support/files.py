@@ -15,14 +15,16 @@ from typing import Any, TextIO
 from tinnibench.errors import UserError
 
 PARTIAL = ".partial-"
+"""How the name of a file or folder starts while it is being written."""
 
 
 def digest(*parts: Any) -> str:
-    """A stable 96-bit name for JSON-like values."""
+    """Return a stable 96-bit hash of JSON-like values, as hexadecimal text."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()[:24]
 
 
 def _plain(value: Any) -> Any:
+    """Turn settings, arrays and paths into values that JSON can hold."""
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json")
     if hasattr(value, "tolist"):
@@ -47,15 +49,18 @@ def atomically(target: Path) -> Iterator[Path]:
 
 
 def write_text(target: Path, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
     with atomically(target) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
 def write_json(target: Path, value: Any) -> None:
+    """Write JSON, whole or not at all."""
     write_text(target, json.dumps(value, indent=1, ensure_ascii=False, default=_plain) + "\n")
 
 
 def read_json(path: Path) -> Any:
+    """Read a JSON file that tinnibench wrote."""
     return json.loads(path.read_text(encoding="utf-8"))
 
 
@@ -82,29 +87,29 @@ def open_text(path: Path) -> TextIO:
 
 
 def read_text(path: Path) -> str:
-    """A user's text file, without its byte order mark and the padding at its end."""
+    """Read a user's text file, without its byte order mark and the padding at its end."""
     with open_text(path) as stream:
         return stream.read().lstrip("\ufeff").rstrip("\x1a\x00")
 
 
-def _encoding(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+def _encoding(head: bytes) -> str:
+    """Tell the encoding from a file's first bytes. UTF-16 without a byte order mark shows in its many zero bytes."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    head = raw[:200]
     if head.count(0) > len(head) // 3:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"
 
 
 def natural(text: str) -> list[str]:
-    """A sort key under which T2 comes before T10."""
+    """Return a sort key under which T2 comes before T10."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", text)]
 
 
 def members(path: Path) -> list[Path]:
-    """A file itself, or every file in a folder."""
+    """List every file in a folder and its subfolders, sorted; for a file, list just that."""
     if not path.is_dir():
         return [path]
     return sorted(Path(root, name) for root, _, names in os.walk(path) for name in names)

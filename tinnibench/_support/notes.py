@@ -9,7 +9,7 @@ from tinnibench._support.severity import Severity
 
 
 class NoteKind(StrEnum):
-    """The values are stored with results, so they must stay."""
+    """What a note is about. The values are stored with results, so they must stay."""
 
     SETUP = auto()
     LABELS_NOT_SHUFFLED = auto()
@@ -200,16 +200,20 @@ _WORDINGS = {
 
 @dataclass(frozen=True)
 class Note:
+    """Something that the user should know about a run."""
+
     kind: NoteKind
     values: Mapping[str, Any] = field(default_factory=dict, hash=False)
     """What the sentence is made from: numbers and names, but never a subject's id."""
 
     @classmethod
     def of(cls, kind: NoteKind, **values: Any) -> "Note":
+        """Make a note from the values that its kind's sentence names."""
         return cls(kind, values)
 
     @property
     def severity(self) -> Severity:
+        """How much the note matters."""
         return _WORDINGS[self.kind].severity
 
     @property
@@ -219,10 +223,11 @@ class Note:
 
     @property
     def text(self) -> str:
+        """The full sentence, with its next step."""
         return _WORDINGS[self.kind].sentence.format_map(self.values)
 
     def plain(self) -> dict[str, Any]:
-        """As it is stored. It holds its own words, so that it can be shown whatever a later version knows of it."""
+        """Return the note as it is stored: with its own words, so that any later version can show it."""
         return {
             "kind": self.kind.value,
             "severity": self.severity.value,

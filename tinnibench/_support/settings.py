@@ -4,7 +4,7 @@ import inspect
 import pkgutil
 import sys
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_origin
@@ -16,7 +16,8 @@ from tinnibench.errors import UserError, unknown
 
 Built = TypeVar("Built")
 
-_UNSAVED: dict[Any, str] = {}
+_NOTEBOOK_DEFINITIONS: dict[Any, str] = {}
+"""A random name for each class or function that has no source file."""
 
 
 class Settings(BaseModel):
@@ -34,41 +35,55 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _one_for_many(cls, values: Any) -> Any:
-        """Where a list is expected, one value will do, and null is the empty list."""
+        """Accept one value where a list is expected, and null as the empty list."""
         if not isinstance(values, Mapping):
             return values
-        many = {name for name, field in cls.model_fields.items() if get_origin(field.annotation) is tuple}
-        lone = {name for name in many & set(values) if not isinstance(values[name], list | tuple)}
-        return {**values, **{name: () if values[name] is None else (values[name],) for name in lone}}
+        values = dict(values)
+        for name, field in cls.model_fields.items():
+            expects_list = get_origin(field.annotation) is tuple
+            if expects_list and name in values and not isinstance(values[name], list | tuple):
+                values[name] = () if values[name] is None else (values[name],)
+        return values
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], key: str = "") -> Self:
         """Build from a user's values; `key` is how the command line names this group."""
         prefix = f"{key}." if key else ""
-        for name in values:
-            if name not in cls.model_fields:
-                raise unknown("setting", f"{prefix}{name}", [prefix + field for field in cls.model_fields])
+        _refuse_unknown_settings(values, cls.model_fields, prefix)
         try:
             return cls.model_validate(values)
         except ValidationError as error:
             raise UserError(_explain(error, prefix)) from None
 
     def changed(self, **values: Any) -> Self:
+        """Return a checked copy with these values."""
         return self.parse({**dict(self), **values})
 
 
+def _refuse_unknown_settings(names: Iterable[str], accepted: Collection[str], prefix: str) -> None:
+    unknown_names = [name for name in names if name not in accepted]
+    if unknown_names:
+        raise unknown("setting", f"{prefix}{unknown_names[0]}", [prefix + name for name in accepted])
+
+
 def _explain(error: ValidationError, prefix: str) -> str:
-    problems: dict[str, list[str]] = {}
+    """Put pydantic's errors in the terms of the command line, with one line for each invalid setting."""
+    reasons_by_setting: dict[str, list[str]] = {}
     for problem in error.errors():
-        where = prefix + str(problem["loc"][0]) if problem["loc"] else prefix.rstrip(".")
-        if problem["type"] == "missing" and len(problem["loc"]) == 1:
-            return f"{where} is required. Add {where}=... to the command."
+        location = [str(part) for part in problem["loc"]]
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        given = f"{where}={problem['input']}" if len(problem["loc"]) == 1 else where
-        if len(problem["loc"]) > 1:
-            reason = f"{'.'.join(map(str, problem['loc'][1:]))}: {reason}, got {problem['input']}"
-        problems.setdefault(given, []).append(reason)
-    return "\n".join(f"{given} is not valid: {'; '.join(why[:3])}." for given, why in problems.items())
+        if not location:  # the settings don't go together
+            setting = prefix.rstrip(".")
+        elif len(location) > 1:  # an item of a list, or one of a setting's possible types
+            setting = prefix + location[0]
+            reason = f"{'.'.join(location[1:])}: {reason}, got {problem['input']}"
+        elif problem["type"] == "missing":
+            return f"{prefix}{location[0]} is required. Add {prefix}{location[0]}=... to the command."
+        else:
+            setting = f"{prefix}{location[0]}={problem['input']}"
+        reasons_by_setting.setdefault(setting, []).append(reason)
+    lines = [f"{setting} is not valid: {'; '.join(reasons[:3])}." for setting, reasons in reasons_by_setting.items()]
+    return "\n".join(lines)
 
 
 class Component(Settings):
@@ -81,10 +96,11 @@ class Component(Settings):
     """Where a user's module may lie: beside the YAML file that names it."""
 
     def resolve(self) -> Any:
+        """Import the class or function."""
         return _resolve(self.target, self.folder)
 
     def accepted(self) -> list[str] | None:
-        """The names of the settings that the target takes; None if it takes any."""
+        """Return the names of the settings that the target takes; None if it takes any."""
         target = self.resolve()
         if inspect.isclass(target) and issubclass(target, Settings):
             return list(target.model_fields)
@@ -94,14 +110,13 @@ class Component(Settings):
         return [parameter.name for parameter in parameters]
 
     def build(self, key: str) -> Any:
-        """An instance of a class, or a function with its settings bound."""
+        """Make an instance of the class, or bind the function to its settings. Errors name it by `key`."""
         target = self.resolve()
         if inspect.isclass(target) and issubclass(target, Settings):
             return target.parse(self.settings, key)
         accepted = self.accepted()
-        for name in self.settings:
-            if accepted is not None and name not in accepted:
-                raise unknown("setting", f"{key}.{name}", [f"{key}.{other}" for other in accepted])
+        if accepted is not None:
+            _refuse_unknown_settings(self.settings, accepted, f"{key}.")
         arguments = {name: self._nested(value, key) for name, value in self.settings.items()}
         try:
             return target(**arguments) if inspect.isclass(target) else partial(target, **arguments)
@@ -116,6 +131,7 @@ class Component(Settings):
         return built
 
     def _nested(self, value: Any, key: str) -> Any:
+        """Build each `_target_` within a setting's value."""
         if isinstance(value, list):
             return [self._nested(item, key) for item in value]
         if isinstance(value, dict) and "_target_" in value:
@@ -124,19 +140,24 @@ class Component(Settings):
         return value
 
     def completed(self, key: str) -> "Component":
-        """Checked, and with every default written out, so that equal components compare equal."""
+        """Check the settings and write out every default, so that equal components compare equal."""
         built = self.build(key)
         return self.changed(settings=built.model_dump(mode="json")) if isinstance(built, Settings) else self
 
     def with_settings(self, **values: Any) -> "Component":
+        """Return a copy with these settings added or replaced."""
         return self.changed(settings={**self.settings, **values})
 
+    def targets(self) -> list[str]:
+        """List the import paths of the target, and of any that are nested in its settings."""
+        return [self.target, *_nested_targets(self.settings)]
+
     def fingerprint(self) -> str:
-        """Changes with the settings and, for code from outside tinnibench, with its source."""
+        """Return a digest of the target and its settings; for code from outside tinnibench, also of its source."""
         return digest(self.target, self.settings, self._sources())
 
     def user_code(self) -> str | None:
-        """A digest of the source, if the target is the user's own code and not that of an installed library."""
+        """Return a digest of the source, if the target is the user's own code and not that of an installed library."""
         file = self._module_file()
         is_installed = file is not None and {"site-packages", "dist-packages"} & set(Path(file).parts)
         if self.target.startswith("tinnibench.") or is_installed:
@@ -147,16 +168,29 @@ class Component(Settings):
         return getattr(inspect.getmodule(self.resolve()), "__file__", None)
 
     def _sources(self) -> list[str] | str:
+        """Read the target's module and the modules beside its YAML file. Our own code has a fingerprint apart."""
         if self.target.startswith("tinnibench."):
             return []
         file = self._module_file()
         if file is None:  # defined in a notebook: every definition counts as new
-            return _UNSAVED.setdefault(self.resolve(), uuid.uuid4().hex)
+            return _NOTEBOOK_DEFINITIONS.setdefault(self.resolve(), uuid.uuid4().hex)
         beside = sorted(self.folder.glob("*.py")) if self.folder else []
         return [path.read_bytes().hex() for path in [Path(file), *beside] if path.is_file()]
 
 
+def _nested_targets(value: Any) -> Iterator[str]:
+    """Yield each `_target_` in nested lists and dicts."""
+    if isinstance(value, dict):
+        if "_target_" in value:
+            yield str(value["_target_"])
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            yield from _nested_targets(item)
+
+
 def _resolve(target: str, folder: Path | None) -> Any:
+    """Import a target. A user's own is also sought in `folder` and in the working folder."""
     if folder is not None:
         sys.path.extend(str(place) for place in (folder, Path.cwd()) if str(place) not in sys.path)
     try:

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Severity(StrEnum):
+    """The levels, from the least to the most severe."""
+
     INFO = "info"
     """It says what was done. It is stored with the run."""
     CAUTION = "caution"

@@ -1,5 +1,8 @@
-"""Numerical libraries get one thread each. Work is spread over processes instead (`n_jobs`, launchers),
-so that cores are never oversubscribed and sums are added in the same order wherever they run."""
+"""Hold the numerical libraries to one thread each.
+
+Work is spread over processes instead (`n_jobs`, launchers), so that cores are never oversubscribed and sums are
+added in the same order wherever they run.
+"""
 
 import os
 from contextlib import AbstractContextManager, nullcontext
@@ -11,7 +14,7 @@ ONE_THREAD = dict.fromkeys(
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """For callers from Python; the command line sets `ONE_THREAD` before any library is loaded."""
+    """Limit the threads within a `with` block. The command line needs no limit: it sets `ONE_THREAD` at its start."""
     if ONE_THREAD.items() <= os.environ.items():
         return nullcontext()
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)

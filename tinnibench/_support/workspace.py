@@ -1,4 +1,4 @@
-"""What long work needs: the cache, worker processes and a progress bar."""
+"""The cache, the worker pool and the progress bar of one command."""
 
 import functools
 import os
@@ -24,23 +24,26 @@ from tinnibench.errors import tell
 
 T = TypeVar("T")
 
+_SECONDS_BETWEEN_LOG_LINES = 20
+_WAITING_TASKS_PER_WORKER = 3
+
 
 def progress(items: Iterable[T], what: str, total: int) -> Iterator[T]:
-    """A bar on standard error once the work has lasted a while; a line now and then where that is a log."""
+    """Yield the items, and show the progress on standard error: as a bar in a terminal, or else as occasional lines."""
     if sys.stderr.isatty():
         yield from tqdm(items, desc=what, total=total, delay=2, leave=False)
         return
-    last = time.monotonic()
+    last_told = time.monotonic()
     for done, item in enumerate(items, start=1):
-        if time.monotonic() - last > 20:
+        if time.monotonic() - last_told > _SECONDS_BETWEEN_LOG_LINES:
             tell(f"{what}: {done} of {total}")
-            last = time.monotonic()
+            last_told = time.monotonic()
         yield item
 
 
 @functools.cache
 def end_with_parent() -> None:
-    """In a worker: leave when the process that started it is killed, and so free the cache's locks."""
+    """Make this worker end when the process that started it is killed, which frees its locks on the cache."""
 
     def watch(parent: int) -> None:
         while os.getppid() == parent:
@@ -55,44 +58,56 @@ def _pool(workers: int) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(workers, timeout=60, env=ONE_THREAD, initializer=end_with_parent)
 
 
+def _in_workers(tasks: Iterable[Callable[[], T]], workers: int) -> Iterator[T]:
+    """Yield the tasks' results in order.
+
+    Tasks are drawn in this thread, a few at a time, because making one can itself be parallel work.
+    """
+    pool = _pool(workers)
+    futures = deque[Any]()
+    try:
+        for task in tasks:
+            futures.append(pool.submit(task))
+            if len(futures) > _WAITING_TASKS_PER_WORKER * workers:
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    except (KeyboardInterrupt, BrokenExecutor):
+        pool.shutdown(wait=False, kill_workers=True)
+        _pool.cache_clear()
+        raise
+
+
 @dataclass(frozen=True)
 class Workspace:
+    """The cache, the number of worker processes, and the memory that the runs of one command share."""
+
     cache: Cache = field(default_factory=lambda: Cache(cache_folder()))
     n_jobs: int = 1
     memo: dict[str, Any] = field(default_factory=dict, compare=False)
     """What the runs of one sweep share in memory. A new workspace looks at the files again."""
 
     def __getstate__(self) -> dict[str, Any]:
+        """Send only the cache to a worker, which starts no workers of its own."""
         return {"cache": self.cache, "n_jobs": 1, "memo": {}}
 
     def remember(self, key: str, compute: Callable[[], T]) -> T:
+        """Return what `compute` gives, and call it only the first time for each key."""
         if key not in self.memo:
             self.memo[key] = compute()
         value: T = self.memo[key]
         return value
 
     def run(self, tasks: Iterable[Callable[[], T]], what: str, total: int) -> Iterator[T]:
-        """The tasks' results, in order."""
+        """Call the `total` tasks, in parallel if there are workers, and yield their results in order.
+
+        `what` names the work in the progress bar.
+        """
         if self.n_jobs == 1 or total < 2:
-            yield from progress((task() for task in tasks), what, total)
-            return
-        # Tasks are drawn in this thread, a few at a time: making one can itself be parallel work.
-        pool, waiting = _pool(effective_n_jobs(self.n_jobs)), deque[Any]()
-
-        def results() -> Iterator[T]:
-            try:
-                for task in tasks:
-                    waiting.append(pool.submit(task))
-                    if len(waiting) > 3 * effective_n_jobs(self.n_jobs):
-                        yield waiting.popleft().result()
-                while waiting:
-                    yield waiting.popleft().result()
-            except (KeyboardInterrupt, BrokenExecutor):
-                pool.shutdown(wait=False, kill_workers=True)
-                _pool.cache_clear()
-                raise
-
-        yield from progress(results(), what, total)
+            results: Iterator[T] = (task() for task in tasks)
+        else:
+            results = _in_workers(tasks, effective_n_jobs(self.n_jobs))
+        yield from progress(results, what, total)
 
     def fill(self, work: Mapping[str, Callable[[], Arrays]], what: str) -> None:
         """Compute missing cache entries, passing over those that another process is computing."""
@@ -102,6 +117,6 @@ class Workspace:
     def fetch(
         self, work: Sequence[tuple[str, Callable[[], Arrays]]], what: str, only: Sequence[str] | None = None
     ) -> list[Arrays]:
-        """Cache entries, from pairs of a key and the way to compute it."""
+        """Return cache entries, computing the missing ones in parallel. `work` pairs each key with its computation."""
         self.fill(dict(work), what)
         return [self.cache.fetch(key, task, only) for key, task in work]

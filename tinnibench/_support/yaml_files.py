@@ -12,6 +12,8 @@ from tinnibench.errors import UserError
 
 
 class _Loader(yaml.SafeLoader):
+    """Reads every key as text, and refuses one that comes twice."""
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -26,6 +28,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _integer(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
+    """Read plain decimal integers. What YAML would take for octal or a time, such as `007` or `1:30`, stays text."""
     return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9]\d*)", node.value) else str(node.value)
 
 
@@ -48,6 +51,7 @@ _DecimalLoader.add_constructor("tag:yaml.org,2002:float", _decimal)
 
 
 def read_yaml(path: Path, decimals: bool = False) -> dict[str, Any]:
+    """Read a file of `key: value` lines. With `decimals`, a number such as 0.90 is a `Decimal` that keeps its digits."""
     try:
         content = yaml.load(read_text(path), _DecimalLoader if decimals else _Loader)
     except yaml.YAMLError as error:
@@ -60,6 +64,8 @@ def read_yaml(path: Path, decimals: bool = False) -> dict[str, Any]:
 
 
 def to_yaml(tree: Any) -> str:
+    """Write YAML that `read_yaml` reads back as it is, with the keys in their order and no aliases."""
+
     class Dumper(yaml.SafeDumper):
         yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
 

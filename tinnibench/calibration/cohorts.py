@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import Person
+from tinnibench.evaluation.classification import Classification
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.statistics.decisions import Decisions, decisions
@@ -31,7 +32,7 @@ def cohort_rows(sizes: Sizes, with_sites: bool = False) -> Rows:
     y = np.repeat([0, 1], sizes)
     index = np.arange(len(y))
     people = tuple(Person("study", f"{number:03d}") for number in index)
-    rows = Rows(people, tuple(map(str, people)), ("0", "1"), index, index, y)
+    rows = Rows(people, tuple(map(str, people)), Classification(("0", "1")), index, index, y)
     if not with_sites:
         return rows
     sites = []

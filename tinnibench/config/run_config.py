@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -20,11 +20,15 @@ from tinnibench.sources.settings import DataSettings, FeatureSettings
 COMPONENTS = keys_with(Trait.COMPONENT)
 JOINABLE = keys_with(Trait.JOINABLE)
 SETTINGS: dict[str, type[Settings]] = {"preprocess": Preprocess, "band": Band, "steps": Steps, "tune": Tune}
+"""The keys that hold typed settings of their own, and name no `_target_`."""
 SIGNAL_KEYS = keys_with(Trait.SIGNAL)
+
+ControlName = Literal["permutation", "leakage_gap", "covariates", "datasets"]
+"""The modules in `runs/controls/`, in the order in which they run."""
 
 
 class RunConfig(DataSettings):
-    """All settings of one run."""
+    """All settings of one run. Its methods give each stage the part that it needs."""
 
     preprocess: Preprocess = Field(default_factory=Preprocess)
     """Cleaning and epochs."""
@@ -49,8 +53,8 @@ class RunConfig(DataSettings):
     tune: Tune | None = None
     """Nested tuning."""
     shuffle_labels: bool = False
-    """Deal the labels out again between whole subjects, to see what the protocol scores on nothing."""
-    controls: tuple[Literal["permutation", "leakage_gap", "covariates", "datasets", "all", "none"], ...] = ()
+    """Shuffle the labels between whole subjects, to see what the protocol scores when there is nothing to find."""
+    controls: tuple[Literal[ControlName, "all", "none"], ...] = ()
     """Checks to add to the run: any of `permutation`, `leakage_gap`, `covariates` and `datasets`, or `all`."""
     permutations: int = Field(199, ge=1)
     """How many shuffles the permutation test fits."""
@@ -69,7 +73,7 @@ class RunConfig(DataSettings):
     def _consistent(self) -> Self:
         if self.n_jobs == 0:
             raise UserError("n_jobs=0 is not valid. Use 1 or more, or -1 for all cores.")
-        if len(self.band) > 1 and len({band.name for band in self.band}) < len(self.band):
+        if len({band.name for band in self.band}) < len(self.band):
             raise UserError("band joins one band with itself.")
         return self
 
@@ -82,85 +86,143 @@ class RunConfig(DataSettings):
         return FeatureSettings(self.features, self.band, self.rows)
 
     def scheme(self) -> Scheme:
-        scheme: Scheme = self.cv.build_as(Scheme, "cv")
-        return scheme
+        """Build the way to split rows that `cv` chooses."""
+        return self.cv.build_as(Scheme, "cv")
 
     def learner(self) -> Learner:
+        """Return the settings that say how a model is fitted."""
         return Learner(self.model, self.steps, self.subject_weights, self.class_weights, self.seed)
 
+    def with_feature_setting(self, name: str, value: Any) -> "RunConfig":
+        """Return a copy in which each feature set that has this setting has this value."""
+        feature_sets = []
+        for component in self.features:
+            has_setting = name in component.settings
+            feature_sets.append(component.with_settings(**{name: value}) if has_setting else component)
+        return self.changed(features=feature_sets)
+
     def with_states(self, states: int | None) -> "RunConfig":
-        sets = [c.with_settings(states=states) if "states" in c.settings else c for c in self.features]
-        return self.changed(features=sets, states=states)
+        """Return a copy with this number of microstates, in the run and in its feature sets."""
+        return self.with_feature_setting("states", states).changed(states=states)
 
     def completed(self) -> "RunConfig":
-        """Checked, with every default written out and the axes that don't apply removed."""
+        """Check all settings, write out every default, and reset those that don't apply.
 
-        def finish(component: Component, key: str) -> Component:
-            shared = {"seed": self.seed, "states": self.states}
-            taken = {name: shared[name] for name in component.accepted() or () if shared.get(name) is not None}
-            return component.changed(settings=taken | component.settings).completed(key)
-
-        crosses = isinstance(self.scheme(), CrossDataset)
-        if crosses and self.test_dataset is None:
-            raise UserError("cv=cross_dataset needs a second dataset. Add test_dataset=NAME to the command.")
-        features = [finish(component, "features") for component in self.features]
-        built = [build_features(component) for component in features]
-        states = [
-            c.settings["states"]
-            for c, f in zip(features, built, strict=True)
-            if f.uses_states or ("states" in c.settings and not hasattr(f, "states"))
-        ]
-        several = bool(self.pool or crosses)
-        if "datasets" in self.controls and not several:
-            raise UserError("controls=datasets needs several datasets. Add pool=[NAME] or cv=cross_dataset.")
-        offered = ["permutation", "leakage_gap", "covariates", *["datasets"] * several]
-        controls = [name for name in offered if {name, "all"} & set(self.controls)]
+        Two configs that mean the same run are equal afterwards.
+        """
+        test_dataset = self._used_test_dataset()
+        feature_sets = [self._completed(component, "features") for component in self.features]
+        controls = self._used_controls(has_several_datasets=bool(self.pool or test_dataset))
         config = self.changed(
-            controls=controls,
-            permutations=self.permutations
-            if "permutation" in controls
-            else RunConfig.model_fields["permutations"].default,
-            dataset=finish(self.dataset, "dataset"),
-            test_dataset=finish(self.test_dataset, "test_dataset") if self.test_dataset and crosses else None,
-            pool=[finish(component, "pool") for component in self.pool],
-            features=features,
-            preprocess=Preprocess() if self.on_table else self.preprocess,
-            band=(Band(),) if self.on_table or all(family.own_bands for family in built) else self.band,
-            cv=self.cv.completed("cv"),
+            dataset=self._completed(self.dataset, "dataset"),
+            test_dataset=self._completed(test_dataset, "test_dataset") if test_dataset else None,
+            pool=[self._completed(component, "pool") for component in self.pool],
             condition=None if self.condition == "all" else self.condition,
+            features=feature_sets,
+            cv=self.cv.completed("cv"),
+            controls=controls,
+            permutations=self.permutations if "permutation" in controls else _default("permutations"),
         )
-        return config.with_states(states[0]) if states else config.with_states(4).changed(states=None)
+        return config._without_unused_signal_settings()
+
+    def _completed(self, component: Component, key: str) -> Component:
+        """Complete a component. If it takes `seed` or `states` and does not set them itself, it gets the run's."""
+        accepted = component.accepted() or ()
+        from_run = {"seed": self.seed, "states": self.states}
+        inherited = {name: from_run[name] for name in accepted if from_run.get(name) is not None}
+        return component.changed(settings=inherited | component.settings).completed(key)
+
+    def _used_test_dataset(self) -> Component | None:
+        """Return `test_dataset` if the scheme uses one, and refuse such a scheme without one."""
+        if not isinstance(self.scheme(), CrossDataset):
+            return None
+        if self.test_dataset is None:
+            raise UserError("cv=cross_dataset needs a second dataset. Add test_dataset=NAME to the command.")
+        return self.test_dataset
+
+    def _used_controls(self, has_several_datasets: bool) -> list[str]:
+        """Return the names of the controls to run, in their fixed order, with `all` spelt out."""
+        possible = list(get_args(ControlName))
+        if not has_several_datasets:
+            if "datasets" in self.controls:
+                raise UserError("controls=datasets needs several datasets. Add pool=[NAME] or cv=cross_dataset.")
+            possible.remove("datasets")
+        if "all" in self.controls:
+            return possible
+        return [name for name in possible if name in self.controls]
+
+    def _without_unused_signal_settings(self) -> "RunConfig":
+        """Reset `preprocess`, `band` and `states` where the features don't use them, and else settle `states`."""
+        feature_sets = [build_features(component) for component in self.features]
+        unused: dict[str, Any] = {}
+        if self.on_table:
+            unused["preprocess"] = Preprocess()
+        if self.on_table or all(features.own_bands for features in feature_sets):
+            unused["band"] = _default("band")
+        config = self.changed(**unused)
+
+        for component, features in zip(self.features, feature_sets, strict=True):
+            is_function_of_states = "states" in component.settings and not hasattr(features, "states")
+            if features.uses_states or is_function_of_states:
+                return config.with_states(component.settings["states"])
+        return config.with_states(_default("states")).changed(states=None)
 
     def tree(self) -> dict[str, Any]:
+        """Return the settings in the nested form of `config.yaml`."""
         tree = self.model_dump(mode="json")
         for key in COMPONENTS:
-            tree[key] = [_node(c) for c in tree[key]] if key in JOINABLE else tree[key] and _node(tree[key])
+            if key in JOINABLE:
+                tree[key] = [_node(dumped) for dumped in tree[key]]
+            elif tree[key] is not None:
+                tree[key] = _node(tree[key])
         if self.on_table:
             del tree["preprocess"], tree["band"]
         return tree
 
     @classmethod
     def from_tree(cls, tree: Mapping[str, Any]) -> "RunConfig":
+        """Read, check and complete settings that have the nested form of `config.yaml`."""
         values = dict(tree)
-        for key in {*COMPONENTS, *SETTINGS} & {key for key, value in values.items() if value is not None}:
-            nodes = values[key] if isinstance(values[key], list) else [values[key]]
-            if not all(isinstance(node, Mapping) for node in nodes):
-                raise UserError(f"{key} must hold settings, as in {key}.NAME=VALUE; it is {values[key]}.")
-            parsed = [component(node, key) if key in COMPONENTS else SETTINGS[key].parse(node, key) for node in nodes]
-            values[key] = parsed if key in JOINABLE else parsed[0]
+        for key in (*COMPONENTS, *SETTINGS):
+            if values.get(key) is not None:
+                values[key] = _parsed_group(key, values[key])
         return cls.parse(values).completed()
 
 
 def component(node: Mapping[str, Any], key: str) -> Component:
-    settings = {name: value for name, value in node.items() if name not in ("_name_", "_target_", "_folder_")}
+    """Read the node of one choice for `key`: its `_target_`, its `_name_`, its `_folder_` and its settings."""
     if "_target_" not in node:
         raise UserError(f"{key}={node.get('_name_')} has no _target_. Add one, or inherit it with `defaults: [NAME]`.")
-    folder = Path(node["_folder_"]) if node.get("_folder_") else None
     return Component(
-        name=node.get("_name_", node["_target_"]), target=node["_target_"], settings=settings, folder=folder
+        name=node.get("_name_", node["_target_"]),
+        target=node["_target_"],
+        settings={name: value for name, value in node.items() if name not in ("_name_", "_target_", "_folder_")},
+        folder=Path(node["_folder_"]) if node.get("_folder_") else None,
     )
 
 
 def _node(dumped: dict[str, Any]) -> dict[str, Any]:
-    folder = {"_folder_": dumped["folder"]} if dumped["folder"] else {}
-    return {"_name_": dumped["name"], "_target_": dumped["target"], **folder, **dumped["settings"]}
+    """Turn a dumped `Component` into the node that `component` reads."""
+    node = {"_name_": dumped["name"], "_target_": dumped["target"]}
+    if dumped["folder"]:
+        node["_folder_"] = dumped["folder"]
+    return node | dict(dumped["settings"])
+
+
+def _parsed_group(key: str, value: Any) -> Settings | list[Settings]:
+    """Read the nested settings under a key. A key that joins several choices gives a list."""
+    nodes = value if isinstance(value, list) else [value]
+    if not all(isinstance(node, Mapping) for node in nodes):
+        raise UserError(f"{key} must hold settings, as in {key}.NAME=VALUE; it is {value}.")
+    parsed = [_parsed_node(key, node) for node in nodes]
+    return parsed if key in JOINABLE else parsed[0]
+
+
+def _parsed_node(key: str, node: Mapping[str, Any]) -> Settings:
+    if key in COMPONENTS:
+        return component(node, key)
+    return SETTINGS[key].parse(node, key)
+
+
+def _default(key: str) -> Any:
+    return RunConfig.model_fields[key].default

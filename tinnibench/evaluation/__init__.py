@@ -1,1 +1,1 @@
-"""Labels, splits, the fold loop and the protocol that they amount to."""
+"""From rows and their features to scores: splits, the fitted pipeline, tuning, the protocol and the metrics."""

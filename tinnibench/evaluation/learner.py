@@ -1,18 +1,16 @@
-"""Fit a fresh model on some rows, and score others."""
+"""Fit a fresh pipeline on some rows, and score others with it."""
 
-import inspect
 import time
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from sklearn import config_context
+from sklearn.pipeline import Pipeline
 
 from tinnibench._support.arrays import Array
-from tinnibench._support.notes import Note, NoteKind
+from tinnibench._support.notes import Note
 from tinnibench._support.settings import Component
-from tinnibench.errors import UserError
+from tinnibench.evaluation.fitted import FittedPipeline, ModelStep
 from tinnibench.evaluation.rescaling import ScoreScale
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.steps import Steps
@@ -20,7 +18,9 @@ from tinnibench.features.fold_tables import Table
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredFold:
+    """What fitting and testing gave in one fold."""
+
     scores: Array
     """(test rows, classes); higher means likelier."""
     fit_seconds: float
@@ -29,26 +29,15 @@ class Scored:
     curve: list[dict[str, float]] = field(default_factory=list)
     """A network's losses after each pass."""
     trials: list[dict[str, Any]] = field(default_factory=list)
+    """With tuning, each trial's line of `trials.csv`."""
     rescaled: bool = False
     """Whether the scores were standardised by the model's scores on its training subjects."""
 
 
-def _balanced_within_datasets(weights: Array, rows: Rows) -> Array:
-    """Give the classes of each dataset equal shares of that dataset's weight."""
-    datasets = np.unique(rows.stratum, return_inverse=True)[1][rows.person]
-    if datasets.min() == datasets.max():
-        return weights
-    balanced = weights.copy()
-    for dataset in np.unique(datasets):
-        inside = datasets == dataset
-        class_totals = np.bincount(rows.y[inside], weights[inside])
-        share = class_totals.sum() / np.count_nonzero(class_totals)
-        balanced[inside] *= share / class_totals[rows.y[inside]]
-    return balanced
-
-
 @dataclass(frozen=True)
 class Learner:
+    """The settings of a pipeline that is not fitted yet. They have the meaning of the run's keys of the same names."""
+
     model: Component
     steps: Steps = field(default_factory=Steps)
     subject_weights: bool = True
@@ -56,72 +45,65 @@ class Learner:
     seed: int = 0
 
     def weights(self, rows: Rows) -> Array:
-        """With a mean of 1. Where the target varies within people, each person × class counts once.
-
-        Classes are balanced within each dataset, so that a model gains nothing by recognising the dataset.
-        """
-        weights = np.ones(len(rows))
-        if self.subject_weights:
-            unit = rows.person * len(rows.classes) + rows.y
-            weights /= np.bincount(unit)[unit]
-        if self.class_weights:
-            weights = _balanced_within_datasets(weights, rows)
-            weights /= np.bincount(rows.y, weights)[rows.y]
-        return np.asarray(weights / weights.mean())
+        """Return the weight of each training row. The mean is 1."""
+        return rows.task.weights(rows, self.subject_weights, self.class_weights)
 
     def estimator(self, row_shape: tuple[int, ...] | None = None) -> Any:
-        built = self.model.build("model")
-        estimator = built if hasattr(built, "fit") or not callable(built) else built()
-        if not hasattr(estimator, "fit") or not any(
-            hasattr(estimator, n) for n in ("decision_function", "predict_proba")
-        ):
-            raise UserError(f"model={self.model.name} needs fit(X, y), and decision_function(X) or predict_proba(X).")
-        own = estimator.get_params() if hasattr(estimator, "get_params") else vars(estimator)
-        given = {"random_state": self.seed, "row_shape": row_shape}
-        unset = {n: given[last] for n, v in own.items() if v is None and (last := n.rpartition("__")[2]) in given}
-        if hasattr(estimator, "set_params"):
-            return estimator.set_params(**unset)
-        vars(estimator).update(unset)
-        return estimator
+        """Build a new model. If it has a `random_state` or a `row_shape` that is not set, it is given the run's."""
+        estimator = self.model.build("model")
+        is_factory = callable(estimator) and not hasattr(estimator, "fit")
+        if is_factory:
+            estimator = estimator()
+        if not hasattr(estimator, "fit"):
+            return estimator  # `Task.check_estimator` refuses it
+        return _with_unset_parameters(estimator, {"random_state": self.seed, "row_shape": row_shape})
 
-    def score(self, table: Table, rows: Rows, train: Array, test: Array, rescale: bool = False) -> Scored:
-        start = time.perf_counter()
-        training, estimator = rows.take(train), self.estimator(table.row_shape)
-        weights = self.weights(training)
-        known, unknown = self.steps.apply(table, rows.y, train, test, weights)
-        offered = {"sample_weight": weights, "groups": training.person}
-        taken = {name: offered[name] for name in inspect.signature(estimator.fit).parameters if name in offered}
-        notes = []
-        if "sample_weight" not in taken and np.ptp(weights) > 1e-9:
-            notes.append(Note.of(NoteKind.NO_SAMPLE_WEIGHT, model=self.model.name))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
-            estimator.fit(known, training.y, **taken)
-        for warning in caught:
-            if issubclass(warning.category, ConvergenceWarning):
-                notes.append(Note.of(NoteKind.NOT_CONVERGED, model=self.model.name))
-            else:
-                notes.append(Note.of(NoteKind.MODEL_WARNING, model=self.model.name, message=str(warning.message)))
-        scale = None
-        if rescale:
-            train_scores = self._scores(estimator, known, len(rows.classes))
-            scale = ScoreScale.of(train_scores, training, self.class_weights)
-        fitted = time.perf_counter()
-        scores = self._scores(estimator, unknown, len(rows.classes))
-        if scale is not None:
-            scores = scale.standardise(scores)
-        curve = getattr(estimator, "curve_", [])
-        return Scored(scores, fitted - start, time.perf_counter() - fitted, tuple(notes), curve, rescaled=rescale)
+    def fit(self, table: Table, rows: Rows, train: Array, rescale: bool = False) -> FittedPipeline:
+        """Fit the steps and the model on the rows whose indices are in `train`.
 
-    def _scores(self, estimator: Any, values: Array, classes: int) -> Array:
-        """Decision scores come first: probabilities made from them can reverse their ranking."""
-        method = "decision_function" if hasattr(estimator, "decision_function") else "predict_proba"
-        scores = np.asarray(getattr(estimator, method)(values), dtype=float)
-        if scores.ndim == 1 and method == "decision_function":
-            scores = np.column_stack([-scores, scores])
-        if scores.shape != (len(values), classes) or not np.isfinite(scores).all():
-            raise UserError(
-                f"model={self.model.name}: {method} must give one finite score for each of {len(values)} rows "
-                f"and {classes} classes; it gave shape {scores.shape}, {np.isfinite(scores).mean():.0%} finite."
-            )
-        return scores[:, np.argsort(getattr(estimator, "classes_", np.arange(classes)))]
+        With `rescale`, the pipeline will standardise its scores by those that it gives its training subjects.
+        """
+        estimator = self.estimator(table.row_shape)
+        rows.task.check_estimator(estimator, self.model.name)
+        transformers = self.steps.transformers(table, rows.y, train)
+        pipeline = Pipeline([*transformers, ("model", ModelStep(estimator, self.model.name, rows.task))])
+
+        train_rows = rows.take(train)
+        weights = self.weights(train_rows)
+        weights_by_step = {f"{name}__sample_weight": weights for name, _ in pipeline.steps}
+        with config_context(enable_metadata_routing=False):  # a caller's program may have turned it on
+            pipeline.fit(table.values[train], train_rows.y, model__groups=train_rows.person, **weights_by_step)
+
+        if not rescale:
+            return FittedPipeline(pipeline)
+        train_scores = pipeline.predict(table.values[train])
+        return FittedPipeline(pipeline, ScoreScale.of(train_scores, train_rows, self.class_weights))
+
+    def score(self, table: Table, rows: Rows, train: Array, test: Array, rescale: bool = False) -> ScoredFold:
+        """Fit on the rows in `train`, and score those in `test`."""
+        start_time = time.perf_counter()
+        fitted = self.fit(table, rows, train, rescale)
+        fitted_time = time.perf_counter()
+        scores = fitted.predict(table.values[test])
+        return ScoredFold(
+            scores,
+            fit_seconds=fitted_time - start_time,
+            predict_seconds=time.perf_counter() - fitted_time,
+            notes=fitted.notes,
+            curve=fitted.curve,
+            rescaled=rescale,
+        )
+
+
+def _with_unset_parameters(estimator: Any, defaults: dict[str, Any]) -> Any:
+    """Set each parameter that is None and named in `defaults`, also those of nested estimators."""
+    parameters = estimator.get_params() if hasattr(estimator, "get_params") else vars(estimator)
+    filled_in = {}
+    for full_name, parameter in parameters.items():
+        name = full_name.rpartition("__")[2]  # a nested estimator's are called STEP__NAME
+        if parameter is None and name in defaults:
+            filled_in[full_name] = defaults[name]
+    if hasattr(estimator, "set_params"):
+        return estimator.set_params(**filled_in)
+    vars(estimator).update(filled_in)
+    return estimator

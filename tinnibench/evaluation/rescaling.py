@@ -19,7 +19,7 @@ _ROUNDING_ERROR = 1e-10
 
 
 def ranked_together(rows: Rows, folds: Sequence[Fold]) -> bool:
-    """Whether the folds' scores are pooled, because the test rows of some fold lack a class or are of one person."""
+    """Tell whether the folds' scores are pooled, because some fold tests one person only or lacks a class."""
     for fold in folds:
         lacks_a_class = len(np.unique(rows.y[fold.test])) < len(rows.classes)
         is_one_person = len(np.unique(rows.person[fold.test])) < 2
@@ -64,7 +64,7 @@ class ScoreScale:
 
 
 def _subject_means(scores: Array, rows: Rows) -> tuple[Array, Array]:
-    """The (subjects, classes) mean scores, and each subject's class. Someone in two classes counts once in each."""
+    """Return the (subjects, classes) mean scores and each subject's class. Someone in two classes counts in each."""
     subject_and_class = np.column_stack([rows.person, rows.y])
     units, unit_of_row = np.unique(subject_and_class, axis=0, return_inverse=True)
     unit_of_row = unit_of_row.ravel()

@@ -1,4 +1,4 @@
-"""The rows that a run scores, each with its dataset, subject, recording and class."""
+"""The rows that a run scores, each with its dataset, subject, recording and target."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,26 +9,58 @@ import pandas as pd
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import Entry, Person
+from tinnibench.evaluation.classification import Classification
+from tinnibench.evaluation.task import Task
 
 
 @dataclass(frozen=True)
 class Rows:
+    """Whose each row of features is, and what is to be predicted for it. A row is an epoch or a whole recording.
+
+    A splitter gets this, and never the features. The rows of one recording stand together, in the order of time.
+
+    Attributes
+    ----------
+    people : tuple of Person
+        Everyone, as sorted pairs of a dataset and a subject id.
+    names : tuple of str
+        The recordings' names.
+    task : Task
+        What kind of target this is.
+    person : array of int, shape (rows,)
+        For each row, an index into `people`.
+    recording : array of int, shape (rows,)
+        For each row, an index into `names`.
+    y : array of int, shape (rows,)
+        For each row, an index into `classes`.
+    test_dataset : str or None
+        The dataset that is set aside for testing, if there is one.
+    recording_datasets : tuple of str
+        Each recording's dataset; by default its person's.
+    person_datasets : tuple of str
+        All datasets of each person, as in ``baseline + followup``; by default the one in their id.
+    person_sites : tuple of str
+        Each person's site, or ``""`` where it is missing. Empty if no site is known, or if the site is the target.
+
+    Examples
+    --------
+    >>> from tinnibench import Recording, Rows
+    >>> recordings = [Recording("clinic", subject, f"{subject}.edf", None) for subject in ("P01", "P02")]
+    >>> rows = Rows.of(recordings, ["tinnitus", "control"], counts=[2, 3], classes=("control", "tinnitus"))
+    >>> rows.person.tolist(), rows.y.tolist()
+    ([0, 0, 1, 1, 1], [1, 1, 0, 0, 0])
+    """
+
     people: tuple[Person, ...]
     names: tuple[str, ...]
-    """The recordings' names."""
-    classes: tuple[str, ...]
-    """With two classes, the positive one is last."""
+    task: Task
     person: Array
-    """For each row, an index into `people`; likewise `recording` and `y`."""
     recording: Array
     y: Array
     test_dataset: str | None = None
     recording_datasets: tuple[str, ...] = ()
-    """Each recording's dataset, by default its person's."""
     person_datasets: tuple[str, ...] = ()
-    """All datasets of each person, as in `baseline + followup`; by default the one in their id."""
     person_sites: tuple[str, ...] = ()
-    """Each person's site, which is empty where it is not known. No sites at all if none is known, or is the target."""
 
     @classmethod
     def of(
@@ -40,20 +72,21 @@ class Rows:
         test_dataset: str | None = None,
         sites: Mapping[Person, str] | None = None,
     ) -> "Rows":
-        people = {person: i for i, person in enumerate(sorted({r.person for r in recordings}))}
-        datasets_of: dict[Person, set[str]] = {person: set() for person in people}
-        for recording in recordings:
-            datasets_of[recording.person].add(recording.dataset)
+        """Make the rows of recordings that have these `labels`, and each give as many rows as `counts` says."""
+        task = Classification(classes)
+        people = tuple(sorted({recording.person for recording in recordings}))
+        index_of_person = {person: index for index, person in enumerate(people)}
+        person_of_recording = [index_of_person[recording.person] for recording in recordings]
         return cls(
-            people=tuple(people),
-            names=tuple(r.shown_name for r in recordings),
-            classes=classes,
-            person=np.repeat([people[r.person] for r in recordings], counts),
+            people=people,
+            names=tuple(recording.shown_name for recording in recordings),
+            task=task,
+            person=np.repeat(person_of_recording, counts),
             recording=np.repeat(np.arange(len(recordings)), counts),
-            y=np.repeat([classes.index(label) for label in labels], counts),
+            y=np.repeat(task.encode(labels), counts),
             test_dataset=test_dataset,
-            recording_datasets=tuple(r.dataset for r in recordings),
-            person_datasets=tuple(" + ".join(sorted(names)) for names in datasets_of.values()),
+            recording_datasets=tuple(recording.dataset for recording in recordings),
+            person_datasets=_datasets_of_people(people, recordings),
             person_sites=tuple(sites.get(person, "") for person in people) if sites else (),
         )
 
@@ -61,14 +94,25 @@ class Rows:
         return len(self.y)
 
     def take(self, indices: Array) -> "Rows":
+        """Return the rows at these indices. `people` and `names` stay whole, so indices into them stay valid."""
         return replace(self, person=self.person[indices], recording=self.recording[indices], y=self.y[indices])
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The names of the classes. With two, the positive one is last."""
+        return self.task.classes
 
     @cached_property
     def has(self) -> Array:
-        """(people, classes): who has rows of which class."""
-        found = np.zeros((len(self.people), len(self.classes)), dtype=bool)
-        found[self.person, self.y] = True
-        return found
+        """Who has rows of which class, as (people, classes) booleans."""
+        has_class = np.zeros((len(self.people), len(self.classes)), dtype=bool)
+        has_class[self.person, self.y] = True
+        return has_class
+
+    @cached_property
+    def unit(self) -> Array:
+        """For each row, a number that it shares with the rows of the same person and the same class."""
+        return np.asarray(self.person * len(self.classes) + self.y)
 
     @cached_property
     def dataset(self) -> Array:
@@ -93,10 +137,11 @@ class Rows:
 
         Someone whose site is missing shares theirs with nobody, since any site could be theirs.
         """
-        sites = self.person_sites or [""] * len(self.people)
-        apart = np.where(self.lacks_site, np.arange(len(self.people)), -1)
-        places = np.column_stack([self.stratum, sites, apart.astype(str)])
-        return np.unique(places, axis=0, return_inverse=True)[1].ravel()
+        site_names = self.person_sites or [""] * len(self.people)
+        number_if_missing = np.where(self.lacks_site, np.arange(len(self.people)), -1)
+        places = np.column_stack([self.stratum, site_names, number_if_missing.astype(str)])
+        _, place_of_person = np.unique(places, axis=0, return_inverse=True)
+        return place_of_person.ravel()
 
     @cached_property
     def lacks_site(self) -> Array:
@@ -113,34 +158,65 @@ class Rows:
 
     @property
     def varies_within(self) -> bool:
+        """Whether anyone has rows of several classes, as with `target=condition`."""
         return bool((self.has.sum(axis=1) > 1).any())
 
     def labels(self) -> list[str]:
-        """Each recording's class."""
-        return [self.classes[y] for y in self.y[np.unique(self.recording, return_index=True)[1]]]
+        """Return each recording's class."""
+        return self.task.decode(self.y[self._first_rows()])
 
     def frame(self) -> pd.DataFrame:
+        """Return each row's `dataset`, `subject` and `recording`, and its number within that recording as `row`."""
+        subjects = np.array([person.subject for person in self.people])
+        start_of_recording = np.searchsorted(self.recording, self.recording)
         return pd.DataFrame(
             {
                 "dataset": self.dataset[self.person],
-                "subject": np.array([person.subject for person in self.people])[self.person],
+                "subject": subjects[self.person],
                 "recording": np.array(self.names)[self.recording],
-                "row": np.arange(len(self)) - np.searchsorted(self.recording, self.recording),
+                "row": np.arange(len(self)) - start_of_recording,
             }
         )
 
     def shuffled(self, rng: np.random.Generator, blocks: Array | None = None) -> "Rows":
-        """Deal the labels out again between whole subjects of the same datasets (and one of `blocks`, by person).
+        """Shuffle the labels between whole subjects who are in the same datasets.
 
-        Where the target varies within a person, they are dealt between that person's recordings.
+        `blocks` has a number for each person; with it, only people of the same number swap labels. Where the
+        target varies within a person, the labels are shuffled between that person's recordings instead.
         """
-        first = np.unique(self.recording, return_index=True)[1]
-        owner, labels = self.person[first], self.y[first].copy()
-        steady, by_person = self.has.sum(axis=1) == 1, self.has.argmax(axis=1)
-        for person in np.unique(owner[~steady[owner]]):
-            labels[owner == person] = rng.permutation(labels[owner == person])
-        strata = list(zip(self.stratum, np.zeros(len(by_person)) if blocks is None else blocks, strict=True))
-        for stratum in sorted(set(strata)):
-            inside = [i for i, own in enumerate(strata) if own == stratum and steady[i]]
-            by_person[inside] = rng.permutation(by_person[inside])
-        return replace(self, y=np.where(steady[owner], by_person[owner], labels)[self.recording])
+        first_rows = self._first_rows()
+        person_of_recording = self.person[first_rows]
+        has_one_class = self.has.sum(axis=1) == 1
+
+        recording_labels = self.y[first_rows]
+        of_steady_person = has_one_class[person_of_recording]
+        for person in np.unique(person_of_recording[~of_steady_person]):
+            is_theirs = person_of_recording == person
+            recording_labels[is_theirs] = rng.permutation(recording_labels[is_theirs])
+
+        person_labels = self._shuffled_between_people(has_one_class, rng, blocks)
+        recording_labels = np.where(of_steady_person, person_labels[person_of_recording], recording_labels)
+        return replace(self, y=recording_labels[self.recording])
+
+    def _shuffled_between_people(self, takes_part: Array, rng: np.random.Generator, blocks: Array | None) -> Array:
+        """Return a label for each person, shuffled among those of one stratum and block for whom `takes_part`."""
+        if blocks is None:
+            blocks = np.zeros(len(self.people))
+        labels = self.has.argmax(axis=1)
+        for stratum, block in sorted(set(zip(self.stratum, blocks, strict=True))):
+            members = np.flatnonzero(takes_part & (self.stratum == stratum) & (blocks == block))
+            labels[members] = rng.permutation(labels[members])
+        return np.asarray(labels)
+
+    def _first_rows(self) -> Array:
+        """Return the index of each recording's first row."""
+        _, first_rows = np.unique(self.recording, return_index=True)
+        return first_rows
+
+
+def _datasets_of_people(people: Sequence[Person], recordings: Sequence[Entry]) -> tuple[str, ...]:
+    """Name all datasets of each person, as in `baseline + followup`."""
+    datasets: dict[Person, set[str]] = {person: set() for person in people}
+    for recording in recordings:
+        datasets[recording.person].add(recording.dataset)
+    return tuple(" + ".join(sorted(names)) for names in datasets.values())

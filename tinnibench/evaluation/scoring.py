@@ -39,11 +39,14 @@ class Design:
 
     @property
     def variance_factor(self) -> float:
+        """How much the variance of a score is raised because the folds share training subjects."""
         return dependence_factor(self.cross_validated)
 
 
 @dataclass
 class Scores:
+    """All scores of a run. `metrics`, `chance` and `breakdown` are stored in its record under these names."""
+
     subjects: Decisions
     """One decision for each subject."""
     metrics: dict[str, float] = field(default_factory=dict)
@@ -53,17 +56,17 @@ class Scores:
 
 
 def dataset_metric(entry: Mapping[str, Any]) -> str:
-    """The name of the metric of an entry in `breakdown["datasets"]`."""
+    """Name the metric of an entry in `breakdown["datasets"]`."""
     return f"{entry['metric']}_in_{entry['dataset']}"
 
 
 def pair_metric(entry: Mapping[str, Any]) -> str:
-    """The name of the metric of an entry in `breakdown["pairs"]`."""
+    """Name the metric of an entry in `breakdown["pairs"]`."""
     return "auroc_" + "_vs_".join(entry["classes"])
 
 
 def score_predictions(predictions: "pd.DataFrame", design: Design) -> Scores:
-    """All metrics of a run. With several datasets they compare people within each."""
+    """Compute all metrics of a run. With several datasets they compare people within each."""
     rows = by_row(predictions, design.classes, design.datasets)
     scores = Scores(by_subject(rows))
     for prefix, decided in (("", scores.subjects), ("epoch_", rows)):
@@ -82,7 +85,7 @@ def score_predictions(predictions: "pd.DataFrame", design: Design) -> Scores:
 
 
 def _add_pooled(scores: Scores, rows: Decisions, design: Design) -> None:
-    """The metrics with everyone compared with everyone, under names that end in `_pooled`."""
+    """Add the metrics that compare people across datasets too, under names that end in `_pooled`."""
     for prefix, decided in (("", by_subject(rows)), ("epoch_", rows)):
         summary = summarise(decided, variance_factor=design.variance_factor)
         for metric in METRICS:
@@ -92,40 +95,53 @@ def _add_pooled(scores: Scores, rows: Decisions, design: Design) -> None:
 
 
 def _add_datasets(scores: Scores, design: Design) -> None:
-    """Each dataset's own score, and their random-effects summary."""
+    """Add each dataset's own score, and their random-effects summary."""
     subjects = scores.subjects
     if subjects.stratum is None:
         if design.target != "dataset":
             scores.notes.append(Note.of(NoteKind.CLASS_IS_DATASET))
         return
-    entries, aurocs = [], list[Auroc]()
+
+    scores.breakdown["datasets"] = []
+    aurocs = []
     for number, name in enumerate(np.unique(design.datasets).tolist()):
         of_dataset = subjects.take(subjects.stratum == number).pooled()
-        sizes = dict(zip(design.classes, of_dataset.class_sizes.tolist(), strict=True))
-        missing = [label for label, size in sizes.items() if not size]
-        auroc = None if missing else overall_auroc(of_dataset, design.variance_factor)
-        if auroc:
+        auroc = _add_dataset(scores, name, of_dataset, design)
+        if auroc is not None:
             aurocs.append(auroc)
-            result = {"metric": "auroc", "value": auroc.value, "low": auroc.low, "high": auroc.high}
-        else:
-            result = _share_classed_rightly(of_dataset, design.variance_factor)
-        if missing:
-            scores.notes.append(Note.of(NoteKind.DATASET_LACKS_CLASS, dataset=name, missing=listed(missing), **result))
-        entries.append({"dataset": name, "subjects": sizes, **result})
-        scores.metrics |= _as_metrics(dataset_metric(entries[-1]), result)
-    scores.breakdown["datasets"] = entries
-    _note_small_datasets(scores, entries)
+    _note_small_datasets(scores, scores.breakdown["datasets"])
+
     if len(aurocs) > 1:
-        summary = random_effects(aurocs)
-        scores.breakdown["random_effects"] = asdict(summary)
-        scores.metrics |= _as_metrics("auroc_random_effects", asdict(summary))
+        summary = asdict(random_effects(aurocs))
+        scores.breakdown["random_effects"] = summary
+        scores.metrics |= _as_metrics("auroc_random_effects", summary)
+
+
+def _add_dataset(scores: Scores, name: str, decisions: Decisions, design: Design) -> Auroc | None:
+    """Add one dataset's score, and return its AUROC if it has one."""
+    class_sizes = dict(zip(design.classes, decisions.class_sizes.tolist(), strict=True))
+    missing_classes = [label for label, size in class_sizes.items() if not size]
+    auroc = None if missing_classes else overall_auroc(decisions, design.variance_factor)
+    if auroc is None:
+        score = _share_classed_rightly(decisions, design.variance_factor)
+    else:
+        score = {"metric": "auroc", "value": auroc.value, "low": auroc.low, "high": auroc.high}
+    if missing_classes:
+        note = Note.of(NoteKind.DATASET_LACKS_CLASS, dataset=name, missing=listed(missing_classes), **score)
+        scores.notes.append(note)
+
+    entry = {"dataset": name, "subjects": class_sizes, **score}
+    scores.breakdown["datasets"].append(entry)
+    scores.metrics |= _as_metrics(dataset_metric(entry), score)
+    return auroc
 
 
 def _note_small_datasets(scores: Scores, entries: Sequence[dict[str, Any]]) -> None:
-    """Where each dataset is a fold, a few people can move the mean as much as hundreds."""
+    """Warn of a small dataset where each is a fold: its few people move the mean as much as another's hundreds."""
     subjects = scores.subjects
     folds_of_datasets = np.unique(np.vstack([subjects.ranking, np.asarray(subjects.stratum)]), axis=1)
-    if not folds_of_datasets.shape[1] == len(entries) == len(np.unique(subjects.ranking)):
+    is_each_dataset_a_fold = folds_of_datasets.shape[1] == len(entries) == len(np.unique(subjects.ranking))
+    if not is_each_dataset_a_fold:
         return
     smallest = {entry["dataset"]: min(entry["subjects"].values()) for entry in entries if entry["metric"] == "auroc"}
     for dataset, size in smallest.items():
@@ -134,11 +150,12 @@ def _note_small_datasets(scores: Scores, entries: Sequence[dict[str, Any]]) -> N
 
 
 def _as_metrics(name: str, result: dict[str, Any]) -> dict[str, float]:
+    """Turn a `value` with its `low` and `high` into a metric with the two ends of its interval."""
     return {name: result["value"], f"{name}_ci_low": result["low"], f"{name}_ci_high": result["high"]}
 
 
 def _share_classed_rightly(decided: Decisions, variance_factor: float) -> dict[str, Any]:
-    """For a dataset without an AUROC. If it has only patients that is the sensitivity."""
+    """Score a dataset that has no AUROC by its share of right decisions. With only patients that is the sensitivity."""
     present = np.unique(decided.truth).tolist()
     metric = "accuracy"
     if decided.classes == 2 and len(present) == 1:
@@ -149,6 +166,7 @@ def _share_classed_rightly(decided: Decisions, variance_factor: float) -> dict[s
 
 
 def _add_sites(scores: Scores, by_site: Decisions, design: Design) -> None:
+    """Add the AUROC among people of the same site, and warn if it is clearly below the overall one."""
     auroc = overall_auroc(by_site, design.variance_factor)
     if auroc is None or by_site.stratum is None:
         if design.target != "dataset":
@@ -160,7 +178,7 @@ def _add_sites(scores: Scores, by_site: Decisions, design: Design) -> None:
 
 
 def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) -> None:
-    """With more than two classes, each pair's AUROC."""
+    """Add the AUROC of each pair of classes, if there are more than two."""
     if len(classes) < 3:
         return
     entries: list[dict[str, Any]] = []
@@ -178,7 +196,7 @@ def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) ->
 
 
 def _note_few_subjects(scores: Scores) -> None:
-    """Only those count who can be compared with every other class."""
+    """Warn of a small class or a wide interval. Only people who can be compared with every other class count."""
     compared = scores.subjects.take(scores.subjects.balance > 0)
     width = scores.metrics["auroc_ci_high"] - scores.metrics["auroc_ci_low"]
     smallest = int(compared.class_sizes.min())

@@ -1,175 +1,204 @@
-"""`cv`: the ways to split. Safe schemes split a table of people and then expand it to rows."""
+"""`cv`: the ways to split rows into folds. Safe schemes split the people, and each row goes with its person."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from tinnibench._support.arrays import Array
+from tinnibench._support.random_streams import Stream, generator
 from tinnibench._support.settings import Settings
 from tinnibench.errors import UserError, listed
+from tinnibench.evaluation.classification import require_in_each_class
 from tinnibench.evaluation.rows import Rows
+
+_ADD_MORE = "Add more, or leave the class out with dataset.where."
 
 
 @dataclass(frozen=True)
 class Fold:
+    """One split of the rows. All rows that are neither tested nor left out are trained on.
+
+    Parameters
+    ----------
+    repeat : int
+        Which repetition of the whole cross-validation this fold belongs to, from 0.
+    number : int
+        The fold's number within its repetition, from 0.
+    test : array of int
+        The indices of the test rows.
+    left_out : array of int, optional
+        The indices of rows on neither side. Leave-one-out schemes use this to keep the classes' shares equal in
+        all training sets.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tinnibench import Fold
+    >>> Fold(repeat=0, number=0, test=np.array([0, 1])).left_out.tolist()
+    []
+    """
+
     repeat: int
     number: int
     test: Array
-    """Indices of rows."""
     left_out: Array = field(default_factory=lambda: np.zeros(0, int))
-    """Rows on neither side, which keeps the classes' shares equal in all leave-one-out folds."""
 
     def train(self, rows: Rows) -> Array:
+        """Return the indices of the training rows."""
         return np.delete(np.arange(len(rows)), np.concatenate([self.test, self.left_out]))
 
 
 class Scheme(Settings):
+    """A way to split rows into folds. Subclass it and define `draw`; annotated attributes become `cv.` settings.
+
+    A scheme can't declare itself safe: a run's protocol is worked out from the folds that it really draws.
+
+    Attributes
+    ----------
+    by_subject : bool
+        A class attribute. If true, the scheme is tried with one row for each recording before any signal is read,
+        so that a cohort that it can't split is refused early. Set it to false if it needs a row for each epoch.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tinnibench import Fold, Scheme
+    >>> class InTurn(Scheme):
+    ...     folds: int = 3
+    ...
+    ...     def draw(self, rows, rng):
+    ...         for number in range(self.folds):
+    ...             yield Fold(0, number, np.flatnonzero(rows.person % self.folds == number))
+    """
+
     by_subject: ClassVar[bool] = True
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
+        """Yield the folds.
+
+        Parameters
+        ----------
+        rows : Rows
+            Each row's person, recording and class.
+        rng : numpy.random.Generator
+            The only source of randomness to use. The run's `seed` fixes it.
+
+        Yields
+        ------
+        Fold
+            Within one repetition, no row should be tested twice.
+        """
         raise UserError(f"{type(self).__name__} must define draw(rows, rng).")
 
     def split(self, rows: Rows, seed: int) -> list[Fold]:
-        folds = list(self.draw(rows, np.random.default_rng([seed, 1])))
+        """Draw the folds for a run's seed, and refuse them if no model could be fitted in one."""
+        folds = list(self.draw(rows, generator(seed, Stream.SPLITS)))
         for fold in folds:
-            seen = np.bincount(rows.y[fold.train(rows)], minlength=len(rows.classes))
-            if not seen.all():
-                raise UserError(
-                    f"Fold {fold.number + 1} would train on nobody of the class '{rows.classes[seen.argmin()]}'.\n"
-                    "Add subjects of that class, choose another cv, or leave the class out with dataset.where."
-                )
+            rows.task.check_training_targets(rows.y[fold.train(rows)], fold.number)
         return folds
 
 
-def _dealt(strata: list[tuple[object, ...]], folds: int, rng: np.random.Generator) -> Array:
-    """A fold for each item, dealt in turn like cards, so that every stratum is spread evenly."""
-    order = sorted(rng.permutation(len(strata)), key=lambda i: strata[i])
-    dealt = np.empty(len(strata), dtype=int)
-    dealt[order] = np.arange(len(strata)) % folds
-    return np.asarray(rng.permutation(folds)[dealt])
-
-
-def _require(counts: Array, least: int, rows: Rows, unit: str, scheme: str, cure: str) -> None:
-    if counts.min() < least:
-        sizes = listed(f"{name} has {count}" for name, count in zip(rows.classes, counts, strict=True))
-        cure = cure.format(counts.min()) if counts.min() > 1 else "Add more, or leave the class out with dataset.where."
-        raise UserError(f"{scheme} needs at least {least} {unit} in each class, but {sizes}.\n{cure}")
-
-
-def _one_of_each_other(strata: Array, own: int, rng: np.random.Generator) -> Array:
-    """Rebalancing after Austin et al. (2025): training sets are alike, whoever is left out."""
-    others = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata) if stratum != strata[own]]
-    return np.array([rng.choice(members) for members in others if len(members) > 1], dtype=int)
-
-
-def _companions(rows: Rows, labels: Array, person: int, rng: np.random.Generator) -> Array:
-    """One person of each other class, from the same site if there is one, or else from the same dataset.
-
-    Scores are compared within a dataset or a site, so that is where the training sets must be alike.
-    """
-    companions = []
-    for label in np.unique(labels):
-        members = np.flatnonzero(labels == label)
-        if label == labels[person] or len(members) < 2:
-            continue
-        of_site = members[rows.site[members] == rows.site[person]]
-        of_dataset = members[rows.stratum[members] == rows.stratum[person]]
-        nearest = next(group for group in (of_site, of_dataset, members) if len(group))
-        companions.append(rng.choice(nearest))
-    return np.array(companions, dtype=int)
-
-
 class SubjectKFold(Scheme):
-    """Subjects are dealt into folds, stratified by class and dataset."""
+    """Split the subjects into folds, stratified by class and dataset."""
 
     folds: int = Field(5, ge=2)
     """How many folds."""
     repeats: int = Field(1, ge=1)
-    """How many times to deal; scores are averaged."""
+    """How many times to split; scores are averaged."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        cure = "Lower it with cv.folds={}, or use cv=loso."
-        _require(rows.has.sum(axis=0), self.folds, rows, "subjects", f"cv.folds={self.folds}", cure)
-        people = np.unique(rows.person)
-        strata: list[tuple[object, ...]] = [(*rows.has[i], rows.stratum[i]) for i in people]
+        """Yield each fold of each repetition."""
+        fewer_cure = "Lower it with cv.folds={}, or use cv=loso."
+        rows.task.require_subjects(rows, self.folds, f"cv.folds={self.folds}", fewer_cure, _ADD_MORE)
+        people, person_of_row = np.unique(rows.person, return_inverse=True)
+        strata = list(zip(rows.task.strata(rows)[people], rows.stratum[people], strict=True))
         for repeat in range(self.repeats):
-            dealt = _dealt(strata, self.folds, rng)[np.searchsorted(people, rows.person)]
-            yield from (Fold(repeat, number, np.flatnonzero(dealt == number)) for number in range(self.folds))
+            fold_of_person = _stratified_fold_numbers(strata, self.folds, rng)
+            yield from _folds(fold_of_person[person_of_row], self.folds, repeat)
 
 
 class Loso(Scheme):
-    """Leave one subject out, and one subject of each other class of their dataset with them."""
+    """Leave one subject out. One subject of each other class is left out of the training set with them."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        _require(rows.has.sum(axis=0), 2, rows, "subjects", "cv=loso", "")
-        labels = np.unique(rows.has, axis=0, return_inverse=True)[1].ravel()
+        """Yield a fold for each subject."""
+        rows.task.require_subjects(rows, 2, "cv=loso", _ADD_MORE, _ADD_MORE)
+        strata = rows.task.strata(rows)
         for person in range(len(rows.people)):
-            spared = np.isin(rows.person, _companions(rows, labels, person, rng))
-            yield Fold(0, person, np.flatnonzero(rows.person == person), np.flatnonzero(spared))
+            companions = _companions(rows, strata, person, rng)
+            test = np.flatnonzero(rows.person == person)
+            left_out = np.flatnonzero(np.isin(rows.person, companions))
+            yield Fold(0, person, test, left_out)
 
 
 class CrossDataset(Scheme):
     """Train on `dataset` and `pool`, test on `test_dataset`."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        tested = rows.row_dataset == rows.test_dataset
-        if absent := [name for index, name in enumerate(rows.classes) if index not in rows.y[tested]]:
+        """Yield the one fold."""
+        is_tested = rows.row_dataset == rows.test_dataset
+        absent_classes = [name for index, name in enumerate(rows.classes) if index not in rows.y[is_tested]]
+        if absent_classes:
             raise UserError(
-                f"{rows.test_dataset} has nobody of the class {listed(absent)}.\n"
+                f"{rows.test_dataset} has nobody of the class {listed(absent_classes)}.\n"
                 "Where the datasets name their classes differently, use test_dataset.rename.THEIRS=OURS."
             )
-        yield Fold(0, 0, np.flatnonzero(tested))
+        yield Fold(0, 0, np.flatnonzero(is_tested))
 
 
 class LeaveDatasetOut(Scheme):
     """Test on each of `dataset` and `pool` in turn, training on the others."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        names = np.unique(rows.row_dataset)
+        """Yield a fold for each dataset, in the order of their names."""
+        names, dataset_of_row = np.unique(rows.row_dataset, return_inverse=True)
         if len(names) < 2:
             raise UserError("cv=leave_dataset_out needs several datasets. Name the others with pool=[NAME,NAME].")
-        yield from (Fold(0, i, np.flatnonzero(rows.row_dataset == name)) for i, name in enumerate(names))
+        yield from _folds(dataset_of_row, len(names))
 
 
 class WithinSubject(Scheme):
-    """Each recording is cut into contiguous blocks, one for each fold. Leaky for a diagnosis."""
+    """Cut each recording into contiguous blocks, one for each fold. Leaky for a diagnosis."""
 
     by_subject: ClassVar[bool] = False
     folds: int = Field(5, ge=2)
     """How many blocks."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        sizes = np.bincount(rows.recording)
-        if sizes.min() < self.folds:
+        """Yield the folds in the order of time."""
+        row_counts = np.bincount(rows.recording)
+        if row_counts.min() < self.folds:
+            shortest = rows.names[row_counts.argmin()]
             raise UserError(
-                f"cv=within_subject needs {self.folds} rows of each recording, but {rows.names[sizes.argmin()]} has "
-                f"{sizes.min()}.\nUse rows=epoch, shorter epochs or fewer cv.folds. A table needs a row for each epoch."
+                f"cv=within_subject needs {self.folds} rows of each recording, but {shortest} has {row_counts.min()}.\n"
+                "Use rows=epoch, shorter epochs or fewer cv.folds. A table needs a row for each epoch."
             )
-        blocks = np.concatenate([np.arange(size) * self.folds // size for size in sizes])
-        yield from (Fold(0, number, np.flatnonzero(blocks == number)) for number in range(self.folds))
+        block_of_row = np.concatenate([np.arange(count) * self.folds // count for count in row_counts])
+        yield from _folds(block_of_row, self.folds)
 
 
 class EpochKFold(Scheme):
-    """Epochs are dealt into folds, whoever they come from. Leaky: for reproducing papers."""
+    """Split the epochs into folds, whoever they come from. Leaky: for reproducing papers."""
 
     by_subject: ClassVar[bool] = False
     folds: int = Field(5, ge=2)
     """How many folds."""
     repeats: int = Field(1, ge=1)
-    """How many times to deal; scores are averaged."""
+    """How many times to split; scores are averaged."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        _require(np.bincount(rows.y), self.folds, rows, "rows", f"cv.folds={self.folds}", "Lower it with cv.folds={}.")
+        """Yield each fold of each repetition, stratified by class."""
+        _require_rows(rows, self.folds, f"cv.folds={self.folds}", "Lower it with cv.folds={}.")
         for repeat in range(self.repeats):
-            dealt = _dealt([(y,) for y in rows.y.tolist()], self.folds, rng)
-            yield from (Fold(repeat, number, np.flatnonzero(dealt == number)) for number in range(self.folds))
+            fold_of_row = _stratified_fold_numbers(rows.y.tolist(), self.folds, rng)
+            yield from _folds(fold_of_row, self.folds, repeat)
 
 
 class EpochHoldout(Scheme):
-    """A random share of each class's epochs is held out. Leaky: for reproducing papers."""
+    """Hold out a random share of each class's epochs. Leaky: for reproducing papers."""
 
     by_subject: ClassVar[bool] = False
     test_share: float = Field(0.3, gt=0, lt=1)
@@ -178,12 +207,15 @@ class EpochHoldout(Scheme):
     """How many times to draw; scores are averaged."""
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        _require(np.bincount(rows.y), 2, rows, "rows", "cv=epoch_holdout", "")
-        members = [np.flatnonzero(rows.y == y) for y in range(len(rows.classes))]
-        sizes = [int(np.clip(round(len(own) * self.test_share), 1, len(own) - 1)) for own in members]
+        """Yield one fold for each repetition. Each class has at least one row on each side."""
+        _require_rows(rows, 2, "cv=epoch_holdout")
         for repeat in range(self.repeats):
-            drawn = [rng.choice(own, size, replace=False) for own, size in zip(members, sizes, strict=True)]
-            yield Fold(repeat, 0, np.sort(np.concatenate(drawn)))
+            held_out = []
+            for label in range(len(rows.classes)):
+                members = np.flatnonzero(rows.y == label)
+                count = int(np.clip(round(len(members) * self.test_share), 1, len(members) - 1))
+                held_out.append(rng.choice(members, count, replace=False))
+            yield Fold(repeat, 0, np.sort(np.concatenate(held_out)))
 
 
 class EpochLoo(Scheme):
@@ -192,5 +224,57 @@ class EpochLoo(Scheme):
     by_subject: ClassVar[bool] = False
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
-        _require(np.bincount(rows.y), 2, rows, "rows", "cv=epoch_loo", "")
-        yield from (Fold(0, i, np.array([i]), _one_of_each_other(rows.y, i, rng)) for i in range(len(rows)))
+        """Yield a fold for each row."""
+        _require_rows(rows, 2, "cv=epoch_loo")
+        for row in range(len(rows)):
+            left_out = [rng.choice(members) for members in _members_of_other_strata(rows.y, row)]
+            yield Fold(0, row, np.array([row]), np.array(left_out, dtype=int))
+
+
+def _folds(fold_of_row: Array, count: int, repeat: int = 0) -> Iterator[Fold]:
+    """Yield `count` folds, each of which tests the rows that have its number."""
+    for number in range(count):
+        yield Fold(repeat, number, np.flatnonzero(fold_of_row == number))
+
+
+def _stratified_fold_numbers(strata: Sequence[Any], count: int, rng: np.random.Generator) -> Array:
+    """Give each item one of `count` fold numbers at random, so that every stratum is spread evenly over them.
+
+    The items are shuffled, sorted by their stratum, and then numbered in turn.
+    """
+    order = sorted(rng.permutation(len(strata)), key=lambda item: strata[item])
+    turn_of_item = np.empty(len(strata), dtype=int)
+    turn_of_item[order] = np.arange(len(strata)) % count
+    fold_of_turn = rng.permutation(count)  # or else the first folds would always be the larger ones
+    return np.asarray(fold_of_turn[turn_of_item])
+
+
+def _require_rows(rows: Rows, least: int, asker: str, fewer_cure: str = _ADD_MORE) -> None:
+    """Refuse rows in which some class has fewer than `least` rows."""
+    demand = f"{asker} needs at least {least} rows"
+    require_in_each_class(rows.classes, np.bincount(rows.y), least, demand, fewer_cure, _ADD_MORE)
+
+
+def _members_of_other_strata(strata: Array, tested: int) -> Iterator[Array]:
+    """Yield the items of each stratum that can spare one, apart from the stratum of the `tested` item.
+
+    Leaving out one item of each keeps all training sets alike, whoever is tested (Austin et al. 2025).
+    """
+    for stratum in np.unique(strata):
+        members = np.flatnonzero(strata == stratum)
+        if stratum != strata[tested] and len(members) > 1:
+            yield members
+
+
+def _companions(rows: Rows, strata: Array, person: int, rng: np.random.Generator) -> list[int]:
+    """Choose one person of each other stratum: of `person`'s site if possible, or else of their dataset.
+
+    Scores are compared within a dataset or a site, so that is where the training sets must be alike.
+    """
+    companions = []
+    for members in _members_of_other_strata(strata, person):
+        of_site = members[rows.site[members] == rows.site[person]]
+        of_dataset = members[rows.stratum[members] == rows.stratum[person]]
+        nearest = next(group for group in (of_site, of_dataset, members) if len(group))
+        companions.append(rng.choice(nearest))
+    return companions

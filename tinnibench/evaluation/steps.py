@@ -1,55 +1,32 @@
-"""What happens to the features before the model, learnt from the training rows: impute, scale, rank, PCA."""
+"""`steps`: the settings of what happens to the features before the model, and the transformers that they choose."""
 
-from itertools import combinations
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
-from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
 
 from tinnibench._support.arrays import Array
 from tinnibench._support.settings import Settings
 from tinnibench.errors import UserError
+from tinnibench.evaluation.transformers import (
+    ImageScaler,
+    MedianImputer,
+    Precision,
+    PrincipalComponents,
+    RangeScaler,
+    SignalScaler,
+    SingleImageScaler,
+    TopColumns,
+    Transformer,
+    WeightedScaler,
+)
 from tinnibench.features.fold_tables import Table
 
 
-def entropy_ranking(values: Array, y: Array) -> Array:
-    """Columns from the most to the least telling, by the symmetric Kullback-Leibler divergence between
-    Gaussians fitted to each class, summed over the pairs of classes."""
-    floor = 1e-6 * values.var(axis=0) + 1e-30
-    fits = [(values[y == label].mean(axis=0), values[y == label].var(axis=0) + floor) for label in np.unique(y)]
-    divergence = sum(
-        (v0 / v1 + v1 / v0 - 2 + (m0 - m1) ** 2 * (1 / v0 + 1 / v1)) / 2 for (m0, v0), (m1, v1) in combinations(fits, 2)
-    )
-    return np.argsort(-np.asarray(divergence), kind="stable")
-
-
-def imputed(values: Array, train: Array) -> Array:
-    """Replace each missing cell of the (rows, columns) values by its column's median over the training rows.
-
-    A column without any training value becomes 0 throughout, so that it tells the model nothing.
-    """
-    incomplete = np.flatnonzero(np.isnan(values).any(axis=0))
-    if not len(incomplete):
-        return values
-    values = values.copy()
-    for column in incomplete:
-        cells = values[:, column]
-        training_cells = cells[train][~np.isnan(cells[train])]
-        if len(training_cells):
-            cells[np.isnan(cells)] = np.median(training_cells)
-        else:
-            cells[:] = 0
-    return values
-
-
-def _by_itself(rows: Array, shape: tuple[int, ...]) -> Array:
-    images = rows.reshape(-1, *shape)
-    span = np.ptp(images, axis=1, keepdims=True)
-    return np.asarray((images - images.min(axis=1, keepdims=True)) / np.where(span > 0, span, 1)).reshape(rows.shape)
-
-
 class Steps(Settings):
+    """Ranking, scaling and principal component analysis (PCA), in that order. Missing cells are imputed first."""
+
     scale: Literal["auto", "standard", "minmax", "own", "none"] = "auto"
     """`auto` standardises a table's columns and a signal as a whole, and brings an image's columns to [0, 1].
     `own` brings each image's columns to [0, 1] by that image alone."""
@@ -62,50 +39,46 @@ class Steps(Settings):
 
     @property
     def uses_all_labels(self) -> bool:
+        """Whether the test subjects' labels take part in the ranking."""
         return self.top_n is not None and self.rank_on == "all"
 
-    def apply(self, table: Table, y: Array, train: Array, test: Array, weights: Array) -> tuple[Array, Array]:
-        """The training and the test rows, ready for the model."""
-        values = imputed(table.values, train)
-        if self.top_n is not None:
-            if self.top_n > values.shape[1]:
-                raise UserError(f"steps.top_n={self.top_n} is more than the {values.shape[1]} columns. Lower it.")
-            seen = slice(None) if self.uses_all_labels else train
-            values = values[:, entropy_ranking(values[seen].astype(float), y[seen])[: self.top_n]]
-        precision = np.float32 if table.kind == "signal" else np.float64
-        sides = self._scaled(
-            values[train].astype(precision, copy=False), values[test].astype(precision, copy=False), table, weights
-        )
-        if self.pca is None:
-            return sides
-        size = self.pca if self.pca < 1 else int(self.pca)
-        if size > min(sides[0].shape):
-            raise UserError(
-                f"steps.pca={size} is more than the {min(sides[0].shape)} components that a fold has. Lower it."
-            )
-        basis = PCA(size, svd_solver="full").fit(sides[0])
-        return basis.transform(sides[0]), basis.transform(sides[1])
+    def transformers(self, table: Table, y: Array, train: Array) -> list[tuple[str, Any]]:
+        """Return the named steps for a scikit-learn `Pipeline` on this table.
 
-    def _scaled(self, train: Array, test: Array, table: Table, weights: Array) -> tuple[Array, Array]:
+        They are not fitted yet, except for the leaky ranking of `rank_on=all`. Only that one uses `y`, the targets
+        of all rows, and `train`, the indices of the training rows.
+        """
+        steps: list[tuple[str, Any]] = []
+        if np.isnan(table.values).any():
+            steps.append(("impute", MedianImputer()))
+        if self.top_n is not None:
+            ranking = TopColumns(self.top_n)
+            steps.append(("rank", _fitted_on_everyone(ranking, table, y, train) if self.uses_all_labels else ranking))
+        steps.append(("precision", Precision("float32" if table.kind == "signal" else "float64")))
+        if self.scale != "none":
+            steps.append(("scale", self._scaler(table)))
+        if self.pca is not None:
+            steps.append(("pca", PrincipalComponents(self.pca)))
+        return steps
+
+    def _scaler(self, table: Table) -> Transformer:
+        """Choose the scaler. What `top_n` leaves of an image or a signal is a plain table."""
         kind = table.kind if self.top_n is None else "table"
-        if self.scale == "none":
-            return train, test
+        image_shape = table.row_shape if kind == "image" else None
         if self.scale == "own":
-            if kind != "image" or not table.row_shape:
+            if not image_shape:
                 raise UserError("steps.scale=own is for images. Use features=microstate_images, or another scale.")
-            return _by_itself(train, table.row_shape), _by_itself(test, table.row_shape)
-        if self.scale == "auto" and kind == "signal":
-            spread = np.sqrt(np.average((train**2).mean(axis=1), weights=weights)).astype(train.dtype)
-            return train / spread, test / spread
-        if self.scale == "auto" and kind == "image" and table.row_shape:
-            lines = train.reshape(-1, table.row_shape[1])
-            low, span = (np.tile(edge(lines, axis=0), table.row_shape[0]) for edge in (np.min, np.ptp))
-            span = np.where(span > 0, span, 1)
-            return (train - low) / span, np.clip((test - low) / span, 0, 1)
+            return SingleImageScaler(image_shape)
         if self.scale == "minmax":
-            centre, spread = train.min(axis=0), np.ptp(train, axis=0)
-        else:
-            centre = weights @ train / weights.sum()
-            spread = np.sqrt(weights @ (train - centre) ** 2 / weights.sum())
-        spread = np.where(np.ptp(train, axis=0) > 0, spread, 1)
-        return (train - centre) / spread, (test - centre) / spread
+            return RangeScaler()
+        if self.scale == "auto" and kind == "signal":
+            return SignalScaler()
+        if self.scale == "auto" and image_shape:
+            return ImageScaler(image_shape)
+        return WeightedScaler()
+
+
+def _fitted_on_everyone(ranking: TopColumns, table: Table, y: Array, train: Array) -> FrozenEstimator:
+    """Fit the ranking on all rows, and freeze it so that the pipeline does not fit it again."""
+    imputer = MedianImputer().fit(table.values[train], y[train])
+    return FrozenEstimator(ranking.fit(imputer.transform(table.values), y))

@@ -11,14 +11,13 @@ from pydantic import Field, model_validator
 from tinnibench._support.arrays import Array
 from tinnibench._support.notes import Note, NoteKind
 from tinnibench._support.settings import Settings
-from tinnibench.errors import UserError, listed
-from tinnibench.evaluation.learner import Learner, Scored
+from tinnibench.errors import UserError
+from tinnibench.evaluation.learner import Learner, ScoredFold
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold, SubjectKFold
+from tinnibench.evaluation.task import Predictions
 from tinnibench.features.fold_tables import Table
 from tinnibench.preprocessing.settings import Band
-from tinnibench.statistics.decisions import by_subject, decisions
-from tinnibench.statistics.metrics import value
 
 if TYPE_CHECKING:
     import optuna
@@ -34,13 +33,15 @@ class Range(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.choices and (self.low is None or self.high is None or self.low > self.high):
+        has_bounds = self.low is not None and self.high is not None and self.low <= self.high
+        if not self.choices and not has_bounds:
             raise ValueError("give choices, or low and high")
         if self.log and (self.low or 0) <= 0:
             raise ValueError("log needs a low above 0")
         return self
 
     def suggest(self, trial: "optuna.Trial", name: str) -> Any:
+        """Let Optuna draw a value, which it records under `name`. Of choices it records the index."""
         if self.low is None or self.high is None or self.choices:
             return self.choices[trial.suggest_categorical(name, range(len(self.choices)))]
         if isinstance(self.low, int) and isinstance(self.high, int):
@@ -49,6 +50,8 @@ class Range(Settings):
 
 
 class Tune(Settings):
+    """The settings of nested tuning."""
+
     trials: int = Field(20, ge=1)
     """Trials in each outer fold."""
     folds: int = Field(3, ge=2)
@@ -68,92 +71,140 @@ class Tune(Settings):
 
 
 @dataclass(frozen=True)
+class _Trial:
+    """One candidate that was tried on the inner folds."""
+
+    number: int
+    learner: Learner
+    variant: int
+    """An index into the variants of the features."""
+    params: dict[str, Any]
+    """What the trial chose, by the keys of the command line."""
+    state: Literal["complete", "pruned", "failed"] = "failed"
+    score: float | None = None
+    error: str | None = None
+
+    def line(self, is_chosen: bool) -> dict[str, Any]:
+        """Return the trial's line of `trials.csv`."""
+        line = {"trial": self.number, "params": self.params, "state": self.state, "score": self.score}
+        if self.error is not None:
+            line["error"] = self.error
+        line["chosen"] = is_chosen
+        return line
+
+
+@dataclass(frozen=True)
 class Tuner:
+    """A `Trainer` that searches for the best settings within a fold's training rows, and then fits with those."""
+
     tune: Tune
     variants: Sequence[dict[str, Any]]
-    """What sets each of the tables apart."""
+    """For each of the tables, the settings that set it apart, as in `{"band": "alpha"}`."""
     rescale: bool = False
     """Standardise each fold's scores by those of its training subjects, for folds that are ranked together."""
 
     def inner_folds(self, rows: Rows, seed: int) -> list[Fold]:
         """Split the rows of one training fold by subject."""
-        self._require_enough_subjects(rows)
+        rows.task.require_subjects(
+            rows,
+            self.tune.folds,
+            asker=f"Within a training fold, tune.folds={self.tune.folds}",
+            fewer_cure="Lower it with tune.folds={}.",
+            other_cure="Add more subjects, leave the class out with dataset.where, or use tune=none.",
+        )
         return SubjectKFold(folds=self.tune.folds).split(rows, seed)
 
-    def _require_enough_subjects(self, rows: Rows) -> None:
-        counts = rows.has.sum(axis=0)
-        fewest = int(counts.min())
-        if fewest >= self.tune.folds:
-            return
-        sizes = listed(f"{name} has {count}" for name, count in zip(rows.classes, counts, strict=True))
-        if fewest > 1:
-            cure = f"Lower it with tune.folds={fewest}."
-        else:
-            cure = "Add more subjects, leave the class out with dataset.where, or use tune=none."
-        raise UserError(
-            f"Within a training fold, tune.folds={self.tune.folds} needs at least {self.tune.folds} subjects "
-            f"in each class, but {sizes}.\n{cure}"
-        )
+    def __call__(self, learner: Learner, tables: Sequence[Table], rows: Rows, train: Array, test: Array) -> ScoredFold:
+        """Tune on the rows in `train`, fit the best candidate on all of them, and score the rows in `test`."""
+        import optuna  # noqa: F401  (its import is no part of the time that the search takes)
 
-    def __call__(self, learner: Learner, tables: Sequence[Table], rows: Rows, train: Array, test: Array) -> Scored:
+        start_time = time.perf_counter()
+        # The trials get a copy of the training rows and nothing else.
+        train_tables = [replace(table, values=table.values[train]) for table in tables]
+        trials, best = self._search(learner, train_tables, rows.take(train))
+        search_seconds = time.perf_counter() - start_time
+
+        scored = best.learner.score(tables[best.variant], rows, train, test, rescale=self.rescale)
+        notes = scored.notes
+        if any(trial.state == "failed" for trial in trials):
+            notes += (Note.of(NoteKind.TRIALS_FAILED),)
+        lines = [trial.line(is_chosen=trial is best) for trial in trials]
+        return replace(scored, fit_seconds=scored.fit_seconds + search_seconds, trials=lines, notes=notes)
+
+    def _search(self, learner: Learner, tables: Sequence[Table], rows: Rows) -> tuple[list[_Trial], _Trial]:
+        """Run a study on these rows, and return all trials and the best one."""
+        from optuna.trial import TrialState
+
+        folds = self.inner_folds(rows, learner.seed)
+        study = self._new_study(learner.seed)
+        trials = []
+        for _ in range(self.tune.trials):
+            optuna_trial = study.ask()
+            trial = self._suggested(optuna_trial, learner)
+            try:
+                trial = self._tried(trial, optuna_trial, tables[trial.variant], rows, folds)
+                if trial.state == "complete":
+                    study.tell(optuna_trial, trial.score)
+                else:
+                    study.tell(optuna_trial, state=TrialState.PRUNED)
+            except Exception as error:  # one bad corner of the search space must not end the study
+                study.tell(optuna_trial, state=TrialState.FAIL)
+                trial = replace(trial, state="failed", score=None, error=f"{type(error).__name__}: {error}")
+            trials.append(trial)
+        if not any(trial.state == "complete" for trial in trials):
+            raise UserError(f"All {len(trials)} trials failed. The first: {trials[0].error}")
+        return trials, trials[study.best_trial.number]
+
+    def _new_study(self, seed: int) -> "optuna.Study":
         import optuna
 
-        start = time.perf_counter()
-        # The trials get a copy of the training rows and nothing else.
-        inner_rows, inner_tables = rows.take(train), [replace(t, values=t.values[train]) for t in tables]
-        folds = self.inner_folds(inner_rows, learner.seed)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        study = optuna.create_study(
+        return optuna.create_study(
             direction="maximize",
-            sampler=optuna.samplers.TPESampler(seed=learner.seed),
+            sampler=optuna.samplers.TPESampler(seed=seed),
             pruner=optuna.pruners.MedianPruner() if self.tune.prune else optuna.pruners.NopPruner(),
         )
-        trials, candidates = [], []
-        for number in range(self.tune.trials):
-            trial = study.ask()
-            variant = self._variant(trial)
-            settings = {name: own.suggest(trial, name) for name, own in self.tune.search.items() if own}
-            candidate = replace(learner, model=learner.model.with_settings(**settings))
-            record = {
-                "trial": number,
-                "params": self.variants[variant] | {f"model.{n}": v for n, v in settings.items()},
-            }
-            try:
-                score, whole = self._score(trial, candidate, inner_tables[variant], inner_rows, folds)
-                study.tell(trial, score if whole else None, None if whole else optuna.trial.TrialState.PRUNED)
-                record |= {"state": "complete" if whole else "pruned", "score": score}
-            except Exception as error:  # one bad corner of the search space must not end the study
-                study.tell(trial, state=optuna.trial.TrialState.FAIL)
-                record |= {"state": "failed", "score": None, "error": f"{type(error).__name__}: {error}"}
-            trials.append(record | {"chosen": False})
-            candidates.append((candidate, variant))
-        if not any(record["state"] == "complete" for record in trials):
-            raise UserError(f"All {len(trials)} trials failed. The first: {trials[0]['error']}")
-        trials[study.best_trial.number]["chosen"] = True
-        best, variant = candidates[study.best_trial.number]
-        searching = time.perf_counter() - start
-        scored = best.score(tables[variant], rows, train, test, rescale=self.rescale)
-        failed = (Note.of(NoteKind.TRIALS_FAILED),) if any("error" in r for r in trials) else ()
-        return replace(scored, fit_seconds=scored.fit_seconds + searching, trials=trials, notes=scored.notes + failed)
 
-    def _variant(self, trial: "optuna.Trial") -> int:
+    def _suggested(self, optuna_trial: "optuna.Trial", learner: Learner) -> _Trial:
+        """Let Optuna choose a variant of the features and the model's settings."""
+        variant = self._suggested_variant(optuna_trial)
+        params = dict(self.variants[variant])
+        model_settings = {}
+        for name, search_range in self.tune.search.items():
+            if search_range is not None:
+                model_settings[name] = search_range.suggest(optuna_trial, name)
+                params[f"model.{name}"] = model_settings[name]
+        candidate = replace(learner, model=learner.model.with_settings(**model_settings))
+        return _Trial(optuna_trial.number, candidate, variant, params)
+
+    def _suggested_variant(self, optuna_trial: "optuna.Trial") -> int:
+        """Let Optuna choose each setting of the features by itself, and return the variant that has them all."""
         chosen = {}
         for name in self.variants[0]:
-            options = list({repr(variant[name]): variant[name] for variant in self.variants}.values())
-            chosen[name] = Range(choices=tuple(options)).suggest(trial, f"variant.{name}")
+            distinct_values = {repr(variant[name]): variant[name] for variant in self.variants}  # lists have no hash
+            choices = Range(choices=tuple(distinct_values.values()))
+            chosen[name] = choices.suggest(optuna_trial, f"variant.{name}")
         return list(self.variants).index(chosen)
 
-    def _score(
-        self, trial: "optuna.Trial", learner: Learner, table: Table, rows: Rows, folds: list[Fold]
-    ) -> tuple[float, bool]:
-        """The mean over the inner folds, and whether all of them were run."""
-        found = []
+    def _tried(
+        self, trial: _Trial, optuna_trial: "optuna.Trial", table: Table, rows: Rows, folds: Sequence[Fold]
+    ) -> _Trial:
+        """Give a trial its mean score over the inner folds, or over the first few if it is pruned."""
+        fold_scores = []
         for fold in folds:
-            scores, zeros = learner.score(table, rows, fold.train(rows), fold.test).scores, np.zeros_like(fold.test)
-            tested = rows.person[fold.test]
-            decided = decisions(tested, rows.y[fold.test], scores, zeros, zeros, rows.stratum[tested])
-            found.append(value(self.tune.metric, by_subject(decided)))
-            trial.report(float(np.mean(found)), fold.number)
-            if len(found) < len(folds) and trial.should_prune():
-                break
-        return float(np.mean(found)), len(found) == len(folds)
+            fold_scores.append(self._fold_score(trial.learner, table, rows, fold))
+            mean_score = float(np.mean(fold_scores))
+            optuna_trial.report(mean_score, fold.number)
+            if fold is not folds[-1] and optuna_trial.should_prune():
+                return replace(trial, state="pruned", score=mean_score)
+        return replace(trial, state="complete", score=mean_score)
+
+    def _fold_score(self, learner: Learner, table: Table, rows: Rows, fold: Fold) -> float:
+        """Return `tune.metric` on one inner fold."""
+        scored = learner.score(table, rows, fold.train(rows), fold.test)
+        person = rows.person[fold.test]
+        zeros = np.zeros_like(fold.test)
+        predictions = Predictions(
+            person, rows.y[fold.test], scored.scores, repeat=zeros, fold=zeros, stratum=rows.stratum[person]
+        )
+        return rows.task.metric(self.tune.metric, predictions)

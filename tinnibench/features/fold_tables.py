@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Person
 from tinnibench.features.block import Block, Influence
 from tinnibench.features.contract import Columns, Features, Kind, build_features
+from tinnibench.features.microstates.maps import save_maps
 from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.preprocessing.settings import Band
 
@@ -67,6 +69,15 @@ class RecordingTables:
     @property
     def seconds(self) -> float:
         return sum(block.seconds for block in self.blocks)
+
+    def extra_files(self) -> dict[str, Any]:
+        files = {}
+        for block in self.blocks:
+            if "maps" in (fit := block.shown_fit() or {}):
+                files[f"maps_{block.band.name}.fif"] = partial(
+                    save_maps, fit=fit, channels=block.shape.channels, places=block.shape.places
+                )
+        return files
 
     def influence(self, fold: int) -> Influence:
         return reduce(or_, (block.influence(fold) for block in self.blocks))

@@ -74,6 +74,16 @@ class Preprocess(Settings):
             return given
         return (*given, *(hertz for hertz in mains if hertz not in given))
 
+    @property
+    def libraries(self) -> tuple[str, ...]:
+        """The optional libraries that these settings use."""
+        names: tuple[str, ...] = ()
+        if self.ica:
+            names += ("mne-icalabel", "onnxruntime")
+        if self.gedai:
+            names += ("gedai",)
+        return names
+
     def check_extras(self) -> None:
         if self.ica:
             require_extra("ica", "preprocess.ica=true", "mne_icalabel", "onnxruntime")

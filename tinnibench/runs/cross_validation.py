@@ -1,37 +1,87 @@
-"""One cross-validation of a prepared cohort."""
+"""A run's way to get out-of-fold predictions from its rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
-import numpy as np
-
+from tinnibench._support.random_streams import Stream, generator
 from tinnibench._support.workspace import Workspace
 from tinnibench.config.run_config import RunConfig
 from tinnibench.evaluation.folds import Evaluation, Trainer, evaluate, may_learn_from, untuned
+from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.rescaling import ranked_together
 from tinnibench.evaluation.rows import Rows
-from tinnibench.evaluation.splits import Fold
-from tinnibench.evaluation.tuning import Tuner
-from tinnibench.runs.plan import variants
+from tinnibench.evaluation.splits import Fold, Scheme
+from tinnibench.evaluation.tuning import Tune, Tuner
+from tinnibench.runs.variants import Variant, feature_variants
 from tinnibench.sources.contract import FeatureTables, ReadyRows
-
-_SHUFFLE_STREAM = 2
-
-
-def rows_and_folds(config: RunConfig, ready: ReadyRows) -> tuple[Rows, list[Fold]]:
-    """The run's rows, with their labels shuffled if it asks for that, and their split."""
-    rows = ready.rows
-    if config.shuffle_labels:
-        rows = rows.shuffled(np.random.default_rng([config.seed, _SHUFFLE_STREAM]))
-    return rows, config.scheme().split(rows, config.seed)
+from tinnibench.sources.settings import FeatureSettings
 
 
-def cross_validate(
-    config: RunConfig, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace
-) -> tuple[list[FeatureTables], Evaluation]:
-    """Features for each fold, from those whom it may learn from; then a fresh model for each fold."""
-    training, labels, options = may_learn_from(rows, folds), rows.labels(), variants(config)
-    tables = [ready.tables(variant.feature_settings(), training, labels, workspace) for _, variant in options]
-    trainer: Trainer = untuned
-    if config.tune:
-        trainer = Tuner(config.tune, [chosen for chosen, _ in options], rescale=ranked_together(rows, folds))
-    return tables, evaluate(rows, folds, tables, config.learner(), workspace, trainer)
+@dataclass(frozen=True)
+class CrossValidation:
+    """The features, the split and the learner of a run, resolved from its config. It holds no data."""
+
+    features: FeatureSettings
+    variants: tuple[Variant, ...]
+    """What tuning may put in the place of `features`; without that, just `features`."""
+    scheme: Scheme
+    learner: Learner
+    tune: Tune | None
+    shuffle_labels: bool
+    seed: int
+
+    @classmethod
+    def of(cls, config: RunConfig) -> Self:
+        """Take what cross-validation needs from a run's settings."""
+        return cls(
+            features=config.feature_settings(),
+            variants=feature_variants(config),
+            scheme=config.scheme(),
+            learner=config.learner(),
+            tune=config.tune,
+            shuffle_labels=config.shuffle_labels,
+            seed=config.seed,
+        )
+
+    def rows_of(self, ready: ReadyRows) -> Rows:
+        """Return the rows to score, with shuffled labels if the run asks for that."""
+        if self.shuffle_labels:
+            return ready.rows.shuffled(generator(self.seed, Stream.LABEL_SHUFFLE))
+        return ready.rows
+
+    def split(self, rows: Rows) -> list[Fold]:
+        """Draw the folds."""
+        return self.scheme.split(rows, self.seed)
+
+    def feature_tables(
+        self, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace
+    ) -> list[FeatureTables]:
+        """Return the tables of each variant. Features that are fitted learn from each fold's training people."""
+        training_people = may_learn_from(rows, folds)
+        labels = rows.labels()
+        return [ready.tables(variant.features, training_people, labels, workspace) for variant in self.variants]
+
+    def evaluate(
+        self, tables: Sequence[FeatureTables], rows: Rows, folds: Sequence[Fold], workspace: Workspace
+    ) -> Evaluation:
+        """Fit a fresh pipeline in each fold, tuned if the run asks for that, and score the fold's test rows."""
+        trainer: Trainer = untuned
+        if self.tune:
+            choices = [variant.choices for variant in self.variants]
+            trainer = Tuner(self.tune, choices, rescale=ranked_together(rows, folds))
+        return evaluate(rows, folds, tables, self.learner, workspace, trainer)
+
+    def refit(self, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace) -> Evaluation:
+        """Do `feature_tables` and `evaluate` in one, as a control does for other labels or other folds."""
+        tables = self.feature_tables(ready, rows, folds, workspace)
+        return self.evaluate(tables, rows, folds, workspace)
+
+    def without_tuning(self) -> Self:
+        """Return the same with the features and the model as they are given."""
+        return replace(self, tune=None, variants=(Variant({}, self.features),))
+
+    def with_epoch_rows(self) -> Self:
+        """Return the same with a row for each epoch."""
+        variants = tuple(Variant(choices, replace(features, rows="epoch")) for choices, features in self.variants)
+        return replace(self, features=replace(self.features, rows="epoch"), variants=variants)

@@ -4,29 +4,50 @@ from tinnibench._support.files import digest
 from tinnibench._support.threads import one_thread
 from tinnibench._support.workspace import Workspace
 from tinnibench.config.run_config import RunConfig
-from tinnibench.runs.computed import Origin, Outcome, conclude
-from tinnibench.runs.controls import run_controls
-from tinnibench.runs.cross_validation import cross_validate, rows_and_folds
+from tinnibench.runs.computed import ComputedRun
+from tinnibench.runs.controls import with_controls
+from tinnibench.runs.controls.contract import ControlInput
+from tinnibench.runs.origin import Origin
 from tinnibench.runs.plan import Plan, plan_run, prepared
+from tinnibench.runs.summary import summarise_run
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 
 
-def compute(plan: Plan, workspace: Workspace, origin: Origin) -> Outcome:
-    config = plan.config
-    ready = prepared(plan, workspace)
-    rows, folds = rows_and_folds(config, ready)
-    tables, evaluation = cross_validate(config, ready, rows, folds, workspace)
-    outcome = conclude(plan, ready, tables, evaluation, origin)
-    return outcome.with_controls(run_controls(plan, evaluation, workspace))
-
-
 def run(config: RunConfig, workspace: Workspace, store: Store, origin: Origin) -> Record:
-    """The stored result; computed, by one process alone, if it is not there yet."""
+    """Return a run's stored record. If it is not stored yet, one process computes it while any others wait."""
     with one_thread():
         plan = plan_run(config, workspace)
         with workspace.cache.working_on(digest(plan.key, store.root)):
             if not store.has(plan.key):
-                outcome = compute(plan, workspace, origin)
-                store.save(outcome.record, outcome.files | outcome.reports(config.figures))
+                computed = compute(plan, workspace, origin)
+                store.save(computed.record, computed.data_files() | computed.reports(config.figures))
     return store.read(plan.key)
+
+
+def compute(plan: Plan, workspace: Workspace, origin: Origin) -> ComputedRun:
+    """Do the long work of a planned run. Nothing is stored yet."""
+    cross_validation = plan.cross_validation
+
+    # Clean the recordings, or take the table's rows.
+    ready = prepared(plan, workspace)
+    rows = cross_validation.rows_of(ready)
+
+    # Split; then fit the features, the steps and the model on each fold's training subjects.
+    folds = cross_validation.split(rows)
+    tables = cross_validation.feature_tables(ready, rows, folds, workspace)
+    evaluation = cross_validation.evaluate(tables, rows, folds, workspace)
+
+    # Score the out-of-fold predictions.
+    predictions = evaluation.predictions()
+    record = summarise_run(plan, origin, ready, tables, evaluation, predictions)
+    is_features_tuned = len(tables) > 1
+    feature_files = {} if is_features_tuned else tables[0].extra_files()
+
+    # Check what else could explain the score.
+    config = plan.config
+    control_input = ControlInput(
+        cross_validation, plan.source, ready, evaluation, config.target, config.permutations, workspace
+    )
+    record = with_controls(record, config.controls, control_input)
+    return ComputedRun(record, predictions, evaluation, config.tree(), ready.log, feature_files)

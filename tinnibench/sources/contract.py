@@ -21,6 +21,9 @@ class FeatureTables(FoldTables, Protocol):
     def seconds(self) -> float:
         """What the features cost to compute."""
 
+    def extra_files(self) -> dict[str, Any]:
+        """Return the files that the features add to a result."""
+
 
 class ReadyRows(Protocol):
     """The rows of a run, and the way to their features."""

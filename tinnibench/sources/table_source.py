@@ -48,6 +48,9 @@ class GivenTable:
     def influence(self, fold: int) -> Influence:
         return self.shaped_by
 
+    def extra_files(self) -> dict[str, Any]:
+        return {}
+
 
 def _mean_by_entry(values: Array, entry_index: Array) -> Array:
     """The mean of each entry's cells that are not missing; NaN where it has none."""

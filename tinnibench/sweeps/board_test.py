@@ -15,7 +15,6 @@ from tinnibench.evaluation.permutation import SharedShuffles, null_scores
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.reports.board import Board
-from tinnibench.runs.cross_validation import cross_validate, rows_and_folds
 from tinnibench.runs.plan import Plan, plan_run, prepared
 from tinnibench.statistics.decisions import by_subject
 from tinnibench.statistics.metrics import value
@@ -41,7 +40,7 @@ class _Refit:
 
     def score(self, rows: Rows, folds: Sequence[Fold]) -> float:
         ready = prepared(self.plan, self.workspace)
-        _, evaluation = cross_validate(self.plan.config, ready, rows, folds, self.workspace)
+        evaluation = self.plan.cross_validation.refit(ready, rows, folds, self.workspace)
         return value(self.metric, by_subject(evaluation.decisions()))
 
     @property
@@ -94,7 +93,8 @@ def _refit(record: Record, metric: str, store: Store, workspace: Workspace) -> _
         raise UserError(f"Run {record.key[:8]} can't be fitted again here: {error}") from error
     if plan.source.fingerprint != record.data_fingerprint:
         raise _out_of_date(record, "its data have changed")
-    rows, folds = rows_and_folds(config, prepared(plan, workspace))
+    rows = plan.cross_validation.rows_of(prepared(plan, workspace))
+    folds = plan.cross_validation.split(rows)
     return _Refit(plan, rows, folds, metric, workspace)
 
 

@@ -17,7 +17,7 @@ from tinnibench.config.overrides import Override, argument, parse_override
 from tinnibench.config.recipes import load_recipe
 from tinnibench.config.run_config import RunConfig
 from tinnibench.errors import UserError
-from tinnibench.runs.computed import Origin
+from tinnibench.runs.origin import Origin
 from tinnibench.sources.labels import conditions
 
 

@@ -13,7 +13,8 @@ from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Person
 from tinnibench.errors import UserError, listed, tell
 from tinnibench.reports.rendering import plain
-from tinnibench.runs.plan import Plan, check, plan_run
+from tinnibench.runs.plan import Plan, plan_run
+from tinnibench.runs.refusals import check
 from tinnibench.sweeps.expand import Run, Sweep
 from tinnibench.sweeps.jobs import attempt, group, pack, record_failure
 from tinnibench.sweeps.launch import Launcher

@@ -10,7 +10,7 @@ from tests.support import configured, outcome, preparation
 from tests.writers import feature_table
 from tinnibench._support.workspace import Workspace
 from tinnibench.errors import UserError
-from tinnibench.evaluation.steps import imputed
+from tinnibench.evaluation.transformers import MedianImputer
 from tinnibench.sweeps.expand import expand
 
 
@@ -79,7 +79,7 @@ def test_imputation_equals_scikit_learns_fitted_on_the_training_rows(seed, missi
     values, train = random.normal(size=(20, 4)), np.arange(12)
     values[1:][random.random((19, 4)) < missing_share] = np.nan
     expected = SimpleImputer(strategy="median").fit(values[train]).transform(values)
-    np.testing.assert_allclose(imputed(values, train), expected)
+    np.testing.assert_allclose(MedianImputer().fit(values[train], None).transform(values), expected)
 
 
 def test_a_test_subjects_cells_do_not_shape_what_is_imputed_for_others(saved):

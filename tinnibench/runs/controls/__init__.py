@@ -1,0 +1,22 @@
+"""`controls`: checks of what else could explain a run's score.
+
+Each name in `config.run_config.ControlName` is a module here, with a function `run(ControlInput) -> ControlOutput`.
+"""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tinnibench.runs.controls.contract import ControlInput, ControlOutput
+from tinnibench.tracking.record import Record
+
+
+def with_controls(record: Record, names: Sequence[str], control_input: ControlInput) -> Record:
+    """Run the named controls in turn, and return the record with what they found."""
+    for name in names:
+        control = importlib.import_module(f"{__name__}.{name}")
+        output: ControlOutput = control.run(control_input)
+        controls = record.controls | {name: output.details}
+        record = replace(record, controls=controls, metrics=record.metrics | output.metrics)
+        record = record.noting(*output.notes)
+    return record

@@ -1,0 +1,122 @@
+"""`controls=covariates`: score covariates such as age alone, and test whether the predictions follow them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tinnibench._support.notes import Note, NoteKind
+from tinnibench._support.random_streams import Stream, generator
+from tinnibench._support.settings import Component
+from tinnibench._support.workspace import Workspace
+from tinnibench.datasets.audit.coverage import spoken
+from tinnibench.datasets.cohort import Entry
+from tinnibench.datasets.covariates import covariates_by_dataset
+from tinnibench.evaluation.folds import Evaluation, FixedTable, evaluate
+from tinnibench.evaluation.learner import Learner
+from tinnibench.evaluation.rows import Rows
+from tinnibench.features.fold_tables import Table
+from tinnibench.runs.controls.contract import ControlInput, ControlOutput, auroc_with_interval
+from tinnibench.statistics.confounding import design, partial_confounder_test
+from tinnibench.statistics.decisions import by_subject
+
+COVARIATES = ("age", "sex", "hearing_loss", "site", "length", "row_count")
+_LOGISTIC = Component(name="logistic", target="sklearn.linear_model.LogisticRegression", settings={"max_iter": 2000})
+_SIGNIFICANCE_LEVEL = 0.05
+
+
+def run(given: ControlInput) -> ControlOutput:
+    """Score the covariates alone on the run's folds, and test the run's predictions against each covariate."""
+    covariates = _covariate_table(given)
+    varying = [name for name in covariates if covariates[name].nunique() > 1]
+    details: dict[str, Any] = {"used": varying}
+    metrics = {}
+    notes = []
+
+    if varying:
+        details |= _score_without_eeg(covariates[varying], given.evaluation, given.workspace)
+        metrics["covariates_auroc"] = details["auroc"]
+        if details["auroc_ci_low"] > 0.5:
+            notes.append(Note.of(NoteKind.COVARIATES_PREDICT, covariates=", ".join(varying), auroc=details["auroc"]))
+
+    details["tests"] = _confounder_tests(covariates, given.evaluation, given.cross_validation.seed)
+    for name, test in details["tests"].items():
+        if "p_corrected" in test:
+            metrics[f"follows_{name}_p"] = test["p_corrected"]
+        notes += _notes_on_test(name, test)
+    return ControlOutput(details, metrics, notes)
+
+
+def _covariate_table(given: ControlInput) -> pd.DataFrame:
+    """Return a column for each covariate that is not the target, and a line for each number in `Rows.unit`."""
+    entries_by_unit = _entries_by_unit(given.ready.labelled.cohort.recordings, given.evaluation.rows)
+    units = list(entries_by_unit.values())
+    table = given.source.covariates(units).set_axis(list(entries_by_unit))
+    target_names = _names_of_target(units, given.target)
+    return table[[name for name in COVARIATES if name in table and name not in target_names]]
+
+
+def _entries_by_unit(entries: Sequence[Entry], rows: Rows) -> dict[int, list[Entry]]:
+    """Group the entries by person and class."""
+    _, first_row_of_entry = np.unique(rows.recording, return_index=True)
+    entries_by_unit = defaultdict(list)
+    for entry, unit in zip(entries, rows.unit[first_row_of_entry].tolist(), strict=True):
+        entries_by_unit[unit].append(entry)
+    return entries_by_unit
+
+
+def _names_of_target(units: Sequence[Sequence[Entry]], target: str) -> set[str]:
+    """Return the names under which the target itself would be among the covariates."""
+    names = {target}
+    for of_dataset in covariates_by_dataset(units):
+        for covariate in of_dataset.covariates.values():
+            if covariate.is_target(target):
+                names.add(covariate.name)
+    return names
+
+
+def _score_without_eeg(covariates: pd.DataFrame, evaluation: Evaluation, workspace: Workspace) -> dict[str, float]:
+    """Return the AUROC of a logistic regression on the covariates, with its interval."""
+    design_columns = []
+    for _, column in covariates.items():
+        is_numeric = column.dtype.kind == "f"
+        filled = column.fillna(column.median()) if is_numeric else column
+        design_columns.append(design(filled))
+    line_of_row = covariates.index.get_indexer(evaluation.rows.unit)
+    values = np.hstack(design_columns)[line_of_row]
+    table = FixedTable(Table(values, names=tuple(map(str, range(values.shape[1])))))
+    return auroc_with_interval(evaluate(evaluation.rows, evaluation.folds, [table], Learner(_LOGISTIC), workspace))
+
+
+def _confounder_tests(covariates: pd.DataFrame, evaluation: Evaluation, seed: int) -> dict[str, dict[str, Any]]:
+    """Test for each covariate whether the subjects' scores follow it within a class, with Bonferroni's correction."""
+    if evaluation.rows.varies_within:
+        return {name: {"untestable": "the classes are the same people"} for name in covariates}
+
+    class_count = len(evaluation.rows.classes)
+    subjects = by_subject(evaluation.decisions(renumber=False))
+    unit = subjects.person * class_count + subjects.truth
+    scores = pd.DataFrame(subjects.scores).groupby(unit).mean()  # over the repeats
+    y = scores.index.to_numpy() % class_count
+
+    rng = generator(seed, Stream.CONFOUNDER_TEST)
+    tests = {}
+    for name in covariates:
+        tests[name] = partial_confounder_test(scores.to_numpy(), y, covariates.loc[scores.index, name], rng)
+
+    tests_with_p = [test for test in tests.values() if "p" in test]
+    for test in tests_with_p:
+        test["p_corrected"] = min(1.0, test["p"] * len(tests_with_p))
+    return tests
+
+
+def _notes_on_test(name: str, test: dict[str, Any]) -> list[Note]:
+    """Warn if the scores follow the covariate, or if it coincides with the class and so can't be tested."""
+    notes = []
+    if test.get("p_corrected", 1) < _SIGNIFICANCE_LEVEL:
+        notes.append(Note.of(NoteKind.FOLLOWS_COVARIATE, covariate=spoken(name), p=test["p_corrected"]))
+    if test.get("coincides"):
+        notes.append(Note.of(NoteKind.CLASS_IS_COVARIATE, covariate=spoken(name)))
+    return notes

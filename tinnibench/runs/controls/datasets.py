@@ -1,0 +1,26 @@
+"""`controls=datasets`: try to tell the datasets apart with the same features and model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tinnibench._support.notes import Note, NoteKind
+from tinnibench.evaluation.classification import Classification
+from tinnibench.evaluation.splits import SubjectKFold
+from tinnibench.runs.controls.contract import ControlInput, ControlOutput, auroc_with_interval, fold_count
+
+
+def run(given: ControlInput) -> ControlOutput:
+    """Cross-validate with each row's dataset as its class, without tuning, and warn of a score above chance."""
+    names, dataset_of_row = np.unique(given.evaluation.rows.row_dataset, return_inverse=True)
+    task = Classification(tuple(names.tolist()))
+    rows = replace(given.evaluation.rows, task=task, y=dataset_of_row, test_dataset=None)
+
+    cross_validation = given.cross_validation.without_tuning()
+    folds = SubjectKFold(folds=fold_count(rows)).split(rows, cross_validation.seed)
+    scores = auroc_with_interval(cross_validation.refit(given.ready, rows, folds, given.workspace))
+
+    notes = []
+    if scores["auroc_ci_low"] > 0.5:
+        notes.append(Note.of(NoteKind.DATASETS_DIFFER, auroc=scores["auroc"]))
+    return ControlOutput(scores, {"datasets_auroc": scores["auroc"]}, notes)

@@ -1,0 +1,86 @@
+"""What the user should know about a run before its long work starts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tinnibench._support.arrays import Array
+from tinnibench._support.notes import Note, NoteKind
+from tinnibench.evaluation.rows import Rows
+from tinnibench.evaluation.splits import EpochLoo
+from tinnibench.runs.cross_validation import CrossValidation
+from tinnibench.sources.contract import RowSource
+from tinnibench.sources.labels import Labelled
+
+_MANY_ROWS_FOR_KERNEL_SVM = 15_000
+_MANY_FOLDS = 1_500
+
+
+def plan_notes(
+    source: RowSource, cross_validation: CrossValidation, controls: Sequence[str], on_table: bool
+) -> tuple[Note, ...]:
+    """Collect the notes on the data, on slow settings, and on labels that can't be shuffled."""
+    row_count = source.expected_rows(cross_validation.features)
+    texts = [*source.notes, *_slowness_warnings(row_count, cross_validation, on_table)]
+    notes = [Note.of(NoteKind.SETUP, text=text) for text in texts]
+
+    notes += _notes_on_missing_sites(source.labelled)
+    if cross_validation.shuffle_labels or "permutation" in controls or "leakage_gap" in controls:
+        notes += _notes_on_unshuffled_datasets(source.labelled)
+    if "permutation" in controls:
+        notes += _notes_on_unshuffled_sites(source.labelled.rows())
+    return tuple(dict.fromkeys(notes))
+
+
+def _slowness_warnings(row_count: int, cross_validation: CrossValidation, on_table: bool) -> list[str]:
+    """Warn of work that grows faster than the cohort."""
+    cure = "rows=recording" if on_table else "rows=recording, a lower preprocess.seconds"
+    is_kernel_svm = cross_validation.learner.model.target.endswith((".SVC", ".NuSVC"))
+    if is_kernel_svm and row_count > _MANY_ROWS_FOR_KERNEL_SVM:
+        return [
+            f"A kernel SVM on about {row_count:,} rows is slow: its time grows with their square. "
+            f"{cure} or model=svm_linear helps."
+        ]
+    if isinstance(cross_validation.scheme, EpochLoo) and row_count > _MANY_FOLDS:
+        return [f"cv=epoch_loo fits about {row_count:,} models. {cure} or cv=epoch_kfold helps."]
+    return []
+
+
+def _notes_on_missing_sites(labelled: Labelled[Any]) -> list[Note]:
+    if not labelled.sites:
+        return []
+    lacks_site = labelled.rows().lacks_site
+    if not lacks_site.any():
+        return []
+    return [Note.of(NoteKind.SITE_MISSING, people=int(lacks_site.sum()), total=len(lacks_site))]
+
+
+def _notes_on_unshuffled_datasets(labelled: Labelled[Any]) -> list[Note]:
+    """Name each dataset of one class, whose people have nobody to swap labels with."""
+    rows = labelled.rows()
+    someone_is_in_several = not set(rows.stratum) <= set(labelled.names)
+    notes = []
+    for name in dict.fromkeys(rows.stratum.tolist()):
+        if _have_one_class(rows, rows.stratum == name):
+            dataset = f"The group of people who are in {name} alone" if someone_is_in_several else name
+            notes.append(Note.of(NoteKind.LABELS_NOT_SHUFFLED, dataset=dataset))
+    return notes
+
+
+def _notes_on_unshuffled_sites(rows: Rows) -> list[Note]:
+    """Count the people at sites of one class, whom the permutation test leaves as they are."""
+    if not rows.has_sites:
+        return []
+    unshuffled_count = 0
+    for site in set(rows.site[~rows.lacks_site]):
+        is_at_site = rows.site == site
+        if _have_one_class(rows, is_at_site):
+            unshuffled_count += int(is_at_site.sum())
+    if not unshuffled_count:
+        return []
+    return [Note.of(NoteKind.SITE_NOT_SHUFFLED, people=unshuffled_count, total=len(rows.people))]
+
+
+def _have_one_class(rows: Rows, is_member: Array) -> bool:
+    """Tell whether the people that a mask chooses are all of the same class."""
+    is_class_present = rows.has[is_member].any(axis=0)
+    return bool(is_class_present.sum() < 2)

@@ -1,0 +1,87 @@
+"""What identifies a run and the code behind it."""
+
+import functools
+import importlib.metadata
+import importlib.util
+import platform
+from collections.abc import Sequence
+
+from tinnibench._support.config_keys import Trait, keys_with
+from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import DEEP_LIBRARIES, code_fingerprint, library_versions
+from tinnibench._support.settings import Component
+from tinnibench.config.run_config import RunConfig
+from tinnibench.sources.contract import RowSource
+from tinnibench.version import __version__
+
+_REPORTED_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "mne",
+    "scikit-learn",
+    "numba",
+    "pycrostates",
+    "pyriemann",
+    "PyWavelets",
+    "optuna",
+    "mlflow",
+    "hydra-core",
+)
+_REPORTED_EXTRAS = {
+    "torch": "torch",
+    "timm": "timm",
+    "pytorch_lightning": "pytorch-lightning",
+    "mne_icalabel": "mne-icalabel",
+    "gedai": "gedai",
+}
+"""Optional libraries: the name that imports each, and the name that installs it."""
+
+
+def run_identity(config: RunConfig, source: RowSource) -> str:
+    """Return a digest that is equal for the same settings on the same data, on any machine and in any release.
+
+    A leaderboard has one row for each identity, so what goes into it must never change.
+    """
+    not_in_identity = {"label", *keys_with(Trait.EXECUTION | Trait.STATEMENT | Trait.CONTROL)}
+    counted_by_content = {"features", "model", *keys_with(Trait.DATASET)}
+    settings = config.model_dump(mode="json", exclude=not_in_identity | counted_by_content)
+    settings["preprocess"] |= source.settled_preprocessing()
+
+    components = [(component.name, component.fingerprint()) for component in (*config.features, config.model)]
+    estimator = config.learner().estimator()
+    pretrained_weights = estimator.fingerprint() if hasattr(estimator, "fingerprint") else None
+    return digest(settings, components, pretrained_weights, source.fingerprint, source.labelled.names)
+
+
+def result_code(config: RunConfig) -> str:
+    """Return a digest of all code that computes this run's result. A change in it makes the run be computed anew.
+
+    An optional library counts only for runs that can use it, so installing an extra leaves other results standing.
+    """
+    libraries = list(config.preprocess.libraries)
+    if config.tune:
+        libraries.append("optuna")
+    if not all(target.startswith("sklearn.") for target in config.model.targets()):
+        libraries += DEEP_LIBRARIES
+    return digest(code_fingerprint(), library_versions(*libraries))
+
+
+def user_code(feature_sets: Sequence[Component], model: Component) -> dict[str, str]:
+    """Return a digest of the source of each feature set or model that the user wrote, as under `features=mine`."""
+    components = {f"features={component.name}": component for component in feature_sets}
+    components[f"model={model.name}"] = model
+    digests = {}
+    for name, component in components.items():
+        source_digest = component.user_code()
+        if source_digest:
+            digests[name] = source_digest
+    return digests
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Return the versions of tinnibench, Python and the main libraries, for a result to report."""
+    installed_extras = [name for module, name in _REPORTED_EXTRAS.items() if importlib.util.find_spec(module)]
+    libraries = {name: importlib.metadata.version(name) for name in (*_REPORTED_LIBRARIES, *installed_extras)}
+    return {"tinnibench": __version__, "python": platform.python_version()} | libraries

@@ -15,11 +15,12 @@ from tinnibench.tracking.record import Record
 
 
 def is_seed(key: str) -> bool:
+    """Return whether a param is a seed: the run's, or that of one of its parts."""
     return key.rpartition(".")[2] in ("seed", "random_state")
 
 
 def method_key(record: Record) -> Hashable:
-    """Equal for the runs of one row. A superseded run stands alone."""
+    """Return a key that is equal for the runs of one row. A superseded run has a row of its own."""
     if is_superseded(record):
         return record.key
     params = {key: value for key, value in method_params(record).items() if not is_seed(key)}
@@ -28,69 +29,85 @@ def method_key(record: Record) -> Hashable:
 
 @dataclass(frozen=True)
 class BoardRow:
+    """The runs of one method on one board, with one run for each seed."""
+
     records: tuple[Record, ...]
-    """The best first."""
+    """The runs, the best first."""
     metric: str
+    """The metric that the board is ranked by."""
     method: Hashable
+    """The runs' `method_key`."""
 
     @cached_property
     def metrics(self) -> dict[str, float]:
-        """The means over the seeds, of the intervals' bounds too."""
-        shared = [name for name in self.records[0].metrics if all(name in record.metrics for record in self.records)]
-        return {name: fmean(record.metrics[name] for record in self.records) for name in shared}
+        """The mean over the seeds of each metric that all of them have. The bounds of intervals are averaged too."""
+        means = {}
+        for name in self.records[0].metrics:
+            if all(name in record.metrics for record in self.records):
+                means[name] = fmean(record.metrics[name] for record in self.records)
+        return means
 
     @property
     def score(self) -> float:
+        """The mean over the seeds of the metric that ranks."""
         return self.metrics[self.metric]
 
     @property
     def seed_range(self) -> tuple[float, float]:
+        """The lowest and the highest score of any seed."""
         scores = [record.metrics[self.metric] for record in self.records]
         return min(scores), max(scores)
 
     @cached_property
     def by_seed(self) -> list[Record]:
+        """The runs, the lowest seed first."""
         return sorted(self.records, key=lambda record: (int(record.params["seed"]), record.key))
 
     @property
     def first(self) -> Record:
-        """The run that stands for the row: that of the lowest seed, and so not one chosen by its score."""
+        """The run that stands for the row. It is that of the lowest seed, so that it is not chosen by its score."""
         return self.by_seed[0]
 
     @cached_property
     def params(self) -> dict[str, str]:
-        """The settings. Where the runs differ in one, all of its values."""
-        values = defaultdict(set)
+        """The runs' params. One in which they differ has all of its values, joined by commas."""
+        values_by_key = defaultdict(set)
         for record in self.by_seed:
             for key, value in record.params.items():
-                values[key].add(value)
-        return {key: ",".join(sorted(texts, key=natural)) for key, texts in values.items()}
+                values_by_key[key].add(value)
+        return {key: ",".join(sorted(values, key=natural)) for key, values in values_by_key.items()}
 
     @cached_property
     def serious_alerts(self) -> list[Alert]:
+        """The serious alerts of all seeds, without repeats."""
         return list(dict.fromkeys(alert for record in self.by_seed for alert in record.serious_alerts))
 
     @property
     def warning_labels(self) -> list[str]:
+        """The labels of the serious alerts, without repeats."""
         return labels_of(self.serious_alerts)
 
     @cached_property
     def resampled(self) -> Resampled:
+        """The row's score on the bootstrap resamples that all rows of these subjects share."""
         return resample([Decisions.from_plain(record.decisions) for record in self.records], self.metric)
 
 
-def is_better_when_lower(metric: str) -> bool:
-    return metric.endswith(("_seconds", "_p"))
+def rows_of(records: Iterable[Record], metric: str) -> list[BoardRow]:
+    """Group the runs of one board into its rows, the best first."""
+    ranked = sorted(records, key=lambda record: (_badness(record.metrics[metric], metric), record.key))
+    records_by_method = defaultdict(list)
+    for record in ranked:
+        records_by_method[method_key(record)].append(record)
+    return best_first(BoardRow(tuple(runs), metric, method) for method, runs in records_by_method.items())
 
 
 def best_first(rows: Iterable[BoardRow]) -> list[BoardRow]:
-    return sorted(rows, key=lambda row: (row.score if is_better_when_lower(row.metric) else -row.score, row.first.key))
+    """Return the rows sorted by their score, the best first. Equal ones are sorted by their keys."""
+    return sorted(rows, key=lambda row: (_badness(row.score, row.metric), row.first.key))
 
 
-def rows_of(records: Iterable[Record], metric: str) -> list[BoardRow]:
-    """The runs of one board as its rows, the best first."""
-    sign = 1 if is_better_when_lower(metric) else -1
-    by_method = defaultdict(list)
-    for record in sorted(records, key=lambda record: (sign * record.metrics[metric], record.key)):
-        by_method[method_key(record)].append(record)
-    return best_first(BoardRow(tuple(runs), metric, method) for method, runs in by_method.items())
+def _badness(score: float, metric: str) -> float:
+    """Return a number that is lower for a better score. Times and p values are better when they are low."""
+    is_better_when_lower = metric.endswith(("_seconds", "_p"))
+    return score if is_better_when_lower else -score

@@ -1,5 +1,6 @@
-"""A leaderboard's rows as cells: a few for people to read, or all for other programs."""
+"""Turn a leaderboard's rows into the cells of a table: a few for people to read, or all for other programs."""
 
+from datetime import datetime
 from typing import Any
 
 from tinnibench.evaluation.scoring import pair_metric
@@ -8,107 +9,150 @@ from tinnibench.reports.board_row import BoardRow
 from tinnibench.reports.rendering import interval
 from tinnibench.tracking.alerts import labels_of
 from tinnibench.tracking.history import is_superseded
-from tinnibench.tracking.record import AXES, Record
+from tinnibench.tracking.record import AXES, Record, data_version, short_key
 
 
-def place_text(board: Board, index: int) -> str:
-    return f"{index + 1} =" if board.tied(index) else str(index + 1)
+def shown_rows(board: Board, top: int | None = None) -> list[dict[str, str]]:
+    """Return the table for people to read, with a line for each row, or only for the `top` best."""
+    has_warnings = any(row.serious_alerts for row in board.rows)
+    lines = []
+    for index, row in enumerate(board.rows[:top]):
+        line = {
+            "#": rank_text(board, index),
+            **settings_cells(board, row),
+            f"{board.metric} [95%]": interval(row.metrics, board.metric),
+            **detail_cells(board, row),
+            "protocol": row.first.protocol,
+        }
+        if has_warnings:
+            line["warnings"] = "; ".join(row.warning_labels)
+        line["run"] = _runs_text(row)
+        lines.append(line)
+    return lines
+
+
+def rank_text(board: Board, index: int) -> str:
+    """Return the rank of the row at this index, followed by `=` if it is not significantly different from the best."""
+    rank = index + 1
+    return f"{rank} =" if board.is_tied_with_best(index) else str(rank)
 
 
 def settings_cells(board: Board, row: BoardRow) -> dict[str, str]:
-    """What tells a row from the others."""
+    """Return the cells that tell a row from the others."""
     cells = {key: row.params.get(key, "") for key in board.columns}
     if board.mixes_data:
-        cells["data version"] = row.first.data_fingerprint[:6]
+        cells["data version"] = data_version(row.first)
     if is_superseded(row.first):
-        cells["computed (UTC)"] = row.first.created[:19].replace("T", " ")
+        cells["computed (UTC)"] = f"{datetime.fromisoformat(row.first.created):%Y-%m-%d %H:%M:%S}"
     return cells
 
 
 def detail_cells(board: Board, row: BoardRow) -> dict[str, str]:
-    """What follows a row's score. All rows of a board have the same keys."""
+    """Return the cells that follow a row's score. All rows of a board have the same keys."""
     cells = {}
     if board.has_seeds:
         cells["seeds"] = _seeds_text(row, board.with_all_seeds(row))
     if board.test:
         p = board.p_max_statistic(row)
         cells["p (max-statistic)"] = "not tested" if p is None else f"{p:.3g}"
-    for metric in board.beside:
+    for metric in board.side_metrics:
         cells[metric] = f"{row.metrics[metric]:.3f}" if metric in row.metrics else ""
     if "pairs" in board.first.breakdown:
-        pairs = [pair_metric(entry) for entry in row.first.breakdown.get("pairs", ())]
-        scores = [row.metrics[name] for name in pairs if name in row.metrics]
-        cells["pairs' auroc"] = f"{min(scores):.2f} to {max(scores):.2f}" if scores else ""
-    return cells | {"n": f"{row.metrics['n_subjects']:.0f}"}
+        cells["pairs' auroc"] = _pairs_text(row)
+    cells["n"] = f"{row.metrics['n_subjects']:.0f}"
+    return cells
 
 
-def _seeds_text(shown: BoardRow, whole: BoardRow) -> str:
-    if len(whole.records) == 1:
+def _seeds_text(shown: BoardRow, unfiltered: BoardRow) -> str:
+    """Return the number of seeds and the range of their scores, and also their mean if filters hide some."""
+    n_seeds = len(unfiltered.records)
+    if n_seeds == 1:
         return "1"
-    low, high = whole.seed_range
-    if len(shown.records) == len(whole.records):
-        return f"{len(whole.records)}: {low:.3f} to {high:.3f}"
-    return f"{len(shown.records)} of {len(whole.records)}; all: mean {whole.score:.3f}, {low:.3f} to {high:.3f}"
+    low, high = unfiltered.seed_range
+    if len(shown.records) == n_seeds:
+        return f"{n_seeds}: {low:.3f} to {high:.3f}"
+    return f"{len(shown.records)} of {n_seeds}; all: mean {unfiltered.score:.3f}, {low:.3f} to {high:.3f}"
 
 
-def shown_rows(board: Board, top: int | None = None) -> list[dict[str, str]]:
-    """For people: a line for each row."""
-    has_warnings = any(row.serious_alerts for row in board.rows)
-    lines = []
-    for index, row in enumerate(board.rows[:top]):
-        line = {"#": place_text(board, index), **settings_cells(board, row)}
-        line[f"{board.metric} [95%]"] = interval(row.metrics, board.metric)
-        line |= detail_cells(board, row)
-        line["protocol"] = row.first.protocol
-        if has_warnings:
-            line["warnings"] = "; ".join(row.warning_labels)
-        further = len(row.records) - 1
-        line["run"] = f"{row.first.key[:8]} +{further}" if further else row.first.key[:8]
-        lines.append(line)
-    return lines
+def _pairs_text(row: BoardRow) -> str:
+    """Return the range of the AUROCs of the pairs of classes."""
+    metrics = [pair_metric(entry) for entry in row.first.breakdown.get("pairs", ())]
+    scores = [row.metrics[metric] for metric in metrics if metric in row.metrics]
+    return f"{min(scores):.2f} to {max(scores):.2f}" if scores else ""
+
+
+def _runs_text(row: BoardRow) -> str:
+    """Return the short key of the row's first run, and how many more runs it has."""
+    n_more = len(row.records) - 1
+    return f"{short_key(row.first)} +{n_more}" if n_more else short_key(row.first)
 
 
 def whole_rows(board: Board, top: int | None = None) -> list[dict[str, Any]]:
-    """For other programs: a line for each run, with every axis, setting and metric. A row's runs share its rank."""
+    """Return the table for other programs: a line for each run, with every axis, setting and metric.
+
+    The runs of one row share its rank. With `top`, only the runs of that many best rows are given.
+    """
     lines = []
     for index, row in enumerate(board.rows[:top]):
-        for record in row.records:
-            line = {"board": board.title, "rank": index + 1, **_axes(record), **record.metrics}
-            line |= {"ranked_by": board.metric, "chance": record.chance_of(board.metric)}
-            line |= _row_statistics(board, index)
-            line |= {key: value for key, value in record.params.items() if key not in AXES}
-            line |= {"run": record.key, "command": record.command, "created": record.created}
-            line |= {"data_version": record.data_fingerprint[:6], "scoring_version": record.scoring_version}
-            line |= {"superseded": is_superseded(record), "warnings": " ".join(record.warnings)}
-            line["serious_warnings"] = "; ".join(labels_of(record.serious_alerts))
-            lines.append(line)
+        lines += [_whole_line(board, index, record) for record in row.records]
     return lines
 
 
-def _axes(record: Record) -> dict[str, Any]:
-    axes: dict[str, Any] = {"protocol": record.protocol, "data": record.data, "data_kind": record.data_kind}
-    axes |= {key: record.params.get(key) for key in AXES}
-    states = record.params.get("states", "")
-    axes["states"] = int(states) if states.isdigit() else states or None
-    return axes | {"shuffle_labels": record.shuffled, "seed": int(record.params["seed"])}
+def _whole_line(board: Board, index: int, record: Record) -> dict[str, Any]:
+    """Return the line of one run of the row at this index."""
+    other_params = {key: value for key, value in record.params.items() if key not in AXES}
+    return {
+        "board": board.title,
+        "rank": index + 1,
+        "protocol": record.protocol,
+        "data": record.data,
+        "data_kind": record.data_kind,
+        **_axis_values(record),
+        **record.metrics,
+        "ranked_by": board.metric,
+        "chance": record.chance_of(board.metric),
+        **_row_statistics(board, index),
+        **other_params,
+        "run": record.key,
+        "command": record.command,
+        "created": record.created,
+        "data_version": data_version(record),
+        "scoring_version": record.scoring_version,
+        "superseded": is_superseded(record),
+        "warnings": " ".join(record.warnings),
+        "serious_warnings": "; ".join(labels_of(record.serious_alerts)),
+    }
+
+
+def _axis_values(record: Record) -> dict[str, Any]:
+    """Return the run's value on each axis: None where the axis does not apply, and numbers and booleans as such."""
+    values: dict[str, Any] = {key: record.params.get(key) for key in AXES}
+    if record.params.get("states", "").isdigit():  # it can also be `tuned`
+        values["states"] = int(record.params["states"])
+    values["shuffle_labels"] = record.shuffled
+    values["seed"] = int(record.params["seed"])
+    return values
 
 
 def _row_statistics(board: Board, index: int) -> dict[str, Any]:
+    """Return the statistics of the row at this index. Only the best row has a corrected score."""
     row = board.rows[index]
     all_seeds = board.with_all_seeds(row)
-    corrected = board.corrected if index == 0 else None
+    lowest_score, highest_score = all_seeds.seed_range
+    corrected = board.corrected_best if index == 0 else None
+    corrected_value = corrected.value if corrected else None
     return {
-        "tied_with_best": board.tied(index),
+        "tied_with_best": board.is_tied_with_best(index),
         "p_against_best": board.p_against_best[index] if board.p_against_best else None,
-        "corrected": corrected and corrected.value,
-        "bootstrap_corrected": corrected and corrected.value,
-        "corrected_ci_low": corrected and corrected.low,
-        "corrected_ci_high": corrected and corrected.high,
-        "rows_tried": len(board.tried),
+        "corrected": corrected_value,
+        "bootstrap_corrected": corrected_value,
+        "corrected_ci_low": corrected.low if corrected else None,
+        "corrected_ci_high": corrected.high if corrected else None,
+        "rows_tried": len(board.tried_rows),
         "p_max_statistic": board.p_max_statistic(row),
-        "rows_untested": board.untested_rows,
+        "rows_untested": board.n_untested_rows,
         "seeds": len(all_seeds.records),
         "seeds_mean": all_seeds.score,
-        "seeds_min": all_seeds.seed_range[0],
-        "seeds_max": all_seeds.seed_range[1],
+        "seeds_min": lowest_score,
+        "seeds_max": highest_score,
     }

@@ -1,6 +1,10 @@
-"""A run's controls, in words and as a table."""
+"""Put the results of a run's controls into words, and the leakage gap into a table.
 
-from collections.abc import Mapping
+A new control needs no code here. Its entry in `Record.controls` is shown by the sentence under its key `summary`.
+That sentence also goes into the public site as it is, so it must name no subject and no local path.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tinnibench._support.notes import NoteKind
@@ -8,55 +12,77 @@ from tinnibench.reports.rendering import interval, section
 from tinnibench.tracking.record import Record
 
 
-def split_name(record: Record, cell: Mapping[str, Any]) -> str:
-    """What a cell of the leakage gap was split by."""
-    return record.row_noun if cell["split"] == "epoch" else str(cell["split"])
-
-
-def gap_rows(record: Record) -> list[dict[str, str]]:
-    """The leakage gap as two rows of labels by two columns of splits."""
-    rows: dict[str, dict[str, str]] = {}
-    for cell in record.controls.get("leakage_gap", ()):
-        scores = f"{record.row_noun} accuracy {cell['epoch_accuracy']:.2f}, AUROC {cell['auroc']:.2f}"
-        rows.setdefault(cell["labels"], {"labels": cell["labels"]})[
-            f"split by {split_name(record, cell)} ({cell['protocol']})"
-        ] = scores
-    return list(rows.values())
-
-
-def _permutation_sentence(test: Mapping[str, Any], record: Record) -> str:
-    metric = "AUROC across datasets" if record.has_note(NoteKind.RESCORED) else "AUROC"
-    where = " within each site" if test.get("within_sites") else ""
-    shuffles = f"{len(test['null_auroc'])} shuffles of whole subjects{where}"
-    text = f"Permutation test of the {metric} over {shuffles}: p = {test['p']:.3g}."
-    if "within_sites" not in test:
-        text += " An earlier version shuffled across sites; if the data have several, run the command again."
-    return text
-
-
-def sentences(record: Record) -> list[str]:
-    lines, controls = [], record.controls
-    if test := controls.get("permutation"):
-        lines.append(_permutation_sentence(test, record))
-    if own := controls.get("covariates"):
-        alone = (
-            f"AUROC {interval(own, 'auroc')} from {', '.join(own['used'])}" if own["used"] else "none of them varies"
-        )
-        lines.append(f"Covariates alone: {alone}.")
-        for name, test in own["tests"].items():
-            result = (
-                f"can't be tested, as {test['untestable']}"
-                if "untestable" in test
-                else f"R² = {test['r_squared']:.2f}, corrected p = {test['p_corrected']:.2g}"
-            )
-            lines.append(f"Predictions against {name}, within the classes: {result}.")
-    if own := controls.get("datasets"):
-        lines.append(f"Telling the datasets apart with the same features: AUROC {interval(own, 'auroc')}.")
-    return lines
-
-
 def as_text(record: Record) -> str:
+    """Return all of a run's controls, as the terminal and `controls.txt` show them."""
     notes = sentences(record)
     if record.on_table or record.warning_captions:
         notes = [record.caption, *notes]
     return section(f"Controls of {record.name}", notes, gap_rows(record), "table").rstrip()
+
+
+def sentences(record: Record) -> list[str]:
+    """Return the sentences on a run's controls: first on those that this module words, then the others' summaries."""
+    lines = []
+    for name, describe in _DESCRIBERS.items():
+        if record.controls.get(name):
+            lines += describe(record)
+    for name, result in record.controls.items():
+        has_summary = isinstance(result, Mapping) and result.get("summary")
+        if name not in _DESCRIBERS and has_summary:
+            lines.append(str(result["summary"]))
+    return lines
+
+
+def gap_rows(record: Record) -> list[dict[str, str]]:
+    """Return the leakage gap as a table: a row each for true and shuffled labels, and a column for each split."""
+    rows_by_labels: dict[str, dict[str, str]] = {}
+    for cell in record.controls.get("leakage_gap", ()):
+        row = rows_by_labels.setdefault(cell["labels"], {"labels": cell["labels"]})
+        column = f"split by {split_name(record, cell)} ({cell['protocol']})"
+        row[column] = f"{record.row_noun} accuracy {cell['epoch_accuracy']:.2f}, AUROC {cell['auroc']:.2f}"
+    return list(rows_by_labels.values())
+
+
+def split_name(record: Record, cell: Mapping[str, Any]) -> str:
+    """Return what a cell of the leakage gap was split by: `subject`, `epoch`, or for a table of features `row`."""
+    return record.row_noun if cell["split"] == "epoch" else str(cell["split"])
+
+
+def _permutation_sentences(record: Record) -> list[str]:
+    test = record.controls["permutation"]
+    metric = "AUROC across datasets" if record.has_note(NoteKind.RESCORED) else "AUROC"
+    shuffles = f"{len(test['null_auroc'])} shuffles of whole subjects"
+    if test.get("within_sites"):
+        shuffles += " within each site"
+    text = f"Permutation test of the {metric} over {shuffles}: p = {test['p']:.3g}."
+    if "within_sites" not in test:
+        text += " An earlier version shuffled across sites; if the data have several, run the command again."
+    return [text]
+
+
+def _covariate_sentences(record: Record) -> list[str]:
+    result = record.controls["covariates"]
+    if result["used"]:
+        lines = [f"Covariates alone: AUROC {interval(result, 'auroc')} from {', '.join(result['used'])}."]
+    else:
+        lines = ["Covariates alone: none of them varies."]
+    for covariate, test in result["tests"].items():
+        if "untestable" in test:
+            outcome = f"can't be tested, as {test['untestable']}"
+        else:
+            outcome = f"R² = {test['r_squared']:.2f}, corrected p = {test['p_corrected']:.2g}"
+        lines.append(f"Predictions against {covariate}, within the classes: {outcome}.")
+    return lines
+
+
+def _dataset_sentences(record: Record) -> list[str]:
+    result = record.controls["datasets"]
+    return [f"Telling the datasets apart with the same features: AUROC {interval(result, 'auroc')}."]
+
+
+_DESCRIBERS: dict[str, Callable[[Record], list[str]]] = {
+    "permutation": _permutation_sentences,
+    "covariates": _covariate_sentences,
+    "datasets": _dataset_sentences,
+}
+"""The controls whose sentences are made here, because their stored results have no summary."""

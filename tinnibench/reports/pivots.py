@@ -1,4 +1,4 @@
-"""A sweep as a grid: one setting down, another across."""
+"""Lay a sweep out as a grid, with one setting down and another across."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -10,134 +10,189 @@ from tinnibench.errors import UserError
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board
 from tinnibench.reports.board_row import BoardRow, best_first
-from tinnibench.reports.rendering import interval, render, section
+from tinnibench.reports.rendering import MACHINE_FORMS, interval, render, section
 from tinnibench.reports.selection import facets
 from tinnibench.tracking.history import dataset_params
 from tinnibench.tracking.record import DATA_KINDS, Record
 
-_DATA = ("dataset", "test_dataset", "data")
+Axes = tuple[str, str]
+"""The keys that run down and across a grid."""
 Cell = tuple[str, str]
+"""A place in a grid: its labels down and across."""
+
+_DOWN = 0
+_ACROSS = 1
 
 
 @dataclass(frozen=True)
 class Pivot:
+    """A grid of the rows of one leaderboard, or of several that differ only along the grid's axes."""
+
     title: str
-    axes: tuple[str, str]
+    axes: Axes
     metric: str
     caveats: list[str] = field(default_factory=list)
+    """The warnings on its boards as a whole."""
     cells: dict[Cell, list[BoardRow]] = field(default_factory=dict)
     """Each cell's rows, the best first."""
 
-    def labels(self, side: int) -> list[str]:
-        """Bands from slow to fast, anything else in natural order."""
-        lows = {}
-        for cell, rows in self.cells.items():
-            is_band = self.axes[side] == "band"
-            lows[cell[side]] = float(rows[0].first.params.get("band.low", 0)) if is_band else 0.0
-        return sorted(lows, key=lambda label: (lows[label], natural(label)))
+    @property
+    def down_labels(self) -> list[str]:
+        """The labels of the grid's lines, from top to bottom."""
+        return self._labels(_DOWN)
+
+    @property
+    def across_labels(self) -> list[str]:
+        """The labels of the grid's columns, from left to right."""
+        return self._labels(_ACROSS)
+
+    def _labels(self, side: int) -> list[str]:
+        """Return the labels on one side: bands from slow to fast, and anything else in natural order."""
+        runs_by_label = {cell[side]: row.first for cell, row in self.best_rows.items()}
+        labels = sorted(runs_by_label, key=natural)
+        if self.axes[side] == "band":
+            labels.sort(key=lambda label: float(runs_by_label[label].params.get("band.low", 0)))
+        return labels
+
+    @property
+    def best_rows(self) -> dict[Cell, BoardRow]:
+        """The row that each cell shows."""
+        return {cell: rows[0] for cell, rows in self.cells.items()}
 
     @property
     def warnings(self) -> list[str]:
-        shown = {"/".join(cell): rows[0] for cell, rows in self.cells.items()}
-        return self.caveats + board_notes.row_warnings(shown, "cell")
+        """The warnings on the boards as a whole, and those on the rows that the cells show."""
+        rows_by_name = {"/".join(cell): row for cell, row in self.best_rows.items()}
+        return self.caveats + board_notes.row_warnings(rows_by_name, "cell")
 
     @property
     def legend(self) -> list[str]:
-        """How to read the cells."""
+        """The sentences on how to read the cells."""
         lines = []
         if any(len(rows) > 1 for rows in self.cells.values()):
             lines.append("A cell with several rows shows the best, not corrected for having been picked.")
-        if any(len(rows[0].records) > 1 for rows in self.cells.values()):
+        if any(len(row.records) > 1 for row in self.best_rows.values()):
             lines.append("Runs that differ only in the seed are averaged.")
-        if any(rows[0].serious_alerts for rows in self.cells.values()):
+        if any(row.serious_alerts for row in self.best_rows.values()):
             lines.append("! marks a cell with a warning.")
         return lines
 
-    def shown(self) -> list[dict[str, str]]:
-        return [
-            {" / ".join(self.axes): down} | {across: self._text((down, across)) for across in self.labels(1)}
-            for down in self.labels(0)
-        ]
+    def shown_lines(self) -> list[dict[str, str]]:
+        """Return the grid as a table for people to read."""
+        corner = " / ".join(self.axes)
+        across_labels = self.across_labels
+        lines = []
+        for down in self.down_labels:
+            texts = {across: self._cell_text((down, across)) for across in across_labels}
+            lines.append({corner: down} | texts)
+        return lines
 
-    def _text(self, cell: Cell) -> str:
+    def _cell_text(self, cell: Cell) -> str:
         if cell not in self.cells:
             return ""
-        best, count = self.cells[cell][0], len(self.cells[cell])
+        rows = self.cells[cell]
+        best = rows[0]
         words = [interval(best.metrics, self.metric)]
         if best.serious_alerts:
             words.append("!")
-        if set(self.axes) & set(_DATA):
+        if _spans_datasets(self.axes):
             words.append(f"n={best.metrics['n_subjects']:.0f}")
-        if count > 1:
-            words.append(f"(best of {count})")
+        if len(rows) > 1:
+            words.append(f"(best of {len(rows)})")
         return " ".join(words)
 
-    def whole(self) -> list[dict[str, Any]]:
-        lines = []
-        for cell, rows in self.cells.items():
-            best, run = rows[0], rows[0].first
-            line: dict[str, Any] = {"board": self.title, **dict(zip(self.axes, cell, strict=True))}
-            line |= {"runs": sum(len(row.records) for row in rows), "protocol": run.protocol}
-            for name, value in best.metrics.items():
-                if name in (self.metric, f"{self.metric}_ci_low", f"{self.metric}_ci_high", "n_subjects"):
-                    line[name] = value
-            line |= {"data_kind": run.data_kind, "run": run.key, "command": run.command, "seeds": len(best.records)}
-            line["warnings"] = " ".join(dict.fromkeys(text for record in best.by_seed for text in record.warnings))
-            lines.append(line)
-        return lines
+    def whole_lines(self) -> list[dict[str, Any]]:
+        """Return the grid as a table for other programs, with a line for each cell."""
+        return [self._whole_line(cell) for cell in self.cells]
 
-
-def _place(record: Record, axis: str) -> str | None:
-    trained, _, tested = record.data.partition(" → ")
-    named = {"dataset": trained, "test_dataset": tested}.get(axis)
-    return named or facets(record).get(axis) or dataset_params(record).get(axis)
-
-
-def _title_and_key(board: Board, axes: tuple[str, str]) -> tuple[str, Hashable]:
-    """Boards are joined only along the axes themselves, and never across protocols."""
-    first = board.first
-    spans_data = bool(set(axes) & set(_DATA))
-    parts = [DATA_KINDS[first.data_kind] if spans_data else board.people]
-    if not {"cv", "cv.folds"} & set(axes):
-        parts.append(first.scheme)
-    parts.append(first.protocol)
-    if first.shuffled:
-        parts.append("shuffled labels")
-    title = " · ".join([*parts, *board.standing, *board.mark_texts(leaving_out=axes), board.metric])
-    return title, (title, None if spans_data else first.cohort, first.params["target"])
-
-
-def _by_cell(row: BoardRow, axes: tuple[str, str]) -> dict[Cell, BoardRow]:
-    """A row's seeds stay together, unless an axis tells them apart."""
-    records = defaultdict(list)
-    for record in row.records:
-        down, across = _place(record, axes[0]), _place(record, axes[1])
-        if down and across:
-            records[down, across].append(record)
-    return {cell: replace(row, records=tuple(runs)) for cell, runs in records.items()}
-
-
-def pivots(boards: Sequence[Board], axes: tuple[str, str]) -> list[Pivot]:
-    by_key: dict[Hashable, Pivot] = {}
-    for board in boards:
-        title, key = _title_and_key(board, axes)
-        placed = [pair for row in board.rows for pair in _by_cell(row, axes).items()]
-        if not placed:
-            continue
-        pivot = by_key.setdefault(key, Pivot(title, axes, board.metric))
-        caveats = [*board_notes.caveats(board), *board_notes.unlike_rows(board)]
-        pivot.caveats.extend(line for line in caveats if line not in pivot.caveats)
-        for cell, row in placed:
-            pivot.cells[cell] = best_first([*pivot.cells.get(cell, ()), row])
-    return list(by_key.values())
+    def _whole_line(self, cell: Cell) -> dict[str, Any]:
+        rows = self.cells[cell]
+        best = rows[0]
+        exported_metrics = (self.metric, f"{self.metric}_ci_low", f"{self.metric}_ci_high", "n_subjects")
+        warnings = dict.fromkeys(text for record in best.by_seed for text in record.warnings)
+        return {
+            "board": self.title,
+            **dict(zip(self.axes, cell, strict=True)),
+            "runs": sum(len(row.records) for row in rows),
+            "protocol": best.first.protocol,
+            **{name: value for name, value in best.metrics.items() if name in exported_metrics},
+            "data_kind": best.first.data_kind,
+            "run": best.first.key,
+            "command": best.first.command,
+            "seeds": len(best.records),
+            "warnings": " ".join(warnings),
+        }
 
 
 def as_text(boards: Sequence[Board], axes: Sequence[str], form: str) -> str:
-    grids = pivots(boards, (axes[0], axes[1]))
+    """Return the boards' grids in a format of `rendering`. `axes` has the keys that run down and across."""
+    grids = pivots(boards, (axes[_DOWN], axes[_ACROSS]))
     if not grids:
         raise UserError(
-            f"No run has both {axes[0]} and {axes[1]}. Pivot on keys such as band, states, model or test_dataset."
+            f"No run has both {axes[_DOWN]} and {axes[_ACROSS]}. "
+            "Pivot on keys such as band, states, model or test_dataset."
         )
-    if form in ("csv", "json"):
-        return render([line for pivot in grids for line in pivot.whole()], form)
-    return "\n\n".join(section(pivot.title, pivot.warnings + pivot.legend, pivot.shown(), form) for pivot in grids)
+    if form in MACHINE_FORMS:
+        return render([line for grid in grids for line in grid.whole_lines()], form)
+    return "\n\n".join(section(grid.title, grid.warnings + grid.legend, grid.shown_lines(), form) for grid in grids)
+
+
+def pivots(boards: Sequence[Board], axes: Axes) -> list[Pivot]:
+    """Return the grids of these boards. Runs that lack either axis are left out.
+
+    Boards share a grid only where they differ along its axes alone, and never across protocols.
+    """
+    pivots_by_key: dict[Hashable, Pivot] = {}
+    for board in boards:
+        placed_rows = [(cell, part) for row in board.rows for cell, part in _split_by_cell(row, axes).items()]
+        if not placed_rows:
+            continue
+        title = _title(board, axes)
+        cohort = None if _spans_datasets(axes) else board.first.cohort
+        key = (title, cohort, board.first.params["target"])
+        pivot = pivots_by_key.setdefault(key, Pivot(title, axes, board.metric))
+        for caveat in (*board_notes.caveats(board), *board_notes.unlike_rows(board)):
+            if caveat not in pivot.caveats:
+                pivot.caveats.append(caveat)
+        for cell, row in placed_rows:
+            pivot.cells[cell] = best_first([*pivot.cells.get(cell, ()), row])
+    return list(pivots_by_key.values())
+
+
+def _spans_datasets(axes: Axes) -> bool:
+    """Return whether an axis names datasets, so that the cells are about different subjects."""
+    return any(axis in ("dataset", "test_dataset", "data") for axis in axes)
+
+
+def _title(board: Board, axes: Axes) -> str:
+    """Return the board's title without what the axes vary, and with the metric."""
+    run = board.first
+    parts = [DATA_KINDS[run.data_kind] if _spans_datasets(axes) else board.cohort_text]
+    spans_schemes = "cv" in axes or "cv.folds" in axes
+    if not spans_schemes:
+        parts.append(run.scheme)
+    parts.append(run.protocol)
+    if run.shuffled:
+        parts.append("shuffled labels")
+    return " · ".join([*parts, *board.standing, *board.mark_texts(leaving_out=axes), board.metric])
+
+
+def _split_by_cell(row: BoardRow, axes: Axes) -> dict[Cell, BoardRow]:
+    """Return the part of a row that falls into each cell. Its seeds stay together, unless an axis tells them apart."""
+    records_by_cell = defaultdict(list)
+    for record in row.records:
+        down = _label_on_axis(record, axes[_DOWN])
+        across = _label_on_axis(record, axes[_ACROSS])
+        if down and across:
+            records_by_cell[down, across].append(record)
+    return {cell: replace(row, records=tuple(records)) for cell, records in records_by_cell.items()}
+
+
+def _label_on_axis(record: Record, axis: str) -> str | None:
+    """Return a run's value for an axis, or None if it has none. A dataset goes by its own name, and not by its choice."""
+    training_data, _, test_data = record.data.partition(" → ")
+    dataset_names = {"dataset": training_data, "test_dataset": test_data}
+    for labels in (dataset_names, facets(record), dataset_params(record)):
+        if labels.get(axis):
+            return labels[axis]
+    return None

@@ -1,4 +1,5 @@
-# What to cite. A run cites the entries whose `when` it meets: a key of its settings, with any of these values.
+# What to cite. A run cites each entry without a `when`, and each for which it has any of the values under `when`.
+# The keys there are those of its params, `breakdown` (the parts that it has) and `intervals` (delong or bootstrap).
 mne: {text: "Gramfort et al. (2013), MEG and EEG data analysis with MNE-Python. Frontiers in Neuroscience 7, 267."}
 scikit-learn: {text: "Pedregosa et al. (2011), Scikit-learn: machine learning in Python. JMLR 12, 2825-2830."}
 bootstrap: {text: "Rubin (1981), The Bayesian bootstrap. Annals of Statistics 9, 130-134."}

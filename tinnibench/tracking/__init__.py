@@ -1,1 +1,1 @@
-"""Results on disk, and their record in MLflow."""
+"""The store of results on disk, and its copy in MLflow."""

@@ -1,4 +1,4 @@
-"""A stored run's notes and audit findings in one form, for all that shows a score."""
+"""Alerts: a stored run's notes and audit findings in one form, for everything that shows a score."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,12 +7,15 @@ from typing import Any
 from tinnibench._support.severity import Severity
 from tinnibench.datasets.audit.finding import severity_of
 
-_LABELS = {"feature": "suspect feature", "identity": "check ids", "same_person": "check ids"}
+_LABEL_BY_FINDING_KIND = {"feature": "suspect feature", "identity": "check ids", "same_person": "check ids"}
+"""Any other finding is labelled with its kind."""
 _STEP_FOR_ANY_CONFOUND = "The score may come from that. `tinnibench inspect` with the same dataset gives the next step."
 
 
 @dataclass(frozen=True)
 class Alert:
+    """One note on a run, or one finding of the audit, as it is shown to readers."""
+
     kind: str
     """The kind of the note or of the finding."""
     severity: str
@@ -21,38 +24,53 @@ class Alert:
     text: str
     """What was found, and the next step. It names no subject."""
     from_audit: bool
+    """True for a finding, False for a note."""
 
     @property
     def is_serious(self) -> bool:
+        """Whether it must be shown wherever the score is."""
         return self.severity == Severity.SERIOUS
 
     @property
     def topic(self) -> str:
-        """Equal for the same finding, and for notes of several runs that differ only in their figures."""
+        """A key that is equal for the same finding, and for notes of several runs that differ only in their numbers."""
         return self.text if self.from_audit else f"{self.kind} {self.label}"
 
     @classmethod
     def of_note(cls, note: Mapping[str, Any]) -> "Alert":
+        """Return the alert for an entry of `Record.typed_notes`."""
         return cls(note["kind"], note["severity"], note["label"], note["text"], from_audit=False)
 
     @classmethod
     def of_finding(cls, finding: Mapping[str, Any]) -> "Alert":
-        """Findings of the first release have only a kind and a summary."""
+        """Return the alert for an entry of `Record.findings`.
+
+        The first release stored no severity, topic or next step, so any of them may be missing.
+        """
         kind = finding["kind"]
-        severity = finding.get("severity") or severity_of(kind, finding.get("caption", ""))
-        label = _LABELS.get(kind, kind)
+
+        severity = finding.get("severity")
+        if not severity:
+            severity = severity_of(kind, finding.get("caption", ""))
+
+        label = _LABEL_BY_FINDING_KIND.get(kind, kind)
         if finding.get("topic"):
             label = f"{label}: {finding['topic']}"
-        next_step = finding.get("next_step") or (_STEP_FOR_ANY_CONFOUND if kind == "confound" else "")
-        return cls(kind, severity, label, f"{finding['summary']} {next_step}".strip(), from_audit=True)
+
+        next_step = finding.get("next_step")
+        if not next_step:
+            next_step = _STEP_FOR_ANY_CONFOUND if kind == "confound" else ""
+
+        text = f"{finding['summary']} {next_step}".strip()
+        return cls(kind, severity, label, text, from_audit=True)
 
 
 def labels_of(alerts: Iterable[Alert]) -> list[str]:
-    """Each label once."""
+    """Return the alerts' labels in their order, without repeats."""
     return list(dict.fromkeys(alert.label for alert in alerts))
 
 
 def caption_of(alerts: Iterable[Alert]) -> str:
-    """The labels as one sentence, for where there is no room for more; empty without any."""
+    """Return the labels as one short sentence, for where there is no room for more. It is empty without alerts."""
     labels = labels_of(alerts)
     return f"Warnings: {'; '.join(labels)}." if labels else ""

@@ -1,4 +1,4 @@
-"""The stored outcomes of `tinnibench leaderboard --test`."""
+"""Store and read the outcomes of `tinnibench leaderboard --test`."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -8,11 +8,16 @@ from tinnibench.errors import tell
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 
+_SCORE_DECIMALS = 9
+
 
 @dataclass(frozen=True)
 class BoardTest:
+    """The outcome of a max-statistic permutation test of all rows of one leaderboard."""
+
     metric: str
     permutations: int
+    """How often the labels were shuffled."""
     p_values: dict[str, float]
     """Each row's max-statistic p, under its `row_name`."""
     created: str
@@ -20,16 +25,19 @@ class BoardTest:
 
 
 def row_name(records: Iterable[Record], metric: str) -> str:
-    """Names a row by its runs and their scores, so that a p is never shown beside a score that was not tested."""
-    return digest(sorted((record.identity, round(record.metrics[metric], 9)) for record in records))
+    """Return a digest of a row's runs and their scores, so that a p is never shown beside a score that was not tested."""
+    scores = [(record.identity, round(record.metrics[metric], _SCORE_DECIMALS)) for record in records]
+    return digest(sorted(scores))
 
 
 def save_board_test(store: Store, cohort: str, test: BoardTest) -> None:
+    """Store a test under its board's `Record.cohort`. It replaces one with the same metric, shuffles and rows."""
     name = digest(test.metric, test.permutations, sorted(test.p_values))
     write_json(store.root / "board_tests" / cohort / f"{name}.json", asdict(test))
 
 
 def stored_board_tests(store: Store) -> list[BoardTest]:
+    """Return the stored tests of all boards. A file that can't be read is skipped with a warning."""
     tests = []
     for path in sorted(store.root.glob("board_tests/[!.]*/[!.]*.json")):
         try:

@@ -17,64 +17,97 @@ if TYPE_CHECKING:
     from mlflow.entities import Experiment
 
 EXPERIMENT = "tinnibench"
+"""The MLflow experiment of all runs. The names of our other experiments start with it."""
 NO_TELEMETRY = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
+_DATABASE_TIMEOUT_SECONDS = 60
 
 
 def team_uri() -> str | None:
-    return os.environ.get("MLFLOW_TRACKING_URI") or None
+    """Return the address in MLFLOW_TRACKING_URI, or None if the store's own database is to be used."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI")
+    return uri if uri else None
 
 
 def database_uri(database: Path) -> str:
+    """Return the address by which MLflow opens an SQLite file."""
     return f"sqlite:///{quote(database.as_posix(), safe='/: ')}"
 
 
 def store_lock(root: Path) -> FileLock:
+    """Return the lock that lets one process at a time write to MLflow for the store in `root`."""
     root.mkdir(parents=True, exist_ok=True)
     return FileLock(root / "mlflow.lock")
 
 
 def connect(root: Path, experiment: str = EXPERIMENT) -> "tuple[MlflowClient, Experiment]":
-    """Creates what is missing, one process at a time: MLflow's own set-up crashes when raced."""
-    os.environ.update(NO_TELEMETRY)
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    """Return a client and the named experiment for the store in `root`, and create whatever is missing.
+
+    Only one process does so at a time, because MLflow's own set-up crashes when two race.
+    """
+    _configure_environment()
     from mlflow import MlflowClient
 
     for name in ("mlflow", "alembic"):
         logging.getLogger(name).setLevel(logging.ERROR)
     with store_lock(root):
-        database, artifacts = root / "mlflow.db", (root / "artifacts").as_uri()
-        if not team_uri():
-            if not database.exists():
-                _create(database, artifacts)
-            _follow_move(database, artifacts)
-        client = MlflowClient(team_uri() or database_uri(database))
-        found = client.get_experiment_by_name(experiment)
-        if found is None:
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            found = client.get_experiment(client.create_experiment(experiment, None if team_uri() else artifacts, tags))
-        if found.lifecycle_stage != "active":
-            client.restore_experiment(found.experiment_id)
-    return client, found
+        tracking_uri = team_uri()
+        artifacts_uri = None  # a team's server has its own place for artifacts
+        if tracking_uri is None:
+            artifacts_uri = (root / "artifacts").as_uri()
+            tracking_uri = _prepare_database(root / "mlflow.db", artifacts_uri)
+        client = MlflowClient(tracking_uri)
+        return client, _open_experiment(client, experiment, artifacts_uri)
 
 
-def _create(database: Path, artifacts: str) -> None:
-    """Under another name first, since a database killed in its migrations can't be opened again."""
+def _configure_environment() -> None:
+    """Turn off MLflow's telemetry, and make it quiet and quick to give up. Call this before MLflow is imported."""
+    os.environ.update(NO_TELEMETRY)
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+
+
+def _open_experiment(client: "MlflowClient", name: str, artifacts_uri: str | None) -> "Experiment":
+    """Return the experiment of this name. Create it if it is missing, and restore it if it was deleted."""
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        experiment_id = client.create_experiment(name, artifacts_uri, tags)
+        experiment = client.get_experiment(experiment_id)
+    if experiment.lifecycle_stage != "active":
+        client.restore_experiment(experiment.experiment_id)
+    return experiment
+
+
+def _prepare_database(database: Path, artifacts_uri: str) -> str:
+    """Make the store's own database ready for use, and return its address."""
+    if not database.exists():
+        _create_database(database, artifacts_uri)
+    _relocate_artifacts(database, artifacts_uri)
+    return database_uri(database)
+
+
+def _create_database(database: Path, artifacts_uri: str) -> None:
+    """Create the database under another name first, since one that was killed in its migrations can't be opened again."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with atomically(database) as scratch:
-        SqlAlchemyStore(database_uri(scratch), artifacts).engine.dispose()
+        SqlAlchemyStore(database_uri(scratch), artifacts_uri).engine.dispose()
 
 
-def _follow_move(database: Path, artifacts: str) -> None:
-    """MLflow keeps absolute addresses of artifacts; point them here again after the store has moved."""
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+def _relocate_artifacts(database: Path, artifacts_uri: str) -> None:
+    """Point the addresses of artifacts to `artifacts_uri`. MLflow keeps absolute ones, which break when a store is moved."""
+    with closing(sqlite3.connect(database, timeout=_DATABASE_TIMEOUT_SECONDS)) as connection, connection:
         query = "SELECT artifact_location FROM experiments WHERE name LIKE ?"
-        for (old,) in connection.execute(query, (f"{EXPERIMENT}%",)).fetchall():
-            if old != artifacts and old.startswith("file:"):
-                for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-                    connection.execute(
-                        f"UPDATE {table} SET {column} = ? || substr({column}, ?) WHERE substr({column}, 1, ?) = ?",
-                        (artifacts, len(old) + 1, len(old), old),
-                    )
+        for (old_uri,) in connection.execute(query, (f"{EXPERIMENT}%",)).fetchall():
+            if old_uri != artifacts_uri and old_uri.startswith("file:"):
+                _replace_prefix(connection, "experiments", "artifact_location", old_uri, artifacts_uri)
+                _replace_prefix(connection, "runs", "artifact_uri", old_uri, artifacts_uri)
+
+
+def _replace_prefix(connection: sqlite3.Connection, table: str, column: str, old: str, new: str) -> None:
+    """Replace `old` by `new` at the start of each of the column's values that starts with it."""
+    connection.execute(
+        f"UPDATE {table} SET {column} = ? || substr({column}, ?) WHERE substr({column}, 1, ?) = ?",
+        (new, len(old) + 1, len(old), old),
+    )

@@ -1,155 +1,67 @@
 """Copy finished results into MLflow, each once. A failure here loses nothing: the next command catches up."""
 
-import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from tinnibench._support.files import digest, members, write_text
 from tinnibench._support.notes import NoteKind
 from tinnibench.errors import UserError
-from tinnibench.tracking import tuned
-from tinnibench.tracking.alerts import Alert, labels_of
-from tinnibench.tracking.history import is_superseded, result_of, with_history
+from tinnibench.tracking import mlflow_fields
+from tinnibench.tracking.history import result_id, with_history
+from tinnibench.tracking.mlflow_fields import alert_tags
 from tinnibench.tracking.mlflow_store import EXPERIMENT, connect, store_lock, team_uri
-from tinnibench.tracking.record import COMPUTED_ELSEWHERE, DATA_KINDS, Record
+from tinnibench.tracking.record import SHORT_DIGEST_LENGTH, Record
 from tinnibench.tracking.store import Store
 
-_LONGEST_KEY, _LONGEST_VALUE, _LONGEST_TAG = 250, 500, 5000
+if TYPE_CHECKING:
+    from mlflow.entities import Metric, Run
+
+__all__ = ["Recorder", "alert_tags"]
+
+Series = Mapping[str, Sequence[float]]
+"""For each metric, its value at each step."""
+
+_FAILURE_PREFIX = "failed-"
 
 
-def _key(text: str) -> str:
-    return re.sub(r"[^\w\-. ]", "_", text)[:_LONGEST_KEY]
+class _Receipt(NamedTuple):
+    """What the store keeps of a key that was logged to the end."""
 
-
-def _value(text: str, longest: int = _LONGEST_VALUE) -> str:
-    """A long value is cut, with a digest that keeps two such apart; `config.yaml` has it whole."""
-    return text if len(text) <= longest else f"{text[: longest - 12]}...{digest(text)[:8]}"
-
-
-def _description(record: Record) -> str:
-    lines = [
-        f"**{record.protocol}**; {DATA_KINDS[record.data_kind]}.",
-        *([COMPUTED_ELSEWHERE] if record.on_table else []),
-        *record.protocol_reasons,
-        *record.data_notes,
-        *record.notes,
-    ]
-    return "\n\n".join([*lines, *(finding["message"] for finding in record.findings), f"`{record.command}`"])
-
-
-def alert_tags(alerts: Sequence[Alert]) -> dict[str, str]:
-    """The warnings in full, and in a few words each. Both are empty without any."""
-    texts = dict.fromkeys(alert.text for alert in alerts)
-    return {"warnings": " ".join(texts), "serious_warnings": "; ".join(labels_of(alerts))}
-
-
-def _warning_tags(record: Record) -> dict[str, str]:
-    """The tags that a later run, or a later version, can change."""
-    tags = alert_tags(record.serious_alerts) | {"superseded": json.dumps(is_superseded(record))}
-    if record.chosen:
-        tags["tuning"] = " ".join(tuned.sentences(record))
-    return tags
-
-
-def _tuning_params(record: Record) -> dict[str, str]:
-    spaces = {f"search.{name}": space for name, space in tuned.search_space(record).items()}
-    return spaces | {f"chosen.{name}": tuned.summary_of(values) for name, values in tuned.chosen_values(record).items()}
-
-
-def _tuning_series(record: Record) -> dict[str, list[float]]:
-    """Each chosen number, with one step for each fold."""
-    chosen = tuned.chosen_values(record)
-    return {f"chosen.{name}": values for name, values in chosen.items() if all(map(tuned.is_number, values))}
+    run_id: str
+    """The id of its MLflow run."""
+    files_digest: str
+    """A digest of the names of the files that were logged with it."""
 
 
 class Recorder:
+    """Keeps one MLflow experiment in step with a store.
+
+    What has been logged is noted in small files under the store's `recorded/` folder, so that MLflow need not be
+    asked: for each key a receipt, and under `warnings/` a digest of the warnings that its run was last given.
+    """
+
     def __init__(self, store: Store, experiment: str = EXPERIMENT) -> None:
         self.store = store
-        self.client, found = connect(store.root, experiment)
-        self.experiment = found.experiment_id
-        # A new database has another time of creation, and so starts with no marks.
-        self.marks = store.root / "recorded" / digest(team_uri(), found.experiment_id, found.creation_time)
+        self.client, opened = connect(store.root, experiment)
+        self.experiment = opened.experiment_id
+        # A new database has another time of creation, and so starts with no receipts.
+        self._receipts = store.root / "recorded" / digest(team_uri(), opened.experiment_id, opened.creation_time)
 
     def sync(self, keys: Iterable[str] | None = None) -> int:
-        """Record these results, or else all results and failures; return how many were new."""
-        new = sum(self._sync(key) for key in (self.store.keys() if keys is None else keys))
-        if keys is None:
-            for name, failure in self.store.failures():
-                tags = {
-                    "error": failure["error"],
-                    "mlflow.note.content": f"{failure['error']}\n\n`{failure['command']}`",
-                }
-                self.log(f"failed-{name}", f"FAILED {name[:6]}", failure["params"], tags, status="FAILED")
-            failing = {f"failed-{name}" for name, _ in self.store.failures()}
-            for mark in (mark for mark in self.marks.glob("failed-*") if mark.name not in failing):
-                with store_lock(self.store.root):
-                    self._withdraw(mark.name)
-                    mark.unlink(missing_ok=True)
-            self._update_warnings()
-        return new
+        """Log the results with these keys, and return how many were new to MLflow or had new files.
 
-    def _update_warnings(self) -> None:
-        """Bring the warnings of logged runs up to date, as when a later run supersedes one."""
-        records, keys = [], self.store.keys()
-        for key in keys:
-            with suppress(UserError):  # tables name a damaged result; it must not keep the others from MLflow
-                records.append(self.store.read(key))
-        history = {result_of(record): record for record in with_history(records, self.store.repeated())}
-        for record in records:
-            noted = record.with_notes_of(history[result_of(record)])
-            told = self.marks / "warnings" / record.key
-            current = digest(_warning_tags(noted))
-            if (self.marks / record.key).exists() and not (told.exists() and told.read_text() == current):
-                self._tell_warnings(noted, with_scores=not told.exists() and noted.has_note(NoteKind.RESCORED))
-                write_text(told, current)
-
-    def _tell_warnings(self, record: Record, with_scores: bool) -> None:
-        """A run that was deleted in MLflow is left alone."""
-        from mlflow.entities import Metric, RunTag
-
-        tags = [RunTag(name, _value(text, _LONGEST_TAG)) for name, text in _warning_tags(record).items()]
-        now = int(1000 * datetime.now().timestamp())
-        scores = [Metric(_key(name), score, now, 0) for name, score in record.metrics.items()] if with_scores else []
-        with store_lock(self.store.root):
-            for run in self.client.search_runs([self.experiment], f"tags.result_key = '{record.key}'"):
-                self.client.log_batch(run.info.run_id, scores, tags=tags)
-
-    def _sync(self, key: str) -> bool:
-        folder = self.store.folder(key)
-        if self._is_current(key, folder):
-            return False
-        record = self.store.read(key)
-        tags = {
-            "protocol": record.protocol,
-            "data": record.data_kind,
-            "sweep": record.sweep or "single runs",
-            "format_version": str(record.format_version),
-            "code_fingerprint": record.code_fingerprint,
-            "data_fingerprint": record.data_fingerprint,
-            "mlflow.source.name": "tinnibench",
-            "mlflow.note.content": _description(record),
-            **_warning_tags(record),
-        }
-        series = {name: [value] for name, value in record.metrics.items()} | record.curves | _tuning_series(record)
-        started = datetime.fromisoformat(record.created).timestamp()
-        is_first_time = not (self.marks / key).exists()
-        is_new = self.log(key, record.name, record.params | _tuning_params(record), tags, series, folder, started)
-        if is_first_time:
-            write_text(self.marks / "warnings" / key, digest(_warning_tags(record)))
-        return is_new
-
-    def _is_current(self, key: str, folder: Path | None) -> bool:
-        mark = self.marks / key
-        return mark.exists() and mark.read_text().partition(" ")[2] == _contents(folder)
-
-    def _withdraw(self, key: str) -> None:
-        for run in self.client.search_runs([self.experiment], f"tags.result_key = '{key}'"):
-            if run.info.status == "RUNNING":
-                self.client.set_terminated(run.info.run_id, "KILLED")
-            self.client.delete_run(run.info.run_id)
+        Without keys, log all results and failures, and bring the warnings of all runs up to date.
+        """
+        if keys is not None:
+            return self._log_results(keys)
+        n_logged = self._log_results(self.store.keys())
+        self._log_failures()
+        self._withdraw_cleared_failures()
+        self._update_warnings()
+        return n_logged
 
     def log(
         self,
@@ -157,47 +69,201 @@ class Recorder:
         name: str,
         params: Mapping[str, str],
         tags: Mapping[str, str],
-        series: Mapping[str, Sequence[float]] | None = None,
+        series: Series | None = None,
         folder: Path | None = None,
         started: float | None = None,
         status: str = "FINISHED",
     ) -> bool:
-        """One MLflow run for this key. A run left half-logged by a killed process is completed."""
-        from mlflow.entities import Metric, Param
+        """Make sure that MLflow has one run for this key, and return whether anything had to be logged.
 
+        A run that a killed process left half-logged is completed. Of a run that was logged to the end, only the files
+        are logged again, and only if their names have changed.
+
+        Parameters
+        ----------
+        key
+            What identifies the run in the store. It becomes the tag `result_key`.
+        name, params, tags, series
+            What MLflow shows of the run. The metrics whose names end in `_seconds` add up to its duration.
+        folder
+            Its files become the run's artifacts.
+        started
+            When the run started, in seconds since 1970; by default now.
+        status
+            The MLflow status that the run ends with.
+        """
         with store_lock(self.store.root):
-            if self._is_current(key, folder):
+            if self._is_up_to_date(key, folder):
                 return False
-            contents, now = _contents(folder), int(1000 * (started or datetime.now().timestamp()))
-            mark = self.marks / key
-            earlier = [mark.read_text().partition(" ")[0]] if mark.exists() else []
-            earlier = earlier or [
-                r.info.run_id for r in self.client.search_runs([self.experiment], f"tags.result_key = '{key}'")
-            ]
-            all_tags = {_key(k): _value(v, _LONGEST_TAG) for k, v in tags.items()} | {"result_key": key}
-            run = (
-                earlier[0]
-                if earlier
-                else self.client.create_run(self.experiment, now, all_tags, _value(name, 240)).info.run_id
-            )
-            if not mark.exists():
-                self.client.set_terminated(run, "KILLED")  # what it stays if this process dies now
-                metrics = [
-                    Metric(_key(k), v, now, step)
-                    for k, values in (series or {}).items()
-                    for step, v in enumerate(values)
-                ]
-                own = [Param(k, _value(v)) for k, v in {_key(k): v for k, v in params.items()}.items()]
-                self.client.log_batch(run, metrics, own)
-            if folder and (not mark.exists() or self.client.get_run(run).info.lifecycle_stage == "active"):
-                self.client.log_artifacts(run, str(folder))
-            if not mark.exists():
-                seconds = sum(values[0] for k, values in (series or {}).items() if k.endswith("_seconds"))
-                self.client.set_terminated(run, status, now + int(1000 * seconds))
-            write_text(mark, f"{run} {contents}")
+            files_digest = _files_digest(folder)
+            receipt = self._read_receipt(key)
+            if receipt is None:
+                start_ms = _milliseconds(started if started else datetime.now().timestamp())
+                run_id = self._find_or_create_run(key, name, tags, start_ms)
+                self._fill_run(run_id, params, series if series else {}, folder, start_ms, status)
+            else:
+                run_id = receipt.run_id
+                self._log_files_again(run_id, folder)
+            self._write_receipt(key, _Receipt(run_id, files_digest))
         return True
 
+    def _find_or_create_run(self, key: str, name: str, tags: Mapping[str, str], start_ms: int) -> str:
+        """Return the id of the MLflow run for this key."""
+        if runs := self._runs_of(key):
+            return str(runs[0].info.run_id)
+        all_tags = mlflow_fields.valid_tags(tags) | {"result_key": key}
+        run = self.client.create_run(self.experiment, start_ms, all_tags, mlflow_fields.valid_run_name(name))
+        return str(run.info.run_id)
 
-def _contents(folder: Path | None) -> str:
-    """Changes when files such as figures are added to a result."""
-    return digest([path.relative_to(folder).as_posix() for path in members(folder)] if folder else [])
+    def _fill_run(
+        self, run_id: str, params: Mapping[str, str], series: Series, folder: Path | None, start_ms: int, status: str
+    ) -> None:
+        """Log a run's metrics, params and files, and end it."""
+        from mlflow.entities import Param
+
+        self.client.set_terminated(run_id, "KILLED")  # what it stays if this process dies now
+        mlflow_params = [Param(name, value) for name, value in mlflow_fields.valid_params(params).items()]
+        self.client.log_batch(run_id, _mlflow_metrics(series, start_ms), mlflow_params)
+        if folder:
+            self.client.log_artifacts(run_id, str(folder))
+        seconds = sum(values[0] for name, values in series.items() if name.endswith("_seconds"))
+        self.client.set_terminated(run_id, status, start_ms + _milliseconds(seconds))
+
+    def _log_files_again(self, run_id: str, folder: Path | None) -> None:
+        """Log a finished run's files, unless the run was deleted in MLflow."""
+        if folder and self.client.get_run(run_id).info.lifecycle_stage == "active":
+            self.client.log_artifacts(run_id, str(folder))
+
+    def _runs_of(self, key: str) -> "list[Run]":
+        """Return the MLflow runs for this key, without those that were deleted."""
+        return self.client.search_runs([self.experiment], f"tags.result_key = '{key}'")
+
+    def _log_results(self, keys: Iterable[str]) -> int:
+        return sum(self._log_result(key) for key in keys)
+
+    def _log_result(self, key: str) -> bool:
+        """Log a stored result, and return whether anything had to be logged."""
+        folder = self.store.folder(key)
+        if self._is_up_to_date(key, folder):
+            return False
+        record = self.store.read(key)
+        is_first_time = not self._has_receipt(key)
+        was_logged = self.log(
+            key,
+            record.name,
+            params=mlflow_fields.params_of(record),
+            tags=mlflow_fields.tags_of(record),
+            series=mlflow_fields.series_of(record),
+            folder=folder,
+            started=datetime.fromisoformat(record.created).timestamp(),
+        )
+        if is_first_time:
+            write_text(self._warnings_path(key), _warnings_digest(record))
+        return was_logged
+
+    def _log_failures(self) -> None:
+        for name, failure in self.store.failures():
+            description = f"{failure['error']}\n\n`{failure['command']}`"
+            tags = {"error": failure["error"], mlflow_fields.DESCRIPTION_TAG: description}
+            run_name = f"FAILED {name[:SHORT_DIGEST_LENGTH]}"
+            self.log(_FAILURE_PREFIX + name, run_name, failure["params"], tags, status="FAILED")
+
+    def _withdraw_cleared_failures(self) -> None:
+        """Delete the MLflow runs of failures that the store no longer has, as after the run has succeeded."""
+        failing_keys = {_FAILURE_PREFIX + name for name, _ in self.store.failures()}
+        for receipt_path in self._receipts.glob(f"{_FAILURE_PREFIX}*"):
+            if receipt_path.name not in failing_keys:
+                with store_lock(self.store.root):
+                    self._delete_runs(receipt_path.name)
+                    receipt_path.unlink(missing_ok=True)
+
+    def _delete_runs(self, key: str) -> None:
+        for run in self._runs_of(key):
+            if run.info.status == "RUNNING":
+                self.client.set_terminated(run.info.run_id, "KILLED")
+            self.client.delete_run(run.info.run_id)
+
+    def _update_warnings(self) -> None:
+        """Bring the warnings of logged runs up to date, as when a later run supersedes one."""
+        records = _readable_records(self.store)
+        history = {result_id(record): record for record in with_history(records, self.store.repeated())}
+        for record in records:
+            if self._has_receipt(record.key):
+                self._update_warnings_of(record.with_notes_of(history[result_id(record)]))
+
+    def _update_warnings_of(self, record: Record) -> None:
+        path = self._warnings_path(record.key)
+        logged_digest = path.read_text() if path.exists() else None
+        current_digest = _warnings_digest(record)
+        if logged_digest == current_digest:
+            return
+        # A run that an earlier version logged has no digest, and still has the scores from before any rescoring.
+        has_earlier_scores = logged_digest is None and record.has_note(NoteKind.RESCORED)
+        self._log_warnings(record, with_scores=has_earlier_scores)
+        write_text(path, current_digest)
+
+    def _log_warnings(self, record: Record, with_scores: bool) -> None:
+        """Give the record's MLflow run its present warnings. A run that was deleted in MLflow is left alone."""
+        from mlflow.entities import RunTag
+
+        warning_tags = mlflow_fields.valid_tags(mlflow_fields.warning_tags(record))
+        tags = [RunTag(name, text) for name, text in warning_tags.items()]
+        scores = {name: [score] for name, score in record.metrics.items()} if with_scores else {}
+        metrics = _mlflow_metrics(scores, _milliseconds(datetime.now().timestamp()))
+        with store_lock(self.store.root):
+            for run in self._runs_of(record.key):
+                self.client.log_batch(run.info.run_id, metrics, tags=tags)
+
+    def _is_up_to_date(self, key: str, folder: Path | None) -> bool:
+        """Return whether the key was logged to the end, and with the files that its folder has now."""
+        receipt = self._read_receipt(key)
+        return receipt is not None and receipt.files_digest == _files_digest(folder)
+
+    def _has_receipt(self, key: str) -> bool:
+        return (self._receipts / key).exists()
+
+    def _read_receipt(self, key: str) -> _Receipt | None:
+        if not self._has_receipt(key):
+            return None
+        run_id, _, files_digest = (self._receipts / key).read_text().partition(" ")
+        return _Receipt(run_id, files_digest)
+
+    def _write_receipt(self, key: str, receipt: _Receipt) -> None:
+        write_text(self._receipts / key, f"{receipt.run_id} {receipt.files_digest}")
+
+    def _warnings_path(self, key: str) -> Path:
+        return self._receipts / "warnings" / key
+
+
+def _readable_records(store: Store) -> list[Record]:
+    """Return the store's records without the damaged ones. Tables name those; they must not keep the others from MLflow."""
+    records = []
+    keys = store.keys()
+    for key in keys:
+        with suppress(UserError):
+            records.append(store.read(key))
+    return records
+
+
+def _mlflow_metrics(series: Series, timestamp_ms: int) -> "list[Metric]":
+    from mlflow.entities import Metric
+
+    metrics = []
+    for name, values in series.items():
+        for step, value in enumerate(values):
+            metrics.append(Metric(mlflow_fields.valid_key(name), value, timestamp_ms, step))
+    return metrics
+
+
+def _milliseconds(seconds: float) -> int:
+    return int(1000 * seconds)
+
+
+def _warnings_digest(record: Record) -> str:
+    return digest(mlflow_fields.warning_tags(record))
+
+
+def _files_digest(folder: Path | None) -> str:
+    """Return a digest of the names of a folder's files. It changes when files such as figures are added to a result."""
+    names = [path.relative_to(folder).as_posix() for path in members(folder)] if folder else []
+    return digest(names)

@@ -1,1 +1,1 @@
-"""Figures of runs and of group comparisons."""
+"""The figures of a run, drawn from its stored result."""

@@ -1,4 +1,4 @@
-"""Forest plots: the AUROC of each dataset, or of each pair of classes."""
+"""Forest plots of the AUROC of each dataset, or of each pair of classes."""
 
 from collections.abc import Mapping, Sequence
 from textwrap import fill
@@ -11,53 +11,67 @@ from tinnibench.reports.breakdown import summarises_two_datasets
 from tinnibench.tracking.record import Record
 
 
-class _Line(NamedTuple):
+class _ForestLine(NamedTuple):
+    """One line of a forest plot."""
+
     name: str
     result: Mapping[str, Any]
     """Its `value`, `low` and `high`, and its `metric` if that is not the AUROC."""
     is_summary: bool = False
 
+    @property
+    def is_auroc(self) -> bool:
+        """False for a dataset with only one class, which has another metric. That is written out but not drawn."""
+        return bool(self.result.get("metric", "auroc") == "auroc")
+
+    @property
+    def text(self) -> str:
+        """The value and its interval, as they stand on the right of the plot."""
+        numbers = f"{self.result['value']:.2f} [{self.result['low']:.2f}, {self.result['high']:.2f}]"
+        return numbers if self.is_auroc else f"no AUROC; {self.result['metric']}\n{numbers}"
+
 
 def datasets_figure(record: Record) -> Figure:
+    """Draw the AUROC of each dataset, and their random-effects summary if there is one."""
     lines = []
     for entry in record.breakdown["datasets"]:
-        sizes = " + ".join(map(str, entry["subjects"].values()))
-        lines.append(_Line(f"{entry['dataset']} ({sizes})", entry))
+        class_sizes = " + ".join(map(str, entry["subjects"].values()))
+        lines.append(_ForestLine(f"{entry['dataset']} ({class_sizes})", entry))
     title = f"People in brackets: {' + '.join(record.classes)}"
     if summary := record.breakdown.get("random_effects"):
-        lines.append(_Line(f"Random effects (I² = {summary['i_squared']:.0%})", summary, is_summary=True))
+        lines.append(_ForestLine(f"Random effects (I² = {summary['i_squared']:.0%})", summary, is_summary=True))
         if summarises_two_datasets(record):
             title += "\nThe summary's interval is wide because there are only two datasets"
-    return _forest(lines, title)
+    return _forest_plot(lines, title)
 
 
 def pairs_figure(record: Record) -> Figure:
-    return _forest(
-        [_Line(" vs ".join(entry["classes"]), entry) for entry in record.breakdown["pairs"]], "Pairs of classes"
-    )
+    """Draw the AUROC of each pair of classes."""
+    lines = [_ForestLine(" vs ".join(entry["classes"]), entry) for entry in record.breakdown["pairs"]]
+    return _forest_plot(lines, "Pairs of classes")
 
 
-def _forest(lines: Sequence[_Line], title: str) -> Figure:
+def _forest_plot(lines: Sequence[_ForestLine], title: str) -> Figure:
     figure, [[axes]] = panels(size=(6.4, 1.2 + 0.38 * len(lines)))
-    texts = []
-    for place, line in enumerate(lines):
-        value, low, high = (line.result[name] for name in ("value", "low", "high"))
-        metric = line.result.get("metric", "auroc")
-        text = f"{value:.2f} [{low:.2f}, {high:.2f}]"
-        if metric != "auroc":
-            texts.append(f"no AUROC; {metric}\n{text}")
-            continue
-        texts.append(text)
-        shade = colour(1 if line.is_summary else 0)
-        axes.hlines(place, low, high, shade)
-        axes.plot(value, place, "D" if line.is_summary else "s", color=shade, clip_on=False)
+    for position, line in enumerate(lines):
+        if line.is_auroc:
+            _draw_estimate(axes, position, line)
     axes.axvline(0.5, linestyle=":", color=GREY)
-    axes.set_yticks(range(len(lines)), [fill(line.name, 30) for line in lines])
-    axes.set(
-        xlabel="AUROC with its 95% interval; chance is 0.5", xlim=(0, 1), ylim=(len(lines) - 0.5, -0.5), title=title
-    )
-    right = axes.secondary_yaxis("right")
-    right.set_yticks(range(len(lines)), texts)
-    right.tick_params(length=0)
-    right.spines[:].set_visible(False)
+    positions = range(len(lines))
+    axes.set_yticks(positions, [fill(line.name, width=30) for line in lines])
+    top_down = (len(lines) - 0.5, -0.5)
+    axes.set(xlabel="AUROC with its 95% interval; chance is 0.5", xlim=(0, 1), ylim=top_down, title=title)
+
+    right_axis = axes.secondary_yaxis("right")
+    right_axis.set_yticks(positions, [line.text for line in lines])
+    right_axis.tick_params(length=0)
+    right_axis.spines[:].set_visible(False)
     return figure
+
+
+def _draw_estimate(axes: Any, position: int, line: _ForestLine) -> None:
+    """Draw an interval with a square at its value, or with a diamond for a summary."""
+    line_colour = colour(1) if line.is_summary else colour(0)
+    marker = "D" if line.is_summary else "s"
+    axes.hlines(position, line.result["low"], line.result["high"], line_colour)
+    axes.plot(line.result["value"], position, marker, color=line_colour, clip_on=False)

@@ -15,19 +15,23 @@ from tinnibench.errors import UserError, tell
 from tinnibench.reports import board_notes, board_tables, breakdown, claims, controls, methods_paragraph
 from tinnibench.reports.board import Board
 from tinnibench.reports.figures.stored import CAPTION_FILE, has_current_figures
-from tinnibench.reports.pivots import Pivot, pivots
+from tinnibench.reports.pivots import Axes, Pivot, pivots
 from tinnibench.reports.rendering import interval
 from tinnibench.reports.site.privacy import public
 from tinnibench.statistics.metrics import METRICS
-from tinnibench.tracking.record import Record
+from tinnibench.tracking.record import Record, short_key
 from tinnibench.tracking.store import Store
 from tinnibench.version import __version__
 
 _HERE = Path(__file__).parent
-_MARK = ".tinnibench-site"
-_MOST_DRAWN = 60
-_GRIDS = (("band", "states"), ("features", "model"), ("features", "band"), ("band", "model"))
-_FIGURES = {
+_SITE_ENTRIES = ("index.html", "claims.html", "audit.html", "runs", "static")
+"""The files and folders that a site consists of."""
+_MARKER_FILE = ".tinnibench-site"
+"""Shows that the site in a folder is ours, and may be replaced."""
+_MOST_RUNS_DRAWN = 60
+_HEAT_MAP_AXES = (("band", "states"), ("features", "model"), ("features", "band"), ("band", "model"))
+_MOST_HEAT_MAPS = 2
+_FIGURE_DESCRIPTIONS = {
     "roc": "ROC curve",
     "precision_recall": "Precision against recall",
     "confusion": "Confusion matrix",
@@ -37,112 +41,174 @@ _FIGURES = {
     "permutation": "The score among those of shuffled labels",
     "leakage_gap": "The leakage gap",
 }
+"""In the order in which a run's page shows them. The microstate maps follow."""
 
 
 @dataclass(frozen=True)
 class Site:
+    """What a site shows besides its leaderboards. Every template can use these fields."""
+
     title: str
     metric: str
+    """The metric that ranks the leaderboards."""
     private: bool
     """Whether subjects' ids, their scores and local paths are shown."""
     papers: Sequence[dict[str, Any]]
+    """The reviewed papers, as `tinnibench claims --format json` prints them."""
     rules: Mapping[str, str]
-    """Of the papers' verdicts."""
+    """For each verdict on a claim, the rule by which it is given."""
 
 
-def _heat_maps(boards: Sequence[Board], axes: Sequence[tuple[str, str]]) -> list[Pivot]:
-    found = [pivot for pair in axes for pivot in pivots(boards, pair)]
-    return [pivot for pivot in found if len(pivot.labels(0)) > 1 and len(pivot.labels(1)) > 1][:2]
+def build(site: Site, boards: Sequence[Board], store: Store, out: Path) -> None:
+    """Write the site into `out`. It replaces an earlier site's files, so that no old page lingers, and leaves all others."""
+    _refuse_foreign_files(out)
+    if not site.private:
+        boards = [board.with_shown_runs_converted(public) for board in boards]
+    with tempfile.TemporaryDirectory() as scratch:
+        _SiteWriter(site, boards, store, Path(scratch)).write()
+        _copy_site(Path(scratch), out)
 
 
-def _figures(record: Record, store: Store, folder: Path, drawing: bool, private: bool) -> dict[str, str]:
-    """File names, with their descriptions."""
-    result = store.folder(record.key)
-    if has_current_figures(record, store):
-        shutil.copytree(result / "figures", folder, ignore=shutil.ignore_patterns(CAPTION_FILE))
-    elif drawing:
-        from tinnibench.reports.figures.run import draw
-
-        draw(record, result, folder)
-    if not private:
-        (folder / "scores.png").unlink(missing_ok=True)
-    paths = sorted(folder.glob("*.png"), key=lambda path: ([*_FIGURES, path.stem].index(path.stem), path.stem))
-    return {path.name: _FIGURES.get(path.stem, f"Microstate maps, {path.stem.removeprefix('maps_')}") for path in paths}
+def _refuse_foreign_files(out: Path) -> None:
+    would_replace_files = any((out / name).exists() for name in _SITE_ENTRIES)
+    is_our_site = (out / _MARKER_FILE).exists()
+    if out.is_file() or (would_replace_files and not is_our_site):
+        raise UserError(
+            f"{out} holds files that the site would replace, and that are not its own. Choose another --out."
+        )
 
 
-def _audit(records: Sequence[Record]) -> dict[str, list[tuple[str, str]]]:
-    """The kind and message of each distinct finding, under the caption of its data."""
+def _copy_site(source: Path, out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    (out / _MARKER_FILE).touch()
+    (out / ".nojekyll").touch()  # tells GitHub Pages to serve the files as they are
+    shutil.rmtree(out / "runs", ignore_errors=True)
+    for name in _SITE_ENTRIES:
+        if (source / name).is_dir():
+            shutil.copytree(source / name, out / name, dirs_exist_ok=True)
+        else:
+            shutil.copyfile(source / name, out / name)
+
+
+class _SiteWriter:
+    """Writes all pages and figures of a site into an empty folder."""
+
+    def __init__(self, site: Site, boards: Sequence[Board], store: Store, folder: Path) -> None:
+        self._site = site
+        self._boards = boards
+        self._records = [record for board in boards for record in board.records]
+        self._store = store
+        self._folder = folder
+        self._templates = _template_environment(site)
+
+    def write(self) -> None:
+        """Write the whole site."""
+        shutil.copytree(_HERE / "static", self._folder / "static")
+        self._write_leaderboards()
+        papers_with_tables = [(paper, claims.tables(paper)) for paper in self._site.papers]
+        self._write_page("claims.html", "claims.html", papers_with_tables=papers_with_tables)
+        self._write_page("audit.html", "audit.html", findings_by_data=_findings_by_data(self._records))
+        self._write_run_pages()
+
+    def _write_page(self, template: str, path: str, **values: Any) -> None:
+        """Fill a template in with these values, and write it at `path`, which is relative to the site's folder."""
+        way_to_root = "../" * path.count("/")
+        text = self._templates.get_template(template).render(root=way_to_root, page=path, **values)
+        (self._folder / path).write_text(text, encoding="utf-8")
+
+    def _write_leaderboards(self) -> None:
+        transfer_boards = [board for board in self._boards if " → " in board.first.data]
+        self._write_page(
+            "index.html",
+            "index.html",
+            boards=self._boards,
+            heat_maps_of_boards=[_heat_maps([board], _HEAT_MAP_AXES) for board in self._boards],
+            transfer_heat_maps=_heat_maps(transfer_boards, [("dataset", "test_dataset")]),
+            runs_with_leakage_gap=[record for record in self._records if "leakage_gap" in record.controls],
+            n_runs=len(self._records),
+        )
+
+    def _write_run_pages(self) -> None:
+        (self._folder / "runs").mkdir()
+        keys_to_draw = self._keys_to_draw()
+        pages = []
+        for board in self._boards:
+            for row in board.rows:
+                pages += [(board, row, record) for record in row.records]
+        for board, row, record in progress(pages, "Pages", len(pages)):
+            figures = self._add_figures(record, may_draw=record.key in keys_to_draw)
+            self._write_page("run.html", f"runs/{record.key}.html", run=record, row=row, board=board, figures=figures)
+
+    def _keys_to_draw(self) -> set[str]:
+        """Return the keys of the runs without current figures, or only that of each board's best if they are too many."""
+        keys = {record.key for record in self._records if not has_current_figures(record, self._store)}
+        if len(keys) <= _MOST_RUNS_DRAWN:
+            return keys
+        tell(
+            f"Note: {len(keys)} runs have no figures, or out-of-date ones; only each table's best gets them. "
+            "`tinnibench figures` draws all."
+        )
+        return {board.first.key for board in self._boards}
+
+    def _add_figures(self, record: Record, may_draw: bool) -> dict[str, str]:
+        """Copy a run's figures into the site, or draw them there. Return their descriptions under their file names."""
+        result_folder = self._store.folder(record.key)
+        folder = self._folder / "runs" / record.key
+        if has_current_figures(record, self._store):
+            shutil.copytree(result_folder / "figures", folder, ignore=shutil.ignore_patterns(CAPTION_FILE))
+        elif may_draw:
+            from tinnibench.reports.figures.run import draw
+
+            draw(record, result_folder, folder)
+        if not self._site.private:
+            (folder / "scores.png").unlink(missing_ok=True)
+        return _describe_figures(folder)
+
+
+def _template_environment(site: Site) -> jinja2.Environment:
+    """Return the templates, with the site's fields and the modules that word the reports as their global names."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        vars(site),
+        METRICS=METRICS,
+        version=__version__,
+        interval=interval,
+        short_key=short_key,
+        board_notes=board_notes,
+        board_tables=board_tables,
+        breakdown=breakdown,
+        controls=controls,
+        methods=methods_paragraph,
+    )
+    return environment
+
+
+def _heat_maps(boards: Sequence[Board], candidate_axes: Sequence[Axes]) -> list[Pivot]:
+    """Return the first grids along any of these pairs of axes that have at least two lines and two columns."""
+    grids = [grid for axes in candidate_axes for grid in pivots(boards, axes)]
+    two_dimensional = [grid for grid in grids if len(grid.down_labels) > 1 and len(grid.across_labels) > 1]
+    return two_dimensional[:_MOST_HEAT_MAPS]
+
+
+def _describe_figures(folder: Path) -> dict[str, str]:
+    """Return the description of each figure in a folder under its file's name, in the order in which they are shown."""
+    names = {path.stem for path in folder.glob("*.png")}
+    descriptions = {f"{name}.png": text for name, text in _FIGURE_DESCRIPTIONS.items() if name in names}
+    for name in sorted(names - _FIGURE_DESCRIPTIONS.keys()):
+        descriptions[f"{name}.png"] = f"Microstate maps, {name.removeprefix('maps_')}"
+    return descriptions
+
+
+def _findings_by_data(records: Sequence[Record]) -> dict[str, list[tuple[str, str]]]:
+    """Return the kind and message of each distinct finding of the audit, under the caption of its data."""
     by_caption: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for record in records:
         by_caption[record.data_caption] += [(finding["kind"], finding["message"]) for finding in record.findings]
         by_caption[record.data_caption] += [("unchecked", sentence) for sentence in record.audit_gaps]
     return {caption: list(dict.fromkeys(findings)) for caption, findings in by_caption.items()}
-
-
-def _environment(**shared: Any) -> jinja2.Environment:
-    loader = jinja2.FileSystemLoader(_HERE / "templates")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.globals.update(shared, interval=interval, METRICS=METRICS, version=__version__)
-    environment.globals.update(board_notes=board_notes, board_tables=board_tables, breakdown=breakdown)
-    environment.globals.update(controls=controls, methods=methods_paragraph)
-    return environment
-
-
-def _write(folder: Path, boards: Sequence[Board], site: Site, store: Store) -> None:
-    records = [record for board in boards for record in board.records]
-    templates = _environment(**vars(site))
-
-    def page(template: str, path: str, **values: Any) -> None:
-        text = templates.get_template(template).render(root="../" * path.count("/"), page=path, **values)
-        (folder / path).write_text(text, encoding="utf-8")
-
-    shutil.copytree(_HERE / "static", folder / "static")
-    (folder / "runs").mkdir()
-    grids = [_heat_maps([board], _GRIDS) for board in boards]
-    transfer = _heat_maps([board for board in boards if " → " in board.records[0].data], [("dataset", "test_dataset")])
-    gaps = [record for record in records if "leakage_gap" in record.controls]
-    page(
-        "index.html",
-        "index.html",
-        boards=list(zip(boards, grids, strict=True)),
-        transfer=transfer,
-        gaps=gaps,
-        runs=len(records),
-    )
-    page("claims.html", "claims.html", papers=[(paper, claims.parts(paper)) for paper in site.papers])
-    page("audit.html", "audit.html", audit=_audit(records))
-    undrawn = {record.key for record in records if not has_current_figures(record, store)}
-    if len(undrawn) > _MOST_DRAWN:
-        tell(
-            f"Note: {len(undrawn)} runs have no figures, or out-of-date ones; only each table's best gets them. "
-            "`tinnibench figures` draws all."
-        )
-        undrawn = {board.first.key for board in boards}
-    pages = [(board, row, record) for board in boards for row in board.rows for record in row.records]
-    for board, row, record in progress(pages, "Pages", len(pages)):
-        figures = _figures(record, store, folder / "runs" / record.key, record.key in undrawn, site.private)
-        page("run.html", f"runs/{record.key}.html", run=record, row=row, board=board, figures=figures)
-
-
-def build(site: Site, boards: Sequence[Board], store: Store, out: Path) -> None:
-    """Replaces an earlier site's files in `out`, so that nothing of it lingers, and leaves all others."""
-    with tempfile.TemporaryDirectory() as scratch:
-        ours = ("index.html", "claims.html", "audit.html", "runs", "static")
-        if out.is_file() or (any((out / name).exists() for name in ours) and not (out / _MARK).exists()):
-            raise UserError(
-                f"{out} holds files that the site would replace, and that are not its own. Choose another --out."
-            )
-        if not site.private:
-            boards = [board.showing(public) for board in boards]
-        _write(Path(scratch), boards, site, store)
-        out.mkdir(parents=True, exist_ok=True)
-        for mark in (_MARK, ".nojekyll"):
-            (out / mark).touch()
-        shutil.rmtree(out / "runs", ignore_errors=True)
-        for name in ours:
-            if Path(scratch, name).is_dir():
-                shutil.copytree(Path(scratch, name), out / name, dirs_exist_ok=True)
-            else:
-                shutil.copyfile(Path(scratch, name), out / name)

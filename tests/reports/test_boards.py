@@ -22,36 +22,50 @@ IS_PATIENT = GROUPS == "tinnitus"
 
 
 def rows(cli, *arguments):
+    """Return the lines of `tinnibench leaderboard --format json`, one for each run."""
     return json.loads(cli("leaderboard", *arguments, "--format", "json").out)
 
 
+def leaderboards_in_every_format(cli):
+    """Return each leaderboard and pivot that people read, and the warnings of each line that programs read."""
+    texts = []
+    for flags in ((), ("--pivot", "features", "model")):
+        texts += [cli("leaderboard", *flags, "--format", form).out for form in ("table", "md", "tex")]
+        texts += [row["warnings"] for row in rows(cli, *flags)]
+    csv_rows = csv.DictReader(io.StringIO(cli("leaderboard", "--format", "csv").out))
+    return texts + [row["warnings"] for row in csv_rows]
+
+
 def test_a_confound_is_named_wherever_the_score_is(cli, store, tmp_path):
-    age = np.random.default_rng(1).normal(40 + 20 * IS_PATIENT, 8).round()
+    age = np.random.default_rng(1).normal(40 + 20 * IS_PATIENT, 8).round()  # the patients are 20 years older
     printed = cli("run", "-m", *gaussian_table(tmp_path / "t.csv", GROUPS, f0=age / 5, age=age), "model=logistic,dummy")
-    pivot = ("--pivot", "features", "model")
-    texts = [printed.out, cli("methods").out.splitlines()[2], cli("stats", "--methods").out]
-    texts += [
-        cli("leaderboard", *flags, "--format", form).out for form in ("table", "md", "tex") for flags in ((), pivot)
-    ]
-    texts += [row["warnings"] for flags in ((), pivot) for row in rows(cli, *flags)]
-    texts += [row["warnings"] for row in csv.DictReader(io.StringIO(cli("leaderboard", "--format", "csv").out))]
+    paragraph = cli("methods").out.splitlines()[2]
+    texts = [printed.out, paragraph, cli("stats", "--methods").out, *leaderboards_in_every_format(cli)]
     texts += [run.data.tags["warnings"] for run in mlflow_runs(store.root)[1]]
-    texts += [
-        cli("stats", "dataset=table", f"dataset.path={tmp_path}/t.csv", "features.columns=[f*]", "figures=false").out
-    ]
+    group_comparison = cli(
+        "stats", "dataset=table", f"dataset.path={tmp_path}/t.csv", "features.columns=[f*]", "figures=false"
+    )
     cli("leaderboard", "model=logistic", "--format", "html", "--out", tmp_path / "site")
-    front = (tmp_path / "site/index.html").read_text(encoding="utf-8")
-    for text in [*texts, front]:
+    front_page = (tmp_path / "site/index.html").read_text(encoding="utf-8")
+
+    for text in [*texts, group_comparison.out, front_page]:
         assert "the groups differ in age" in text
         assert "controls=covariates" in text
-    assert [("confound: age" in line) for line in printed.out.splitlines() if re.match(r"\d", line)] == [True, True]
-    assert 'class="badge safe"' not in front
+    ranked_lines = [line for line in printed.out.splitlines() if re.match(r"\d", line)]
+    assert ["confound: age" in line for line in ranked_lines] == [True, True]
+    assert 'class="badge safe"' not in front_page
     assert "confound: age" in store.records()[0].caption
 
 
 def test_a_clean_cohort_has_no_serious_warning(tmp_path):
     settings = gaussian_table(tmp_path / "t.csv", GROUPS, f0=2 * IS_PATIENT, age=np.tile(np.arange(30, 60), 2))
     assert outcome(*settings).record.serious_alerts == []
+
+
+def superseded_tags(store):
+    """Return MLflow's tag `superseded` under each result's key."""
+    _, runs = mlflow_runs(store.root)
+    return {run.data.tags["result_key"]: run.data.tags["superseded"] for run in runs}
 
 
 def test_mended_data_supersede_the_old_result_and_undoing_that_brings_it_back(cli, store, tmp_path):
@@ -68,10 +82,11 @@ def test_mended_data_supersede_the_old_result_and_undoing_that_brings_it_back(cl
     assert "1 superseded result is hidden" in cli("leaderboard").out
 
     (old,) = [row for row in rows(cli, "--all") if row["superseded"]]
-    assert (old["auroc"], "superseded" in old["board"]) == (1, True)
+    assert old["auroc"] == 1
+    assert "superseded" in old["board"]
     assert f"Use run {mended['run'][:8]} instead" in cli("methods", old["run"]).out
     assert rows(cli, f"run={old['run'][:8]}")[0]["run"] == old["run"]
-    tags = {run.data.tags["result_key"]: run.data.tags["superseded"] for run in mlflow_runs(store.root)[1]}
+    tags = superseded_tags(store)
     assert (tags[old["run"]], tags[mended["run"]]) == ("true", "false")
 
     assert "Skipping" in cli("run", *with_artefact(20), "model=logistic").err
@@ -89,7 +104,8 @@ def test_mended_code_supersedes_its_run_and_marks_the_others(cli, tmp_path):
     source.write_text(source.read_text() + "# mended\n")
     cli(*command, "model=logistic")
     marked = {row["model"]: "earlier code" in row["serious_warnings"] for row in rows(cli)}
-    assert (len(rows(cli)), marked) == (2, {"logistic": False, "svm_rbf": True})
+    assert len(rows(cli)) == 2
+    assert marked == {"logistic": False, "svm_rbf": True}
 
 
 def test_equal_data_at_two_paths_are_one_row_and_other_data_are_marked(cli, store, tmp_path):
@@ -103,9 +119,8 @@ def test_equal_data_at_two_paths_are_one_row_and_other_data_are_marked(cli, stor
             shutil.move(store.folder(key), store.folder("0" * 24))
     assert (len(store.keys()), len(rows(cli))) == (3, 2)
     assert rows(cli)[0]["rows_tried"] == 2
-    assert all(
-        "not all computed from the same data" in cli(*words).out for words in (["leaderboard"], ["stats", "--methods"])
-    )
+    assert "not all computed from the same data" in cli("leaderboard").out
+    assert "not all computed from the same data" in cli("stats", "--methods").out
 
 
 def test_a_flawless_winner_is_not_certain_and_a_later_control_hides_no_earlier_one(cli, tmp_path):
@@ -113,7 +128,9 @@ def test_a_flawless_winner_is_not_certain_and_a_later_control_hides_no_earlier_o
     cli("run", "-m", *settings, "model=logistic,dummy", "controls=permutation", "permutations=3")
     cli("run", *settings, "controls=covariates")
     best = rows(cli)[0]
-    assert (best["corrected"], best["permutation_p"], best["corrected_ci_low"] < 0.95) == (1, 1 / 4, True)
+    assert best["corrected"] == 1
+    assert best["corrected_ci_low"] < 0.95
+    assert best["permutation_p"] == 1 / 4  # the least that 3 shuffles can give: 1 / (3 + 1)
 
 
 def test_seeds_are_one_row_with_their_mean_and_range(cli, tmp_path):
@@ -121,14 +138,18 @@ def test_seeds_are_one_row_with_their_mean_and_range(cli, tmp_path):
     runs = rows(cli)
     scores = [row["auroc"] for row in runs if row["model"] == "logistic"]
     assert [row["rank"] for row in runs] == [1, 1, 1, 2, 2, 2]
-    assert (len(set(scores)), runs[0]["rows_tried"], len(tinnibench.leaderboard())) == (3, 2, 6)
+    assert len(set(scores)) == 3
+    assert runs[0]["rows_tried"] == 2
+    assert len(tinnibench.leaderboard()) == 6
+
     text = cli("leaderboard").out
     (line,) = [line for line in text.splitlines() if "logistic" in line and "tinnibench run" not in line]
     assert f"{np.mean(scores):.3f} [" in line
     assert f"3: {min(scores):.3f} to {max(scores):.3f}" in line
     assert all(row["command"] in text for row in runs)
     assert f"1 of 3; all: mean {np.mean(scores):.3f}" in cli("leaderboard", f"seed={runs[0]['seed']}").out
-    assert sorted(row["auroc"] for row in rows(cli, "model=logistic", "--pivot", "model", "seed")) == sorted(scores)
+    cells_by_seed = rows(cli, "model=logistic", "--pivot", "model", "seed")
+    assert sorted(cell["auroc"] for cell in cells_by_seed) == sorted(scores)
 
 
 def test_simulated_cohorts_with_other_effects_have_boards_of_their_own(cli):
@@ -151,10 +172,10 @@ def test_the_correction_and_the_test_count_all_that_was_tried(cli, tmp_path):
 
     run("[f0]")
     assert len(rows(cli, "features.columns=[f1]", "--test", "--permutations", 19)) == 1
-    real, *empty = rows(cli)
-    assert real["corrected"] == pytest.approx(0.96, abs=0.04)  # Φ(2.5 / √2)
-    assert real["p_max_statistic"] == 1 / 20
-    assert all(row["p_max_statistic"] > 0.05 for row in empty)
+    with_effect, *without_effect = rows(cli)
+    assert with_effect["corrected"] == pytest.approx(0.96, abs=0.04)  # Φ(2.5 / √2)
+    assert with_effect["p_max_statistic"] == 1 / 20  # the least that 19 shuffles can give
+    assert all(row["p_max_statistic"] > 0.05 for row in without_effect)
     assert "1 of 4 rows are above chance" in cli("leaderboard").out
 
     run("[f0,f1]")
@@ -174,11 +195,16 @@ def test_methods_are_compared_by_the_leaderboards_test(cli, tmp_path):
 def test_the_roc_curve_is_that_of_the_stored_predictions(tmp_path):
     result = outcome(*gaussian_table(tmp_path / "t.csv", GROUPS, f0=IS_PATIENT))
     figure = roc_figure(result.record, Decisions.from_plain(result.record.decisions))
-    frame, (axes,) = result.predictions, figure.axes
-    is_patient, called = frame["truth"] == "tinnitus", frame["predicted"] == "tinnitus"
-    assert axes.lines[0].get_xydata() == pytest.approx(np.c_[roc_curve(is_patient, frame["score_tinnitus"])[:2]])
+    (axes,) = figure.axes
+    predictions = result.predictions
+    is_patient = predictions["truth"] == "tinnitus"
+    is_predicted_patient = predictions["predicted"] == "tinnitus"
+    false_positive_rates, sensitivities, _ = roc_curve(is_patient, predictions["score_tinnitus"])  # scikit-learn's
+    assert axes.lines[0].get_xydata() == pytest.approx(np.column_stack([false_positive_rates, sensitivities]))
+
+    operating_point = [is_predicted_patient[~is_patient].mean(), is_predicted_patient[is_patient].mean()]
     band, point = axes.collections[:2]
-    assert point.get_offsets().tolist() == [[called[~is_patient].mean(), called[is_patient].mean()]]
+    assert point.get_offsets().tolist() == [operating_point]
     assert band.get_paths()[0].contains_point(point.get_offsets()[0])
     assert "a mean over folds" in figure.get_suptitle()
 
@@ -192,13 +218,15 @@ def test_a_tuned_run_reports_its_search_and_its_choices(store, tmp_path):
     assert "model.C from 0.01 to 1000 on a logarithmic scale" in result.methods
     assert f"{np.median(chosen):.3g}" in result.methods.partition("The chosen values were")[2]
     client, (run,) = mlflow_runs(store.root)
-    assert (run.data.params["model.C"], run.data.params["search.model.C"][:9]) == ("tuned", "from 0.01")
+    assert run.data.params["model.C"] == "tuned"
+    assert run.data.params["search.model.C"].startswith("from 0.01")
     history = sorted(client.get_metric_history(run.info.run_id, "chosen.model.C"), key=lambda metric: metric.step)
     assert [metric.value for metric in history] == pytest.approx(chosen)
 
 
 def test_with_four_classes_each_pair_has_its_auroc(cli, store, tmp_path):
     sides = np.repeat(["control", "left", "right", "both"], 25)
+    # Only the controls differ from the rest.
     text = cli("run", *gaussian_table(tmp_path / "t.csv", sides, f0=4 * (sides == "control"))).out
     (row,) = rows(cli)
     assert row["auroc"] > 0.65

@@ -22,14 +22,15 @@ def site(board, tmp_path):
 
 @pytest.fixture
 def page():
-    """It notes its errors and its requests, and lets none leave this machine."""
+    """Yield a browser page that notes its errors and its requests, and lets none leave this machine."""
     if not CHROMIUM:
         pytest.skip("needs Chromium on PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=CHROMIUM).new_page(viewport={"width": 1400, "height": 900})
-        page.errors, page.requests = [], []
+        page.errors = []
+        page.requests = []
         page.on("console", lambda message: page.errors.append(message.text) if message.type == "error" else None)
         page.on("pageerror", lambda error: page.errors.append(str(error)))
         page.on("request", lambda request: page.requests.append(request.url))
@@ -38,17 +39,18 @@ def page():
 
 
 def test_it_holds_no_ids_scores_of_subjects_or_local_paths_unless_asked(board, site, swept):
-    def found():
+    def private_things_shown():
         text = " ".join(path.read_text(encoding="utf-8") for path in site.rglob("*.html"))
-        hidden = ["S03", "S07", "S77", "private place", str(swept.parent)]
-        return [word in text for word in hidden] + [any(path.name == "scores.png" for path in members(site))]
+        ids_and_paths = ["S03", "S07", "S77", "private place", str(swept.parent)]
+        has_scores_figure = any(path.name == "scores.png" for path in members(site))
+        return [*(word in text for word in ids_and_paths), has_scores_figure]
 
-    assert not any(found())
+    assert not any(private_things_shown())
     board("--format", "html", "--out", site, "--private")
-    assert all(found())
+    assert all(private_things_shown())
     (site / "CNAME").touch()
     board("--format", "html", "--out", site)
-    assert not any(found())
+    assert not any(private_things_shown())
     assert (site / "CNAME").exists()
 
 
@@ -58,7 +60,12 @@ def test_it_does_not_replace_someone_elses_files(board, tmp_path):
     assert (tmp_path / "index.html").read_text() == "mine"
 
 
-def test_tables_sort_and_filter_and_every_link_leads_to_a_clean_page(site, page):
+def assert_no_errors_and_only_local_requests(page):
+    assert page.errors == []
+    assert all(url.startswith(("file:", "data:")) for url in page.requests)
+
+
+def test_tables_sort_and_filter(site, page):
     page.goto((site / "index.html").as_uri())
     sweep = page.locator(".board", has=page.locator(".heat"))
 
@@ -74,24 +81,27 @@ def test_tables_sort_and_filter_and_every_link_leads_to_a_clean_page(site, page)
     page.fill("#search", "")
     page.select_option("#protocol", "leaky")
     assert "LEAKY" in page.locator(".board:visible").inner_text()
-    assert page.locator("#leakage .track").count() == 8
+    assert page.locator("#leakage .track").count() == 8  # 2 metrics, 2 splits, and true and shuffled labels
+    assert_no_errors_and_only_local_requests(page)
 
+
+def test_every_page_fits_a_phone_links_to_files_and_shows_names_as_text(site, page):
     page.set_viewport_size({"width": 375, "height": 700})
     for path in site.rglob("*.html"):
         page.goto(path.as_uri())
-        for link in page.eval_on_selector_all("a[href], img", "all => all.map(own => own.href || own.src)"):
+        for link in page.eval_on_selector_all("a[href], img", "all => all.map(element => element.href || element.src)"):
             assert Path(unquote(urlparse(link).path)).is_file(), link
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, path.name
         assert page.locator("b", has_text="x").count() == 0
     page.goto((site / "index.html").as_uri())
     assert "<b>x</b>" in page.inner_text("main")
-    assert page.errors == []
-    assert all(url.startswith(("file:", "data:")) for url in page.requests)
+    assert_no_errors_and_only_local_requests(page)
 
 
 def test_the_mlflow_ui_shows_a_sweep_compares_it_and_previews_a_figure(swept, tmp_path, page, monkeypatch):
     monkeypatch.setenv("TINNIBENCH_STORE", str(shutil.copytree(swept, tmp_path / "moved")))
-    port, runs = free_port(), mlflow_runs(swept)[1]
+    port = free_port()
+    _, runs = mlflow_runs(swept)
     sweep = [run for run in runs if run.data.tags["sweep"].startswith("band × states")]
     with running(
         *COMMAND, "ui", "--port", port, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
@@ -104,13 +114,15 @@ def test_the_mlflow_ui_shows_a_sweep_compares_it_and_previews_a_figure(swept, tm
             page.get_by_text(run.info.run_name).first.wait_for()
         assert len(sweep) == 4
         assert page.get_by_text("SHUFFLED").count() == 0
+
         ids = ",".join(f'"{run.info.run_id}"' for run in sweep)
         page.goto(f'http://127.0.0.1:{port}/#/compare-runs?runs=[{ids}]&experiments=["{sweep[0].info.experiment_id}"]')
         page.get_by_text("Parallel Coordinates Plot").wait_for()
         page.get_by_text("theta", exact=True).first.wait_for(state="attached")
-        drawn = next(run for run in runs if run.data.params["dataset"] == "folder")
+
+        run_with_figures = next(run for run in runs if run.data.params["dataset"] == "folder")
         with page.expect_response(
             lambda response: "get-artifact" in response.url and "roc.png" in response.url
         ) as shown:
-            page.goto(f"{address.partition('?')[0]}/{drawn.info.run_id}/artifacts/figures/roc.png")
+            page.goto(f"{address.partition('?')[0]}/{run_with_figures.info.run_id}/artifacts/figures/roc.png")
         assert shown.value.body().startswith(b"\x89PNG")

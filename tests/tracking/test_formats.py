@@ -11,10 +11,15 @@ from tests.support import mlflow_runs, outcome
 from tinnibench.sweeps.expand import expand
 
 FIXTURES = Path(__file__).parent / "format_1"
+# The short keys of the runs in boards.zip.
+CONFOUNDED_RUN = "c8ecb54b"
+POOLED_RUN = "bb40de4f"
+TUNED_RUN = "ff736b9f"
 
 
 @pytest.fixture
 def old(store):
+    """A store with three runs and their MLflow database, as the released commit wrote it."""
     shutil.unpack_archive(FIXTURES / "store.zip", store.root)
     return store
 
@@ -25,13 +30,13 @@ def test_its_results_rank_and_draw(cli, old, tmp_path):
         for path in old.root.glob("results/*/result.json")
     }
     rows = json.loads(cli("leaderboard", "--format", "json").out)
-    assert {row["run"]: row["auroc"] for row in rows} == {key: own["metrics"]["auroc"] for key, own in stored.items()}
+    stored_aurocs = {key: record["metrics"]["auroc"] for key, record in stored.items()}
+    assert {row["run"]: row["auroc"] for row in rows} == stored_aurocs
     assert len(rows) == 3
     for key in stored:
         assert {"dataset", "subject", "repeat", "fold", "truth", "predicted"} < set(old.predictions(key))
-        assert (
-            expand([], base=old.folder(key) / "config.yaml").runs[0].config.model.name == stored[key]["params"]["model"]
-        )
+        config = expand([], base=old.folder(key) / "config.yaml").runs[0].config
+        assert config.model.name == stored[key]["params"]["model"]
     cli("leaderboard", "--format", "html", "--out", tmp_path / "site")
     assert len(list(tmp_path.glob("site/runs/*/roc.png"))) == 3
 
@@ -40,7 +45,8 @@ def test_its_mlflow_database_opens_with_its_artifacts(cli, old):
     assert "0 results logged" in cli("store", "record").out
     client, runs = mlflow_runs(old.root)
     assert len(runs) == 3
-    assert all("predictions.parquet" in [own.path for own in client.list_artifacts(run.info.run_id)] for run in runs)
+    for run in runs:
+        assert "predictions.parquet" in [artifact.path for artifact in client.list_artifacts(run.info.run_id)]
 
 
 def test_its_dataset_file_claims_file_and_evidence_open(cli, old):
@@ -65,38 +71,43 @@ def old_boards(store):
     return store
 
 
-def by_key(cli):
+def rows_by_short_key(cli):
     return {row["run"][:8]: row for row in json.loads(cli("leaderboard", "--format", "json").out)}
 
 
 def test_its_results_show_their_warnings_and_stay_unchanged_on_disk(cli, old_boards):
-    before = {path: path.read_bytes() for path in old_boards.root.glob("results/*/*")}
-    rows = by_key(cli)
-    confounded, tuned = rows["c8ecb54b"], rows["ff736b9f"]
+    def stored_files():
+        return {path: path.read_bytes() for path in old_boards.root.glob("results/*/*")}
+
+    before = stored_files()
+    rows = rows_by_short_key(cli)
+    confounded = rows[CONFOUNDED_RUN]
+    tuned = rows[TUNED_RUN]
     assert "told from age" in confounded["warnings"]
     assert "confound: age" in confounded["serious_warnings"]
-    assert (tuned["model.C"], "earlier tuning" in tuned["serious_warnings"]) == ("tuned", True)
+    assert tuned["model.C"] == "tuned"
+    assert "earlier tuning" in tuned["serious_warnings"]
     assert "auroc_left_vs_right" in tuned
-    assert "The chosen values were" in cli("methods", "ff736b9f").out
+    assert "The chosen values were" in cli("methods", TUNED_RUN).out
     pivot = cli("leaderboard", "--pivot", "features", "model").out
     for text in (cli("leaderboard").out, pivot, confounded["warnings"]):
         assert "An earlier version computed the intervals" in text
-    assert before == {path: path.read_bytes() for path in old_boards.root.glob("results/*/*")}
+    assert stored_files() == before
 
 
 def test_its_pooled_result_is_scored_within_datasets_or_else_marked(cli, old_boards):
-    pooled = by_key(cli)["bb40de4f"]
+    pooled = rows_by_short_key(cli)[POOLED_RUN]
     assert pooled["auroc_pooled"] == pytest.approx(0.772, abs=0.0005)  # as that commit printed it
     assert pooled["auroc_ci_low"] < 0.5 < pooled["auroc_ci_high"]  # there is no effect
     assert "rescored" in pooled["serious_warnings"]
     (old_boards.folder(pooled["run"]) / "predictions.parquet").unlink()
-    unread = by_key(cli)["bb40de4f"]
+    unread = rows_by_short_key(cli)[POOLED_RUN]
     assert unread["auroc"] == pooled["auroc_pooled"]
     assert "compared people across datasets" in unread["warnings"]
 
 
 def test_its_results_share_a_board_with_new_ones_and_can_be_tested(cli, old_boards):
-    old = by_key(cli)["c8ecb54b"]
+    old = rows_by_short_key(cli)[CONFOUNDED_RUN]
     cli(*shlex.split(old["command"])[1:], "model=dummy", "controls=none")
     tested = json.loads(
         cli("leaderboard", "dataset.effect=age", "--test", "--permutations", 19, "--format", "json").out

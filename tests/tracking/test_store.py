@@ -1,3 +1,5 @@
+"""The store and its copy in MLflow: limits, moving, merging, and what a killed process leaves."""
+
 import json
 import shutil
 from pathlib import Path
@@ -26,11 +28,8 @@ def test_a_moved_store_opens_with_its_artifacts(cli, store, tmp_path, monkeypatc
     monkeypatch.setenv("TINNIBENCH_STORE", str(moved))
     assert "0 results logged" in cli("store", "record").out
     client, (run,) = mlflow_runs(database_uri(moved / "mlflow.db"))
-    assert (
-        Path(client.download_artifacts(run.info.run_id, "command.txt", str(tmp_path)))
-        .read_text()
-        .startswith("tinnibench run")
-    )
+    downloaded = Path(client.download_artifacts(run.info.run_id, "command.txt", str(tmp_path)))
+    assert downloaded.read_text().startswith("tinnibench run")
 
 
 def test_a_run_that_a_killed_process_left_half_logged_is_completed(cli, store, monkeypatch):
@@ -49,7 +48,9 @@ def test_stores_of_two_machines_merge_into_one_leaderboard(cli, store, tmp_path,
     cli("run", "-m", *QUICK, "model=logistic,svm_rbf")
     assert "1 results copied, 1 were already here" in cli("store", "merge", tmp_path / "other").out
     rows = json.loads(cli("leaderboard", "--format", "json").out)
-    assert (len(rows), len({row["board"] for row in rows}), len(mlflow_runs(store.root)[1])) == (3, 1, 3)
+    assert len(rows) == 3
+    assert len({row["board"] for row in rows}) == 1
+    assert len(mlflow_runs(store.root)[1]) == 3
 
 
 @pytest.mark.parametrize(("text", "cure"), [("{", "is damaged"), ('{"format_version": 99}', "Upgrade")])

@@ -236,3 +236,18 @@ def test_with_four_classes_each_pair_has_its_auroc(cli, store, tmp_path):
     assert "0.25 for balanced_accuracy" in text
     assert "left vs right" in methods_paragraph.paragraph(store.records()[0])
     assert rows(cli, "--metric", "epoch_accuracy")[0]["chance"] == 0.25
+
+
+def test_equal_values_under_other_ids_are_other_subjects(tmp_path):
+    path = tmp_path / "t.csv"
+    for prefix in "abc":
+        settings = gaussian_table(path, GROUPS, subject=[f"{prefix}{number:02d}" for number in range(len(GROUPS))])
+        latest = tinnibench.run(*settings)
+    assert tinnibench.leaderboard()["auroc"].tolist() == [latest.metrics["auroc"]]
+    assert len(tinnibench.leaderboard(superseded=True)) == 3
+
+
+def test_the_checklist_counts_a_lone_leakage_gap_as_a_control():
+    record = outcome(*SMALL, "features=pcc", "controls=leakage_gap").record
+    assert "Run: leakage_gap." in methods_paragraph.as_markdown(record)
+    assert "None was run" not in methods_paragraph.as_markdown(record)

@@ -155,17 +155,17 @@ def _tried_rows_by_subjects(
     """
     subjects_with_superseded = {key.subjects_key for key in rows_by_board if key.is_superseded}
     tried: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
-    seen_predictions: set[str] = set()
+    seen_predictions: dict[_BoardKey, set[str]] = defaultdict(set)
     for key, rows in rows_by_board.items():  # the superseded boards come last
         if key.subjects_key not in subjects_with_superseded:
             tried[key.subjects_key] += rows
             continue
         for row in rows:
             predictions = {digest(record.decisions) for record in row.records}
-            was_only_repeated = key.is_superseded and predictions <= seen_predictions
+            was_only_repeated = key.is_superseded and predictions <= seen_predictions[key.subjects_key]
             if not was_only_repeated:
                 tried[key.subjects_key].append(row)
-            seen_predictions |= predictions
+            seen_predictions[key.subjects_key] |= predictions
     return {subjects_key: tuple(rows) for subjects_key, rows in tried.items()}
 
 

@@ -114,6 +114,8 @@ def _leakage_answer(record: Record) -> str:
 
 def _controls_answer(record: Record) -> str:
     sentences = controls.sentences(record)
+    if not sentences and record.controls:  # the leakage gap has a table, and no sentence
+        return f"Run: {', '.join(record.controls)}. The results are in controls.txt."
     return " ".join(sentences) if sentences else "None was run; controls=all adds them."
 
 

@@ -1,4 +1,5 @@
-import numpy as np
+"""Channel labels as files have them. Expected names are those of the 10-05 system, or the makers' equivalents."""
+
 import pytest
 
 from tinnibench.datasets.channels import positions, recognise
@@ -6,26 +7,14 @@ from tinnibench.errors import UserError
 
 
 @pytest.mark.parametrize("form", ["EEG {}-REF", "{}-LE", "{}.", "EEG {}", "{}-A1", " {} "])
-def test_labels_in_any_dress_are_the_same_channels(form):
-    assert recognise([form.format(name) for name in ("FP1", "cz", "T3", "T6", "P7")]).names == (
-        "Fp1",
-        "Cz",
-        "T7",
-        "P8",
-        "P7",
-    )
+def test_labels_with_any_prefix_or_reference_are_the_same_channels(form):
+    labels = [form.format(name) for name in ("FP1", "cz", "T3", "T6", "P7")]
+    assert recognise(labels).names == ("Fp1", "Cz", "T7", "P8", "P7")
 
 
 def test_what_is_not_scalp_eeg_is_left_out():
-    assert recognise(["ECG", "O1", "EOG1", "Status", "A2-A1", "Fz", "M1"]).names == (
-        None,
-        "O1",
-        None,
-        None,
-        None,
-        "Fz",
-        None,
-    )
+    labels = ["ECG", "O1", "EOG1", "Status", "A2-A1", "Fz", "M1"]
+    assert recognise(labels).names == (None, "O1", None, None, None, "Fz", None)
 
 
 @pytest.mark.parametrize(
@@ -39,18 +28,8 @@ def test_a_bipolar_chain_or_a_collision_is_refused(labels, cause):
 @pytest.mark.parametrize("reference", ["E129", "VREF", "Cz"])
 def test_an_egi_net_gets_its_ten_twenty_names_and_keeps_its_reference(reference):
     names = recognise([*(f"E{i}" for i in range(1, 129)), reference]).names
-    assert [names[i - 1] for i in (22, 9, 24, 11, 45, 36, 62, 83, 129, 1)] == [
-        "Fp1",
-        "Fp2",
-        "F3",
-        "Fz",
-        "T7",
-        "C3",
-        "Pz",
-        "O2",
-        "Cz",
-        "E1",
-    ]
+    expected = {22: "Fp1", 9: "Fp2", 24: "F3", 11: "Fz", 45: "T7", 36: "C3", 62: "Pz", 83: "O2", 129: "Cz", 1: "E1"}
+    assert {number: names[number - 1] for number in expected} == expected
 
 
 def test_biosemis_c3_is_not_the_ten_twenty_c3():
@@ -58,7 +37,8 @@ def test_biosemis_c3_is_not_the_ten_twenty_c3():
     naming = recognise(labels)
     named = dict(zip(labels, naming.names, strict=True))
     assert (named["A1"], named["D19"], named["B22"]) == ("Cz", "C3", "C4")
-    assert np.dot(*positions([named["C3"], "C3"], naming.net)) < 0.5
+    biosemi_c3, standard_c3 = positions([named["C3"], "C3"], naming.net)
+    assert biosemi_c3 @ standard_c3 < 0.5  # more than 60 degrees apart
 
 
 @pytest.mark.parametrize(

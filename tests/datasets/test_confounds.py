@@ -17,7 +17,8 @@ from tinnibench.datasets.profile import profiles
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.runs.plan import plan_run, prepared
 
-OPEN, CLOSED = "eyes_open", "eyes_closed"
+OPEN = "eyes_open"
+CLOSED = "eyes_closed"
 
 
 def confounds(*settings):
@@ -34,7 +35,9 @@ def settings_in(next_step):
 def table_with(path, column, patients, controls, key="dataset", seed=0):
     """A table with a subject for each item of `patients` and `controls`; an item has the cells of their rows."""
     people = [("tinnitus", cells) for cells in patients] + [("control", cells) for cells in controls]
-    rows = [(f"{path.stem}{number}", group, cell) for number, (group, cells) in enumerate(people) for cell in cells]
+    rows = []
+    for number, (group, cells) in enumerate(people):
+        rows += [(f"{path.stem}{number}", group, cell) for cell in cells]
     table = feature_table(len(rows), rows_each=1, seed=seed)
     table["subject"], table["group"], table[column] = zip(*rows, strict=True)
     table.to_csv(path, index=False)
@@ -216,7 +219,7 @@ class NotingSource:
 
 
 def test_the_kind_of_a_note_survives_the_cache_beside_a_plain_note():
-    recordings = [Recording("own", "S1", "S1", NotingSource())]
+    recordings = [Recording("clinic", "S1", "S1", NotingSource())]
     profiles(recordings, Workspace())
     (cached,) = profiles(recordings, Workspace())
     assert cached.notes == ("a plain note", "in other words")

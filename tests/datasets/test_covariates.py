@@ -1,4 +1,4 @@
-"""Covariates from headers and cells as people write them. The expected values are worked out by hand."""
+"""Covariates from headers and cells as people write them. Expected values follow directly from the cells given."""
 
 import shlex
 
@@ -28,12 +28,14 @@ APART = [20 + number + 40 * (number % 2) for number in range(PEOPLE)]
 
 def entries(columns, dataset="clinic"):
     """A recording for each row of these columns."""
-    names = [column_name(header) for header in columns]
-    rows = [dict(zip(names, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
-    filled = [
-        {name: cell if isinstance(cell, str) else str(cell) for name, cell in row.items() if cell != ""} for row in rows
-    ]
-    return [Recording(dataset, f"P{n:02d}", f"P{n:02d}.edf", None, attributes=row) for n, row in enumerate(filled)]
+    recordings = []
+    for number, cells in enumerate(zip(*columns.values(), strict=True)):
+        attributes = {}
+        for header, cell in zip(columns, cells, strict=True):
+            if cell != "":
+                attributes[column_name(header)] = cell if isinstance(cell, str) else str(cell)  # keeps a Conflict
+        recordings.append(Recording(dataset, f"P{number:02d}", f"P{number:02d}.edf", None, attributes=attributes))
+    return recordings
 
 
 def values(recordings, covariate):
@@ -95,12 +97,10 @@ def test_hearing_loss_is_the_mean_of_both_ears_and_missing_without_one(left, rig
 
 def test_an_audiogram_gives_the_average_of_four_frequencies():
     thresholds = {"250": 90, "0.5 kHz": 10, "1000": 20, "2k": 30, "4000 Hz": 60, "8000": 90}
-    columns = {
-        f"{ear} {hertz}": [decibels + more]
-        for ear, more in (("L", 0), ("R", 10))
-        for hertz, decibels in thresholds.items()
-    }
-    assert values(entries(columns), "hearing_loss") == [35]
+    left = {f"L {frequency}": [decibels] for frequency, decibels in thresholds.items()}
+    right = {f"R {frequency}": [decibels + 10] for frequency, decibels in thresholds.items()}
+    # From 0.5 to 4 kHz the left ear's mean is (10 + 20 + 30 + 60) / 4 = 30, and the right ear's is 40.
+    assert values(entries(left | right), "hearing_loss") == [35]
 
 
 def test_a_later_name_for_the_site_fills_gaps():

@@ -22,12 +22,13 @@ def simulated(people, **settings):
 
 
 def cut(signals, parts):
+    """Cut each signal into equal parts, which stay next to each other in the list."""
     length = signals[0].data.shape[1] // parts
-    return [
-        replace(signal, data=signal.data[:, part * length : (part + 1) * length], segments=((0, length),))
-        for signal in signals
-        for part in range(parts)
-    ]
+    pieces = []
+    for signal in signals:
+        for start in range(0, parts * length, length):
+            pieces.append(replace(signal, data=signal.data[:, start : start + length], segments=((0, length),)))
+    return pieces
 
 
 def groups_among(signals, per_id=1, datasets=None):
@@ -47,11 +48,11 @@ def people():
     return simulated(12, seconds=36)
 
 
-def test_moscow_is_silent_and_its_halves_are_paired_as_in_the_first_trial(moscow_signals):
+def test_moscow_is_silent_and_its_halves_are_paired(moscow_signals):
     assert groups_among(moscow_signals) == []
     pairs = groups_among(cut(moscow_signals, 2))
     assert set(pairs) <= {(2 * person, 2 * person + 1) for person in range(84)}
-    assert len(pairs) >= 0.82 * 84  # the least that the trial behind this method found
+    assert len(pairs) >= 0.82 * 84  # a lower limit; docs/audit.md gives the measured number
 
 
 def test_a_channel_that_two_people_lack_does_not_pair_them_nor_hide_most_pairs(moscow_signals):
@@ -115,13 +116,12 @@ def test_recordings_that_cannot_be_compared_are_left_undescribed(people):
     assert describe(signatures[3:4])["described"].tolist() == []
 
 
-def test_the_neighbour_test_matches_a_count_by_hand():
+def test_the_neighbour_test_matches_a_count_of_all_pairings():
     """Six items form 15 pairings. One joins all three pairs of neighbours, and an item's chance is one in five."""
-    nearest, groups = np.array([1, 0, 3, 2, 5, 4]), np.array([0, 0, 1, 1, 2, 2])
+    nearest = np.array([1, 0, 3, 2, 5, 4])
+    groups = np.array([0, 0, 1, 1, 2, 2])
     test = coincidence_test(nearest, groups, strata=np.zeros(6))
-    assert (test.observed, test.expected, test.p) == (
-        6,
-        pytest.approx(6 / 5, abs=0.05),
-        pytest.approx(1 / 15, abs=0.01),
-    )
+    assert test.observed == 6
+    assert test.expected == pytest.approx(6 / 5, abs=0.05)
+    assert test.p == pytest.approx(1 / 15, abs=0.01)
     assert coincidence_test(nearest, groups, strata=groups).p == 1

@@ -1,4 +1,4 @@
-"""A dataset's settings as the user must type them, for the next step of a message."""
+"""Write a dataset's settings as the user must type them, for messages that say what to do next."""
 
 import re
 import shlex
@@ -18,36 +18,41 @@ class DatasetKey:
     """What its `exclude` holds now. A new value replaces that, so it must repeat it."""
 
     def exclude(self, names: Iterable[str]) -> str:
-        """The setting that leaves out these subjects or recordings too."""
-        items = [_list_item(name) for name in dict.fromkeys((*self.excluded, *names))]
-        return _for_shell(f"{self.key}.exclude=[{','.join(items)}]")
+        """Return the setting that leaves out these subjects or recordings, beside those that are left out now."""
+        all_names = dict.fromkeys((*self.excluded, *names))
+        items = [_quoted_for_override(name) for name in all_names]
+        return _quoted_for_shell(f"{self.key}.exclude=[{','.join(items)}]")
 
     def where(self, column: str, values: Sequence[str]) -> str:
-        """The setting that keeps only what has one of these values in a column."""
+        """Return the setting that keeps only what has one of these values in a column."""
         return setting(f"{self.key}.where.{column}", values)
 
     def exclude_recordings(self, unwanted: Sequence[Recording], recordings: Iterable[Recording]) -> str:
-        """The setting that leaves out `unwanted`, and keeps the rest of the dataset's `recordings`."""
+        """Return the setting that leaves out `unwanted`, and keeps the rest of the dataset's `recordings`.
+
+        It names the subject instead of the recording where none of the subject's recordings is kept.
+        """
         unwanted_names = {recording.name for recording in unwanted}
-        staying = {recording.subject for recording in recordings if recording.name not in unwanted_names}
-        return self.exclude(
-            recording.name if recording.subject in staying else recording.subject for recording in unwanted
-        )
+        kept_subjects = {recording.subject for recording in recordings if recording.name not in unwanted_names}
+        names = [recording.name if recording.subject in kept_subjects else recording.subject for recording in unwanted]
+        return self.exclude(names)
 
 
 def setting(key: str, names: Sequence[str]) -> str:
-    """A setting whose value is one name, or a list of several, quoted for the shell where it must be."""
-    items = [_list_item(name) for name in names]
+    """Return `key=NAME`, or `key=[NAME,...]` for several names, quoted for the shell where it must be."""
+    items = [_quoted_for_override(name) for name in names]
     value = items[0] if len(items) == 1 else f"[{','.join(items)}]"
-    return _for_shell(f"{key}={value}")
+    return _quoted_for_shell(f"{key}={value}")
 
 
-def _for_shell(word: str) -> str:
+def _quoted_for_shell(word: str) -> str:
     is_plain = re.fullmatch(r"[\w.,=/+\[\]-]+", word)
     return word if is_plain else shlex.quote(word)
 
 
-def _list_item(name: str) -> str:
-    if name != "null" and not re.search(r"""[,()\[\]'"]""", name):
+def _quoted_for_override(name: str) -> str:
+    """Quote a name that the grammar of overrides would otherwise split, or read as null."""
+    needs_quotes = name == "null" or re.search(r"""[,()\[\]'"]""", name)
+    if not needs_quotes:
         return name
     return f"'{name}'" if '"' in name else f'"{name}"'

@@ -1,17 +1,22 @@
-"""The many spellings of eyes open and eyes closed."""
+"""Recognise the many spellings of eyes open and eyes closed."""
 
 from tinnibench.datasets.cohort import column_name
 
-_SPELLINGS = {
+_EYE_STATE_SPELLINGS = {
     "eyes_open": ("eo", "open", "opened", "eyesopen", "eyeopen", "openeyes", "eyesopened", "resteo"),
     "eyes_closed": ("ec", "closed", "close", "eyesclosed", "eyeclosed", "closedeyes", "eyesclose", "restec"),
 }
 
 
 def condition_name(text: str) -> str:
-    plain = column_name(text).replace("_", "")
-    return next((name for name, spellings in _SPELLINGS.items() if plain in spellings), text)
+    """Return `eyes_open` or `eyes_closed` for any spelling of these, and any other text as it is."""
+    letters = column_name(text).replace("_", "")
+    for eye_state, spellings in _EYE_STATE_SPELLINGS.items():
+        if letters in spellings:
+            return eye_state
+    return text
 
 
 def is_eye_state(text: str) -> bool:
-    return condition_name(text) in _SPELLINGS
+    """Tell whether a text is a spelling of eyes open or eyes closed."""
+    return condition_name(text) in _EYE_STATE_SPELLINGS

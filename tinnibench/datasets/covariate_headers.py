@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 
 
 def _words(text: str) -> frozenset[str]:
+    """Return the set of words that a text lists with spaces between them."""
     return frozenset(text.split())
 
 
@@ -20,6 +21,7 @@ UNITS_PER_YEAR = (
     | dict.fromkeys(_words("wk wks week weeks"), 365.25 / 7)
     | dict.fromkeys(_words("day days"), 365.25)
 )
+"""For each word for a unit of age, how many of that unit make a year."""
 FEMALE_WORDS = _words(
     "female females fem woman women girl weiblich weibl frau femenino femenina mujer feminino feminina mulher "
     "femme feminin feminine femmina femminile donna vrouw vrouwelijk kobieta kad\u0131n kvinna kvinne kvinde "
@@ -31,12 +33,13 @@ MALE_WORDS = _words(
     "м муж мужскои мужчина 男 男性 남 남성 남자 مرد"
 )
 
-_EARS = {
+_EAR_WORDS = {
     "left": _words(
         "l lt le left links li izq izquierdo izquierda oi gauche og esquerdo esquerda oe sinistro sx 左 左耳"
     ),
     "right": _words("r rt re right rechts der derecho derecha od droit droite direito direita destro dx 右 右耳"),
 }
+# These may stand beside the name of any covariate.
 _NEUTRAL_WORDS = _words(
     "at in of the on de del da do la en bei beim am study scan eeg meg mri recording testing measurement acquisition "
     "enrollment enrolment messung untersuchung"
@@ -46,22 +49,34 @@ _PERSON_AND_OCCASION_WORDS = _words(
     "info value test exam examination assessment session ses visit baseline bl pre t v inclusion entry consent "
     "screening interview admission current"
 )
+# These show that a column holds ranges or grades.
 _COARSE_WORDS = _words(
     "group class category cat range band bin bracket decade grade degree severity status yes no yn gruppe grupo grado"
 )
+# These show that a column is about something else, as in `age_of_onset`.
 _OTHER_MEANING_WORDS = _words(
     "onset tinnitus duration since diagnosis first start began beginn inicio death brain predicted gap mother father "
     "parent maternal paternal gestational aid aids type cause side laterality asymmetry difference diff family "
     "ethnic hormone orientation pain lesion frequency freq"
 )
+# Other words of one or two letters are not split off a longer word: that would find an age in `stage` and `dosage`.
+_SHORT_JOINABLE_WORDS = ("at", "in", "db", "l", "r")
+_LOWEST_AUDIOGRAM_HZ = 125
 
 
 @dataclass(frozen=True)
 class _Vocabulary:
+    """The words by which the headers of one covariate are recognised."""
+
     names: str
     """A regular expression for the covariate's names, with a space between words."""
     extra_words: frozenset[str]
     """The units and other words that may stand beside such a name."""
+
+    @property
+    def allowed_words(self) -> frozenset[str]:
+        """All words that leave the meaning of the name as it is."""
+        return self.extra_words | _NEUTRAL_WORDS
 
 
 _AGE_WORDS = _words("a old time date chronological calculated exact decimal rounded")
@@ -84,7 +99,7 @@ _VOCABULARIES = {
         "hearing(?: ?(?:loss|impairment))?|thresholds?(?=.* db)|pure tone|audiogram|audiometry|(?:hf|lf)?pta|hl"
         "|horverlust|hoerverlust|horschwelle|hoerschwelle|perdida (?:auditiva|de audicion)|hipoacusia|umbral auditivo"
         "|perda auditiva|perte auditive|perdita uditiva|gehoorverlies|听力损失|听阈",
-        _HEARING_WORDS.union(*_EARS.values(), _PERSON_AND_OCCASION_WORDS, _COARSE_WORDS),
+        _HEARING_WORDS.union(*_EAR_WORDS.values(), _PERSON_AND_OCCASION_WORDS, _COARSE_WORDS),
     ),
     "site": _Vocabulary(
         # `hospital_number` and `lab_id` may be a patient's, so only a site or a centre may have a number.
@@ -94,6 +109,7 @@ _VOCABULARIES = {
     ),
 }
 PERSONAL_COVARIATES = tuple(_VOCABULARIES)
+"""The names of the covariates that tables give."""
 
 
 @dataclass(frozen=True)
@@ -107,95 +123,118 @@ class CovariateHeader:
     is_coarse: bool = False
     """Whether it gives a range or a grade, as `age_group` does."""
     ear: str | None = None
+    """`left` or `right`, for the hearing loss of one ear."""
     hertz: int | None = None
     """The frequency, for one threshold of an audiogram."""
     units_per_year: float = 1.0
+    """For an age, how many of its unit make a year: 12 for `age_months`."""
 
 
 def plain_words(text: str) -> list[str]:
-    """The words and numbers of a text, in lower case and without accents."""
+    """Return the words and numbers of a text, in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", unaccented))
 
 
-@cache
-def _joined_patterns(vocabulary: _Vocabulary) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """Patterns for one known word, and for a name with known words joined to it."""
-    known = vocabulary.extra_words | _NEUTRAL_WORDS
-    # Short words would find an age in `stage` and `dosage`.
-    parts = [word for word in known if len(word) > 2 or word in ("at", "in", "db", "l", "r")]
-    part = "|".join(sorted(parts, key=len, reverse=True))
-    return re.compile(part), re.compile(f"((?:{part})*)({vocabulary.names})((?:{part})*)")
+@lru_cache(maxsize=2**16)
+def read_header(column: str) -> CovariateHeader | None:
+    """Return what a header says, or None if its column is no covariate."""
+    words = plain_words(re.sub(r"(?<![^_])d_b(?![^_])", "db", column))  # some programs split `dB` at its capital
+    first_uncertain = None
+    for covariate, vocabulary in _VOCABULARIES.items():
+        other_words = _words_beside_name(words, vocabulary)
+        if other_words is None:
+            continue
+        header = _interpret(column, covariate, other_words)
+        if header and header.is_certain:
+            return header
+        if first_uncertain is None:
+            first_uncertain = header
+    if _is_bare_threshold(words):
+        return _interpret(column, "hearing_loss", words)
+    return first_uncertain
+
+
+def _is_bare_threshold(words: list[str]) -> bool:
+    """Tell whether a header names a hearing threshold by its ear and frequency alone, as `L500` or `right_4_khz` do."""
+    if not _ear(words) or not _single_frequency(words):
+        return False
+    return not _unexpected_words(words, "hearing_loss")
+
+
+def _words_beside_name(words: list[str], vocabulary: _Vocabulary) -> list[str] | None:
+    """Return a header's words without the covariate's name; None if the name is not among them."""
+    if not re.search(vocabulary.names, " ".join(words)):
+        return None
+    separate_words = []
+    for word in words:
+        separate_words += _split_joined(word, vocabulary)
+    rest, name_count = re.subn(rf"\b(?:{vocabulary.names})\b", " ", " ".join(separate_words))
+    return rest.split() if name_count else None
 
 
 def _split_joined(word: str, vocabulary: _Vocabulary) -> list[str]:
-    """Split a word such as `ageatscan`, which was `AgeAtScan`, if it is a name with known words around it."""
-    part, whole = _joined_patterns(vocabulary)
-    joined = whole.fullmatch(word)
-    if joined is None:
+    """Split a word such as `ageatscan`, which was `AgeAtScan`, if it is a name with allowed words around it."""
+    allowed_word, joined_name = _joined_patterns(vocabulary)
+    match = joined_name.fullmatch(word)
+    if match is None:
         return [word]
-    return [*part.findall(joined[1]), joined[2], *part.findall(joined[3])]
+    return [*allowed_word.findall(match["before"]), match["name"], *allowed_word.findall(match["after"])]
 
 
-def _other_words(words: list[str], vocabulary: _Vocabulary) -> list[str] | None:
-    """The words beside the covariate's name; None if the name is not there."""
-    if not re.search(vocabulary.names, " ".join(words)):
+@cache
+def _joined_patterns(vocabulary: _Vocabulary) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """Return a pattern for one allowed word, and a pattern for a name with allowed words joined to it."""
+    joinable = [word for word in vocabulary.allowed_words if len(word) > 2 or word in _SHORT_JOINABLE_WORDS]
+    any_word = "|".join(sorted(joinable, key=len, reverse=True))
+    joined_name = f"(?P<before>(?:{any_word})*)(?P<name>{vocabulary.names})(?P<after>(?:{any_word})*)"
+    return re.compile(any_word), re.compile(joined_name)
+
+
+def _interpret(column: str, covariate: str, other_words: list[str]) -> CovariateHeader | None:
+    """Read the words beside a covariate's name. Return None if they show that the column is about something else."""
+    unexpected = _unexpected_words(other_words, covariate)
+    if unexpected & _OTHER_MEANING_WORDS:
         return None
-    text = " ".join(part for word in words for part in _split_joined(word, vocabulary))
-    rest, names_found = re.subn(rf"\b(?:{vocabulary.names})\b", " ", text)
-    return rest.split() if names_found else None
+    if unexpected:
+        return CovariateHeader(column, covariate, is_certain=False)
+    is_yes_or_no = {"y", "n"} <= set(other_words)
+    is_coarse = is_yes_or_no or not _COARSE_WORDS.isdisjoint(other_words)
+    if covariate == "hearing_loss":
+        hertz = _single_frequency(other_words)
+        return CovariateHeader(column, covariate, is_coarse=is_coarse, ear=_ear(other_words), hertz=hertz)
+    if covariate == "age":
+        return CovariateHeader(column, covariate, is_coarse=is_coarse, units_per_year=_units_per_year(other_words))
+    return CovariateHeader(column, covariate)
+
+
+def _unexpected_words(words: list[str], covariate: str) -> set[str]:
+    """Return the words that are neither numbers nor allowed beside the covariate's name."""
+    allowed = _VOCABULARIES[covariate].allowed_words
+    return {word for word in words if word not in allowed and not word.isdecimal()}
 
 
 def _ear(words: list[str]) -> str | None:
-    ears = [ear for ear, names in _EARS.items() if names.intersection(words)]
+    """Return `left` or `right`, if the words name just one ear."""
+    ears = [ear for ear, ear_words in _EAR_WORDS.items() if ear_words.intersection(words)]
     return ears[0] if len(ears) == 1 else None
 
 
 def _single_frequency(words: list[str]) -> int | None:
-    """The frequency in Hz, if the header names just one: `500`, `4 kHz` or `0.5k`."""
+    """Return the frequency in Hz, if the words name just one: `500`, `4 kHz` or `0.5k`."""
     numbers = [word for word in words if word.isdecimal()]
-    if {"k", "khz"}.intersection(words):
-        if len(numbers) == 1 or (len(numbers) == 2 and numbers[0] == "0"):
+    is_in_kilohertz = "k" in words or "khz" in words
+    if is_in_kilohertz:
+        is_fraction = len(numbers) == 2 and numbers[0] == "0"  # `0.5` has become two words
+        if len(numbers) == 1 or is_fraction:
             return round(float(".".join(numbers)) * 1000)
-        return None
-    return int(numbers[0]) if len(numbers) == 1 and int(numbers[0]) >= 125 else None
+    elif len(numbers) == 1 and int(numbers[0]) >= _LOWEST_AUDIOGRAM_HZ:
+        return int(numbers[0])
+    return None
 
 
-def _unknown_words(words: list[str], covariate: str) -> set[str]:
-    known = _VOCABULARIES[covariate].extra_words | _NEUTRAL_WORDS
-    return {word for word in words if word not in known and not word.isdecimal()}
-
-
-def _describe(column: str, covariate: str, others: list[str]) -> CovariateHeader | None:
-    unknown = _unknown_words(others, covariate)
-    if unknown & _OTHER_MEANING_WORDS:
-        return None
-    if unknown:
-        return CovariateHeader(column, covariate, is_certain=False)
-    is_coarse = bool(_COARSE_WORDS.intersection(others)) or {"y", "n"} <= set(others)
-    if covariate == "hearing_loss":
-        return CovariateHeader(
-            column, covariate, is_coarse=is_coarse, ear=_ear(others), hertz=_single_frequency(others)
-        )
-    if covariate == "age":
-        units = {UNITS_PER_YEAR[word] for word in others if word in UNITS_PER_YEAR and word != "day"}  # "on test day"
-        return CovariateHeader(column, covariate, is_coarse=is_coarse, units_per_year=min(units, default=1.0))
-    return CovariateHeader(column, covariate)
-
-
-@lru_cache(maxsize=2**16)
-def read_header(column: str) -> CovariateHeader | None:
-    """What the header says, or None if its column is no covariate."""
-    words = plain_words(re.sub(r"(?<![^_])d_b(?![^_])", "db", column))  # some programs split `dB` at its capital
-    uncertain = None
-    for covariate, vocabulary in _VOCABULARIES.items():
-        others = _other_words(words, vocabulary)
-        header = None if others is None else _describe(column, covariate, others)
-        if header and header.is_certain:
-            return header
-        uncertain = uncertain or header
-    is_threshold = _ear(words) and _single_frequency(words) and not _unknown_words(words, "hearing_loss")
-    if is_threshold:  # as in `L500` or `right_4_khz`
-        return _describe(column, "hearing_loss", words)
-    return uncertain
+def _units_per_year(words: list[str]) -> float:
+    """Return how many of the longest unit of time among the words make a year; 1 if there is none."""
+    unit_words = [word for word in words if word in UNITS_PER_YEAR and word != "day"]  # as in "age on test day"
+    return min((UNITS_PER_YEAR[word] for word in unit_words), default=1.0)

@@ -1,4 +1,9 @@
-"""What is known of each subject apart from their brain activity."""
+"""Gather what is known of each subject apart from their brain activity.
+
+Personal covariates (age, sex, hearing loss and site) come from the tables: `covariate_headers` recognises their columns,
+`covariate_columns` chooses among these, and `covariate_cells` reads the cells. Recording covariates (length, sampling
+rate, channels, amplitude and mains hum) come from the profiles. A unit is a person, or a person in one class.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,150 +15,204 @@ import pandas as pd
 from tinnibench.datasets.cohort import Conflict, Entry, Person, Recording, column_name
 from tinnibench.datasets.covariate_cells import Value, plain_number
 from tinnibench.datasets.covariate_columns import SITE_COLUMNS as SITE_COLUMNS
-from tinnibench.datasets.covariate_columns import Covariate, Unit, read_covariates
+from tinnibench.datasets.covariate_columns import Covariate, Unit, cell_texts, read_covariates
 from tinnibench.datasets.covariate_headers import PERSONAL_COVARIATES
-from tinnibench.datasets.profile import Profile
+from tinnibench.datasets.profile import MAINS_HZ, Profile
 from tinnibench.errors import listed
 
 PERSONAL_COLUMNS = ("age", "sex", "hearing_loss", *SITE_COLUMNS)
+"""The plain names of the columns that give personal covariates."""
+CELL_CHARACTERS_SHOWN = 40
+"""How much of a cell a message quotes."""
+
+ProfiledUnit = Sequence[tuple[Recording, Profile]]
+"""The recordings of one unit, each with its profile."""
 
 
 @dataclass(frozen=True)
 class DatasetCovariates:
-    """One dataset's share of a list of units."""
+    """The personal covariates of one dataset, among the units of a whole run."""
 
     dataset: str
     rows: list[int]
-    """Where its units stand in the list."""
+    """The indices of its units among all units."""
     covariates: dict[str, Covariate]
+    """By name. Each has a value for each of the `rows`."""
 
 
 def attribute(recording: Entry, column: str) -> str | None:
-    """Where a person's rows differ, as an age does between visits, the first value."""
+    """Return an entry's value in a column. Where a person's rows differ, as an age does between visits, take the first."""
     value = recording.attributes.get(column_name(column))
     return value.values[0] if isinstance(value, Conflict) else value
 
 
 def different_texts(entries: Sequence[Entry], column: str) -> list[str]:
-    """The different cells that these entries have in a column."""
-    texts: list[str | None] = []
+    """Return the different cells that these entries have in a column."""
+    texts: list[str] = []
     for entry in entries:
-        value = entry.attributes.get(column_name(column))
-        texts += value.values if isinstance(value, Conflict) else [value]
+        texts += cell_texts(entry, column_name(column))
     return [text for text in dict.fromkeys(texts) if text]
 
 
 def different_numbers(entries: Sequence[Entry], column: str) -> list[float]:
-    """The different numbers that these entries have in a column, as a score has between visits."""
+    """Return the different numbers that these entries have in a column, as a score has between visits."""
     numbers = [plain_number(text) for text in different_texts(entries, column)]
     return [number for number in dict.fromkeys(numbers) if number is not None]
 
 
 def non_number_note(entries: Sequence[Entry], column: str) -> str | None:
-    """A note that names the cells which `different_numbers` leaves out, if there are any."""
-    cells = dict.fromkeys(
-        f"'{text[:40]}' of {entry.subject}"
-        for entry in entries
-        for text in different_texts([entry], column)
-        if plain_number(text) is None
-    )
+    """Return a note that names the cells which `different_numbers` leaves out, if there are any."""
+    cells = []
+    for entry in entries:
+        for text in different_texts([entry], column):
+            if plain_number(text) is None:
+                cells.append(f"'{text[:CELL_CHARACTERS_SHOWN]}' of {entry.subject}")
     if not cells:
         return None
+    distinct_cells = dict.fromkeys(cells)
     return (
-        f"In the column {column}, these cells are not plain numbers and count as missing: {listed(cells)}. "
+        f"In the column {column}, these cells are not plain numbers and count as missing: {listed(distinct_cells)}. "
         "To use them, write numbers without units or thousands separators in the table."
     )
 
 
 def covariates_by_dataset(units: Sequence[Unit]) -> list[DatasetCovariates]:
-    """Each dataset is read by itself, since each has its own headers and codes."""
-    rows_of = defaultdict(list)
+    """Read the personal covariates of each dataset by itself, since each has its own headers and codes."""
+    rows_by_dataset = defaultdict(list)
     for row, unit in enumerate(units):
-        rows_of[unit[0].dataset].append(row)
-    return [
-        DatasetCovariates(dataset, rows, read_covariates([units[row] for row in rows]))
-        for dataset, rows in rows_of.items()
-    ]
+        rows_by_dataset[unit[0].dataset].append(row)
+    datasets = []
+    for dataset, rows in rows_by_dataset.items():
+        dataset_units = [units[row] for row in rows]
+        datasets.append(DatasetCovariates(dataset, rows, read_covariates(dataset_units)))
+    return datasets
 
 
 def sites_of_people(entries: Sequence[Entry], target: str) -> dict[Person, str]:
-    """The site of each person for whom it is known. A dataset whose classes are its sites gives none."""
-    entries_of: dict[Person, list[Entry]] = defaultdict(list)
+    """Return the site of each person for whom it is known. A dataset whose classes are its sites gives none."""
+    entries_by_person: dict[Person, list[Entry]] = defaultdict(list)
     for entry in entries:
-        entries_of[entry.person].append(entry)
-    people = list(entries_of)
+        entries_by_person[entry.person].append(entry)
+    people = list(entries_by_person)
     sites = {}
-    for part in covariates_by_dataset(list(entries_of.values())):
-        covariate = part.covariates["site"]
+    for dataset in covariates_by_dataset(list(entries_by_person.values())):
+        covariate = dataset.covariates["site"]
         if covariate.is_target(target):
             continue
-        for row, site in zip(part.rows, covariate.values, strict=True):
+        for row, site in zip(dataset.rows, covariate.values, strict=True):
             if site is not None:
                 sites[people[row]] = str(site)
     return sites
 
 
 def covariate_columns(entries: Sequence[Entry]) -> list[str]:
-    """The columns that give the covariates of these entries."""
-    datasets = covariates_by_dataset([[entry] for entry in entries])
-    return [column for part in datasets for covariate in part.covariates.values() for column in covariate.columns]
+    """Return the columns that give the personal covariates of these entries."""
+    columns: list[str] = []
+    for dataset in covariates_by_dataset([[entry] for entry in entries]):
+        for covariate in dataset.covariates.values():
+            columns += covariate.columns
+    return columns
 
 
 def as_series(values: Sequence[Value], is_numeric: bool) -> pd.Series:
-    """Floats for a quantity, and text for a category."""
+    """Return a series of floats for a quantity, and of text for a category."""
     return pd.Series(values, dtype=float if is_numeric else object)
 
 
-def _comparable_values(covariate: Covariate, dataset: str, is_numeric: bool) -> Sequence[Value]:
-    """One dataset's values, in a form that can stand beside those of other datasets."""
-    if is_numeric:
-        return covariate.values if covariate.is_numeric else [None] * len(covariate.values)
-    if covariate.name == "site":
-        return [f"{dataset} {site or ''}".strip() for site in covariate.values]
-    if covariate.name == "sex":  # the code 1 may be male in one dataset and female in another
-        shared = (None, "female", "male", "other")
-        return [sex if sex in shared else f"{dataset} {sex}" for sex in covariate.values]
-    return covariate.values
-
-
 def unit_covariates(units: Sequence[Unit]) -> pd.DataFrame:
-    """Age, sex, hearing loss and site, a row for each unit. Quantities are floats and categories are text.
+    """Return age, sex, hearing loss and site, with a row for each unit. Quantities are floats and categories are text.
 
     Where one dataset has numbers and another has categories, the categories count as missing.
     """
     datasets = covariates_by_dataset(units)
-    table = {}
-    for name in PERSONAL_COVARIATES:
-        is_numeric = any(part.covariates[name].is_numeric for part in datasets)
-        value_of_row: dict[int, Value] = {}
-        for part in datasets:
-            covariate = part.covariates[name]
-            values = _comparable_values(covariate, part.dataset, is_numeric) if len(datasets) > 1 else covariate.values
-            value_of_row.update(zip(part.rows, values, strict=True))
-        table[name] = as_series([value_of_row[row] for row in range(len(units))], is_numeric)
-    return pd.DataFrame(table)
+    return pd.DataFrame({name: _pooled_column(name, datasets, len(units)) for name in PERSONAL_COVARIATES})
+
+
+def _pooled_column(name: str, datasets: Sequence[DatasetCovariates], unit_count: int) -> pd.Series:
+    """Put the values that all datasets have for one covariate into one column."""
+    is_numeric = any(dataset.covariates[name].is_numeric for dataset in datasets)
+    pooled: list[Value] = [None] * unit_count
+    for dataset in datasets:
+        covariate = dataset.covariates[name]
+        values = covariate.values if len(datasets) == 1 else _poolable_values(covariate, dataset.dataset, is_numeric)
+        for row, value in zip(dataset.rows, values, strict=True):
+            pooled[row] = value
+    return as_series(pooled, is_numeric)
+
+
+def _poolable_values(covariate: Covariate, dataset: str, pooled_as_numbers: bool) -> Sequence[Value]:
+    """Return one dataset's values in a form that can stand beside those of other datasets."""
+    if pooled_as_numbers:
+        return covariate.values if covariate.is_numeric else [None] * len(covariate.values)
+    if covariate.name == "site":
+        return [_pooled_site(dataset, site) for site in covariate.values]
+    if covariate.name == "sex":  # the code 1 may be male in one dataset and female in another
+        universal = (None, "female", "male", "other")
+        return [sex if sex in universal else f"{dataset} {sex}" for sex in covariate.values]
+    return covariate.values
+
+
+def _pooled_site(dataset: str, site: Value) -> str:
+    """Name a site together with its dataset. Where the site is not known, the dataset stands for it."""
+    name = f"{dataset} {site}" if site else dataset
+    return name.strip()
 
 
 def personal_covariates(entries: Sequence[Entry]) -> pd.DataFrame:
-    """As `unit_covariates`, with a row for each entry."""
+    """Return the same table as `unit_covariates`, with a row for each entry."""
     return unit_covariates([[entry] for entry in entries])
 
 
-def recording_covariates(units: Sequence[Sequence[tuple[Recording, Profile]]]) -> pd.DataFrame:
-    """A row for each group of one person's recordings: how they were recorded."""
+def recording_covariates(units: Sequence[ProfiledUnit]) -> pd.DataFrame:
+    """Return how each unit was recorded, with a row for each.
+
+    The columns are the total `length` in seconds, the lowest sampling `rate` and the `channels` as text, the median
+    `amplitude` in µV, and the mean hum `mains_50` and `mains_60` in decibels.
+    """
+    profiles_by_unit = [_profiles_of(unit) for unit in units]
     table: dict[str, Sequence[float | str]] = {
-        "length": [float(round(sum(profile.seconds for _, profile in unit))) for unit in units],
-        "rate": [f"{min(profile.sfreq for _, profile in unit):g} Hz" for unit in units],
-        "channels": [" ".join(sorted({name for _, profile in unit for name in profile.channels})) for unit in units],
-        "amplitude": [float(np.median([profile.microvolts for _, profile in unit])) for unit in units],
+        "length": [_total_seconds(profiles) for profiles in profiles_by_unit],
+        "rate": [_lowest_rate(profiles) for profiles in profiles_by_unit],
+        "channels": [_all_channels(profiles) for profiles in profiles_by_unit],
+        "amplitude": [_median_microvolts(profiles) for profiles in profiles_by_unit],
     }
-    for line in ("50", "60"):
-        hums = [[profile.mains[line] for _, profile in unit if line in profile.mains] for unit in units]
-        table[f"mains_{line}"] = [float(np.mean(of_unit)) if of_unit else np.nan for of_unit in hums]
+    for mains_hz in MAINS_HZ:
+        table[f"mains_{mains_hz}"] = [_mean_hum(profiles, mains_hz) for profiles in profiles_by_unit]
     return pd.DataFrame(table)
 
 
-def covariates(units: Sequence[Sequence[tuple[Recording, Profile]]]) -> pd.DataFrame:
-    """A row for each group of one person's recordings: who they are, and how they were recorded."""
-    personal = unit_covariates([[recording for recording, _ in unit] for unit in units])
-    return personal.join(recording_covariates(units))
+def _profiles_of(unit: ProfiledUnit) -> list[Profile]:
+    return [profile for _, profile in unit]
+
+
+def _total_seconds(profiles: Sequence[Profile]) -> float:
+    return float(round(sum(profile.seconds for profile in profiles)))
+
+
+def _lowest_rate(profiles: Sequence[Profile]) -> str:
+    return f"{min(profile.sfreq for profile in profiles):g} Hz"
+
+
+def _all_channels(profiles: Sequence[Profile]) -> str:
+    channels: set[str] = set()
+    for profile in profiles:
+        channels.update(profile.channels)
+    return " ".join(sorted(channels))
+
+
+def _median_microvolts(profiles: Sequence[Profile]) -> float:
+    return float(np.median([profile.microvolts for profile in profiles]))
+
+
+def _mean_hum(profiles: Sequence[Profile], mains_hz: int) -> float:
+    """Return the mean hum in decibels; NaN if no recording's spectrum reaches that frequency."""
+    decibels = [profile.mains[str(mains_hz)] for profile in profiles if str(mains_hz) in profile.mains]
+    return float(np.mean(decibels)) if decibels else np.nan
+
+
+def covariates(units: Sequence[ProfiledUnit]) -> pd.DataFrame:
+    """Return the columns of `unit_covariates` and of `recording_covariates` together, with a row for each unit."""
+    recordings_by_unit = []
+    for unit in units:
+        recordings_by_unit.append([recording for recording, _ in unit])
+    return unit_covariates(recordings_by_unit).join(recording_covariates(units))

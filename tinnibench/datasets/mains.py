@@ -17,6 +17,6 @@ class Mains:
 
 
 def stated_mains(source: Source) -> Mains | None:
-    """A source's optional attribute `mains`. It is no part of the signal, and so none of the fingerprint."""
+    """Return a source's optional attribute `mains`. It does not change the signal, so no fingerprint includes it."""
     mains = getattr(source, "mains", None)
     return mains if isinstance(mains, Mains) else None

@@ -31,6 +31,8 @@ _MOST_ARCHIVE_NOTES = 3
 
 
 class OnDisk(Dataset):
+    """The base class of datasets whose recordings are files in a folder."""
+
     path: Path | None = None
     """The folder of recordings, or a zip file of it."""
     participants: Path | None = None
@@ -59,52 +61,63 @@ class OnDisk(Dataset):
     @field_validator("channels", mode="before")
     @classmethod
     def _split_names(cls, value: Any) -> Any:
-        one_text = len(value) == 1 and isinstance(value[0], str)
-        return tuple(re.split(r"[\s,]+", value[0].strip())) if one_text else value
+        """Accept all names in one text, with spaces or commas between them."""
+        is_one_text = len(value) == 1 and isinstance(value[0], str)
+        if is_one_text:
+            return tuple(re.split(r"[\s,]+", value[0].strip()))
+        return value
 
     def origin(self) -> str | None:
+        """Return the absolute path of the folder."""
         return str(self.root().resolve())
 
     def default_name(self, choice: str) -> str:
+        """Return the name of the folder or zip file for `dataset=folder` and `dataset=bids`, and else `choice`."""
         if self.path is None or choice not in ("folder", "bids"):
             return choice
         path = self.path.resolve()
         return path.stem if path.is_file() else path.name
 
     def root(self) -> Path:
-        """The folder that holds the recordings. A zip file's lies in the cache."""
+        """Return the folder that holds the recordings. A zip file is unpacked into the cache."""
         if self.path is None:
             raise MissingData("This dataset needs a folder. Add dataset.path=FOLDER to the command.")
         return as_folder(self.path)
 
     def unread_files(self, root: Path, suffixes: Collection[str]) -> list[str]:
-        """Notes on everything under `root` that looks like a recording and is not read."""
-        reasons = unread_recordings(root, suffixes)
-        archives = [path for path in reasons if path.suffix.lower() == ".zip" or is_other_archive(path)]
-        others = {path: reason for path, reason in reasons.items() if path not in archives}
-        return [*unread_notes(root, others), *archive_notes(archives)]
+        """Return notes on all under `root` that looks like a recording and is not read. The dataset takes `suffixes`."""
+        reason_by_path = unread_recordings(root, suffixes)
+        archives = [path for path in reason_by_path if path.suffix.lower() == ".zip" or is_other_archive(path)]
+        other_files = {path: reason for path, reason in reason_by_path.items() if path not in archives}
+        return [*unread_notes(root, other_files), *archive_notes(archives)]
 
     def options(self) -> ReadOptions:
+        """Return the settings that say how to read each file."""
         return ReadOptions(
             self.sfreq, self.channels, self.unit, self.variable, self.bits, self.rename_channels, self.drop_channels
         )
 
     def stated_mains(self) -> Mains | None:
+        """Return the mains frequency that the setting `mains` gives, if it is set."""
         return Mains(self.mains, "setting") if self.mains else None
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """What the audit can't see for itself about these of the dataset's recordings."""
+        """Return the findings on these recordings that only their dataset can make; by default none."""
         return []
 
     def rows(self, table: Path) -> list[Row]:
+        """Read a participants table, with the settings `columns` and `sheet`."""
         return participants.read_participants(table, self.columns, self.sheet)
 
     def joined(self, cohort: Cohort, table: Path | None) -> Cohort:
-        return participants.join(cohort, self.rows(table), table.name) if table else cohort
+        """Give each recording its subject's row of the participants table, if there is a table."""
+        if table is None:
+            return cohort
+        return participants.join(cohort, self.rows(table), table.name)
 
 
 def as_folder(path: Path, key: str = "dataset.path") -> Path:
-    """A folder itself, or the contents of a zip file. `key` is the setting that names it."""
+    """Return a folder itself, or the unpacked contents of a zip file. `key` is the setting that names the path."""
     if path.is_dir():
         return path
     cure = f"Set {key} to the folder that holds the recordings."
@@ -128,8 +141,9 @@ def as_folder(path: Path, key: str = "dataset.path") -> Path:
 
 
 def archive_notes(archives: Sequence[Path]) -> list[str]:
-    """Notes that these archives are not read: in full for the first few, and a list of the rest."""
+    """Return notes that these archives are not read: in full for the first few, and a list of the rest."""
     notes = [unread_note(archive) for archive in archives[:_MOST_ARCHIVE_NOTES]]
-    if others := archives[_MOST_ARCHIVE_NOTES:]:
+    others = archives[_MOST_ARCHIVE_NOTES:]
+    if others:
         notes.append(f"Not read either, and to be unpacked likewise: {listed(path.name for path in others)}.")
     return notes

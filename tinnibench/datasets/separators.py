@@ -1,4 +1,4 @@
-"""Decimal marks and thousands separators in the numbers of a table. `1,234` is never guessed."""
+"""Tell decimal marks from thousands separators in the numbers of a table. The meaning of `1,234` is never guessed."""
 
 import re
 from collections.abc import Iterable
@@ -7,42 +7,51 @@ from typing import Literal
 DecimalMark = Literal["point", "comma"]
 
 MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+"""A number such as `1,234` or `1.234`, whose one separator may be either."""
 GROUPED = re.compile(
     r"(?P<whole>-?[1-9][0-9]{0,2}(?P<separator>[.,' \u2019])[0-9]{3}((?P=separator)[0-9]{3})*)"
     r"((?!(?P=separator))(?P<mark>[.,])(?P<fraction>[0-9]+))?"
 )
-_FRACTION = re.compile(r"[-+]?\d+[.,]\d+")
+"""A number with its digits in groups of three, such as `12 500` or `1.234,5`."""
+_WITH_ONE_MARK = re.compile(r"[-+]?\d+[.,]\d+")
 
 
 def may_hold_thousands(cell: str) -> bool:
+    """Tell whether a cell can be read in two ways, as `1,234` can."""
     return bool(re.match(MAYBE_THOUSANDS, cell))
 
 
 def grouped_number(grouped: re.Match[str]) -> float:
-    """The number that `GROUPED` has matched, as in `12 500` or `1.234,5`."""
+    """Return the number that `GROUPED` has matched, as in `12 500` or `1.234,5`."""
     digits = grouped["whole"].replace(grouped["separator"], "")
-    return float(f"{digits}.{grouped['fraction'] or 0}")
+    if grouped["fraction"]:
+        digits += f".{grouped['fraction']}"
+    return float(digits)
 
 
 def mark_of(cell: str) -> DecimalMark:
-    """The mark in a number that has just one."""
+    """Return the mark in a number that has just one."""
     return "comma" if "," in cell else "point"
 
 
 def shown_marks(cells: Iterable[str]) -> set[DecimalMark]:
-    """The decimal marks of the cells that can be read in one way only."""
-    return {mark_of(cell) for cell in cells if _FRACTION.fullmatch(cell) and not may_hold_thousands(cell)}
+    """Return the decimal marks of the cells that can be read in one way only."""
+    return {mark_of(cell) for cell in cells if _WITH_ONE_MARK.fullmatch(cell) and not may_hold_thousands(cell)}
 
 
 def usual_marks(delimiter: str | None) -> set[DecimalMark]:
-    """The decimal marks that go with a text file's delimiter."""
+    """Return the decimal marks that go with a text file's delimiter. A workbook's delimiter is None."""
     return {"point", "comma"} if delimiter == ";" else {"point"}
 
 
 def separator_meaning(
     separator: DecimalMark, in_column: set[DecimalMark], in_table: set[DecimalMark], usual: set[DecimalMark]
 ) -> Literal["decimal", "thousands", "unclear"]:
-    """What the separator in a cell such as `1,234` is, given the decimal marks that other cells show."""
+    """Decide what the separator in a cell such as `1,234` is.
+
+    `in_column` and `in_table` are the `shown_marks` of the cell's column and of the whole table, and `usual` are the
+    file's `usual_marks`. The column counts first, then the table, then the kind of file.
+    """
     if in_column:
         return "decimal" if separator in in_column else "unclear"
     if len(in_table) == 1:

@@ -1,4 +1,7 @@
-"""What stays alike between one person's recordings: the covariances in four bands, and the shape of the spectrum."""
+"""Describe a recording by what stays alike between one person's recordings.
+
+That is the channels' covariances in four bands, and the shape of the spectrum. `audit.likeness` compares signatures.
+"""
 
 import functools
 import zlib
@@ -8,23 +11,25 @@ import numpy as np
 
 from tinnibench._support.arrays import Array, Arrays
 from tinnibench.datasets.cohort import Signal
+from tinnibench.datasets.electrodes import TEN_TWENTY
+from tinnibench.datasets.windows import window_starts
 
-STORED = ("signature_channels", "signature_covariances", "signature_spectrum")
+CACHE_NAMES = ("signature_channels", "signature_covariances", "signature_spectrum")
 """The names of a signature's arrays in the cache."""
 
 _BANDS_HZ = ((2, 7), (8, 12), (13, 19), (20, 30))
-_HERTZ = np.arange(_BANDS_HZ[0][0], _BANDS_HZ[-1][1] + 1)
-_USUAL_CHANNELS = (
-    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2",
-)  # fmt: skip
+_LOWEST_HZ = _BANDS_HZ[0][0]
+_HIGHEST_HZ = _BANDS_HZ[-1][1]
+_FREQUENCIES_HZ = np.arange(_LOWEST_HZ, _HIGHEST_HZ + 1)
 _MOST_CHANNELS = 20
-_LEAST_WINDOWS, _MOST_WINDOWS = 5, 120
-_ARTEFACT_POWER = 3  # times the median window's
+_LEAST_WINDOWS = 5
+_MOST_WINDOWS = 120
+_ARTEFACT_POWER_RATIO = 3  # of a window's power to the median window's
 
 
 @dataclass(frozen=True)
 class Signature:
-    """It has no channels if the recording is too short, or sampled too slowly, to be described."""
+    """The description of one recording. It has no channels if the recording is too short or sampled too slowly."""
 
     channels: tuple[str, ...]
     covariances: Array
@@ -33,12 +38,14 @@ class Signature:
     """(frequencies,): the logarithm of the power, less its mean."""
 
     def stored(self) -> Arrays:
+        """Return the arrays for the cache."""
         arrays = (np.array(self.channels, dtype=str), self.covariances, self.spectrum)
-        return dict(zip(STORED, arrays, strict=True))
+        return dict(zip(CACHE_NAMES, arrays, strict=True))
 
     @classmethod
     def from_stored(cls, arrays: Arrays) -> "Signature":
-        channels, covariances, spectrum = (arrays[name] for name in STORED)
+        """Rebuild a signature from the arrays that `stored` gave."""
+        channels, covariances, spectrum = (arrays[name] for name in CACHE_NAMES)
         return cls(tuple(channels.tolist()), covariances, spectrum)
 
 
@@ -48,49 +55,63 @@ _EMPTY = Signature((), np.zeros(0), np.zeros(0))
 def signature(signal: Signal) -> Signature:
     """Describe a recording from up to 20 channels and 120 windows of 1 s, spread over its length."""
     channels = _chosen_channels(signal)
-    length = round(signal.sfreq)
-    if len(channels) < 2 or signal.sfreq <= 2 * _HERTZ[-1]:
+    if len(channels) < 2 or signal.sfreq <= 2 * _HIGHEST_HZ:
         return _EMPTY
-    starts = [at for start, stop in signal.segments for at in range(start, stop - length + 1, length // 2)]
+    length = round(signal.sfreq)
+    starts = _chosen_window_starts(signal, length)
     if len(starts) < _LEAST_WINDOWS:
         return _EMPTY
-    if len(starts) > _MOST_WINDOWS:
-        starts = [starts[index] for index in np.linspace(0, len(starts) - 1, _MOST_WINDOWS).astype(int)]
 
-    rows = [signal.channels.index(name) for name in channels]
-    microvolts = np.stack([signal.data[rows, at : at + length] for at in starts]) * 1e6
-    coefficients = microvolts.reshape(-1, length) @ _fourier_basis(length, signal.sfreq)
-    coefficients = coefficients.reshape(len(starts), len(channels), len(_HERTZ), 2)
-    coefficients -= coefficients.mean(axis=1, keepdims=True)  # the average reference
-
+    coefficients = _fourier_coefficients(signal, channels, starts, length)
     power = (coefficients**2).sum(axis=-1)
     window_power = power.sum(axis=(1, 2))
-    is_calm = window_power <= _ARTEFACT_POWER * np.median(window_power)
-    mean_power = power[is_calm].mean(axis=0)
+    is_clean = window_power <= _ARTEFACT_POWER_RATIO * np.median(window_power)
+    mean_power = power[is_clean].mean(axis=0)
     if not mean_power.all():
         return _EMPTY
-    spectrum = np.log(mean_power).mean(axis=0)
-    covariances = [_band_covariance(coefficients[is_calm], low, high) for low, high in _BANDS_HZ]
-    return Signature(tuple(channels), np.array(covariances), spectrum - spectrum.mean())
+    log_spectrum = np.log(mean_power).mean(axis=0)
+    covariances = [_band_covariance(coefficients[is_clean], low, high) for low, high in _BANDS_HZ]
+    return Signature(tuple(channels), np.array(covariances), log_spectrum - log_spectrum.mean())
 
 
 def _chosen_channels(signal: Signal) -> list[str]:
-    """The 10-20 channels first. A checksum of the name scatters the rest, alike in every recording."""
-    ranked = sorted(signal.channels, key=lambda name: (name not in _USUAL_CHANNELS, zlib.crc32(name.encode())))
+    """Choose the 10-20 channels first. A checksum of the name scatters the rest, alike in every recording."""
+    ranked = sorted(signal.channels, key=lambda name: (name not in TEN_TWENTY, zlib.crc32(name.encode())))
     return [name for name in ranked[:_MOST_CHANNELS] if name not in signal.bads]
+
+
+def _chosen_window_starts(signal: Signal, length: int) -> list[int]:
+    """Return the first samples of windows that overlap by half, thinned out evenly if there are too many."""
+    starts = window_starts(signal.segments, length, step=length // 2)
+    if len(starts) <= _MOST_WINDOWS:
+        return starts
+    return [starts[index] for index in np.linspace(0, len(starts) - 1, _MOST_WINDOWS).astype(int)]
+
+
+def _fourier_coefficients(signal: Signal, channels: list[str], starts: list[int], length: int) -> Array:
+    """Return (windows, channels, frequencies, 2): the cosine and the sine part, on the channels' average reference."""
+    rows = [signal.channels.index(name) for name in channels]
+    microvolts = np.stack([signal.data[rows, start : start + length] for start in starts]) * 1e6
+    coefficients = microvolts.reshape(-1, length) @ _fourier_basis(length, signal.sfreq)
+    coefficients = coefficients.reshape(len(starts), len(channels), len(_FREQUENCIES_HZ), 2)
+    coefficients -= coefficients.mean(axis=1, keepdims=True)
+    return np.asarray(coefficients)
 
 
 @functools.lru_cache(maxsize=8)
 def _fourier_basis(length: int, sfreq: float) -> Array:
-    """(samples, frequencies × 2): a cosine and a sine under a Hann window for each frequency, blind to an offset."""
-    phases = 2 * np.pi * np.outer(np.arange(length) / sfreq, _HERTZ)
+    """Return (samples, frequencies × 2): a cosine and a sine under a Hann window, for each frequency.
+
+    Each column has a mean of 0, so that a signal's offset changes no coefficient.
+    """
+    phases = 2 * np.pi * np.outer(np.arange(length) / sfreq, _FREQUENCIES_HZ)
     waves = np.stack([np.cos(phases), np.sin(phases)], axis=-1).reshape(length, -1)
     tapered = waves * np.hanning(length)[:, None]
     return np.asarray(tapered - tapered.mean(axis=0))
 
 
 def _band_covariance(coefficients: Array, low_hz: int, high_hz: int) -> Array:
-    """(channels, channels), from `coefficients` of shape (windows, channels, frequencies, 2)."""
-    in_band = coefficients[:, :, low_hz - _HERTZ[0] : high_hz - _HERTZ[0] + 1]
+    """Return (channels, channels), from `coefficients` of shape (windows, channels, frequencies, 2)."""
+    in_band = coefficients[:, :, low_hz - _LOWEST_HZ : high_hz - _LOWEST_HZ + 1]
     by_channel = in_band.swapaxes(0, 1).reshape(in_band.shape[1], -1)
     return np.asarray(by_channel @ by_channel.T)

@@ -1,6 +1,7 @@
 """Datasets whose files can hold several conditions, as stretches or as alternating blocks."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -30,17 +31,15 @@ class Stretched(OnDisk):
 
     @model_validator(mode="after")
     def _check_blocks(self) -> Self:
+        """Refuse settings for blocks that contradict each other or the stretches."""
         markers = self._markers_by_condition()
         if not markers and (self.block_ends or self.block_window):
             raise ValueError("block_ends and block_window need blocks, as in dataset.blocks.eyes_open=MARKER")
         if markers and any(self.stretches.values()):
             raise ValueError("give stretches or blocks, not both; dataset.stretches.NAME=null removes a stretch")
-        uses = Counter(name for names in markers.values() for name in set(names))
-        if shared := [name for name, count in uses.items() if count > 1]:
-            raise ValueError(f"the marker '{shared[0]}' starts two conditions of blocks; give each a marker of its own")
-        start, stop = self.block_window or (None, None)
-        if (start or 0) < 0 or (stop is not None and stop <= (start or 0)):
-            raise ValueError("block_window is [start, stop] in seconds after the marker, as in [2,30] or [2,null]")
+        _refuse_shared_markers(markers)
+        if self.block_window:
+            _check_block_window(*self.block_window)
         return self
 
     @property
@@ -49,7 +48,7 @@ class Stretched(OnDisk):
         return any(self.stretches.values()) or any(self.blocks.values())
 
     def cut(self, whole: Recording) -> list[Recording]:
-        """A recording for each condition within a file; the file's own recording where none is set."""
+        """Return a recording for each condition within a file, or the `whole` recording if files are not cut."""
         if not self.cuts_files:
             return [whole]
         if not isinstance(whole.source, FileSource):
@@ -60,27 +59,48 @@ class Stretched(OnDisk):
         ]
 
     def stretch_notes(self) -> list[str]:
-        """A note if `stretch_tolerance` is set, but no stretch uses it."""
+        """Return a note if `stretch_tolerance` is set, but no stretch uses it."""
         is_used = any(Stretch(*ends).timed_events for ends in self.stretches.values() if ends)
         if is_used or self.stretch_tolerance == DEFAULT_TOLERANCE:
             return []
         return ["dataset.stretch_tolerance has no effect: write an end in dataset.stretches as EVENT@SECONDS."]
 
     def _sources_by_condition(self, source: FileSource) -> dict[str, FileSource]:
+        """Return for each condition a source that takes its stretch, or its blocks, from the file."""
         sources = {}
         for condition, ends in self.stretches.items():
             if ends:
                 sources[condition] = replace(source, stretch=Stretch(*ends, self.stretch_tolerance))
-        markers = self._markers_by_condition()
-        for condition, names in markers.items():
-            other_markers = sorted(markers[other] for other in markers if other != condition)
-            blocks = Blocks(names, tuple(other_markers), self.block_ends, self.block_window or (None, None))
+        markers_by_condition = self._markers_by_condition()
+        window = (None, None) if self.block_window is None else self.block_window
+        for condition, markers in markers_by_condition.items():
+            other_markers = sorted(names for other, names in markers_by_condition.items() if other != condition)
+            blocks = Blocks(markers, tuple(other_markers), self.block_ends, window)
             sources[condition] = replace(source, blocks=blocks)
         return sources
 
     def _markers_by_condition(self) -> dict[str, tuple[str, ...]]:
-        return {
-            condition: (names,) if isinstance(names, str) else names
-            for condition, names in self.blocks.items()
-            if names
-        }
+        """Return the markers that start each condition's blocks. A condition that is set to null is left out."""
+        markers_by_condition = {}
+        for condition, markers in self.blocks.items():
+            if markers:
+                markers_by_condition[condition] = (markers,) if isinstance(markers, str) else markers
+        return markers_by_condition
+
+
+def _refuse_shared_markers(markers_by_condition: Mapping[str, tuple[str, ...]]) -> None:
+    conditions_per_marker: Counter[str] = Counter()
+    for markers in markers_by_condition.values():
+        conditions_per_marker.update(set(markers))
+    shared = [marker for marker, count in conditions_per_marker.items() if count > 1]
+    if shared:
+        raise ValueError(f"the marker '{shared[0]}' starts two conditions of blocks; give each a marker of its own")
+
+
+def _check_block_window(start: float | None, stop: float | None) -> None:
+    """Refuse a window that starts before its marker, or that is empty."""
+    if start is None:
+        start = 0
+    is_empty = stop is not None and stop <= start
+    if start < 0 or is_empty:
+        raise ValueError("block_window is [start, stop] in seconds after the marker, as in [2,30] or [2,null]")

@@ -1,7 +1,8 @@
-"""Whether the groups differ in who they are, or in how they were recorded."""
+"""Test whether the groups differ in who they are, or in how they were recorded."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,35 +17,49 @@ from tinnibench.datasets.covariate_columns import Unit
 from tinnibench.datasets.covariates import DatasetCovariates, as_series, covariates_by_dataset, recording_covariates
 from tinnibench.datasets.profile import Profile
 
-_LEAST_HUM_DECIBELS = 3
-# What is measured in the data: its topic, and its name in a sentence.
-_MEASURED = {
-    "length": ("recording length", "recording length (s)"),
-    "row_count": ("number of rows", "number of rows"),
-    "rate": ("sampling rate", "sampling rate"),
-    "channels": ("channel set", "channel set"),
-    "amplitude": ("amplitude", "amplitude scale (µV)"),
-    "mains_50": ("mains noise", "mains noise at 50 Hz (dB)"),
-    "mains_60": ("mains noise", "mains noise at 60 Hz (dB)"),
-}
 PERSONAL_TOPICS = {"site": "site", "age": "age", "sex": "sex", "hearing_loss": "hearing loss"}
 """The topic of each covariate that a table gives."""
+
+
+class _MeasuredCovariate(NamedTuple):
+    """A covariate that is measured in the data themselves."""
+
+    column: str
+    topic: str
+    description: str
+    """Its name in a sentence."""
+
+
+_MEASURED_COVARIATES = (
+    _MeasuredCovariate("length", "recording length", "recording length (s)"),
+    _MeasuredCovariate("row_count", "number of rows", "number of rows"),
+    _MeasuredCovariate("rate", "sampling rate", "sampling rate"),
+    _MeasuredCovariate("channels", "channel set", "channel set"),
+    _MeasuredCovariate("amplitude", "amplitude", "amplitude scale (µV)"),
+    _MeasuredCovariate("mains_50", "mains noise", "mains noise at 50 Hz (dB)"),
+    _MeasuredCovariate("mains_60", "mains noise", "mains noise at 60 Hz (dB)"),
+)
+_LEAST_HUM_DECIBELS = 3  # if nobody has this much, there is no hum to compare
 
 
 def confounds(
     recordings: Sequence[tuple[Recording, Profile, str]], target: str, keys: Mapping[str, DatasetKey]
 ) -> list[Finding]:
-    """The confounds among recordings, each given with its profile and its class, and what kept any from being checked."""
-    profiled: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
+    """Return the confounds among recordings, and what kept any from being checked.
+
+    Each recording comes with its profile and its class. `keys` says how the command line names each dataset.
+    """
+    profiled_by_unit: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
+    recordings_by_unit: dict[tuple[Person, str], list[Recording]] = defaultdict(list)
+    observations = []
     for recording, profile, label in recordings:
-        profiled[recording.person, label].append((recording, profile))
-    units = [[recording for recording, _ in unit] for unit in profiled.values()]
-    measured = recording_covariates(list(profiled.values()))
-    observations = [Observation(recording, label, profile.seconds) for recording, profile, label in recordings]
-    return [
-        *occasion_findings(observations, target, keys),
-        *covariate_findings(measured, units, [label for _, label in profiled], target, keys),
-    ]
+        profiled_by_unit[recording.person, label].append((recording, profile))
+        recordings_by_unit[recording.person, label].append(recording)
+        observations.append(Observation(recording, label, profile.seconds))
+    units = list(recordings_by_unit.values())
+    classes = [label for _, label in recordings_by_unit]
+    measured = recording_covariates(list(profiled_by_unit.values()))
+    return occasion_findings(observations, target, keys) + covariate_findings(measured, units, classes, target, keys)
 
 
 def covariate_findings(
@@ -60,17 +75,19 @@ def covariate_findings(
     say how the data were recorded, are in the same order. `keys` says how the command line names each dataset; by
     default, `dataset`.
     """
-    labels, people = pd.Series(classes), [unit[0].person for unit in units]
+    labels = pd.Series(classes)
+    people = [unit[0].person for unit in units]
     datasets = covariates_by_dataset(units)
     findings = _dataset_confounds(people, labels, target)
-    for part in datasets:
-        key = keys[part.dataset] if keys else DatasetKey()
-        findings += _measured_confounds(part, measured, people, labels, target, key)
-        findings += _personal_confounds(part, units, labels, target, key)
+    for dataset in datasets:
+        key = keys[dataset.dataset] if keys else DatasetKey()
+        findings += _measured_confounds(dataset, measured, people, labels, target, key)
+        findings += _personal_confounds(dataset, units, labels, target, key)
     return findings + reading_findings(datasets, people, classes, target)
 
 
 def _dataset_confounds(people: Sequence[Person], labels: pd.Series, target: str) -> list[Finding]:
+    """Return a finding if the groups come from different datasets."""
     if target == "dataset":
         return []
     datasets = [person.dataset for person in people]
@@ -78,42 +95,48 @@ def _dataset_confounds(people: Sequence[Person], labels: pd.Series, target: str)
     if evidence is None:
         return []
     next_step = dataset_step(datasets, labels.tolist())
-    what = "the dataset that they come from"
-    return [confound(people, "the datasets together", what, evidence, topic="dataset", next_step=next_step)]
+    description = "the dataset that they come from"
+    return [confound(people, "the datasets together", description, evidence, topic="dataset", next_step=next_step)]
 
 
 def _measured_confounds(
-    part: DatasetCovariates,
+    dataset: DatasetCovariates,
     measured: pd.DataFrame,
     people: Sequence[Person],
     labels: pd.Series,
     target: str,
     key: DatasetKey,
 ) -> Iterator[Finding]:
-    for name, (topic, what) in _MEASURED.items():
-        if name not in measured or name == target:
+    """Test how one dataset's groups were recorded. `measured`, `people` and `labels` cover all units of the run."""
+    dataset_labels = labels[dataset.rows]
+    for column, topic, description in _MEASURED_COVARIATES:
+        if column not in measured or column == target:
             continue
-        values = measured[name].iloc[part.rows]
-        if name in ("mains_50", "mains_60") and values.max() < _LEAST_HUM_DECIBELS:
+        values = measured[column].iloc[dataset.rows]
+        if column in ("mains_50", "mains_60") and values.max() < _LEAST_HUM_DECIBELS:
             continue
-        if evidence := group_difference(values, labels[part.rows]):
-            next_step = measured_step(name, topic, values, labels[part.rows].tolist(), key)
-            tested = [people[row] for row in values.dropna().index]
-            yield confound(tested, part.dataset, what, evidence, topic=topic, next_step=next_step)
+        evidence = group_difference(values, dataset_labels)
+        if evidence:
+            next_step = measured_step(column, topic, values, dataset_labels.tolist(), key)
+            tested_people = [people[row] for row in values.dropna().index]
+            yield confound(tested_people, dataset.dataset, description, evidence, topic=topic, next_step=next_step)
 
 
 def _personal_confounds(
-    part: DatasetCovariates, units: Sequence[Unit], labels: pd.Series, target: str, key: DatasetKey
+    dataset: DatasetCovariates, units: Sequence[Unit], labels: pd.Series, target: str, key: DatasetKey
 ) -> Iterator[Finding]:
+    """Test site, age, sex and hearing loss in one dataset. `units` and `labels` are those of the whole run."""
+    dataset_units = [units[row] for row in dataset.rows]
+    dataset_labels = labels[dataset.rows]
     for name, topic in PERSONAL_TOPICS.items():
-        covariate = part.covariates[name]
+        covariate = dataset.covariates[name]
         if not covariate.columns or covariate.is_target(target):
             continue
-        values = as_series(covariate.values, covariate.is_numeric).set_axis(part.rows)
-        if evidence := group_difference(values, labels[part.rows]):
-            has_other_header = name == "site" and covariate.columns[0] != "site"
-            what = f"site ({covariate.columns[0]})" if has_other_header else topic
-            members = [units[row] for row in part.rows]
-            next_step = personal_step(covariate, topic, members, labels[part.rows].tolist(), key)
-            tested = [units[row][0].person for row in values.dropna().index]
-            yield confound(tested, part.dataset, what, evidence, topic=topic, next_step=next_step)
+        values = as_series(covariate.values, covariate.is_numeric).set_axis(dataset.rows)
+        evidence = group_difference(values, dataset_labels)
+        if evidence:
+            is_site_by_other_name = name == "site" and covariate.columns[0] != "site"
+            description = f"site ({covariate.columns[0]})" if is_site_by_other_name else topic
+            next_step = personal_step(covariate, topic, dataset_units, dataset_labels.tolist(), key)
+            tested_people = [units[row][0].person for row in values.dropna().index]
+            yield confound(tested_people, dataset.dataset, description, evidence, topic=topic, next_step=next_step)

@@ -1,4 +1,4 @@
-"""One thing that the audit found."""
+"""The form in which the audit reports a problem, and how serious each kind is."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,16 +9,27 @@ from tinnibench.datasets.cohort import Person
 from tinnibench.errors import UserError
 
 Kind = Literal["duplicate", "confound", "quality", "feature", "identity", "same_person"]
-"""`feature` is about a chosen column of a table, and so about one run rather than about its cohort.
-`identity` is about ids that are equal in several datasets, and `same_person` about other ids of one person."""
+"""What a finding is about.
+
+- `duplicate`: copies of a recording, or of a table's row.
+- `confound`: groups that differ in something other than their class.
+- `quality`: poor signals, doubts in reading, and odd cells.
+- `feature`: a chosen column of a table, and so one run rather than its cohort.
+- `identity`: ids that are equal in several datasets.
+- `same_person`: different ids of one person.
+"""
 KINDS_ON_PEOPLE: tuple[Kind, ...] = ("identity", "same_person")
+"""The kinds that are about who is who."""
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One problem that the audit found. Make one with `about`."""
+
     kind: Kind
     subjects: tuple[str, ...]
     message: str
+    """The whole text: the summary, the next step, and details that may name subjects."""
     summary: str
     """The message without any subject's id, for pages that are published."""
     datasets: tuple[str, ...]
@@ -46,15 +57,24 @@ class Finding:
         topic: str = "",
         next_step: str = "",
     ) -> "Finding":
-        who = list(dict.fromkeys(people))
-        message = " ".join(part for part in (summary, next_step, detail) if part)
-        subjects, datasets = tuple(p.subject for p in who), tuple(p.dataset for p in who)
-        severity = severity_of(kind, caption)
-        return cls(kind, subjects, message, summary, datasets, caption, stops, severity, topic, next_step)
+        """Return a finding about these people. Only its `detail`, which ends the message, may name them."""
+        distinct_people = list(dict.fromkeys(people))
+        return cls(
+            kind=kind,
+            subjects=tuple(person.subject for person in distinct_people),
+            message=" ".join(part for part in (summary, next_step, detail) if part),
+            summary=summary,
+            datasets=tuple(person.dataset for person in distinct_people),
+            caption=caption,
+            stops=stops,
+            severity=severity_of(kind, caption),
+            topic=topic,
+            next_step=next_step,
+        )
 
 
 def severity_of(kind: str, caption: str) -> Severity:
-    """Confounds and suspect feature columns are serious, and so is every finding that has a caption."""
+    """Return a finding's severity. Confounds, suspect feature columns and all findings with a caption are serious."""
     if kind in ("confound", "feature") or caption:
         return Severity.SERIOUS
     return Severity.CAUTION
@@ -62,5 +82,6 @@ def severity_of(kind: str, caption: str) -> Severity:
 
 def refuse_open_questions(findings: Iterable[Finding]) -> None:
     """Stop with the message of each finding that the user must answer first."""
-    if questions := [finding.message for finding in findings if finding.stops]:
+    questions = [finding.message for finding in findings if finding.stops]
+    if questions:
         raise UserError("\n\n".join(questions))

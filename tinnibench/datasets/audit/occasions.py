@@ -1,4 +1,7 @@
-"""Whether the groups were recorded in different conditions, or at different visits. Both are called occasions here."""
+"""Test whether the groups were recorded in different conditions, or at different visits.
+
+Both are called occasions here. A level is one condition or one visit, such as `eyes_open` or `01`.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,6 +25,8 @@ _LEAST_GAP_PERCENT = 10  # between the groups' mean shares; recordings of one pr
 
 
 class Observation(NamedTuple):
+    """An entry, with its class and its size."""
+
     entry: Entry
     label: str
     amount: float
@@ -29,7 +34,7 @@ class Observation(NamedTuple):
 
 
 def stated_occasion(entry: Entry, column: str) -> str | None:
-    """An entry's condition or visit, as its source spells it."""
+    """Return an entry's condition or visit, as its source spells it."""
     if column == "visit":
         return entry.visit
     if entry.condition:
@@ -45,41 +50,45 @@ def occasion_findings(
     observations: Sequence[Observation], target: str, keys: Mapping[str, DatasetKey]
 ) -> list[Finding]:
     """Test the condition and the visit within each dataset. `keys` has all datasets of the run."""
-    by_dataset = defaultdict(list)
+    observations_by_dataset = defaultdict(list)
     for observation in observations:
-        by_dataset[observation.entry.dataset].append(observation)
+        observations_by_dataset[observation.entry.dataset].append(observation)
     findings = []
-    for dataset, of_dataset in by_dataset.items():
+    for dataset, dataset_observations in observations_by_dataset.items():
+        entries = [observation.entry for observation in dataset_observations]
         for column in OCCASIONS:
-            if _is_target(of_dataset, column, target):
+            if _is_target(entries, column, target):
                 continue
-            amounts = _amounts(of_dataset, column)
-            if evidence := _evidence(amounts):
+            amounts = _amounts(dataset_observations, column)
+            evidence = _evidence(amounts)
+            if evidence:
                 people = amounts.index.get_level_values("person")
-                next_step = _next_step(of_dataset, amounts, column, keys[dataset], is_only_dataset=len(keys) == 1)
+                next_step = _next_step(entries, amounts, column, keys[dataset], is_only_dataset=len(keys) == 1)
                 findings.append(confound(people, dataset, column, evidence, topic=column, next_step=next_step))
     return findings
 
 
 def _level(text: str | None) -> str:
-    """One name for all spellings of an occasion."""
+    """Return one name for all spellings of a condition or a visit."""
     return comparable(condition_name(text)) if text else _UNSTATED
 
 
-def _is_target(observations: Sequence[Observation], column: str, target: str) -> bool:
-    """Whether the classes are made from this column, also under another name."""
+def _level_of(entry: Entry, column: str) -> str:
+    return _level(stated_occasion(entry, column))
+
+
+def _is_target(entries: Sequence[Entry], column: str, target: str) -> bool:
+    """Tell whether the classes are made from this column, also under another name."""
     if column_name(target) == column:
         return True
-    return all(
-        _level(stated_occasion(entry, column)) == _level(attribute(entry, target)) for entry, _, _ in observations
-    )
+    return all(_level_of(entry, column) == _level(attribute(entry, target)) for entry in entries)
 
 
 def _amounts(observations: Sequence[Observation], column: str) -> pd.DataFrame:
-    """How much data each person has in each class (rows) and on each occasion (columns)."""
+    """Return how much data each unit (a row, indexed by person and label) has at each level (a column)."""
     amounts: dict[tuple[Person, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for entry, label, amount in observations:
-        amounts[entry.person, label][_level(stated_occasion(entry, column))] += amount
+        amounts[entry.person, label][_level_of(entry, column)] += amount
     index = pd.MultiIndex.from_tuples(list(amounts), names=["person", "label"])
     return pd.DataFrame(list(amounts.values()), index=index).fillna(0.0).sort_index(axis=1)
 
@@ -89,25 +98,30 @@ def _labels(amounts: pd.DataFrame) -> list[str]:
 
 
 def _levels_by_unit(amounts: pd.DataFrame) -> list[list[str]]:
+    """Return for each unit the levels at which it has data."""
     levels = amounts.columns.to_numpy()
-    return [levels[is_present].tolist() for is_present in amounts.to_numpy() > 0]
+    return [levels[has_data].tolist() for has_data in amounts.to_numpy() > 0]
 
 
 def _evidence(amounts: pd.DataFrame) -> str | None:
-    """Compare which occasions people have and, where some have several, how their data are divided among them."""
-    labels, levels_by_unit = pd.Series(_labels(amounts)), _levels_by_unit(amounts)
-    has_several = any(len(levels) > 1 for levels in levels_by_unit)
-    if not has_several:
+    """Compare which levels people have and, where some have several, how their data are divided among them."""
+    labels = pd.Series(_labels(amounts))
+    levels_by_unit = _levels_by_unit(amounts)
+    if all(len(levels) <= 1 for levels in levels_by_unit):
         return group_difference(pd.Series([levels[0] for levels in levels_by_unit]), labels)
     combinations = [f"{levels[0]} alone" if len(levels) == 1 else " with ".join(levels) for levels in levels_by_unit]
-    return group_difference(pd.Series(combinations), labels) or _share_evidence(amounts.reset_index(drop=True), labels)
+    evidence = group_difference(pd.Series(combinations), labels)
+    if evidence:
+        return evidence
+    return _share_evidence(amounts.reset_index(drop=True), labels)
 
 
 def _share_evidence(amounts: pd.DataFrame, labels: pd.Series) -> str | None:
+    """Test the level whose mean share of a subject's data differs most between the groups."""
     percent = 100 * amounts.div(amounts.sum(axis=1), axis=0)
-    means = percent.groupby(labels).mean()
-    gaps = means.max() - means.min()
-    level = gaps.round(6).idxmax()
+    group_means = percent.groupby(labels).mean()
+    gaps = group_means.max() - group_means.min()
+    level = gaps.round(6).idxmax()  # rounding errors must not choose between equal gaps
     if gaps[level] < _LEAST_GAP_PERCENT:
         return None
     tests = len(gaps) if len(gaps) > 2 else 1  # of two shares, one follows from the other
@@ -118,14 +132,14 @@ def _share_evidence(amounts: pd.DataFrame, labels: pd.Series) -> str | None:
 
 
 def _next_step(
-    observations: Sequence[Observation], amounts: pd.DataFrame, column: str, key: DatasetKey, is_only_dataset: bool
+    entries: Sequence[Entry], amounts: pd.DataFrame, column: str, key: DatasetKey, is_only_dataset: bool
 ) -> str:
-    stated = amounts.drop(columns=_UNSTATED, errors="ignore")
-    shared = shared_level(_levels_by_unit(stated), _labels(amounts))
+    """Advise keeping a level that all groups share, or else stating the levels that are not known."""
+    stated_amounts = amounts.drop(columns=_UNSTATED, errors="ignore")
+    shared = shared_level(_levels_by_unit(stated_amounts), _labels(amounts))
     if shared:
-        entries = [observation.entry for observation in observations]
-        keeping = _keeping_setting(entries, column, shared.name, key, is_only_dataset)
-        return f"Take one {column} with {shared.advice(keeping)}."
+        keeping_setting = _keeping_setting(entries, column, shared.name, key, is_only_dataset)
+        return f"Take one {column} with {shared.advice(keeping_setting)}."
     if _UNSTATED in amounts:
         return (
             f"State the {column} of every recording, in a table with the column {column} (for recordings, "
@@ -136,10 +150,19 @@ def _next_step(
 
 
 def _keeping_setting(entries: Sequence[Entry], column: str, level: str, key: DatasetKey, is_only_dataset: bool) -> str:
-    """The setting that keeps one occasion. `condition=` holds for all datasets, and sees no participants table."""
-    kept = [entry for entry in entries if _level(stated_occasion(entry, column)) == level]
-    spellings = sorted({stated_occasion(entry, column) or "" for entry in kept})
-    has_one_name = len(spellings) == 1 and spellings != ["all"]
-    if column == "condition" and is_only_dataset and has_one_name and all(entry.condition for entry in kept):
+    """Return the setting that keeps one level: the short `condition=` where that works, and else `where`."""
+    kept = [entry for entry in entries if _level_of(entry, column) == level]
+    stated = {stated_occasion(entry, column) for entry in kept}
+    spellings = sorted(spelling for spelling in stated if spelling)
+    # `condition=` holds for all datasets of a run.
+    if column == "condition" and is_only_dataset and _condition_setting_selects(kept, spellings):
         return setting("condition", spellings)
     return key.where(column, spellings)
+
+
+def _condition_setting_selects(entries: Sequence[Entry], spellings: list[str]) -> bool:
+    """Tell whether `condition=` can select these entries.
+
+    It takes one name, reads `all` as every condition, and does not see a participants table.
+    """
+    return len(spellings) == 1 and spellings != ["all"] and all(entry.condition for entry in entries)

@@ -1,4 +1,4 @@
-"""Whether the groups differ in the share of epochs that cleaning rejected."""
+"""Test whether the groups differ in the share of epochs that cleaning rejected."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,9 +9,12 @@ from tinnibench.datasets.audit.differences import confound, group_difference
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Entry
 
+_COVARIATE = "the share of rejected epochs (%)"
+_TOPIC = "rejected epochs"
+
 
 class EpochCount(NamedTuple):
-    """What cleaning made of one recording."""
+    """How many epochs of one recording cleaning kept, and how many it rejected."""
 
     recording: Entry
     label: str
@@ -29,10 +32,12 @@ def rejection_findings(counts: Sequence[EpochCount], next_step: str) -> list[Fin
         columns=["dataset", "person", "label", "good", "rejected"],
     )
     findings = []
-    for dataset, of_dataset in by_recording.groupby("dataset", sort=False):
-        units = of_dataset.groupby(["person", "label"], sort=False)[["good", "rejected"]].sum().reset_index()
+    for dataset, dataset_recordings in by_recording.groupby("dataset", sort=False):
+        units = dataset_recordings.groupby(["person", "label"], sort=False)[["good", "rejected"]].sum().reset_index()
         percent = 100 * units["rejected"] / (units["good"] + units["rejected"])
-        if evidence := group_difference(percent, units["label"]):
-            what, topic = "the share of rejected epochs (%)", "rejected epochs"
-            findings.append(confound(units["person"], str(dataset), what, evidence, topic=topic, next_step=next_step))
+        evidence = group_difference(percent, units["label"])
+        if evidence:
+            findings.append(
+                confound(units["person"], str(dataset), _COVARIATE, evidence, topic=_TOPIC, next_step=next_step)
+            )
     return findings

@@ -1,0 +1,137 @@
+"""The names and positions of electrodes, from MNE's template montages.
+
+A standard name is that of the 10-05 system. A net is a dense montage whose electrodes have labels of their own, such as
+EGI's `E1` to `E128` or BioSemi's `A1` to `D32`. Positions are unit vectors from the centre of the head, with x to the
+right, y to the nose and z up.
+"""
+
+import functools
+
+import mne
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from tinnibench._support.arrays import Array
+
+STANDARD = "colin27_1005"
+"""MNE's montage of the 10-05 system."""
+HYDROCEL_128 = "GSN-HydroCel-129"
+EGI_NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: HYDROCEL_128, 256: "GSN-HydroCel-257"}
+"""MNE's montage for each size of EGI net, from the smallest to the largest."""
+
+# EGI's own equivalents of the 10-20 electrodes.
+HYDROCEL_128_EQUIVALENTS = {
+    "E22": "Fp1", "E9": "Fp2", "E33": "F7", "E24": "F3", "E11": "Fz", "E124": "F4", "E122": "F8",
+    "E45": "T7", "E36": "C3", "E104": "C4", "E108": "T8", "E58": "P7", "E52": "P3", "E62": "Pz",
+    "E92": "P4", "E96": "P8", "E70": "O1", "E83": "O2",
+}  # fmt: skip
+_HYDROCEL_256_EQUIVALENTS = {
+    "E37": "Fp1", "E18": "Fp2", "E47": "F7", "E36": "F3", "E21": "Fz", "E224": "F4", "E2": "F8",
+    "E69": "T7", "E59": "C3", "E183": "C4", "E202": "T8", "E96": "P7", "E87": "P3", "E101": "Pz",
+    "E153": "P4", "E170": "P8", "E116": "O1", "E150": "O2",
+}  # fmt: skip
+
+TEN_TWENTY = (*HYDROCEL_128_EQUIVALENTS.values(), "Cz")
+"""The 19 electrodes of the 10-20 system."""
+
+_MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SAME_POSITION_RADIANS = np.deg2rad(10)  # about 16 mm on the scalp
+
+
+@functools.cache
+def builtin_montages() -> frozenset[str]:
+    """Return the names of the montages that come with MNE."""
+    return frozenset(mne.channels.get_builtin_montages())
+
+
+@functools.cache
+def template_positions(montage_name: str) -> dict[str, Array]:
+    """Return the position of each electrode of one of MNE's montages, by MNE's label."""
+    montage = mne.channels.make_standard_montage(montage_name)
+    info = mne.create_info(montage.ch_names, sfreq=100.0, ch_types="eeg")  # any rate will do
+    info.set_montage(montage, verbose="error")
+    _, centre, _ = mne.bem.fit_sphere_to_headshape(info, dig_kinds=("eeg",), units="m", verbose="error")
+    points = np.array([channel["loc"][:3] for channel in info["chs"]]) - centre
+    unit_vectors = points / np.linalg.norm(points, axis=1, keepdims=True)
+    return dict(zip(montage.ch_names, unit_vectors, strict=True))
+
+
+@functools.cache
+def standard_names() -> dict[str, str]:
+    """Return the standard name for each 10-05 label in upper case. The old T3 to T6 lead to their modern names."""
+    return {name.upper(): name for name in template_positions(STANDARD)} | _MODERN_NAMES
+
+
+@functools.cache
+def net_names(net: str) -> dict[str, str]:
+    """Return our name for each label of a net: the 10-20 name where there is one, else a name unique to the net.
+
+    A unique name is `NET:LABEL`, except on EGI's net of 128 electrodes, which keeps its plain labels.
+    """
+    labels = list(template_positions(net))
+    if all(label.upper() in standard_names() for label in labels):
+        return {label: standard_names()[label.upper()] for label in labels}
+    if net == HYDROCEL_128:
+        return {label: HYDROCEL_128_EQUIVALENTS.get(label, label) for label in labels}
+    unique_names = {label: "Cz" if label == "Cz" else f"{net}:{label}" for label in labels}
+    if net == EGI_NETS[256]:
+        return unique_names | _HYDROCEL_256_EQUIVALENTS
+    if net.startswith("GSN"):
+        # The nearest electrode on a template is up to 15 degrees from EGI's own equivalents, so nets
+        # without a table of them keep their own names and meet other montages by interpolation.
+        return unique_names
+    return _with_nearest_ten_twenty_names(unique_names, net)
+
+
+def _with_nearest_ten_twenty_names(unique_names: dict[str, str], net: str) -> dict[str, str]:
+    """Give each 10-20 name to the net's nearest electrode, if that is close enough. Other labels keep their names."""
+    standard_positions = template_positions(STANDARD)
+    position_by_label = template_positions(net)
+    labels = list(position_by_label)
+
+    # The vertex electrode, BioSemi's A1, shows how this net's template is tilted against the 10-05 template.
+    vertex = position_by_label.get("A1", standard_positions["Cz"])
+    points = np.array(list(position_by_label.values())) @ _rotation(vertex, standard_positions["Cz"]).T
+
+    names = dict(unique_names)
+    for name in TEN_TWENTY:
+        cosines = points @ standard_positions[name]
+        if cosines.max() > np.cos(_SAME_POSITION_RADIANS) and name not in names.values():
+            names[labels[int(cosines.argmax())]] = name
+    return names
+
+
+def _rotation(start: Array, end: Array) -> Array:
+    """Return the (3, 3) matrix that turns the direction `start` into `end`."""
+    rotation, _ = Rotation.align_vectors([end], [start])
+    return np.asarray(rotation.as_matrix())
+
+
+@functools.cache
+def _net_positions(net: str) -> dict[str, Array]:
+    """Return the position of each electrode of a net, by our name for it."""
+    return {name: template_positions(net)[label] for label, name in net_names(net).items()}
+
+
+def _net_implied_by(name: str) -> str | None:
+    """Return the net that a name such as `biosemi128:A5` or `E12` belongs to; see `net_names`."""
+    if ":" in name:
+        return name.partition(":")[0]
+    if name[1:].isdigit():
+        return HYDROCEL_128
+    return None
+
+
+def position_of(name: str, net: str | None) -> Array:
+    """Return an electrode's position, of shape (3,); NaN if it is unknown.
+
+    It is looked up on `net`, then in the 10-05 system, then on the net that the name itself implies.
+    """
+    if net and name in _net_positions(net):
+        return _net_positions(net)[name]
+    if name in template_positions(STANDARD):
+        return template_positions(STANDARD)[name]
+    implied_net = _net_implied_by(name)
+    if implied_net in builtin_montages() and name in _net_positions(implied_net):
+        return _net_positions(implied_net)[name]
+    return np.full(3, np.nan)

@@ -1,4 +1,7 @@
-"""A benchmark for EEG studies of tinnitus that scores methods on people they have never seen."""
+"""A benchmark for EEG studies of tinnitus that scores methods on people they have never seen.
+
+The names in `__all__` are the public interface. All else in the package is internal.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -7,21 +10,29 @@ from tinnibench._support.moved import serve_old_paths
 from tinnibench.errors import UserError
 from tinnibench.version import __version__
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # for editors and type checkers, which can't follow `__getattr__`
     from tinnibench.api import Result, check_claims, inspect, leaderboard, run, sweep
     from tinnibench.checks import ContractError, check_features, check_model, check_no_leak
+    from tinnibench.datasets.array_source import ArraySource
+    from tinnibench.datasets.cohort import Cohort, Dataset, Recording, Signal, Source
+    from tinnibench.evaluation.rows import Rows
+    from tinnibench.evaluation.splits import Fold, Scheme
     from tinnibench.features.contract import Columns, Features, FittedFeatures
-    from tinnibench.preprocessing.epochs import Epochs
+    from tinnibench.preprocessing.epochs import Epochs, EpochShape
 
-# Imported on first use, so that `tinnibench --help` is quick.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "api": ("Result", "check_claims", "inspect", "leaderboard", "run", "sweep"),
     "checks": ("ContractError", "check_features", "check_model", "check_no_leak"),
+    "datasets.array_source": ("ArraySource",),
+    "datasets.cohort": ("Cohort", "Dataset", "Recording", "Signal", "Source"),
+    "evaluation.rows": ("Rows",),
+    "evaluation.splits": ("Fold", "Scheme"),
     "features.contract": ("Columns", "Features", "FittedFeatures"),
-    "preprocessing.epochs": ("Epochs",),
+    "preprocessing.epochs": ("EpochShape", "Epochs"),
 }
 __all__ = [
-    "Columns", "ContractError", "Epochs", "Features", "FittedFeatures", "Result", "UserError", "__version__",
+    "ArraySource", "Cohort", "Columns", "ContractError", "Dataset", "EpochShape", "Epochs", "Features", "FittedFeatures",
+    "Fold", "Recording", "Result", "Rows", "Scheme", "Signal", "Source", "UserError", "__version__",
     "check_claims", "check_features", "check_model", "check_no_leak", "inspect", "leaderboard", "run", "sweep",
 ]  # fmt: skip
 
@@ -29,7 +40,8 @@ serve_old_paths()
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    """Import a public name on its first use, so that `tinnibench --help` is quick."""
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

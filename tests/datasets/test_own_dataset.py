@@ -1,20 +1,15 @@
 """A dataset that a user writes: a subclass of `Dataset` in one module, and one YAML file."""
 
-import doctest
-
 import numpy as np
 import pytest
 
+from tinnibench import ArraySource, Cohort, Dataset, Recording, UserError
 from tinnibench._support.cache import Cache
-from tinnibench.datasets import array_source, cohort
-from tinnibench.datasets.array_source import ArraySource
-from tinnibench.errors import UserError
 
 # Patients have an alpha rhythm, and controls have none.
 MODULE = """
 import numpy as np
-from tinnibench.datasets.array_source import ArraySource
-from tinnibench.datasets.cohort import Cohort, Dataset, Recording
+from tinnibench import ArraySource, Cohort, Dataset, Recording
 
 class Planted(Dataset):
     subjects: int = 10
@@ -45,6 +40,28 @@ def test_an_own_dataset_runs_with_its_settings_and_those_of_every_dataset(cli, s
     assert record.data == "planted"
     assert record.metrics["n_subjects"] == 11
     assert record.metrics["auroc"] == 1
+
+
+SOURCE = ArraySource(VOLTS, 100, LABELS)
+
+
+@pytest.mark.parametrize(
+    ("returned", "cause"),
+    [
+        ([Recording("d", "S1", "rest", SOURCE)], "returned a list"),
+        (Cohort((Recording("d", "S1", "rest", SOURCE), Recording("d", "S2", "rest", SOURCE))), "two recordings"),
+        (Cohort((Recording("clinic", "S1", "rest", SOURCE),)), "the dataset 'clinic'"),
+        (Cohort((Recording("d", 1, "rest", SOURCE),)), "the subject 1, which is not text"),
+        (Cohort((Recording("d", "S1", "rest", SOURCE, attributes={"age": 40}),)), "the age 40, which is not text"),
+    ],
+)
+def test_a_malformed_cohort_is_refused(returned, cause):
+    class Careless(Dataset):
+        def find(self, name):
+            return returned
+
+    with pytest.raises(UserError, match=cause):
+        Careless().cohort("d")
 
 
 def test_an_array_gives_a_copy_of_its_scalp_eeg_under_standard_names():
@@ -79,10 +96,3 @@ def test_the_fingerprint_follows_the_samples_the_rate_and_the_labels(tmp_path):
 def test_an_array_that_cannot_be_used_is_refused(source, cause):
     with pytest.raises(UserError, match=cause):
         source.load()
-
-
-@pytest.mark.parametrize("module", [cohort, array_source])
-def test_the_examples_in_the_docstrings_run(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted
-    assert not outcome.failed

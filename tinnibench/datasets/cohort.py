@@ -273,7 +273,7 @@ class Recording(Entry):
     Examples
     --------
     >>> import numpy as np
-    >>> from tinnibench.datasets.array_source import ArraySource
+    >>> from tinnibench import ArraySource
     >>> volts = np.random.default_rng(1).normal(scale=20e-6, size=(2, 1000))
     >>> recording = Recording(
     ...     dataset="clinic",
@@ -328,7 +328,7 @@ class Cohort(Generic[EntryT]):
     Examples
     --------
     >>> import numpy as np
-    >>> from tinnibench.datasets.array_source import ArraySource
+    >>> from tinnibench import ArraySource
     >>> source = ArraySource(np.zeros((2, 1000)), sfreq=100.0, channels=["O1", "O2"])
     >>> awake = Recording("clinic", "P01", "P01_rest", source)
     >>> asleep = Recording("clinic", "P02", "P02_rest", source)
@@ -412,7 +412,7 @@ class Dataset(Settings):
     A complete dataset, in which every second subject counts as a patient:
 
     >>> import numpy as np
-    >>> from tinnibench.datasets.array_source import ArraySource
+    >>> from tinnibench import ArraySource
     >>> class Noise(Dataset):
     ...     subjects: int = 12
     ...
@@ -525,9 +525,10 @@ class Dataset(Settings):
         Raises
         ------
         UserError
-            If `exclude` or `where` names something that the dataset does not have.
+            If `find` breaks a rule of `Recording`, or `exclude` or `where` names something that is not there.
         """
         cohort = self.find(name)
+        _refuse_malformed(cohort, name, finder=f"{type(self).__name__}.find")
         _refuse_absent_names(cohort, self.exclude, name)
         cohort = _without_named(cohort, self.exclude)
         for column, value in self.where.items():
@@ -543,6 +544,30 @@ def _group(entry: Entry) -> str:
     """Return the entry's group, or an empty text if it has none."""
     group = entry.attributes.get("group")
     return "" if group is None else group
+
+
+def _refuse_malformed(cohort: object, name: str, finder: str) -> None:
+    """Refuse what a dataset's `find` returned, if it breaks a rule that `Recording` states."""
+    if not isinstance(cohort, Cohort):
+        raise UserError(f"{finder} returned a {type(cohort).__name__}. Return Cohort(tuple(recordings)).")
+    seen_names = set()
+    for entry in cohort.recordings:
+        if entry.dataset != name:
+            raise UserError(f"{finder} gave {entry.name} the dataset '{entry.dataset}'. Pass on its argument `name`.")
+        if entry.name in seen_names:
+            raise UserError(f"{finder} gave two recordings the name '{entry.name}'. Give each a name of its own.")
+        seen_names.add(entry.name)
+        if isinstance(entry, Recording):
+            _refuse_values_other_than_text(entry, finder)
+
+
+def _refuse_values_other_than_text(recording: Recording, finder: str) -> None:
+    for field_name, value in [("subject", recording.subject), *recording.attributes.items()]:
+        if not isinstance(value, str):
+            raise UserError(
+                f"{finder} gave {recording.name} the {field_name} {value!r}, which is not text. "
+                "Convert values with str(), and leave out those that are missing."
+            )
 
 
 def _refuse_absent_names(cohort: Cohort[EntryT], names: Sequence[str], dataset: str) -> None:

@@ -1,5 +1,6 @@
 """`cv`: the ways to split rows into folds. Safe schemes split the people, and each row goes with its person."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -89,13 +90,14 @@ class Scheme(Settings):
         Yields
         ------
         Fold
-            Within one repetition, no row should be tested twice.
+            Within one repetition, each has its own number, and no row is tested twice.
         """
         raise UserError(f"{type(self).__name__} must define draw(rows, rng).")
 
     def split(self, rows: Rows, seed: int) -> list[Fold]:
-        """Draw the folds for a run's seed, and refuse them if no model could be fitted in one."""
+        """Draw the folds for a run's seed, and refuse them if they are malformed or one can't be trained on."""
         folds = list(self.draw(rows, generator(seed, Stream.SPLITS)))
+        _refuse_malformed(folds, len(rows), drawer=f"{type(self).__name__}.draw")
         for fold in folds:
             rows.task.check_training_targets(rows.y[fold.train(rows)], fold.number)
         return folds
@@ -229,6 +231,34 @@ class EpochLoo(Scheme):
         for row in range(len(rows)):
             left_out = [rng.choice(members) for members in _members_of_other_strata(rows.y, row)]
             yield Fold(0, row, np.array([row]), np.array(left_out, dtype=int))
+
+
+def _refuse_malformed(folds: Sequence[Fold], row_count: int, drawer: str) -> None:
+    """Refuse folds that would give a score without meaning, as those of a user's own scheme might."""
+    if not folds:
+        raise UserError(f"{drawer} gave no folds. Yield a Fold for each.")
+    if len({(fold.repeat, fold.number) for fold in folds}) < len(folds):
+        raise UserError(f"{drawer} gave two folds the same repeat and number. Number the folds of a repeat from 0.")
+
+    tests_by_repeat = defaultdict(list)
+    for fold in folds:
+        if not len(fold.test) or not _are_indices(fold.test, row_count) or not _are_indices(fold.left_out, row_count):
+            raise UserError(
+                f"{drawer}: fold {fold.number + 1} must test at least one row, and name rows by their indices from 0 "
+                f"to {row_count - 1}. Turn a mask into indices with np.flatnonzero(mask)."
+            )
+        tests_by_repeat[fold.repeat].append(fold.test)
+    for tests in tests_by_repeat.values():
+        if np.bincount(np.concatenate(tests)).max() > 1:
+            raise UserError(f"{drawer} tests a row twice in one repeat. Give overlapping folds different repeats.")
+
+
+def _are_indices(values: Array, row_count: int) -> bool:
+    """Tell whether these are whole numbers that each name a row."""
+    indices = np.asarray(values)
+    if indices.ndim != 1 or indices.dtype.kind not in "iu":
+        return False
+    return bool(np.all((indices >= 0) & (indices < row_count)))
 
 
 def _folds(fold_of_row: Array, count: int, repeat: int = 0) -> Iterator[Fold]:

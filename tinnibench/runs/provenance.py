@@ -64,13 +64,15 @@ def result_code(config: RunConfig) -> str:
         libraries.append("optuna")
     if not all(target.startswith("sklearn.") for target in config.model.targets()):
         libraries += DEEP_LIBRARIES
-    return digest(code_fingerprint(), library_versions(*libraries))
+    # The source of a user's own features and model is in the identity already; that of their scheme is not.
+    return digest(code_fingerprint(), library_versions(*libraries), config.cv.user_code())
 
 
-def user_code(feature_sets: Sequence[Component], model: Component) -> dict[str, str]:
-    """Return a digest of the source of each feature set or model that the user wrote, as under `features=mine`."""
+def user_code(feature_sets: Sequence[Component], model: Component, scheme: Component) -> dict[str, str]:
+    """Return a digest of the source of each of these parts that the user wrote, as under `features=mine`."""
     components = {f"features={component.name}": component for component in feature_sets}
     components[f"model={model.name}"] = model
+    components[f"cv={scheme.name}"] = scheme
     digests = {}
     for name, component in components.items():
         source_digest = component.user_code()

@@ -73,7 +73,7 @@ def summarise_run(
         scoring_version=SCORING_VERSION,
         code_fingerprint=plan.code,
         versions=versions(),
-        user_code=user_code(plan.config.features, plan.config.model),
+        user_code=user_code(plan.config.features, plan.config.model, plan.config.cv),
     )
     return record.noting(*plan.typed_notes, *_notes(evaluation, scores, run_protocol))
 

@@ -1,4 +1,4 @@
-"""ANT Neuro `.cnt` files, through `antio`, which wraps ANT's own library."""
+"""Read ANT Neuro `.cnt` files through `antio`, which wraps ANT's own library."""
 
 import subprocess
 import sys
@@ -11,56 +11,66 @@ from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import is_ten_twenty
 from tinnibench.datasets.readers import ant_process
-from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, first_bytes, in_one_unit
+from tinnibench.datasets.readers.companions import find_companion, first_bytes
+from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, in_one_unit
 from tinnibench.datasets.readers.staging import staged
-from tinnibench.errors import UserError
+from tinnibench.errors import UserError, require_extra
 
+# A file starts with a signature, and then states its own size in a field whose width depends on the signature.
+_SIGNATURE_BYTES = 4
 _SIZE_FIELD_BYTES = {b"RIFF": 4, b"RF64": 8}
+_COMPANION_ENDINGS = (".evt", ".seg", ".trg")  # events, segments, triggers
 
 
 def is_ant(path: Path) -> bool:
-    """Whether a `.cnt` file is ANT Neuro's, and not Neuroscan's."""
-    return first_bytes(path, 4) in _SIZE_FIELD_BYTES
+    """Return whether a `.cnt` file is ANT Neuro's, and not Neuroscan's."""
+    return first_bytes(path, _SIGNATURE_BYTES) in _SIZE_FIELD_BYTES
 
 
-def companions(path: Path) -> dict[str, Path]:
-    """The files of events, of segments and of triggers that are there, by their endings."""
-    files = {ending: companion(path, (ending,), None) for ending in (".evt", ".seg", ".trg")}
-    return {ending: file for ending, file in files.items() if file}
+def require_library(path: Path) -> None:
+    """Refuse a `.cnt` file of ANT Neuro if `antio` is not installed. Neuroscan's files do not need it."""
+    if is_ant(path):
+        require_extra("formats", "reading ANT Neuro files", "antio")
+
+
+def companions(path: Path) -> list[Path | None]:
+    """Return the files of events, of segments and of triggers. Neuroscan's `.cnt` files have no companions."""
+    if not is_ant(path):
+        return []
+    return [find_companion(path, (ending,)) for ending in _COMPANION_ENDINGS]
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    _check_size(path)
+    """Read an ANT Neuro file, with the pauses and events that its companions state."""
+    _refuse_cut_off(path)
     arrays = _read_in_process(path)
-    length = int(arrays["length"])
+    n_samples = int(arrays["n_samples"])
     sfreq = float(arrays["sfreq"])
-    limits.check_shape(len(arrays["labels"]), length)
+    limits.check_shape(len(arrays["labels"]), n_samples)
     numbers, scale = in_one_unit(arrays["numbers"], arrays["units"].tolist())
-    labels = _with_references(arrays["labels"].tolist(), arrays["references"].tolist())
-    events = [
-        Event(float(onset / sfreq), float(duration / sfreq), str(name))
-        for onset, duration, name in zip(arrays["onsets"], arrays["durations"], arrays["names"], strict=True)
-    ]
-    for start in arrays["disconnected"]:
-        stop = min((sample for sample in arrays["reconnected"] if sample >= start), default=length)
-        events.append(Event(float(start / sfreq), float((stop - start) / sfreq), "BAD_disconnection"))
-    # No EEG is stored while impedances are measured.
-    pauses = [*arrays["onsets"][arrays["names"].astype(str) == "impedance"], *arrays["reconnected"]]
-    breaks = (*_segment_starts(companions(path).get(".seg"), length), *map(int, pauses))
-    return Contents(numbers, scale, sfreq, labels, breaks, tuple(events))
+    return Contents(
+        numbers=numbers,
+        scale=scale,
+        sfreq=sfreq,
+        labels=_labels_with_references(arrays["labels"].tolist(), arrays["references"].tolist()),
+        breaks=(*_segment_starts(path, n_samples), *_pauses(arrays)),
+        events=_events(arrays, n_samples, sfreq),
+    )
 
 
-def _check_size(path: Path) -> None:
-    start = first_bytes(path, 12)
-    width = _SIZE_FIELD_BYTES[start[:4]]
-    if int.from_bytes(start[4 : 4 + width], "little") > path.stat().st_size:
+def _refuse_cut_off(path: Path) -> None:
+    width = _SIZE_FIELD_BYTES[first_bytes(path, _SIGNATURE_BYTES)]
+    size_field = first_bytes(path, _SIGNATURE_BYTES + width)[_SIGNATURE_BYTES:]
+    if int.from_bytes(size_field, "little") > path.stat().st_size:
         raise UserError("it is cut off.")
 
 
 def _read_in_process(path: Path) -> Arrays:
-    files = {f"a{ending}": file for ending, file in companions(path).items()}
-    with staged({"a.cnt": path, **files}) as folder:
+    """Run `ant_process` on the file, and return the arrays that it saves."""
+    companion_by_name = {f"a{ending}": find_companion(path, (ending,)) for ending in _COMPANION_ENDINGS}
+    with staged({"a.cnt": path, **companion_by_name}) as folder:
         arguments = (folder / "a.cnt", folder / "a.npz", limits.VALUES)
+        # -P keeps this package's folder off the module path, where its modules could hide others of the same name.
         command = [sys.executable, "-P", ant_process.__file__, *map(str, arguments)]
         finished = subprocess.run(command, capture_output=True, check=False)
         if finished.returncode != 0:
@@ -72,20 +82,50 @@ def _read_in_process(path: Path) -> Arrays:
             return dict(arrays)
 
 
-def _with_references(labels: list[str], references: list[str]) -> tuple[str, ...]:
-    """Labels such as `Fp1-F7` where the EEG has several references, so that a bipolar chain is recognised."""
+def _labels_with_references(labels: list[str], references: list[str]) -> tuple[str, ...]:
+    """Return labels such as `Fp1-F7` if the EEG has several references, so that a bipolar chain is recognised."""
     pairs = list(zip(labels, references, strict=True))
-    if len({reference for label, reference in pairs if is_ten_twenty(label)}) <= 1:
+    eeg_references = {reference for label, reference in pairs if is_ten_twenty(label)}
+    if len(eeg_references) <= 1:
         return tuple(labels)
-    return tuple(f"{label}-{reference}" if is_ten_twenty(label) and reference else label for label, reference in pairs)
+    full_labels = []
+    for label, reference in pairs:
+        if is_ten_twenty(label) and reference:
+            full_labels.append(f"{label}-{reference}")
+        else:
+            full_labels.append(label)
+    return tuple(full_labels)
 
 
-def _segment_starts(path: Path | None, length: int) -> list[int]:
-    """The samples at which recording resumed. Each segment but the first has a line: its date, its time, its length."""
-    if path is None:
+def _events(arrays: Arrays, n_samples: int, sfreq: float) -> tuple[Event, ...]:
+    """Return the triggers, and a bad span for each time that the amplifier was disconnected."""
+    events = [
+        Event(float(onset / sfreq), float(duration / sfreq), str(name))
+        for onset, duration, name in zip(arrays["onsets"], arrays["durations"], arrays["names"], strict=True)
+    ]
+    for start in arrays["disconnected"]:
+        stop = min((sample for sample in arrays["reconnected"] if sample >= start), default=n_samples)
+        events.append(Event(float(start / sfreq), float((stop - start) / sfreq), "BAD_disconnection"))
+    return tuple(events)
+
+
+def _pauses(arrays: Arrays) -> list[int]:
+    """Return the samples that follow a disconnection or an impedance check, during which no EEG is stored."""
+    is_impedance_check = arrays["names"].astype(str) == "impedance"
+    return [int(sample) for sample in (*arrays["onsets"][is_impedance_check], *arrays["reconnected"])]
+
+
+def _segment_starts(path: Path, n_samples: int) -> list[int]:
+    """Return the samples at which recording resumed.
+
+    In the `.seg` file, each segment but the first has a line with its date, its time and its length in samples.
+    """
+    segment_file = find_companion(path, (".seg",))
+    if segment_file is None:
         return []
-    rows = [line.split() for line in read_text(path).splitlines() if "=" not in line]
+    rows = [line.split() for line in read_text(segment_file).splitlines() if "=" not in line]
     lengths = [int(row[2]) for row in rows if row]
-    if sum(lengths) > length:
-        raise UserError(f"it is cut off, or {path.name} belongs to another recording.")
-    return [length - sum(lengths[index:]) for index in range(len(lengths))]
+    if sum(lengths) > n_samples:
+        raise UserError(f"it is cut off, or {segment_file.name} belongs to another recording.")
+    # The first segment's length is not stated, so the starts are counted back from the end.
+    return [n_samples - sum(lengths[index:]) for index in range(len(lengths))]

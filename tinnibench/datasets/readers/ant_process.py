@@ -10,19 +10,22 @@ import numpy as np
 
 
 def convert(source: str, target: str, most_values: int) -> None:
-    """Save the header, the triggers and, unless they are too many, the samples."""
+    """Save the header, the triggers and, unless they are more than `most_values`, the samples.
+
+    The onsets and durations of triggers, and the times of disconnections, are in samples.
+    """
     from antio import read_cnt
     from antio.parser import read_info, read_triggers
 
     recording = read_cnt(source)
     labels, units, references, _, _ = read_info(recording)
-    length = recording.get_sample_count()
+    n_samples = recording.get_sample_count()
     onsets, durations, names, _, disconnections = read_triggers(recording)
-    is_small_enough = len(labels) * length <= most_values
+    is_small_enough = len(labels) * n_samples <= most_values
     np.savez(
         target,
-        numbers=recording.get_samples_as_nparray(0, length) if is_small_enough else np.zeros(0),
-        length=length,
+        numbers=recording.get_samples_as_nparray(0, n_samples) if is_small_enough else np.zeros(0),
+        n_samples=n_samples,
         sfreq=recording.get_sample_frequency(),
         labels=labels,
         units=units,

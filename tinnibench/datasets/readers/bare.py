@@ -1,4 +1,4 @@
-"""Bare arrays: MATLAB, NumPy and text files, which may state no rate, no names and no unit."""
+"""Read bare arrays: MATLAB, NumPy and text files, which may state no sampling rate, no labels and no unit."""
 
 from pathlib import Path
 
@@ -6,7 +6,9 @@ from tinnibench.datasets.readers import matlab, named_arrays, text
 from tinnibench.datasets.readers.contents import Contents, ReadOptions
 
 TEXT = (".csv", ".tsv", ".txt", ".asc", ".eea")
+"""The endings of text files."""
 SUFFIXES = (".mat", ".npy", ".npz", *TEXT)
+"""The endings of all files of bare arrays."""
 
 
 def read(path: Path, options: ReadOptions) -> Contents:

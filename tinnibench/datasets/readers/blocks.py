@@ -1,4 +1,4 @@
-"""A condition that is made of several blocks of a file, each started by a marker."""
+"""Find the blocks of a condition that occurs several times in a file, each time started by a marker."""
 
 import math
 from collections.abc import Sequence
@@ -24,88 +24,110 @@ class Blocks:
     """
 
     markers: tuple[str, ...]
+    """The names of the markers that start a block of this condition."""
     other_markers: tuple[tuple[str, ...], ...] = ()
-    """The markers of each other condition."""
+    """The names of the markers of each other condition."""
     end_markers: tuple[str, ...] = ()
+    """The names of markers that end a block and start none."""
     window: tuple[float | None, float | None] = (None, None)
-    """The part of each block to take, in seconds from its marker."""
+    """The start and the stop of the part of each block to take, in seconds from its marker."""
 
-    def spans(self, events: Sequence[Event], total: int, sfreq: float) -> tuple[list[Span], list[str]]:
-        """Each block's first sample and the one after its last, and notes. The file has `total` samples."""
+    def spans(self, events: Sequence[Event], n_samples: int, sfreq: float) -> tuple[list[Span], list[str]]:
+        """Return each block's first sample and the one after its last, in a file of `n_samples`; and notes."""
         self._refuse_missing_markers(events)
         self._refuse_unclear_blocks(events)
-        skipped_seconds = self.window[0] or 0.0
+        window_start, _ = self.window
+        skipped_seconds = 0.0 if window_start is None else window_start
         spans = []
-        for onset, end in self._times(events):
+        for onset, end in self._block_times(events):
             start = max(round((onset + skipped_seconds) * sfreq), 0)
-            stop = round(min(end * sfreq, total))
+            stop = round(min(end * sfreq, n_samples))
             if start < stop:
                 spans.append((start, stop))
         if not spans:
             raise UserError(
-                f"it lasts {total / sfreq:.4g} s, and holds nothing of the blocks of {_quoted(self.markers)}. "
+                f"it lasts {n_samples / sfreq:.4g} s, and holds nothing of the blocks of {_quoted(self.markers)}. "
                 "Check the markers' times, and dataset.block_window."
             )
         return spans, _block_notes(spans, sfreq)
 
     def _refuse_missing_markers(self, events: Sequence[Event]) -> None:
-        """Without another condition's marker, a block would run on through that condition."""
-        needed = [(names, "dataset.blocks") for names in (self.markers, *self.other_markers)]
+        """Refuse a file that lacks any condition's marker, because a block would run on through that condition."""
+        for names in (self.markers, *self.other_markers):
+            _require_marker(names, events, "dataset.blocks")
         if self.end_markers:
-            needed.append((self.end_markers, "dataset.block_ends"))
-        for names, setting in needed:
-            if not markers_named(names, events):
-                raise UserError(f"it has no marker {_quoted(names)}, which {setting} names. {describe_markers(events)}")
+            _require_marker(self.end_markers, events, "dataset.block_ends")
 
     def _refuse_unclear_blocks(self, events: Sequence[Event]) -> None:
-        starts = markers_named(self.markers, events)
-        if shared := {event.onset for event in starts} & self._other_onsets(events):
+        """Refuse two conditions that start at the same time, and blocks that nothing ends."""
+        start_markers = markers_named(self.markers, events)
+        shared_onsets = {marker.onset for marker in start_markers} & self._onsets_of_other_conditions(events)
+        if shared_onsets:
             raise UserError(
-                f"two conditions of dataset.blocks start at {min(shared):.1f} s. "
+                f"two conditions of dataset.blocks start at {min(shared_onsets):.1f} s. "
                 f"Give each condition a marker of its own. {describe_markers(events)}"
             )
-        has_durations = all(event.duration > _LONGEST_PULSE_SECONDS for event in starts)
-        if not (has_durations or self.other_markers or self.end_markers or self.window[1]):
+        _, window_stop = self.window
+        markers_have_durations = all(marker.duration > _LONGEST_PULSE_SECONDS for marker in start_markers)
+        blocks_have_ends = markers_have_durations or self.other_markers or self.end_markers or window_stop
+        if not blocks_have_ends:
             raise UserError(
                 f"nothing says where the blocks of {_quoted(self.markers)} end. Add the other condition to "
                 "dataset.blocks, name a marker with dataset.block_ends=MARKER, or give their length with "
                 f"dataset.block_window=[0,SECONDS]. {describe_markers(events)}"
             )
 
-    def _other_onsets(self, events: Sequence[Event]) -> set[float]:
-        return {event.onset for names in self.other_markers for event in markers_named(names, events)}
+    def _onsets_of_other_conditions(self, events: Sequence[Event]) -> set[float]:
+        onsets: set[float] = set()
+        for names in self.other_markers:
+            onsets.update(marker.onset for marker in markers_named(names, events))
+        return onsets
 
-    def _times(self, events: Sequence[Event]) -> list[tuple[float, float]]:
-        """Each block's marker and end in seconds. The end is infinite where only the file's end stops it."""
-        interruptions = self._other_onsets(events) | {event.onset for event in markers_named(self.end_markers, events)}
-        starts = sorted(markers_named(self.markers, events), key=lambda event: (event.onset, -event.duration))
+    def _block_times(self, events: Sequence[Event]) -> list[tuple[float, float]]:
+        """Return each block's onset and end in seconds. The end is infinite if only the file's end stops the block."""
+        end_onsets = {marker.onset for marker in markers_named(self.end_markers, events)}
+        interruptions = self._onsets_of_other_conditions(events) | end_onsets
+        start_markers = sorted(markers_named(self.markers, events), key=lambda marker: (marker.onset, -marker.duration))
         times: list[tuple[float, float]] = []
-        for marker in starts:
-            end = self._end(marker, interruptions)
-            if times and marker.onset < times[-1][1]:
-                # Some programs repeat a marker throughout its block. With durations, blocks can overlap by rounding.
-                if marker.duration <= _LONGEST_PULSE_SECONDS or end <= times[-1][1]:
-                    continue
-                times[-1] = (times[-1][0], marker.onset)
+        for marker in start_markers:
+            end = self._block_end(marker, interruptions)
+            if times:
+                previous_onset, previous_end = times[-1]
+                if marker.onset < previous_end:
+                    # Some programs repeat a marker throughout its block.
+                    is_repeat = marker.duration <= _LONGEST_PULSE_SECONDS or end <= previous_end
+                    if is_repeat:
+                        continue
+                    # Blocks with durations can overlap by rounding. The earlier one is cut short.
+                    times[-1] = (previous_onset, marker.onset)
             times.append((marker.onset, end))
         return times
 
-    def _end(self, marker: Event, interruptions: set[float]) -> float:
+    def _block_end(self, marker: Event, interruptions: set[float]) -> float:
+        """Return the end in seconds of the block that a marker starts. `interruptions` are times that end any block."""
         ends = [onset for onset in interruptions if onset > marker.onset]
         if marker.duration > _LONGEST_PULSE_SECONDS:
             ends.append(marker.onset + marker.duration)
-        if self.window[1] is not None:
-            ends.append(marker.onset + self.window[1])
+        _, window_stop = self.window
+        if window_stop is not None:
+            ends.append(marker.onset + window_stop)
         return min(ends, default=math.inf)
 
 
+def _require_marker(names: Sequence[str], events: Sequence[Event], setting: str) -> None:
+    if not markers_named(names, events):
+        raise UserError(f"it has no marker {_quoted(names)}, which {setting} names. {describe_markers(events)}")
+
+
 def _block_notes(spans: Sequence[Span], sfreq: float) -> list[str]:
-    lengths = [(stop - start) / sfreq for start, stop in spans]
-    usual = median_low(lengths)
-    notes = [f"made of the blocks at {listed(f'{start / sfreq:.1f}-{stop / sfreq:.1f} s' for start, stop in spans)}"]
-    for (start, _), length in zip(spans, lengths, strict=True):
-        if length > _LONG_BLOCK_RATIO * usual:
-            text = f"long block: {length:.1f} s from {start / sfreq:.1f} s on, where {usual:.1f} s is usual"
+    """Return a note that lists the blocks, and one for each block that is so long that a marker may be lost."""
+    time_ranges = [f"{start / sfreq:.1f}-{stop / sfreq:.1f} s" for start, stop in spans]
+    notes = [f"made of the blocks at {listed(time_ranges)}"]
+    durations = [(stop - start) / sfreq for start, stop in spans]
+    usual_duration = median_low(durations)
+    for (start, _), duration in zip(spans, durations, strict=True):
+        if duration > _LONG_BLOCK_RATIO * usual_duration:
+            text = f"long block: {duration:.1f} s from {start / sfreq:.1f} s on, where {usual_duration:.1f} s is usual"
             notes.append(reading_note(ReadingKind.LONG_BLOCK, text))
     return notes
 

@@ -1,4 +1,4 @@
-"""BrainVision, through MNE, also where the three files have been renamed."""
+"""Read BrainVision recordings through MNE, also where their three files have been renamed."""
 
 import math
 import re
@@ -10,95 +10,135 @@ import mne
 
 from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
-from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, from_raw, stale_note
+from tinnibench.datasets.readers.companions import find_companion, renaming_notes
+from tinnibench.datasets.readers.contents import MICROVOLT, Contents, Event, ReadOptions, from_raw
 from tinnibench.datasets.readers.scalp import lowest_lowpass, scalp_rows
 from tinnibench.errors import UserError
 
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
-# Rows of the two tables of filters. The amplifier's gives the input, the resolution and perhaps a unit after the label.
+# The header's comment has two tables of filters, the amplifier's and the software's. A row starts with the channel's
+# number. The amplifier's then gives the label, the input, the resolution and perhaps a unit. The low and the high
+# cut-off come next.
 _CUTOFFS = r"(?:[\d.]+|DC|Off|NaN)[ \t]+(?:(?P<high>[\d.]+)|Off|NaN)"
 _AMPLIFIER_ROW = re.compile(
     rf"(?m)^(?P<number>\d+)[ \t]+(?P<label>\S.*?)[ \t]{{2,}}\d+[ \t]+[\d.]+[ \t]*(?:[^\d\s]\S*[ \t]+)??(?<=\s){_CUTOFFS}"
 )
 _SOFTWARE_ROW = re.compile(rf"(?m)^(?P<number>\d+)[ \t]+{_CUTOFFS}")
+_FILTER_TABLE = re.compile(r"High Cutoff(?P<in_seconds> \[s\])?.*\n(?P<rows>(?:.+\n?)*)")
 
-
-def _field(header: str, name: str) -> str | None:
-    """A field's value; None where it is empty or absent."""
-    match = re.search(rf"^{name}[ \t]*=(.*)", header, re.MULTILINE | re.IGNORECASE)
-    if match is None:
-        return None
-    return match[1].strip() or None
+_MARKER = re.compile(r"(?m)^Mk\d+=(?P<type>[^,]*),(?P<description>[^,]*),(?P<position>\d+),(?P<samples>\d*)")
 
 
 def companions(path: Path) -> tuple[Path | None, Path | None]:
-    """The file of samples and the file of markers."""
+    """Return the file of samples and the file of markers that belong to a `.vhdr` file."""
     header = read_text(path)
-    named = _field(header, "DataFile")
+    stated_data_file = _field(header, "DataFile")
     # An export to .dat may lie beside the .eeg that it was made from.
-    suffixes = (".dat", ".eeg") if named and named.lower().endswith(".dat") else (".eeg", ".dat")
-    return companion(path, suffixes, named), companion(path, (".vmrk",), _field(header, "MarkerFile"))
+    is_export = stated_data_file.lower().endswith(".dat")
+    endings = (".dat", ".eeg") if is_export else (".eeg", ".dat")
+    data_file = find_companion(path, endings, stated_data_file)
+    marker_file = find_companion(path, (".vmrk",), _field(header, "MarkerFile"))
+    return data_file, marker_file
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
+    """Read a `.vhdr` file with its samples and its markers."""
     header = read_text(path)
-    named = _field(header, "DataFile")
-    if named is None:
+    stated_data_file = _field(header, "DataFile")
+    if not stated_data_file:
         raise UserError("it is not a BrainVision header: it names no data file.")
-    samples, markers = companions(path)
-    if samples is None:
+    data_file, marker_file = companions(path)
+    if data_file is None:
         raise UserError(f"its samples belong in {path.stem}.eeg, which is missing.")
-    if markers is None and _field(header, "MarkerFile"):
+    if marker_file is None and _field(header, "MarkerFile"):
         raise UserError(f"its markers, which say where it was paused, belong in {path.stem}.vmrk, which is missing.")
-    _check_size(header, samples)
-    # MNE reads the filters in the comment for all channels at once, and fails if one has been renamed since.
+    _refuse_wrong_size(header, data_file)
+
+    # MNE does not get the comment. It reads the filters there for all channels at once, and fails if one of
+    # the channels has been renamed since.
     settings, _, comment = header.partition("[Comment]")
-    mended = re.sub(r"(?im)^(MarkerFile|Codepage)\s*=.*\n", "", settings)
-    mended = re.sub(r"(?im)^DataFile\s*=.*", lambda _: f"Codepage=UTF-8\nDataFile={samples.resolve()}", mended)
+    contents, all_labels = _read_with_mne(settings, data_file)
+    events = _events(read_text(marker_file), contents.sfreq) if marker_file else ()
+    scalp_labels = [contents.labels[row] for row in scalp_rows(contents.labels, options)]
+    lowpass = lowest_lowpass(_lowpasses(comment, all_labels, scalp_labels), contents.sfreq)
+    return replace(contents, events=events, lowpass=lowpass, notes=renaming_notes(data_file, stated_data_file))
+
+
+def _field(header: str, name: str, default: str = "") -> str:
+    """Return the value of a line `name=value`, or the default if the line is absent or its value is empty."""
+    match = re.search(rf"^{name}[ \t]*=(.*)", header, re.MULTILINE | re.IGNORECASE)
+    if match is None or not match[1].strip():
+        return default
+    return match[1].strip()
+
+
+def _refuse_wrong_size(header: str, data_file: Path) -> None:
+    """Refuse too many channels, and a binary file that ends within a sample or is shorter than its header says."""
+    n_channels = int(_field(header, "NumberOfChannels", default="1"))
+    file_bytes = data_file.stat().st_size
+    limits.check_shape(n_channels, 1)
+    if _field(header, "DataFormat").upper() != "BINARY":
+        return
+    frame_bytes = n_channels * _SAMPLE_BYTES.get(_field(header, "BinaryFormat"), 1)  # one sample of every channel
+    ends_within_frame = file_bytes % frame_bytes != 0
+    if ends_within_frame or file_bytes < frame_bytes * int(_field(header, "DataPoints", default="1")):
+        raise UserError(f"{data_file.name} is cut off, or belongs to another recording.")
+
+
+def _read_with_mne(settings: str, data_file: Path) -> tuple[Contents, list[str]]:
+    """Return the channels that may be EEG, and the labels of all channels.
+
+    MNE reads a copy of the header's settings, in UTF-8, that names this data file and no marker file.
+    """
+    settings = re.sub(r"(?im)^(MarkerFile|Codepage)\s*=.*\n", "", settings)
+    # The replacement is a function so that backslashes in the path are taken as they are.
+    settings = re.sub(r"(?im)^DataFile\s*=.*", lambda _: f"Codepage=UTF-8\nDataFile={data_file.resolve()}", settings)
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "header.vhdr")
-        copy.write_text(mended, encoding="utf-8")
-        raw = mne.io.read_raw_brainvision(copy, verbose="error")
-        contents = from_raw(raw, 1e-6)
-    events = _markers(read_text(markers), contents.sfreq) if markers else ()
-    scalp = [contents.labels[row] for row in scalp_rows(contents.labels, options)]
-    lowpass = lowest_lowpass(_lowpasses(comment, raw.ch_names, scalp), contents.sfreq)
-    return replace(contents, events=events, lowpass=lowpass, notes=stale_note(samples, named))
+        header_copy = Path(folder, "header.vhdr")
+        header_copy.write_text(settings, encoding="utf-8")
+        raw = mne.io.read_raw_brainvision(header_copy, verbose="error")
+        return from_raw(raw, MICROVOLT), raw.ch_names
 
 
-def _lowpasses(comment: str, labels: list[str], wanted_labels: list[str]) -> list[float]:
-    """The cut-offs of the amplifier's and the recorder's low-pass filters on the wanted channels, in Hz."""
-    amplifier, _, software = comment.partition("S o f t w a r e  F i l t e r s")
-    number_by_label = {row["label"]: int(row["number"]) for row in _AMPLIFIER_ROW.finditer(amplifier)}
-    if len(number_by_label) == len(labels):  # a renamed channel is known by its place
-        number_by_label = {label: number for number, label in enumerate(labels, 1)} | number_by_label
-    wanted_numbers = {number_by_label.get(label) for label in wanted_labels}
+def _lowpasses(comment: str, all_labels: list[str], wanted_labels: list[str]) -> list[float]:
+    """Return the cut-offs in Hz of the amplifier's and the software's low-pass filters on the wanted channels."""
+    amplifier_text, _, software_text = comment.partition("S o f t w a r e  F i l t e r s")
+    number_by_label = {row["label"]: int(row["number"]) for row in _AMPLIFIER_ROW.finditer(amplifier_text)}
+    if len(number_by_label) == len(all_labels):  # a renamed channel is then found by its position
+        position_by_label = {label: position for position, label in enumerate(all_labels, start=1)}
+        number_by_label = position_by_label | number_by_label
+    wanted_numbers = {number_by_label[label] for label in wanted_labels if label in number_by_label}
+    return [
+        *_high_cutoffs(amplifier_text, _AMPLIFIER_ROW, wanted_numbers),
+        *_high_cutoffs(software_text, _SOFTWARE_ROW, wanted_numbers),
+    ]
+
+
+def _high_cutoffs(text: str, row_pattern: re.Pattern[str], channel_numbers: set[int]) -> list[float]:
+    """Return the high cut-offs in Hz that one table of filters gives these channels."""
+    table = _FILTER_TABLE.search(text)
+    if table is None:
+        return []
+    is_time_constant = table["in_seconds"] is not None
     cutoffs = []
-    for table, row_pattern in ((amplifier, _AMPLIFIER_ROW), (software, _SOFTWARE_ROW)):
-        heading = re.search(r"High Cutoff( \[s\])?.*\n((?:.+\n?)*)", table)
-        if heading is None:
+    for row in row_pattern.finditer(table["rows"]):
+        if row["high"] is None:  # the filter is off
             continue
-        is_time_constant = heading[1] is not None
-        for row in row_pattern.finditer(heading[2]):
-            value = float(row["high"] or 0)
-            if value > 0 and int(row["number"]) in wanted_numbers:
-                cutoffs.append(1 / (2 * math.pi * value) if is_time_constant else value)
+        value = float(row["high"])
+        if value > 0 and int(row["number"]) in channel_numbers:
+            cutoffs.append(1 / (2 * math.pi * value) if is_time_constant else value)
     return cutoffs
 
 
-def _check_size(header: str, samples: Path) -> None:
-    channels, size = int(_field(header, "NumberOfChannels") or 1), samples.stat().st_size
-    limits.check_shape(channels, 1)
-    if (_field(header, "DataFormat") or "").upper() == "BINARY":
-        frame = channels * _SAMPLE_BYTES.get(_field(header, "BinaryFormat") or "", 1)
-        if size % frame or size < frame * int(_field(header, "DataPoints") or 1):
-            raise UserError(f"{samples.name} is cut off, or belongs to another recording.")
-
-
-def _markers(text: str, sfreq: float) -> tuple[Event, ...]:
-    markers = re.findall(r"(?m)^Mk\d+=([^,]*),([^,]*),(\d+),(\d*)", text)
-    return tuple(
-        Event((int(place) - 1) / sfreq, int(size or 0) / sfreq, f"{kind}/{name}" if kind != "Comment" else name)
-        for kind, name, place, size in markers
-    )
+def _events(marker_text: str, sfreq: float) -> tuple[Event, ...]:
+    """Return the markers of a `.vmrk` file. Each is named `TYPE/DESCRIPTION`, and a comment by its description alone."""
+    events = []
+    for marker in _MARKER.finditer(marker_text):
+        onset = (int(marker["position"]) - 1) / sfreq  # positions count from 1
+        n_samples = int(marker["samples"]) if marker["samples"] else 0
+        name = marker["description"]
+        if marker["type"] != "Comment":
+            name = f"{marker['type']}/{name}"
+        events.append(Event(onset, n_samples / sfreq, name))
+    return tuple(events)

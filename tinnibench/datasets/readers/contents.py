@@ -1,9 +1,7 @@
-"""What a reader is told, and what it gives back."""
+"""What every reader takes (`ReadOptions`) and returns (`Contents`), and helpers that make it."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 import mne
@@ -11,10 +9,14 @@ import numpy as np
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets import limits
-from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
+MICROVOLT = 1e-6
+"""One microvolt, in volts."""
+
+VOLTS = {"V": 1.0, "mV": 1e-3, "uV": MICROVOLT, "µV": MICROVOLT, "μV": MICROVOLT, "nV": 1e-9}
+"""The volts in each unit. Micro may be written with the micro sign or with the Greek letter, which look alike."""
+
 _VOLTS_BY_SPELLING = (
     {unit.casefold(): volts for unit, volts in VOLTS.items()}
     | {"volt": 1.0, "millivolt": 1e-3, "microvolt": 1e-6, "nanovolt": 1e-9}
@@ -24,17 +26,30 @@ _VOLTS_BY_SPELLING = (
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The dataset's settings that say how to read a file. Each field is the setting `dataset.NAME`.
+
+    `FileSource` applies `channels`, `unit`, `rename_channels` and `drop_channels` to what a reader returns,
+    so the reader of a format with a full header can ignore all of these.
+    """
+
     sfreq: float | None = None
+    """The sampling rate in Hz, for a file that states none or a wrong one."""
     channels: tuple[str, ...] = ()
+    """Every channel's name in order, for a file whose labels are missing or are not EEG names."""
     unit: str | None = None
+    """A key of `VOLTS`, for a file that states no unit or an impossible one; `auto` guesses it from the amplitudes."""
     variable: str | None = None
+    """The array or stream to take from a file that holds several."""
     bits: int | None = None
+    """The width of a sample in a Neuroscan file."""
     rename_channels: dict[str, str] = field(default_factory=dict)
+    """New names, by the file's labels."""
     drop_channels: tuple[str, ...] = ()
+    """Labels to leave out."""
 
 
 class Event(NamedTuple):
-    """Times are seconds from the first sample."""
+    """A marker in a recording. Its onset, counted from the first sample, and its duration are in seconds."""
 
     onset: float
     duration: float
@@ -43,14 +58,43 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
+    """What a reader has read from a file, in the file's own unit and under the file's own labels.
+
+    Parameters
+    ----------
+    numbers
+        The samples, of shape (channels, samples). Multiplied by `scale` they are volts.
+    scale
+        The volts in one unit of `numbers`, such as `MICROVOLT`; None if the file states no unit.
+    sfreq
+        The sampling rate in Hz.
+    labels
+        The label of each row of `numbers`, as the file spells it; empty if the file has no labels.
+    breaks
+        The samples that do not follow on from the one before, as after a pause or at the start of an epoch.
+    events
+        The file's markers. One whose name starts with "bad" marks a span that is cut out.
+    bads
+        The labels of the channels that the file marks as bad.
+    lowpass
+        The cut-off in Hz of a low-pass filter that was applied before the file was saved.
+    notes
+        Remarks for the user on how the file was read.
+
+    Examples
+    --------
+    Ten seconds of two channels, in microvolts:
+
+    >>> contents = Contents(numbers=np.zeros((2, 2560)), scale=MICROVOLT, sfreq=256.0, labels=("O1", "O2"))
+    >>> contents.numbers.shape[1] / contents.sfreq
+    10.0
+    """
+
     numbers: Array
-    """(channels, samples); multiplied by `scale` they are volts."""
     scale: float | None
-    """None where the file states no unit."""
     sfreq: float
     labels: tuple[str, ...]
     breaks: tuple[int, ...] = ()
-    """Samples that do not follow on from the one before."""
     events: tuple[Event, ...] = ()
     bads: tuple[str, ...] = ()
     lowpass: float | None = None
@@ -58,83 +102,90 @@ class Contents:
 
 
 def from_raw(raw: mne.io.BaseRaw, scale: float = 1.0) -> Contents:
-    """The channels that may be EEG. `scale` is the volts in one of the file's own units."""
+    """Return the channels of an MNE recording that may be EEG, with its events.
+
+    Parameters
+    ----------
+    raw
+        The recording. Its samples need not be loaded yet.
+    scale
+        The volts in the unit that the file itself stores. MNE has multiplied the file's numbers by it. That is
+        undone here, so that `dataset.unit` can replace a wrong unit.
+
+    Returns
+    -------
+    Contents
+        The channels of type `eeg`, or those of type `misc` if there are none. The events are the annotations and
+        the pulses on the trigger channels.
+
+    Raises
+    ------
+    UserError
+        If the recording is above the size limits, or has no channel of either type.
+
+    Examples
+    --------
+    >>> info = mne.create_info(["O1", "O2", "ECG"], 256.0, ["eeg", "eeg", "ecg"])
+    >>> from_raw(mne.io.RawArray(np.zeros((3, 2560)), info, verbose="error")).labels
+    ('O1', 'O2')
+    """
     limits.check_shape(len(raw.ch_names), raw.n_times)
-    types = raw.get_channel_types()
-    # Some writers type every channel as misc; the labels decide then.
-    picks = [i for i, kind in enumerate(types) if kind == ("eeg" if "eeg" in types else "misc")]
-    if not picks:
-        raise UserError(f"it has no EEG channels, only {', '.join(sorted(set(types)))}.")
+    rows = _possible_eeg_rows(raw.get_channel_types())
     sfreq = float(raw.info["sfreq"])
-    notes = raw.annotations
-    events = [
-        Event(float(onset - raw.first_time), float(duration), str(name))
-        for onset, duration, name in zip(notes.onset, notes.duration, notes.description, strict=True)
-    ]
-    for index in (i for i, kind in enumerate(types) if kind == "stim"):
-        events += _triggers(raw.get_data([index])[0], sfreq)
+    events = (*_annotation_events(raw), *_trigger_events(raw, sfreq))
     lowpass = raw.info["lowpass"]
+    is_filtered = lowpass and 0 < lowpass < sfreq / 2
     return Contents(
-        numbers=raw.get_data(picks) / scale,
+        numbers=raw.get_data(rows) / scale,
         scale=scale,
         sfreq=sfreq,
-        labels=tuple(raw.ch_names[i] for i in picks),
-        events=tuple(events),
+        labels=tuple(raw.ch_names[row] for row in rows),
+        events=events,
         bads=tuple(raw.info["bads"]),
-        lowpass=float(lowpass) if lowpass and 0 < lowpass < sfreq / 2 else None,
+        lowpass=float(lowpass) if is_filtered else None,
     )
 
 
+def _possible_eeg_rows(channel_types: Sequence[str]) -> list[int]:
+    # Some writers type every channel as misc; the labels decide then.
+    wanted_type = "eeg" if "eeg" in channel_types else "misc"
+    rows = [row for row, channel_type in enumerate(channel_types) if channel_type == wanted_type]
+    if not rows:
+        raise UserError(f"it has no EEG channels, only {', '.join(sorted(set(channel_types)))}.")
+    return rows
+
+
+def _annotation_events(raw: mne.io.BaseRaw) -> list[Event]:
+    annotations = raw.annotations
+    return [
+        Event(float(onset - raw.first_time), float(duration), str(name))
+        for onset, duration, name in zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    ]
+
+
+def _trigger_events(raw: mne.io.BaseRaw, sfreq: float) -> list[Event]:
+    """Return an event wherever a trigger channel changes to a positive code. The code is the event's name."""
+    events = []
+    for row, channel_type in enumerate(raw.get_channel_types()):
+        if channel_type != "stim":
+            continue
+        codes = raw.get_data([row])[0]
+        has_changed = np.diff(codes, prepend=0) != 0
+        for sample in np.flatnonzero(has_changed & (codes > 0)):
+            events.append(Event(sample / sfreq, 0.0, f"{codes[sample]:.0f}"))
+    return events
+
+
 def in_one_unit(numbers: Array, units: Sequence[str]) -> tuple[Array, float | None]:
-    """(channels, samples) in the unit that most channels state, and the volts in it; None if no unit is known."""
+    """Convert (channels, samples) to the unit that most channels state, given each channel's unit.
+
+    Returns the converted numbers and the volts in their unit, which is None if no unit is recognised.
+    A channel whose unit is not recognised is taken to have the common one.
+    """
     scales = [_VOLTS_BY_SPELLING.get(unit.strip().casefold().removesuffix("s")) for unit in units]
-    known_scales = [scale for scale in scales if scale]
-    if not known_scales:
+    recognised_scales = [scale for scale in scales if scale is not None]
+    if not recognised_scales:
         return numbers.astype(float), None
-    usual = max(known_scales, key=known_scales.count)
-    factors = np.array([(scale or usual) / usual for scale in scales])
-    return numbers * factors[:, None], usual
-
-
-def _triggers(line: Array, sfreq: float) -> Iterable[Event]:
-    starts = np.flatnonzero((np.diff(line, prepend=0) != 0) & (line > 0))
-    return (Event(start / sfreq, 0.0, f"{line[start]:.0f}") for start in starts)
-
-
-def companion(header: Path, suffixes: tuple[str, ...], named: str | None) -> Path | None:
-    """The file that goes with a header: the one with its stem before the one it names, which may be stale."""
-    names = [header.stem + suffix for suffix in suffixes]
-    if named:
-        names.append(named.replace("\\", "/").rpartition("/")[2])
-    for name in names:
-        if path := beside(header, name):
-            return path
-    return None
-
-
-def beside(path: Path, name: str) -> Path | None:
-    """The file of this name in the same folder, in upper or lower case."""
-    if (path.parent / name).exists():
-        return path.parent / name
-    wanted = name.casefold()
-    for other in os.listdir(path.parent):  # noqa: PTH208 (names alone are several times faster)
-        if other.casefold() == wanted:
-            return path.parent / other
-    return None
-
-
-def first_bytes(path: Path, count: int) -> bytes:
-    """The start of a file; nothing if it can't be opened."""
-    try:
-        with path.open("rb") as stream:
-            return stream.read(count)
-    except OSError:
-        return b""
-
-
-def stale_note(found: Path, named: str) -> tuple[str, ...]:
-    # The old name stays out of the note, since files are often renamed to hide a person's name.
-    if found.name.casefold() == named.casefold():
-        return ()
-    text = f"its header names another file; read {found.name}, which has the same stem"
-    return (reading_note(ReadingKind.RENAMED_COMPANION, text),)
+    common_scale = max(recognised_scales, key=recognised_scales.count)
+    factors = np.array([1.0 if scale is None else scale / common_scale for scale in scales])
+    return numbers * factors[:, None], common_scale

@@ -1,4 +1,4 @@
-"""Curry 7 (`.dat`) and Curry 8 or 9 (`.cdt`), through Compumedics Neuroscan's `curryreader`.
+"""Read Curry 7 (`.dat`) and Curry 8 or 9 (`.cdt`) files through Compumedics Neuroscan's `curryreader`.
 
 That library gives the samples and the events. The channels are read from the header here, because it splits
 a label at a space and ignores the channels' groups, their units and their order in the file.
@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 
 from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
-from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, in_one_unit
-from tinnibench.datasets.readers.staging import silenced, staged
-from tinnibench.errors import UserError
+from tinnibench.datasets.readers.companions import find_companion
+from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, in_one_unit
+from tinnibench.datasets.readers.staging import ROOT_LOGGER, silenced, staged
+from tinnibench.errors import UserError, require_extra
 
-_COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
+_COMPRESSED_GUID = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
+_READ_DATA_FORMATS = ("ASCII", "FLOAT", "6")  # Curry 8 numbers its formats, and 6 is FLOAT
 _SAMPLE_BYTES = 4
-_EXPORT = "In Curry, save it in the raw float format, or export it as EDF."
+_NOT_STORED = 0  # the column of a channel that is listed but has no samples, such as the reference
+_EXPORT_ADVICE = "In Curry, save it in the raw float format, or export it as EDF."
 
 
 class Companions(NamedTuple):
@@ -29,20 +32,40 @@ class Companions(NamedTuple):
 
 
 class _Channel(NamedTuple):
+    """An EEG channel, and its column in the file of samples, counted from 0."""
+
     column: int
     label: str
     unit: str
 
 
+def has_curry_7_header(path: Path) -> bool:
+    """Return whether a `.dat` file has the `.dap` file beside it that makes it a Curry recording."""
+    return find_companion(path, (".dap",)) is not None
+
+
+def require_library(path: Path) -> None:
+    """Refuse a Curry file if `curryreader` is not installed."""
+    require_extra("formats", "reading Curry files", "curryreader")
+
+
 def companions(path: Path) -> Companions:
+    """Return the header, the labels and the events of a `.cdt` or `.dat` file."""
     if path.suffix.lower() == ".cdt":
-        header = companion(path, (".cdt.dpa", ".cdt.dpo"), None)
-        return Companions(header, None, companion(path, (".cdt.cef", ".cdt.ceo"), None))
-    header = companion(path, (".dap",), None)
-    return Companions(header, companion(path, (".rs3",), None), companion(path, (".cef", ".ceo"), None))
+        return Companions(
+            header=find_companion(path, (".cdt.dpa", ".cdt.dpo")),
+            labels=None,
+            events=find_companion(path, (".cdt.cef", ".cdt.ceo")),
+        )
+    return Companions(
+        header=find_companion(path, (".dap",)),
+        labels=find_companion(path, (".rs3",)),
+        events=find_companion(path, (".cef", ".ceo")),
+    )
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
+    """Read the EEG channels of a `.cdt` or `.dat` file, continuous or epoched."""
     files = companions(path)
     is_curry_7 = path.suffix.lower() == ".dat"
     if files.header is None:
@@ -50,108 +73,136 @@ def read(path: Path, options: ReadOptions) -> Contents:
         raise UserError(f"its header belongs in {expected}, which is missing.")
     if is_curry_7 and files.labels is None:
         raise UserError(f"its channels' names belong in {path.stem}.rs3, which is missing.")
+
     header = read_text(files.header)
-    parameters = _checked_parameters(header, path)
-    channels = _eeg_channels(header, read_text(files.labels) if files.labels else header, parameters)
+    parameters = _data_parameters(header, path)
+    label_text = read_text(files.labels) if files.labels else header
+    channels = _eeg_channels(header, label_text, int(parameters["NumChannels"]))
+
     recording = _read_with_library(path, parameters, files.events)
-    samples = recording["data"].T[[channel.column for channel in channels]]
-    numbers, scale = in_one_unit(samples, [channel.unit for channel in channels])
+    columns = [channel.column for channel in channels]
+    numbers, scale = in_one_unit(recording["data"].T[columns], [channel.unit for channel in channels])
     sfreq = float(recording["info"]["samplingfreq"])
+    epoch_samples = int(parameters["NumSamples"])
     return Contents(
         numbers=numbers,
         scale=scale,
         sfreq=sfreq,
         labels=tuple(channel.label for channel in channels),
-        breaks=tuple(range(0, numbers.shape[1], int(parameters["NumSamples"]))),
+        breaks=tuple(range(0, numbers.shape[1], epoch_samples)),
         events=_events(recording, sfreq),
     )
 
 
-def _section(text: str, name: str) -> dict[str, str]:
-    """The fields between `NAME START` and `NAME END`."""
-    match = re.search(rf"(?ms)^{name} START\b(.*?)^{name} END\b", text)
-    fields = re.findall(r"(?m)^[ \t]*(\w+)[ \t]*=(.*)", match[1]) if match else []
-    return {field: value.strip() for field, value in fields}
+def _section_fields(text: str, name: str) -> dict[str, str]:
+    """Return the fields between `NAME START` and `NAME END`."""
+    section = re.search(rf"(?ms)^{name} START\b(.*?)^{name} END\b", text)
+    if section is None:
+        return {}
+    return {field: value.strip() for field, value in re.findall(r"(?m)^[ \t]*(\w+)[ \t]*=(.*)", section[1])}
 
 
-def _list(text: str, name: str) -> list[str]:
-    """The lines between `NAME START_LIST` and `NAME END_LIST`."""
-    match = re.search(rf"(?ms)^{name} START_LIST[^\n]*\n(.*?)^{name} END_LIST", text)
-    return [line.strip() for line in match[1].splitlines()] if match else []
+def _list_lines(text: str, name: str) -> list[str]:
+    """Return the lines between `NAME START_LIST` and `NAME END_LIST`."""
+    section = re.search(rf"(?ms)^{name} START_LIST[^\n]*\n(.*?)^{name} END_LIST", text)
+    if section is None:
+        return []
+    return [line.strip() for line in section[1].splitlines()]
 
 
-def _checked_parameters(header: str, path: Path) -> dict[str, str]:
-    """The fields that describe the samples, once it is sure that the library reads those rightly."""
-    parameters = _section(header, "DATA_PARAMETERS")
+def _data_parameters(header: str, path: Path) -> dict[str, str]:
+    """Return the fields that describe the samples. Refuse a file that the library would read wrongly."""
+    parameters = _section_fields(header, "DATA_PARAMETERS")
     if not {"NumChannels", "NumSamples", "NumTrials"} <= parameters.keys():
-        raise UserError(f"its header is damaged, or older than Curry 7. {_EXPORT}")
-    is_text = parameters.get("DataFormat") == "ASCII"
-    is_supported = (
-        (is_text or parameters.get("DataFormat") in ("FLOAT", "6"))  # Curry 8 numbers its formats
-        and parameters.get("DataGuid") != _COMPRESSED
-        and parameters.get("DataSampOrder", "SAMP") == "SAMP"
-        and parameters.get("DataByteOrder", "INTEL") == "INTEL"
-        and parameters.get("FrequencyDomain", "0") == "0"
-    )
-    if not is_supported:
-        raise UserError(f"its samples are compressed, or stored in a way that is not read. {_EXPORT}")
-    series = int(parameters["NumChannels"]) * int(parameters["NumTrials"])
-    size = path.stat().st_size
-    if int(parameters["NumSamples"]) < 0 and not is_text:  # the recorder never wrote the length
-        parameters["NumSamples"] = str(size // (series * _SAMPLE_BYTES))
-    samples = int(parameters["NumSamples"])
-    limits.check_shape(int(parameters["NumChannels"]), samples * int(parameters["NumTrials"]))
-    if not is_text and size != series * samples * _SAMPLE_BYTES:
+        raise UserError(f"its header is damaged, or older than Curry 7. {_EXPORT_ADVICE}")
+    if not _is_supported(parameters):
+        raise UserError(f"its samples are compressed, or stored in a way that is not read. {_EXPORT_ADVICE}")
+
+    n_channels = int(parameters["NumChannels"])
+    n_epochs = int(parameters["NumTrials"])
+    epoch_samples = int(parameters["NumSamples"])
+    is_binary = parameters["DataFormat"] != "ASCII"
+    file_bytes = path.stat().st_size
+    if is_binary and epoch_samples < 0:  # the recorder never wrote the length
+        epoch_samples = file_bytes // (n_channels * n_epochs * _SAMPLE_BYTES)
+        parameters["NumSamples"] = str(epoch_samples)
+    limits.check_shape(n_channels, epoch_samples * n_epochs)
+    if is_binary and file_bytes != n_channels * n_epochs * epoch_samples * _SAMPLE_BYTES:
         raise UserError("it is cut off, or its header belongs to another recording.")
     return parameters
 
 
-def _eeg_channels(header: str, label_text: str, parameters: dict[str, str]) -> list[_Channel]:
-    """The channels of the EEG groups, in the order in which they are stored."""
+def _is_supported(parameters: dict[str, str]) -> bool:
+    """Return whether the samples are an uncompressed time series, little-endian, stored sample after sample."""
+    return (
+        parameters.get("DataFormat") in _READ_DATA_FORMATS
+        and parameters.get("DataGuid") != _COMPRESSED_GUID
+        and parameters.get("DataSampOrder", "SAMP") == "SAMP"
+        and parameters.get("DataByteOrder", "INTEL") == "INTEL"
+        and parameters.get("FrequencyDomain", "0") == "0"
+    )
+
+
+def _eeg_channels(header: str, label_text: str, n_channels: int) -> list[_Channel]:
+    """Return the channels of the EEG groups, in the order in which they are stored."""
     channels = []
-    columns: list[int] = []
+    stored_columns: list[int] = []
     for group in re.findall(r"(?m)^DEVICE_PARAMETERS(\w*) START\b", header):
-        device = _section(header, f"DEVICE_PARAMETERS{group}")
-        count = int(device["NumChanThisGroup"])
-        # Columns count from 1. A 0 marks a channel that is listed but not stored, such as the reference.
-        group_columns = [int(column) for column in _list(header, f"CHAN_IN_FILE{group}")]
-        group_columns = group_columns or list(range(len(columns) + 1, len(columns) + count + 1))
-        columns += [column for column in group_columns if column]
-        if "MAG" in group or "OTHER" in group:
-            continue
-        labels = _list(label_text, f"LABELS{group}")
-        if len(labels) != len(group_columns):
-            raise UserError(f"its header has {len(labels)} names for {len(group_columns)} EEG channels. {_EXPORT}")
-        if float(device.get("CommonScale", 1)) != 1:
-            raise UserError(f"its header asks for a further scaling, which is not read. {_EXPORT}")
-        for column, label in zip(group_columns, labels, strict=True):
-            if column:
-                channels.append(_Channel(column - 1, label, device.get("DataUnit", "")))
-    if sorted(columns) != list(range(1, int(parameters["NumChannels"]) + 1)):
-        raise UserError(f"its header does not say which channel is stored where. {_EXPORT}")
+        device = _section_fields(header, f"DEVICE_PARAMETERS{group}")
+        columns = _group_columns(header, group, int(device["NumChanThisGroup"]), len(stored_columns))
+        stored_columns += [column for column in columns if column != _NOT_STORED]
+        is_eeg = "MAG" not in group and "OTHER" not in group
+        if is_eeg:
+            channels += _group_channels(columns, _list_lines(label_text, f"LABELS{group}"), device)
+    if sorted(stored_columns) != list(range(1, n_channels + 1)):
+        raise UserError(f"its header does not say which channel is stored where. {_EXPORT_ADVICE}")
     if not channels:
         raise UserError("it has no EEG channels.")
     return sorted(channels)
 
 
-def _read_with_library(path: Path, parameters: dict[str, str], events: Path | None) -> dict[str, Any]:
-    """The library gets no more of the header than it needs, since it fails on unusual lists of sensors."""
+def _group_columns(header: str, group: str, group_size: int, columns_before: int) -> list[int]:
+    """Return the columns of a group's channels, counted from 1. Unless they are listed, they follow the earlier groups'."""
+    listed_columns = _list_lines(header, f"CHAN_IN_FILE{group}")
+    if listed_columns:
+        return [int(column) for column in listed_columns]
+    return list(range(columns_before + 1, columns_before + group_size + 1))
+
+
+def _group_channels(columns: list[int], labels: list[str], device: dict[str, str]) -> list[_Channel]:
+    """Return the stored channels of one EEG group. `device` holds the group's fields."""
+    if len(labels) != len(columns):
+        raise UserError(f"its header has {len(labels)} names for {len(columns)} EEG channels. {_EXPORT_ADVICE}")
+    if float(device.get("CommonScale", 1)) != 1:
+        raise UserError(f"its header asks for a further scaling, which is not read. {_EXPORT_ADVICE}")
+    unit = device.get("DataUnit", "")
+    return [
+        _Channel(column - 1, label, unit)
+        for column, label in zip(columns, labels, strict=True)
+        if column != _NOT_STORED
+    ]
+
+
+def _read_with_library(path: Path, parameters: dict[str, str], event_file: Path | None) -> dict[str, Any]:
+    """Call `curryreader` with no more of the header than it needs, since it fails on unusual lists of sensors."""
     import curryreader
 
-    needed = ("NumSamples", "NumChannels", "NumTrials", "SampleFreqHz", "SampleTimeUsec", "DataFormat")
-    header = "".join(f"{name} = {parameters[name]}\n" for name in needed if name in parameters)
-    event_text = read_text(events) if events else None
+    needed_fields = ("NumSamples", "NumChannels", "NumTrials", "SampleFreqHz", "SampleTimeUsec", "DataFormat")
+    header = "".join(f"{name} = {parameters[name]}\n" for name in needed_fields if name in parameters)
+    event_text = read_text(event_file) if event_file else None
     # It warns of the missing lists on the root logger, which it also sets up if no one has.
-    with staged({"a.cdt": path, "a.cdt.dpa": header, "a.cdt.cef": event_text}) as folder, silenced(""):
+    with staged({"a.cdt": path, "a.cdt.dpa": header, "a.cdt.cef": event_text}) as folder, silenced(ROOT_LOGGER):
         return dict(curryreader.read(str(folder / "a.cdt"), plotdata=0, verbosity=1))
 
 
 def _events(recording: dict[str, Any], sfreq: float) -> tuple[Event, ...]:
-    """An event is named by its type, which is a number. One with a remark has that name too."""
+    """Return each event under its type, which is a number. One with a remark is also returned under that remark."""
+    rows = recording["events"]
+    remarks = recording["annotations"][: len(rows)]
     events = []
-    for row, remark in zip_longest(recording["events"], recording["annotations"][: len(recording["events"])]):
-        sample, kind, start, stop = (float(number) for number in row)
-        events.append(Event(sample / sfreq, 0.0, f"{kind:.0f}"))
+    for row, remark in zip_longest(rows, remarks):
+        sample, event_type, start, stop = (float(number) for number in row)
+        events.append(Event(sample / sfreq, 0.0, f"{event_type:.0f}"))
         if remark and remark.strip():
             events.append(Event(start / sfreq, (stop - start) / sfreq, remark.strip()))
     return tuple(events)

@@ -1,4 +1,7 @@
-"""EDF, EDF+ and BDF, through MNE, with the checks that MNE leaves out."""
+"""Read EDF, EDF+ and BDF files through MNE, with the checks that MNE leaves out.
+
+A file is a header, followed by data records of equal duration. Each record holds some samples of every signal.
+"""
 
 import io
 import re
@@ -9,116 +12,138 @@ import mne
 import numpy as np
 
 from tinnibench.datasets import limits
-from tinnibench.datasets.readers.contents import VOLTS, Contents, Event, ReadOptions, from_raw
-from tinnibench.datasets.readers.signal_table import SignalHeader, SignalTable, split_fields, stated_lowpass
+from tinnibench.datasets.readers.contents import MICROVOLT, VOLTS, Contents, Event, ReadOptions, from_raw
+from tinnibench.datasets.readers.signal_table import (
+    HEADER_BLOCK_BYTES,
+    SignalHeader,
+    SignalTable,
+    split_fields,
+    stated_lowpass,
+)
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 
 # The widths of the header's fields, in bytes (Kemp et al. 1992).
 _FILE_FIELDS = {
-    "version": 8, "who": 160, "when": 16, "header_size": 8, "kind": 44, "records": 8, "seconds": 8, "count": 4,
+    "version": 8, "identification": 160, "start": 16, "header_size": 8, "subtype": 44, "n_records": 8, "record_seconds": 8,
+    "n_signals": 4,
 }  # fmt: skip
 _SIGNAL_FIELDS = {
     "label": 16, "sensor": 80, "unit": 8, "physical_min": 8, "physical_max": 8, "digital_min": 8, "digital_max": 8,
-    "filter": 80, "samples": 8, "reserved": 32,
+    "prefiltering": 80, "samples_per_record": 8, "reserved": 32,
 }  # fmt: skip
 _NUMERIC_FIELDS = (
-    "header_size", "records", "seconds", "count", "physical_min", "physical_max", "digital_min", "digital_max", "samples",
+    "header_size", "n_records", "record_seconds", "n_signals",
+    "physical_min", "physical_max", "digital_min", "digital_max", "samples_per_record",
 )  # fmt: skip
 # Who was recorded, and when, is never parsed.
-_REPLACED_FIELDS = {"who": b"X".ljust(80) + b"X", "when": b"01.01.8500.00.00", "reserved": b""}
-_KNOWN_TO_MNE = ("uV", "µV", "mV")
+_REPLACED_FIELDS = {"identification": b"X".ljust(80) + b"X", "start": b"01.01.8500.00.00", "reserved": b""}
+
+_BDF_FIRST_BYTE = 255
+_EDF_SAMPLE_BYTES = 2
+_BDF_SAMPLE_BYTES = 3
+
+_UNITS_THAT_MNE_CONVERTS = ("uV", "µV", "mV")
+# The last spelling is a µV that was written in UTF-8 and read as Latin-1.
+_VOLTS_BY_FOLDED_UNIT = {unit.casefold(): volts for unit, volts in VOLTS.items()} | {"âμv": MICROVOLT}
 
 # A file may lack its last record if that is short, or a small share of the whole.
 _SHORT_RECORD_SECONDS = 10
 _MANY_RECORDS = 10
 
+# An annotation of EDF+ has an onset, perhaps a duration, and any number of names that each end in byte 0x14.
+_ANNOTATION = re.compile(r"(?P<onset>[+-][\d.]+)(?:\x15(?P<duration>[\d.]+))?\x14(?P<names>[^\0]*)")
+
 
 @dataclass(frozen=True)
 class _Header:
-    content: bytes
-    """The header as the standard has it, which is how MNE gets it."""
+    """The header of an EDF or BDF file."""
+
+    standard_bytes: bytes
+    """The header rewritten to follow the standard, which is how MNE gets it."""
     signals: tuple[SignalHeader, ...]
-    width: int
-    """The bytes of one sample."""
-    records: int
-    """-1 where the recorder never wrote the number."""
-    seconds: float
-    """The length of one record."""
+    sample_bytes: int
+    n_records: int
+    """-1 if the recorder never wrote the number."""
+    record_seconds: float
     is_discontinuous: bool
 
     @property
     def size(self) -> int:
-        return len(self.content)
+        """The bytes before the first record."""
+        return len(self.standard_bytes)
 
     @property
-    def record_size(self) -> int:
-        return self.width * sum(signal.samples for signal in self.signals)
+    def record_bytes(self) -> int:
+        """The size of one record."""
+        return self.sample_bytes * sum(signal.samples_per_record for signal in self.signals)
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    with path.open("rb") as stream:
-        try:
-            header = _header(stream.read(256 * (limits.CHANNELS + 1)))
-        except ValueError:
-            raise UserError("its header is cut off or is not that of an EDF or BDF file.") from None
-    records, notes = _whole_records(header, path.stat().st_size)
-    table = SignalTable.of(header.signals, options)
-    content = bytearray(path.read_bytes())
-    content[: header.size] = header.content
-    contents = replace(_at_eeg_rate(content, header, table), notes=notes)
-    contents = _in_stated_units(table.with_limits(contents), table)
+    """Read an EDF or BDF file at the rate of its EEG."""
+    header = _read_header(path)
+    n_records, notes = _count_whole_records(header, path.stat().st_size)
+    table = SignalTable.from_headers(header.signals, options)
+    file_bytes = bytearray(path.read_bytes())
+    file_bytes[: header.size] = header.standard_bytes
+
+    contents = _read_at_eeg_rate(file_bytes, header, table)
+    contents = replace(contents, notes=notes)
+    contents = table.with_lowpass(contents)
+    contents = _in_stated_units(contents, table)
     if header.is_discontinuous:
-        return _with_gaps(contents, content, header, records)
+        return _with_gaps(contents, file_bytes, header, n_records)
     return contents
 
 
-def _at_eeg_rate(content: bytearray, header: _Header, table: SignalTable) -> Contents:
-    """A faster signal would make MNE resample the EEG up to its rate, so it is not read."""
-    too_fast = [signal.label for signal in header.signals if signal.samples > table.samples]
-    reader = mne.io.read_raw_bdf if header.width == 3 else mne.io.read_raw_edf
-    raw = reader(io.BytesIO(content), exclude=too_fast, encoding="latin1", preload=True, verbose="error")
-    contents = replace(from_raw(raw), labels=table.labels)
-    was_read = [signal.label not in too_fast for signal in table.signals]
-    if all(was_read):
-        return contents
-    # It keeps an empty row, since dataset.channels names a file's signals by their order.
-    numbers = np.zeros((len(table.signals), contents.numbers.shape[1]))
-    numbers[was_read] = contents.numbers
-    return replace(contents, numbers=numbers)
+def _read_header(path: Path) -> _Header:
+    with path.open("rb") as stream:
+        start_of_file = stream.read(HEADER_BLOCK_BYTES * (limits.CHANNELS + 1))
+    try:
+        return _parse_header(start_of_file)
+    except ValueError:
+        raise UserError("its header is cut off or is not that of an EDF or BDF file.") from None
 
 
-def _header(content: bytes) -> _Header:
-    file_fields = _standard_fields(content, 1, _FILE_FIELDS)
-    count = int(file_fields["count"][0])
-    limits.check_shape(count, 1)
-    fields = _standard_fields(content[256:], count, _SIGNAL_FIELDS)
+def _parse_header(start_of_file: bytes) -> _Header:
+    file_cells = _standard_fields(start_of_file, 1, _FILE_FIELDS)
+    file_fields = {name: cells[0] for name, cells in file_cells.items()}
+    n_signals = int(file_fields["n_signals"])
+    limits.check_shape(n_signals, 1)
+
+    signal_fields = _standard_fields(start_of_file[HEADER_BLOCK_BYTES:], n_signals, _SIGNAL_FIELDS)
     signals = tuple(
         SignalHeader(
-            label=fields["label"][index].strip().decode("latin-1"),
-            samples=int(fields["samples"][index]),
-            lowpass=stated_lowpass(fields["filter"][index].decode("latin-1")),
-            unit=fields["unit"][index].strip().decode("latin-1"),
+            label=signal_fields["label"][index].strip().decode("latin-1"),
+            samples_per_record=int(signal_fields["samples_per_record"][index]),
+            lowpass=stated_lowpass(signal_fields["prefiltering"][index].decode("latin-1")),
+            unit=signal_fields["unit"][index].strip().decode("latin-1"),
         )
-        for index in range(count)
+        for index in range(n_signals)
     )
+    all_cells = list(file_fields.values())
+    for cells in signal_fields.values():
+        all_cells += cells
     return _Header(
-        content=b"".join(cell for cells in (*file_fields.values(), *fields.values()) for cell in cells),
+        standard_bytes=b"".join(all_cells),
         signals=signals,
-        width=3 if content[0] == 255 else 2,
-        records=int(file_fields["records"][0]),
-        seconds=float(file_fields["seconds"][0]),
-        is_discontinuous=file_fields["kind"][0].startswith((b"EDF+D", b"BDF+D")),
+        sample_bytes=_BDF_SAMPLE_BYTES if start_of_file[0] == _BDF_FIRST_BYTE else _EDF_SAMPLE_BYTES,
+        n_records=int(file_fields["n_records"]),
+        record_seconds=float(file_fields["record_seconds"]),
+        is_discontinuous=file_fields["subtype"].startswith((b"EDF+D", b"BDF+D")),
     )
 
 
-def _standard_fields(block: bytes, count: int, widths: dict[str, int]) -> dict[str, list[bytes]]:
-    fields = split_fields(block, count, widths)
-    return {name: [_standard_cell(name, cell) for cell in cells] for name, cells in fields.items()}
+def _standard_fields(block: bytes, cells_per_field: int, widths: dict[str, int]) -> dict[str, list[bytes]]:
+    """Split a part of the header into each field's cells, rewritten to follow the standard."""
+    fields = {}
+    for name, cells in split_fields(block, cells_per_field, widths).items():
+        fields[name] = [_standard_cell(name, cell) for cell in cells]
+    return fields
 
 
 def _standard_cell(field: str, cell: bytes) -> bytes:
-    """A cell padded with spaces, where some writers put NUL bytes, and with a decimal point in a number."""
+    """Return the cell padded with spaces, where some writers put NUL bytes, and with a point for a decimal comma."""
     if field in _REPLACED_FIELDS:
         text = _REPLACED_FIELDS[field]
     elif field in _NUMERIC_FIELDS:
@@ -128,51 +153,100 @@ def _standard_cell(field: str, cell: bytes) -> bytes:
     return text.ljust(len(cell))
 
 
-def _whole_records(header: _Header, file_size: int) -> tuple[int, tuple[str, ...]]:
-    """The number of whole records in the file, and a note if the recorder stopped within the last."""
-    records, spare_bytes = divmod(file_size - header.size, max(header.record_size, 1))
-    missing = header.records - records
-    can_spare_one = header.seconds <= _SHORT_RECORD_SECONDS or header.records >= _MANY_RECORDS
-    if records < 1 or missing > 1 or (missing == 1 and not can_spare_one):
-        raise UserError(f"it is cut off: {records} of the {header.records} records in its header are there.")
-    states_no_length = header.records <= 0
-    if missing == 1 or (states_no_length and spare_bytes):
-        text = f"up to {header.seconds:g} s cut out at its end: its last record is incomplete"
-        return records, (reading_note(ReadingKind.CUT_OUT, text),)
-    return records, ()
+def _count_whole_records(header: _Header, file_size: int) -> tuple[int, tuple[str, ...]]:
+    """Return the number of whole records in the file, and a note if the recorder stopped within the last."""
+    n_records, spare_bytes = divmod(file_size - header.size, max(header.record_bytes, 1))
+    n_missing = header.n_records - n_records
+    may_lack_one = header.record_seconds <= _SHORT_RECORD_SECONDS or header.n_records >= _MANY_RECORDS
+    most_missing = 1 if may_lack_one else 0
+    if n_records < 1 or n_missing > most_missing:
+        raise UserError(f"it is cut off: {n_records} of the {header.n_records} records in its header are there.")
+    states_no_length = header.n_records <= 0
+    if n_missing == 1 or (states_no_length and spare_bytes > 0):
+        text = f"up to {header.record_seconds:g} s cut out at its end: its last record is incomplete"
+        return n_records, (reading_note(ReadingKind.CUT_OUT, text),)
+    return n_records, ()
+
+
+def _read_at_eeg_rate(file_bytes: bytearray, header: _Header, table: SignalTable) -> Contents:
+    """Read the signals with MNE, except those that are faster than the EEG: MNE would resample the EEG up to them."""
+    too_fast = [signal.label for signal in header.signals if signal.samples_per_record > table.eeg_samples_per_record]
+    read_raw = mne.io.read_raw_bdf if header.sample_bytes == _BDF_SAMPLE_BYTES else mne.io.read_raw_edf
+    raw = read_raw(io.BytesIO(file_bytes), exclude=too_fast, encoding="latin1", preload=True, verbose="error")
+    contents = replace(from_raw(raw), labels=table.labels)
+    was_read = [signal.label not in too_fast for signal in table.signals]
+    if all(was_read):
+        return contents
+    # A signal that is left out keeps a row of zeros, since dataset.channels names a file's signals by their order.
+    numbers = np.zeros((len(table.signals), contents.numbers.shape[1]))
+    numbers[was_read] = contents.numbers
+    return replace(contents, numbers=numbers)
 
 
 def _in_stated_units(contents: Contents, table: SignalTable) -> Contents:
-    """MNE takes a unit that it does not know, such as `uv` or none at all, for volts."""
-    volts = {unit.casefold(): factor for unit, factor in VOLTS.items()} | {"âμv": 1e-6}
-    scale = volts.get(table.scalp[0].unit.casefold())
-    factors = [
-        1.0 if signal.unit in _KNOWN_TO_MNE else volts.get(signal.unit.casefold(), scale or 1.0)
-        for signal in table.signals
-    ]
-    return replace(contents, numbers=contents.numbers * np.array(factors)[:, None] / (scale or 1.0), scale=scale)
+    """Convert what MNE has read to the unit of the first EEG signal.
+
+    MNE converts the units that it knows to volts. It leaves any other signal as it is, such as one in `uv` or without
+    a unit. A unit that is not known here either is taken to be the first EEG signal's.
+    """
+    scale = _VOLTS_BY_FOLDED_UNIT.get(table.scalp_signals[0].unit.casefold())
+    eeg_volts = 1.0 if scale is None else scale
+    factors_to_volts = []
+    for signal in table.signals:
+        if signal.unit in _UNITS_THAT_MNE_CONVERTS:
+            factors_to_volts.append(1.0)
+        else:
+            factors_to_volts.append(_VOLTS_BY_FOLDED_UNIT.get(signal.unit.casefold(), eeg_volts))
+    return replace(contents, numbers=contents.numbers * np.array(factors_to_volts)[:, None] / eeg_volts, scale=scale)
 
 
-def _with_gaps(contents: Contents, content: bytearray, header: _Header, records: int) -> Contents:
-    """Each record of an EDF+D file states its own start; MNE joins them as if there were no gaps."""
-    index = next((i for i, signal in enumerate(header.signals) if signal.label.endswith("DF Annotations")), None)
-    if index is None:
+def _with_gaps(contents: Contents, file_bytes: bytearray, header: _Header, n_records: int) -> Contents:
+    """Add the breaks of a discontinuous file, whose records MNE joins as if there were no gaps.
+
+    The annotations' times include the gaps, so they are converted to times in the joined samples.
+    """
+    record_starts, annotations = _read_annotations(file_bytes, header, n_records)
+    half_a_sample = 0.5 / contents.sfreq
+    is_gap = np.abs(np.diff(record_starts) - header.record_seconds) > half_a_sample
+    records_after_gaps = np.flatnonzero(is_gap) + 1
+    breaks = tuple(round(record * header.record_seconds * contents.sfreq) for record in records_after_gaps)
+
+    # The start and the end of every record, on the recorder's clock and in the joined samples.
+    start_and_end = np.tile([0, header.record_seconds], n_records)
+    clock_times = np.repeat(record_starts, 2) + start_and_end
+    joined_times = np.repeat(np.arange(n_records), 2) * header.record_seconds + start_and_end
+    events = []
+    for onset, duration, name in annotations:
+        start, stop = np.interp([onset, onset + duration], clock_times, joined_times)
+        events.append(Event(float(start), float(stop - start), name))
+    return replace(contents, breaks=breaks, events=tuple(events))
+
+
+def _read_annotations(file_bytes: bytearray, header: _Header, n_records: int) -> tuple[list[float], list[Event]]:
+    """Return the start of each record, and the annotations. Times are in seconds on the recorder's clock."""
+    record_starts = []
+    events = []
+    for text in _annotation_texts(file_bytes, header, n_records):
+        annotations = list(_ANNOTATION.finditer(text))
+        record_starts.append(float(annotations[0]["onset"]))  # the first annotation of a record states its start
+        for annotation in annotations:
+            names = [name for name in annotation["names"].split("\x14") if name]
+            for name in names:
+                duration = float(annotation["duration"]) if annotation["duration"] else 0.0
+                events.append(Event(float(annotation["onset"]), duration, name))
+    return record_starts, events
+
+
+def _annotation_texts(file_bytes: bytearray, header: _Header, n_records: int) -> list[str]:
+    """Return the text that the first annotation signal holds in each record."""
+    indices = [index for index, signal in enumerate(header.signals) if signal.is_annotations]
+    if not indices:
         raise UserError("it is marked as discontinuous but has no annotations that say where.")
-    first = header.size + header.width * sum(signal.samples for signal in header.signals[:index])
-    size = header.width * header.signals[index].samples
-    starts, marks = [], []
-    for record in range(records):
-        place = first + record * header.record_size
-        text = content[place : place + size]
-        annotations = re.findall(r"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)", text.decode("latin-1"))
-        starts.append(float(annotations[0][0]))
-        marks += [(float(t), float(d or 0), n) for t, d, names in annotations for n in names.split("\x14") if n]
-    gaps = np.flatnonzero(np.abs(np.diff(starts) - header.seconds) > 0.5 / contents.sfreq) + 1
-    clock = np.repeat(starts, 2) + np.tile([0, header.seconds], records)
-    joined = np.repeat(np.arange(records), 2) * header.seconds + np.tile([0, header.seconds], records)
-    spans = [(*np.interp([onset, onset + length], clock, joined), name) for onset, length, name in marks]
-    return replace(
-        contents,
-        breaks=tuple(round(gap * header.seconds * contents.sfreq) for gap in gaps),
-        events=tuple(Event(float(start), float(stop - start), name) for start, stop, name in spans),
-    )
+    index = indices[0]
+    offset_in_record = header.sample_bytes * sum(signal.samples_per_record for signal in header.signals[:index])
+    text_bytes = header.sample_bytes * header.signals[index].samples_per_record
+    texts = []
+    for record in range(n_records):
+        start = header.size + record * header.record_bytes + offset_in_record
+        texts.append(file_bytes[start : start + text_bytes].decode("latin-1"))
+    return texts

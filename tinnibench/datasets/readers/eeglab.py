@@ -1,4 +1,4 @@
-"""EEGLAB sets, continuous or epoched.
+"""Read EEGLAB sets, continuous or epoched.
 
 MNE's readers refuse epochs without events, and prefer a stale `.fdt` name to the file with the
 header's stem; so the few fields that we need are read here.
@@ -6,7 +6,7 @@ header's stem; so the few fields that we need are read here.
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymatreader import read_mat
@@ -15,157 +15,241 @@ from tinnibench._support.arrays import Array
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import axes
-from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, companion, stale_note
-from tinnibench.datasets.readers.named_arrays import settle_rate
+from tinnibench.datasets.readers.companions import find_companion, renaming_notes
+from tinnibench.datasets.readers.contents import MICROVOLT, Contents, Event, ReadOptions
+from tinnibench.datasets.readers.named_arrays import choose_rate
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 from tinnibench.errors import UserError
 
-_FIELDS = ["EEG", "data", "nbchan", "pnts", "trials", "srate", "chanlocs", "event"]
+_READ_FIELDS = ["EEG", "data", "nbchan", "pnts", "trials", "srate", "chanlocs", "event"]
+_REQUIRED_FIELDS = ("data", "nbchan", "pnts", "srate")
+_FDT_SAMPLE = np.dtype("<f4")
 _NUMERIC_BOUNDARY = "-99"  # EEGLAB's and ERPLAB's boundary where the types of events are numbers
-# A type is free text, and often empty. So only those that are known not to be scalp EEG count.
-_NOT_EEG = re.compile(
+
+_LANDMARK_TYPE = "FID"
+_UNSPECIFIC_TYPES = ("MISC", "OTHER", "EXG")
+# A channel's type is free text, and often empty. So only those that are known not to be scalp EEG count.
+_NOT_EEG_TYPE = re.compile(
     r"[HV]?EOG|ECG|EKG|EMG|EXG|EYE|PUPIL|GSR|EDA|PPG|RESP|TEMP|BIO|PNS|ACC|GYR|MISC|AUX|OTHER|"
     r"TRIG|STIM|STATUS|EVENT|MARKER|AUDIO|MEG|ECOG|SEEG|DBS|FID"
 )
 
 
+class _Location(NamedTuple):
+    """An entry of EEGLAB's `chanlocs`. The type is in upper case, or empty."""
+
+    label: str
+    channel_type: str
+
+
+def companions(path: Path) -> list[Path]:
+    """Return the files that may hold the samples of a `.set` file, without opening it."""
+    same_stem = find_companion(path, (".fdt",))
+    if same_stem:
+        return [same_stem]
+    # Any file of samples beside the header may then be the one that it names.
+    return [other for other in sorted(path.parent.iterdir()) if other.suffix.lower() in (".fdt", ".dat")]
+
+
 def read(path: Path, options: ReadOptions) -> Contents:
     """Read a `.set` file, with its `.fdt` if it has one."""
-    try:
-        fields = read_mat(path, variable_names=_FIELDS)
-    except (TypeError, ValueError):
-        fields = read_mat(path, variable_names=_FIELDS, uint16_codec="ascii")
-    fields = fields.get("EEG", fields)
-    if missing := [name for name in ("data", "nbchan", "pnts", "srate") if name not in fields]:
-        raise UserError(f"it is not an EEGLAB set: the field '{missing[0]}' is missing.")
-    channels, samples, trials = int(fields["nbchan"]), int(fields["pnts"]), int(fields.get("trials", 1))
-    limits.check_shape(channels, samples * trials)
-    numbers, notes = _numbers(path, fields["data"], channels, samples * trials)
-    labels, label_notes = _labels(fields.get("chanlocs"), channels, options)
+    fields = _read_fields(path)
+    n_channels = int(fields["nbchan"])
+    epoch_samples = int(fields["pnts"])
+    n_samples = epoch_samples * int(fields.get("trials", 1))
+    limits.check_shape(n_channels, n_samples)
+
+    # The field `data` holds the samples, or the name of their file.
+    if isinstance(fields["data"], str):
+        numbers, data_notes = _read_data_file(path, fields["data"], n_channels, n_samples)
+    else:
+        numbers = _reshaped(fields["data"], n_channels, n_samples)
+        data_notes = ()
+    labels, label_notes = _labels(fields.get("chanlocs"), n_channels, options)
     sfreq = float(fields["srate"])
     return Contents(
         numbers=numbers,
-        scale=1e-6,
+        scale=MICROVOLT,
         sfreq=sfreq,
         labels=labels,
-        breaks=tuple(range(samples, samples * trials, samples)),
+        breaks=tuple(range(epoch_samples, n_samples, epoch_samples)),
         events=_events(fields.get("event"), sfreq),
-        notes=(*notes, *label_notes),
+        notes=(*data_notes, *label_notes),
     )
 
 
 def is_set(struct: dict[str, Any]) -> bool:
-    """Whether a struct of a `.mat` file is an EEGLAB set."""
+    """Return whether a struct of a `.mat` file is an EEGLAB set."""
     has_one_rate = np.size(struct.get("srate", [])) == 1  # ALLEEG has one for each of its sets
-    return "data" in struct and has_one_rate and bool({"nbchan", "chanlocs"} & struct.keys())
+    describes_channels = "nbchan" in struct or "chanlocs" in struct
+    return "data" in struct and has_one_rate and describes_channels
 
 
 def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
-    """An EEGLAB set that was saved as a `.mat` file.
+    """Read an EEGLAB set that was saved as a `.mat` file.
 
     Scripts change such a set without keeping its counts up to date or its unit, so neither is relied on.
     """
     if isinstance(struct["data"], str):
         raise UserError("it is an EEGLAB set whose samples are in another file. Change its ending to .set.")
     data = np.asarray(struct["data"])
-    sfreq, notes = settle_rate(float(struct["srate"]), options)
-    labelled = len(_column(struct.get("chanlocs"), "labels"))
-    counts = (labelled, int(struct.get("nbchan", 0)), len(options.channels))
-    channels = next((count for count in counts if count in data.shape), len(data))
-    if data.ndim == 3 and data.shape[:2] == (channels, struct.get("pnts")):
-        epochs = data.transpose(2, 0, 1)
-    else:
-        epochs = axes.as_epochs(data, channels, sfreq)
-    numbers, breaks = axes.joined(epochs)
+    sfreq, rate_notes = choose_rate(float(struct["srate"]), options)
+    n_channels = _channel_count(struct, data, options)
+
+    has_eeglab_axes = data.ndim == 3 and data.shape[:2] == (n_channels, struct.get("pnts"))  # and then the epochs
+    epochs = data.transpose(2, 0, 1) if has_eeglab_axes else axes.as_epochs(data, n_channels, sfreq)
+    numbers, breaks = axes.join_epochs(epochs)
+    n_samples = numbers.shape[1]
     epoch_samples = int(struct.get("pnts", 0))
-    if data.ndim == 2 and epoch_samples * struct.get("trials", 1) == numbers.shape[1]:
-        breaks = tuple(range(epoch_samples, numbers.shape[1], epoch_samples))
-    labels, label_notes = _labels(struct.get("chanlocs"), channels, options)
-    events = _events(struct.get("event"), sfreq)
-    return Contents(numbers, None, sfreq, labels, breaks, events, notes=(*notes, *label_notes))
+    holds_joined_epochs = data.ndim == 2 and epoch_samples * struct.get("trials", 1) == n_samples
+    if holds_joined_epochs:
+        breaks = tuple(range(epoch_samples, n_samples, epoch_samples))
+
+    labels, label_notes = _labels(struct.get("chanlocs"), n_channels, options)
+    return Contents(
+        numbers=numbers,
+        scale=None,
+        sfreq=sfreq,
+        labels=labels,
+        breaks=breaks,
+        events=_events(struct.get("event"), sfreq),
+        notes=(*rate_notes, *label_notes),
+    )
 
 
-def _labels(chanlocs: Any, channels: int, options: ReadOptions) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The channels' labels, and notes. An electrode of another type than EEG gets that in front, as `EOG Fp1`."""
-    labels = [str(label) for label in _column(chanlocs, "labels")]
-    types = [kind.strip().upper() if isinstance(kind, str) else "" for kind in _column(chanlocs, "type")]
+def _read_fields(path: Path) -> dict[str, Any]:
+    """Return the set's fields, which are saved one by one or within the struct `EEG`."""
+    try:
+        variables = read_mat(path, variable_names=_READ_FIELDS)
+    except (TypeError, ValueError):
+        variables = read_mat(path, variable_names=_READ_FIELDS, uint16_codec="ascii")
+    fields: dict[str, Any] = variables.get("EEG", variables)
+    missing = [name for name in _REQUIRED_FIELDS if name not in fields]
+    if missing:
+        raise UserError(f"it is not an EEGLAB set: the field '{missing[0]}' is missing.")
+    return fields
+
+
+def _channel_count(struct: dict[str, Any], data: Array, options: ReadOptions) -> int:
+    """Return the first stated number of channels that fits an axis of the data, or else the length of the first axis."""
+    n_labels = len(_field_values(struct.get("chanlocs"), "labels"))
+    for count in (n_labels, int(struct.get("nbchan", 0)), len(options.channels)):
+        if count in data.shape:
+            return count
+    return len(data)
+
+
+def _reshaped(data: Any, n_channels: int, n_samples: int) -> Array:
+    """Return the samples that a `.set` file itself holds as (channels, samples), with its epochs end to end."""
+    numbers = np.asarray(data, dtype=float)
+    has_channels_first = numbers.ndim <= 1 or n_channels in (1, len(numbers))
+    if numbers.size != n_channels * n_samples or not has_channels_first:
+        raise UserError(
+            f"its data have the shape {numbers.shape}, but its header states {n_channels} channels of {n_samples} "
+            "samples. Run eeg_checkset on it in EEGLAB, and save it again."
+        )
+    return numbers.reshape((n_channels, n_samples), order="F")
+
+
+def _read_data_file(path: Path, stated_name: str, n_channels: int, n_samples: int) -> tuple[Array, tuple[str, ...]]:
+    """Return (channels, samples) from the file of samples that belongs to a `.set` file; and notes."""
+    data_file = find_companion(path, (".fdt",), stated_name)
+    if data_file is None:
+        raise UserError(f"its samples belong in {path.stem}.fdt, which is missing.")
+    file_bytes = data_file.stat().st_size
+    expected_bytes = _FDT_SAMPLE.itemsize * n_channels * n_samples
+    if file_bytes != expected_bytes:
+        raise UserError(
+            f"{data_file.name} has {file_bytes} bytes where the header needs {expected_bytes}: "
+            "it is cut off, or belongs to another recording."
+        )
+    values = np.fromfile(data_file, _FDT_SAMPLE).astype(float)
+    is_channel_after_channel = data_file.suffix.lower() == ".dat"  # EEGLAB's older layout
+    numbers = values.reshape((n_channels, n_samples), order="C" if is_channel_after_channel else "F")
+    return numbers, renaming_notes(data_file, stated_name)
+
+
+def _labels(chanlocs: Any, n_channels: int, options: ReadOptions) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the channels' labels, and notes. Refuse more labels than channels, which could shift every name."""
+    locations = _locations(chanlocs)
+    if len(locations) > n_channels:  # landmarks have no samples
+        locations = [location for location in locations if location.channel_type != _LANDMARK_TYPE]
+    if not locations or len(locations) == n_channels:
+        return _labels_with_types(locations, options), ()
+
+    mismatch = f"it has {len(locations)} labels for {n_channels} channels"
+    if len(options.channels) == n_channels:
+        return (), (reading_note(ReadingKind.ASSUMPTION, f"{mismatch}; the order of dataset.channels is assumed"),)
+    if len(locations) > n_channels:
+        raise UserError(f"{mismatch}. List all {n_channels} in order with dataset.channels=[Fp1,...].")
+    return _labels_with_types(locations, options), (f"{mismatch}; they are taken to name the first ones",)
+
+
+def _locations(chanlocs: Any) -> list[_Location]:
+    labels = [str(label) for label in _field_values(chanlocs, "labels")]
+    types = [value.strip().upper() if isinstance(value, str) else "" for value in _field_values(chanlocs, "type")]
     if len(types) != len(labels):
         types = [""] * len(labels)
-    entries = list(zip(labels, types, strict=True))
-    if len(entries) > channels:
-        entries = [(label, kind) for label, kind in entries if kind != "FID"]  # landmarks have no samples
-    if entries and len(entries) != channels and len(options.channels) == channels:
-        text = f"it has {len(entries)} labels for {channels} channels; the order of dataset.channels is assumed"
-        return (), (reading_note(ReadingKind.ASSUMPTION, text),)
-    if len(entries) > channels:
-        raise UserError(
-            f"it has {len(entries)} labels for {channels} channels. "
-            f"List all {channels} in order with dataset.channels=[Fp1,...]."
-        )
-    notes = []
-    if 0 < len(entries) < channels:
-        notes.append(f"it has {len(entries)} labels for {channels} channels; they are taken to name the first ones")
-    return _marked_by_type(entries, options), tuple(notes)
+    return [_Location(label, channel_type) for label, channel_type in zip(labels, types, strict=True)]
 
 
-def _marked_by_type(entries: list[tuple[str, str]], options: ReadOptions) -> tuple[str, ...]:
-    """Labels from (label, type). One that the user renames is left as it is, whatever its type."""
-    electrode_types = [kind for label, kind in entries if names_electrode(label)]
-    # Some writers type every channel as misc; the labels decide then.
-    if all(kind in ("MISC", "OTHER", "EXG") for kind in electrode_types):
-        return tuple(label for label, _ in entries)
-    renamed = {label.casefold() for label in options.rename_channels}
+def _labels_with_types(locations: list[_Location], options: ReadOptions) -> tuple[str, ...]:
+    """Return the labels, with the type in front of an electrode that is not EEG, as in `EOG Fp1`.
+
+    Such a label is then not taken as scalp EEG. One that the user renames is left as it is, whatever its type.
+    """
+    if _are_types_unspecific(locations):
+        return tuple(location.label for location in locations)
+    renamed_labels = {label.casefold() for label in options.rename_channels}
     labels = []
-    for label, kind in entries:
-        is_mistakable = names_electrode(label) and label.casefold() not in renamed
-        labels.append(f"{kind} {label}" if is_mistakable and _NOT_EEG.match(kind) else label)
+    for label, channel_type in locations:
+        looks_like_eeg = names_electrode(label) and label.casefold() not in renamed_labels
+        if looks_like_eeg and _NOT_EEG_TYPE.match(channel_type):
+            labels.append(f"{channel_type} {label}")
+        else:
+            labels.append(label)
     return tuple(labels)
 
 
-def _numbers(path: Path, data: Any, channels: int, samples: int) -> tuple[Array, tuple[str, ...]]:
-    """(channels, samples) from the set's `data`, which is an array or a file's name; and notes."""
-    if not isinstance(data, str):
-        numbers = np.asarray(data, dtype=float)
-        if numbers.size != channels * samples or (numbers.ndim > 1 and channels not in (1, len(numbers))):
-            raise UserError(
-                f"its data have the shape {numbers.shape}, but its header states {channels} channels of {samples} "
-                "samples. Run eeg_checkset on it in EEGLAB, and save it again."
-            )
-        return numbers.reshape((channels, samples), order="F"), ()
-    data_file = companion(path, (".fdt",), data)
-    if data_file is None:
-        raise UserError(f"its samples belong in {path.stem}.fdt, which is missing.")
-    if data_file.stat().st_size != 4 * channels * samples:
-        raise UserError(
-            f"{data_file.name} has {data_file.stat().st_size} bytes where the header needs {4 * channels * samples}: "
-            "it is cut off, or belongs to another recording."
-        )
-    numbers = np.fromfile(data_file, "<f4").astype(float)
-    by_channel = data_file.suffix.lower() == ".dat"  # EEGLAB's older layout
-    shaped = numbers.reshape((channels, samples), order="C" if by_channel else "F")
-    return shaped, stale_note(data_file, data)
+def _are_types_unspecific(locations: list[_Location]) -> bool:
+    """Return whether every electrode has a type such as MISC, as some writers give them. The labels decide then."""
+    return all(channel_type in _UNSPECIFIC_TYPES for label, channel_type in locations if names_electrode(label))
 
 
-def _column(structs: Any, name: str) -> list[Any]:
-    """One field of a MATLAB struct array, which pymatreader gives in one of three shapes."""
+def _field_values(structs: Any, name: str) -> list[Any]:
+    """Return one field of each struct in a MATLAB struct array.
+
+    pymatreader gives such an array as a list of dictionaries, as a dictionary of lists, or as one dictionary of values.
+    """
     if isinstance(structs, list):
         return [struct.get(name) for struct in structs if isinstance(struct, dict)]
     if not isinstance(structs, dict) or name not in structs:
         return []
     values = structs[name]
-    return list(values) if isinstance(values, list) or np.ndim(values) else [values]
+    if isinstance(values, list) or np.ndim(values) > 0:
+        return list(values)
+    return [values]
 
 
 def _events(structs: Any, sfreq: float) -> tuple[Event, ...]:
-    kinds, latencies = _column(structs, "type"), _column(structs, "latency")
-    durations = _column(structs, "duration") or [0] * len(kinds)
+    """Return the events of the field `event`, whose latencies and durations are in samples."""
+    event_types = _field_values(structs, "type")
+    latencies = _field_values(structs, "latency")
+    durations = _field_values(structs, "duration")
+    if not durations:
+        durations = [0] * len(event_types)
     events = []
-    for kind, latency, duration in zip(kinds, latencies, durations, strict=False):
-        name = f"{kind:.0f}" if isinstance(kind, float) else str(kind)
-        if name.strip() == _NUMERIC_BOUNDARY:
-            name = "boundary"
+    for event_type, latency, duration in zip(event_types, latencies, durations, strict=False):
+        name = _event_name(event_type)
         # A boundary's duration is that of the data removed there, which the file no longer holds.
-        length = 0.0 if name == "boundary" or np.size(duration) != 1 else float(np.nan_to_num(duration))
+        has_duration = name != "boundary" and np.size(duration) == 1
+        duration_samples = float(np.nan_to_num(duration)) if has_duration else 0.0
         if np.size(latency) == 1 and np.isfinite(latency):
-            events.append(Event((float(latency) - 1) / sfreq, length / sfreq, name))
+            onset = (float(latency) - 1) / sfreq  # latencies count from 1
+            events.append(Event(onset, duration_samples / sfreq, name))
     return tuple(events)
+
+
+def _event_name(event_type: Any) -> str:
+    name = f"{event_type:.0f}" if isinstance(event_type, float) else str(event_type)
+    return "boundary" if name.strip() == _NUMERIC_BOUNDARY else name

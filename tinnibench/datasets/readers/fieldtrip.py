@@ -1,4 +1,4 @@
-"""FieldTrip's raw data: a struct with `label`, `trial`, and `fsample` or `time`."""
+"""Read FieldTrip's raw data: a MATLAB struct with the fields `label`, `trial`, and `fsample` or `time`."""
 
 from typing import Any
 
@@ -7,43 +7,51 @@ import numpy as np
 from tinnibench._support.arrays import Array
 from tinnibench.datasets.readers import axes
 from tinnibench.datasets.readers.contents import Contents, ReadOptions
-from tinnibench.datasets.readers.named_arrays import settle_rate
+from tinnibench.datasets.readers.named_arrays import choose_rate
 from tinnibench.errors import UserError
 
 
 def is_raw(struct: dict[str, Any]) -> bool:
-    """Whether a MATLAB struct holds labels, and trials of (channels, samples) with a rate or a time axis."""
-    if not {"label", "trial"} <= struct.keys() or not {"fsample", "time"} & struct.keys():
+    """Return whether a MATLAB struct holds labels, and trials of (channels, samples) with a rate or a time axis."""
+    has_timing = "fsample" in struct or "time" in struct
+    if not ("label" in struct and "trial" in struct and has_timing):
         return False
     trials = _trials(struct)
-    channels = np.size(struct["label"])
-    return bool(trials) and all(trial.ndim == 2 and len(trial) == channels for trial in trials)
+    n_channels = np.size(struct["label"])
+    return bool(trials) and all(trial.ndim == 2 and len(trial) == n_channels for trial in trials)
 
 
 def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
-    """The trials end to end, with an edge between them. They may differ in length."""
+    """Read the trials, which may differ in length, and join them with a break between each two."""
     if "topo" in struct and "unmixing" in struct:
         raise UserError("it holds FieldTrip components, not channels. Save the result of ft_rejectcomponent.")
-    sfreq, notes = settle_rate(_rate(struct), options)
+    sfreq, notes = choose_rate(_stated_rate(struct), options)
     labels = tuple(str(label).strip() for label in np.ravel(struct["label"]))
-    numbers, breaks = axes.joined(_trials(struct))
-    return Contents(numbers, None, sfreq, labels, breaks, notes=notes)
+    numbers, breaks = axes.join_epochs(_trials(struct))
+    return Contents(numbers=numbers, scale=None, sfreq=sfreq, labels=labels, breaks=breaks, notes=notes)
 
 
 def _trials(struct: dict[str, Any]) -> list[Array]:
-    """A cell array comes as a list, a single trial as a matrix, and time-locked trials as one array."""
+    """Return each trial as an array.
+
+    A cell array of trials is read as a list, a single trial as a matrix, and time-locked trials as one array.
+    """
     trials = struct["trial"]
     if isinstance(trials, list) or np.ndim(trials) == 3:
         return [np.asarray(trial) for trial in trials]
     return [np.asarray(trials)]
 
 
-def _rate(struct: dict[str, Any]) -> float | None:
-    """The rate in Hz. That in `hdr` is never taken: it stays as it was when the data are resampled."""
+def _stated_rate(struct: dict[str, Any]) -> float | None:
+    """Return the rate in Hz from `fsample`, or else from the times of the first trial.
+
+    The rate in `hdr` is never taken: it stays as it was when the data are resampled.
+    """
     if np.size(struct.get("fsample", [])) == 1:
         return float(np.ravel(struct["fsample"])[0])
     times = struct.get("time", [])
-    if len(times) and np.ndim(times[0]):
+    has_times_for_each_trial = len(times) > 0 and np.ndim(times[0]) > 0
+    if has_times_for_each_trial:
         times = times[0]
     if len(times) < 2 or times[-1] <= times[0]:
         return None

@@ -1,135 +1,150 @@
-"""The file formats that are read: their endings, their readers and their companion files."""
+"""The table of the file formats that are read: their endings, their readers and their companion files."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from tinnibench.datasets.readers import ant, bare, brainvision, curry, edf, eeglab, nicolet, nihon_kohden, vendors, xdf
-from tinnibench.datasets.readers.contents import Contents, ReadOptions, companion
-from tinnibench.errors import require_extra
+from tinnibench.datasets.readers.contents import Contents, ReadOptions
 
-READERS: dict[str, Callable[[Path, ReadOptions], Contents]] = {
-    ".edf": edf.read,
-    ".bdf": edf.read,
-    ".set": eeglab.read,
-    ".vhdr": brainvision.read,
-    ".fif": vendors.read_fif,
-    ".gdf": vendors.read_gdf,
-    ".raw": vendors.read_egi,
-    ".mff": vendors.read_egi,
-    ".cnt": vendors.read_cnt,
-    ".cdt": curry.read,
-    ".dat": curry.read,
-    ".xdf": xdf.read,
-    ".eeg": nihon_kohden.read,
-    ".data": nicolet.read,
-    **dict.fromkeys(bare.SUFFIXES, bare.read),
+Reader = Callable[[Path, ReadOptions], Contents]
+
+
+@dataclass(frozen=True)
+class Format:
+    """How the files with one ending are read. A format with one file a recording needs only `read`."""
+
+    read: Reader
+    """Reads a recording's main file. Raises `UserError` to say what is wrong with it."""
+    companions: Callable[[Path], Sequence[Path | None]] | None = None
+    """Lists the other files that `read` opens, with None for a missing one. A change in them makes a new result."""
+    is_main_file: Callable[[Path], bool] | None = None
+    """Says whether a file is a recording's main file, where other files have this ending too."""
+    require_library: Callable[[Path], None] | None = None
+    """Raises `UserError` if the file needs an optional library that is not installed."""
+    is_usually_exported: bool = False
+    """Whether this is a recorder's own format, whose files are often kept beside an export of the same name."""
+
+
+FORMATS: dict[str, Format] = {
+    ".edf": Format(edf.read),
+    ".bdf": Format(edf.read),
+    ".set": Format(eeglab.read, companions=eeglab.companions),
+    ".vhdr": Format(brainvision.read, companions=brainvision.companions),
+    ".fif": Format(vendors.read_fif, companions=vendors.later_fif_parts, is_main_file=vendors.is_first_fif_part),
+    ".gdf": Format(vendors.read_gdf),
+    ".raw": Format(vendors.read_egi),
+    ".mff": Format(vendors.read_egi),
+    ".cnt": Format(vendors.read_cnt, companions=ant.companions, require_library=ant.require_library),
+    ".cdt": Format(
+        curry.read, companions=curry.companions, require_library=curry.require_library, is_usually_exported=True
+    ),
+    ".dat": Format(
+        curry.read,
+        companions=curry.companions,
+        is_main_file=curry.has_curry_7_header,
+        require_library=curry.require_library,
+        is_usually_exported=True,
+    ),
+    ".xdf": Format(xdf.read, require_library=xdf.require_library, is_usually_exported=True),
+    ".eeg": Format(
+        nihon_kohden.read,
+        companions=nihon_kohden.companions,
+        is_main_file=nihon_kohden.is_nihon_kohden,
+        is_usually_exported=True,
+    ),
+    ".data": Format(
+        nicolet.read, companions=nicolet.companions, is_main_file=nicolet.has_header, is_usually_exported=True
+    ),
+    **dict.fromkeys(bare.SUFFIXES, Format(bare.read)),
 }
-"""By `suffix`. Other files end in `.dat`, `.eeg` and `.data` too: `is_recording` tells them apart."""
+"""Every format, by the ending that `suffix` returns."""
 
-_USUALLY_EXPORTED = (".cdt", ".dat", ".xdf", ".eeg", ".data")
-"""Recorders' own formats, whose files are often kept beside an export of the same name."""
+READERS: dict[str, Reader] = {ending: file_format.read for ending, file_format in FORMATS.items()}
+"""Every format's reader, by its ending."""
 
-_SMALLEST_EXPORT = 0.02  # of the original's size
+_SMALLEST_EXPORT_SHARE = 0.02  # of the original's size
 
 
 def suffix(path: Path) -> str:
-    """The ending that names a file's format, in lower case. FIF and text files may be gzipped."""
+    """Return the ending that names a file's format, in lower case. FIF and text files may be gzipped."""
     if path.suffix.lower() == ".gz":
-        inner = Path(path.stem).suffix.lower()
-        if inner == ".fif" or inner in bare.TEXT:
-            return inner
+        inner_ending = Path(path.stem).suffix.lower()
+        if inner_ending == ".fif" or inner_ending in bare.TEXT:
+            return inner_ending
     return path.suffix.lower()
 
 
 def is_recording(path: Path) -> bool:
-    """Whether this is the main file of a recording in a format that is read. It may still be damaged."""
-    ending = suffix(path)
-    if ending == ".eeg":
-        return nihon_kohden.is_nihon_kohden(path)
-    if ending == ".dat":
-        return companion(path, (".dap",), None) is not None
-    if ending == ".data":
-        return nicolet.header_of(path) is not None
-    if ending == ".fif":
-        first_part = re.sub(r"-\d+(?=\.fif)", "", path.name)
-        return first_part == path.name or not path.with_name(first_part).exists()
-    return ending in READERS
+    """Return whether this is the main file of a recording in a format that is read. It may still be damaged."""
+    file_format = FORMATS.get(suffix(path))
+    if file_format is None:
+        return False
+    if file_format.is_main_file is None:
+        return True
+    return file_format.is_main_file(path)
+
+
+def files_of(path: Path) -> list[Path]:
+    """Return a recording's main file, and the companions that hold its samples, its channels or its markers.
+
+    A missing library is refused here, before the file is read. An error from reading is cached, so it
+    would still be reported after the library is installed.
+    """
+    file_format = FORMATS.get(suffix(path))
+    if file_format is not None and file_format.require_library is not None:
+        file_format.require_library(path)
+    companions = [companion for companion in companions_of(path) if companion is not None]
+    return [path, *companions]
+
+
+def companions_of(path: Path) -> Sequence[Path | None]:
+    """Return the other files of a recording, with None for one that is missing."""
+    file_format = FORMATS.get(suffix(path))
+    if file_format is None or file_format.companions is None:
+        return []
+    return file_format.companions(path)
 
 
 def recordings_among(paths: Sequence[Path]) -> list[Path]:
-    """The files to read: the main files of recordings, less the originals of exports that are among them."""
+    """Return the files to read: the main files of recordings, without the originals that have an export among them."""
     recordings = [path for path in paths if is_recording(path)]
     originals = exported_originals(recordings)
     return [path for path in recordings if path not in originals]
 
 
 def exported_originals(recordings: Sequence[Path]) -> dict[Path, Path]:
-    """For each file in a recorder's own format that has an export of the same name beside it, that export."""
-    candidates_by_place = defaultdict(list)
+    """Map each file in a recorder's own format to the export of the same name beside it, if it has one."""
+    originals = []
+    candidates_by_name = defaultdict(list)
     for path in recordings:
-        if suffix(path) not in _USUALLY_EXPORTED:
-            candidates_by_place[_place(path)].append(path)
-    exports = {}
-    for original in recordings:
-        if suffix(original) in _USUALLY_EXPORTED:
-            for candidate in candidates_by_place[_place(original)]:
-                if not _is_log(candidate, original):
-                    exports[original] = candidate
-    return exports
+        if _is_usually_exported(path):
+            originals.append(path)
+        else:
+            candidates_by_name[_folder_and_stem(path)].append(path)
+
+    export_by_original = {}
+    for original in originals:
+        for candidate in candidates_by_name[_folder_and_stem(original)]:
+            if not _is_log(candidate, original):
+                export_by_original[original] = candidate
+    return export_by_original
+
+
+def _is_usually_exported(path: Path) -> bool:
+    file_format = FORMATS.get(suffix(path))
+    return file_format is not None and file_format.is_usually_exported
 
 
 def _is_log(candidate: Path, original: Path) -> bool:
-    """Whether a text or MATLAB file is too small to hold the original's signals, as a stimulus program's log is."""
+    """Return whether a text or MATLAB file is too small to hold the original's signals, as a stimulus program's log is."""
     if suffix(candidate) not in bare.SUFFIXES or not (candidate.exists() and original.exists()):
         return False
-    return candidate.stat().st_size < _SMALLEST_EXPORT * original.stat().st_size
+    return candidate.stat().st_size < _SMALLEST_EXPORT_SHARE * original.stat().st_size
 
 
-def _place(path: Path) -> tuple[Path, str]:
-    return path.parent, path.name.casefold().removesuffix(".gz").rpartition(".")[0]
-
-
-def files_of(path: Path) -> list[Path]:
-    """A recording's file, and the companions that hold its samples, its channels or its markers.
-
-    A missing extra is refused here, before the file is read. What reading it finds wrong is cached, and
-    would still be reported once the extra is installed.
-    """
-    _require_library(path)
-    return [path, *filter(None, companions_of(path))]
-
-
-def _require_library(path: Path) -> None:
-    if suffix(path) in (".cdt", ".dat"):
-        require_extra("formats", "reading Curry files", "curryreader")
-    elif suffix(path) == ".xdf":
-        require_extra("formats", "reading XDF files", "pyxdf")
-    elif suffix(path) == ".cnt" and ant.is_ant(path):
-        require_extra("formats", "reading ANT Neuro files", "antio")
-
-
-def companions_of(path: Path) -> Sequence[Path | None]:
-    """The other files of a recording, with None for one that is not there."""
-    ending = suffix(path)
-    if ending == ".vhdr":
-        return brainvision.companions(path)
-    if ending == ".set":
-        namesake = companion(path, (".fdt",), None)
-        if namesake:
-            return [namesake]
-        # Without a namesake, any .fdt beside the header may be the one that it names.
-        return [other for other in sorted(path.parent.iterdir()) if other.suffix.lower() in (".fdt", ".dat")]
-    if ending == ".fif":
-        stem = re.escape(path.name.partition(".fif")[0])
-        return [other for other in sorted(path.parent.iterdir()) if re.match(rf"{stem}-\d+\.fif", other.name)]
-    if ending in (".cdt", ".dat"):
-        return curry.companions(path)
-    if ending == ".eeg":
-        return nihon_kohden.companions(path)
-    if ending == ".data":
-        return [nicolet.header_of(path)]
-    if ending == ".cnt" and ant.is_ant(path):
-        return list(ant.companions(path).values())
-    return []
+def _folder_and_stem(path: Path) -> tuple[Path, str]:
+    """Return what an original and its export have in common."""
+    name = path.name.casefold().removesuffix(".gz")
+    return path.parent, name.rpartition(".")[0]

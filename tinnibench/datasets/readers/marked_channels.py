@@ -10,14 +10,14 @@ from tinnibench.errors import listed
 def match_bad_channels(
     marked: Collection[str], labels: Sequence[str], name_by_row: Mapping[int, str]
 ) -> tuple[set[str], list[str]]:
-    """The standard names of the marked channels, and a note on marks that fit no channel.
+    """Return the standard names of the marked channels, and a note on marks that fit no channel.
 
     Parameters
     ----------
     marked
         The sidecar's spellings, such as `O1`.
     labels
-        The file's spellings, such as `EEG O1-REF`, one a row.
+        The file's spellings, such as `EEG O1-REF`, one for each row.
     name_by_row
         The standard name of each row that is taken as scalp EEG.
     """
@@ -38,9 +38,14 @@ def match_bad_channels(
 
 
 def _rows_meant(spelling: str, labels: Sequence[str], name_by_row: Mapping[int, str]) -> list[int]:
-    """The file's labels come before the standard names: BioSemi's label C3 is not the C3 of the 10-20 system."""
+    """Return the rows that a sidecar's spelling means.
+
+    The file's labels are tried before the standard names: BioSemi's label C3 is not the C3 of the 10-20 system.
+    """
     if spelling in labels:
         return [labels.index(spelling)]
     electrode = standard_name(spelling).casefold()
-    by_label = [row for row, label in enumerate(labels) if standard_name(label).casefold() == electrode]
-    return by_label or [row for row, name in name_by_row.items() if name.casefold() == electrode]
+    rows_by_label = [row for row, label in enumerate(labels) if standard_name(label).casefold() == electrode]
+    if rows_by_label:
+        return rows_by_label
+    return [row for row, name in name_by_row.items() if name.casefold() == electrode]

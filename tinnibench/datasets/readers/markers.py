@@ -10,13 +10,15 @@ _MOST_NAMES_SHOWN = 20
 
 
 def markers_named(names: Collection[str], events: Sequence[Event]) -> list[Event]:
-    """The events with one of these names. `S 1` also names BrainVision's `Stimulus/S  1`."""
-    wanted = {_single_spaced(name) for name in names}
-    return [event for event in events if _single_spaced(event.name) in wanted or _short_name(event) in wanted]
+    """Return the events with one of these names. `S 1` also names BrainVision's `Stimulus/S  1`."""
+    wanted_names = {_single_spaced(name) for name in names}
+    return [
+        event for event in events if _single_spaced(event.name) in wanted_names or _short_name(event) in wanted_names
+    ]
 
 
 def combined_markers(in_file: Sequence[Event], in_sidecar: Sequence[Event]) -> list[Event]:
-    """The markers of a file and of its events.tsv. Where both have a name, the sidecar's times count.
+    """Return the markers of a file and of its events.tsv. Where both have a name, only the sidecar's markers count.
 
     A sidecar repeats the file's markers, with rounded or corrected times.
     """
@@ -26,7 +28,7 @@ def combined_markers(in_file: Sequence[Event], in_sidecar: Sequence[Event]) -> l
 
 
 def describe_markers(events: Sequence[Event]) -> str:
-    """A sentence that lists a recording's markers, each with its count."""
+    """Return a sentence that lists a recording's markers, each with its count."""
     counts = Counter(_single_spaced(event.name) for event in events)
     if not counts:
         return "It has no markers."
@@ -39,4 +41,5 @@ def _single_spaced(name: str) -> str:
 
 
 def _short_name(event: Event) -> str:
+    """Return the name without the type that BrainVision puts in front, such as `Stimulus/`."""
     return _single_spaced(event.name.rpartition("/")[2])

@@ -1,4 +1,7 @@
-"""MATLAB files: an EEGLAB or FieldTrip struct, or plain arrays."""
+"""Read MATLAB files, which hold an EEGLAB set, FieldTrip data, or plain arrays.
+
+A field within a struct goes by its full name, such as `EEG.data`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,24 +18,22 @@ from tinnibench.datasets.readers.contents import Contents, ReadOptions
 Struct = dict[str, Any]
 
 _TOOLBOX_FIELDS = {
+    # EEGLAB
     "data", "icaweights", "icasphere", "icawinv", "icaact", "specdata", "specicaact", "chanlocs", "urchanlocs", "chaninfo",
     "event", "urevent", "epoch", "reject", "stats", "dipfit", "etc",
+    # FieldTrip
     "trial", "time", "sampleinfo", "trialinfo", "avg", "var", "dof", "topo", "unmixing", "cfg", "hdr", "elec", "grad",
 }  # fmt: skip
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
     """Read a `.mat` file of any version."""
-    structs = dict(_structs(_load(path)))
-    arrays = _arrays(structs)
+    structs = dict(_nested_structs(_load_variables(path)))
+    arrays = _arrays_by_name(structs)
     eeglab_sets = {f"{prefix}data": struct for prefix, struct in structs.items() if eeglab.is_set(struct)}
     fieldtrip_sets = {f"{prefix}trial": struct for prefix, struct in structs.items() if fieldtrip.is_raw(struct)}
-    toolbox_signals = [*eeglab_sets, *fieldtrip_sets]
 
-    other_matrices = [name for name in named_arrays.matrices(arrays) if not _belongs_to(name, toolbox_signals)]
-    possible = list(dict.fromkeys([*toolbox_signals, *named_arrays.large_arrays(arrays)]))
-    name = named_arrays.choose_signal(possible, [*toolbox_signals, *other_matrices], options.variable)
-
+    name = _choose_signal(arrays, [*eeglab_sets, *fieldtrip_sets], options.variable)
     if name in eeglab_sets:
         return eeglab.from_struct(eeglab_sets[name], options)
     if name in fieldtrip_sets:
@@ -40,41 +41,64 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return named_arrays.to_contents(arrays, name, options)
 
 
-def _belongs_to(name: str, toolbox_signals: list[str]) -> bool:
-    """Whether an array is one of those that EEGLAB or FieldTrip keeps beside a signal, such as its ICA weights."""
-    for signal in toolbox_signals:
-        prefix = signal.removesuffix(signal.rpartition(".")[2])
-        field = name.removeprefix(prefix).partition(".")[0]
-        if name.startswith(prefix) and field in _TOOLBOX_FIELDS:
+def _choose_signal(arrays: Arrays, toolbox_signals: list[str], wanted_name: str | None) -> str:
+    """Return the name of the recording's samples. `toolbox_signals` names those of EEGLAB and FieldTrip structs."""
+    other_matrices = [
+        name for name in named_arrays.matrix_names(arrays) if not _is_toolbox_field(name, toolbox_signals)
+    ]
+    possible_names = list(dict.fromkeys([*toolbox_signals, *named_arrays.large_array_names(arrays)]))
+    likely_names = [*toolbox_signals, *other_matrices]
+    return named_arrays.choose_signal(possible_names, likely_names, wanted_name)
+
+
+def _is_toolbox_field(name: str, toolbox_signals: list[str]) -> bool:
+    """Return whether an array is one that EEGLAB or FieldTrip keeps beside a signal, such as its ICA weights."""
+    for signal_name in toolbox_signals:
+        signal_field = signal_name.rpartition(".")[2]
+        struct_prefix = signal_name.removesuffix(signal_field)
+        field = name.removeprefix(struct_prefix).partition(".")[0]
+        if name.startswith(struct_prefix) and field in _TOOLBOX_FIELDS:
             return True
     return False
 
 
-def _load(path: Path) -> Struct:
-    import h5py
+def _load_variables(path: Path) -> Struct:
+    """Return the file's variables. Refuse a file with too many values before it is loaded."""
     from pymatreader import read_mat
-    from scipy.io import whosmat
 
-    if h5py.is_hdf5(path):
-        sizes: list[int] = []
-        with h5py.File(path, "r", locking=False) as stored:
-            stored.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
-    else:
-        sizes = [math.prod(shape) for _, shape, _ in whosmat(path)]
-    limits.check_shape(1, sum(sizes))
+    limits.check_shape(1, _count_values(path))
     return {name: value for name, value in read_mat(path).items() if not name.startswith("__")}
 
 
-def _structs(struct: Struct, prefix: str = "") -> Iterator[tuple[str, Struct]]:
-    """A struct and all those within it, each with the prefix of its fields, such as `EEG.`."""
+def _count_values(path: Path) -> int:
+    import h5py
+    from scipy.io import whosmat
+
+    if not h5py.is_hdf5(path):  # only MATLAB's version 7.3 is HDF5
+        return sum(math.prod(shape) for _, shape, _ in whosmat(path))
+
+    sizes: list[int] = []
+
+    def add_size(name: str, item: Any) -> None:
+        size = getattr(item, "size", None)  # groups and empty arrays have none
+        if size is not None:
+            sizes.append(size)
+
+    with h5py.File(path, "r", locking=False) as hdf5_file:
+        hdf5_file.visititems(add_size)
+    return sum(sizes)
+
+
+def _nested_structs(struct: Struct, prefix: str = "") -> Iterator[tuple[str, Struct]]:
+    """Yield a struct and all those within it, each after the prefix of its fields' names, such as `EEG.`."""
     yield prefix, struct
     for name, value in struct.items():
         if isinstance(value, dict):
-            yield from _structs(value, f"{prefix}{name}.")
+            yield from _nested_structs(value, f"{prefix}{name}.")
 
 
-def _arrays(structs: dict[str, Struct]) -> Arrays:
-    """Every field that makes one array, by its full name."""
+def _arrays_by_name(structs: dict[str, Struct]) -> Arrays:
+    """Return every field that makes one array, by its full name. The structs are given by their prefixes."""
     arrays = {}
     for prefix, struct in structs.items():
         for name, value in struct.items():
@@ -84,7 +108,7 @@ def _arrays(structs: dict[str, Struct]) -> Arrays:
 
 
 def _has_one_shape(value: Any) -> bool:
-    """False for a cell array whose cells differ in size."""
+    """Return False for a cell array whose cells differ in size."""
     try:
         np.shape(value)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Arrays by name, as NumPy and MATLAB files hold them: find the signal, its rate and its labels."""
+"""Find the signal, its rate and its labels among the named arrays of a NumPy or MATLAB file."""
 
 import re
 import zipfile
@@ -13,72 +13,100 @@ from tinnibench.datasets.readers import axes
 from tinnibench.datasets.readers.contents import Contents, ReadOptions
 from tinnibench.errors import UserError, listed
 
-RATE_NAMES = ("sfreq", "fs", "srate", "sampling_rate", "samplingrate", "fsample")
+_RATE_NAMES = ("sfreq", "fs", "srate", "sampling_rate", "samplingrate", "fsample")
 _LABEL_NAMES = ("channels", "ch_names", "channel_names", "labels", "label", "chanlabels")
-_LEAST_VALUES = 200  # a smaller array is no signal
+_FEWEST_VALUES = 200  # a smaller array is no signal
+
+NUMERIC_KINDS = "iuf"
+"""NumPy's `dtype.kind` of integers, unsigned integers and floats."""
+_TEXT_KINDS = "US"
 
 
 def read_numpy(path: Path, options: ReadOptions) -> Contents:
     """Read a `.npy` or `.npz` file."""
     arrays = _load_numpy(path)
-    name = choose_signal(large_arrays(arrays), matrices(arrays), options.variable)
+    name = choose_signal(large_array_names(arrays), matrix_names(arrays), options.variable)
     return to_contents(arrays, name, options)
 
 
-def large_arrays(arrays: Arrays) -> list[str]:
-    """The names of the arrays that could be a recording."""
-    return [name for name, array in arrays.items() if array.dtype.kind in "iuf" and array.size >= _LEAST_VALUES]
+def large_array_names(arrays: Arrays) -> list[str]:
+    """Return the names of the arrays of numbers that are large enough to be a recording."""
+    return [
+        name for name, array in arrays.items() if array.dtype.kind in NUMERIC_KINDS and array.size >= _FEWEST_VALUES
+    ]
 
 
-def matrices(arrays: Arrays) -> list[str]:
-    """The names of the large arrays that have more than one axis."""
-    return [name for name in large_arrays(arrays) if arrays[name].squeeze().ndim > 1]
+def matrix_names(arrays: Arrays) -> list[str]:
+    """Return the names of the large arrays that have more than one axis."""
+    return [name for name in large_array_names(arrays) if arrays[name].squeeze().ndim > 1]
 
 
-def choose_signal(possible: Sequence[str], likely: Sequence[str], wanted: str | None) -> str:
-    """The name that the user wants, else the only likely one, else the only possible one."""
-    if not possible:
+def choose_signal(possible_names: Sequence[str], likely_names: Sequence[str], wanted_name: str | None) -> str:
+    """Return the name that the user wants, else the only likely one, else the only possible one. Ask if there are more."""
+    if not possible_names:
         raise UserError("it holds no array of numbers that is long enough to be a recording.")
-    if wanted is not None and wanted in possible:
-        return wanted
-    candidates = likely or possible
-    if wanted is None and len(candidates) == 1:
+    if wanted_name is not None and wanted_name in possible_names:
+        return wanted_name
+    candidates = likely_names if likely_names else possible_names
+    if wanted_name is None and len(candidates) == 1:
         return candidates[0]
-    raise UserError(f"it holds the arrays {listed(possible)}. Choose one with dataset.variable=NAME.")
+    raise UserError(f"it holds the arrays {listed(possible_names)}. Choose one with dataset.variable=NAME.")
 
 
-def to_contents(arrays: Arrays, name: str, options: ReadOptions) -> Contents:
-    """The array `name` as a recording, with the rate and the labels that are stored nearest to it."""
-    rates = (array for array in _nearest(arrays, name, RATE_NAMES) if array.size == 1)
-    sfreq, notes = settle_rate(next((float(rate.item()) for rate in rates), None), options)
-    texts = (array for array in _nearest(arrays, name, _LABEL_NAMES) if array.dtype.kind in "US")
-    labels = tuple(label.strip() for label in next(texts, np.zeros(0)).astype(str).ravel())
-    channels = axes.channel_count(arrays[name], labels, options)
-    numbers, breaks = axes.joined(axes.as_epochs(arrays[name], channels, sfreq))
-    return Contents(numbers, None, sfreq, labels, breaks, notes=notes)
+def to_contents(arrays: Arrays, signal_name: str, options: ReadOptions) -> Contents:
+    """Return one of the arrays as a recording, with the rate and the labels that are stored nearest to it."""
+    signal = arrays[signal_name]
+    sfreq, notes = choose_rate(_stored_rate(arrays, signal_name), options)
+    labels = _stored_labels(arrays, signal_name)
+    epochs = axes.as_epochs(signal, axes.channel_count(signal, labels, options), sfreq)
+    numbers, breaks = axes.join_epochs(epochs)
+    return Contents(numbers=numbers, scale=None, sfreq=sfreq, labels=labels, breaks=breaks, notes=notes)
 
 
-def settle_rate(stated: float | None, options: ReadOptions) -> tuple[float, tuple[str, ...]]:
-    """The rate that the file states, else the user's; and a note if they differ."""
-    if stated and options.sfreq and stated != options.sfreq:
-        return stated, (f"read at its own rate of {stated:g} Hz, not at dataset.sfreq",)
-    sfreq = stated or options.sfreq
-    if sfreq is None:
-        raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
-    return sfreq, ()
+def choose_rate(stated_rate: float | None, options: ReadOptions) -> tuple[float, tuple[str, ...]]:
+    """Return the rate that the file states, or else `dataset.sfreq`; and a note if the two differ."""
+    if not stated_rate:
+        if options.sfreq is None:
+            raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
+        return options.sfreq, ()
+    if options.sfreq and options.sfreq != stated_rate:
+        return stated_rate, (f"read at its own rate of {stated_rate:g} Hz, not at dataset.sfreq",)
+    return stated_rate, ()
 
 
-def _nearest(arrays: Arrays, signal: str, field_names: Sequence[str]) -> Iterator[Array]:
-    """The arrays that have one of these names, those in the signal's own struct first."""
-    home = signal.rpartition(".")[0]
-    neighbours = [name for name in arrays if name.rpartition(".")[0] == home]
-    others = [name for name in reversed(arrays) if name not in neighbours]
-    for names in (neighbours, others):
+def _stored_rate(arrays: Arrays, signal_name: str) -> float | None:
+    for array in _nearest_first(arrays, signal_name, _RATE_NAMES):
+        if array.size == 1:
+            return float(array.item())
+    return None
+
+
+def _stored_labels(arrays: Arrays, signal_name: str) -> tuple[str, ...]:
+    for array in _nearest_first(arrays, signal_name, _LABEL_NAMES):
+        if array.dtype.kind in _TEXT_KINDS:
+            return tuple(label.strip() for label in array.astype(str).ravel())
+    return ()
+
+
+def _nearest_first(arrays: Arrays, signal_name: str, field_names: Sequence[str]) -> Iterator[Array]:
+    """Yield the arrays that have one of these field names: those in the signal's struct first, then the others."""
+    in_same_struct = [name for name in arrays if _struct_name(name) == _struct_name(signal_name)]
+    elsewhere = [name for name in reversed(arrays) if name not in in_same_struct]
+    for names in (in_same_struct, elsewhere):
         for field_name in field_names:
-            yield from (arrays[name] for name in names if name.rpartition(".")[2].lower() == field_name)
+            yield from (arrays[name] for name in names if _field_name(name).lower() == field_name)
+
+
+def _struct_name(full_name: str) -> str:
+    return full_name.rpartition(".")[0]
+
+
+def _field_name(full_name: str) -> str:
+    return full_name.rpartition(".")[2]
 
 
 def _load_numpy(path: Path) -> Arrays:
+    """Return the file's arrays. Refuse pickles, which can run code, and a file that is too large once unpacked."""
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             unpacked_bytes = sum(member.file_size for member in archive.infolist())

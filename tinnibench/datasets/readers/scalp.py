@@ -1,45 +1,113 @@
-"""Which of a file's channels are used, so that the filters and rates of the others set no limit."""
+"""Decide which of a file's channels are scalp EEG, and give them their standard names."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from tinnibench.datasets.channels import recognise, standard_name
 from tinnibench.datasets.readers.contents import ReadOptions
-from tinnibench.errors import UserError
+from tinnibench.datasets.reading_notes import ReadingKind, reading_note
+from tinnibench.errors import UserError, listed
+
+FEWEST_CHANNELS = 2
+"""A recording needs this many channels with EEG names."""
+
+_MOST_LABELS_SHOWN = 5
+
+
+class ScalpChannels(NamedTuple):
+    """The channels of a file that are taken as scalp EEG."""
+
+    rows: list[int]
+    """Their places among the file's channels."""
+    names: tuple[str, ...]
+    """Their standard names."""
+    net: str | None
+    """The montage that places the electrodes, where that is not the 10-05 system."""
+    notes: tuple[str, ...]
+
+
+def scalp_channels(labels: Sequence[str], n_channels: int, options: ReadOptions) -> ScalpChannels:
+    """Find the scalp EEG by the file's labels, or else by `dataset.channels`. Refuse a file in which neither finds any.
+
+    `labels` has one label for each of the file's `n_channels` channels, or is empty.
+    """
+    scalp = _recognise_scalp(labels, labels, options)
+    if len(scalp.rows) >= FEWEST_CHANNELS:
+        return scalp
+
+    if len(options.channels) == n_channels:
+        scalp = _recognise_scalp(options.channels, labels, options)
+    if len(scalp.rows) < FEWEST_CHANNELS:
+        raise _too_few_names(labels if labels else options.channels, n_channels)
+    if not labels:
+        return scalp
+    text = "its own labels are not EEG names; the order of dataset.channels is assumed"
+    return scalp._replace(notes=(*scalp.notes, reading_note(ReadingKind.ASSUMPTION, text)))
 
 
 def scalp_rows(labels: Sequence[str], options: ReadOptions) -> list[int]:
-    """The channels that `FileSource` takes as scalp EEG; all of them where it would refuse the labels."""
-    namings = [labels]
-    if len(options.channels) == len(labels):
-        namings.append(options.channels)
-    for naming in namings:
-        try:
-            rows = _recognised_rows(naming, labels, options)
-        except UserError:
-            break
-        if len(rows) >= 2:
-            return rows
-    return list(range(len(labels)))
+    """Return the rows that `scalp_channels` takes, or all rows if it would refuse the labels.
+
+    A reader asks for these so that the filters and rates of the other channels set no limit.
+    """
+    try:
+        return scalp_channels(labels, len(labels), options).rows
+    except UserError:
+        return list(range(len(labels)))
 
 
-def _recognised_rows(naming: Sequence[str], labels: Sequence[str], options: ReadOptions) -> list[int]:
-    """A dropped name that is one of the file's labels drops that channel alone, and not its other spellings."""
-    dropped_labels = {name for name in options.drop_channels if name in labels}
-    dropped_names = _standard_names(options.drop_channels) - _standard_names(dropped_labels)
-    kept_rows = [
-        row
-        for row, label in enumerate(naming)
-        if label not in dropped_labels and standard_name(label).casefold() not in dropped_names
-    ]
-    new_names = {old.casefold(): new for old, new in options.rename_channels.items()}
-    kept_labels = [new_names.get(naming[row].casefold(), naming[row]) for row in kept_rows]
-    return [row for row, name in zip(kept_rows, recognise(kept_labels).names, strict=True) if name]
-
-
-def _standard_names(labels: Iterable[str]) -> set[str]:
-    return {standard_name(label).casefold() for label in labels}
+def renamed_labels(labels: Iterable[str], options: ReadOptions) -> list[str]:
+    """Return the labels after `dataset.rename_channels`, which ignores upper and lower case."""
+    new_by_old = {old.casefold(): new for old, new in options.rename_channels.items()}
+    return [new_by_old.get(label.casefold(), label) for label in labels]
 
 
 def lowest_lowpass(cutoffs: Iterable[float | None], sfreq: float) -> float | None:
-    """The lowest of the cut-offs, in Hz, that remove anything at this sampling rate."""
+    """Return the lowest of the cut-offs, in Hz, that remove anything at this sampling rate."""
     return min((cutoff for cutoff in cutoffs if cutoff and 0 < cutoff < sfreq / 2), default=None)
+
+
+def _recognise_scalp(labels: Sequence[str], file_labels: Sequence[str], options: ReadOptions) -> ScalpChannels:
+    """Drop and rename channels as the user asks, and recognise the rest. `labels` are the file's or the user's."""
+    kept_rows = _rows_not_dropped(labels, file_labels, options.drop_channels)
+    kept_labels = renamed_labels((labels[row] for row in kept_rows), options)
+    naming = recognise(kept_labels)
+
+    name_by_row = {}
+    other_labels = []
+    for row, label, name in zip(kept_rows, kept_labels, naming.names, strict=True):
+        if name:
+            name_by_row[row] = name
+        else:
+            other_labels.append(label)
+    notes = (f"not taken as scalp EEG: {listed(other_labels)}",) if other_labels else ()
+    return ScalpChannels(list(name_by_row), tuple(name_by_row.values()), naming.net, notes)
+
+
+def _rows_not_dropped(labels: Sequence[str], file_labels: Sequence[str], drop_channels: Sequence[str]) -> list[int]:
+    """Return the rows that `dataset.drop_channels` leaves.
+
+    An entry that is exactly one of the file's labels drops that channel alone. Any other entry drops every
+    spelling of its electrode.
+    """
+    dropped_labels = {entry for entry in drop_channels if entry in file_labels}
+    dropped_electrodes = _electrodes(drop_channels) - _electrodes(dropped_labels)
+    return [
+        row
+        for row, label in enumerate(labels)
+        if label not in dropped_labels and standard_name(label).casefold() not in dropped_electrodes
+    ]
+
+
+def _electrodes(labels: Iterable[str]) -> set[str]:
+    return {standard_name(label).casefold() for label in labels}
+
+
+def _too_few_names(labels: Sequence[str], n_channels: int) -> UserError:
+    shown_labels = listed(labels, _MOST_LABELS_SHOWN)
+    if not shown_labels:
+        shown_labels = "unnamed"
+    return UserError(
+        f"fewer than two of its {n_channels} channels ({shown_labels}) "
+        f"have EEG names. List all {n_channels} in order with dataset.channels=[Fp1,...]."
+    )

@@ -1,4 +1,4 @@
-"""The signals of an EDF, BDF or GDF file, each of which has a rate and filters of its own."""
+"""The header's table of signals in an EDF, BDF or GDF file. Each signal has a rate and filters of its own."""
 
 import re
 from collections import Counter
@@ -9,6 +9,9 @@ from tinnibench.datasets.readers.contents import Contents, ReadOptions
 from tinnibench.datasets.readers.scalp import lowest_lowpass, scalp_rows
 from tinnibench.errors import UserError
 
+HEADER_BLOCK_BYTES = 256
+"""A header has this many bytes about the file, and then as many for each signal."""
+
 _TRIGGER_LABELS = ("status", "trigger")  # as MNE recognises them
 
 
@@ -17,42 +20,15 @@ class SignalHeader:
     """What the header says of one signal."""
 
     label: str
-    samples: int
-    """In one data record."""
+    samples_per_record: int
     lowpass: float | None
+    """In Hz."""
     unit: str = ""
 
-
-def split_fields(block: bytes, count: int, widths: Mapping[str, int]) -> dict[str, list[bytes]]:
-    """Each field's cells. The header gives the first field of all `count` signals, then the second, and so on."""
-    if count < 1 or len(block) < count * sum(widths.values()):
-        raise ValueError("the header is incomplete")
-    fields = {}
-    start = 0
-    for name, width in widths.items():
-        fields[name] = [block[at : at + width] for at in range(start, start + count * width, width)]
-        start += count * width
-    return fields
-
-
-def stated_lowpass(prefiltering: str) -> float | None:
-    """The low-pass in a text such as `HP:0.1Hz LP:75Hz`, in Hz; None if it lies below the high-pass."""
-    lowpass = min(_cutoffs("LP", prefiltering), default=None)
-    highpass = max(_cutoffs("HP", prefiltering), default=0)
-    if lowpass is None or lowpass < highpass:
-        return None
-    return lowpass
-
-
-def _cutoffs(kind: str, prefiltering: str) -> list[float]:
-    cutoffs = []
-    for number, unit in re.findall(rf"{kind}:\s*(\d*[.,]?\d+)\s*((?i:khz|hz|s\b))?", prefiltering):
-        value = float(number.replace(",", "."))
-        if unit.lower() == "khz":
-            value *= 1000
-        if value > 0 and unit.lower() != "s":  # seconds are a time constant
-            cutoffs.append(value)
-    return cutoffs
+    @property
+    def is_annotations(self) -> bool:
+        """Whether this is the signal `EDF Annotations` or `BDF Annotations`, which holds text."""
+        return self.label.endswith("DF Annotations")
 
 
 @dataclass(frozen=True)
@@ -62,41 +38,89 @@ class SignalTable:
     signals: tuple[SignalHeader, ...]
     labels: tuple[str, ...]
     """The signals' labels, numbered where one occurs twice."""
-    scalp: tuple[SignalHeader, ...]
+    scalp_signals: tuple[SignalHeader, ...]
+    """Those of the signals that are taken as scalp EEG."""
 
     @classmethod
-    def of(cls, all_signals: Sequence[SignalHeader], options: ReadOptions) -> "SignalTable":
+    def from_headers(cls, all_signals: Sequence[SignalHeader], options: ReadOptions) -> "SignalTable":
+        """Make the table from all signals in the header. Refuse a file that has only annotations and triggers."""
+        all_labels = _numbered_if_repeated([signal.label for signal in all_signals])
         signals = []
         labels = []
-        for signal, label in zip(all_signals, _numbered([signal.label for signal in all_signals]), strict=True):
-            if not signal.label.endswith("DF Annotations") and label.lower() not in _TRIGGER_LABELS:
+        for signal, label in zip(all_signals, all_labels, strict=True):
+            if not signal.is_annotations and label.lower() not in _TRIGGER_LABELS:
                 signals.append(signal)
                 labels.append(label)
         if not signals:
             raise UserError("it holds annotations or triggers, but no signals.")
-        return cls(tuple(signals), tuple(labels), tuple(signals[row] for row in scalp_rows(labels, options)))
+        scalp_signals = tuple(signals[row] for row in scalp_rows(labels, options))
+        return cls(tuple(signals), tuple(labels), scalp_signals)
 
     @property
-    def samples(self) -> int:
+    def eeg_samples_per_record(self) -> int:
         """The samples that the fastest EEG signal has in one data record."""
-        return max(signal.samples for signal in self.scalp)
+        return max(signal.samples_per_record for signal in self.scalp_signals)
 
-    def with_limits(self, contents: Contents) -> Contents:
-        """The contents, which have the EEG's rate, with the low-pass that the EEG's own filters and rates give."""
-        cutoffs = [signal.lowpass for signal in self.scalp]
+    def with_lowpass(self, contents: Contents) -> Contents:
+        """Return the contents with the low-pass that the EEG signals' filters and rates give.
+
+        The contents must have the rate of the fastest EEG signal.
+        """
+        cutoffs = [signal.lowpass for signal in self.scalp_signals]
         notes = contents.notes
-        slowest = min(signal.samples for signal in self.scalp)
-        if slowest < self.samples:
-            nyquist = contents.sfreq * slowest / self.samples / 2
+        fewest_samples = min(signal.samples_per_record for signal in self.scalp_signals)
+        if fewest_samples < self.eeg_samples_per_record:
+            nyquist = contents.sfreq * fewest_samples / self.eeg_samples_per_record / 2
             cutoffs.append(nyquist)
             notes += (f"its channels differ in rate, so nothing above {nyquist:g} Hz is usable",)
-        lowpass = lowest_lowpass(cutoffs, contents.sfreq)
-        return replace(contents, lowpass=lowpass, notes=notes)
+        return replace(contents, lowpass=lowest_lowpass(cutoffs, contents.sfreq), notes=notes)
 
 
-def _numbered(labels: Sequence[str]) -> list[str]:
-    """Two signals labelled `Cz` become `Cz-0` and `Cz-1`, as in MNE."""
-    totals = Counter(labels)
-    return [
-        f"{label}-{labels[:index].count(label)}" if totals[label] > 1 else label for index, label in enumerate(labels)
-    ]
+def split_fields(block: bytes, n_signals: int, widths: Mapping[str, int]) -> dict[str, list[bytes]]:
+    """Split the header into each field's cells, one for each signal. `widths` gives each field's bytes, in order.
+
+    The header gives the first field of all signals, then the second field of all signals, and so on.
+    """
+    if n_signals < 1 or len(block) < n_signals * sum(widths.values()):
+        raise ValueError("the header is incomplete")
+    fields = {}
+    field_start = 0
+    for name, width in widths.items():
+        field_stop = field_start + n_signals * width
+        fields[name] = [block[start : start + width] for start in range(field_start, field_stop, width)]
+        field_start = field_stop
+    return fields
+
+
+def stated_lowpass(prefiltering: str) -> float | None:
+    """Return the low-pass in Hz that a text such as `HP:0.1Hz LP:75Hz` states; None if it lies below the high-pass."""
+    lowpass = min(_cutoffs("LP", prefiltering), default=None)
+    highpass = max(_cutoffs("HP", prefiltering), default=0)
+    if lowpass is None or lowpass < highpass:
+        return None
+    return lowpass
+
+
+def _cutoffs(filter_name: str, prefiltering: str) -> list[float]:
+    """Return the frequencies in Hz that follow `LP:` or `HP:` in the text."""
+    cutoffs = []
+    for number, unit in re.findall(rf"{filter_name}:\s*(\d*[.,]?\d+)\s*((?i:khz|hz|s\b))?", prefiltering):
+        value = float(number.replace(",", "."))
+        if unit.lower() == "khz":
+            value *= 1000
+        is_time_constant = unit.lower() == "s"
+        if value > 0 and not is_time_constant:
+            cutoffs.append(value)
+    return cutoffs
+
+
+def _numbered_if_repeated(labels: Sequence[str]) -> list[str]:
+    """Return unique labels. Two signals labelled `Cz` become `Cz-0` and `Cz-1`, as in MNE."""
+    counts = Counter(labels)
+    unique_labels = []
+    for index, label in enumerate(labels):
+        if counts[label] > 1:
+            unique_labels.append(f"{label}-{labels[:index].count(label)}")
+        else:
+            unique_labels.append(label)
+    return unique_labels

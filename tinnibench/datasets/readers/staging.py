@@ -1,4 +1,4 @@
-"""Call a vendor's library: show it files under the names that it expects, and keep it quiet."""
+"""Prepare a call of a vendor's library: give it files under the names that it expects, and silence its log."""
 
 import logging
 import shutil
@@ -7,20 +7,26 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+ROOT_LOGGER = ""
+"""The name of Python's root logger."""
+
 
 @contextmanager
 def staged(files: Mapping[str, Path | str | None]) -> Iterator[Path]:
-    """A temporary folder that holds, under each name, a link to a file or a text in the system's encoding."""
+    """Yield a temporary folder that holds a file under each of these names.
+
+    A path is linked to, a text is written in the system's encoding, and None is left out.
+    """
     with tempfile.TemporaryDirectory() as folder:
         for name, source in files.items():
             if isinstance(source, Path):
-                _link(source, Path(folder, name))
+                _link_or_copy(source, Path(folder, name))
             elif source is not None:
                 Path(folder, name).write_text(source, errors="replace")
         yield Path(folder)
 
 
-def _link(source: Path, target: Path) -> None:
+def _link_or_copy(source: Path, target: Path) -> None:
     try:
         target.symlink_to(source.resolve())
     except OSError:  # Windows allows links to few users
@@ -29,11 +35,14 @@ def _link(source: Path, target: Path) -> None:
 
 @contextmanager
 def silenced(logger_name: str) -> Iterator[None]:
-    """Send a logger's messages nowhere. They can quote a header's personal fields."""
+    """Discard a logger's messages, which can quote a header's personal fields."""
     logger = logging.getLogger(logger_name)
-    handlers, propagate = logger.handlers, logger.propagate
-    logger.handlers, logger.propagate = [logging.NullHandler()], False
+    saved_handlers = logger.handlers
+    saved_propagate = logger.propagate
+    logger.handlers = [logging.NullHandler()]
+    logger.propagate = False
     try:
         yield
     finally:
-        logger.handlers, logger.propagate = handlers, propagate
+        logger.handlers = saved_handlers
+        logger.propagate = saved_propagate

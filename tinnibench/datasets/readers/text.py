@@ -1,4 +1,8 @@
-"""Recordings in text files, as spreadsheets, scripts and the programs of OpenBCI, Muse or Emotiv write them."""
+"""Read recordings from text files, as spreadsheets, scripts and the programs of OpenBCI, Muse or Emotiv write them.
+
+`text_table` splits the file into a header and columns. This module decides what each column holds: a channel,
+time stamps, markers or something else. `text_rate` then decides the sampling rate.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,31 +15,46 @@ from tinnibench._support.arrays import Array
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import axes, text_header, text_rate
 from tinnibench.datasets.readers.contents import VOLTS, Contents, Event, ReadOptions
+from tinnibench.datasets.readers.named_arrays import NUMERIC_KINDS
+from tinnibench.datasets.readers.scalp import FEWEST_CHANNELS, renamed_labels
 from tinnibench.datasets.readers.stated_rate import is_rate_name, stated_rates
-from tinnibench.datasets.readers.text_rate import TimeColumn
+from tinnibench.datasets.readers.text_rate import Clock, TimeColumn
 from tinnibench.datasets.readers.text_table import TextTable, read_table
 from tinnibench.datasets.readers.time_stamps import CLOCK_TIME, clock_seconds
 from tinnibench.errors import UserError
 
 _NUMBERED_CHANNEL = re.compile(r"(exg|eeg|ch|chan|channel)[\s_.]*(channel)?[\s_.]*\d+", re.IGNORECASE)
+_MOST_ROWS_PER_STAMP = 100  # a date that repeats more often is the start of the session or of a trial
+_LEAST_RISING_SHARE = 0.95  # of the steps of an unnamed time column
 
 
 @dataclass(frozen=True)
 class _Column:
+    """One column of the file's table."""
+
+    index: int
+    """Its position in the table, counted from 0."""
     label: str
     """Its name in the file; empty if it has none."""
     name: str
     """Its name after `dataset.rename_channels` or `dataset.channels`."""
     unit: str
-    """Its cell in a line of units."""
+    """Its cell in a line of units; empty if there is none."""
     values: pd.Series
 
     @property
     def is_numeric(self) -> bool:
-        return self.values.dtype.kind in "iuf"
+        """Whether every cell is a number or is empty."""
+        return self.values.dtype.kind in NUMERIC_KINDS
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether it is numeric and not all empty."""
+        return self.is_numeric and bool(self.values.notna().any())
 
     @property
     def is_sparse(self) -> bool:
+        """Whether most cells are empty."""
         return bool(self.values.notna().mean() < 0.5)
 
 
@@ -44,100 +63,140 @@ def read(path: Path, options: ReadOptions) -> Contents:
     table = read_table(path)
     columns = _columns(table, options)
     _refuse_text_among_numbers(columns, table.decimal, options)
+
     is_sample = _sample_rows(columns)
     markers = _markers(columns, is_sample)
     columns = [replace(column, values=column.values[is_sample]) for column in columns]
+    clock = _clock(table, columns, options)
 
-    rates = [*stated_rates(table.preamble), *_rates_in_columns(columns)]
-    time_columns = [time_column for column in columns if (time_column := _as_time(column))]
-    clock = text_rate.settle(rates, time_columns, options)
-
-    channels = _channels(columns, bool(table.names), options)
-    labels = tuple(column.label for column in channels) if table.names else ()
+    if table.names:
+        channels = _channels_among_labelled(columns, options)
+        labels = tuple(column.label for column in channels)
+    else:
+        channels = [column for column in columns if column.has_numbers]
+        labels = ()
     array = np.column_stack([column.values.to_numpy(float) for column in channels])
     if table.has_misfitting_header and len(options.channels) != len(channels):
         raise UserError(
             f"its header does not have one name for each of its {len(columns)} columns, so the names may belong to "
             f"other columns. List all {len(channels)} columns of numbers in order with dataset.channels=[Fp1,...]."
         )
-    numbers, _ = axes.joined(axes.as_epochs(array, axes.channel_count(array, labels, options), clock.sfreq))
-    scale, unit_notes = _scale(channels, options)
-    events = tuple(Event(sample / clock.sfreq, 0.0, name) for sample, name in markers)
-    notes = (*table.notes, *clock.notes, *unit_notes)
-    return Contents(numbers, scale, clock.sfreq, labels, clock.breaks, events, notes=notes)
+    n_channels = axes.channel_count(array, labels, options)
+    numbers, _ = axes.join_epochs(axes.as_epochs(array, n_channels, clock.sfreq))
+    scale, unit_notes = _header_scale(channels, options)
+    return Contents(
+        numbers=numbers,
+        scale=scale,
+        sfreq=clock.sfreq,
+        labels=labels,
+        breaks=clock.breaks,
+        events=tuple(Event(sample / clock.sfreq, 0.0, name) for sample, name in markers),
+        notes=(*table.notes, *clock.notes, *unit_notes),
+    )
 
 
 def _columns(table: TextTable, options: ReadOptions) -> list[_Column]:
-    """The table's columns. In a file without names, `dataset.channels` names those that hold numbers."""
-    renamed = {old.casefold(): new for old, new in options.rename_channels.items()}
-    columns = []
-    for number, values in table.frame.items():
-        label = table.names[number] if table.names else ""
-        unit = table.units[number] if table.units else ""
-        columns.append(_Column(label, renamed.get(label.casefold(), label), unit, values))
-    filled = [number for number, column in enumerate(columns) if column.is_numeric and column.values.notna().any()]
-    if not table.names and len(filled) == len(options.channels):
-        for number, name in zip(filled, options.channels, strict=True):
-            columns[number] = replace(columns[number], name=name)
+    """Return the table's columns. In a file without names, `dataset.channels` names those that hold numbers."""
+    blanks = ("",) * table.frame.shape[1]
+    labels = table.names if table.names else blanks
+    units = table.units if table.units else blanks
+    names = renamed_labels(labels, options)
+    columns = [
+        _Column(index, labels[index], names[index], units[index], values) for index, values in table.frame.items()
+    ]
+
+    columns_with_numbers = [column for column in columns if column.has_numbers]
+    if not table.names and len(columns_with_numbers) == len(options.channels):
+        for column, name in zip(columns_with_numbers, options.channels, strict=True):
+            columns[column.index] = replace(column, name=name)
     return columns
 
 
-def _electrodes(columns: list[_Column]) -> list[_Column]:
-    """The columns that are named as electrodes, if there are enough of them for a recording."""
+def _electrode_columns(columns: list[_Column]) -> list[_Column]:
+    """Return the columns that are named as electrodes; none if they are too few for a recording."""
     electrodes = [column for column in columns if names_electrode(column.name)]
-    return electrodes if len(electrodes) >= 2 else []
+    return electrodes if len(electrodes) >= FEWEST_CHANNELS else []
 
 
 def _refuse_text_among_numbers(columns: list[_Column], decimal: str, options: ReadOptions) -> None:
-    """A stray word would turn a whole channel, or the time stamps, into text that is passed over."""
-    has_electrodes = bool(_electrodes(columns))
-    for number, column in enumerate(columns, start=1):
+    """Refuse a stray word in a channel or in the time stamps. The whole column would be taken as text, and ignored."""
+    has_electrodes = bool(_electrode_columns(columns))
+    for column in columns:
         if column.is_numeric or column.label in options.drop_channels:
             continue
         cells = column.values.dropna().astype(str)
-        written_with_points = cells if decimal == "." else cells.str.replace(".", "?").str.replace(",", ".")
-        words = cells[pd.to_numeric(written_with_points, errors="coerce").isna()]
+        words = _cells_without_a_number(cells, decimal)
         is_mostly_numbers = len(cells) - len(words) > len(column.values) / 2
-        is_needed = text_header.is_time(column.name) or not has_electrodes
-        if len(words) and (names_electrode(column.name) or (is_mostly_numbers and is_needed)):
+        may_be_needed = text_header.is_time(column.name) or not has_electrodes
+        must_be_numbers = names_electrode(column.name) or (is_mostly_numbers and may_be_needed)
+        if must_be_numbers and len(words) > 0:
             raise UserError(
-                f"column {number} has text among its numbers, in row {words.index[0] + 1} of them. "
+                f"column {column.index + 1} has text among its numbers, in row {words.index[0] + 1} of them. "
                 "Write a plain number there, or leave the cell empty."
             )
 
 
-def _sample_rows(columns: list[_Column]) -> Array:
-    """False for the rows that hold an event or another sensor's values, and no EEG.
+def _cells_without_a_number(cells: pd.Series, decimal: str) -> pd.Series:
+    written_with_points = cells
+    if decimal != ".":  # a point is then no part of a number
+        written_with_points = cells.str.replace(".", "?").str.replace(",", ".")
+    return cells[pd.to_numeric(written_with_points, errors="coerce").isna()]
 
-    A row that holds nothing else either is a sample that was lost, and stays.
+
+def _sample_rows(columns: list[_Column]) -> Array:
+    """Return, for each row, whether it is a sample of the EEG.
+
+    A row without EEG that holds an event or another sensor's values is no sample. One that holds nothing else
+    either is a sample that was lost, and stays.
     """
-    signals = _electrodes(columns)
-    if not signals:
-        numeric = [column for column in columns if column.is_numeric and not column.is_sparse]
-        signals = [column for column in numeric if not text_header.is_time(column.name)]
-    if not signals:
-        raise UserError("it holds no table of numbers.")
-    has_signal = np.any([column.values.notna() for column in signals], axis=0)
-    has_other = np.zeros_like(has_signal)
+    has_eeg = np.any([column.values.notna() for column in _possible_eeg_columns(columns)], axis=0)
+    has_other_data = np.zeros_like(has_eeg)
     for column in columns:
         is_filled = column.values.notna().to_numpy()
-        if is_filled[has_signal].sum() < has_signal.sum() / 2 and not text_header.is_time(column.name):
-            has_other |= is_filled
-    return np.asarray(has_signal | ~has_other)
+        is_mostly_empty_beside_eeg = is_filled[has_eeg].sum() < has_eeg.sum() / 2
+        if is_mostly_empty_beside_eeg and not text_header.is_time(column.name):
+            has_other_data |= is_filled
+    return np.asarray(has_eeg | ~has_other_data)
+
+
+def _possible_eeg_columns(columns: list[_Column]) -> list[_Column]:
+    """Return the electrodes' columns, or else all well-filled columns of numbers other than the time."""
+    electrodes = _electrode_columns(columns)
+    if electrodes:
+        return electrodes
+    filled = [column for column in columns if column.is_numeric and not column.is_sparse]
+    signals = [column for column in filled if not text_header.is_time(column.name)]
+    if not signals:
+        raise UserError("it holds no table of numbers.")
+    return signals
 
 
 def _markers(columns: list[_Column], is_sample: Array) -> list[tuple[int, str]]:
-    """The texts in columns that are mostly empty, each with the sample at or after its row."""
-    samples_before = np.cumsum(is_sample) - is_sample
+    """Return the texts in columns that are mostly empty, each after the number of the sample at or after its row."""
+    samples_before_row = np.cumsum(is_sample) - is_sample
     markers = []
     for column in columns:
-        if not column.is_numeric and column.is_sparse:
-            markers += [(int(samples_before[row]), str(text).strip()) for row, text in column.values.dropna().items()]
+        if column.is_numeric or not column.is_sparse:
+            continue
+        for row, text in column.values.dropna().items():
+            markers.append((int(samples_before_row[row]), str(text).strip()))
     return sorted(markers)
 
 
+def _clock(table: TextTable, columns: list[_Column], options: ReadOptions) -> Clock:
+    """Decide the rate and the breaks from everything that the file says about its timing."""
+    rates = [*stated_rates(table.preamble), *_rates_in_columns(columns)]
+    time_columns = []
+    for column in columns:
+        if column.is_numeric and _holds_numeric_times(column):
+            time_columns.append(TimeColumn(column.values.to_numpy(float), _time_unit(column)))
+        elif not column.is_numeric and _holds_clock_times(column):
+            time_columns.append(TimeColumn(clock_seconds(column.values), unit=1.0))
+    return text_rate.decide_clock(rates, time_columns, options)
+
+
 def _rates_in_columns(columns: list[_Column]) -> list[float]:
-    """The values of a column such as `Sampling Rate`, if they are all the same."""
+    """Return the value of each column such as `Sampling Rate` that has the same value throughout."""
     rates = []
     for column in columns:
         if column.is_numeric and is_rate_name(column.name) and column.values.nunique() == 1:
@@ -145,51 +204,73 @@ def _rates_in_columns(columns: list[_Column]) -> list[float]:
     return [rate for rate in rates if rate > 0]
 
 
-def _as_time(column: _Column) -> TimeColumn | None:
-    """Numbers are time stamps if their name says so, or if they stand in for row numbers. Dates are, whatever their name."""
-    if column.is_numeric:
-        if not text_header.is_time(column.name) and not _is_unnamed_time(column):
-            return None
-        unit = text_header.time_unit(column.name) or text_header.time_unit(column.unit)
-        return TimeColumn(column.values.to_numpy(float), unit)
-    if column.is_sparse or not CLOCK_TIME.search(str(column.values.dropna().iloc[0])):
-        return None
-    if column.name and not text_header.is_time(column.name) and column.values.nunique() < len(column.values) / 100:
-        return None  # the start of the session or of a trial
-    return TimeColumn(clock_seconds(column.values), 1.0)
+def _holds_numeric_times(column: _Column) -> bool:
+    """Return whether a column of numbers holds time stamps.
 
-
-def _is_unnamed_time(column: _Column) -> bool:
-    """Whether a first column has no name and rises by fractions, as pandas and EEGLAB write the time."""
-    is_unnamed_first = column.values.name == 0 and not column.name
+    Its name may say so. Or it is the first, has no name and rises by fractions, as pandas and EEGLAB write the time.
+    """
+    if text_header.is_time(column.name):
+        return True
+    if column.index != 0 or column.name:
+        return False
     has_fractions = bool((column.values % 1 > 0).any())
-    return is_unnamed_first and has_fractions and bool((column.values.diff() > 0).mean() > 0.95)
+    return has_fractions and bool((column.values.diff() > 0).mean() > _LEAST_RISING_SHARE)
 
 
-def _channels(columns: list[_Column], is_named: bool, options: ReadOptions) -> list[_Column]:
-    """The columns of numbers; or only the channels among them, where `dataset.channels` lists just so many."""
+def _holds_clock_times(column: _Column) -> bool:
+    """Return whether a column of text holds each sample's date or time of day. Its name need not say so."""
+    if column.is_sparse or not CLOCK_TIME.search(str(column.values.dropna().iloc[0])):
+        return False
+    if not column.name or text_header.is_time(column.name):
+        return True
+    return bool(column.values.nunique() >= len(column.values) / _MOST_ROWS_PER_STAMP)
+
+
+def _time_unit(column: _Column) -> float | None:
+    """Return the seconds in the unit that the column's name states, or else the line of units."""
+    unit_in_name = text_header.time_unit(column.name)
+    if unit_in_name is not None:
+        return unit_in_name
+    return text_header.time_unit(column.unit)
+
+
+def _channels_among_labelled(columns: list[_Column], options: ReadOptions) -> list[_Column]:
+    """Return the columns of a file with a header that count as its channels: as a rule, all those of numbers."""
     numeric = [column for column in columns if column.is_numeric]
-    if not is_named:
-        return [column for column in numeric if column.values.notna().any()]
-    if _electrodes(columns) or len(options.channels) == len(numeric):
+    if _electrode_columns(columns) or not options.channels:
         return numeric
+    return _columns_that_user_lists(numeric, len(options.channels))
+
+
+def _columns_that_user_lists(numeric: list[_Column], n_listed: int) -> list[_Column]:
+    """Return the columns that the names in `dataset.channels` stand for, which may be only the EEG.
+
+    These are the columns such as `EXG Channel 0`, or all but the counters and the time, if there are just so many
+    of those. Otherwise they are all columns of numbers.
+    """
     numbered = [column for column in numeric if _NUMBERED_CHANNEL.fullmatch(column.label)]
-    named = [column for column in numeric if column.label and not text_header.is_counter(column.label)]
-    untimed = [column for column in named if not text_header.is_time(column.label)]
-    for candidates in (numbered, untimed):
-        if candidates and len(candidates) == len(options.channels):
+    signals = [column for column in numeric if _may_label_a_signal(column.label)]
+    for candidates in (numbered, signals):
+        if len(candidates) == n_listed:
             return candidates
     return numeric
 
 
-def _scale(columns: list[_Column], options: ReadOptions) -> tuple[float | None, tuple[str, ...]]:
-    """The volts in the unit that the header states, unless the user gives one; and a note if they differ."""
-    scales = {text_header.voltage_unit(f"{column.label} {column.unit}") for column in _electrodes(columns)}
+def _may_label_a_signal(label: str) -> bool:
+    return bool(label) and not text_header.is_counter(label) and not text_header.is_time(label)
+
+
+def _header_scale(channels: list[_Column], options: ReadOptions) -> tuple[float | None, tuple[str, ...]]:
+    """Return the volts in the unit that the header states for all electrodes, and notes.
+
+    In a text file `dataset.unit` overrules the header, so the scale is None if that is set.
+    """
+    scales = {text_header.voltage_unit(f"{column.label} {column.unit}") for column in _electrode_columns(channels)}
     if len(scales - {None}) > 1:
         raise UserError("its header gives its EEG channels different units. Save them all in one.")
-    stated = scales.pop() if len(scales) == 1 else None
+    stated_scale = scales.pop() if len(scales) == 1 else None
     if options.unit not in VOLTS:
-        return stated, ()
-    if stated and stated != VOLTS[options.unit]:
+        return stated_scale, ()
+    if stated_scale and stated_scale != VOLTS[options.unit]:
         return None, (f"read in {options.unit}, not in its header's unit",)
     return None, ()

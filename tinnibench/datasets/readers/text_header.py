@@ -1,4 +1,4 @@
-"""The header of a text file: which line names the columns, which name goes with which, and what a name says."""
+"""Interpret the header of a text file: which line names the columns, which name goes with which, and what a name says."""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ import pandas as pd
 
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers.contents import VOLTS
+from tinnibench.datasets.readers.scalp import FEWEST_CHANNELS
 
-_TIME_UNITS = {
+_SECONDS_BY_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microseconds"), 1e-6),
@@ -20,16 +21,26 @@ _TIME_UNITS = {
 _TIME_WORDS = {
     "t", "ts", "time", "times", "timestamp", "timestamps", "datetime", "elapsed", "timepoint", "timepoints", "zeitstempel",
     "zeit", "tiempo", "temps", "tempo", "tijd", "czas", "zaman", "время", "时间",
+    *_SECONDS_BY_UNIT,
 }  # fmt: skip
+# Words that may stand beside a time word in the name of a time column.
 _TIME_QUALIFIERS = {
     "stamp", "stamps", "date", "in", "hz", "lsl", "unix", "utc", "local", "system", "device", "original", "formatted",
     "relative", "absolute", "rel", "abs", "eeg", "sample", "point", "points", "of", "day", "recording",
 }  # fmt: skip
 _COUNTER_WORDS = {"index", "idx", "sample", "samples", "counter", "count", "row", "n", "no", "nr", "number", "unnamed"}
+
 _MOST_UNNAMED_COLUMNS = 3
+_RISES_PER_FALL = 5  # a column that rises more often than this is a counter or a time
+_LEAST_CHANGING_SHARE = 0.25  # of the rows of a signal
+
+# How badly a name suits a column.
+_FITS = 0
+_UNUSUAL = 1
+_IMPOSSIBLE = 2
 
 
-class _Looks(Enum):
+class _Appearance(Enum):
     """What a column's values look like."""
 
     RISING = auto()  # row numbers, a counter or time stamps
@@ -38,46 +49,53 @@ class _Looks(Enum):
     TEXT = auto()
 
 
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W\d_]+", spaced.lower())
-
-
 def is_time(name: str) -> bool:
-    """Whether a column's name says that it holds each sample's time. `Reaction time` does not."""
-    words = set(_words(re.sub(r"(?i)[\s_](since|from)[\s_].*", "", name)))
-    if names_electrode(name) or not words <= {*_TIME_WORDS, *_TIME_UNITS, *_TIME_QUALIFIERS}:
-        return False
+    """Return whether a column's name says that it holds each sample's time. `Reaction time` does not."""
     is_numbered = re.fullmatch(r"\w{1,2}[ _]?\d+", name)  # T1 and S2 are channels
-    return not is_numbered and bool(words & {*_TIME_WORDS, *_TIME_UNITS})
+    if is_numbered or names_electrode(name):
+        return False
+    without_origin = re.sub(r"(?i)[\s_](since|from)[\s_].*", "", name)  # as in "Time since start"
+    words = set(_words(without_origin))
+    other_words = words - _TIME_WORDS - _TIME_QUALIFIERS
+    return bool(words & _TIME_WORDS) and not other_words
 
 
 def is_counter(name: str) -> bool:
-    """Whether a column's name says that it numbers the rows."""
-    return bool(_COUNTER_WORDS & set(_words(name))) and not names_electrode(name)
+    """Return whether a column's name says that it numbers the rows."""
+    return any(word in _COUNTER_WORDS for word in _words(name)) and not names_electrode(name)
 
 
 def time_unit(text: str) -> float | None:
-    """The seconds in the unit that a text such as `Time (ms)` states."""
-    return next((_TIME_UNITS[word] for word in _words(text) if word in _TIME_UNITS), None)
+    """Return the seconds in the unit that a text such as `Time (ms)` states; None if it states none."""
+    for word in _words(text):
+        if word in _SECONDS_BY_UNIT:
+            return _SECONDS_BY_UNIT[word]
+    return None
 
 
 def voltage_unit(text: str) -> float | None:
-    """The volts in the unit that a text such as `Fp1 (uV)` states."""
-    return next((VOLTS[word] for word in re.findall(r"[^\W_]+", text) if word in VOLTS), None)
+    """Return the volts in the unit that a text such as `Fp1 (uV)` states; None if it states none."""
+    for word in re.findall(r"[^\W_]+", text):
+        if word in VOLTS:
+            return VOLTS[word]
+    return None
 
 
-def is_units(cells: Sequence[str]) -> bool:
-    """Whether a line gives the columns' units."""
+def is_line_of_units(cells: Sequence[str]) -> bool:
+    """Return whether a line gives the columns' units."""
     units = [cell for cell in cells if time_unit(cell) or voltage_unit(cell)]
     return len(units) > len(cells) / 2 and not any(map(names_electrode, cells))
 
 
-def rejoined(words: Sequence[str]) -> list[str]:
-    """The names in a header that was split at spaces, as `Time (s)` and `EEG Fp1` are."""
+def rejoin_names(words: Sequence[str]) -> list[str]:
+    """Return the names in a header that was split at spaces, with names such as `Time (s)` and `EEG Fp1` whole again.
+
+    A caption before the names, such as `Columns:`, is left out.
+    """
     names: list[str] = []
     for word in words:
-        if names and (word.startswith(("(", "[")) or names[-1].upper() == "EEG"):
+        continues_a_name = bool(names) and (word.startswith(("(", "[")) or names[-1].upper() == "EEG")
+        if continues_a_name:
             names[-1] += f" {word}"
         else:
             names.append(word)
@@ -85,57 +103,91 @@ def rejoined(words: Sequence[str]) -> list[str]:
     return names[1:] if has_caption else names
 
 
-def choose(lines: Sequence[list[str]], width: int) -> list[str] | None:
-    """The line that names the columns, among those above a table that is `width` columns wide."""
-    fitting = [cells for cells in lines if abs(len(cells) - width) <= 1 and len(list(filter(None, cells))) > width / 2]
-    with_electrodes = [cells for cells in lines if _electrode_count(cells) >= 2]
-    return max(fitting or with_electrodes, key=_header_rank, default=None)
+def choose_header(lines: Sequence[list[str]], width: int) -> list[str] | None:
+    """Return the cells of the line that names the columns, among the lines above a table of `width` columns."""
+    candidates = [cells for cells in lines if _fits_width(cells, width)]
+    if not candidates:
+        candidates = [cells for cells in lines if _count_electrodes(cells) >= FEWEST_CHANNELS]
+    return max(candidates, key=_header_rank, default=None)
 
 
-def _electrode_count(cells: list[str]) -> int:
+def align_names(header: list[str], frame: pd.DataFrame) -> list[str]:
+    """Return a name for each column, empty where the header has none. Return no names if they may be shifted.
+
+    A header may lack the names of a few columns at either end, such as the row numbers. The names are then placed
+    where they suit the columns' values best, provided that just one placement is the best.
+    """
+    n_unnamed = frame.shape[1] - len(header)
+    if n_unnamed == 0:
+        return header
+    if not 0 < n_unnamed <= min(_MOST_UNNAMED_COLUMNS, len(header) - 1):
+        return []
+    appearances = [_appearance(frame[column]) for column in frame]
+    placements = []
+    misfits = []
+    for n_before in range(n_unnamed + 1):
+        names = [""] * n_before + header + [""] * (n_unnamed - n_before)
+        placements.append(names)
+        misfits.append(_total_misfit(names, appearances, n_before))
+    least_misfit = min(misfits)
+    if misfits.count(least_misfit) > 1:
+        return []
+    return placements[misfits.index(least_misfit)]
+
+
+def _words(name: str) -> list[str]:
+    """Return the words of a name in lower case, without digits. `TimeStamp` has two."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.lower())
+
+
+def _fits_width(cells: list[str], width: int) -> bool:
+    """Return whether a line has about as many cells as the table has columns, and most of them are filled."""
+    n_filled = sum(1 for cell in cells if cell)
+    return abs(len(cells) - width) <= 1 and n_filled > width / 2
+
+
+def _count_electrodes(cells: list[str]) -> int:
     return sum(map(names_electrode, cells))
 
 
 def _header_rank(cells: list[str]) -> tuple[int, int, bool]:
-    """Higher for the likelier header. A line of units has fewer different words than the names have."""
-    return _electrode_count(cells), len(set(cells)), any(map(is_time, cells))
+    """Return a sort key that is higher for the likelier header."""
+    n_different_cells = len(set(cells))  # a line of units has fewer than the line of names
+    names_the_time = any(map(is_time, cells))
+    return _count_electrodes(cells), n_different_cells, names_the_time
 
 
-def aligned(header: list[str], frame: pd.DataFrame) -> list[str] | None:
-    """A name for each column, empty where the header has none; None if the names may belong to other columns."""
-    unnamed = frame.shape[1] - len(header)
-    if unnamed == 0:
-        return header
-    if not 0 < unnamed <= min(_MOST_UNNAMED_COLUMNS, len(header) - 1):
-        return None
-    looks = [_looks(frame[column]) for column in frame]
-    readings = [[""] * before + header + [""] * (unnamed - before) for before in range(unnamed + 1)]
-    misfits = [_misfit(names, looks, before) for before, names in enumerate(readings)]
-    if misfits.count(min(misfits)) > 1:
-        return None
-    return readings[misfits.index(min(misfits))]
-
-
-def _looks(column: pd.Series) -> _Looks:
+def _appearance(column: pd.Series) -> _Appearance:
     if not pd.api.types.is_numeric_dtype(column):
-        return _Looks.TEXT
+        return _Appearance.TEXT
     steps = np.diff(column.dropna().to_numpy(float))
-    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
-    if rises > 5 * (falls + 1):
-        return _Looks.RISING
-    return _Looks.SIGNAL if rises + falls > len(column) / 4 else _Looks.STEADY
+    n_rises = np.sum(steps > 0)
+    n_falls = np.sum(steps < 0)
+    if n_rises > _RISES_PER_FALL * (n_falls + 1):
+        return _Appearance.RISING
+    if n_rises + n_falls > _LEAST_CHANGING_SHARE * len(column):
+        return _Appearance.SIGNAL
+    return _Appearance.STEADY
 
 
-def _misfit(names: list[str], looks: list[_Looks], unnamed_before: int) -> int:
-    """How badly these names suit the columns: 1 for what is unusual, 2 for what can't be."""
-    misfit = 0
-    for column, (name, look) in enumerate(zip(names, looks, strict=True)):
-        if column < unnamed_before:
-            misfit += 0 if look in (_Looks.RISING, _Looks.TEXT) else 1
-        elif not name:
-            misfit += 1 if look is _Looks.SIGNAL else 0
-        elif is_time(name) or is_counter(name):
-            misfit += 2 if look is _Looks.SIGNAL else 0
-        elif names_electrode(name):
-            misfit += 2 if look in (_Looks.RISING, _Looks.TEXT) else 0
-    return misfit
+def _total_misfit(names: list[str], appearances: list[_Appearance], n_before: int) -> int:
+    """Return how badly these names suit the columns. The first `n_before` columns come before the header's names."""
+    total = 0
+    for index, (name, appearance) in enumerate(zip(names, appearances, strict=True)):
+        if index >= n_before:
+            total += _misfit(name, appearance)
+        elif appearance not in (_Appearance.RISING, _Appearance.TEXT):  # such columns usually label the rows
+            total += _UNUSUAL
+    return total
+
+
+def _misfit(name: str, appearance: _Appearance) -> int:
+    """Return how badly a name, which may be empty, suits a column."""
+    if not name:
+        return _UNUSUAL if appearance is _Appearance.SIGNAL else _FITS
+    if is_time(name) or is_counter(name):
+        return _IMPOSSIBLE if appearance is _Appearance.SIGNAL else _FITS
+    if names_electrode(name):
+        return _IMPOSSIBLE if appearance in (_Appearance.RISING, _Appearance.TEXT) else _FITS
+    return _FITS

@@ -1,48 +1,57 @@
-"""How a text file writes its numbers: the decimal mark, and marks between thousands."""
+"""Work out how a text file writes its numbers: its decimal mark, and its mark between thousands."""
 
 import re
 from collections.abc import Sequence
 
 from tinnibench.errors import UserError
 
+# Such as -12.5, 12,5, 1e3, nan or n/a.
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)|n/?a", re.IGNORECASE)
+# Such as 1,234.5 or 1 234 567: one mark between all groups of three digits, and perhaps another before a fraction.
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<mark>[.,'\u2019 \u00a0\u202f])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
 )
 _THOUSANDS_OR_FRACTION = re.compile(r"[-+]?[1-9]\d?[.,]\d{3}")
-_HUNDREDS = re.compile(r"[-+]?\d{3}")
-_SMALL_INTEGER = re.compile(r"[-+]?\d{0,3}")
+_THREE_DIGITS = re.compile(r"[-+]?\d{3}")
+_UP_TO_THREE_DIGITS = re.compile(r"[-+]?\d{0,3}")
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, with any decimal mark and any mark between thousands, or a missing one."""
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
 def thousands_mark(cells: Sequence[str]) -> str | None:
-    """The mark between thousands, if a cell such as `1,234.5` or `1 234` leaves no doubt about it."""
+    """Return the mark between thousands, if a cell such as `1,234.5` or `1 234` leaves no doubt about it."""
     for cell in cells:
-        if (grouped := _GROUPED.fullmatch(cell)) and not _PLAIN.fullmatch(cell):
+        grouped = _GROUPED.fullmatch(cell)
+        if grouped and not _PLAIN.fullmatch(cell):
             return grouped["mark"]
     return None
 
 
-def ungrouped(cell: str, mark: str) -> str:
-    """A cell without its marks between thousands, if it is a number."""
+def without_thousands_mark(cell: str, mark: str) -> str:
+    """Return a number without this mark between its thousands. Any other cell is returned as it is."""
     grouped = _GROUPED.fullmatch(cell)
-    return cell.replace(mark, "") if grouped and grouped["mark"] == mark else cell
+    if grouped and grouped["mark"] == mark:
+        return cell.replace(mark, "")
+    return cell
 
 
 def decimal_mark(cells: Sequence[str]) -> str:
-    return "," if any("," in cell and _PLAIN.fullmatch(cell) for cell in cells) else "."
+    """Return a comma if any number has one, and else a point. Marks between thousands must have been removed."""
+    has_decimal_comma = any("," in cell and _PLAIN.fullmatch(cell) for cell in cells)
+    return "," if has_decimal_comma else "."
 
 
 def refuse_ambiguous_marks(cells: Sequence[str]) -> None:
     """Refuse samples such as `987` and `1,020`, if none of the others shows that the mark starts a fraction."""
-    others = [cell for cell in cells if is_number(cell) and not _SMALL_INTEGER.fullmatch(cell) and cell[-1].isdigit()]
-    if not others or not all(map(_THOUSANDS_OR_FRACTION.fullmatch, others)):
+    numbers = [cell for cell in cells if is_number(cell) and cell[-1].isdigit()]  # without nan and the like
+    longer_numbers = [cell for cell in numbers if not _UP_TO_THREE_DIGITS.fullmatch(cell)]
+    if not longer_numbers or not all(map(_THOUSANDS_OR_FRACTION.fullmatch, longer_numbers)):
         return
-    if any(map(_HUNDREDS.fullmatch, cells)):
+    if any(map(_THREE_DIGITS.fullmatch, cells)):
         raise UserError(
-            f"the mark in numbers such as {others[0]} may separate thousands or decimals. "
+            f"the mark in numbers such as {longer_numbers[0]} may separate thousands or decimals. "
             "Save it without a separator between thousands."
         )

@@ -1,8 +1,9 @@
-"""The sampling rate and the gaps of a text file, from its header, its time stamps and `dataset.sfreq`."""
+"""Decide the sampling rate and the breaks of a text file, from its header, its time stamps and `dataset.sfreq`."""
 
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,169 +20,245 @@ _USUAL_RATES = (
     50, 64, 100, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048,
     2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192, 10_000, 16_000, 16_384,
 )  # fmt: skip
-_LIKELY_RATES = (30, 5100)  # so narrow that only one unit can fit
-_UNIX_SECONDS = (9e8, 4e9)  # the years 1998 to 2096
-_UNITS_IN_SECONDS = (1.0, 1e-3, 1e-6, 1e-9)
+# The range of likely rates in Hz is so narrow that only one unit of time can fit.
+_LOWEST_LIKELY_RATE = 30
+_HIGHEST_LIKELY_RATE = 5100
+_TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)  # in seconds
+
+# Seconds since 1970 in the years 1998 and 2096.
+_EARLIEST_UNIX_SECONDS = 9e8
+_LATEST_UNIX_SECONDS = 4e9
+_MOST_SECONDS_PER_ROW = 10
+
+# By how much two rates may differ and still agree, as a share of the rate.
 _CLOCK_ERROR = 0.01  # between an amplifier and a computer; 250 and 256 Hz are 2.4% apart
 _ROUNDING_ERROR = 0.005
+_NUMERICAL_ERROR = 1e-6
+
+_BACKWARD_SHARE = 0.9  # of the steps of time stamps that run backwards
 
 
 @dataclass(frozen=True)
 class TimeColumn:
+    """A column of time stamps."""
+
     stamps: Array
     """One for each sample."""
     unit: float | None
-    """In seconds; None where the file does not state it."""
+    """The seconds in their unit; None if the file does not state it."""
 
 
 @dataclass(frozen=True)
 class Clock:
+    """The timing with which a text file is read."""
+
     sfreq: float
     breaks: tuple[int, ...]
+    """The samples that do not follow on from the one before."""
     notes: tuple[str, ...]
 
 
+class _TimedColumn(NamedTuple):
+    """A column whose time stamps advance, with what they show."""
+
+    column: TimeColumn
+    timing: Timing
+
+
 @dataclass(frozen=True)
-class _Measured:
-    """A rate that time stamps give."""
+class _MeasuredRate:
+    """A sampling rate that time stamps give."""
 
     hertz: float
     timing: Timing
 
-    def agrees_with(self, hertz: float, error: float = _CLOCK_ERROR) -> bool:
-        return abs(self.hertz / hertz - 1) <= error + self.timing.uncertainty
+    def agrees_with(self, hertz: float, allowed_error: float = _CLOCK_ERROR) -> bool:
+        """Return whether the rates differ by no more than this share and the measurement's own uncertainty."""
+        return abs(self.hertz / hertz - 1) <= allowed_error + self.timing.uncertainty
 
     def nominal(self) -> float | None:
-        """The rate that the amplifier was set to; None if the stamps leave it in doubt."""
-        usual = [hertz for hertz in _USUAL_RATES if self.agrees_with(hertz, _ROUNDING_ERROR)]
-        if len(usual) == 1:
-            return float(usual[0])
-        if usual or not self.timing.is_even:
+        """Return the rate that the amplifier was set to; None if the stamps leave it in doubt."""
+        agreeing_rates = [hertz for hertz in _USUAL_RATES if self.agrees_with(hertz, _ROUNDING_ERROR)]
+        if len(agreeing_rates) == 1:
+            return float(agreeing_rates[0])
+        if len(agreeing_rates) > 1 or not self.timing.is_even:
             return None
-        if self.agrees_with(max(round(self.hertz), 1), 1e-6):
+        if self.agrees_with(max(round(self.hertz), 1), _NUMERICAL_ERROR):
             return float(round(self.hertz))
         return round(self.hertz, 2)
 
     def suggestion(self) -> float:
-        """The value of `dataset.sfreq` to offer."""
-        nearest = min(_USUAL_RATES, key=lambda hertz: abs(hertz - self.hertz))
-        return self.nominal() or (nearest if self.agrees_with(nearest) else round(self.hertz, 1))
+        """Return the value of `dataset.sfreq` to offer."""
+        nominal = self.nominal()
+        if nominal:
+            return nominal
+        nearest_usual = min(_USUAL_RATES, key=lambda hertz: abs(hertz - self.hertz))
+        if self.agrees_with(nearest_usual):
+            return nearest_usual
+        return round(self.hertz, 1)
 
 
-def settle(stated: Sequence[float], columns: Sequence[TimeColumn], options: ReadOptions) -> Clock:
-    """The rate and the edges of a file that states these rates and has these time columns."""
-    notes = []
-    if columns and IGNORE_STAMPS in options.drop_channels:
-        notes.append("its time stamps are ignored, so gaps in it are not found")
-        columns = []
-    if any(np.mean(np.diff(column.stamps) < 0) > 0.9 for column in columns):
-        raise UserError(
-            "its time stamps run backwards. Sort its rows from the oldest to the newest. "
-            f"If the time stamps are wrong, add {_ignoring_stamps(options)}"
-        )
-    timed = _timings(columns)
-    if columns and not timed:
-        notes.append("its time stamps do not advance, so gaps in it are not found")
-    rates = [rate for column, timing in timed if (rate := _measured_rate(column, timing))]
-    measured = min(rates, key=lambda rate: rate.timing.uncertainty, default=None)
-
-    stated = sorted(set(stated))
-    if options.sfreq is not None:
-        sfreq = options.sfreq
-        notes += _check_setting(sfreq, stated, measured, options)
-    elif stated:
-        sfreq = _only_stated(stated, measured)
-    elif measured:
-        sfreq = _only_measured(measured)
-        notes.append(f"its rate of {sfreq:g} Hz is taken from its time stamps")
-    elif timed:
-        raise _unknown_unit(timed[0][1])
-    else:
-        raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
-
-    breaks = sorted({sample for _, timing in timed for sample in (*timing.gaps, *timing.restarts)})
+def decide_clock(stated_rates: Sequence[float], columns: Sequence[TimeColumn], options: ReadOptions) -> Clock:
+    """Return the rate and the breaks of a file that states these rates, in Hz, and has these time columns."""
+    timed_columns, stamp_notes = _usable_columns(columns, options)
+    sfreq, rate_notes = _choose_rate(sorted(set(stated_rates)), timed_columns, options)
+    notes = [*stamp_notes, *rate_notes]
+    breaks: set[int] = set()
+    for _, timing in timed_columns:
+        breaks.update(timing.gaps, timing.restarts)
     if breaks:
         notes.append(f"its time stamps jump, so it is read as {len(breaks) + 1} separate stretches")
-    return Clock(sfreq, tuple(breaks), tuple(notes))
+    return Clock(sfreq, tuple(sorted(breaks)), tuple(notes))
 
 
-def _timings(columns: Sequence[TimeColumn]) -> list[tuple[TimeColumn, Timing]]:
-    """The columns whose stamps advance. One that starts again, as the milliseconds of a second do, is a last resort."""
-    timed = [(column, timing) for column in columns if (timing := time_stamps.measure(column.stamps))]
-    return [(column, timing) for column, timing in timed if not timing.restarts] or timed
+def _usable_columns(columns: Sequence[TimeColumn], options: ReadOptions) -> tuple[list[_TimedColumn], list[str]]:
+    """Return the columns whose stamps advance, and a note if the file has time stamps but none can be used."""
+    if not columns:
+        return [], []
+    if IGNORE_STAMPS in options.drop_channels:
+        return [], ["its time stamps are ignored, so gaps in it are not found"]
+    _refuse_backward_stamps(columns, options)
+    advancing = []
+    for column in columns:
+        timing = time_stamps.measure(column.stamps)
+        if timing is not None:
+            advancing.append(_TimedColumn(column, timing))
+    if not advancing:
+        return [], ["its time stamps do not advance, so gaps in it are not found"]
+    # A column that starts again, as the milliseconds of a second do, is a last resort.
+    without_restarts = [timed for timed in advancing if not timed.timing.restarts]
+    if without_restarts:
+        return without_restarts, []
+    return advancing, []
 
 
-def _measured_rate(column: TimeColumn, timing: Timing) -> _Measured | None:
-    """None where the unit of the stamps is in doubt."""
-    unit = column.unit or _unix_unit(column.stamps) or _likely_unit(timing)
-    return _Measured(1 / (timing.period * unit), timing) if unit else None
+def _refuse_backward_stamps(columns: Sequence[TimeColumn], options: ReadOptions) -> None:
+    if any(np.mean(np.diff(column.stamps) < 0) > _BACKWARD_SHARE for column in columns):
+        raise UserError(
+            "its time stamps run backwards. Sort its rows from the oldest to the newest. "
+            f"If the time stamps are wrong, add {_setting_to_ignore_stamps(options)}"
+        )
 
 
-def _unix_unit(stamps: Array) -> float | None:
-    """The unit in which the stamps are a date of our time, counted from 1970."""
-    typical = np.nanmedian(stamps)
-    for unit in _UNITS_IN_SECONDS:
+def _choose_rate(
+    stated_rates: list[float], timed_columns: list[_TimedColumn], options: ReadOptions
+) -> tuple[float, list[str]]:
+    """Return `dataset.sfreq`, or else the rate that the file states, or else that of its time stamps; and notes."""
+    measured = _most_certain_rate(timed_columns)
+    if options.sfreq is not None:
+        return options.sfreq, _check_user_rate(options.sfreq, stated_rates, measured, options)
+    if stated_rates:
+        return _checked_stated_rate(stated_rates, measured), []
+    if measured:
+        sfreq = _checked_nominal_rate(measured)
+        return sfreq, [f"its rate of {sfreq:g} Hz is taken from its time stamps"]
+    if timed_columns:
+        raise _unknown_unit(timed_columns[0].timing)
+    raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
+
+
+def _most_certain_rate(timed_columns: list[_TimedColumn]) -> _MeasuredRate | None:
+    """Return the rate that the best of the columns gives; None if the unit of each is in doubt."""
+    rates = []
+    for column, timing in timed_columns:
+        unit = _unit_of_stamps(column, timing)
+        if unit is not None:
+            rates.append(_MeasuredRate(1 / (timing.period * unit), timing))
+    return min(rates, key=lambda rate: rate.timing.uncertainty, default=None)
+
+
+def _unit_of_stamps(column: TimeColumn, timing: Timing) -> float | None:
+    """Return the seconds in the unit of the stamps; None if it is in doubt."""
+    if column.unit:
+        return column.unit
+    unix_unit = _unit_of_unix_time(column.stamps)
+    if unix_unit is not None:
+        return unix_unit
+    return _unit_of_likely_rate(timing)
+
+
+def _unit_of_unix_time(stamps: Array) -> float | None:
+    """Return the unit in which the stamps are a date of our time, counted from 1970."""
+    typical_stamp = np.nanmedian(stamps)
+    stamp_range = np.nanmax(stamps) - np.nanmin(stamps)
+    for unit in _TIME_UNITS:
+        is_date = _EARLIEST_UNIX_SECONDS < typical_stamp * unit < _LATEST_UNIX_SECONDS
         # A device's own count of microseconds can be as large, but rises in large steps.
-        is_date = _UNIX_SECONDS[0] < typical * unit < _UNIX_SECONDS[1]
-        if is_date and (np.nanmax(stamps) - np.nanmin(stamps)) * unit < 10 * len(stamps):
+        has_small_steps = stamp_range * unit < _MOST_SECONDS_PER_ROW * len(stamps)
+        if is_date and has_small_steps:
             return unit
     return None
 
 
-def _likely_unit(timing: Timing) -> float | None:
-    """The unit that gives a rate that EEG has. Steps of 1 may be milliseconds or a count of the samples."""
-    if abs(timing.period - 1) < 1e-3:
+def _unit_of_likely_rate(timing: Timing) -> float | None:
+    """Return the unit in which the stamps give a rate that EEG has."""
+    if _rises_by_one(timing):
         return None
-    for unit in _UNITS_IN_SECONDS:
-        if _LIKELY_RATES[0] <= 1 / (timing.period * unit) <= _LIKELY_RATES[1]:
+    for unit in _TIME_UNITS:
+        if _LOWEST_LIKELY_RATE <= 1 / (timing.period * unit) <= _HIGHEST_LIKELY_RATE:
             return unit
     return None
 
 
-def _check_setting(sfreq: float, stated: list[float], measured: _Measured | None, options: ReadOptions) -> list[str]:
-    """Refuse a `dataset.sfreq` that nothing in the file supports. Gives notes on what speaks against it."""
-    other_rates = [rate for rate in stated if abs(rate / sfreq - 1) > _ROUNDING_ERROR]
+def _rises_by_one(timing: Timing) -> bool:
+    """Return whether the stamps rise in steps of 1, so that they may be milliseconds or a count of the samples."""
+    return abs(timing.period - 1) < 1e-3
+
+
+def _check_user_rate(
+    sfreq: float, stated_rates: list[float], measured: _MeasuredRate | None, options: ReadOptions
+) -> list[str]:
+    """Refuse a `dataset.sfreq` that the file only contradicts. If it also supports it, return notes on the objections."""
+    other_rates = [rate for rate in stated_rates if abs(rate / sfreq - 1) > _ROUNDING_ERROR]
     objections = [f"it states a rate of {rate:g} Hz" for rate in other_rates]
-    is_supported = len(other_rates) < len(stated)
-    if measured and measured.agrees_with(sfreq):
-        is_supported = True
-    elif measured:
-        objections.append(f"its time stamps give {measured.hertz:.4g} Hz")
-    if is_supported or not objections:
-        return [f"read at dataset.sfreq={sfreq:g}, although {objection}" for objection in objections]
-
-    problem = f"{' and '.join(objections)}, which contradicts dataset.sfreq={sfreq:g}."
-    if stated or measured is None:
-        raise UserError(f"{problem} Leave that setting out, or set dataset.sfreq={stated[0]:g}.")
-    cure = f"If the time stamps are wrong, add {_ignoring_stamps(options)}"
-    if measured.hertz < _LIKELY_RATES[0]:
-        raise UserError(f"{problem} That is too slow for EEG: export every sample. {cure}")
-    raise UserError(f"{problem} Set dataset.sfreq={measured.suggestion():g}. {cure}")
+    is_supported = len(other_rates) < len(stated_rates)
+    if measured is not None:
+        if measured.agrees_with(sfreq):
+            is_supported = True
+        else:
+            objections.append(f"its time stamps give {measured.hertz:.4g} Hz")
+    if objections and not is_supported:
+        problem = f"{' and '.join(objections)}, which contradicts dataset.sfreq={sfreq:g}."
+        raise UserError(f"{problem} {_cure_for_contradiction(stated_rates, measured, options)}")
+    return [f"read at dataset.sfreq={sfreq:g}, although {objection}" for objection in objections]
 
 
-def _ignoring_stamps(options: ReadOptions) -> str:
-    """The setting that ignores the time stamps. A new list replaces the user's, so it repeats that."""
+def _cure_for_contradiction(stated_rates: list[float], measured: _MeasuredRate | None, options: ReadOptions) -> str:
+    """Return what to do about a `dataset.sfreq` that the stated rates, or else the time stamps, contradict."""
+    if stated_rates or measured is None:
+        return f"Leave that setting out, or set dataset.sfreq={stated_rates[0]:g}."
+    alternative = f"If the time stamps are wrong, add {_setting_to_ignore_stamps(options)}"
+    if measured.hertz < _LOWEST_LIKELY_RATE:
+        return f"That is too slow for EEG: export every sample. {alternative}"
+    return f"Set dataset.sfreq={measured.suggestion():g}. {alternative}"
+
+
+def _setting_to_ignore_stamps(options: ReadOptions) -> str:
+    """Return the setting that ignores the time stamps. A new list replaces the user's, so it repeats the user's entries."""
     if not options.drop_channels:
         return f"dataset.drop_channels=[{IGNORE_STAMPS}]"
     labels = ",".join(f'"{label}"' for label in options.drop_channels)
     return shlex.quote(f"dataset.drop_channels=[{labels},{IGNORE_STAMPS}]")
 
 
-def _only_stated(stated: list[float], measured: _Measured | None) -> float:
-    if len(stated) > 1:
-        rates = " and ".join(f"{rate:g}" for rate in stated)
-        choices = " or ".join(f"dataset.sfreq={rate:g}" for rate in stated)
+def _checked_stated_rate(stated_rates: list[float], measured: _MeasuredRate | None) -> float:
+    """Return the rate that the file states. Refuse several, and one that the time stamps contradict."""
+    if len(stated_rates) > 1:
+        rates = " and ".join(f"{rate:g}" for rate in stated_rates)
+        choices = " or ".join(f"dataset.sfreq={rate:g}" for rate in stated_rates)
         raise UserError(f"it states the rates {rates} Hz. Say which is that of the EEG: {choices}.")
-    if measured and not measured.agrees_with(stated[0]):
+    stated_rate = stated_rates[0]
+    if measured and not measured.agrees_with(stated_rate):
         raise UserError(
-            f"it states a rate of {stated[0]:g} Hz, but its time stamps give {measured.hertz:.4g} Hz. "
-            f"Say which is right: dataset.sfreq={stated[0]:g} or dataset.sfreq={measured.suggestion():g}."
+            f"it states a rate of {stated_rate:g} Hz, but its time stamps give {measured.hertz:.4g} Hz. "
+            f"Say which is right: dataset.sfreq={stated_rate:g} or dataset.sfreq={measured.suggestion():g}."
         )
-    return stated[0]
+    return stated_rate
 
 
-def _only_measured(measured: _Measured) -> float:
-    if measured.hertz < _LIKELY_RATES[0]:
+def _checked_nominal_rate(measured: _MeasuredRate) -> float:
+    """Return the amplifier's rate from the time stamps alone. Refuse one that is too slow, or in doubt."""
+    if measured.hertz < _LOWEST_LIKELY_RATE:
         raise UserError(
             f"its time stamps give {measured.hertz:.4g} Hz, which is too slow for EEG. Export every sample."
         )
@@ -196,7 +273,7 @@ def _only_measured(measured: _Measured) -> float:
 
 def _unknown_unit(timing: Timing) -> UserError:
     problem = f"its time stamps rise by {timing.period:.4g} a sample, and their unit is not stated."
-    if abs(timing.period - 1) < 1e-3:
+    if _rises_by_one(timing):
         return UserError(
             f"{problem} If they are milliseconds, set dataset.sfreq=1000. "
             "If they count the samples, give the rate with dataset.sfreq=HERTZ."

@@ -1,86 +1,171 @@
-"""Split a text file into the lines above its table, the names of its columns, and the columns."""
+"""Split a text file into the lines above its table, the names of its columns, and the columns.
+
+The lines above the table are the preamble, and the table's lines of numbers are its body. A width is a number of cells.
+"""
 
 import csv
-import gzip
 import io
 import re
-import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import mode
 
 import pandas as pd
 
-from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
 from tinnibench.datasets.channels import names_electrode
 from tinnibench.datasets.readers import text_header, text_numbers
+from tinnibench.datasets.readers.text_lines import (
+    COMMA_AND_SPACE,
+    MOST_LINES_ABOVE_TABLE,
+    SPACES,
+    count_cells,
+    find_delimiter,
+    is_comment,
+    read_lines,
+    split_cells,
+    usual_width,
+)
 from tinnibench.datasets.readers.text_numbers import is_number
 from tinnibench.datasets.readers.time_stamps import CLOCK_TIME
 from tinnibench.errors import UserError
 
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|summe|mean|average|median|sd|std|min|max)\b", re.IGNORECASE)
-_COMMENT_MARKS = ("#", "%", "//")
-_SPACES = r"\s+"
-_MOST_LINES_ABOVE = 500
-_MOST_NUMBER_LINES_ABOVE = 10
-_SAMPLE_LINES = 50
-_SAMPLE_ROWS = 200
-_SAMPLE_CELLS = 300
-_CHUNK_BYTES = 2**24
+_MOST_NUMBER_LINES_ABOVE_HEADER = 10
+_LEAST_WIDTH_SHARE = 0.9  # of the table's width, in a line that belongs to it
+_FEWEST_NUMBERED_COLUMNS = 4
+_ROWS_INSPECTED = 200
+_CELLS_INSPECTED = 300  # of each line
 
 
 @dataclass(frozen=True)
 class TextTable:
+    """The table in a text file."""
+
     preamble: tuple[str, ...]
     """The lines above the numbers."""
     frame: pd.DataFrame
-    """A row for each sample, whichever way round the file is. Columns are numbered from 0."""
+    """A row for each sample, even if the file has a line for each channel. Columns are numbered from 0."""
     names: tuple[str, ...]
     """One for each column, or none."""
     units: tuple[str, ...]
     """One for each column, or none."""
     decimal: str
+    """The decimal mark."""
     has_misfitting_header: bool
     """Whether there is a header whose names can't be matched to the columns."""
     notes: tuple[str, ...]
 
 
 def read_table(path: Path) -> TextTable:
-    """Read numbers in columns or in rows, with or without names before them."""
-    lines = _lines(path)
-    delimiter = _delimiter(_sample(lines))
-    if delimiter == ", ":
-        lines, delimiter = [line.replace(", ", ";") for line in lines], ";"
-    width = _usual_width(lines, delimiter)
-    start = _first_data_line(lines, delimiter, width)
-    start = _below_a_late_header(lines, start, delimiter, width)
-    preamble, body = lines[:start], lines[start:]
-    if _numbers_the_columns(_cells(body[0], delimiter)) and not body[0].lstrip('"')[0].isalpha():
+    """Read a file that has each channel in a column or in a line, with or without a name before its numbers."""
+    lines = read_lines(path)
+    delimiter = find_delimiter(lines)
+    if delimiter == COMMA_AND_SPACE:  # from here on, a delimiter is one character or `SPACES`
+        delimiter = ";"
+        lines = [line.replace(COMMA_AND_SPACE, delimiter) for line in lines]
+    width = usual_width(lines, delimiter)
+    start = _body_start(lines, delimiter, width)
+    preamble = lines[:start]
+    body = lines[start:]
+    # A line that starts with a name, such as `Time,0,1,2,3`, is a channel.
+    if _numbers_the_columns(split_cells(body[0], delimiter)) and not body[0].lstrip('"')[0].isalpha():
         body = body[1:]
-    if width > len(body):
-        return _table(preamble, *_transposed(body, delimiter), delimiter="\t")
-    return _table(preamble, preamble, body, delimiter)
+
+    has_line_for_each_channel = width > len(body)
+    if has_line_for_each_channel:
+        header_lines, body = _transposed(body, delimiter)
+        return _parse_table(preamble, header_lines, body, delimiter="\t")
+    return _parse_table(preamble, header_lines=preamble, body=body, delimiter=delimiter)
 
 
-def _table(preamble: list[str], above: list[str], body: list[str], delimiter: str) -> TextTable:
-    """The table with a sample on each line of `body`, and perhaps a header among the lines `above` it."""
+def _body_start(lines: list[str], delimiter: str, width: int) -> int:
+    """Return the index of the first line of samples. A few lines of numbers, such as the gains, may precede the header."""
+    start = _first_line_of_numbers(lines, delimiter, width)
+    for index in range(start + 1, min(start + _MOST_NUMBER_LINES_ABOVE_HEADER, len(lines) - 1)):
+        cells = split_cells(lines[index], delimiter)
+        is_header = len(cells) == width and not any(map(is_number, cells)) and any(map(names_electrode, cells))
+        if is_header:
+            return index + _first_line_of_numbers(lines[index:], delimiter, width)
+    return start
+
+
+def _first_line_of_numbers(lines: list[str], delimiter: str, width: int) -> int:
+    """Return the index of the first line that is mostly numbers and about as wide as the table.
+
+    `Rate,256,Gain,24` is not such a line.
+    """
+    for index, line in enumerate(lines[:MOST_LINES_ABOVE_TABLE]):
+        cells = split_cells(line, delimiter)
+        filled_cells = [cell for cell in cells[:_CELLS_INSPECTED] if cell]
+        is_wide_enough = len(cells) >= _LEAST_WIDTH_SHARE * width - 1 and len(filled_cells) >= min(width, 2)
+        if is_wide_enough and _are_mostly_numbers(filled_cells) and not is_comment(line):
+            return index
+    raise UserError("it holds no table of numbers.")
+
+
+def _are_mostly_numbers(cells: list[str]) -> bool:
+    """Return whether there are more numbers than words. A time of day counts as neither."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    words = [cell for cell in cells if not is_number(cell) and not CLOCK_TIME.search(cell)]
+    return len(numbers) > len(words)
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """Return whether a line is a header such as `0,1,2,3`, which pandas writes for columns without names.
+
+    The count may start at 0 or at 1, and may follow one other cell.
+    """
+    counted = cells if cells[0].isdigit() else cells[1:]
+    from_zero = [str(index) for index in range(len(counted))]
+    from_one = [str(index + 1) for index in range(len(counted))]
+    return len(counted) >= _FEWEST_NUMBERED_COLUMNS and counted in (from_zero, from_one)
+
+
+def _transposed(lines: list[str], delimiter: str) -> tuple[list[str], list[str]]:
+    """Turn a line for each channel into a line for each sample, with tabs between the cells.
+
+    Returns the header's lines, which are one or none, and the body.
+    """
+    rows = _rows_of_equal_width(lines, delimiter)
+    transposed_lines = ["\t".join(cells) for cells in zip(*rows, strict=True)]
+    if not transposed_lines[-1].strip():  # every line ended in a delimiter
+        transposed_lines.pop()
+    has_names = any(row[0] and not is_number(row[0]) for row in rows)
+    if has_names:
+        return transposed_lines[:1], transposed_lines[1:]
+    return [], transposed_lines
+
+
+def _rows_of_equal_width(lines: list[str], delimiter: str) -> list[list[str]]:
+    """Return each line's cells. Refuse lines that differ in width by more than empty cells at their ends."""
+    rows = [split_cells(line, delimiter) for line in lines]
+    least_width = min(map(len, rows))
+    if any(any(row[least_width:]) for row in rows):
+        raise UserError("it is cut off, or its lines differ in length.")
+    return [row[:least_width] for row in rows]
+
+
+def _parse_table(preamble: list[str], header_lines: list[str], body: list[str], delimiter: str) -> TextTable:
+    """Parse a body that has a sample on each line. Its names and units are looked for among `header_lines`."""
     body, notes = _without_summaries(body)
-    if _numbers_the_columns(_cells(body[0], delimiter)):
+    if _numbers_the_columns(split_cells(body[0], delimiter)):
         body = body[1:]
-    width = _usual_width(body, delimiter)
-    if len(_cells(body[-1], delimiter)) < min(width, len(_cells(body[0], delimiter))):
-        raise UserError("it is cut off, or its last line has fewer cells than the others.")
+    width = usual_width(body, delimiter)
+    _refuse_short_last_line(body, delimiter, width)
 
-    cells_above = _cells_above(above, delimiter, width)
-    header = text_header.choose(cells_above, width) if width > 1 else None
-    units = next((cells for cells in cells_above if len(cells) == width and text_header.is_units(cells)), [])
+    header_rows = _possible_header_rows(header_lines, delimiter, width)
+    header = text_header.choose_header(header_rows, width) if width > 1 else None
+    units = _row_of_units(header_rows, width)
+
     body = _without_thousands_marks(body, delimiter)
-    decimal = text_numbers.decimal_mark(_sample_cells(body, delimiter))
-    frame = _frame(body, delimiter, decimal, max(width, len(header or ())))
-    names = _names(header, frame, width, delimiter)
-    electrodes = [column for column, name in enumerate(names) if names_electrode(name)]
-    text_numbers.refuse_ambiguous_marks(_sample_cells(body, delimiter, electrodes))
+    decimal = text_numbers.decimal_mark(_typical_cells(body, delimiter))
+    expected_width = max(width, len(header)) if header else width
+    frame = _to_frame(body, delimiter, decimal, expected_width)
+
+    names = _column_names(header, frame, width, delimiter)
+    electrode_columns = [column for column, name in enumerate(names) if names_electrode(name)]
+    text_numbers.refuse_ambiguous_marks(_typical_cells(body, delimiter, electrode_columns))
     return TextTable(
         preamble=tuple(preamble),
         frame=frame,
@@ -92,194 +177,117 @@ def _table(preamble: list[str], above: list[str], body: list[str], delimiter: st
     )
 
 
-def _usual_width(lines: list[str], delimiter: str) -> int:
-    return mode(len(_cells(line, delimiter)) for line in _sample(lines))
-
-
 def _without_summaries(body: list[str]) -> tuple[list[str], tuple[str, ...]]:
-    """The lines without the totals or means that a spreadsheet has at their end; and a note."""
+    """Return the lines without the totals or means that a spreadsheet has at their end; and a note."""
+    if _SUMMARY.match(body[0]):  # then such words label the samples themselves
+        return body, ()
     end = len(body)
-    while end > 1 and _SUMMARY.match(body[end - 1]) and not _SUMMARY.match(body[0]):
+    while _SUMMARY.match(body[end - 1]):
         end -= 1
-    notes = ("the totals or means in its last lines are left out",) if end < len(body) else ()
-    return body[:end], notes
+    if end == len(body):
+        return body, ()
+    return body[:end], ("the totals or means in its last lines are left out",)
 
 
-def _padded(cells: list[str], width: int) -> tuple[str, ...]:
-    return (*cells, *[""] * (width - len(cells))) if cells else ()
+def _refuse_short_last_line(body: list[str], delimiter: str, width: int) -> None:
+    first_width = len(split_cells(body[0], delimiter))
+    last_width = len(split_cells(body[-1], delimiter))
+    if last_width < min(width, first_width):
+        raise UserError("it is cut off, or its last line has fewer cells than the others.")
 
 
-def _lines(path: Path) -> list[str]:
-    """The lines that are not blank, without empty rows and comments at the end."""
-    text = _unzipped_text(path) if path.suffix.lower() == ".gz" else read_text(path)
-    lines = [line for line in text.replace("−", "-").splitlines() if line.strip()]
-    while lines and (not lines[-1].strip(" \t,;") or _is_comment(lines[-1])):
-        lines.pop()
-    if not lines:
-        raise UserError("it is empty.")
-    return lines
+def _possible_header_rows(lines: list[str], delimiter: str, width: int) -> list[list[str]]:
+    """Return the cells of each line that may be the header.
 
-
-def _unzipped_text(path: Path) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        unzipped = Path(folder, "recording.txt")
-        with gzip.open(path) as source, unzipped.open("wb") as target:
-            while chunk := source.read(_CHUNK_BYTES):
-                limits.check_bytes(target.tell() + len(chunk), limits.FILE_BYTES, "unpacked, it")
-                target.write(chunk)
-        return read_text(unzipped)
-
-
-def _is_comment(line: str) -> bool:
-    text = line.lstrip()
-    is_spreadsheet_error = re.match(r"#(N/A|[A-Z/0]+[!?])", text)
-    return text.startswith(_COMMENT_MARKS) and not is_spreadsheet_error
-
-
-def _sample(lines: list[str]) -> list[str]:
-    """Lines spread over the second half, which lies below any header."""
-    uncommented = [line for line in lines[:_MOST_LINES_ABOVE] if not _is_comment(line)] + lines[_MOST_LINES_ABOVE:]
-    second_half = uncommented[len(uncommented) // 2 :]
-    return second_half[:: max(1, len(second_half) // _SAMPLE_LINES)]
-
-
-def _delimiter(sample: list[str]) -> str:
-    """What separates the cells. Commas may be decimal marks instead, or as well."""
-    starts = [re.sub(r'"[^"]*"', "0", line.strip()[:2000]) for line in sample]
-
-    def most_lines_have(pattern: str) -> bool:
-        return sum(bool(re.search(pattern, line)) for line in starts) > len(starts) / 2
-
-    for mark in ("\t", ";", "|"):
-        if most_lines_have(re.escape(mark)):
-            return mark
-    if most_lines_have(r", -?\d+,\d+, -?\d+,\d+"):
-        return ", "
-    if most_lines_have(r"(^|\s)-?\d+,\d+\s+-?\d+,\d+(\s|$)"):
-        return _SPACES
-    return "," if most_lines_have(",") else _SPACES
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == _SPACES:
-        parts = re.findall(r'"[^"]*"|\S+', line)
-    elif '"' in line:
-        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        parts = line.split(delimiter)
-    return [part.strip().strip("\"'") for part in parts]
-
-
-def _first_data_line(lines: list[str], delimiter: str, width: int) -> int:
-    """The first line that is mostly numbers and about as wide as the table, as `Rate,256,Gain,24` is not."""
-    for number, line in enumerate(lines[:_MOST_LINES_ABOVE]):
-        cells = _cells(line, delimiter)
-        filled = [cell for cell in cells[:_SAMPLE_CELLS] if cell]
-        numbers = [cell for cell in filled if is_number(cell)]
-        words = [cell for cell in filled if not is_number(cell) and not CLOCK_TIME.search(cell)]
-        is_wide_enough = len(cells) >= 0.9 * width - 1 and len(filled) >= min(width, 2)
-        if len(numbers) > len(words) and is_wide_enough and not _is_comment(line):
-            return number
-    raise UserError("it holds no table of numbers.")
-
-
-def _below_a_late_header(lines: list[str], start: int, delimiter: str, width: int) -> int:
-    """Where the samples start if a few lines of numbers, such as the gains, stand above the channels' names."""
-    for number in range(start + 1, min(start + _MOST_NUMBER_LINES_ABOVE, len(lines) - 1)):
-        cells = _cells(lines[number], delimiter)
-        if len(cells) == width and not any(map(is_number, cells)) and any(map(names_electrode, cells)):
-            return number + _first_data_line(lines[number:], delimiter, width)
-    return start
-
-
-def _transposed(lines: list[str], delimiter: str) -> tuple[list[str], list[str]]:
-    """A file with a channel on each line as lines with tabs: its names, if it has any, and its samples."""
-    rows = [_cells(line, delimiter) for line in lines]
-    shortest = min(map(len, rows))
-    for row in rows:
-        while len(row) > shortest and not row[-1]:
-            row.pop()
-    if len({len(row) for row in rows}) > 1:
-        raise UserError("it is cut off, or its lines differ in length.")
-    columns = ["\t".join(cells) for cells in zip(*rows, strict=True)]
-    if not columns[-1].strip():
-        columns.pop()
-    has_names = any(row[0] and not is_number(row[0]) for row in rows)
-    return (columns[:1], columns[1:]) if has_names else ([], columns)
-
-
-def _numbers_the_columns(cells: list[str]) -> bool:
-    """Whether a line is a header such as `0,1,2,3`, which pandas writes for columns without names."""
-    counted = cells if cells[0].isdigit() else cells[1:]
-    countings = [[str(first + column) for column in range(len(counted))] for first in (0, 1)]
-    return len(counted) >= 4 and counted in countings
-
-
-def _cells_above(lines: list[str], delimiter: str, width: int) -> list[list[str]]:
-    """The cells of the lines that may be the header. NumPy writes that as a comment."""
+    A comment counts only if it names the columns, as the header that NumPy writes does.
+    """
     rows = []
     for line in lines:
-        is_comment = _is_comment(line) and not line.lstrip().startswith(f"#{delimiter}")
-        cells = _cells(line.lstrip("#%/ ") if is_comment else line, delimiter)
-        if delimiter == _SPACES and len(cells) != width:
-            cells = text_header.rejoined(cells)
-        names_columns = len(cells) == width and (
-            any(map(names_electrode, cells)) or any(map(text_header.is_time, cells))
-        )
-        if names_columns or not is_comment:
+        first_column_is_named_hash = line.lstrip().startswith(f"#{delimiter}")
+        is_commented = is_comment(line) and not first_column_is_named_hash
+        text = line.lstrip("#%/ ") if is_commented else line
+        cells = split_cells(text, delimiter)
+        if delimiter == SPACES and len(cells) != width:
+            cells = text_header.rejoin_names(cells)
+        if not is_commented or _names_the_columns(cells, width):
             rows.append(cells)
     return rows
 
 
-def _sample_cells(lines: list[str], delimiter: str, columns: list[int] | None = None) -> list[str]:
-    """Cells from all over the table; only those of `columns`, if there are any."""
+def _names_the_columns(cells: list[str], width: int) -> bool:
+    return len(cells) == width and any(names_electrode(cell) or text_header.is_time(cell) for cell in cells)
+
+
+def _row_of_units(rows: list[list[str]], width: int) -> list[str]:
+    """Return the first row that gives a unit for each column; empty if there is none."""
+    for cells in rows:
+        if len(cells) == width and text_header.is_line_of_units(cells):
+            return cells
+    return []
+
+
+def _typical_cells(body: list[str], delimiter: str, columns: Sequence[int] = ()) -> list[str]:
+    """Return the cells of some lines from all over the body; only those in `columns`, if any are given."""
+    step = max(1, len(body) // _ROWS_INSPECTED)
     cells = []
-    for line in lines[:: max(1, len(lines) // _SAMPLE_ROWS)]:
-        row = _cells(line, delimiter)
-        cells += [row[column] for column in columns if column < len(row)] if columns else row
+    for line in body[::step]:
+        row = split_cells(line, delimiter)
+        if columns:
+            cells += [row[column] for column in columns if column < len(row)]
+        else:
+            cells += row
     return cells
 
 
-def _without_thousands_marks(lines: list[str], delimiter: str) -> list[str]:
-    mark = text_numbers.thousands_mark(_sample_cells(lines, delimiter))
+def _without_thousands_marks(body: list[str], delimiter: str) -> list[str]:
+    mark = text_numbers.thousands_mark(_typical_cells(body, delimiter))
     if mark is None:
-        return lines
+        return body
     rewritten = io.StringIO()
-    writer = csv.writer(rewritten, delimiter=" " if delimiter == _SPACES else delimiter)
-    for line in lines:
-        writer.writerow(text_numbers.ungrouped(cell, mark) for cell in _cells(line, delimiter))
+    writer = csv.writer(rewritten, delimiter=" " if delimiter == SPACES else delimiter)
+    for line in body:
+        writer.writerow(text_numbers.without_thousands_mark(cell, mark) for cell in split_cells(line, delimiter))
     return rewritten.getvalue().splitlines()
 
 
-def _frame(body: list[str], delimiter: str, decimal: str, expected_width: int) -> pd.DataFrame:
-    """The lines as a table. A line may go on beyond `expected_width` with text, such as a marker, but not with numbers."""
-    width = 0
-    for row, line in enumerate(body, start=1):
-        is_plain = delimiter != _SPACES and '"' not in line
-        count = line.count(delimiter) + 1 if is_plain else len(_cells(line, delimiter))
-        width = max(width, count)
-        if count > expected_width and any(map(is_number, _cells(line, delimiter)[expected_width:])):
-            raise UserError(f"its lines differ in length: row {row} of its numbers has {count} cells.")
-    limits.check_shape(1, width * len(body))
+def _to_frame(body: list[str], delimiter: str, decimal: str, expected_width: int) -> pd.DataFrame:
+    """Parse the body. A line may go on beyond `expected_width` with text, such as a marker, but not with numbers."""
+    greatest_width = 0
+    for row_number, line in enumerate(body, start=1):
+        width = count_cells(line, delimiter)
+        greatest_width = max(greatest_width, width)
+        if width > expected_width:
+            extra_cells = split_cells(line, delimiter)[expected_width:]
+            if any(map(is_number, extra_cells)):
+                raise UserError(f"its lines differ in length: row {row_number} of its numbers has {width} cells.")
+    limits.check_shape(1, greatest_width * len(body))
     return pd.read_csv(
         io.StringIO("\n".join(body)),
         sep=delimiter,
         decimal=decimal,
         header=None,
-        names=range(width),
+        names=range(greatest_width),
         skipinitialspace=True,
         skip_blank_lines=False,
         low_memory=False,
     )
 
 
-def _names(header: list[str] | None, frame: pd.DataFrame, width: int, delimiter: str) -> list[str]:
-    """The names of the first columns; none if the header is missing or does not fit."""
+def _column_names(header: list[str] | None, frame: pd.DataFrame, width: int, delimiter: str) -> list[str]:
+    """Return the names of the first columns; none if the header is missing or does not fit."""
     if header is None:
         return []
     if len(header) <= width:
-        return text_header.aligned(header, frame.iloc[:, :width]) or []
-    # Rows may leave out their last cells, such as a marker. With spaces, any name may have been split in two.
-    if delimiter == _SPACES or any(map(names_electrode, header[width:])):
+        return text_header.align_names(header, frame.iloc[:, :width])
+    # The header is wider than most lines. They may leave out their last cells, such as a marker, but no electrode.
+    # If spaces separate the cells, any name may have been split in two.
+    if delimiter == SPACES or any(map(names_electrode, header[width:])):
         return []
     return header[: frame.shape[1]]
+
+
+def _padded(cells: list[str], width: int) -> tuple[str, ...]:
+    """Return the cells with empty ones added up to this width; none if there are none."""
+    if not cells:
+        return ()
+    return tuple(cells + [""] * (width - len(cells)))

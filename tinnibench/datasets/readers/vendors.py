@@ -1,5 +1,7 @@
-"""FIF, GDF, EGI and Neuroscan, through MNE."""
+"""Read the formats that need little more than MNE's own reader: FIF, GDF, EGI and Neuroscan."""
 
+import os
+import re
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -11,94 +13,175 @@ from scipy.signal import resample
 
 from tinnibench.datasets import limits
 from tinnibench.datasets.readers import ant
-from tinnibench.datasets.readers.contents import Contents, ReadOptions, from_raw
-from tinnibench.datasets.readers.signal_table import SignalHeader, SignalTable, split_fields, stated_lowpass
+from tinnibench.datasets.readers.contents import MICROVOLT, Contents, ReadOptions, from_raw
+from tinnibench.datasets.readers.signal_table import (
+    HEADER_BLOCK_BYTES,
+    SignalHeader,
+    SignalTable,
+    split_fields,
+    stated_lowpass,
+)
 from tinnibench.errors import UserError
 
+_FIF_NO_NEXT_TAG = b"\xff\xff\xff\xff"
+
+# Where a GDF file's header states its version and its number of signals.
+_GDF_VERSION = slice(4, 8)
+_GDF_N_SIGNALS = slice(252, 254)
+_GDF_2_FIRST_VERSION = 1.9
 # The widths of a GDF signal's header fields, in bytes.
-_GDF_1_FIELDS = {"label": 16, "sensor_and_ranges": 120, "filter": 80, "samples": 4}
-_GDF_2_FIELDS = {"label": 16, "sensor_and_ranges": 188, "lowpass": 4, "highpass": 4, "notch": 4, "samples": 4}
+_GDF_1_FIELDS = {"label": 16, "sensor_and_ranges": 120, "prefiltering": 80, "samples_per_record": 4}
+_GDF_2_FIELDS = {
+    "label": 16,
+    "sensor_and_ranges": 188,
+    "lowpass": 4,
+    "highpass": 4,
+    "notch": 4,
+    "samples_per_record": 4,
+}
+
+_NEUROSCAN_HEADER_BYTES = 900
+_NEUROSCAN_END_OF_SAMPLES = slice(886, 890)  # where the header states it
+_NEUROSCAN_SAMPLES_COMPARED = 20_000
+# Bounds on the ratio of the mean step over one sample to that over two, when a file is read as 16 bits wide.
+_HIGHEST_RATIO_OF_16_BITS = 0.95
+_LOWEST_RATIO_OF_32_BITS = 1.15
+
+
+def is_first_fif_part(path: Path) -> bool:
+    """Return False for `NAME-1.fif`, `NAME-2.fif` and so on, which continue a `NAME.fif` beside them."""
+    first_part = re.sub(r"-\d+(?=\.fif)", "", path.name)
+    return first_part == path.name or not path.with_name(first_part).exists()
+
+
+def later_fif_parts(path: Path) -> list[Path]:
+    """Return the files that continue a FIF file which was split for its size."""
+    stem = re.escape(path.name.partition(".fif")[0])
+    return [other for other in sorted(path.parent.iterdir()) if re.match(rf"{stem}-\d+\.fif", other.name)]
 
 
 def read_fif(path: Path, options: ReadOptions) -> Contents:
+    """Read a FIF file of continuous data or of epochs. It may be gzipped."""
     try:
         raw = mne.io.read_raw_fif(path, verbose="error")
     except ValueError:  # it holds no continuous data
-        epochs = mne.read_epochs(path, proj=False, preload=False, verbose="error")
-        limits.check_shape(len(epochs.ch_names), len(epochs.events) * len(epochs.times))
-        joined = mne.io.RawArray(np.hstack(epochs.get_data(verbose="error")), epochs.info, verbose="error")
-        return replace(from_raw(joined), breaks=tuple(range(0, joined.n_times, len(epochs.times))))
-    if path.suffix.lower() == ".fif" and not _is_closed(path):
+        return _read_fif_epochs(path)
+    if path.suffix.lower() == ".fif" and not _is_whole_fif(path):
         raise UserError("it is cut off.")
     return from_raw(raw)
 
 
-def _is_closed(path: Path) -> bool:
-    """A whole FIF file ends in a tag that says that none follows. MNE reads a cut one as a shorter one."""
+def _read_fif_epochs(path: Path) -> Contents:
+    epochs = mne.read_epochs(path, proj=False, preload=False, verbose="error")
+    epoch_samples = len(epochs.times)
+    limits.check_shape(len(epochs.ch_names), len(epochs.events) * epoch_samples)
+    joined = mne.io.RawArray(np.hstack(epochs.get_data(verbose="error")), epochs.info, verbose="error")
+    return replace(from_raw(joined), breaks=tuple(range(0, joined.n_times, epoch_samples)))
+
+
+def _is_whole_fif(path: Path) -> bool:
+    """Return whether the file ends in a tag that says that none follows. MNE reads a cut file as a shorter one."""
     with path.open("rb") as stream:
-        stream.seek(-4, 2)
-        return stream.read() == b"\xff" * 4
+        stream.seek(-len(_FIF_NO_NEXT_TAG), os.SEEK_END)
+        return stream.read() == _FIF_NO_NEXT_TAG
 
 
 def read_gdf(path: Path, options: ReadOptions) -> Contents:
-    table = SignalTable.of(_gdf_signals(path), options)
-    contents = from_raw(mne.io.read_raw_gdf(path, verbose="error"), 1e-6)
-    fastest = max(signal.samples for signal in table.signals)
-    if fastest > table.samples:
+    """Read a GDF file of version 1 or 2, at the rate of its EEG."""
+    table = SignalTable.from_headers(_gdf_signals(path), options)
+    contents = from_raw(mne.io.read_raw_gdf(path, verbose="error"), MICROVOLT)
+    eeg_samples = table.eeg_samples_per_record
+    most_samples = max(signal.samples_per_record for signal in table.signals)
+    if most_samples > eeg_samples:
         # MNE resamples the EEG up to the fastest signal, and mixes up the signals' ranges if told to leave that out.
-        numbers = resample(contents.numbers, contents.numbers.shape[1] * table.samples // fastest, axis=1)
-        contents = replace(contents, numbers=numbers, sfreq=contents.sfreq * table.samples / fastest)
-    return table.with_limits(contents)
+        # So the EEG is resampled back.
+        numbers = resample(contents.numbers, contents.numbers.shape[1] * eeg_samples // most_samples, axis=1)
+        contents = replace(contents, numbers=numbers, sfreq=contents.sfreq * eeg_samples / most_samples)
+    return table.with_lowpass(contents)
 
 
 def _gdf_signals(path: Path) -> list[SignalHeader]:
-    """GDF 1 states a signal's filters as text, like EDF. GDF 2 states them as numbers (Schlögl 2006)."""
+    """Return what the header says of each signal.
+
+    GDF 1 states a signal's filters as text, like EDF. GDF 2 states them as numbers (Schlögl 2006).
+    """
     with path.open("rb") as stream:
-        header = stream.read(256)
-        count = int.from_bytes(header[252:254], "little")
-        limits.check_shape(count, 1)
-        block = stream.read(256 * count)
-    is_version_1 = float(header[4:8]) < 1.9
-    fields = split_fields(block, count, _GDF_1_FIELDS if is_version_1 else _GDF_2_FIELDS)
+        file_header = stream.read(HEADER_BLOCK_BYTES)
+        n_signals = int.from_bytes(file_header[_GDF_N_SIGNALS], "little")
+        limits.check_shape(n_signals, 1)
+        signal_headers = stream.read(HEADER_BLOCK_BYTES * n_signals)
+    is_version_1 = float(file_header[_GDF_VERSION]) < _GDF_2_FIRST_VERSION
+    fields = split_fields(signal_headers, n_signals, _GDF_1_FIELDS if is_version_1 else _GDF_2_FIELDS)
     signals = []
-    for index in range(count):
+    for index in range(n_signals):
         if is_version_1:
-            lowpass = stated_lowpass(fields["filter"][index].decode("latin-1"))
+            lowpass = stated_lowpass(fields["prefiltering"][index].decode("latin-1"))
         else:
             lowpass = struct.unpack("<f", fields["lowpass"][index])[0]
         label = fields["label"][index].decode("latin-1").partition("\0")[0].strip()
-        signals.append(SignalHeader(label, int.from_bytes(fields["samples"][index], "little"), lowpass))
+        samples_per_record = int.from_bytes(fields["samples_per_record"][index], "little")
+        signals.append(SignalHeader(label, samples_per_record, lowpass))
     return signals
 
 
 def read_egi(path: Path, options: ReadOptions) -> Contents:
-    return from_raw(mne.io.read_raw_egi(path, verbose="error"), 1e-6)
+    """Read an EGI `.raw` file or `.mff` folder."""
+    return from_raw(mne.io.read_raw_egi(path, verbose="error"), MICROVOLT)
 
 
 def read_cnt(path: Path, options: ReadOptions) -> Contents:
-    """Neuroscan or ANT Neuro. Neuroscan's header gives no width of a sample, and the wrong width reads as noise."""
+    """Read a `.cnt` file. ANT Neuro and Neuroscan use this ending for two different formats."""
     if ant.is_ant(path):
         return ant.read(path, options)
+    _refuse_cut_off_neuroscan(path)
+    bits = _neuroscan_bits(path, options.bits)
+    return from_raw(_open_neuroscan(path, "int16" if bits == 16 else "int32"), MICROVOLT)
+
+
+def _refuse_cut_off_neuroscan(path: Path) -> None:
     with path.open("rb") as stream:
-        header = stream.read(900)
-    if len(header) < 900 or int.from_bytes(header[886:890], "little") > path.stat().st_size:
+        header = stream.read(_NEUROSCAN_HEADER_BYTES)
+    end_of_samples = int.from_bytes(header[_NEUROSCAN_END_OF_SAMPLES], "little")
+    if len(header) < _NEUROSCAN_HEADER_BYTES or end_of_samples > path.stat().st_size:
         raise UserError("it is cut off: its header places the end of its samples beyond the end of the file.")
 
-    def opened(form: Literal["int16", "int32"]) -> mne.io.BaseRaw:
-        return mne.io.read_raw_cnt(path, data_format=form, recompute_n_samples=True, verbose="error")
 
-    seen = _width(opened("int16"))
-    if options.bits and seen and seen != options.bits:
-        raise UserError(f"its samples are {seen} bits wide, but dataset.bits={options.bits}. Remove that setting.")
-    if not (options.bits or seen):
-        raise UserError("the width of its samples can't be told from the data. Set dataset.bits=16 or 32.")
-    return from_raw(opened("int16" if (options.bits or seen) == 16 else "int32"), 1e-6)
+def _open_neuroscan(path: Path, data_format: Literal["int16", "int32"]) -> mne.io.BaseRaw:
+    return mne.io.read_raw_cnt(path, data_format=data_format, recompute_n_samples=True, verbose="error")
 
 
-def _width(narrow: mne.io.BaseRaw) -> int | None:
-    """EEG resembles its last sample most. Read at half its width, it resembles the one before that."""
-    limits.check_shape(len(narrow.ch_names), narrow.n_times)
-    data = narrow.get_data(stop=min(narrow.n_times, 20_000))
-    near, far = (np.abs(data[:, lag:] - data[:, :-lag]).mean(axis=1) for lag in (1, 2))
-    ratio = np.median(near[far > 0] / far[far > 0]) if far.any() else 1.0
-    return 16 if ratio < 0.95 else 32 if ratio > 1.15 else None
+def _neuroscan_bits(path: Path, user_bits: int | None) -> int:
+    """Return the width of a sample, from the data or else from `dataset.bits`. Refuse a setting that the data contradict.
+
+    Neuroscan's header does not state the width, and the wrong width reads as noise.
+    """
+    detected_bits = _detect_bits(_open_neuroscan(path, "int16"))
+    if detected_bits is None:
+        if not user_bits:
+            raise UserError("the width of its samples can't be told from the data. Set dataset.bits=16 or 32.")
+        return user_bits
+    if user_bits and user_bits != detected_bits:
+        raise UserError(
+            f"its samples are {detected_bits} bits wide, but dataset.bits={user_bits}. Remove that setting."
+        )
+    return detected_bits
+
+
+def _detect_bits(raw_as_16_bits: mne.io.BaseRaw) -> int | None:
+    """Return the width of a sample that the data show, 16 or 32; None if they leave it in doubt.
+
+    A sample of EEG resembles the one before it most. Read at half its true width, it resembles the one before that.
+    """
+    limits.check_shape(len(raw_as_16_bits.ch_names), raw_as_16_bits.n_times)
+    data = raw_as_16_bits.get_data(stop=min(raw_as_16_bits.n_times, _NEUROSCAN_SAMPLES_COMPARED))
+    steps_over_one = np.abs(data[:, 1:] - data[:, :-1]).mean(axis=1)
+    steps_over_two = np.abs(data[:, 2:] - data[:, :-2]).mean(axis=1)
+    if not steps_over_two.any():
+        return None
+    is_varying = steps_over_two > 0
+    ratio = np.median(steps_over_one[is_varying] / steps_over_two[is_varying])
+    if ratio < _HIGHEST_RATIO_OF_16_BITS:
+        return 16
+    if ratio > _LOWEST_RATIO_OF_32_BITS:
+        return 32
+    return None

@@ -1,4 +1,4 @@
-"""The gaps and the true rate of a stream, from timestamps that jitter and come in bursts."""
+"""Find the gaps and the true rate of an XDF stream, from time stamps that jitter and come in bursts."""
 
 from itertools import pairwise
 
@@ -7,32 +7,36 @@ from scipy.ndimage import minimum_filter1d
 
 from tinnibench._support.arrays import Array
 
-_WINDOW_SECONDS = 2.0  # late samples have caught up within this time
+_CATCH_UP_SECONDS = 2.0  # late samples have caught up within this time
 _CERTAIN_GAP_SECONDS = 0.25
+_JITTER_PERCENTILE = 99
 
 
 def gaps(times: Array, sfreq: float) -> list[int]:
-    """The samples that follow lost ones, or a reset of the clock. A gap within the stream's jitter is not found.
+    """Return the samples that follow lost ones, or a reset of the clock. `times` has each sample's stamp in seconds.
 
     A late sample is followed by punctual ones, whereas every sample after a gap is late. So a gap is a rise
-    in the least delay of the samples that follow.
+    in the least delay of the samples that follow. A gap within the stream's jitter is not found.
     """
-    window = max(1, round(_WINDOW_SECONDS * sfreq))
+    window_samples = max(1, round(_CATCH_UP_SECONDS * sfreq))
     delays = times - np.arange(len(times)) / sfreq
-    least_delays = minimum_filter1d(delays, window, mode="nearest", origin=-(window // 2))
-    jitter = 2 * float(np.percentile(delays - least_delays, 99))
-    threshold = min(max(jitter, 0.5 / sfreq), _CERTAIN_GAP_SECONDS)
+    # With this origin, each sample's window starts at that sample.
+    least_delays = minimum_filter1d(delays, window_samples, mode="nearest", origin=-(window_samples // 2))
+    jitter = 2 * float(np.percentile(delays - least_delays, _JITTER_PERCENTILE))
+    half_a_sample = 0.5 / sfreq
+    shortest_gap = min(max(jitter, half_a_sample), _CERTAIN_GAP_SECONDS)
     rises = np.diff(least_delays)
-    is_gap = rises - np.median(rises) > threshold  # a steady rise is a wrong rate
-    is_reset = np.diff(times) < -_WINDOW_SECONDS
+    is_gap = rises - np.median(rises) > shortest_gap  # a steady rise is a wrong rate
+    is_reset = np.diff(times) < -_CATCH_UP_SECONDS
     return [int(step) + 1 for step in np.flatnonzero(is_gap | is_reset)]
 
 
 def measured_rate(times: Array, breaks: list[int]) -> float | None:
-    """The samples per second in the longest unbroken stretch; None if that is too short to tell."""
-    start, stop = max(pairwise([0, *breaks, len(times)]), key=lambda span: span[1] - span[0])
-    stretch = times[start:stop]
-    if stretch[-1] - stretch[0] < _WINDOW_SECONDS:
+    """Return the rate in Hz of the longest segment between the breaks; None if that is too short to tell."""
+    segments = pairwise([0, *breaks, len(times)])
+    start, stop = max(segments, key=lambda segment: segment[1] - segment[0])
+    elapsed_seconds = times[start:stop] - times[start]
+    if elapsed_seconds[-1] < _CATCH_UP_SECONDS:
         return None
-    seconds_per_sample = np.polyfit(np.arange(len(stretch)), stretch - stretch[0], 1)[0]
+    seconds_per_sample = np.polyfit(np.arange(len(elapsed_seconds)), elapsed_seconds, 1)[0]
     return float(1 / seconds_per_sample)

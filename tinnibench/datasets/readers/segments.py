@@ -1,0 +1,42 @@
+"""Split a recording into unbroken segments. Nothing is computed across the edge between two of them."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from tinnibench.datasets.cohort import Span
+from tinnibench.datasets.quality import cut_out
+from tinnibench.datasets.readers.contents import Event
+
+_EDGE_EVENT = re.compile(r"boundary|edge|new segment|dc correction", re.IGNORECASE)
+
+
+def unbroken_segments(n_samples: int, breaks: Sequence[int], events: Sequence[Event], sfreq: float) -> tuple[Span, ...]:
+    """Split a recording at its breaks and boundary events, and leave out the spans that events mark as bad."""
+    edges = {0, n_samples, *breaks}
+    is_bad = np.zeros(n_samples, dtype=bool)
+    for event in events:
+        # The first sample at or after the onset. Rounding first keeps an inexact onset on its own sample.
+        start = int(np.ceil(round(event.onset * sfreq, 2)))
+        if event.name.lower().startswith("bad"):
+            stop = round((event.onset + event.duration) * sfreq)
+            is_bad[max(start, 0) : max(stop, 0)] = True
+            edges.add(start)
+        elif _EDGE_EVENT.match(event.name):
+            edges.add(start)
+    edges_in_file = sorted(edge for edge in edges if 0 <= edge <= n_samples)
+    return cut_out(tuple(pairwise(edges_in_file)), is_bad)
+
+
+def parts_within(segments: Sequence[Span], spans: Sequence[Span]) -> list[Span]:
+    """Return the parts of the segments that lie within the spans. Two spans that touch keep the edge between them."""
+    parts = []
+    for span_start, span_stop in spans:
+        for segment_start, segment_stop in segments:
+            start = max(span_start, segment_start)
+            stop = min(span_stop, segment_stop)
+            if start < stop:
+                parts.append((start, stop))
+    return parts

@@ -1,6 +1,7 @@
-"""What the YAML files of the public datasets can't say."""
+"""The dataset classes that the public datasets' YAML files name. They hold the logic that settings can't express."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import chain
 from pathlib import Path
 
 from tinnibench._support.files import natural
@@ -16,14 +17,22 @@ from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.on_disk import archive_notes, as_folder
 from tinnibench.datasets.public.archives import is_zip, unpacked
 from tinnibench.datasets.public.unread import other_archives
-from tinnibench.datasets.public.workbook import AUDIOGRAM_SHEET, clinical_row, read_audiograms, same_audiograms
-from tinnibench.datasets.public.zipped import Listing, may_add_recordings, with_zipped
+from tinnibench.datasets.public.workbook import (
+    AUDIOGRAM_SHEET,
+    clinical_row,
+    pairs_with_same_audiogram,
+    read_audiograms,
+)
+from tinnibench.datasets.public.zipped import Listing, add_zipped_recordings, may_add_recordings
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import MissingData, UserError, listed
 
-_OTHER_MONTAGE = ("P18G2", "P4G5", "P5G5")  # of acoustic_therapies
+_OPEN_DOI_PREFIXES = ("10.17632/", "10.5281/")  # Mendeley Data and Zenodo
 
-_PART_KEYS = {"tinnitus": "patients_path", "control": "controls_path"}
+_OTHER_MONTAGE_SUBJECTS = ("P18G2", "P4G5", "P5G5")  # of acoustic_therapies
+_MOST_PAIRS_SHOWN = 12
+
+_PATH_SETTING_BY_GROUP = {"tinnitus": "patients_path", "control": "controls_path"}
 
 
 class Public(Folder):
@@ -36,25 +45,34 @@ class Public(Folder):
     caveats: tuple[str, ...] = ()
     """What is assumed about it; shown with every run."""
     mains_assumed: bool = False
-    """Whether `mains` is an assumption, which a run with a notch then says."""
+    """Whether `mains` is only assumed; a run with a notch filter then says so."""
 
     def stated_mains(self) -> Mains | None:
+        """Return the mains frequency, marked as an assumption if it is one."""
         if self.mains and self.mains_assumed:
             return Mains(self.mains, "assumption")
         return super().stated_mains()
 
     def home(self) -> Path:
-        return self.path or data_folder() / (self.name or self.doi.rpartition("/")[2])
+        """Return the folder or zip file in which the dataset is expected. It need not exist."""
+        if self.path:
+            return self.path
+        folder_name = self.name if self.name else self.doi.rpartition("/")[2]
+        return data_folder() / folder_name
 
     def missing(self) -> UserError:
-        is_open = self.doi.startswith(("10.17632/", "10.5281/"))
-        how = f"Run `tinnibench fetch {self.name}`, or download it" if is_open else "Ask its authors for it,"
+        """Return the error that says that the dataset is not on this machine, and how to get it."""
+        if self.doi.startswith(_OPEN_DOI_PREFIXES):
+            first_step = f"Run `tinnibench fetch {self.name}`, or download it"
+        else:
+            first_step = "Ask its authors for it,"
         return MissingData(
             f"{self.name} is not in {self.home()}.\nSource: https://doi.org/{self.doi}; licence: {self.licence}.\n"
-            f"{how} and put it in that folder, or set dataset.path."
+            f"{first_step} and put it in that folder, or set dataset.path."
         )
 
     def root(self) -> Path:
+        """Return the folder that holds the recordings. Refuse one that has neither recordings nor archives."""
         if not self.home().exists():
             raise self.missing()
         root = as_folder(self.home())
@@ -63,62 +81,70 @@ class Public(Folder):
         return root
 
     def table(self, root: Path) -> Path | None:
+        """Return `dataset.participants`. No table is looked for among the dataset's files."""
         return self.participants
 
     def files(self, root: Path, table: Path | None) -> Listing:
-        """A download that is still zipped, or partly so, is read as it is."""
-        files, notes = self._files_and_zipped(root, table)
+        """Return the recordings and notes. A download that is still zipped, or partly so, is read as it is."""
+        files, notes = self._loose_and_zipped_files(root, table)
         return files, [*notes, *self.caveats]
 
-    def _files_and_zipped(self, root: Path, table: Path | None, more_archives: Sequence[Path] = ()) -> Listing:
+    def _loose_and_zipped_files(self, root: Path, table: Path | None, more_archives: Sequence[Path] = ()) -> Listing:
+        """List the recordings under a folder, in the zip files under it, and in `more_archives`."""
+
         def list_recordings(folder: Path) -> Listing:
             files, notes = self.loose_files(folder, table)
             return files, [*notes, *archive_notes(other_archives(folder))]
 
-        loose, notes = list_recordings(root)
+        loose_files, notes = list_recordings(root)
         archives = [*find_files(root, [".zip"]), *more_archives]
         archives = [archive for archive in archives if may_add_recordings(archive, self.suffixes())]
-        files, zip_notes = with_zipped(loose, archives, list_recordings)
+        files, zip_notes = add_zipped_recordings(loose_files, archives, list_recordings)
         return files, [*notes, *zip_notes]
 
 
 class AcousticTherapies(Public):
-    """Joined to its clinical workbook."""
+    """The dataset `acoustic_therapies`, whose classes and clinical data come from its workbook."""
 
     keep_other_montage: bool = False
     """Keep the three patients with a fronto-central montage; goes with `preprocess.harmonise=interpolate`."""
 
     def find(self, name: str) -> Cohort:
+        """Return the recordings, without those in another montage unless `keep_other_montage` is set."""
         cohort = super().find(name)
         if self.keep_other_montage:
             return cohort
         reason = "recorded with another, fronto-central montage; keep_other_montage=true in the dataset's settings keeps them"
-        unwanted = [recording for recording in cohort.recordings if recording.subject.upper() in _OTHER_MONTAGE]
+        unwanted = [
+            recording for recording in cohort.recordings if recording.subject.upper() in _OTHER_MONTAGE_SUBJECTS
+        ]
         return cohort.without((recording, reason) for recording in unwanted)
 
     def cohort(self, name: str) -> Cohort:
-        """With a note on those who take part without an audiogram."""
+        """Return the cohort, with a note on those who take part without an audiogram."""
         cohort = super().cohort(name)
-        return cohort.noting(*_hearing_notes(cohort, self.table(self.root())))
+        workbook = self.table(self.root())
+        return cohort.noting(*_missing_audiogram_notes(cohort, workbook))
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """Ids with one audiogram, as when a patient of the placebo group later joined a therapy group."""
+        """Report ids that share an audiogram, as when a patient of the placebo group later joined a therapy group."""
         subjects = sorted({recording.subject for recording in recordings}, key=natural)
         audiograms = read_audiograms(self.table(self.root()))
-        pairs = [sorted(pair, key=_therapy_group) for pair in same_audiograms(audiograms, subjects)]
+        pairs = [sorted(pair, key=_therapy_group) for pair in pairs_with_same_audiogram(audiograms, subjects)]
         if not pairs:
             return []
         dataset = recordings[0].dataset
-        people = [Person(dataset, subject) for pair in pairs for subject in pair]
+        people = [Person(dataset, subject) for subject in chain.from_iterable(pairs)]
         summary = (
             f"{len(people)} ids of {dataset} share their audiogram with another id. "
             "Each such pair may be one person, who would leak between folds."
         )
-        names = listed((" = ".join(pair) for pair in pairs), 12)
-        exclude = key.exclude(later for _, later in pairs)
-        return [Finding.about("quality", people, summary, f"{names}. Keep one id of each with {exclude}")]
+        shown_pairs = listed((" = ".join(pair) for pair in pairs), _MOST_PAIRS_SHOWN)
+        exclude_setting = key.exclude(later for _, later in pairs)
+        return [Finding.about("quality", people, summary, f"{shown_pairs}. Keep one id of each with {exclude_setting}")]
 
     def table(self, root: Path) -> Path:
+        """Return `dataset.participants`, or else the clinical workbook, which may still lie in a zip file."""
         if self.participants:
             return self.participants
         workbooks = find_files(root, [".xlsx"])
@@ -128,9 +154,11 @@ class AcousticTherapies(Public):
         if not workbooks:
             problem = f"{self.home()} lacks the workbook Tinnitus_Database.xlsx. Add it, or set dataset.participants."
             raise UserError("\n".join([problem, *archive_notes(other_archives(root))]))
-        return next(filter(_is_database, workbooks), workbooks[0])
+        databases = [workbook for workbook in workbooks if _is_database(workbook)]
+        return databases[0] if databases else workbooks[0]
 
     def rows(self, table: Path) -> list[Row]:
+        """Return the workbook's rows, with each subject's class, clinical data and hearing loss under our names."""
         rows = super().rows(table)
         audiograms = read_audiograms(table)
         return [clinical_row(row, audiograms.get(row["subject"].upper(), {})) for row in rows]
@@ -141,77 +169,114 @@ def _is_database(workbook: Path) -> bool:
 
 
 def _therapy_group(subject: str) -> str:
+    """Return the group's number in an id such as `P18G2`."""
     return subject[-1]
 
 
-def _hearing_notes(cohort: Cohort, table: Path) -> list[str]:
-    lacking = [recording.subject for recording in cohort.recordings if "hearing_loss" not in recording.attributes]
-    if not lacking:
+def _missing_audiogram_notes(cohort: Cohort, table: Path) -> list[str]:
+    subjects = [recording.subject for recording in cohort.recordings if "hearing_loss" not in recording.attributes]
+    if not subjects:
         return []
     return [
-        f"The hearing loss of {listed(dict.fromkeys(lacking))} is unknown: {table.name} has no audiogram of both ears "
+        f"The hearing loss of {listed(dict.fromkeys(subjects))} is unknown: {table.name} has no audiogram of both ears "
         f"for them. If you have one, add it to the sheet {AUDIOGRAM_SHEET}."
     ]
 
 
 class TwoArchives(Public):
-    """Patients in one archive or folder, controls in another; equal file names are different people."""
+    """A dataset in two parts: the patients in one zip file or folder, and the controls in another.
+
+    A file name that occurs in both parts belongs to two different people.
+    """
 
     patients_path: Path | None = None
     """The patients' zip file or folder; by default the one with `tinnitus` in its name."""
     controls_path: Path | None = None
-    """The controls'; by default the other one."""
+    """The controls' zip file or folder; by default the other one."""
 
     def origin(self) -> str:
+        """Return the full path of the patients' part."""
         return str(self._parts()["tinnitus"].resolve())
 
-    def _parts(self) -> dict[str, Path]:
-        given = {"tinnitus": self.patients_path, "control": self.controls_path}
-        unnamed: list[Path] = []
-        unread: list[str] = []
-        if not all(given.values()):
-            root = self.root()
-            unread = archive_notes(other_archives(root))
-            tops = {root / path.relative_to(root).parts[0] for path in find_files(root, [".zip", ".set"])}
-            unnamed = sorted(top for top in tops if top.is_dir() or top.with_suffix("") not in tops)
-            unnamed = [top for top in unnamed if top not in given.values()]
-        parts = {}
-        for group, key in _PART_KEYS.items():
-            candidates = (
-                [path]
-                if (path := given[group])
-                else [p for p in unnamed if is_patient(p.stem) == (group == "tinnitus")]
-            )
-            if len(candidates) != 1 or not candidates[0].exists():
-                problem = f"The {group} recordings are missing or unclear among {listed(p.name for p in candidates or unnamed)}."
-                raise UserError("\n".join([problem, *unread, f"Name their zip file or folder with dataset.{key}."]))
-            parts[group] = candidates[0]
-        if any(a.resolve().is_relative_to(b.resolve()) for a, b in (parts.values(), reversed(parts.values()))):
-            raise UserError("dataset.patients_path and dataset.controls_path must not hold the same files.")
-        return parts
-
     def find(self, name: str) -> Cohort:
+        """Return the recordings of both parts. A subject's id is the group and the file's stem."""
         recordings = []
         notes = []
-        parts = self._parts()
-        for group, part in parts.items():
-            files, part_notes = self._files_of_part(part, _PART_KEYS[group])
+        for group, part in self._parts().items():
+            files, part_notes = self._files_of_part(part, group)
             if not files:
                 raise UserError("\n".join([f"{part} holds no .set files.", *part_notes]))
             notes += part_notes
-            for inner, path in files.items():
-                recordings += self.recordings(name, f"{group}/{inner}", path, Identity(f"{group}-{path.stem}", group))
-        if not (self.patients_path and self.controls_path):
+            for name_in_part, path in files.items():
+                identity = Identity(f"{group}-{path.stem}", group)
+                recordings += self.recordings(name, f"{group}/{name_in_part}", path, identity)
+        if not self._are_both_parts_given():
             notes += archive_notes(other_archives(self.root()))
         cohort = Cohort(tuple(recordings)).noting(*dict.fromkeys(notes), *self.caveats)
         return self.joined(cohort, self.participants)
 
-    def _files_of_part(self, part: Path, key: str) -> Listing:
-        """A folder that was found, not named, may hold only some of the zip file beside it."""
+    def _given_parts(self) -> dict[str, Path | None]:
+        """Return the zip file or folder that the settings name for each group."""
+        return {"tinnitus": self.patients_path, "control": self.controls_path}
+
+    def _are_both_parts_given(self) -> bool:
+        return self.patients_path is not None and self.controls_path is not None
+
+    def _parts(self) -> dict[str, Path]:
+        """Return each group's zip file or folder: the one that the settings name, or else the one whose name fits."""
+        given_parts = self._given_parts()
+        other_parts: list[Path] = []
+        unread_notes: list[str] = []
+        if not self._are_both_parts_given():
+            root = self.root()
+            unread_notes = archive_notes(other_archives(root))
+            other_parts = [part for part in _possible_parts(root) if part not in given_parts.values()]
+
+        parts = {}
+        for group, given_part in given_parts.items():
+            candidates = [given_part] if given_part else _parts_named_for(group, other_parts)
+            if len(candidates) != 1 or not candidates[0].exists():
+                raise _unclear_part(group, candidates if candidates else other_parts, unread_notes)
+            parts[group] = candidates[0]
+        _refuse_overlap(parts["tinnitus"], parts["control"])
+        return parts
+
+    def _files_of_part(self, part: Path, group: str) -> Listing:
+        """List the recordings in one group's zip file or folder."""
         if part.is_file() and is_zip(part):
-            return self._files_and_zipped(unpacked(part), None)
-        folder = as_folder(part, f"dataset.{key}")
-        if getattr(self, key):
-            return self._files_and_zipped(folder, None)
-        namesakes = [path for path in folder.parent.iterdir() if is_zip(path) and path.stem == folder.name]
-        return self._files_and_zipped(folder, None, namesakes)
+            return self._loose_and_zipped_files(unpacked(part), table=None)
+        folder = as_folder(part, f"dataset.{_PATH_SETTING_BY_GROUP[group]}")
+        if self._given_parts()[group]:
+            return self._loose_and_zipped_files(folder, table=None)
+        # A folder that the user has not named may hold only some of the zip file beside it.
+        archives_beside = [path for path in folder.parent.iterdir() if is_zip(path) and path.stem == folder.name]
+        return self._loose_and_zipped_files(folder, table=None, more_archives=archives_beside)
+
+
+def _possible_parts(root: Path) -> list[Path]:
+    """Return the entries at the top of a folder that are, or hold, zip files or recordings.
+
+    A zip file is left out if a folder of its name is among them.
+    """
+    entries = {root / path.relative_to(root).parts[0] for path in find_files(root, [".zip", ".set"])}
+    return sorted(entry for entry in entries if entry.is_dir() or entry.with_suffix("") not in entries)
+
+
+def _parts_named_for(group: str, parts: Collection[Path]) -> list[Path]:
+    """Return the parts whose names mean patients, or for the controls all the others."""
+    if group == "tinnitus":
+        return [part for part in parts if is_patient(part.stem)]
+    return [part for part in parts if not is_patient(part.stem)]
+
+
+def _unclear_part(group: str, parts: Collection[Path], unread_notes: Sequence[str]) -> UserError:
+    problem = f"The {group} recordings are missing or unclear among {listed(part.name for part in parts)}."
+    cure = f"Name their zip file or folder with dataset.{_PATH_SETTING_BY_GROUP[group]}."
+    return UserError("\n".join([problem, *unread_notes, cure]))
+
+
+def _refuse_overlap(patients_part: Path, controls_part: Path) -> None:
+    patients_part = patients_part.resolve()
+    controls_part = controls_part.resolve()
+    if patients_part.is_relative_to(controls_part) or controls_part.is_relative_to(patients_part):
+        raise UserError("dataset.patients_path and dataset.controls_path must not hold the same files.")

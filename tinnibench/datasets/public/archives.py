@@ -17,77 +17,90 @@ from tinnibench.datasets.listing import find_files
 from tinnibench.errors import UserError, tell
 
 # On Windows a colon names a drive or a hidden stream. It is replaced everywhere, so that names agree between machines.
-_FORBIDDEN = re.compile(r'[:<>"|?*]' if os.name == "nt" else ":")
+_FORBIDDEN_CHARACTER = re.compile(r'[:<>"|?*]' if os.name == "nt" else ":")
 
 
 def is_zip(path: Path) -> bool:
+    """Return whether a file has the ending of a zip file."""
     return path.suffix.lower() == ".zip"
 
 
 def portable_name(name: str) -> str:
-    """A file's name with `_` for each character that it may not have on disk."""
-    return _FORBIDDEN.sub("_", name)
+    """Return a file's name with `_` for each character that it may not have on disk."""
+    return _FORBIDDEN_CHARACTER.sub("_", name)
 
 
-def inside(folder: Path, name: str) -> Path:
-    """Where a name from an archive or a server belongs."""
+def path_inside(folder: Path, name: str) -> Path:
+    """Return the path in a folder for a name from an archive or a server. Refuse a name that leads out of the folder."""
     path = PurePosixPath(name.replace("\\", "/"))
     is_absolute = path.is_absolute() or bool(re.match(r"[A-Za-z]:[/\\]", name))
-    climbs = any(not part.strip(". ") for part in path.parts)  # Windows ignores trailing dots and spaces
-    if is_absolute or climbs or not path.parts:
+    goes_up = any(not part.strip(". ") for part in path.parts)  # Windows ignores trailing dots and spaces
+    if is_absolute or goes_up or not path.parts:
         raise UserError(f"'{name}' would be written outside its folder, so nothing was unpacked or fetched.")
     return folder.joinpath(*map(portable_name, path.parts))
 
 
-def places_inside(folder: Path, names: Sequence[str]) -> list[Path]:
-    """Where each name belongs. Refuses two names of which one would overwrite the other."""
-    places = [inside(folder, name) for name in names]
-    names_by_place: dict[Path, str] = {}
-    for name, place in zip(names, places, strict=True):
-        other_name = names_by_place.setdefault(place, name)
-        if other_name != name:
+def paths_inside(folder: Path, names: Sequence[str]) -> list[Path]:
+    """Return `path_inside` for each name. Refuse two names of which one would overwrite the other."""
+    paths = [path_inside(folder, name) for name in names]
+    name_by_path: dict[Path, str] = {}
+    for name, path in zip(names, paths, strict=True):
+        first_name = name_by_path.setdefault(path, name)
+        if first_name != name:
             raise UserError(
-                f"'{other_name}' and '{name}' would both be written to {place.name}.\n"
+                f"'{first_name}' and '{name}' would both be written to {path.name}.\n"
                 "Unpack or download them yourself, under different names."
             )
-    return places
+    return paths
 
 
 def unpack(archive: Path, target: Path) -> None:
+    """Unpack a zip file, and those within it, into a new folder. The folder appears only once it is complete."""
     with atomically(target) as scratch:
-        _unpack(archive, scratch, limits.UNPACKED_BYTES, limits.ARCHIVE_DEPTH)
+        _unpack_nested(archive, scratch, limits.UNPACKED_BYTES, limits.ARCHIVE_DEPTH)
 
 
-def _unpack(archive: Path, folder: Path, room: int, depth: int) -> int:
-    """Returns the room that is left. zipfile itself stops a member at its declared size, and makes no links."""
-    if depth == 0:
+def _unpack_nested(archive: Path, folder: Path, bytes_left: int, levels_left: int) -> int:
+    """Unpack a zip file, and replace each zip file in it by a folder. Return how many bytes may still be unpacked."""
+    if levels_left == 0:
         raise UserError(f"{archive.name} lies in more than {limits.ARCHIVE_DEPTH} archives, the limit.")
     try:
-        with zipfile.ZipFile(archive) as opened:
-            entries = [entry for entry in opened.infolist() if not entry.is_dir()]
-            if len(entries) > limits.ARCHIVE_MEMBERS:
-                raise UserError(f"{archive.name} has more files than the limit of {limits.ARCHIVE_MEMBERS:,}.")
-            size = sum(entry.file_size for entry in entries)
-            limits.check_bytes(size, room, f"{archive.name}, unpacked,")
-            places = places_inside(folder, [entry.filename for entry in entries])
-            folder.mkdir(parents=True, exist_ok=True)
-            for entry, place in zip(entries, places, strict=True):
-                place.parent.mkdir(parents=True, exist_ok=True)
-                with opened.open(entry) as source, place.open("wb") as copy:
-                    shutil.copyfileobj(source, copy)
+        bytes_left -= _extract(archive, folder, bytes_left)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise UserError(f"{archive} can't be unpacked ({error}). Download it again, or unpack it yourself.") from None
-    room -= size
-    for nested in find_files(folder, [".zip"]):
-        room = _unpack(nested, nested.with_suffix(""), room, depth - 1)
-        nested.unlink()
-    return room
+    for nested_archive in find_files(folder, [".zip"]):
+        bytes_left = _unpack_nested(nested_archive, nested_archive.with_suffix(""), bytes_left, levels_left - 1)
+        nested_archive.unlink()
+    return bytes_left
+
+
+def _extract(archive: Path, folder: Path, most_bytes: int) -> int:
+    """Write the files of one zip file into a folder, and return their size in bytes.
+
+    The declared sizes can be relied on: zipfile stops a member at its declared size. No links are made.
+    """
+    with zipfile.ZipFile(archive) as zip_file:
+        members = [member for member in zip_file.infolist() if not member.is_dir()]
+        if len(members) > limits.ARCHIVE_MEMBERS:
+            raise UserError(f"{archive.name} has more files than the limit of {limits.ARCHIVE_MEMBERS:,}.")
+        total_bytes = sum(member.file_size for member in members)
+        limits.check_bytes(total_bytes, most_bytes, f"{archive.name}, unpacked,")
+        paths = paths_inside(folder, [member.filename for member in members])
+        folder.mkdir(parents=True, exist_ok=True)
+        for member, path in zip(members, paths, strict=True):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with zip_file.open(member) as source, path.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+    return total_bytes
 
 
 def unpacked(archive: Path) -> Path:
-    """The archive's contents in the cache, since nothing is written among a user's files."""
-    state = archive.stat()
-    target = cache_folder() / "unpacked" / digest(archive.resolve(), state.st_size, state.st_mtime_ns)
+    """Return a folder with the contents of a zip file, which is unpacked the first time.
+
+    The folder lies in the cache, since nothing is written among a user's files.
+    """
+    stat = archive.stat()
+    target = cache_folder() / "unpacked" / digest(archive.resolve(), stat.st_size, stat.st_mtime_ns)
     target.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(target.with_suffix(".lock")):
         if not target.exists():
@@ -97,10 +110,11 @@ def unpacked(archive: Path) -> Path:
 
 
 def unpacked_root(archive: Path) -> Path:
-    """The folder that was zipped: the archive's only folder, or else all of its contents."""
+    """Return the dataset's folder in a zip file: the only folder at its top, or else all of its contents."""
     contents = unpacked(archive)
     entries = [path for path in contents.iterdir() if not path.name.startswith((".", "__MACOSX"))]
     if len(entries) != 1 or not entries[0].is_dir():
         return contents
-    is_one_subject = entries[0].name.startswith("sub-") or entries[0].suffix.lower() == ".mff"
-    return contents if is_one_subject else entries[0]
+    only_folder = entries[0]
+    is_one_subject = only_folder.name.startswith("sub-") or only_folder.suffix.lower() == ".mff"
+    return contents if is_one_subject else only_folder

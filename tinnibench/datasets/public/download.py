@@ -8,8 +8,8 @@ from filelock import FileLock
 from tinnibench._support.workspace import progress
 from tinnibench.datasets import limits
 from tinnibench.datasets.public.adapters import Public
-from tinnibench.datasets.public.archives import is_zip, places_inside, unpack
-from tinnibench.datasets.public.hosts import Remote, deposit
+from tinnibench.datasets.public.archives import is_zip, paths_inside, unpack
+from tinnibench.datasets.public.hosts import RemoteFile, list_deposit
 from tinnibench.datasets.public.transfer import download
 from tinnibench.datasets.public.unread import other_archives, unread_note
 from tinnibench.datasets.public.web import HostError
@@ -17,25 +17,24 @@ from tinnibench.errors import UserError, tell
 
 
 def fetch(dataset: Public, host: str | None = None) -> Path:
-    """Download the dataset unless it is there, and return its folder. `host` is a mirror of its host."""
+    """Download the dataset unless it is there, and return its folder. `host` is the address of a mirror."""
     target = dataset.home()
     if _is_there(target):
         tell(f"{target} is already there, and is left as it is.")
         return target
-    try:
-        remotes = deposit(dataset.doi, host and host.rstrip("/"))
-    except HostError as error:
-        raise _failure(f"The files of {dataset.name} can't be listed", error, dataset) from None
-    if not remotes:
-        raise dataset.missing()
-    size = sum(remote.size for remote in remotes)
-    limits.check_bytes(size, limits.UNPACKED_BYTES, "The download")
-    tell(f"{dataset.name}: {len(remotes)} files, {size / 1e6:.0f} MB, under {dataset.licence}. Cite doi:{dataset.doi}.")
+    remote_files = _list_files(dataset, host)
+    total_bytes = sum(remote.size for remote in remote_files)
+    limits.check_bytes(total_bytes, limits.UNPACKED_BYTES, "The download")
+    tell(
+        f"{dataset.name}: {len(remote_files)} files, {total_bytes / 1e6:.0f} MB, under {dataset.licence}. "
+        f"Cite doi:{dataset.doi}."
+    )
     staging = target.with_name(f".{target.name}.downloading")
     target.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(staging.with_suffix(".lock")):
         if not _is_there(target):  # another process may have finished meanwhile
-            _fill(staging, remotes, dataset)
+            paths = _download_all(remote_files, staging, dataset)
+            _replace_by_contents([path for path in paths if is_zip(path)])
             if target.is_dir():
                 target.rmdir()
             staging.replace(target)
@@ -45,32 +44,55 @@ def fetch(dataset: Public, host: str | None = None) -> Path:
 
 
 def _is_there(target: Path) -> bool:
+    """Return whether the target is a file, or a folder that is not empty."""
     return target.is_file() or (target.is_dir() and any(target.iterdir()))
 
 
-def _fill(staging: Path, remotes: list[Remote], dataset: Public) -> None:
-    """Download every file into `staging`, and replace the zip files by their contents."""
-    places = places_inside(staging, [remote.name for remote in remotes])
-    for remote, place in progress(zip(remotes, places, strict=True), "Files", len(remotes)):
+def _list_files(dataset: Public, host: str | None) -> list[RemoteFile]:
+    """Return the files that the dataset's host offers. Refuse a dataset that can't be downloaded."""
+    if host:
+        host = host.rstrip("/")
+    try:
+        remote_files = list_deposit(dataset.doi, host)
+    except HostError as error:
+        raise _failure(f"The files of {dataset.name} can't be listed", error, dataset) from None
+    if not remote_files:
+        raise dataset.missing()
+    return remote_files
+
+
+def _download_all(remote_files: list[RemoteFile], folder: Path, dataset: Public) -> list[Path]:
+    """Download every file into the folder, and return their paths."""
+    paths = paths_inside(folder, [remote.name for remote in remote_files])
+    for remote, path in progress(zip(remote_files, paths, strict=True), "Files", len(remote_files)):
         try:
-            download(remote, place)
+            download(remote, path)
         except HostError as error:
             raise _failure(f"The download of {remote.name} failed", error, dataset) from None
-    archives = [place for place in places if is_zip(place)]
+    return paths
+
+
+def _replace_by_contents(archives: list[Path]) -> None:
+    """Replace each zip file by a folder `NAME.unpacked`.
+
+    None is deleted before all are unpacked, so that none has to be downloaded again after a failure.
+    """
     for archive in archives:
-        shutil.rmtree(archive.with_suffix(".unpacked"), ignore_errors=True)
-        unpack(archive, archive.with_suffix(".unpacked"))
+        folder = archive.with_suffix(".unpacked")
+        shutil.rmtree(folder, ignore_errors=True)
+        unpack(archive, folder)
     for archive in archives:
         archive.unlink()
 
 
-def _failure(what: str, error: HostError, dataset: Public) -> UserError:
+def _failure(problem: str, error: HostError, dataset: Public) -> UserError:
+    """Return the error for a failed request, with the steps to download the dataset in a browser."""
     if error.is_refusal:
-        lead = "The host does not serve this program. Use a browser:"
+        advice = "The host does not serve this program. Use a browser:"
     else:
-        lead = "Run the command again later; it goes on where it stopped. Or use a browser:"
+        advice = "Run the command again later; it goes on where it stopped. Or use a browser:"
     return UserError(
-        f"{what}: {error}.\n{lead}\n"
+        f"{problem}: {error}.\n{advice}\n"
         f"  1. Open https://doi.org/{dataset.doi} and download all of its files.\n"
         f"  2. Put them in the folder {dataset.home()} (make it first). Zip files can stay zipped.\n"
         f"  3. Check them: tinnibench inspect dataset={dataset.name}"

@@ -1,4 +1,4 @@
-"""Archives that are not read, and the commands that unpack them."""
+"""Find the archives that are not read, such as rar and tar files, and tell the user how to unpack them."""
 
 import os
 import shlex
@@ -9,24 +9,24 @@ from tinnibench.datasets.listing import find_files
 from tinnibench.datasets.readers.formats import READERS
 
 _TAR_ENDINGS = (".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
-# BIDS keeps its physiological signals, which are no EEG, in .tsv.gz files.
+# A gzipped FIF file is read as it is. BIDS keeps its physiological signals, which are no EEG, in .tsv.gz files.
 _GZIPPED_RECORDINGS = tuple(f"{ending}.gz" for ending in READERS if ending not in (".fif", ".tsv"))
-_ENDINGS = (".rar", ".7z", *_TAR_ENDINGS, *_GZIPPED_RECORDINGS)
+_ARCHIVE_ENDINGS = (".rar", ".7z", *_TAR_ENDINGS, *_GZIPPED_RECORDINGS)
 
 
 def is_other_archive(path: Path) -> bool:
-    """Whether this is an archive of another kind than zip."""
-    return path.name.lower().endswith(_ENDINGS)
+    """Return whether this is an archive of another kind than zip."""
+    return path.name.lower().endswith(_ARCHIVE_ENDINGS)
 
 
 def other_archives(root: Path) -> list[Path]:
-    """The archives under a folder that are of another kind than zip."""
-    last_suffixes = {"." + ending.rpartition(".")[2] for ending in _ENDINGS}
+    """Return the archives under a folder that are of another kind than zip."""
+    last_suffixes = {"." + ending.rpartition(".")[2] for ending in _ARCHIVE_ENDINGS}
     return [path for path in find_files(root, last_suffixes) if is_other_archive(path)]
 
 
 def unread_note(archive: Path) -> str:
-    """Say that an archive is not read, and how to have it read."""
+    """Return the note that an archive is not read, and how to have it read."""
     if archive.is_relative_to(cache_folder() / "unpacked"):
         return (
             f"{archive.name}, which lies inside a zip file, is not read, so any recordings in it are missing. "
@@ -39,10 +39,10 @@ def unread_note(archive: Path) -> str:
 
 
 def unpack_command(archive: Path) -> str:
-    """A shell command that unpacks the archive beside itself, into a folder of its name, and overwrites nothing."""
+    """Return a shell command that unpacks the archive beside itself, into a folder of its name, and overwrites nothing."""
     name = archive.name.lower()
-    source = _quoted(archive)
-    folder = _quoted(unpacked_folder(archive))
+    source = _quoted_for_shell(archive)
+    folder = _quoted_for_shell(unpacked_folder(archive))
     if name.endswith(_TAR_ENDINGS):
         return f"mkdir {folder} && tar -xf {source} -C {folder}"
     if name.endswith(".gz"):
@@ -55,10 +55,10 @@ def unpack_command(archive: Path) -> str:
 
 
 def unpacked_folder(archive: Path) -> Path:
-    """The archive's path without its ending."""
+    """Return the folder that `unpack_command` makes: the archive's path without its ending."""
     folder = archive.with_suffix("")
     return folder.with_suffix("") if folder.suffix.lower() == ".tar" else folder
 
 
-def _quoted(path: Path) -> str:
+def _quoted_for_shell(path: Path) -> str:
     return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))

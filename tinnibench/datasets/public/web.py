@@ -1,4 +1,4 @@
-"""HTTP requests that wait for a busy host, and stop at one that refuses."""
+"""Make HTTP requests that wait for a busy host, and stop at one that refuses."""
 
 import time
 from collections.abc import Mapping
@@ -13,11 +13,20 @@ from tinnibench.errors import tell
 from tinnibench.version import __version__
 
 ATTEMPTS = 4
-LONGEST_WAIT_SECONDS = 300
+"""How often in a row a request may fail before it is given up."""
+
+_LONGEST_WAIT_SECONDS = 300
 _TIMEOUT_SECONDS = 60
 _HEADERS = {"User-Agent": f"tinnibench/{__version__}"}
-_BUSY_STATUSES = (408, 429, 500, 502, 503, 504)
-_REFUSING_STATUSES = (401, 403)
+_BUSY_STATUSES = (
+    HTTPStatus.REQUEST_TIMEOUT,
+    HTTPStatus.TOO_MANY_REQUESTS,
+    HTTPStatus.INTERNAL_SERVER_ERROR,
+    HTTPStatus.BAD_GATEWAY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+    HTTPStatus.GATEWAY_TIMEOUT,
+)
+_REFUSING_STATUSES = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 
 
 class HostError(Exception):
@@ -29,12 +38,15 @@ class HostError(Exception):
 
     @property
     def is_refusal(self) -> bool:
+        """Whether the host denies access, so that trying again later would not help."""
         return self.status in _REFUSING_STATUSES
 
 
 def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, str] | None = None) -> Any:
-    """A successful response whose body is not yet read. Asks again while the host is busy or can't be reached."""
-    all_headers = {**_HEADERS, **(headers or {})}
+    """Return a successful response whose body is not yet read. Ask again while the host is busy or can't be reached."""
+    all_headers = dict(_HEADERS)
+    if headers:
+        all_headers.update(headers)
     attempt = 0
     while True:
         attempt += 1
@@ -50,9 +62,9 @@ def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, 
             failure = HostError(f"the host answered {_status_text(response.status_code)}", response.status_code)
             if response.status_code not in _BUSY_STATUSES:
                 raise failure
-            asked_seconds = retry_after_seconds(response.headers)
-        if asked_seconds is not None and asked_seconds > LONGEST_WAIT_SECONDS:
-            limit = f"tinnibench waits {LONGEST_WAIT_SECONDS} s at most"
+            asked_seconds = _retry_after_seconds(response.headers)
+        if asked_seconds is not None and asked_seconds > _LONGEST_WAIT_SECONDS:
+            limit = f"tinnibench waits {_LONGEST_WAIT_SECONDS} s at most"
             raise HostError(f"{failure} and asks to wait {asked_seconds:.0f} s; {limit}", failure.status)
         if attempt == ATTEMPTS:
             raise HostError(f"{failure}, on the last of {ATTEMPTS} attempts", failure.status)
@@ -60,7 +72,7 @@ def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, 
 
 
 def get_json(url: str, query: Mapping[str, Any] | None = None) -> Any:
-    """The parsed body of a successful response."""
+    """Return the parsed body of a successful response."""
     with get(url, query) as response:
         try:
             return response.json()
@@ -77,8 +89,8 @@ def wait_to_retry(reason: str, attempt: int, asked_seconds: float | None = None)
     time.sleep(seconds)
 
 
-def retry_after_seconds(headers: Mapping[str, str]) -> float | None:
-    """The wait that `Retry-After` asks for, as seconds or as a date (RFC 9110, section 10.2.3)."""
+def _retry_after_seconds(headers: Mapping[str, str]) -> float | None:
+    """Return the seconds to wait that `Retry-After` gives, as a number or as a date (RFC 9110, section 10.2.3)."""
     text = headers.get("Retry-After", "").strip()
     if text.isdecimal():
         return float(text)
@@ -86,11 +98,14 @@ def retry_after_seconds(headers: Mapping[str, str]) -> float | None:
     if until is None:
         return None
     # The date is on the host's clock, which may differ from ours.
-    now = _http_date(headers.get("Date", "")) or datetime.now(UTC)
+    now = _http_date(headers.get("Date", ""))
+    if now is None:
+        now = datetime.now(UTC)
     return max(0.0, (until - now).total_seconds())
 
 
 def _http_date(text: str) -> datetime | None:
+    """Return the date in a header, in UTC unless it states a zone; None if the text is no date."""
     try:
         date = parsedate_to_datetime(text)
     except ValueError:
@@ -99,6 +114,7 @@ def _http_date(text: str) -> datetime | None:
 
 
 def _status_text(status: int) -> str:
+    """Return a text such as `HTTP 404 Not Found`."""
     try:
         return f"HTTP {status} {HTTPStatus(status).phrase}"
     except ValueError:

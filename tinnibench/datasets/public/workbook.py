@@ -1,4 +1,4 @@
-"""The clinical workbook of `acoustic_therapies`, under our column names."""
+"""Translate the clinical workbook of `acoustic_therapies` into our column names, and read its audiograms."""
 
 from collections.abc import Collection, Mapping
 from itertools import combinations
@@ -10,35 +10,42 @@ from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import UserError
 
 AUDIOGRAM_SHEET = "Intensities"
+"""The workbook's sheet of audiograms."""
+
 Audiogram = dict[tuple[str, int], float]
 """Hearing thresholds in dB, by ear and by frequency in Hz."""
 
-_HIGH_PITCH = 2000  # Hz; divides the left-sided patients of Li et al. (2022) as their paper counts them
+_HIGH_PITCH_HZ = 2000  # divides the left-sided patients of Li et al. (2022) as their paper counts them
 _SIDES = {"L": "left", "R": "right", "B": "bilateral"}
 # Spanish "izquierdo" and "derecho". In all ten ids with one-sided tinnitus whose ears differ by over 15 dB,
 # the worse ear is then on the side of the tinnitus.
 _EAR_LETTERS = {"left": "i", "right": "d"}
 _TESTED_HZ = (125, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
 _AVERAGED_HZ = (500, 1000, 2000, 4000)
-_PLACEHOLDERS = ("hl_d", "hl_i")  # 0 or 1 for every control, whatever their audiogram
-_SAME_THRESHOLDS = 20  # of 22. In the workbook, ten pairs share 21 or 22, and no other pair more than 12.
+_PLACEHOLDER_COLUMNS = ("hl_d", "hl_i")  # 0 or 1 for every control, whatever their audiogram
+_FEWEST_EQUAL_THRESHOLDS = 20  # of 22. In the workbook, ten pairs share 21 or 22, and no other pair more than 12.
 
 
 def read_audiograms(table: Path) -> dict[str, Audiogram]:
-    """Each subject's audiogram, by their id in upper case. Empty where the table has no sheet of them."""
+    """Return each subject's audiogram, by their id in upper case. Empty where the table has no sheet of them."""
     if not _has_audiograms(table):
         return {}
     rows = read_participants(table, {"subject": "Code"}, AUDIOGRAM_SHEET)
-    return {row["subject"].upper(): _audiogram(row, table) for row in rows}
+    return {row["subject"].upper(): _parse_audiogram(row, table) for row in rows}
 
 
 def clinical_row(row: Row, audiogram: Audiogram) -> Row:
-    """A subject's row with our columns added. Only the sixth therapy group are controls; the placebo group are not."""
+    """Return a subject's row with our columns added.
+
+    Only the sixth therapy group are controls; the placebo group are not.
+    """
     is_control = row["subject"].upper().endswith("G6")
     pitch_hz = row.get("tinnitus_frequency_hz")
-    added = {
+    # The workbook's own column `group` is the therapy.
+    therapy = row["therapy"] if row.get("therapy") else row.get("group")
+    our_columns = {
         "group": "control" if is_control else "tinnitus",
-        "therapy": row.get("therapy") or row.get("group"),
+        "therapy": therapy,
         "laterality": "none" if is_control else _SIDES.get(row.get("tinnitus_laterality", "").upper()),
         "origin": row.get("procedence"),
         "thi": row.get("thi_s2"),
@@ -46,18 +53,20 @@ def clinical_row(row: Row, audiogram: Audiogram) -> Row:
         "pitch_hz": pitch_hz,
         "pitch": "none" if is_control else _pitch_class(pitch_hz),
     }
-    dropped = ("procedence", *_PLACEHOLDERS) if is_control else ("procedence",)
-    kept = {name: value for name, value in row.items() if name not in dropped}
-    return kept | {name: value for name, value in added.items() if value is not None} | _hearing_loss(audiogram)
+    dropped_names = ("procedence", *_PLACEHOLDER_COLUMNS) if is_control else ("procedence",)
+    kept_cells = {name: value for name, value in row.items() if name not in dropped_names}
+    added_cells = {name: value for name, value in our_columns.items() if value is not None}
+    return kept_cells | added_cells | _hearing_loss(audiogram)
 
 
-def same_audiograms(audiograms: Mapping[str, Audiogram], subjects: Collection[str]) -> list[tuple[str, str]]:
-    """Pairs of these subjects whose audiograms are too alike to be two people's."""
-    measured = [subject for subject in subjects if any(audiograms.get(subject.upper(), {}).values())]
+def pairs_with_same_audiogram(audiograms: Mapping[str, Audiogram], subjects: Collection[str]) -> list[tuple[str, str]]:
+    """Return the pairs of these subjects whose audiograms are too alike to be two people's."""
+    # An audiogram of zeros was not measured.
+    tested_subjects = [subject for subject in subjects if any(audiograms.get(subject.upper(), {}).values())]
     pairs = []
-    for first, second in combinations(measured, 2):
-        shared = audiograms[first.upper()].items() & audiograms[second.upper()].items()
-        if len(shared) >= _SAME_THRESHOLDS:
+    for first, second in combinations(tested_subjects, 2):
+        equal_thresholds = audiograms[first.upper()].items() & audiograms[second.upper()].items()
+        if len(equal_thresholds) >= _FEWEST_EQUAL_THRESHOLDS:
             pairs.append((first, second))
     return pairs
 
@@ -71,7 +80,8 @@ def _has_audiograms(table: Path) -> bool:
         return AUDIOGRAM_SHEET in openpyxl.load_workbook(stream, read_only=True).sheetnames
 
 
-def _audiogram(row: Row, table: Path) -> Audiogram:
+def _parse_audiogram(row: Row, table: Path) -> Audiogram:
+    """Return the thresholds in a row of the audiograms' sheet. Refuse a cell that is not a number."""
     audiogram = {}
     for ear, letter in _EAR_LETTERS.items():
         for hertz in _TESTED_HZ:
@@ -89,11 +99,12 @@ def _audiogram(row: Row, table: Path) -> Audiogram:
 
 
 def _hearing_loss(audiogram: Audiogram) -> Row:
-    """Each ear's pure-tone average in dB, and the mean of both. The workbook has zeros for an ear that was not tested."""
+    """Return each ear's pure-tone average in dB, and the mean of both, as cells of a row."""
     averages = {}
     for ear in _EAR_LETTERS:
         thresholds = [audiogram[ear, hertz] for hertz in _AVERAGED_HZ if (ear, hertz) in audiogram]
-        if len(thresholds) == len(_AVERAGED_HZ) and any(thresholds):
+        was_tested = any(thresholds)  # the workbook has zeros for an ear that was not
+        if was_tested and len(thresholds) == len(_AVERAGED_HZ):
             averages[f"hearing_loss_{ear}"] = mean(thresholds)
     if len(averages) == len(_EAR_LETTERS):
         averages["hearing_loss"] = mean(averages.values())
@@ -103,4 +114,4 @@ def _hearing_loss(audiogram: Audiogram) -> Row:
 def _pitch_class(pitch_hz: str | None) -> str | None:
     if pitch_hz is None:
         return None
-    return "low" if float(pitch_hz) < _HIGH_PITCH else "high"
+    return "low" if float(pitch_hz) < _HIGH_PITCH_HZ else "high"

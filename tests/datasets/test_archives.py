@@ -1,4 +1,4 @@
-"""Datasets that are zipped, partly unpacked, or in archives of other kinds."""
+"""Datasets that are zipped, partly unpacked, or in archives of other kinds. Expected counts are those of the files written."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import pytest
 from tests.support import outcome
 from tests.writers import cohort, eeg, set_pair
 
-PEOPLE = {"GA/P01GAraw": 0, "GA/P02GAraw": 1, "GC/P01GCraw": 2, "GC/P02GCraw": 3}
+SEED_BY_FILE = {"GA/P01GAraw": 0, "GA/P02GAraw": 1, "GC/P01GCraw": 2, "GC/P02GCraw": 3}
 
 
 def inspected(cli, *overrides):
@@ -19,24 +19,29 @@ def inspected(cli, *overrides):
 
 
 def zip_up(archive, root, *folders):
+    """Zip these folders of `root`, with their paths below it."""
+    paths = []
+    for folder in folders:
+        paths += (root / folder).rglob("*")
     archive.parent.mkdir(parents=True, exist_ok=True)
-    with zipfile.ZipFile(archive, "w") as opened:
-        for path in sorted(path for folder in folders for path in (root / folder).rglob("*")):
-            opened.write(path, path.relative_to(root))
+    with zipfile.ZipFile(archive, "w") as zip_file:
+        for path in sorted(paths):
+            zip_file.write(path, path.relative_to(root))
     return archive
 
 
 @pytest.fixture
 def torres(tmp_path):
-    for name, seed in PEOPLE.items():
+    for name, seed in SEED_BY_FILE.items():
         set_pair(tmp_path / f"torres/{name}.set", eeg(seed, seconds=4))
     return tmp_path / "torres"
 
 
 def everyone_once(cli, path):
-    found = inspected(cli, "dataset=torres2023", f"dataset.path={path}")
-    assert (found["classes"], found["n_recordings"], found["exclusions"]) == ({"control": 2, "tinnitus": 2}, 4, [])
-    return " ".join(found["notes"])
+    """Assert that each of the four people is read once, and return the notes as one text."""
+    report = inspected(cli, "dataset=torres2023", f"dataset.path={path}")
+    assert (report["classes"], report["n_recordings"], report["exclusions"]) == ({"control": 2, "tinnitus": 2}, 4, [])
+    return " ".join(report["notes"])
 
 
 def test_a_public_dataset_can_be_a_zip_file_of_zip_files(cli, torres, tmp_path):
@@ -77,9 +82,9 @@ def test_an_interrupted_unpacking_is_made_up_for_and_a_changed_file_is_kept(cli,
 def test_two_versions_of_a_file_are_named(cli, torres, tmp_path):
     set_pair(tmp_path / "v2/P01GAraw.set", eeg(9, seconds=4))
     zip_up(torres / "newer.zip", tmp_path, "v2")
-    found = inspected(cli, "dataset=torres2023", f"dataset.path={torres}")
-    assert (found["n_subjects"], found["n_recordings"]) == (4, 5)
-    assert any("v2/P01GAraw.set of newer.zip" in note for note in found["notes"])
+    report = inspected(cli, "dataset=torres2023", f"dataset.path={torres}")
+    assert (report["n_subjects"], report["n_recordings"]) == (4, 5)
+    assert any("v2/P01GAraw.set of newer.zip" in note for note in report["notes"])
 
 
 def test_a_damaged_zip_file_is_named(cli, torres):
@@ -88,14 +93,14 @@ def test_a_damaged_zip_file_is_named(cli, torres):
 
 
 def test_a_partly_unpacked_group_of_wang_is_completed_from_its_zip_file(cli, tmp_path):
-    for seed in range(4):
-        set_pair(tmp_path / f"wang/{'tinnitus' if seed < 2 else 'others'}/{seed % 2}.set", eeg(seed, seconds=4))
+    for seed, name in enumerate(["tinnitus/0", "tinnitus/1", "others/0", "others/1"]):
+        set_pair(tmp_path / f"wang/{name}.set", eeg(seed, seconds=4))
     zip_up(tmp_path / "wang/others.zip", tmp_path / "wang/others", ".")
     for path in tmp_path.glob("wang/others/1.*"):
         path.unlink()
     for path in (tmp_path / "wang", zip_up(tmp_path / "the.zip", tmp_path, "wang")):
-        found = inspected(cli, "dataset=wang2023", f"dataset.path={path}")
-        assert (found["classes"], found["n_recordings"]) == ({"control": 2, "tinnitus": 2}, 4)
+        report = inspected(cli, "dataset=wang2023", f"dataset.path={path}")
+        assert (report["classes"], report["n_recordings"]) == ({"control": 2, "tinnitus": 2}, 4)
 
 
 def test_a_zipped_folder_gives_the_result_of_the_folder(tmp_path):

@@ -23,8 +23,12 @@ EYES = {"eyes_open": "EO", "eyes_closed": "EC"}
 
 def events(text):
     """`EO@10+5` is the marker EO at 10 s, with a duration of 5 s."""
-    parts = [word.replace("@", "+").split("+") for word in text.split()]
-    return [Event(float(part[1]), float(part[2]) if part[2:] else 0.0, part[0]) for part in parts]
+    markers = []
+    for word in text.split():
+        name, _, times = word.partition("@")
+        onset, _, duration = times.partition("+")
+        markers.append(Event(float(onset), float(duration) if duration else 0.0, name))
+    return markers
 
 
 @pytest.mark.parametrize(
@@ -46,7 +50,7 @@ def events(text):
     ],
 )
 def test_where_blocks_start_and_stop(blocks, markers, seconds):
-    spans, _ = blocks.spans(events(markers), 600, 10)
+    spans, _ = blocks.spans(events(markers), n_samples=600, sfreq=10)
     assert spans == [(10 * start, 10 * stop) for start, stop in seconds]
 
 
@@ -57,8 +61,9 @@ def test_every_sample_goes_to_the_condition_of_the_marker_before_it(further, ran
     onsets = np.cumsum([0] + [length for _, length in schedule[:-1]])
     markers = [Event(float(onset), 0.0, name) for onset, (name, _) in zip(onsets, schedule, strict=True)]
     random.shuffle(markers)
+    spans, _ = OPEN.spans(markers, n_samples=len(truth), sfreq=1)
     taken = np.zeros(len(truth), int)
-    for start, stop in OPEN.spans(markers, len(truth), 1)[0]:
+    for start, stop in spans:
         taken[start:stop] += 1
     assert taken.tolist() == truth.astype(int).tolist()
 
@@ -77,11 +82,11 @@ def test_every_sample_goes_to_the_condition_of_the_marker_before_it(further, ran
 )
 def test_unclear_blocks_are_refused(blocks, markers, problem):
     with pytest.raises(UserError, match=problem):
-        blocks.spans(events(markers), 600, 10)
+        blocks.spans(events(markers), n_samples=600, sfreq=10)
 
 
 def test_a_lost_marker_shows_as_a_long_block():
-    _, notes = OPEN.spans(events("EO@0 EC@10 EO@20 EO@40 EC@50"), 600, 10)
+    _, notes = OPEN.spans(events("EO@0 EC@10 EO@20 EO@40 EC@50"), n_samples=600, sfreq=10)
     assert "long block: 30.0 s from 20.0 s on, where 10.0 s is usual" in notes
 
 

@@ -19,14 +19,13 @@ BELT = np.sin(np.arange(12 * 512) / 300)
 
 def write_edf(path, signals, **header):
     """`signals` are (label, microvolts, rate, prefiltering)."""
-    signal, whole = (edfio.BdfSignal, edfio.Bdf) if path.suffix == ".bdf" else (edfio.EdfSignal, edfio.Edf)
-    whole(
-        [
-            signal(row, rate, label=label, physical_dimension="uV", prefiltering=text)
-            for label, row, rate, text in signals
-        ],
-        **header,
-    ).write(path)
+    signal_class = edfio.BdfSignal if path.suffix == ".bdf" else edfio.EdfSignal
+    file_class = edfio.Bdf if path.suffix == ".bdf" else edfio.Edf
+    edf_signals = [
+        signal_class(row, rate, label=label, physical_dimension="uV", prefiltering=prefiltering)
+        for label, row, rate, prefiltering in signals
+    ]
+    file_class(edf_signals, **header).write(path)
     return path
 
 
@@ -112,7 +111,7 @@ def test_only_the_last_record_may_be_incomplete(tmp_path, ending, record_bytes):
     path = write_edf(tmp_path / f"a{ending}", eeg_signals())
     content = path.read_bytes()
     assert load(path).notes == ()
-    without_count = content[:236] + b"-1      " + content[244:]
+    without_count = content[:236] + b"-1      " + content[244:]  # these bytes state the number of records
     for shorter in (content[:-1], content[:-record_bytes], without_count[:-7]):
         path.write_bytes(shorter)
         assert_is_the_data(load(path), 11 * 128)
@@ -133,7 +132,8 @@ def test_a_file_that_lacks_one_of_two_long_records_is_cut_off(tmp_path):
 def test_the_audit_reports_an_incomplete_last_record(tmp_path, cli):
     for number in range(4):
         data = np.random.default_rng(number).normal(scale=20, size=DATA.shape)
-        path = write(tmp_path / "study" / ("control", "tinnitus")[number % 2] / f"P{number}.edf", data, NAMES)
+        group = "control" if number % 2 == 0 else "tinnitus"
+        path = write(tmp_path / "study" / group / f"P{number}.edf", data, NAMES)
     path.write_bytes(path.read_bytes()[:-10])
     printed = " ".join(cli("inspect", "dataset=folder", f"dataset.path={tmp_path / 'study'}").out.split())
     assert "P3.edf (up to 1 s cut out at its end: its last record is incomplete)" in printed
@@ -157,6 +157,10 @@ def test_a_brainvision_export_beside_its_original_reads_its_own_samples(tmp_path
     assert_is_the_data(load(header))
 
 
+def cutoff_of_channel(number, eeg_cutoff, belt_cutoff):
+    return belt_cutoff if number == 5 else eeg_cutoff
+
+
 @pytest.mark.parametrize(
     ("amplifier", "software", "hertz"),
     [((30, "Off"), None, 30), ((1000, 5), None, None), ((1000, 1000), (40, 5), 40), ((30, 30), ("Off", 70), 30)],
@@ -167,11 +171,12 @@ def test_another_channels_filter_changes_nothing_in_brainvision(tmp_path, amplif
     lines = ["Channels", "--------"]
     lines.append("#     Name      Phys. Chn.    Resolution / Unit   Low Cutoff [s]   High Cutoff [Hz]   Notch [Hz]")
     for number, name in enumerate(("1", *NAMES[1:], "Resp 1"), 1):  # Fp1 was named after the recording
-        lines.append(f"{number}     {name:<12}{number}       0.1 µV      10       {amplifier[number == 5]}     50   0")
+        cutoff = cutoff_of_channel(number, *amplifier)
+        lines.append(f"{number}     {name:<12}{number}       0.1 µV      10       {cutoff}     50   0")
     lines += ["", "S o f t w a r e  F i l t e r s", "=============================="]
     if software:
         lines.append("#     Low Cutoff [s]   High Cutoff [Hz]   Notch [Hz]")
-        lines += [f"{number}      0.9      {software[number == 5]}       50" for number in range(1, 6)]
+        lines += [f"{number}      0.9      {cutoff_of_channel(number, *software)}       50" for number in range(1, 6)]
     with header.open("a", encoding="utf-8") as stream:
         stream.write("\n".join(lines))
     assert load(header).lowpass == hertz

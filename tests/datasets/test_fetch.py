@@ -15,7 +15,7 @@ from tinnibench.datasets import limits
 from tinnibench.datasets.public.archives import unpack
 from tinnibench.errors import UserError
 
-BREAK = 2**17
+BREAK = 2**17  # the bytes after which a broken answer stops
 LARGE = random.Random(0).randbytes(7 * BREAK)
 
 
@@ -28,24 +28,39 @@ def zipped(files):
 
 
 class Host(BaseHTTPRequestHandler):
+    """Serves `server.files`, and under the name "" their list.
+
+    `server.faults` holds, for each name, what goes wrong in the next answers, with the next one last. A fault is
+    the arguments of `answer`, or one of the words that `do_GET` and `send_body` know.
+    """
+
     def do_GET(self):
-        server, url = self.server, urlparse(self.path)
+        server = self.server
+        url = urlparse(self.path)
         name = unquote(url.path).removesuffix("/content").partition("/files/")[2]
         server.asked.append(name)
         body = server.files[name] if name else json.dumps(self.listing(url)).encode()
         fault = server.faults[name].pop() if server.faults.get(name) else None
-        asked_range = self.headers.get("Range")
         if name:
-            server.ranges.append(asked_range)
+            server.ranges.append(self.headers.get("Range"))
         if isinstance(fault, tuple):
-            return self.answer(*fault)
-        if fault == "busy":
-            return self.answer(503)
-        status, headers = 200, {"Retry-After": "59"}  # Zenodo sends it with every answer
-        if asked_range and server.takes_ranges:
-            start = int(asked_range.removeprefix("bytes=").rstrip("-")) + (fault == "shifted")
+            self.answer(*fault)
+        elif fault == "busy":
+            self.answer(503)
+        else:
+            self.send_body(body, fault)
+
+    def send_body(self, body, fault):
+        status = 200
+        headers = {"Retry-After": "59"}  # Zenodo sends it with every answer
+        asked_range = self.headers.get("Range")
+        if asked_range and self.server.takes_ranges:
+            start = int(asked_range.removeprefix("bytes=").rstrip("-"))
+            if fault == "shifted":
+                start += 1
+            status = 206
             headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
-            status, body = 206, body[start:]
+            body = body[start:]
         if fault == "garbled":
             body = bytes(len(body))
         if fault == "broken":
@@ -54,7 +69,7 @@ class Host(BaseHTTPRequestHandler):
             body = body[:BREAK]
         if fault == "long":
             body += b"more"
-        return self.answer(status, headers, body)
+        self.answer(status, headers, body)
 
     def answer(self, status, headers=None, body=b""):
         self.send_response_only(status)
@@ -64,30 +79,34 @@ class Host(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def listing(self, url):
-        files = self.server.files
         if "/api/records/" in url.path:
-            return {
-                "files": [
-                    {"key": n, "size": len(c), "checksum": f"md5:{hashlib.md5(c).hexdigest()}"}
-                    for n, c in files.items()
-                ]
-            }
+            return self.zenodo_record()
         if "/folders/" in url.path:
             return [{"id": "1", "name": "top"}, {"id": "2", "name": "inner", "parent_id": "1"}]
-        if not url.path.endswith("/files"):
-            return {"version": 3}
-        return [
-            {
-                "filename": n,
-                "content_details": {
-                    "download_url": f"{self.server.url}/files/{n}",
-                    "size": len(c),
-                    "sha256_hash": hashlib.sha256(c).hexdigest(),
-                },
-            }
-            for n, c in files.items()
-            if parse_qs(url.query)["folder_id"] == ["root" if n.endswith("zip") else "2"]
+        if url.path.endswith("/files"):
+            return self.mendeley_files(parse_qs(url.query)["folder_id"][0])
+        return {"version": 3}
+
+    def zenodo_record(self):
+        entries = [
+            {"key": name, "size": len(content), "checksum": f"md5:{hashlib.md5(content).hexdigest()}"}
+            for name, content in self.server.files.items()
         ]
+        return {"files": entries}
+
+    def mendeley_files(self, asked_folder_id):
+        """Zip files lie at the root, and all others in top/inner."""
+        entries = []
+        for name, content in self.server.files.items():
+            folder_id = "root" if name.endswith("zip") else "2"
+            if folder_id == asked_folder_id:
+                details = {
+                    "download_url": f"{self.server.url}/files/{name}",
+                    "size": len(content),
+                    "sha256_hash": hashlib.sha256(content).hexdigest(),
+                }
+                entries.append({"filename": name, "content_details": details})
+        return entries
 
     def log_message(self, *_):
         pass
@@ -100,8 +119,12 @@ def host(tmp_path, monkeypatch):
     waits = []
     monkeypatch.setattr("time.sleep", waits.append)
     with ThreadingHTTPServer(("127.0.0.1", 0), Host) as server:
-        server.url, server.asked, server.faults = f"http://127.0.0.1:{server.server_port}", [], {}
-        server.waits, server.ranges, server.takes_ranges = waits, [], True
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.asked = []
+        server.ranges = []
+        server.waits = waits
+        server.faults = {}
+        server.takes_ranges = True
         server.files = {"H1.npz": b"first", "all.zip": zipped({"a/T1.npz": b"second"})}
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
@@ -115,8 +138,8 @@ def test_files_arrive_checked_and_unpacked_despite_faults(cli, host, tmp_path, n
     host.faults = {"": ["busy"], "H1.npz": ["garbled", "busy"]}
     assert "CC BY 4.0" in cli("fetch", name, "--host", host.url).err
     root = tmp_path / "data" / name
-    found = {path.relative_to(root).as_posix(): path.read_bytes() for path in root.rglob("*.*") if path.is_file()}
-    assert found == {f"{inner}H1.npz": b"first", "all.unpacked/a/T1.npz": b"second"}
+    contents = {path.relative_to(root).as_posix(): path.read_bytes() for path in root.rglob("*.*") if path.is_file()}
+    assert contents == {f"{inner}H1.npz": b"first", "all.unpacked/a/T1.npz": b"second"}
 
 
 def test_a_failed_download_leaves_no_dataset_and_is_resumed(cli, host, tmp_path):
@@ -196,14 +219,18 @@ def test_a_wait_above_the_limit_stops_instead_of_asking_early(cli, host):
     ],
 )
 def test_a_broken_download_goes_on_where_it_stopped(cli, host, tmp_path, faults, takes_ranges, offsets):
-    host.files, host.faults, host.takes_ranges = {"H1.npz": LARGE}, {"H1.npz": faults[::-1]}, takes_ranges
+    host.files = {"H1.npz": LARGE}
+    host.faults = {"H1.npz": faults[::-1]}
+    host.takes_ranges = takes_ranges
     fetched(cli, host)
     assert host.ranges == [f"bytes={offset * BREAK}-" if offset else None for offset in offsets]
     assert {path.name: path.read_bytes() for path in (tmp_path / "data/raeisi2024").iterdir()} == host.files
 
 
 def test_a_host_that_always_breaks_and_takes_no_range_is_given_up(cli, host):
-    host.files, host.faults, host.takes_ranges = {"H1.npz": LARGE}, {"H1.npz": ["broken"] * 9}, False
+    host.files = {"H1.npz": LARGE}
+    host.faults = {"H1.npz": ["broken"] * 9}
+    host.takes_ranges = False
     assert f"broke off after {BREAK:,} of {len(LARGE):,} bytes" in fetched(cli, host, status=2)
 
 
@@ -218,7 +245,8 @@ def test_a_host_that_always_breaks_and_takes_no_range_is_given_up(cli, host):
     ids=["a start", "corrupt", "whole", "too long"],
 )
 def test_the_next_command_takes_up_a_partial_file(cli, host, tmp_path, left_over, ranges):
-    host.files, host.faults = {"H1.npz": LARGE}, {"H1.npz": [(404,), "broken"]}
+    host.files = {"H1.npz": LARGE}
+    host.faults = {"H1.npz": [(404,), "broken"]}
     fetched(cli, host, status=2)
     next((tmp_path / "data").rglob("*.part")).write_bytes(left_over)
     host.ranges.clear()

@@ -22,6 +22,7 @@ def struct_array(**fields):
 
 
 def cells(*items):
+    """Return what SciPy saves as a MATLAB cell array."""
     array = np.empty(len(items), object)
     for number, item in enumerate(items):
         array[number] = item
@@ -35,9 +36,9 @@ def eeglab(data=SHORT, **fields):
 
 @pytest.fixture
 def read(tmp_path):
-    def read_variables(variables, ending=".mat", **options):
+    def read_variables(variables, ending=".mat", unit="uV", **options):
         savemat(tmp_path / f"a{ending}", variables, appendmat=False)
-        return load(tmp_path / f"a{ending}", **{"unit": "uV"} | options)
+        return load(tmp_path / f"a{ending}", unit=unit, **options)
 
     return read_variables
 

@@ -16,12 +16,12 @@ def inspected(cli, *overrides):
     return json.loads(cli("inspect", *overrides, "--format", "json").out)
 
 
-def findings(found, start):
-    return [finding for finding in found["findings"] if finding["message"].startswith(start)]
+def findings_starting_with(report, start):
+    return [finding for finding in report["findings"] if finding["message"].startswith(start)]
 
 
 def printed_setting(message):
-    """As a shell would pass it on."""
+    """Return the setting that a message offers, as a shell would pass it on."""
     return shlex.split(re.search(r"out with (.+)", message)[1])
 
 
@@ -48,10 +48,10 @@ def test_a_few_recordings_that_cost_many_channels_are_named(cli, tmp_path, monke
     (tmp_path / "clinic.yaml").write_text("path: clinic\nexclude: [S11]\n")
     keep_channels(tmp_path / "clinic/tinnitus/S00.edf", 0, list(range(11)))
     keep_channels(tmp_path / "clinic/control/S06.edf", 6, list(range(3, 19)))
-    small = (
-        [] if key == "dataset" else ["dataset.patients=1", "dataset.controls=1", "dataset.seconds=4", "dataset.seed=99"]
-    )
-    [finding] = findings(inspected(cli, *choice, *small), "Another montage")
+    small = []
+    if key != "dataset":  # the main dataset is then the simulated one
+        small = ["dataset.patients=1", "dataset.controls=1", "dataset.seconds=4", "dataset.seed=99"]
+    [finding] = findings_starting_with(inspected(cli, *choice, *small), "Another montage")
     assert "only 8 channels in common instead of 19: 2 recordings" in finding["summary"]
     assert printed_setting(finding["message"]) == [f"{key}.exclude=[S11,S06,S00]"]
     cured = inspected(cli, *choice, *small, *printed_setting(finding["message"]))
@@ -61,9 +61,9 @@ def test_a_few_recordings_that_cost_many_channels_are_named(cli, tmp_path, monke
 def test_a_persons_other_recording_stays_and_one_lost_channel_is_no_finding(cli, tmp_path):
     settings = cohort(tmp_path, 4)
     keep_channels(tmp_path / "control/S05.edf", 5, list(range(18)))
-    assert not findings(inspected(cli, *settings), "Another montage")
+    assert not findings_starting_with(inspected(cli, *settings), "Another montage")
     keep_channels(tmp_path / "tinnitus/S00_take (2, new).edf", 50, list(range(6, 18)))
-    [finding] = findings(inspected(cli, *settings), "Another montage")
+    [finding] = findings_starting_with(inspected(cli, *settings), "Another montage")
     cured = inspected(cli, *settings, *printed_setting(finding["message"]))
     assert (cured["n_subjects"], cured["n_recordings"], len(cured["channels"])) == (8, 8, 18)
 
@@ -77,7 +77,7 @@ def test_a_refusal_for_missing_channels_gives_the_setting(cli, tmp_path, channel
 
 
 @pytest.mark.parametrize(
-    ("gain", "odd", "start"),
+    ("gain", "make_odd_signal", "start"),
     [
         (1, lambda: noise(0.2), "No EEG"),
         (0.3, lambda: noise(0.2), "No EEG"),
@@ -87,10 +87,10 @@ def test_a_refusal_for_missing_channels_gives_the_setting(cli, tmp_path, channel
         (1, lambda: eeg(0) * 50, "Amplitudes far from"),
     ],
 )
-def test_noise_is_told_from_another_unit(cli, tmp_path, gain, odd, start):
+def test_noise_is_told_from_another_unit(cli, tmp_path, gain, make_odd_signal, start):
     settings = cohort(tmp_path, 3, gain=gain)
-    write(tmp_path / "tinnitus/S00.edf", odd())
-    [finding] = findings(inspected(cli, *settings), ("No EEG", "Amplitudes"))
+    write(tmp_path / "tinnitus/S00.edf", make_odd_signal())
+    [finding] = findings_starting_with(inspected(cli, *settings), ("No EEG", "Amplitudes"))
     assert finding["message"].startswith(start)
     assert ("unit" in finding["message"]) == ("thousand" in start)
     assert printed_setting(finding["message"]) == ["dataset.exclude=[S00]"]
@@ -100,7 +100,7 @@ def test_noise_is_found_where_most_recordings_hold_it(cli, tmp_path):
     settings = cohort(tmp_path, 1)
     for seed in range(3):
         write(tmp_path / f"tinnitus/S1{seed}.edf", noise(0.2, seed))
-    [finding] = findings(inspected(cli, *settings), ("No EEG", "Amplitudes", "The typical"))
+    [finding] = findings_starting_with(inspected(cli, *settings), ("No EEG", "Amplitudes", "The typical"))
     assert finding["subjects"] == ["S10", "S11", "S12"]
 
 
@@ -108,7 +108,7 @@ def test_noise_is_found_when_a_guessed_unit_has_blown_it_up(cli, tmp_path):
     settings = cohort(tmp_path, 3, ".npy")
     write(tmp_path / "tinnitus/S00.npy", noise(0.2))
     bare = ["dataset.sfreq=128", "dataset.unit=auto", f"dataset.channels=[{','.join(TEN_TWENTY)}]"]
-    [finding] = findings(inspected(cli, *settings, *bare), "No EEG")
+    [finding] = findings_starting_with(inspected(cli, *settings, *bare), "No EEG")
     assert finding["subjects"] == ["S00"]
 
 
@@ -122,7 +122,7 @@ def test_noise_too_faint_to_be_read_is_not_just_called_another_unit(cli, tmp_pat
 
 
 def test_real_eeg_gets_no_such_finding(cli, moscow):
-    assert not findings(inspected(cli, *moscow), ("No EEG", "Amplitudes", "Another montage"))
+    assert not findings_starting_with(inspected(cli, *moscow), ("No EEG", "Amplitudes", "Another montage"))
 
 
 def test_what_is_published_names_nobody(tmp_path):

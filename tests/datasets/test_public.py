@@ -1,9 +1,12 @@
-"""The adapters, on miniature trees in the real formats."""
+"""The adapters, on miniature trees in the real formats.
+
+For `acoustic_therapies`, the expected counts are those of its published workbook and list of files.
+"""
 
 import json
 import shutil
 import zipfile
-from pathlib import Path
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -16,9 +19,10 @@ from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.channels import montage_names
 from tinnibench.runs.plan import plan_description
 
-TORRES = "FPz FP1 FP2 AF7 AF3 AF4 AF8 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 POz P8 O1 O2 EOG1 EOG2"
+TORRES_CAP = "FPz FP1 FP2 AF7 AF3 AF4 AF8 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 POz P8 O1 O2 EOG1 EOG2"
 FRONTO_CENTRAL = "FP1 FP2 F7 F3 Fz F4 F8 Cz FC5 FC3 FC1 FCz FC2 FC4 FC6 C3".split()  # noqa: SIM905
 OTHER_MONTAGE = {"P18G2", "P4G5", "P5G5"}
+BEEP = 33024.0  # the event at which the eyes close in acoustic_therapies
 
 
 @pytest.fixture
@@ -29,6 +33,10 @@ def home(tmp_path, monkeypatch):
 
 def inspected(cli, *overrides):
     return json.loads(cli("inspect", *overrides, "--format", "json").out)
+
+
+def duplicates(report):
+    return [finding["subjects"] for finding in report["findings"] if finding["kind"] == "duplicate"]
 
 
 @pytest.mark.parametrize(
@@ -50,61 +58,59 @@ def test_torres_numbers_repeat_between_groups_and_task_files_stay_out(cli, home)
         set_pair(
             home / f"torres2023/x/{name}.set",
             eeg(seed, sfreq=256, montage="biosemi32"),
-            TORRES.split(),
+            TORRES_CAP.split(),
             256,
             in_struct=True,
         )
-    found = inspected(cli, "dataset=torres2023")
-    assert (found["classes"], found["conditions"], len(found["channels"])) == (
-        {"control": 2, "tinnitus": 2},
-        {"eyes_open": 4},
-        30,
-    )
-    assert found["data_kind"] == "tinnitus"
+    report = inspected(cli, "dataset=torres2023")
+    assert report["classes"] == {"control": 2, "tinnitus": 2}
+    assert report["conditions"] == {"eyes_open": 4}
+    assert len(report["channels"]) == 30
+    assert report["data_kind"] == "tinnitus"
     assert outcome("dataset=torres2023", "cv=loso", "features=bandpower").record.protocol == "safe"
 
 
+def write_acoustic_baseline(path, seed):
+    """Write 6 s with open eyes and 6 s with closed ones. Some files have 512 Hz, and P16G3 and P16G4 are copies."""
+    person = path.name.partition("_")[0]
+    rate = 512 if seed % 40 == 0 else 256
+    signal_seed = 1000 if person in ("P16G3", "P16G4") else seed
+    halves = [eeg(signal_seed, 6, 256, "sixteen", conditions=[state]) for state in ("eyes_open", "eyes_closed")]
+    values = np.repeat(np.hstack(halves), rate // 256, axis=1)
+    labels = FRONTO_CENTRAL if person in OTHER_MONTAGE else montage_names("sixteen")[0]
+    set_pair(path, values, labels, rate, [(BEEP, 6.0 * rate + 1)], fdt="stale.fdt")
+
+
 def test_the_real_acoustic_file_list_and_workbook_give_84_patients_and_14_controls(cli, home, data):
-    root, names = home / "acoustic_therapies", montage_names("sixteen")[0]
+    root = home / "acoustic_therapies"
     for seed, line in enumerate((data / "acoustic_therapies/files.txt").read_text().splitlines()):
         (root / line).parent.mkdir(parents=True, exist_ok=True)
         (root / line).touch()
         if "Baseline_S1" in line:
-            person, rate = Path(line).name.partition("_")[0], 512 if seed % 40 == 0 else 256
-            same = {"P16G3": 1000, "P16G4": 1000}.get(person, seed)
-            eyes = [eeg(same, 6, 256, "sixteen", conditions=[state]) for state in ("eyes_open", "eyes_closed")]
-            labels = FRONTO_CENTRAL if person in OTHER_MONTAGE else names
-            set_pair(
-                root / line,
-                np.repeat(np.hstack(eyes), rate // 256, axis=1),
-                labels,
-                rate,
-                [(33024.0, 6.0 * rate + 1)],
-                fdt="stale.fdt",
-            )
+            write_acoustic_baseline(root / line, seed)
     shutil.copy(data / "acoustic_therapies/Tinnitus_Database.xlsx", root)
     short = ["dataset.stretches.eyes_open=[null,33024@6]", "dataset.stretches.eyes_closed=[33024@6,null]"]
-    found = inspected(cli, "dataset=acoustic_therapies", *short, "keep_duplicates=true")
-    assert found["classes"] == {"control": 14, "tinnitus": 84}
-    assert found["conditions"] == {"eyes_open": 99, "eyes_closed": 99}
-    assert len(found["channels"]) == 16
-    assert {exclusion["subject"] for exclusion in found["exclusions"]} == {"P2G1", "P1G2", *OTHER_MONTAGE}
-    messages = " ".join(finding["message"] for finding in found["findings"])
+    report = inspected(cli, "dataset=acoustic_therapies", *short, "keep_duplicates=true")
+    assert report["classes"] == {"control": 14, "tinnitus": 84}
+    assert report["conditions"] == {"eyes_open": 99, "eyes_closed": 99}
+    assert len(report["channels"]) == 16
+    assert {exclusion["subject"] for exclusion in report["exclusions"]} == {"P2G1", "P1G2", *OTHER_MONTAGE}
+    messages = " ".join(finding["message"] for finding in report["findings"])
     assert "site (origin): MTY holds 14 of 14 for control" in messages
     assert "reversed" not in messages
     assert "AUROC 1.00" not in messages
     assert "20 ids of acoustic_therapies share their audiogram" in messages
-    assert [own["subjects"] for own in found["findings"] if own["kind"] == "duplicate"] == [["P16G3", "P16G4"]]
+    assert duplicates(report) == [["P16G3", "P16G4"]]
     assert "site (origin)" not in json.dumps(inspected(cli, "dataset=acoustic_therapies_mty", *short)["findings"])
     swapped = ["dataset.stretches.eyes_open=[6,null]", "dataset.stretches.eyes_closed=[null,6]"]
     assert "look reversed" in cli("inspect", "dataset=acoustic_therapies_mty", *swapped).out
 
-    rows = configured("dataset=acoustic_therapies").datasets()[0][2].rows(root / "Tinnitus_Database.xlsx")
-    assert [sum(row.get("laterality") == side for row in rows) for side in ("left", "right", "bilateral")] == [
-        44,
-        29,
-        16,
-    ]
+
+def test_the_real_workbook_gives_each_patients_side_and_thi_grade(data):
+    dataset = configured("dataset=acoustic_therapies").datasets()[0][2]
+    rows = dataset.rows(data / "acoustic_therapies/Tinnitus_Database.xlsx")
+    sides = Counter(row.get("laterality") for row in rows)
+    assert (sides["left"], sides["right"], sides["bilateral"]) == (44, 29, 16)
     assert {row.get("thi") for row in rows} == {"1", "2", "3", "4", None}
 
 
@@ -135,7 +141,7 @@ def few_acoustic(home, data):
     for seed, person in enumerate(["P4G1", "P1G4", "P3G2", "P4G5", "P1G6", "P2G6", "P13G6"]):
         labels = FRONTO_CENTRAL if person in OTHER_MONTAGE else montage_names("sixteen")[0]
         values = eeg(seed, 12, 256, "sixteen", site="c")
-        set_pair(root / f"{person}_Baseline_S1.set", values, labels, 256, [(33024.0, 6.0 * 256 + 1)])
+        set_pair(root / f"{person}_Baseline_S1.set", values, labels, 256, [(BEEP, 6.0 * 256 + 1)])
     shutil.copy(data / "acoustic_therapies/Tinnitus_Database.xlsx", root)
     stretches = ["dataset.stretches.eyes_open=[null,33024@6]", "dataset.stretches.eyes_closed=[33024@6,null]"]
     return ["dataset=acoustic_therapies", *stretches]
@@ -143,10 +149,10 @@ def few_acoustic(home, data):
 
 @pytest.mark.parametrize("exclude", ["[]", "[P3G2]", "[P4G5]"])
 def test_the_other_montage_is_left_out_on_record_whatever_else_is(cli, few_acoustic, exclude):
-    found = inspected(cli, *few_acoustic, f"dataset.exclude={exclude}")
-    assert {row["subject"] for row in found["exclusions"] if "montage" in row["reason"]} == {"P4G5"}
-    assert len(found["channels"]) == 16
-    assert any("hearing loss of P13G6 is unknown" in note for note in found["notes"])
+    report = inspected(cli, *few_acoustic, f"dataset.exclude={exclude}")
+    assert {row["subject"] for row in report["exclusions"] if "montage" in row["reason"]} == {"P4G5"}
+    assert len(report["channels"]) == 16
+    assert any("hearing loss of P13G6 is unknown" in note for note in report["notes"])
 
 
 def test_the_other_montage_can_be_kept_and_its_cost_is_named(cli, few_acoustic):
@@ -168,37 +174,36 @@ def test_the_mains_of_acoustic_therapies_is_assumed_to_be_60_hz(few_acoustic):
 
 def test_wang_is_read_from_nested_zips_with_colliding_names(cli, home, tmp_path):
     for seed in range(6):
-        labels = [*(f"E{i}" for i in range(1, 118) if (i, seed) != (24, 0)), "E122", "E124", "Cz"]
+        labels = [*(f"E{number}" for number in range(1, 118)), "E122", "E124", "Cz"]
+        if seed == 0:
+            labels.remove("E24")  # which is F3
         values = eeg(seed, 8, 250, "GSN-HydroCel-128")[: len(labels)]
         set_pair(tmp_path / ("ill" if seed < 3 else "well") / f"{seed % 3}.set", values, labels, 250, trials=4)
     shutil.make_archive(home / "wang2023/chronic tinnitus", "zip", tmp_path / "ill")
     with zipfile.ZipFile(home / "wang2023/others.zip", "w") as outer:
         outer.write(shutil.make_archive(tmp_path / "inner", "zip", tmp_path / "well"), "inner.zip")
-    found = inspected(cli, "dataset=wang2023")
-    assert (found["classes"], found["n_subjects"]) == ({"control": 3, "tinnitus": 3}, 6)
-    assert {"Fp1", "T7", "Cz"} < set(found["channels"])
-    assert "F3" not in found["channels"]
+    report = inspected(cli, "dataset=wang2023")
+    assert (report["classes"], report["n_subjects"]) == ({"control": 3, "tinnitus": 3}, 6)
+    assert {"Fp1", "T7", "Cz"} < set(report["channels"])
+    assert "F3" not in report["channels"]
     assert len(list((home / "wang2023").iterdir())) == 2
     named = [
         "dataset=wang2023",
         f"dataset.patients_path={tmp_path / 'ill'}",
         f"dataset.controls_path={home / 'wang2023/others.zip'}",
     ]
-    assert outcome(*named, "cv=loso", "features=bandpower").record.subjects == found["classes"]
+    assert outcome(*named, "cv=loso", "features=bandpower").record.subjects == report["classes"]
 
 
 def test_raeisis_copies_are_found_from_the_signals(cli, home):
     (home / "raeisi2024").mkdir(parents=True)
     for name, seed in {"H1": 1, "H2": 2, "H13": 3, "H14": 3, "T1": 4, "T2": 5, "T11": 4, "T12": 5}.items():
         values = eeg(seed, 10, 1200, "biosemi64")[:63]
-        values[:, :30], values[:, 30] = 0, 2e5
+        values[:, :30] = 0  # a flat start, and then a spike
+        values[:, 30] = 2e5
         np.savez(home / f"raeisi2024/{name}.npz", values.astype(np.float32 if name in ("T11", "T12") else float))
-    found = inspected(cli, "dataset=raeisi2024")
-    assert sorted(own["subjects"] for own in found["findings"] if own["kind"] == "duplicate") == [
-        ["H13", "H14"],
-        ["T1", "T11"],
-        ["T12", "T2"],
-    ]
-    assert found["classes"] == {"control": 3, "tinnitus": 2}
-    assert any("assumed" in note for note in found["notes"])
+    report = inspected(cli, "dataset=raeisi2024")
+    assert sorted(duplicates(report)) == [["H13", "H14"], ["T1", "T11"], ["T12", "T2"]]
+    assert report["classes"] == {"control": 3, "tinnitus": 2}
+    assert any("assumed" in note for note in report["notes"])
     assert outcome("dataset=raeisi2024", "cv=loso", "features=bandpower").record.facts["sfreq"] == 256

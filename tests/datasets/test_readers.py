@@ -1,3 +1,5 @@
+"""Every format gives back the simulated EEG that another library has written; vendors' files are read or refused."""
+
 import edfio
 import mne
 import numpy as np
@@ -11,14 +13,16 @@ from scipy.io import savemat
 from tests import writers
 from tests.support import TEN_TWENTY
 from tests.writers import BARE, WITH_HEADER, edf, eeg, load, set_pair, write
+from tinnibench._support.workspace import Workspace
 from tinnibench.datasets import limits
 from tinnibench.datasets.on_disk import find_files
 from tinnibench.datasets.quality import amplitude
 from tinnibench.datasets.readers.formats import READERS, recordings_among
+from tinnibench.datasets.readers.source import FileSource
 from tinnibench.errors import UserError
 
 DATA = eeg()
-TOLD = {"sfreq": 128, "channels": TEN_TWENTY, "unit": "uV"}
+BARE_OPTIONS = {"sfreq": 128, "channels": TEN_TWENTY, "unit": "uV"}
 
 
 def assert_is_the_data(signal):
@@ -28,7 +32,8 @@ def assert_is_the_data(signal):
 
 @pytest.mark.parametrize("ending", [*WITH_HEADER, *BARE])
 def test_each_format_gives_back_what_was_written(tmp_path, ending):
-    assert_is_the_data(load(write(tmp_path / f"a{ending}", DATA), **(TOLD if ending in BARE else {})))
+    options = BARE_OPTIONS if ending in BARE else {}
+    assert_is_the_data(load(write(tmp_path / f"a{ending}", DATA), **options))
 
 
 @given(
@@ -38,21 +43,27 @@ def test_each_format_gives_back_what_was_written(tmp_path, ending):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     st.booleans(),
 )
-def test_text_is_read_in_any_usual_layout(tmp_path_factory, delimiter, named, by_rows, encoding, comma):
-    frame, path = pd.DataFrame(DATA.T, columns=TEN_TWENTY), tmp_path_factory.mktemp("text") / "a.csv"
-    how = {"sep": delimiter, "encoding": encoding, "decimal": "," if comma and delimiter in ";\t" else "."}
-    (frame.T if by_rows else frame).to_csv(path, header=named and not by_rows, index=named and by_rows, **how)
-    assert_is_the_data(load(path, **TOLD | ({"channels": ()} if named else {})))
+def test_text_is_read_in_any_usual_layout(tmp_path_factory, delimiter, has_names, by_rows, encoding, decimal_comma):
+    frame = pd.DataFrame(DATA.T, columns=TEN_TWENTY)
+    path = tmp_path_factory.mktemp("text") / "a.csv"
+    decimal = "," if decimal_comma and delimiter in ";\t" else "."
+    layout = {"sep": delimiter, "encoding": encoding, "decimal": decimal}
+    if by_rows:
+        frame.T.to_csv(path, header=False, index=has_names, **layout)
+    else:
+        frame.to_csv(path, header=has_names, index=False, **layout)
+    channels = () if has_names else TEN_TWENTY
+    assert_is_the_data(load(path, **BARE_OPTIONS | {"channels": channels}))
 
 
 def test_one_column_may_run_sample_after_sample(tmp_path):
     np.savetxt(tmp_path / "a.txt", DATA.T.ravel())
-    assert_is_the_data(load(tmp_path / "a.txt", **TOLD))
+    assert_is_the_data(load(tmp_path / "a.txt", **BARE_OPTIONS))
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("uV", 1), ("mV", 1e-3), ("V", 1e-6)])
 def test_the_unit_comes_from_the_header_or_the_setting(tmp_path, unit, factor):
-    assert_is_the_data(load(write(tmp_path / "a.npy", DATA * factor), **TOLD | {"unit": unit}))
+    assert_is_the_data(load(write(tmp_path / "a.npy", DATA * factor), **BARE_OPTIONS | {"unit": unit}))
     edf(tmp_path / "a.edf", DATA * factor, unit=unit)
     np.testing.assert_allclose(load(tmp_path / "a.edf").data * 1e6, DATA, atol=0.1)
 
@@ -74,20 +85,20 @@ def test_an_array_file_may_state_its_rate_and_names_and_hold_several_arrays(tmp_
 def test_a_pickle_is_never_loaded(tmp_path):
     np.save(tmp_path / "a.npy", np.array([{"a": 1}], dtype=object))
     with pytest.raises(UserError, match="pickled"):
-        load(tmp_path / "a.npy", **TOLD)
+        load(tmp_path / "a.npy", **BARE_OPTIONS)
 
 
 def test_rates_that_differ_within_one_edf_limit_the_usable_band(tmp_path):
     signals = [
-        edfio.EdfSignal(row, 128, label=n, physical_dimension="uV") for row, n in zip(DATA, TEN_TWENTY, strict=True)
+        edfio.EdfSignal(row, 128, label=name, physical_dimension="uV")
+        for row, name in zip(DATA, TEN_TWENTY, strict=True)
     ]
     ecg = edfio.EdfSignal(np.sin(np.arange(12 * 512)), 512, label="ECG")
     edfio.Edf([*signals, ecg]).write(tmp_path / "a.edf")
     assert_is_the_data(load(tmp_path / "a.edf"))
-    edfio.Edf([*signals, edfio.EdfSignal(DATA[0, ::2], 64, label="Oz", physical_dimension="uV")]).write(
-        tmp_path / "b.edf"
-    )
-    assert load(tmp_path / "b.edf").lowpass == 32
+    slow_eeg = edfio.EdfSignal(DATA[0, ::2], 64, label="Oz", physical_dimension="uV")
+    edfio.Edf([*signals, slow_eeg]).write(tmp_path / "b.edf")
+    assert load(tmp_path / "b.edf").lowpass == 32  # its Nyquist frequency
 
 
 def test_epoched_files_have_an_edge_after_each_epoch(tmp_path):
@@ -100,9 +111,9 @@ def test_epoched_files_have_an_edge_after_each_epoch(tmp_path):
     )
     np.save(tmp_path / "a.npy", epochs)
     for name in ("bare.set", "events.set", "a-epo.fif", "a.npy"):
-        signal = load(tmp_path / name, **TOLD)
+        signal = load(tmp_path / name, **BARE_OPTIONS)
         assert_is_the_data(signal)
-        assert signal.segments == tuple((at, at + 256) for at in range(0, 1536, 256))
+        assert signal.segments == tuple((start, start + 256) for start in range(0, 1536, 256))
 
 
 def test_boundaries_and_nested_bad_spans_are_hard_edges(tmp_path):
@@ -150,18 +161,15 @@ def test_renamed_pairs_use_the_companion_with_their_stem_or_name_it(tmp_path, en
 @pytest.mark.parametrize("share", [0, 0.021, 0.613])
 def test_a_cut_off_file_is_refused(tmp_path, ending, share):
     path = write(tmp_path / f"a{ending}", DATA)
-    largest = max(tmp_path.iterdir(), key=lambda own: own.stat().st_size)
+    largest = max(tmp_path.iterdir(), key=lambda file: file.stat().st_size)
     largest.write_bytes(largest.read_bytes()[: int(largest.stat().st_size * share)])
     with pytest.raises(UserError):
-        load(path, **TOLD)
+        load(path, **BARE_OPTIONS)
 
 
 def test_limits_refuse_before_the_samples_are_read(tmp_path, monkeypatch):
-    from tinnibench._support.workspace import Workspace
-    from tinnibench.datasets.readers.source import FileSource
-
     content = bytearray(write(tmp_path / "a.edf", DATA).read_bytes())
-    content[252:256] = b"9999"
+    content[252:256] = b"9999"  # the header's number of signals
     (tmp_path / "b.edf").write_bytes(content)
     with pytest.raises(UserError, match="9999 channels, above the limit of 1024"):
         load(tmp_path / "b.edf")
@@ -173,9 +181,10 @@ def test_limits_refuse_before_the_samples_are_read(tmp_path, monkeypatch):
         FileSource(tmp_path / "a.edf").fingerprint(Workspace().cache)
     np.savez_compressed(tmp_path / "a.npz", np.zeros((19, 100_000)))
     with pytest.raises(UserError, match="unpacked, it takes"):
-        load(tmp_path / "a.npz", **TOLD)
+        load(tmp_path / "a.npz", **BARE_OPTIONS)
 
 
+# For each vendor's file, its scalp channels and its rate in Hz; or a part of the message that refuses it.
 VENDORS = {
     "test.bdf": (64, 2048), "test_bdf_stim_channel.bdf": (3, 500), "test.vhdr": (26, 1000), "chtypes_edf.edf": (25, 200),
     "test_CNT_events_mne_JWoess_clipped.cnt": (2, 1000), "test_epochs_onefile.set": (2, 50),
@@ -207,7 +216,8 @@ def test_unnamed_eeglab_channels_take_the_given_names_in_both_matlab_formats(dat
 
 
 def test_the_width_of_neuroscan_samples_is_decided_from_the_data(data, tmp_path):
-    path, names = data / "formats/cnt/scan41_short.cnt", tuple(f"E{i}" for i in range(1, 129))
+    path = data / "formats/cnt/scan41_short.cnt"
+    names = tuple(f"E{number}" for number in range(1, 129))
     expected = mne.io.read_raw_cnt(path, data_format="int16", recompute_n_samples=True, verbose="error").get_data()
     np.testing.assert_allclose(load(path, channels=names).data, expected)
     with pytest.raises(UserError, match="16 bits wide"):
@@ -228,6 +238,6 @@ def test_a_paused_mff_has_hard_edges(data):
 def test_the_published_text_file_is_moscows_subject_45(data):
     expected = load(next((data / "moscow/sub-045/eeg").glob("*.edf")))
     order = ["F7", "F3", "F4", "F8", "T3", "C3", "Cz", "C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2"]
-    found = load(data / "formats/text/S10W1.eea", sfreq=128, channels=tuple(order), unit="uV")
-    assert found.channels == expected.channels
-    np.testing.assert_allclose(found.data, expected.data, atol=2e-7)
+    signal = load(data / "formats/text/S10W1.eea", sfreq=128, channels=tuple(order), unit="uV")
+    assert signal.channels == expected.channels
+    np.testing.assert_allclose(signal.data, expected.data, atol=2e-7)

@@ -32,15 +32,21 @@ def with_beeps(path, *seconds):
 def test_an_event_counts_only_near_its_time(cli, tmp_path, beeps, settings, seconds, finding):
     with_beeps(tmp_path / "eeg/S1.set", *beeps)
     stretch = ["dataset=folder", f"dataset.path={tmp_path / 'eeg'}", "dataset.stretches.open=[null,33024@180]"]
-    found = json.loads(cli("inspect", *stretch, *settings, "--format", "json").out)
-    assert found["recordings"][0]["usable_seconds"] == seconds
-    assert [finding in row["message"] for row in found["findings"]] == ([True] if finding else [])
-    assert not any("S1" in row["summary"] for row in found["findings"])
+    report = json.loads(cli("inspect", *stretch, *settings, "--format", "json").out)
+    assert report["recordings"][0]["usable_seconds"] == seconds
+    messages = [row["message"] for row in report["findings"]]
+    if finding is None:
+        assert messages == []
+    else:
+        assert len(messages) == 1
+        assert finding in messages[0]
+    assert not any("S1" in row["summary"] for row in report["findings"])
 
 
 @pytest.mark.parametrize(("beeps", "is_unchanged"), [([183], True), ([], True), ([20, 178], True), ([20], False)])
 def test_a_fingerprint_changes_only_where_the_tolerance_moves_the_cut(tmp_path, beeps, is_unchanged):
-    path, cache = with_beeps(tmp_path / "S1.set", *beeps), Workspace().cache
+    path = with_beeps(tmp_path / "S1.set", *beeps)
+    cache = Workspace().cache
     options = dict.fromkeys(["sfreq", "unit", "variable", "bits"]) | {"channels": [], "drop_channels": []}
     fields_in_first_release = {
         "path": ".set",

@@ -30,8 +30,8 @@ def table(data=DATA, names=NAMES, **first_columns):
     return pd.DataFrame(first_columns | dict(zip(names, data, strict=True)))
 
 
-def lines_of(frame, **how):
-    return frame.to_csv(**{"index": False} | how).splitlines()
+def lines_of(frame, index=False, **layout):
+    return frame.to_csv(index=index, **layout).splitlines()
 
 
 def dates(seconds, form="%Y-%m-%d %H:%M:%S.%f", start="2024-03-01 23:59:58"):
@@ -40,9 +40,9 @@ def dates(seconds, form="%Y-%m-%d %H:%M:%S.%f", start="2024-03-01 23:59:58"):
 
 @pytest.fixture
 def read(tmp_path):
-    def read_lines(lines, **options):
+    def read_lines(lines, unit="uV", **options):
         (tmp_path / "a.csv").write_text("\n".join(lines), encoding="utf-8")
-        return load(tmp_path / "a.csv", **{"unit": "uV"} | options)
+        return load(tmp_path / "a.csv", unit=unit, **options)
 
     return read_lines
 
@@ -93,7 +93,8 @@ def test_two_stated_rates_are_a_question(read):
     assert_is_the_data(read(lines, sfreq=256))
 
 
-PAUSED = SECONDS + 600 * (np.arange(SAMPLES) >= 700)
+IS_AFTER_PAUSE = np.arange(SAMPLES) >= 700
+PAUSED = SECONDS + np.where(IS_AFTER_PAUSE, 600, 0)
 STAMPS = {
     "time": PAUSED,
     "Time": np.round(PAUSED * 1000),
@@ -122,7 +123,7 @@ def test_time_stamps_give_the_rate_and_a_pause_is_an_edge(read, name):
 
 
 def test_steps_of_one_are_a_question_unless_their_unit_is_stated(read):
-    counts = np.arange(SAMPLES) + 5 * (np.arange(SAMPLES) >= 700)
+    counts = np.arange(SAMPLES) + np.where(IS_AFTER_PAUSE, 5, 0)
     lines = lines_of(table(time=counts))
     with pytest.raises(UserError, match=r"milliseconds, set dataset\.sfreq=1000\. If they count"):
         read(lines)
@@ -242,7 +243,9 @@ def test_emotiv(read):
     assert_is_the_data(read(lines), data=DATA + 4200)
 
 
-COUNTER, ZEROS, NOISE = np.arange(SAMPLES) + 1, np.zeros(SAMPLES), DATA[0, ::-1]
+COUNTER = np.arange(SAMPLES) + 1
+ZEROS = np.zeros(SAMPLES)
+NOISE = DATA[0, ::-1]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tinnibench.datasets.readers.contents import ReadOptions
-from tinnibench.datasets.readers.text_rate import TimeColumn, settle
+from tinnibench.datasets.readers.text_rate import TimeColumn, decide_clock
 from tinnibench.errors import UserError
 
 
@@ -44,7 +44,7 @@ CLOCKS = [rounded, scattered, in_packets, in_half_seconds, stalled, whole_second
 
 
 def clock_of(stamps, **options):
-    return settle([], [TimeColumn(stamps, None)], ReadOptions(**options))
+    return decide_clock([], [TimeColumn(stamps, None)], ReadOptions(**options))
 
 
 @settings(max_examples=60)

@@ -1,4 +1,7 @@
-"""Curry, XDF, Nihon Kohden, Nicolet and ANT Neuro. No file here comes from a vendor's recorder."""
+"""Curry, XDF, Nihon Kohden, Nicolet and ANT Neuro. Expected values are the noise and the events that each test writes.
+
+No file here comes from a vendor's recorder.
+"""
 
 import importlib.util
 import re
@@ -39,7 +42,8 @@ def assert_is_the_data(signal):
 
 
 def events(path):
-    return [(round(event.onset, 3), event.name) for event in READERS[suffix(path)](path, ReadOptions()).events]
+    contents = READERS[suffix(path)](path, ReadOptions())
+    return [(round(event.onset, 3), event.name) for event in contents.events]
 
 
 @pytest.mark.parametrize("name", WRITERS)

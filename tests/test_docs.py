@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 
 from tests.support import configured
 from tests.writers import eeg, feature_table, write
-from tinnibench.claims.papers import Claim, Cohort
+from tinnibench.claims.papers import Claim, PaperCohort
 from tinnibench.cli.main import COMMANDS
 from tinnibench.config.options import GROUPS, Options
 from tinnibench.config.recipes import RecipeFile
@@ -111,7 +111,7 @@ def test_the_settings_page_is_current_and_describes_every_key(cli):
             {own.name for model in (Dnn, CnnLstm, EegNet, Pretrained) for own in fields(model)}
             - {"row_shape", "random_state"},
         ),
-        ("claims.md", {*Claim.model_fields, *Cohort.model_fields, *RecipeFile.model_fields} - {"id", "table"}),
+        ("claims.md", {*Claim.model_fields, *PaperCohort.model_fields, *RecipeFile.model_fields} - {"id", "table"}),
         ("formats.md", {own.name for own in fields(Record)}),
         ("configuration.md", COMMANDS),
     ],

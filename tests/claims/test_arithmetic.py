@@ -1,3 +1,5 @@
+"""The arithmetic of the five papers. The numbers are those of their tables, as `experiments/*/claims.yaml` gives them."""
+
 import json
 import shutil
 
@@ -10,9 +12,9 @@ from tinnibench.errors import UserError
 
 
 def messages(path, name, consistent):
-    return " | ".join(
-        own.message for own in check(read_paper(path)) if (own.check, own.consistent) == (name, consistent)
-    )
+    """Join the messages of a paper's findings from one kind of check, with one outcome."""
+    findings = [finding for finding in check(read_paper(path)) if finding.check == name]
+    return " | ".join(finding.message for finding in findings if finding.consistent == consistent)
 
 
 @pytest.mark.parametrize(
@@ -67,8 +69,11 @@ def test_altering_a_number_changes_the_finding(tmp_path, paper, old, new, name, 
 def test_without_data_every_paper_has_findings_and_no_verdict(cli):
     papers = json.loads(cli("claims", "--format", "json").out)
     assert len(papers) == 5
-    assert all({"check", "consistent", "message"} <= set(finding) for paper in papers for finding in paper["findings"])
-    assert {claim["verdict"] for paper in papers for claim in paper["claims"]} == {"data not available"}
+    verdicts = set()
+    for paper in papers:
+        assert all({"check", "consistent", "message"} <= set(finding) for finding in paper["findings"])
+        verdicts.update(claim["verdict"] for claim in paper["claims"])
+    assert verdicts == {"data not available"}
     assert "| Table 2" in cli("claims", "cai2018", "--format", "md").out
 
 

@@ -24,41 +24,50 @@ COHORTS = {
     "cai2018": "dataset.patients=5 dataset.controls=5 dataset.seconds=50 dataset.site=b preprocess.ica=false condition=eyes_open",
     "standard": "dataset.patients=5 dataset.controls=5 dataset.seconds=14 condition=eyes_closed features.restarts=5 cv.repeats=1",
 }
-SECOND = "{0}=simulated_c {0}.patients=5 {0}.controls=5 {0}.seconds=20"
+SECOND_DATASET = "{0}=simulated_c {0}.patients=5 {0}.controls=5 {0}.seconds=20"
 IMAGES = "model.head=svm,dense features.state=A model.max_epochs=2 model.size=32 model=vgg16 features.lines=10"
-CUTS = {
+# What makes each kind of recipe small enough for a test.
+SHORTCUTS = {
     "grid": "band=raeisi2025_gamma features.measures=[duration,gfp] model.max_epochs=2",
     "images": IMAGES,
-    "pooled": f"{IMAGES} {SECOND.format('pool')}",
-    "koopman": SECOND.format("test_dataset"),
-    "consistency": SECOND.format("test_dataset"),
-    "microstates": f"{SECOND.format('test_dataset')} features.restarts=3",
+    "pooled": f"{IMAGES} {SECOND_DATASET.format('pool')}",
+    "koopman": SECOND_DATASET.format("test_dataset"),
+    "consistency": SECOND_DATASET.format("test_dataset"),
+    "microstates": f"{SECOND_DATASET.format('test_dataset')} features.restarts=3",
     "table3": "model.max_epochs=2 model.max_iter=20 cv.repeats=1 condition=eyes_closed cv.folds=4",
     "pitch": "features=pcc model=svm_linear cv.folds=2 condition=eyes_closed",
     "table1": "band=mohagheghian2019_beta2 steps.pca=3",
 }
-PUBLISHED = {"koopman": {"transductive"}, "microstates": {"transductive"}}
+# Every other recipe is leaky as published.
+PUBLISHED_PROTOCOLS = {"koopman": {"transductive"}, "microstates": {"transductive"}}
+
+
+def assert_records_are_of_recipe(records, name, kind):
+    """Each has the recipe's name as its label, and their protocols are those that the recipe should have."""
+    protocols = {record.protocol for record in records}
+    assert {record.label for record in records} == {name}
+    if name.endswith(("_corrected", "v1")):
+        assert protocols == {"safe"}
+    else:
+        assert protocols >= PUBLISHED_PROTOCOLS.get(kind, {"leaky"})
 
 
 @pytest.mark.parametrize("name", RECIPES)
 def test_it_runs_to_the_end(cli, store, suited, name):
-    paper, kind = name.split("/")[0], name.split("/")[1].removesuffix("_corrected")
+    paper, recipe = name.split("/")
+    kind = recipe.removesuffix("_corrected")
     if kind in ("grid", "table3"):
         pytest.importorskip("torch")
-    own = [
-        f"experiment={name}",
-        "dataset=simulated",
-        *COHORTS[paper].split(),
-        *CUTS.get(kind, "").split(),
-        "figures=false",
-    ]
+    shortcuts = SHORTCUTS.get(kind, "")
+    settings = [f"experiment={name}", "dataset=simulated", *COHORTS[paper].split(), *shortcuts.split(), "figures=false"]
     if kind in ("groups", "consistency"):
-        assert "tests have q" in cli("stats", "-m", *own).out
+        assert "tests have q" in cli("stats", "-m", *settings).out
         return
-    cli("run", "-m", *own, *([suited("vgg16")[1]] if "vgg16" in CUTS.get(kind, "") else []))
-    protocols = {record.protocol for record in store.records()}
-    assert {record.label for record in store.records()} == {name}
-    assert protocols == {"safe"} if name.endswith(("_corrected", "v1")) else protocols >= PUBLISHED.get(kind, {"leaky"})
+    if "vgg16" in shortcuts:
+        _, weights_file, *_ = suited("vgg16")
+        settings.append(weights_file)
+    cli("run", "-m", *settings)
+    assert_records_are_of_recipe(store.records(), name, kind)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +80,7 @@ def test_it_runs_to_the_end(cli, store, suited, name):
     ],
 )
 def test_a_recipe_covers_its_papers_grid(name, count):
-    assert len(expand([f"experiment={name}", "dataset=simulated"], True).runs) == count
+    assert len(expand([f"experiment={name}", "dataset=simulated"], sweeping=True).runs) == count
 
 
 def test_an_empty_recipe_is_refused(cli, tmp_path):
@@ -81,9 +90,14 @@ def test_an_empty_recipe_is_refused(cli, tmp_path):
 
 
 def test_the_standard_suite_has_every_family():
-    assert {run.config.features[0].name for run in expand(["experiment=standard/v1"], True).runs} == set(
-        RECORDING_FEATURES
-    )
+    runs = expand(["experiment=standard/v1"], sweeping=True).runs
+    assert {run.config.features[0].name for run in runs} == set(RECORDING_FEATURES)
+
+
+def lies_within(claim, grid):
+    """Tell whether each of a claim's settings, other than its condition, is among the grid's values."""
+    values_by_key = {override.key: override.values for override in grid}
+    return all(value in values_by_key[key] for key, value in claim.settings.items() if key != "condition")
 
 
 @pytest.mark.parametrize("path", paper_files([shipped("experiments")]).values(), ids=lambda path: path.parent.name)
@@ -91,34 +105,23 @@ def test_each_claims_settings_lie_within_its_recipe_which_has_a_corrected_form(p
     paper = read_paper(path)
     for name in {claim.recipe for claim in paper.claims if claim.kind}:
         assert load_recipe(f"{paper.name}/{name}_corrected", Options()).corrections
-        grids = [
-            {own.key: own.values for own in grid} for grid in load_recipe(f"{paper.name}/{name}", Options()).grids({})
-        ]
-        for claim in (claim for claim in paper.claims if claim.recipe == name):
-            assert any(
-                all(value in grid[key] for key, value in claim.settings.items() if key != "condition") for grid in grids
-            )
+        grids = load_recipe(f"{paper.name}/{name}", Options()).grids({})
+        for claim in paper.claims:
+            if claim.recipe == name:
+                assert any(lies_within(claim, grid) for grid in grids)
 
 
 def test_settings_that_other_data_cannot_meet_are_adapted_and_named(cli, moscow):
-    own = (
-        "claims",
-        "li2022",
-        "--nothing",
-        "--only",
-        "*/pcc-svm-10",
-        "--shuffles",
-        "1",
-        *moscow,
-        "preprocess.ica=false",
-    )
-    assert "1 of 1 cross-validations are missing" in cli(*own).err
-    (claim,) = json.loads(cli(*own, "--run", "--format", "json").out)[0]["claims"]
-    (found,) = claim["on_nothing"]
-    assert {"target=group", "preprocess.lowpass=58.0", "preprocess.channels=[]"} < set(found["adapted"])
-    assert "moscow (real EEG, not declared as tinnitus)" in found["data"]
-    assert (found["protocol"], claim["verdict"]) == ("leaky", "data not available")
-    assert found["value"] > found["chance"] + 0.2
+    one_shuffle = ("--nothing", "--shuffles", "1")
+    command = ("claims", "li2022", *one_shuffle, "--only", "*/pcc-svm-10", *moscow, "preprocess.ica=false")
+    assert "1 of 1 cross-validations are missing" in cli(*command).err
+    (claim,) = json.loads(cli(*command, "--run", "--format", "json").out)[0]["claims"]
+    (shuffled,) = claim["on_nothing"]
+    # The Moscow recordings have two groups and 16 channels at 128 Hz, of which 0.46 is 58 Hz, rounded down.
+    assert {"target=group", "preprocess.lowpass=58.0", "preprocess.channels=[]"} < set(shuffled["adapted"])
+    assert "moscow (real EEG, not declared as tinnitus)" in shuffled["data"]
+    assert (shuffled["protocol"], claim["verdict"]) == ("leaky", "data not available")
+    assert shuffled["value"] > shuffled["chance"] + 0.2
     assert "does not say that the paper's effect is absent" in cli("claims", "li2022").out
 
 
@@ -128,4 +131,5 @@ def test_two_halves_of_one_dataset_serve_where_a_paper_needs_two(cli, store):
         "claims", "balaji2026", "--nothing", "--run", "--only", "Table II/pca-d1-d2", "--shuffles", "2", *small
     ).out
     assert "simulated_half1 → simulated_half2" in said
+    # Each shuffle is tested on half of the simulator's 40 people.
     assert [record.metrics["n_subjects"] for record in store.records()] == [20, 20]

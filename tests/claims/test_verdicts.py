@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from tests.writers import eeg, write
@@ -40,23 +41,23 @@ tables:
 
 
 def paper(folder, effect="none", model="svm_rbf", assumptions="[]", doubt="null"):
-    own = folder / "experiments/sixth"
-    own.mkdir(parents=True)
-    (own / "main.yaml").write_text(RECIPE.format(model=model, assumptions=assumptions))
-    (own / "main_corrected.yaml").write_text(CORRECTED)
-    (own / "claims.yaml").write_text(CLAIMS.format(doubt=doubt))
+    """Write the paper's files and simulated recordings with the planted `effect`; return the command that checks it."""
+    paper_folder = folder / "experiments/sixth"
+    paper_folder.mkdir(parents=True)
+    (paper_folder / "main.yaml").write_text(RECIPE.format(model=model, assumptions=assumptions))
+    (paper_folder / "main_corrected.yaml").write_text(CORRECTED)
+    (paper_folder / "claims.yaml").write_text(CLAIMS.format(doubt=doubt))
     cohort = Simulated(
         patients=15, controls=15, seconds=30, conditions="eyes_closed", sfreq=128, effect=effect, effect_size=5
     )
     for recording in cohort.find("eeg").recordings:
-        write(
-            folder / "eeg" / recording.attributes["group"] / f"{recording.subject}_raw.fif",
-            recording.source.load().data * 1e6,
-        )
+        microvolts = recording.source.load().data * 1e6
+        write(folder / "eeg" / recording.attributes["group"] / f"{recording.subject}_raw.fif", microvolts)
     return ("claims", "sixth", "--config-dir", folder, "--format", "json")
 
 
 def claims(cli, *arguments):
+    """Return the claims of the one paper that a command prints as JSON."""
     return json.loads(cli(*arguments).out)[0]["claims"]
 
 
@@ -88,8 +89,8 @@ def test_each_verdict_is_reached(cli, tmp_path, settings, verdict):
 
 @pytest.mark.parametrize(("low", "high", "expected"), [(0.4, 0.6, "holds"), (0.1, 0.9, "inconclusive")])
 def test_a_claim_that_a_method_fails_needs_an_interval_that_rules_out_success(low, high, expected):
-    found = verdicts.Estimate(0.51, low, high, chance=0.5)
-    assert verdicts.verdict("score", 0.5, found, found, doubts=False) == expected
+    estimate = verdicts.Estimate(0.51, low, high, chance=0.5)
+    assert verdicts.verdict("score", 0.5, estimate, estimate, doubts=False) == expected
 
 
 def test_nothing_runs_unasked_and_the_store_answers_without_the_recordings(cli, tmp_path, store):
@@ -100,19 +101,20 @@ def test_nothing_runs_unasked_and_the_store_answers_without_the_recordings(cli, 
         cli("run", "--config-dir", tmp_path, f"experiment=sixth/{recipe}")
     assert "1 of 3 cross-validations are missing" in cli(*command, "--run").err
     (tmp_path / "eeg").rename(tmp_path / "away")
-    found = claims(cli, *command, "--arithmetic")[0]
-    assert found["verdict"] == "reproduced only with leakage"
-    assert found["rerun"]["stages"][-1]["change"] < -0.2
+    score = claims(cli, *command, "--arithmetic")[0]
+    assert score["verdict"] == "reproduced only with leakage"
+    assert score["rerun"]["stages"][-1]["change"] < -0.2
 
 
 def test_a_warning_on_one_person_under_two_ids_stands_beside_scores_and_differences(cli, tmp_path):
     command = paper(tmp_path)
     signal = eeg(0, seconds=60)
     shutil.rmtree(tmp_path / "eeg")
-    write(tmp_path / "eeg/tinnitus/P20_raw.fif", signal[:, :3840])
-    write(tmp_path / "eeg/tinnitus/P21_raw.fif", signal[:, 3840:])
+    first_half, second_half = np.split(signal, 2, axis=1)
+    write(tmp_path / "eeg/tinnitus/P20_raw.fif", first_half)
+    write(tmp_path / "eeg/tinnitus/P21_raw.fif", second_half)
     for number in range(1, 13):
-        group = ("tinnitus", "control")[number % 2]
+        group = "control" if number % 2 else "tinnitus"
         write(tmp_path / f"eeg/{group}/P{number:02d}_raw.fif", eeg(number, seconds=30))
     score, difference = claims(cli, *command, "--run")
     assert "In 1 pair of ids" in score["reason"]
@@ -128,24 +130,22 @@ def test_a_stand_in_gives_no_verdict_on_tinnitus(cli, tmp_path):
         "dataset.seconds=10",
         "--paper-data",
     )
-    found = claims(cli, *paper(tmp_path), *simulated, "--run")[0]
-    assert (found["verdict"], found["rerun"]) == ("data not available", None)
-    assert found["stand_ins"][0]["outcome"] == "holds"
-    assert "SIMULATED" in found["stand_ins"][0]["data"]
+    score = claims(cli, *paper(tmp_path), *simulated, "--run")[0]
+    assert (score["verdict"], score["rerun"]) == ("data not available", None)
+    assert score["stand_ins"][0]["outcome"] == "holds"
+    assert "SIMULATED" in score["stand_ins"][0]["data"]
 
 
 def test_one_command_reruns_what_the_downloaded_sets_allow(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("TINNIBENCH_DATA", str(tmp_path))
     cohort = Simulated(patients=5, controls=5, seconds=6, conditions="eyes_open", sfreq=1200, montage="biosemi64")
     for number, recording in enumerate(cohort.find("eeg").recordings):
-        write(
-            tmp_path / f"raeisi2024/{'HT'[recording.attributes['group'] == 'tinnitus']}{number}.npz",
-            recording.source.load().data[:63],
-        )
+        prefix = "T" if recording.attributes["group"] == "tinnitus" else "H"
+        write(tmp_path / f"raeisi2024/{prefix}{number}.npz", recording.source.load().data[:63])
     papers = json.loads(
         cli("claims", "--run", "--only", "Table 6/open-svm*", "--only", "Table II/*", "--format", "json").out
     )
-    found = {paper["paper"]: paper["claims"] for paper in papers}
-    assert {claim["verdict"] for claim in found["balaji2026"]} == {"data not available"}
-    assert found["raeisi2025"][0]["rerun"]["adapted"] == ["condition=all"]
-    assert "does not say so" in found["raeisi2025"][0]["reason"]
+    claims_by_paper = {paper["paper"]: paper["claims"] for paper in papers}
+    assert {claim["verdict"] for claim in claims_by_paper["balaji2026"]} == {"data not available"}
+    assert claims_by_paper["raeisi2025"][0]["rerun"]["adapted"] == ["condition=all"]
+    assert "does not say so" in claims_by_paper["raeisi2025"][0]["reason"]

@@ -2,6 +2,7 @@ import json
 import re
 import shlex
 import shutil
+from collections import Counter
 
 import pytest
 
@@ -11,16 +12,21 @@ from tinnibench.sweeps.expand import expand
 from tinnibench.tracking.store import Store
 
 
+def demo_rows(output):
+    """Return the cells of each row in the demo's table."""
+    return [re.split(r"\s{2,}", line) for line in output.splitlines() if line.startswith(("planted", "shuffled"))]
+
+
 def test_the_demo_tells_its_story(cli):
-    lines = cli("demo").out
-    rows = [re.split(r"\s{2,}", line) for line in lines.splitlines() if line.startswith(("planted", "shuffled"))]
-    accuracy, auroc = [float(row[4]) for row in rows], [float(row[5].split()[0]) for row in rows]
-    assert [row[3] for row in rows] == ["safe", "safe", "safe", "leaky", "safe"]
-    assert min(auroc[:3]) > 0.85
-    assert accuracy[3] > 0.9
-    assert accuracy[4] < 0.65
-    assert "SIMULATED" in lines
-    assert "Try next" in lines
+    """The first three runs have a planted effect, and the last two shuffled labels."""
+    output = cli("demo").out
+    _, _, _, protocols, epoch_accuracies, aurocs, *_ = zip(*demo_rows(output), strict=False)
+    assert protocols == ("safe", "safe", "safe", "leaky", "safe")
+    assert min(float(with_interval.split()[0]) for with_interval in aurocs[:3]) > 0.85
+    assert float(epoch_accuracies[3]) > 0.9
+    assert float(epoch_accuracies[4]) < 0.65
+    assert "SIMULATED" in output
+    assert "Try next" in output
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -30,21 +36,23 @@ def test_every_command_has_help(command, capsys):
     assert f"usage: tinnibench {command}" in capsys.readouterr().out
 
 
+def assert_is_fully_logged(client, run):
+    assert (run.info.status, run.data.tags["protocol"], run.data.tags["data"]) == ("FINISHED", "safe", "simulated")
+    assert ("states" in run.data.params) == (run.data.params["features"] == "microstates")
+    artifacts = {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
+    assert {"predictions.parquet", "splits.parquet", "config.yaml"} < artifacts
+
+
 def test_a_sweep_reaches_the_leaderboard_and_mlflow(cli, store):
     cli("run", "-m", *SMALL, "features=microstates,pcc", "states=4,5", "model=logistic,svm_rbf")
     rows = json.loads(cli("leaderboard", "--format", "json").out)
-    assert sorted((row["features"], row["states"] or 0) for row in rows) == sorted(
-        2 * [("microstates", 4), ("microstates", 5), ("pcc", 0)]
-    )
+    rows_by_method = Counter((row["features"], row["states"]) for row in rows)
+    assert rows_by_method == {("microstates", 4): 2, ("microstates", 5): 2, ("pcc", None): 2}
     client, runs = mlflow_runs(store.root)
     assert sorted(run.data.metrics["auroc"] for run in runs) == sorted(row["auroc"] for row in rows)
     assert len({run.info.run_name for run in runs}) == 6
     for run in runs:
-        assert (run.info.status, run.data.tags["protocol"], run.data.tags["data"]) == ("FINISHED", "safe", "simulated")
-        assert ("states" in run.data.params) == (run.data.params["features"] == "microstates")
-        assert {"predictions.parquet", "splits.parquet", "config.yaml"} < {
-            a.path for a in client.list_artifacts(run.info.run_id)
-        }
+        assert_is_fully_logged(client, run)
 
 
 def test_a_runs_command_and_its_config_each_repeat_it(cli, store):
@@ -112,11 +120,11 @@ def test_an_awkward_path_needs_only_the_shells_quoting(cli, data, tmp_path, stor
         "figures=false",
     )
     (record,) = store.records()
-    assert record.subjects == {"control": 39, "patient": 45}
+    assert record.subjects == {"control": 39, "patient": 45}  # as in the published description of the Moscow data
     assert expand(shlex.split(record.command)[2:]).runs[0].config.dataset.settings["path"] == str(folder)
 
 
 def test_list_has_a_line_for_every_choice(cli):
     lines = cli("list").out.splitlines()
-    assert sum("cv=" in line.split()[0] + line.split()[1] for line in lines) == 8
+    assert sum(line.lstrip("* ").startswith("cv=") for line in lines) == 8
     assert all(line.endswith(".") for line in lines)

@@ -18,6 +18,8 @@ QUICK = (*SMALL, "features=bandpower")
 
 
 class Fragile(LogisticRegression):
+    """A model that fails for `C=2`."""
+
     def fit(self, X, y, sample_weight=None):
         if self.C == 2:
             raise RuntimeError("no luck")
@@ -26,30 +28,38 @@ class Fragile(LogisticRegression):
 
 @pytest.fixture
 def calls(monkeypatch, tmp_path):
-    """Counts cleanings and extractions, on an empty cache."""
+    """A list that gets the method's name for each cleaning and each extraction, on an empty cache."""
     monkeypatch.setenv("TINNIBENCH_CACHE", str(tmp_path / "cache"))
-    made = []
+    called_names = []
 
     def count(owner, name):
-        real = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *given: made.append(name) or real(*given))
+        original = getattr(owner, name)
+
+        def counted(*arguments):
+            called_names.append(name)
+            return original(*arguments)
+
+        monkeypatch.setattr(owner, name, counted)
 
     count(Prepared, "clean")
     count(BandPower, "extract")
-    return made
+    return called_names
 
 
 def test_a_changed_setting_label_or_recording_is_recomputed_and_switching_back_is_a_hit(cli, store, tmp_path, calls):
-    own, path = ("run", *cohort(tmp_path / "eeg", 6)), tmp_path / "eeg/control/S11.edf"
+    command = ("run", *cohort(tmp_path / "eeg", 6))
+    path = tmp_path / "eeg/control/S11.edf"
 
     def work(*more):
+        """Run, and return whether the run was skipped, and how many recordings were cleaned and extracted."""
         calls.clear()
-        return "Skipping" in cli(*own, *more).err, calls.count("clean"), calls.count("extract")
+        return "Skipping" in cli(*command, *more).err, calls.count("clean"), calls.count("extract")
 
     assert work() == (False, 12, 12)
     assert work("model=svm_rbf") == (False, 0, 0)  # a second model costs only its fit
     assert work("preprocess.highpass=1") == (False, 12, 12)
-    original, dates = path.read_bytes(), path.stat()
+    original = path.read_bytes()
+    dates = path.stat()
     write(path, eeg(99))
     os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
     assert work() == (False, 1, 1)
@@ -124,12 +134,11 @@ def test_a_full_disk_leaves_nothing_half_written_and_the_sweep_resumes(cli, stor
 )
 def test_a_stopped_sweep_resumes_to_the_same_predictions(cli, store, tmp_path, monkeypatch, stop, launcher):
     sweep = ("run", "-m", *QUICK, "model=random_forest", "dataset.seed=0", "seed=range(6)")
-    with running(
-        *COMMAND, *sweep, *["hydra/launcher=joblib"] * (launcher == "joblib"), stderr=subprocess.DEVNULL
-    ) as process:
+    launcher_overrides = ["hydra/launcher=joblib"] if launcher == "joblib" else []
+    with running(*COMMAND, *sweep, *launcher_overrides, stderr=subprocess.DEVNULL) as process:
         wait_for(store.keys, "a first result")
         process.send_signal(stop)
-        assert process.wait() == (130 if stop == signal.SIGINT else -9)
+        assert process.wait() == (130 if stop == signal.SIGINT else -signal.SIGKILL)
     finished = len(store.keys())
     assert finished < 6
     assert f"Skipping {finished} of 6" in cli(*sweep).err
@@ -153,5 +162,6 @@ def test_a_kernel_svm_on_very_many_rows_is_warned_of_first(cli):
     said = cli(
         "run", *QUICK, "model=svm_rbf", "dataset.seconds=330", "preprocess.epoch_seconds=0.25", "band=beta", "--dry-run"
     )
+    # 12 people, each with 330 s in epochs of 0.25 s.
     assert "A kernel SVM on about 15,840 rows" in said.err
     assert "rows=recording" in said.err

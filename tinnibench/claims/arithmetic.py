@@ -1,150 +1,240 @@
-"""Checks of a paper that need no data: whether its printed numbers agree with each other."""
+"""Checks of a paper that need no data: whether its printed numbers agree with each other.
+
+A group comparison is always of the cohort's first class with its last, and a correlation is within the last class.
+"""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from tinnibench.claims.counts import check_scores
-from tinnibench.claims.papers import Claim, Cohort, Paper
-from tinnibench.claims.printed import Finding, bounds, follows
+from tinnibench.claims.papers import Claim, Paper, PaperCohort
+from tinnibench.claims.printed import ArithmeticFinding, overlaps, recompute, rounding_bounds
+from tinnibench.claims.verdicts import SIGNIFICANCE_LEVEL
 from tinnibench.statistics.groups import fdr, t_from_summaries
 
-_AGE_GAP = 5  # years; used where a paper gives no SDs to test with
-Check = tuple[str, bool, str]
+_LARGE_AGE_GAP_YEARS = 5
+"""Used where a paper gives no SDs to test with."""
+_LEAST_UNEXPLAINED_VARIANCE = 1e-12
+"""Keeps t finite for a correlation of 1."""
 
 
-def _sizes(cohort: Cohort) -> tuple[int, int]:
-    sizes = list(cohort.classes.values())
-    return sizes[0], sizes[-1]
+class _RowCheck(NamedTuple):
+    """The outcome of one check of one row."""
+
+    kind: str
+    consistent: bool
+    text: str
 
 
-def _t(cohort: Cohort, first: Any, last: Any, first_sd: Any, last_sd: Any) -> Any:
-    return t_from_summaries((first, first_sd, _sizes(cohort)[0]), (last, last_sd, _sizes(cohort)[1]))[0]
+def check(paper: Paper) -> list[ArithmeticFinding]:
+    """Check the ages of each cohort, and then each table."""
+    findings: list[ArithmeticFinding] = []
+    for cohort in paper.cohorts.values():
+        findings += _check_ages(cohort)
+    for (_, cohort_name), claims in paper.tables().items():
+        cohort = paper.cohorts[cohort_name]
+        findings += check_scores(claims, cohort)
+        for claim in claims:
+            findings += _check_row(claim, cohort)
+        findings += _check_multiple_tests(claims, cohort)
+    return findings
 
 
-def _p_of_t(cohort: Cohort, t: Any) -> Any:
-    return 2 * stats.t.sf(abs(t), sum(_sizes(cohort)) - 2)
+def _check_row(claim: Claim, cohort: PaperCohort) -> list[ArithmeticFinding]:
+    """Check all of a row's numbers other than its scores."""
+    checks = [
+        *_check_change_of_means(claim),
+        *_check_test_statistics(claim, cohort),
+        *_check_parts(claim),
+        *_check_possible_values(claim, cohort),
+        *_check_stars(claim, cohort),
+    ]
+    return [
+        ArithmeticFinding(kind, bool(consistent), f"{claim.id}: {text}.", claim.table, (claim.id,))
+        for kind, consistent, text in checks
+    ]
 
 
-def _p_of_r(cohort: Cohort, r: Any) -> Any:
-    freedom = _sizes(cohort)[1] - 2
-    return 2 * stats.t.sf(abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-12)), freedom)
+def _check_change_of_means(claim: Claim) -> Iterator[_RowCheck]:
+    """Check the printed percentage and the printed difference against the two means."""
+    if claim.means is None:
+        return
+    means = f"{claim.means[0]} to {claim.means[1]}"
+    if claim.change is not None:
+        consistent, change = recompute(claim.change, lambda first, last: 100 * (last - first) / first, *claim.means)
+        yield _RowCheck("percentage", consistent, f"{means} is {change:+.1f}%, printed as {claim.change}%")
+    if claim.difference is not None:
+        consistent, difference = recompute(claim.difference, lambda first, last: abs(last - first), *claim.means)
+        text = f"{means} is a difference of {difference:.6g}, printed as {claim.difference}"
+        yield _RowCheck("difference", consistent, text)
 
 
-def _p(claim: Claim, cohort: Cohort) -> float | None:
-    """From what is printed beside it, where that can be done: a printed p has few digits."""
+def _check_test_statistics(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
+    """Check the printed t against the means and SDs, and the printed p against t or r."""
+    if claim.t is not None and claim.means and claim.sds:
+        consistent, t = recompute(claim.t, partial(_t_of_summaries, cohort), *claim.means, *claim.sds)
+        yield _RowCheck("t_value", consistent, f"the means and SDs give t = {t:.3f}, printed as {claim.t}")
+    if claim.p is not None and claim.t is not None:
+        consistent, p = recompute(claim.p, partial(_p_of_t, cohort), claim.t)
+        yield _RowCheck("p_value", consistent, f"t = {claim.t} gives p = {p:.3f}, printed as {claim.p}")
+    if claim.p is not None and claim.r is not None:
+        consistent, p = recompute(claim.p, partial(_p_of_r, cohort), claim.r)
+        yield _RowCheck("p_value", consistent, f"r = {claim.r} gives p = {p:.3f}, printed as {claim.p}")
+
+
+def _check_parts(claim: Claim) -> Iterator[_RowCheck]:
+    """Check the printed mean and the printed total against the values that they come from."""
+    if not claim.parts:
+        return
+    lowest_sum, highest_sum = np.sum([rounding_bounds(part) for part in claim.parts], axis=0)
+    printed_sum = float(sum(claim.parts))
+    if claim.mean is not None:
+        count = len(claim.parts)
+        consistent = overlaps(lowest_sum / count, highest_sum / count, claim.mean)
+        text = f"the mean of the parts is {printed_sum / count:.4g}, printed as {claim.mean}"
+        yield _RowCheck("mean", consistent, text)
+    if claim.total is not None:
+        # Whole numbers that are added up are counts, and were not rounded.
+        if all(part.as_tuple().exponent == 0 for part in claim.parts):
+            lowest_sum = highest_sum = printed_sum
+        consistent = overlaps(lowest_sum, highest_sum, claim.total)
+        yield _RowCheck("total", consistent, f"the total of the parts is {printed_sum:.4g}, printed as {claim.total}")
+
+
+def _check_possible_values(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
+    """Check that shares, durations and correlations have values that they can have."""
+    if claim.means and claim.quantity == "share":
+        yield _check_shares(claim.means)
+    if claim.means and claim.quantity == "milliseconds" and cohort.sfreq:
+        yield _check_duration(min(claim.means), cohort.sfreq)
+    if claim.r is not None and abs(claim.r) > 1:
+        yield _RowCheck("possible", False, f"a correlation of {claim.r} is outside -1 to 1")
+
+
+def _check_shares(shares: Sequence[Decimal]) -> _RowCheck:
+    outside = [share for share in shares if not overlaps(0, 1, share)]
+    if outside:
+        return _RowCheck("possible", False, f"a ratio of {outside[0]} is outside 0 to 1")
+    return _RowCheck("possible", True, "its ratios lie between 0 and 1")
+
+
+def _check_duration(duration_ms: Decimal, sfreq: float) -> _RowCheck:
+    """Check that a duration is at least one sample long."""
+    sample_ms = 1000 / sfreq
+    _, longest_ms = rounding_bounds(duration_ms)
+    too_short = longest_ms < sample_ms
+    comparison = "shorter" if too_short else "no shorter"
+    text = f"a duration of {duration_ms} ms is {comparison} than one sample ({sample_ms:.2g} ms at {sfreq:g} Hz)"
+    return _RowCheck("possible", not too_short, text)
+
+
+def _check_stars(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
+    """Check that p is below the level that the row's stars stand for. A printed p is given the benefit of rounding."""
+    if claim.stars is None:
+        return
+    p = _p_value(claim, cohort)
+    if p is None:
+        return
+    lowest_p = p if claim.p is None else rounding_bounds(claim.p)[0]
+    yield _RowCheck("stars", lowest_p < claim.stars, f"starred as p < {claim.stars}, with p = {p:.3f}")
+
+
+def _check_multiple_tests(claims: Sequence[Claim], cohort: PaperCohort) -> Iterator[ArithmeticFinding]:
+    """Check whether a table's significant results survive Benjamini-Hochberg correction."""
+    p_by_id = _p_values(claims, cohort)
+    significant = [row_id for row_id, p in p_by_id.items() if p < SIGNIFICANCE_LEVEL]
+    if not significant:
+        return
+    stated_counts = [claim.tests for claim in claims if claim.tests]
+    n_tests = max([len(p_by_id), *stated_counts])
+    q_by_id = _q_values(p_by_id, n_tests)
+    surviving = [row_id for row_id in significant if q_by_id[row_id] < SIGNIFICANCE_LEVEL]
+    smallest_q = f"{min(q_by_id.values()):.3f}"
+    if n_tests > len(p_by_id):
+        smallest_q = f"at most {smallest_q}"
+    message = (
+        f"{len(surviving)} of the {len(significant)} results with p < {SIGNIFICANCE_LEVEL} survive Benjamini-Hochberg"
+        f" correction over {n_tests} tests; the smallest q is {smallest_q}."
+    )
+    yield ArithmeticFinding("multiple_tests", surviving == significant, message, claims[0].table, tuple(significant))
+
+
+def _p_values(claims: Sequence[Claim], cohort: PaperCohort) -> dict[str, float]:
+    """Return the p of each row that has one, by the row's id."""
+    p_by_id = {}
+    for claim in claims:
+        p = _p_value(claim, cohort)
+        if p is not None:
+            p_by_id[claim.id] = p
+    return p_by_id
+
+
+def _q_values(p_by_id: dict[str, float], n_tests: int) -> dict[str, float]:
+    """Correct the listed p values over `n_tests` tests. Those that are not listed count as p = 1."""
+    unlisted = [1.0] * (n_tests - len(p_by_id))
+    q_values = fdr(np.array([*p_by_id.values(), *unlisted]))
+    return dict(zip(p_by_id, q_values[: len(p_by_id)], strict=True))
+
+
+def _check_ages(cohort: PaperCohort) -> Iterator[ArithmeticFinding]:
+    """Check whether the first and the last class are of the same age, where the paper gives both ages."""
+    first_class, *_, last_class = cohort.classes
+    if not cohort.ages.get(first_class) or not cohort.ages.get(last_class):
+        return
+    first_mean, *first_sd = map(float, cohort.ages[first_class])
+    last_mean, *last_sd = map(float, cohort.ages[last_class])
+    gap = last_mean - first_mean
+    figures = f"{first_mean:g} against {last_mean:g}"
+    has_sds = len(first_sd) == len(last_sd) == 1
+    if has_sds:
+        p = _p_of_t(cohort, _t_of_summaries(cohort, first_mean, last_mean, first_sd[0], last_sd[0]))
+        matched = bool(p >= SIGNIFICANCE_LEVEL)
+        figures += f", p = {p:.2g}"
+    else:
+        matched = abs(gap) < _LARGE_AGE_GAP_YEARS
+
+    direction = "younger" if gap > 0 else "older"
+    message = f"The {first_class} group is {abs(gap):.1f} years {direction} on average ({figures})"
+    message += "." if matched else ", so age could explain a difference."
+    yield ArithmeticFinding("age", matched, message, "Participants")
+
+
+def _p_value(claim: Claim, cohort: PaperCohort) -> float | None:
+    """Return a row's p, computed from what is printed beside it where that can be done: a printed p has few digits."""
     if claim.means and claim.sds:
-        return float(_p_of_t(cohort, _t(cohort, *map(float, (*claim.means, *claim.sds)))))
+        t = _t_of_summaries(cohort, *map(float, (*claim.means, *claim.sds)))
+        return float(_p_of_t(cohort, t))
     if claim.r is not None:
         return float(_p_of_r(cohort, float(claim.r)))
     return None if claim.p is None else float(claim.p)
 
 
-def _derived(claim: Claim, cohort: Cohort) -> Iterator[Check]:
-    means, parts = claim.means or (), claim.parts
-    pair = " to ".join(map(str, means))
-    rules: list[tuple[str, Decimal | None, Any, Sequence[Decimal], str]] = [
-        ("percentage", claim.change, lambda a, b: 100 * (b - a) / a, means, f"{pair} is {{:+.1f}}%, printed as {{}}%"),
-        (
-            "difference",
-            claim.difference,
-            lambda a, b: abs(b - a),
-            means,
-            f"{pair} is a difference of {{:.6g}}, printed as {{}}",
-        ),
-        (
-            "t_value",
-            claim.t,
-            lambda *own: _t(cohort, *own),
-            (*means, *claim.sds) if claim.sds else (),
-            "the means and SDs give t = {:.3f}, printed as {}",
-        ),
-        (
-            "p_value",
-            claim.p,
-            lambda t: _p_of_t(cohort, t),
-            () if claim.t is None else (claim.t,),
-            f"t = {claim.t} gives p = {{:.3f}}, printed as {{}}",
-        ),
-        (
-            "p_value",
-            claim.p,
-            lambda r: _p_of_r(cohort, r),
-            () if claim.r is None else (claim.r,),
-            f"r = {claim.r} gives p = {{:.3f}}, printed as {{}}",
-        ),
-    ]
-    for check, printed, formula, inputs, text in rules:
-        if printed is not None and inputs:
-            consistent, found = follows(printed, formula, *inputs)
-            yield check, consistent, text.format(found, printed)
-    for check, printed, count in (("mean", claim.mean, len(parts)), ("total", claim.total, 1)):
-        if printed is not None and parts:
-            # Whole numbers that are added up are counts, and were not rounded.
-            exact = check == "total" and all(part.as_tuple().exponent == 0 for part in parts)
-            low, high = np.sum([(float(part),) * 2 if exact else bounds(part) for part in parts], axis=0) / count
-            consistent = bool(low <= bounds(printed)[1] and high >= bounds(printed)[0])
-            yield (
-                check,
-                consistent,
-                f"the {check} of the parts is {float(sum(parts)) / count:.4g}, printed as {printed}",
-            )
+def _first_and_last_size(cohort: PaperCohort) -> tuple[int, int]:
+    first_size, *_, last_size = cohort.classes.values()
+    return first_size, last_size
 
 
-def _possible(claim: Claim, cohort: Cohort) -> Iterator[Check]:
-    if claim.means and claim.quantity == "share":
-        wrong = [mean for mean in claim.means if bounds(mean)[0] > 1 or bounds(mean)[1] < 0]
-        yield (
-            "possible",
-            not wrong,
-            f"a ratio of {wrong[0]} is outside 0 to 1" if wrong else "its ratios lie between 0 and 1",
-        )
-    if claim.means and claim.quantity == "milliseconds" and cohort.sfreq:
-        sample = 1000 / cohort.sfreq
-        short = bounds(min(claim.means))[1] < sample
-        text = f"{'shorter' if short else 'no shorter'} than one sample ({sample:.2g} ms at {cohort.sfreq:g} Hz)"
-        yield "possible", not short, f"a duration of {min(claim.means)} ms is {text}"
-    if claim.r is not None and abs(claim.r) > 1:
-        yield "possible", False, f"a correlation of {claim.r} is outside -1 to 1"
-    if claim.stars is not None and (p := _p(claim, cohort)) is not None:
-        consistent = bounds(claim.p)[0] < claim.stars if claim.p is not None else p < claim.stars
-        yield "stars", consistent, f"starred as p < {claim.stars}, with p = {p:.3f}"
+def _t_of_summaries(cohort: PaperCohort, first_mean: float, last_mean: float, first_sd: float, last_sd: float) -> Any:
+    """Return Student's t for the first class minus the last."""
+    first_size, last_size = _first_and_last_size(cohort)
+    t, _ = t_from_summaries((first_mean, first_sd, first_size), (last_mean, last_sd, last_size))
+    return t
 
 
-def _multiple_tests(claims: Sequence[Claim], cohort: Cohort) -> Iterator[Finding]:
-    found = {claim.id: p for claim in claims if (p := _p(claim, cohort)) is not None}
-    if claimed := [name for name, p in found.items() if p < 0.05]:
-        count = max(len(found), *(claim.tests or 0 for claim in claims))
-        q = dict(zip(found, fdr(np.array([*found.values(), *[1.0] * (count - len(found))])), strict=False))
-        left = [name for name in claimed if q[name] < 0.05]
-        text = f"{len(left)} of the {len(claimed)} results with p < 0.05 survive Benjamini-Hochberg correction over {count} tests;"
-        text += f" the smallest q is {'at most ' * (count > len(found))}{min(q.values()):.3f}."
-        yield Finding("multiple_tests", left == claimed, text, claims[0].table, tuple(claimed))
+def _p_of_t(cohort: PaperCohort, t: float) -> Any:
+    """Return the two-sided p of Student's t between the first and the last class."""
+    degrees_of_freedom = sum(_first_and_last_size(cohort)) - 2
+    return 2 * stats.t.sf(abs(t), degrees_of_freedom)
 
 
-def _ages(cohort: Cohort) -> Iterator[Finding]:
-    names = list(cohort.classes)
-    if cohort.ages.get(names[0]) and cohort.ages.get(names[-1]):
-        first, last = ([float(value) for value in cohort.ages[name]] for name in (names[0], names[-1]))
-        gap = last[0] - first[0]
-        text = f"The {names[0]} group is {abs(gap):.1f} years {'younger' if gap > 0 else 'older'} on average"
-        text += f" ({first[0]:g} against {last[0]:g}"
-        p = _p_of_t(cohort, _t(cohort, first[0], last[0], first[1], last[1])) if len(first) == len(last) == 2 else None
-        matched = abs(gap) < _AGE_GAP if p is None else bool(p >= 0.05)
-        text += ("" if p is None else f", p = {p:.2g}") + (")." if matched else "), so age could explain a difference.")
-        yield Finding("age", matched, text, "Participants")
-
-
-def check(paper: Paper) -> list[Finding]:
-    findings = [finding for cohort in paper.cohorts.values() for finding in _ages(cohort)]
-    for (table, name), claims in paper.tables().items():
-        cohort = paper.cohorts[name]
-        findings += check_scores(claims, cohort)
-        for claim in claims:
-            for kind, consistent, text in (*_derived(claim, cohort), *_possible(claim, cohort)):
-                findings.append(Finding(kind, bool(consistent), f"{claim.id}: {text}.", table, (claim.id,)))
-        findings += _multiple_tests(claims, cohort)
-    return findings
+def _p_of_r(cohort: PaperCohort, r: float) -> Any:
+    """Return the two-sided p of Pearson's r in the last class."""
+    _, last_size = _first_and_last_size(cohort)
+    degrees_of_freedom = last_size - 2
+    t = abs(r) * np.sqrt(degrees_of_freedom / max(1 - r**2, _LEAST_UNEXPLAINED_VARIANCE))
+    return 2 * stats.t.sf(t, degrees_of_freedom)

@@ -1,134 +1,249 @@
-"""Arithmetic on a table of scores: which counts of subjects can give them, and what they are worth."""
+"""Arithmetic on a table of scores: which counts of subjects can give them, and how much they show.
+
+`class_sizes` always lists the subjects of each class with the positive class last. A score that is the mean of
+several repeats rests on that many decisions for each subject.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 from scipy.stats import binomtest
 
 from tinnibench._support.arrays import Array
-from tinnibench.claims.papers import Claim, Cohort
-from tinnibench.claims.printed import Finding, bounds, rounds_to
+from tinnibench.claims.papers import Claim, PaperCohort
+from tinnibench.claims.printed import ArithmeticFinding, rounding_bounds, rounds_to
 from tinnibench.errors import listed
 from tinnibench.statistics.metrics import from_confusion
 
-_COUNTED = ("accuracy", "sensitivity", "specificity")
-_DERIVED = ("balanced_accuracy", "f1_macro", "precision", "mcc")
+_COUNTED_METRICS = frozenset({"accuracy", "sensitivity", "specificity"})
+"""Each is a number of right decisions, divided by a number of decisions."""
+_PER_CLASS_METRICS = frozenset({"sensitivity", "specificity"})
+_DERIVED_METRICS = ("balanced_accuracy", "f1_macro", "precision", "mcc")
+"""They follow from the confusion matrix that the counted metrics give."""
 _MOST_DECISIONS = 100_000
+"""Where the search for a number of decisions that fits the accuracies gives up."""
 
 
-def _hits(claim: Claim, name: str, total: int) -> range:
-    """How many of `total` may be right, given one score."""
-    low, high = bounds(claim.score(name)) if name in claim.scores else (0.0, 1.0)
-    return range(max(0, math.ceil(low * total)), min(total, math.floor(high * total)) + 1)
-
-
-def _fitting(claim: Claim, negatives: int, positives: int) -> Array:
-    """(solutions, truth, predicted): the confusion matrices that give its accuracy, sensitivity and specificity."""
-    negatives, positives = negatives * (claim.repeats or 1), positives * (claim.repeats or 1)
-    rejected, right = _hits(claim, "specificity", negatives), _hits(claim, "accuracy", negatives + positives)
-    pairs = [
-        (tn, tp)
-        for tp in _hits(claim, "sensitivity", positives)
-        for tn in range(max(rejected.start, right.start - tp), min(rejected.stop, right.stop - tp))
-    ]
-    return np.array([[[tn, negatives - tn], [positives - tp, tp]] for tn, tp in pairs], float).reshape(-1, 2, 2)
-
-
-def _possible(claim: Claim, sizes: Sequence[int]) -> bool:
-    if len(sizes) == 2 and {"sensitivity", "specificity"} & set(claim.scores):
-        return len(_fitting(claim, *sizes)) > 0
-    return bool(_hits(claim, "accuracy", sum(sizes) * (claim.repeats or 1)))
-
-
-def _nearest_sizes(claims: Sequence[Claim], stated: Sequence[int]) -> tuple[int, int] | None:
-    """The two class sizes, no larger than stated and as near as can be, that give every row."""
-    options = [
-        [
-            size
-            for size in range(1, most + 1)
-            if all(_hits(claim, name, size * (claim.repeats or 1)) for claim in claims)
-        ]
-        for name, most in zip(("specificity", "sensitivity"), stated, strict=True)
-    ]
-    ordered = sorted(product(*options), key=lambda sizes: -sum(sizes))
-    return next(((a, b) for a, b in ordered if all(_possible(claim, (a, b)) for claim in claims)), None)
-
-
-def _sizes(cohort: Cohort, sizes: Sequence[int]) -> str:
-    named = list(zip(cohort.classes, sizes, strict=True))[::-1]
-    return f"{' + '.join(str(size) for _, size in named)} subjects ({', '.join(name for name, _ in named)})"
-
-
-def _counts(claims: Sequence[Claim], cohort: Cohort) -> Iterator[Finding]:
-    table, stated = claims[0].table, list(cohort.classes.values())
-    names, impossible = tuple(claim.id for claim in claims), [c for c in claims if not _possible(c, stated)]
-    sizes: Sequence[int] | None = stated
-    if not impossible:
-        yield Finding("counts", True, f"Every score can come from {_sizes(cohort, stated)}.", table, names)
-    else:
-        values = dict.fromkeys(
-            f"{c.scores[n]}{'%' * (n in c.percent)}" for c in impossible for n in _COUNTED[:1] if n in c.scores
-        )
-        text = f"The scores of {len(impossible)} of {len(claims)} rows (accuracy {listed(values, 6)}) can't come"
-        text += f" from one decision each for {_sizes(cohort, stated)}, {cohort.size} in all"
-        text += f", even as means of {claims[0].repeats} repeats." if claims[0].repeats != 1 else "."
-        paired = len(stated) == 2 and any({"sensitivity", "specificity"} <= set(claim.scores) for claim in claims)
-        sizes = _nearest_sizes(claims, stated) if paired else None
-        if sizes:
-            text += f" All rows are exact for {_sizes(cohort, sizes)}."
-        elif least := next(
-            (n for n in range(2, _MOST_DECISIONS) if all(_hits(c, "accuracy", n * (c.repeats or 1)) for c in claims)),
-            None,
-        ):
-            text += f" They need at least {least} decisions, as when single epochs are scored."
-        if cohort.epochs and all(_possible(claim, [size * cohort.epochs for size in stated]) for claim in claims):
-            text += f" Scoring {cohort.epochs} single epochs or trials of each subject could give them too."
-        yield Finding("counts", False, text, table, tuple(claim.id for claim in impossible))
-    for name in _DERIVED if sizes and len(sizes) == 2 else ():
-        if own := [claim for claim in claims if name in claim.scores]:
-            wrong = [
-                c.id for c in own if not rounds_to(from_confusion(_fitting(c, *sizes or ()))[name], c.score(name)).any()
-            ]
-            text = (
-                f"does not follow from the counts in {listed(wrong)}"
-                if wrong
-                else f"follows from the counts in all {len(own)} rows"
-            )
-            yield Finding(name, not wrong, f"The {name} {text}.", table, tuple(wrong) or names)
-
-
-def _worth(claims: Sequence[Claim], cohort: Cohort) -> Iterator[Finding]:
-    best = max(claims, key=lambda claim: claim.score("accuracy"))
-    accuracy, (name, size) = (
-        float(best.score("accuracy")),
-        max(reversed(cohort.classes.items()), key=lambda own: own[1]),
-    )
-    low, high = binomtest(round(accuracy * cohort.size), cohort.size).proportion_ci()
-    text = f"With {cohort.size} subjects, the best accuracy of {accuracy:.2%} has a 95% interval of {low:.0%} to {high:.0%}."
-    yield Finding("interval", True, text, best.table, (best.id,))
-    below = [claim.id for claim in claims if claim.score("accuracy") <= size / cohort.size]
-    text = f"Always answering '{name}' scores {size / cohort.size:.1%}; {len(below)} of {len(claims)} rows are not above that."
-    text += " That lies within the best row's interval." * (low <= size / cohort.size)
-    yield Finding("baseline", len(below) < len(claims), text, best.table, tuple(below))
-
-
-def check_scores(claims: Sequence[Claim], cohort: Cohort) -> Iterator[Finding]:
-    """For the rows of one table on one cohort."""
-    sound = []
+def check_scores(claims: Sequence[Claim], cohort: PaperCohort) -> list[ArithmeticFinding]:
+    """Check the scores in the rows of one table, which are all on one cohort."""
+    findings = []
+    claims_in_range = []
     for claim in claims:
-        if wrong := [name for name in claim.scores if not -(name == "mcc") <= claim.score(name) <= 1]:
-            yield Finding(
-                "possible",
-                False,
-                f"{claim.id}: the {wrong[0]} of {claim.scores[wrong[0]]} is out of range.",
-                claim.table,
-                (claim.id,),
-            )
+        out_of_range = _check_range(claim)
+        if out_of_range:
+            findings.append(out_of_range)
         else:
-            sound.append(claim)
-    if counted := [claim for claim in sound if claim.repeats and set(_COUNTED) & set(claim.scores)]:
-        yield from _counts(counted, cohort)
-    if accurate := [claim for claim in sound if "accuracy" in claim.scores]:
-        yield from _worth(accurate, cohort)
+            claims_in_range.append(claim)
+
+    countable = [claim for claim in claims_in_range if _is_countable(claim)]
+    if countable:
+        findings += _check_counts(countable, cohort)
+    with_accuracy = [claim for claim in claims_in_range if "accuracy" in claim.scores]
+    if with_accuracy:
+        findings += _check_best_accuracy(with_accuracy, cohort)
+    return findings
+
+
+def _check_range(claim: Claim) -> ArithmeticFinding | None:
+    """Return a finding on the first score that its metric can't have, if there is one."""
+    for metric, printed in claim.scores.items():
+        lowest = -1 if metric == "mcc" else 0
+        if not lowest <= claim.score(metric) <= 1:
+            message = f"{claim.id}: the {metric} of {printed} is out of range."
+            return ArithmeticFinding("possible", False, message, claim.table, (claim.id,))
+    return None
+
+
+def _is_countable(claim: Claim) -> bool:
+    """Tell whether a row has a score that must be a ratio of whole numbers with a known denominator."""
+    return claim.repeats is not None and not _COUNTED_METRICS.isdisjoint(claim.scores)
+
+
+def _check_counts(claims: Sequence[Claim], cohort: PaperCohort) -> list[ArithmeticFinding]:
+    """Check that whole numbers of subjects give the counted metrics, and that the derived metrics follow from them."""
+    stated_sizes = list(cohort.classes.values())
+    impossible = [claim for claim in claims if not _is_possible(claim, stated_sizes)]
+    fitting_sizes: Sequence[int] | None
+    if impossible:
+        fitting_sizes = _nearest_fitting_sizes(claims, stated_sizes)
+        message = _mismatch_sentence(claims, impossible, cohort) + _possible_explanations(claims, cohort, fitting_sizes)
+        on_counts = ArithmeticFinding("counts", False, message, claims[0].table, _ids(impossible))
+    else:
+        fitting_sizes = stated_sizes
+        message = f"Every score can come from {_describe_sizes(cohort, stated_sizes)}."
+        on_counts = ArithmeticFinding("counts", True, message, claims[0].table, _ids(claims))
+
+    if fitting_sizes is None or len(fitting_sizes) != 2:
+        return [on_counts]
+    return [on_counts, *_check_derived_metrics(claims, fitting_sizes)]
+
+
+def _possible_hits(claim: Claim, metric: str, n_subjects: int) -> range:
+    """Return the numbers of right decisions that round to the printed score. If none is printed, all do."""
+    n_decisions = _n_decisions(claim, n_subjects)
+    if metric not in claim.scores:
+        return range(n_decisions + 1)
+    low, high = rounding_bounds(claim.score(metric))
+    fewest = max(0, math.ceil(low * n_decisions))
+    most = min(n_decisions, math.floor(high * n_decisions))
+    return range(fewest, most + 1)
+
+
+def _n_decisions(claim: Claim, n_subjects: int) -> int:
+    return n_subjects if claim.repeats is None else n_subjects * claim.repeats
+
+
+def _fits_all(claims: Sequence[Claim], metric: str, n_subjects: int) -> bool:
+    """Tell whether that many subjects can give every row's score in one metric."""
+    return all(_possible_hits(claim, metric, n_subjects) for claim in claims)
+
+
+def _confusion_matrices(claim: Claim, class_sizes: Sequence[int]) -> Array:
+    """Return all confusion matrices of two classes that give a row's accuracy, sensitivity and specificity.
+
+    The shape is (solutions, truth, predicted).
+    """
+    n_negatives, n_positives = class_sizes
+    possible_true_negatives = _possible_hits(claim, "specificity", n_negatives)
+    possible_right = _possible_hits(claim, "accuracy", n_negatives + n_positives)
+    negative_decisions = _n_decisions(claim, n_negatives)
+    positive_decisions = _n_decisions(claim, n_positives)
+
+    matrices = []
+    for true_positives in _possible_hits(claim, "sensitivity", n_positives):
+        start = max(possible_true_negatives.start, possible_right.start - true_positives)
+        stop = min(possible_true_negatives.stop, possible_right.stop - true_positives)
+        for true_negatives in range(start, stop):
+            false_positives = negative_decisions - true_negatives
+            false_negatives = positive_decisions - true_positives
+            matrices.append([[true_negatives, false_positives], [false_negatives, true_positives]])
+    return np.array(matrices, float).reshape(-1, 2, 2)
+
+
+def _is_possible(claim: Claim, class_sizes: Sequence[int]) -> bool:
+    """Tell whether classes of these sizes can give a row's counted metrics together."""
+    if len(class_sizes) == 2 and not _PER_CLASS_METRICS.isdisjoint(claim.scores):
+        return len(_confusion_matrices(claim, class_sizes)) > 0
+    return len(_possible_hits(claim, "accuracy", sum(class_sizes))) > 0
+
+
+def _are_all_possible(claims: Sequence[Claim], class_sizes: Sequence[int]) -> bool:
+    return all(_is_possible(claim, class_sizes) for claim in claims)
+
+
+def _nearest_fitting_sizes(claims: Sequence[Claim], stated_sizes: Sequence[int]) -> tuple[int, int] | None:
+    """Return the two class sizes, no larger than stated and as near as can be, that give every row.
+
+    None if there are none, or if no row has both the sensitivity and the specificity that the search needs.
+    """
+    has_both_metrics = any(_PER_CLASS_METRICS.issubset(claim.scores) for claim in claims)
+    if len(stated_sizes) != 2 or not has_both_metrics:
+        return None
+    stated_negatives, stated_positives = stated_sizes
+    negative_sizes = [size for size in range(1, stated_negatives + 1) if _fits_all(claims, "specificity", size)]
+    positive_sizes = [size for size in range(1, stated_positives + 1) if _fits_all(claims, "sensitivity", size)]
+    for class_sizes in sorted(product(negative_sizes, positive_sizes), key=sum, reverse=True):
+        if _are_all_possible(claims, class_sizes):
+            return class_sizes
+    return None
+
+
+def _fewest_decisions(claims: Sequence[Claim]) -> int | None:
+    """Return the smallest number of decisions, in each repeat, that can give every row's accuracy."""
+    for count in range(2, _MOST_DECISIONS):
+        if _fits_all(claims, "accuracy", count):
+            return count
+    return None
+
+
+def _mismatch_sentence(claims: Sequence[Claim], impossible: Sequence[Claim], cohort: PaperCohort) -> str:
+    """Say that the `impossible` ones among the rows can't come from the cohort's subjects."""
+    accuracies = dict.fromkeys(_printed_accuracy(claim) for claim in impossible if "accuracy" in claim.scores)
+    subjects = _describe_sizes(cohort, list(cohort.classes.values()))
+    text = (
+        f"The scores of {len(impossible)} of {len(claims)} rows (accuracy {listed(accuracies, 6)}) can't come"
+        f" from one decision each for {subjects}, {cohort.size} in all"
+    )
+    if claims[0].repeats != 1:
+        text += f", even as means of {claims[0].repeats} repeats"
+    return f"{text}."
+
+
+def _possible_explanations(claims: Sequence[Claim], cohort: PaperCohort, fitting_sizes: Sequence[int] | None) -> str:
+    """Say what else could have been counted. Each sentence starts with a space; there may be none."""
+    text = ""
+    if fitting_sizes:
+        text += f" All rows are exact for {_describe_sizes(cohort, fitting_sizes)}."
+    elif n_decisions := _fewest_decisions(claims):
+        text += f" They need at least {n_decisions} decisions, as when single epochs are scored."
+    if cohort.epochs:
+        epochs_by_class = [size * cohort.epochs for size in cohort.classes.values()]
+        if _are_all_possible(claims, epochs_by_class):
+            text += f" Scoring {cohort.epochs} single epochs or trials of each subject could give them too."
+    return text
+
+
+def _check_derived_metrics(claims: Sequence[Claim], class_sizes: Sequence[int]) -> list[ArithmeticFinding]:
+    """Return a finding for each derived metric that the table prints."""
+    findings = []
+    table = claims[0].table
+    for metric in _DERIVED_METRICS:
+        with_metric = [claim for claim in claims if metric in claim.scores]
+        wrong = [claim for claim in with_metric if not _follows_from_counts(claim, metric, class_sizes)]
+        if wrong:
+            message = f"The {metric} does not follow from the counts in {listed(_ids(wrong))}."
+            findings.append(ArithmeticFinding(metric, False, message, table, _ids(wrong)))
+        elif with_metric:
+            message = f"The {metric} follows from the counts in all {len(with_metric)} rows."
+            findings.append(ArithmeticFinding(metric, True, message, table, _ids(claims)))
+    return findings
+
+
+def _follows_from_counts(claim: Claim, metric: str, class_sizes: Sequence[int]) -> bool:
+    """Tell whether any confusion matrix that fits the row also gives its score in a derived metric."""
+    possible_scores = from_confusion(_confusion_matrices(claim, class_sizes))[metric]
+    return bool(rounds_to(possible_scores, claim.score(metric)).any())
+
+
+def _check_best_accuracy(claims: Sequence[Claim], cohort: PaperCohort) -> list[ArithmeticFinding]:
+    """Give the best accuracy's exact binomial interval, and compare the rows with always answering the largest class."""
+    best = max(claims, key=lambda claim: claim.score("accuracy"))
+    accuracy = float(best.score("accuracy"))
+    low, high = binomtest(round(accuracy * cohort.size), cohort.size).proportion_ci()
+    on_interval = (
+        f"With {cohort.size} subjects, the best accuracy of {accuracy:.2%} has a 95% interval"
+        f" of {low:.0%} to {high:.0%}."
+    )
+
+    # Of classes with equal sizes, the last is named.
+    largest_class = max(reversed(cohort.classes), key=lambda name: cohort.classes[name])
+    baseline = cohort.classes[largest_class] / cohort.size
+    not_above = [claim for claim in claims if claim.score("accuracy") <= baseline]
+    on_baseline = (
+        f"Always answering '{largest_class}' scores {baseline:.1%};"
+        f" {len(not_above)} of {len(claims)} rows are not above that."
+    )
+    if low <= baseline:
+        on_baseline += " That lies within the best row's interval."
+    return [
+        ArithmeticFinding("interval", True, on_interval, best.table, (best.id,)),
+        ArithmeticFinding("baseline", len(not_above) < len(claims), on_baseline, best.table, _ids(not_above)),
+    ]
+
+
+def _describe_sizes(cohort: PaperCohort, class_sizes: Sequence[int]) -> str:
+    """Write sizes with the positive class first, as in `31 + 14 subjects (tinnitus, control)`."""
+    sizes = " + ".join(str(size) for size in reversed(class_sizes))
+    names = ", ".join(reversed(cohort.classes))
+    return f"{sizes} subjects ({names})"
+
+
+def _printed_accuracy(claim: Claim) -> str:
+    unit = "%" if "accuracy" in claim.percent else ""
+    return f"{claim.scores['accuracy']}{unit}"
+
+
+def _ids(claims: Sequence[Claim]) -> tuple[str, ...]:
+    return tuple(claim.id for claim in claims)

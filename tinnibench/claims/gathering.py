@@ -1,13 +1,14 @@
-"""Find the trials' runs in the store and, when asked, do those that are missing."""
+"""Gather evidence: find the trials' runs in the store and, when asked, do those that are missing."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from tinnibench._support.workspace import Workspace, progress
-from tinnibench.claims import evidence
-from tinnibench.claims.papers import Claim, Paper
+from tinnibench.claims.estimates import estimate_group_comparison, estimate_score, group_comparison_alerts
+from tinnibench.claims.evidence import save_evidence
+from tinnibench.claims.papers import Claim, Paper, PaperClaim
 from tinnibench.claims.trials import Trial
 from tinnibench.config.options import Options
 from tinnibench.errors import MissingData, UserError, tell
@@ -18,86 +19,138 @@ from tinnibench.sweeps.runner import SweepLog, run_sweep
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 
+ClaimKey = tuple[str, str]
+"""A paper's name and the name of one of its claims."""
+
 
 @dataclass
 class Gathered:
-    problems: dict[tuple[str, str], UserError] = field(default_factory=dict)
-    """By paper and claim."""
-    waiting: set[tuple[str, str]] = field(default_factory=set)
+    """What happened while evidence was gathered. The evidence itself goes to the store."""
+
+    problems: dict[ClaimKey, UserError] = field(default_factory=dict)
+    """Why claims could not be tested."""
+    waiting: set[ClaimKey] = field(default_factory=set)
     """Claims whose data are here, but not their runs."""
-    report: SweepLog = field(default_factory=SweepLog)
+    sweep_log: SweepLog = field(default_factory=SweepLog)
 
 
-def design(
-    claims: Sequence[tuple[Paper, Claim]], make: Callable[[Paper, Claim], Trial], found: Gathered
+def design_trials(
+    claims: Sequence[PaperClaim], design_trial: Callable[[Paper, Claim], Trial], gathered: Gathered
 ) -> list[Trial]:
-    trials, absent = [], dict[tuple[object, ...], UserError]()
+    """Return a trial for each claim that can have one, and note in `gathered` why the others can't.
+
+    A dataset that is missing is not looked for again for the next claims on it.
+    """
+    trials = []
+    missing_datasets: dict[tuple[object, ...], MissingData] = {}
     for paper, claim in progress(claims, "Claims", len(claims)):
-        data = (paper.name, claim.recipe, claim.settings.get("dataset"))
+        dataset = (paper.name, claim.recipe, claim.settings.get("dataset"))
+        if dataset in missing_datasets:
+            gathered.problems[paper.name, claim.name] = missing_datasets[dataset]
+            continue
         try:
-            if data in absent:
-                raise absent[data]
-            trials.append(make(paper, claim))
+            trials.append(design_trial(paper, claim))
         except UserError as error:
-            found.problems[paper.name, claim.name] = error
-            absent |= {data: error} if isinstance(error, MissingData) else {}
+            gathered.problems[paper.name, claim.name] = error
+            if isinstance(error, MissingData):
+                missing_datasets[dataset] = error
     return trials
 
 
-def _announce(runs: Sequence[Run], missing: Sequence[Run], comparisons: int) -> None:
-    kinds = Counter(f"{run.config.model.name} on {run.config.features[0].name}" for run in missing)
-    tell(
-        f"{len(missing)} of {len(runs)} cross-validations are missing, and {comparisons} group comparisons are to be made."
-    )
-    for kind, count in kinds.most_common():
-        tell(f"  {count:>5} × {kind}")
-
-
-def gather(
+def gather_evidence(
     trials: Sequence[Trial],
-    found: Gathered,
+    gathered: Gathered,
     store: Store,
     workspace: Workspace,
-    execute: bool,
-    hydra: tuple[str, ...],
+    *,
+    run_missing: bool,
+    launcher_overrides: tuple[str, ...],
     options: Options,
 ) -> None:
-    scored = [trial for trial in trials if trial.claim.kind == "score"]
-    runs = {run.name: run for trial in scored for stage in trial.stages.values() for run in stage}
+    """Store the evidence of each trial that can be measured, and note in `gathered` what became of the others.
+
+    Without `run_missing`, no model is fitted and no groups are compared: only stored results are used.
+    """
+    cross_validations, comparisons = _distinct_runs(trials)
+    identities = _identities(cross_validations, workspace)
+    records = _stored_records(identities, store)
+    missing = [run for name, run in cross_validations.items() if name not in records]
+    if missing or comparisons:
+        _announce(missing, len(cross_validations), len(comparisons))
+    if run_missing and missing:
+        gathered.sweep_log = run_sweep(Sweep(missing, launcher_overrides, options), workspace, store)
+        records = _stored_records(identities, store)
+
+    for trial in trials:
+        if trial.claim.kind == "score":
+            _save_scores(trial, records, store, gathered)
+        elif run_missing:
+            _save_group_comparison(trial, workspace, store, gathered)
+        else:
+            gathered.waiting.add(_key(trial))
+
+
+def _key(trial: Trial) -> ClaimKey:
+    return trial.paper.name, trial.claim.name
+
+
+def _distinct_runs(trials: Sequence[Trial]) -> tuple[dict[str, Run], dict[str, Run]]:
+    """Return the trials' cross-validations and their group comparisons, by name, so that a shared run counts once."""
+    cross_validations = {}
+    comparisons = {}
+    for trial in trials:
+        runs = {run.name: run for run in trial.runs}
+        if trial.claim.kind == "score":
+            cross_validations.update(runs)
+        else:
+            comparisons.update(runs)
+    return cross_validations, comparisons
+
+
+def _identities(runs: Mapping[str, Run], workspace: Workspace) -> dict[str, str]:
+    """Return, by the run's name, the identity that its result has in the store. Runs without a plan are left out."""
     identities = {}
     for name, run in progress(runs.items(), "Planning", len(runs)):
-        with suppress(UserError):  # the sweep below gives its reason
+        with suppress(UserError):  # the sweep of the missing runs gives its reason
             identities[name] = plan_unchecked(run.config, replace(workspace, n_jobs=run.config.n_jobs)).identity
+    return identities
 
-    def stored() -> dict[str, Record]:
-        records = {record.identity: record for record in newest(store.records())}
-        return {name: records[identity] for name, identity in identities.items() if identity in records}
 
-    done = stored()
-    missing = [run for name, run in runs.items() if name not in done]
-    if missing or len(scored) < len(trials):
-        _announce(
-            list(runs.values()),
-            missing,
-            len({r.name for t in trials if t.claim.kind != "score" for s in t.stages.values() for r in s}),
-        )
-    if execute and missing:
-        found.report = run_sweep(Sweep(missing, hydra, options), workspace, store)
-        done = stored()
-    for trial in trials:
-        claim, key = trial.claim, (trial.paper.name, trial.claim.name)
-        names = [run.name for stage in trial.stages.values() for run in stage]
-        if claim.kind == "score" and set(names) <= set(done):
-            stages = {
-                stage: evidence.of_records(claim, [done[run.name] for run in own], trial.is_as_published(stage))
-                for stage, own in trial.stages.items()
-            }
-            evidence.keep(trial, stages, [done[name].key for name in names], store)
-        elif claim.kind != "score" and execute:
-            try:
-                stages = {stage: evidence.of_groups(claim, own, workspace) for stage, own in trial.stages.items()}
-                evidence.keep(trial, stages, [], store, evidence.group_alerts(trial, workspace))
-            except UserError as error:
-                found.problems[key] = error
-        else:
-            found.waiting.add(key)
+def _stored_records(identities: Mapping[str, str], store: Store) -> dict[str, Record]:
+    """Return, by the run's name, the newest result of each run that has one."""
+    by_identity = {record.identity: record for record in newest(store.records())}
+    return {name: by_identity[identity] for name, identity in identities.items() if identity in by_identity}
+
+
+def _announce(missing: Sequence[Run], n_cross_validations: int, n_comparisons: int) -> None:
+    """Say how much work is missing, by model and feature set."""
+    methods = Counter(f"{run.config.model.name} on {run.config.features[0].name}" for run in missing)
+    tell(
+        f"{len(missing)} of {n_cross_validations} cross-validations are missing,"
+        f" and {n_comparisons} group comparisons are to be made."
+    )
+    for method, count in methods.most_common():
+        tell(f"  {count:>5} × {method}")
+
+
+def _save_scores(trial: Trial, records: Mapping[str, Record], store: Store, gathered: Gathered) -> None:
+    """Store the score of each stage. A trial with a run that has no result is noted as waiting instead."""
+    if any(run.name not in records for run in trial.runs):
+        gathered.waiting.add(_key(trial))
+        return
+    estimates = {}
+    for stage, runs in trial.stages.items():
+        stage_records = [records[run.name] for run in runs]
+        estimates[stage] = estimate_score(trial.claim, stage_records, trial.is_as_published(stage))
+    save_evidence(trial, estimates, [records[run.name].key for run in trial.runs], store)
+
+
+def _save_group_comparison(trial: Trial, workspace: Workspace, store: Store, gathered: Gathered) -> None:
+    """Compare the groups in each stage and store the outcome, or note why that can't be done."""
+    try:
+        estimates = {
+            stage: estimate_group_comparison(trial.claim, runs, workspace) for stage, runs in trial.stages.items()
+        }
+        save_evidence(trial, estimates, [], store, group_comparison_alerts(trial, workspace))
+    except UserError as error:
+        gathered.problems[_key(trial)] = error

@@ -1,22 +1,35 @@
-"""`claims.yaml`: a paper's printed numbers, with the settings that lead to each."""
+"""Read `claims.yaml`: a paper's printed numbers, with the settings that lead to each."""
 
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from tinnibench._support.settings import Settings
 from tinnibench._support.yaml_files import read_yaml
-from tinnibench.config.options import merged
+from tinnibench.config.options import deep_merge
 from tinnibench.errors import UserError, unknown
 from tinnibench.statistics.metrics import METRICS
 
-Kind = Literal["score", "difference", "correlation", "consistency"]
+ClaimKind = Literal["score", "difference", "correlation", "consistency"]
+
+_FIELD_NEEDED_BY = {
+    "change": "means",
+    "difference": "means",
+    "sds": "means",
+    "quantity": "means",
+    "ratio": "mean",
+    "column": "r",
+}
+"""For each field of a claim that means nothing alone, the field that must be given with it."""
+_FIELDS_WITH_RUN_SETTINGS = ("settings", "over")
 
 
-class Cohort(Settings):
+class PaperCohort(Settings):
+    """A sample of subjects, as a paper describes it."""
+
     classes: dict[str, int] = Field(min_length=2)
     """How many subjects were scored, by class; the positive class is last."""
     public: bool = False
@@ -32,14 +45,18 @@ class Cohort(Settings):
 
     @property
     def size(self) -> int:
+        """The number of subjects in all classes."""
         return sum(self.classes.values())
 
 
 class Claim(Settings):
-    """Numbers keep the decimals that they are written with, which say how they were rounded."""
+    """One row of a paper's table, with the settings that rerun it.
+
+    Numbers keep the decimals that they are written with, which say how they were rounded.
+    """
 
     id: str
-    """Unique within its table."""
+    """The row's name, which is unique within its table."""
     table: str
     """Where it is printed."""
     cohort: str = "main"
@@ -65,7 +82,7 @@ class Claim(Settings):
     means: tuple[Decimal, Decimal] | None = None
     """The first and the last class's mean."""
     sds: tuple[Decimal, Decimal] | None = None
-    """Their standard deviations."""
+    """The first and the last class's standard deviation."""
     quantity: Literal["share", "milliseconds"] | None = None
     """What the means are, where that limits their values."""
     change: Decimal | None = None
@@ -85,123 +102,145 @@ class Claim(Settings):
     r: Decimal | None = None
     """A printed correlation in the last class."""
     column: str | None = None
-    """The participants' column that it is with."""
+    """The column of the participants table that `feature` is correlated with."""
     ratio: Literal["magnitude", "phase"] | None = None
     """For a consistency ratio, which one; its value is `mean`."""
     parts: tuple[Decimal, ...] = ()
     """Printed values that `mean` or `total` comes from."""
     mean: Decimal | None = None
-    """Their printed mean."""
+    """The printed mean of `parts`."""
     total: Decimal | None = None
-    """Their printed sum."""
+    """The printed sum of `parts`."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if strays := sorted({*self.scores, *self.percent} - set(METRICS)):
-            raise unknown("metric", strays[0], METRICS)
-        needs = {
-            "change": "means",
-            "difference": "means",
-            "sds": "means",
-            "quantity": "means",
-            "ratio": "mean",
-            "column": "r",
-        }
-        for name, other in needs.items():
-            if getattr(self, name) is not None and getattr(self, other) is None:
-                raise ValueError(f"{name} needs {other}")
+    def _check_metrics_and_needed_fields(self) -> Self:
+        unknown_metrics = sorted({*self.scores, *self.percent} - set(METRICS))
+        if unknown_metrics:
+            raise unknown("metric", unknown_metrics[0], METRICS)
+        for name, needed in _FIELD_NEEDED_BY.items():
+            if getattr(self, name) is not None and getattr(self, needed) is None:
+                raise ValueError(f"{name} needs {needed}")
         return self
 
     @property
     def name(self) -> str:
+        """`TABLE/ID`, which is unique within the paper."""
         return f"{self.table}/{self.id}"
 
     @property
-    def kind(self) -> Kind | None:
+    def kind(self) -> ClaimKind | None:
         """What a rerun measures; None where the claim can't be rerun or claims nothing."""
-        found = self.feature and self.column and self.p is not None
-        kinds: dict[Kind, Any] = {
-            "score": self.scores,
-            "consistency": self.ratio,
-            "correlation": found,
-            "difference": self.feature and self.direction,
-        }
-        return next((kind for kind, given in kinds.items() if given and self.recipe), None)
+        if not self.recipe:
+            return None
+        if self.scores:
+            return "score"
+        if self.ratio:
+            return "consistency"
+        if self.feature and self.column and self.p is not None:
+            return "correlation"
+        if self.feature and self.direction:
+            return "difference"
+        return None
 
     @property
     def metric(self) -> str:
-        return ("epoch_" if self.unit == "epoch" else "") + next(iter(self.scores))
+        """The name that a result gives to the score that is rerun, such as `epoch_accuracy`."""
+        first_metric = next(iter(self.scores))
+        return f"epoch_{first_metric}" if self.unit == "epoch" else first_metric
 
-    def score(self, name: str) -> Decimal:
-        return self.scores[name].scaleb(-2) if name in self.percent else self.scores[name]
+    def score(self, metric: str) -> Decimal:
+        """Return a printed score as a fraction, with all its digits: 0.917 for 91.7%."""
+        printed = self.scores[metric]
+        return printed.scaleb(-2) if metric in self.percent else printed
 
 
 class Paper(Settings):
+    """The contents of one claims file."""
+
     name: str
+    """The name of the file's folder."""
     citation: str
     """Authors, year, journal and DOI."""
     format_version: Literal[1] = 1
-    """Of this file."""
-    cohorts: dict[str, Cohort]
+    """The version of the file's format."""
+    cohorts: dict[str, PaperCohort]
     """The paper's samples, by name; claims use `main` unless they say otherwise."""
     claims: tuple[Claim, ...]
+    """The rows of all the file's `tables`."""
 
     def tables(self) -> dict[tuple[str, str], list[Claim]]:
-        """The claims by their table and cohort."""
-        keys = dict.fromkeys((claim.table, claim.cohort) for claim in self.claims)
-        return {key: [claim for claim in self.claims if (claim.table, claim.cohort) == key] for key in keys}
+        """Return the claims, grouped by the names of their table and their cohort."""
+        grouped: dict[tuple[str, str], list[Claim]] = {}
+        for claim in self.claims:
+            grouped.setdefault((claim.table, claim.cohort), []).append(claim)
+        return grouped
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return (
-        [_plain(item) for item in value]
-        if isinstance(value, list)
-        else float(value)
-        if isinstance(value, Decimal)
-        else value
-    )
+class PaperClaim(NamedTuple):
+    """A claim, with the paper that makes it."""
+
+    paper: Paper
+    claim: Claim
 
 
-def _claims(tables: Any) -> list[Claim]:
-    """A table's keys hold for each of its `rows`."""
-    if not isinstance(tables, dict) or not all(
-        isinstance(t, dict) and isinstance(t.get("rows"), dict) for t in tables.values()
-    ):
-        raise UserError("`tables` must give each table's name, and under it `rows` with each claim's id.")
-    claims = []
-    for name, table in tables.items():
-        for row, own in table["rows"].items():
-            if not isinstance(own, dict):
-                raise UserError(f"{name}/{row} must hold keys such as `scores`.")
-            values = merged({key: value for key, value in table.items() if key != "rows"}, own) | {
-                "table": name,
-                "id": row,
-            }
-            claims.append(
-                Claim.parse(
-                    values | {key: _plain(values[key]) for key in ("settings", "over") if key in values},
-                    f"{name}/{row}",
-                )
-            )
-    return claims
+def paper_files(folders: Sequence[Path]) -> dict[str, Path]:
+    """Return each paper's claims file, sorted by the paper's name. Of two with one name, the earlier folder's wins."""
+    files = {}
+    for folder in reversed(folders):
+        for path in folder.glob("*/claims.yaml"):
+            files[path.parent.name] = path
+    return dict(sorted(files.items()))
 
 
 def read_paper(path: Path) -> Paper:
+    """Read and check a claims file. An error in it names the file."""
     content = read_yaml(path, decimals=True)
     try:
-        paper = Paper.parse({"name": path.parent.name, "claims": _claims(content.pop("tables", None))} | content)
-        for cohort in {claim.cohort for claim in paper.claims} - paper.cohorts.keys():
-            raise unknown("cohort", cohort, paper.cohorts)
+        claims = _parse_tables(content.pop("tables", None))
+        paper = Paper.parse({"name": path.parent.name, "claims": claims} | content)
+        _check_cohort_names(paper)
     except UserError as error:
         raise UserError(f"In {path}: {error}") from None
     return paper
 
 
-def paper_files(folders: Sequence[Path]) -> dict[str, Path]:
-    return dict(
-        sorted(
-            {path.parent.name: path for folder in reversed(folders) for path in folder.glob("*/claims.yaml")}.items()
-        )
-    )
+def _check_cohort_names(paper: Paper) -> None:
+    for claim in paper.claims:
+        if claim.cohort not in paper.cohorts:
+            raise unknown("cohort", claim.cohort, paper.cohorts)
+
+
+def _parse_tables(tables: Any) -> list[Claim]:
+    """Return a claim for each row of each table. A table's other keys hold for each of its `rows`."""
+    if not isinstance(tables, dict) or not all(map(_has_rows, tables.values())):
+        raise UserError("`tables` must give each table's name, and under it `rows` with each claim's id.")
+    claims = []
+    for table_name, table in tables.items():
+        shared = {key: value for key, value in table.items() if key != "rows"}
+        for row_id, row in table["rows"].items():
+            if not isinstance(row, dict):
+                raise UserError(f"{table_name}/{row_id} must hold keys such as `scores`.")
+            claims.append(_parse_claim(table_name, row_id, deep_merge(shared, row)))
+    return claims
+
+
+def _has_rows(table: Any) -> bool:
+    return isinstance(table, dict) and isinstance(table.get("rows"), dict)
+
+
+def _parse_claim(table_name: str, row_id: str, row: dict[str, Any]) -> Claim:
+    values = row | {"table": table_name, "id": row_id}
+    for name in _FIELDS_WITH_RUN_SETTINGS:  # their numbers are not printed ones
+        if name in values:
+            values[name] = _decimals_to_floats(values[name])
+    return Claim.parse(values, f"{table_name}/{row_id}")
+
+
+def _decimals_to_floats(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _decimals_to_floats(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_decimals_to_floats(item) for item in value]
+    if isinstance(value, Decimal):
+        return float(value)
+    return value

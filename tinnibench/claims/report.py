@@ -1,4 +1,4 @@
-"""All that is known of a paper's claims, as plain values and as text."""
+"""Sum up all that is known of a paper's claims as plain values, which are the JSON output."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tinnibench.claims import arithmetic
-from tinnibench.claims.evidence import Evidence, kept
+from tinnibench.claims.evidence import Evidence, load_evidence
 from tinnibench.claims.gathering import Gathered
 from tinnibench.claims.papers import Claim, Paper
 from tinnibench.claims.verdicts import INCONCLUSIVE, NO_DATA, verdict
@@ -21,11 +21,18 @@ from tinnibench.tracking.record import data_caption
 from tinnibench.tracking.store import Store
 
 
-def claimed(claim: Claim) -> float:
-    """A difference claims its sign alone."""
+def _claimed_value(claim: Claim) -> float:
+    """Return the number that a rerun is compared with. A difference claims its sign alone."""
     if claim.kind == "score":
-        return float(claim.score(next(iter(claim.scores))))
-    return {"higher": 1.0, "lower": -1.0}.get(claim.direction or "") or float(claim.r or claim.mean or 0)
+        first_metric = next(iter(claim.scores))
+        return float(claim.score(first_metric))
+    if claim.direction:
+        return 1.0 if claim.direction == "higher" else -1.0
+    if claim.r:
+        return float(claim.r)
+    if claim.mean:
+        return float(claim.mean)
+    return 0.0
 
 
 class StoredRuns:
@@ -39,7 +46,7 @@ class StoredRuns:
         return read_history(self.store)
 
     def serious_alerts(self, evidence: Evidence) -> list[Alert]:
-        """The serious warnings on the evidence and its runs. A warning that several runs share is given once."""
+        """Return the serious warnings on the evidence and its runs. A warning that several runs share is given once."""
         alerts = [Alert(**alert) for alert in evidence.alerts]
         for key in filter(self.store.has, evidence.runs):
             alerts += self._history.of(self.store.read(key)).serious_alerts
@@ -50,12 +57,14 @@ class StoredRuns:
 
 
 def _warnings(alerts: Sequence[Alert]) -> dict[str, list[str]]:
+    """Return the alerts' full texts and their short labels, under their keys in the output."""
     return {"warnings": [alert.text for alert in alerts], "serious_warnings": labels_of(alerts)}
 
 
 def _doubts(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequence[Alert]) -> list[str]:
-    """The reasons why a rerun that misses the claim would not refute it."""
-    doubts, cohort_doubt = [], paper.cohorts[claim.cohort].doubt
+    """Return the reasons why a rerun that misses the claim would not refute it."""
+    doubts = []
+    cohort_doubt = paper.cohorts[claim.cohort].doubt
     if cohort_doubt and not evidence.stand_in:
         doubts.append(cohort_doubt)
     if evidence.assumptions:
@@ -67,8 +76,9 @@ def _doubts(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequence[Ale
 
 
 def _stages(evidence: Evidence) -> list[dict[str, Any]]:
-    """Each stage's estimate, with its change from the stage before."""
-    stages, previous = [], next(iter(evidence.stages.values()))
+    """Return each stage's estimate, with its change from the stage before."""
+    stages = []
+    previous = next(iter(evidence.stages.values()))
     for name, estimate in evidence.stages.items():
         change = estimate.value - previous.value
         stages.append({"stage": name, **asdict(estimate), "change": change, "text": str(estimate)})
@@ -77,7 +87,9 @@ def _stages(evidence: Evidence) -> list[dict[str, Any]]:
 
 
 def _rerun(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequence[Alert]) -> dict[str, Any]:
-    estimates, doubts = list(evidence.stages.values()), _doubts(paper, claim, evidence, alerts)
+    """Sum up one rerun, with the verdict that it would give."""
+    estimates = list(evidence.stages.values())
+    doubts = _doubts(paper, claim, evidence, alerts)
     return {
         "data": data_caption(evidence.data, evidence.data_kind),
         "stand_in": evidence.stand_in,
@@ -85,12 +97,13 @@ def _rerun(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequence[Aler
         "assumptions": evidence.assumptions,
         "doubts": doubts,
         **_warnings(alerts),
-        "outcome": verdict(claim.kind or "", claimed(claim), estimates[0], estimates[-1], bool(doubts)),
+        "outcome": verdict(claim.kind, _claimed_value(claim), estimates[0], estimates[-1], bool(doubts)),
         "stages": _stages(evidence),
     }
 
 
 def _with_shuffled_labels(evidence: Evidence, alerts: Sequence[Alert]) -> dict[str, Any]:
+    """Sum up the scores of one trial with shuffled labels."""
     estimates = list(evidence.stages.values())
     scores = [estimate.value for estimate in estimates]
     return {
@@ -105,7 +118,7 @@ def _with_shuffled_labels(evidence: Evidence, alerts: Sequence[Alert]) -> dict[s
 
 
 def _verdict_without_rerun(paper: Paper, claim: Claim, gathered: Gathered) -> tuple[str, str]:
-    """The verdict on a claim that was not rerun on the paper's own data, and its reason."""
+    """Return the verdict on a claim that was not rerun on the paper's own data, and its reason."""
     key = (paper.name, claim.name)
     problem = gathered.problems.get(key)
     if key in gathered.waiting:
@@ -120,12 +133,19 @@ def _verdict_without_rerun(paper: Paper, claim: Claim, gathered: Gathered) -> tu
 def _metric_name(claim: Claim) -> str:
     if claim.kind == "score":
         return claim.metric
-    return {"difference": "Hedges' g", "correlation": "r"}.get(claim.kind or "", "ratio")
+    if claim.kind == "difference":
+        return "Hedges' g"
+    if claim.kind == "correlation":
+        return "r"
+    return "ratio"
 
 
-def _claim(paper: Paper, claim: Claim, runs: StoredRuns, gathered: Gathered) -> dict[str, Any]:
-    on_paper_data, on_stand_ins, with_shuffled_labels = [], [], []
-    for evidence in kept(paper, claim, runs.store):
+def _summarise_claim(paper: Paper, claim: Claim, runs: StoredRuns, gathered: Gathered) -> dict[str, Any]:
+    """Sum up all evidence on a claim. The verdict is that of the least adapted rerun on the paper's own data."""
+    on_paper_data = []
+    on_stand_ins = []
+    with_shuffled_labels = []
+    for evidence in load_evidence(paper, claim, runs.store):
         alerts = runs.serious_alerts(evidence)
         if evidence.kind == "nothing":
             with_shuffled_labels.append(_with_shuffled_labels(evidence, alerts))
@@ -144,8 +164,8 @@ def _claim(paper: Paper, claim: Claim, runs: StoredRuns, gathered: Gathered) -> 
         "claim": claim.name,
         "kind": claim.kind,
         "metric": _metric_name(claim),
-        "claimed": claim.direction if claim.kind == "difference" else claimed(claim),
-        "claimed_seconds": claim.seconds and float(claim.seconds),
+        "claimed": claim.direction if claim.kind == "difference" else _claimed_value(claim),
+        "claimed_seconds": float(claim.seconds) if claim.seconds else claim.seconds,
         "n_subjects": paper.cohorts[claim.cohort].size,
         "recipe": f"{paper.name}/{claim.recipe}",
         "settings": claim.settings | claim.over,
@@ -159,8 +179,9 @@ def _claim(paper: Paper, claim: Claim, runs: StoredRuns, gathered: Gathered) -> 
 
 
 def summarise(paper: Paper, claims: Sequence[Claim], store: Store, gathered: Gathered) -> dict[str, Any]:
+    """Return the findings of the paper's arithmetic, and the stored evidence and the verdict on each of `claims`."""
     runs = StoredRuns(store)
-    rows = [_claim(paper, claim, runs, gathered) for claim in claims]
+    rows = [_summarise_claim(paper, claim, runs, gathered) for claim in claims]
     return {
         "paper": paper.name,
         "citation": paper.citation,

@@ -5,12 +5,18 @@ Results don't depend on it. Beyond TINNIBENCH_CACHE_GB (20), the least recently 
 
 import argparse
 
+from tinnibench.cli import exit_status
+
+_BYTES_PER_MB = 1e6
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench cache`."""
     parser.add_argument("action", nargs="?", choices=["show", "clear"], default="show", help="default: show")
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Clear the cache if asked, and print its folder and its size."""
     from tinnibench._support.cache import Cache
     from tinnibench._support.folders import cache_folder, cache_limit
 
@@ -18,6 +24,8 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.action == "clear":
         cache.clear()
     sizes = cache.sizes()
-    print(f"{cache.folder}\nSignals and features: {sizes['entries'] / 1e6:,.1f} MB of {cache_limit() / 1e6:,.0f} MB")
-    print(f"Unpacked archives: {sizes['unpacked'] / 1e6:,.1f} MB")
-    return 0
+    limit_mb = cache_limit() / _BYTES_PER_MB
+    print(cache.folder)
+    print(f"Signals and features: {sizes['entries'] / _BYTES_PER_MB:,.1f} MB of {limit_mb:,.0f} MB")
+    print(f"Unpacked archives: {sizes['unpacked'] / _BYTES_PER_MB:,.1f} MB")
+    return exit_status.SUCCESS

@@ -5,16 +5,19 @@ The cohorts are Gaussian features, not EEG. It is seeded, and takes about 20 min
 
 import argparse
 
+from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_output, emit
 from tinnibench.errors import UserError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench calibrate`."""
     parser.add_argument("--cohorts", type=int, default=500, help="of each size (default: 500)")
     add_output(parser, "table", "md", "csv", "json")
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Do the simulation study on all cores, and write its tables."""
     from tinnibench._support.workspace import Workspace
     from tinnibench.calibration.study import calibrate
     from tinnibench.reports.calibration import as_text
@@ -23,6 +26,8 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.cohorts < 1:
         raise UserError("--cohorts must be 1 or more.")
     designs = calibrate(arguments.cohorts, Workspace(n_jobs=-1))
-    is_for_people = arguments.format in ("table", "md")
-    emit(as_text(designs, arguments.format) if is_for_people else render(designs, arguments.format), arguments.out)
-    return 0
+    if arguments.format in ("table", "md"):
+        emit(as_text(designs, arguments.format), arguments.out)
+    else:
+        emit(render(designs, arguments.format), arguments.out)
+    return exit_status.SUCCESS

@@ -8,12 +8,14 @@ examples:
 """
 
 import argparse
-import json
 
-from tinnibench.cli.arguments import add_config_dir, add_output, emit
+from tinnibench.cli import exit_status
+from tinnibench.cli.arguments import add_config_dir, add_output, emit, emit_json
+from tinnibench.cli.sweep_ending import conclude
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench claims`."""
     parser.add_argument(
         "words", nargs="*", metavar="PAPER|KEY=VALUE", help="papers (default: all), and settings over their recipes"
     )
@@ -33,20 +35,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Check the papers, write their summaries, and return the exit status."""
     from tinnibench.claims.review import Request, review
-    from tinnibench.cli.run import conclude
     from tinnibench.reports.claims import as_text
     from tinnibench.tracking.store import Store
 
-    papers, settings = (
-        [word for word in arguments.words if ("=" in word) == is_setting] for is_setting in (False, True)
+    request = Request(
+        papers=[word for word in arguments.words if "=" not in word],
+        settings=[word for word in arguments.words if "=" in word],
+        only=arguments.only,
+        run=arguments.run,
+        nothing=arguments.nothing,
+        shuffles=arguments.shuffles,
+        paper_data=arguments.paper_data,
+        arithmetic=arguments.arithmetic,
+        config_dirs=arguments.config_dir,
     )
-    flags = {
-        name: getattr(arguments, name) for name in ("only", "run", "nothing", "shuffles", "paper_data", "arithmetic")
-    }
-    found = review(Request(papers, settings, config_dirs=arguments.config_dir, **flags), Store())
+    reviewed = review(request, Store())
     if arguments.format == "json":
-        emit(json.dumps(found.papers, indent=1, ensure_ascii=False), arguments.out)
+        emit_json(reviewed.papers, arguments.out)
     else:
-        emit(as_text(found.papers, arguments.format, arguments.all), arguments.out)
-    return conclude(found.report) or 2 * bool(found.problems and (arguments.run or settings))
+        emit(as_text(reviewed.papers, arguments.format, arguments.all), arguments.out)
+
+    status = conclude(reviewed.report)
+    asked_for_tests = request.run or len(request.settings) > 0
+    if status == exit_status.SUCCESS and reviewed.problems and asked_for_tests:
+        return exit_status.INVALID_INPUT
+    return status

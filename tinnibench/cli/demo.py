@@ -1,10 +1,25 @@
 """The whole job on a simulated cohort, in about a minute."""
 
 import argparse
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
+from tinnibench.cli.sweep_ending import conclude
 from tinnibench.errors import tell
 
-_COMMON = [
+if TYPE_CHECKING:
+    from tinnibench.tracking.record import Record
+
+
+class _DemoRun(NamedTuple):
+    """One row of the demo's table: the words for its labels and its split, and the settings that give it."""
+
+    labels: str
+    split: str
+    settings: list[str]
+
+
+_COMMON_SETTINGS = [
     "dataset=simulated",
     "dataset.patients=30",
     "dataset.seconds=40",
@@ -13,19 +28,19 @@ _COMMON = [
     "condition=eyes_closed",
     "label=demo",
 ]
-_NOTHING = ["features=bandpower", "model=svm_rbf", "shuffle_labels=true"]
-_STORY = (
-    ("planted effect", "by subject, five folds", ["cv=subject_kfold"]),
-    ("planted effect", "one subject left out", ["cv=loso"]),
-    (
+_SHUFFLED = ["features=bandpower", "model=svm_rbf", "shuffle_labels=true"]
+_RUNS = (
+    _DemoRun("planted effect", "by subject, five folds", ["cv=subject_kfold"]),
+    _DemoRun("planted effect", "one subject left out", ["cv=loso"]),
+    _DemoRun(
         "planted effect",
         "train on one site, test on another",
         ["cv=cross_dataset", "test_dataset=simulated_b", "test_dataset.effect_size=1.5"],
     ),
-    ("shuffled", "by epoch", [*_NOTHING, "cv=epoch_kfold"]),
-    ("shuffled", "by subject, five folds", [*_NOTHING, "cv=subject_kfold"]),
+    _DemoRun("shuffled", "by epoch", [*_SHUFFLED, "cv=epoch_kfold"]),
+    _DemoRun("shuffled", "by subject, five folds", [*_SHUFFLED, "cv=subject_kfold"]),
 )
-_NEXT = """
+_CLOSING_TEXT = """
 The shuffled labels carry nothing. Split by epoch, the model scores by recognising people.
 
 Try next:
@@ -36,37 +51,45 @@ Try next:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench demo`."""
     parser.add_argument("--seed", type=int, default=0, help="draws the people and the folds (default: 0)")
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Do the demo's five runs, print their table, and return the exit status."""
     from tinnibench._support.workspace import Workspace
-    from tinnibench.cli.run import conclude
-    from tinnibench.reports.rendering import interval, render
     from tinnibench.sweeps.expand import Sweep, expand
     from tinnibench.sweeps.runner import run_sweep
-    from tinnibench.tracking.alerts import labels_of
     from tinnibench.tracking.record import DATA_KINDS
     from tinnibench.tracking.store import Store
 
     tell("Simulating 60 people at one site and 40 at another, and cross-validating five times.")
-    runs = [expand([*_COMMON, f"seed={arguments.seed}", *own]).runs[0] for _, _, own in _STORY]
-    report = run_sweep(Sweep(runs), Workspace(), Store())
-    status = conclude(report)
-    if not report.failures:
-        rows = [
-            {
-                "labels": labels,
-                "features": record.params["features"],
-                "split": split,
-                "protocol": record.protocol,
-                "epoch accuracy": f"{record.metrics['epoch_accuracy']:.2f}",
-                "subject AUROC": interval(record.metrics, "auroc"),
-                "warnings": "; ".join(labels_of(record.serious_alerts)),
-            }
-            for (labels, split, _), record in zip(_STORY, report.records, strict=True)
-        ]
-        if not any(row["warnings"] for row in rows):
-            rows = [{name: cell for name, cell in row.items() if name != "warnings"} for row in rows]
-        print(f"\n{DATA_KINDS['simulated']}.\n\n{render(rows, 'table')}\n{_NEXT}")
+    runs = [expand([*_COMMON_SETTINGS, f"seed={arguments.seed}", *run.settings]).runs[0] for run in _RUNS]
+    log = run_sweep(Sweep(runs), Workspace(), Store())
+    status = conclude(log)
+    if not log.failures:
+        print(f"\n{DATA_KINDS['simulated']}.\n\n{_table(log.records)}\n{_CLOSING_TEXT}")
     return status
+
+
+def _table(records: Sequence["Record"]) -> str:
+    """Return a row for each of the `_RUNS`. The column of warnings is there only if a run has one."""
+    from tinnibench.reports.rendering import interval, render
+    from tinnibench.tracking.alerts import labels_of
+
+    rows = [
+        {
+            "labels": run.labels,
+            "features": record.params["features"],
+            "split": run.split,
+            "protocol": record.protocol,
+            "epoch accuracy": f"{record.metrics['epoch_accuracy']:.2f}",
+            "subject AUROC": interval(record.metrics, "auroc"),
+            "warnings": "; ".join(labels_of(record.serious_alerts)),
+        }
+        for run, record in zip(_RUNS, records, strict=True)
+    ]
+    if not any(row["warnings"] for row in rows):
+        for row in rows:
+            del row["warnings"]
+    return render(rows, "table")

@@ -10,10 +10,12 @@ examples:
 
 import argparse
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tinnibench._support.config_keys import Trait, keys_with, top_key
+from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_settings
 from tinnibench.errors import UserError, listed, tell
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from tinnibench.config.run_config import RunConfig
     from tinnibench.sources.export import Export
 
-_MARKS = {
+_WARNING_FOR_MARK = {
     "transductive": "Columns marked [transductive] were fitted on all subjects, so a run on them is transductive at best. "
     "For a safe score, run on the recordings, where each fold fits its own.",
     "leaky": "Columns marked [leaky] were fitted with the labels or hold copies of a recording, so a run on them is leaky. "
@@ -30,11 +32,42 @@ _MARKS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench features`."""
     add_settings(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .csv, .tsv, .xlsx or .parquet file")
     parser.add_argument(
         "--include", nargs="+", default=[], metavar="COLUMN", help="further columns of the participants table"
     )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    """Compute the features, and write the table with its sidecar."""
+    from tinnibench._support.workspace import Workspace
+    from tinnibench.datasets.feature_table.sidecar import write_sidecar
+    from tinnibench.datasets.feature_table.writing import check_destination, write_table
+    from tinnibench.sources.export import export, open_for_export
+    from tinnibench.sweeps.expand import describing
+    from tinnibench.sweeps.notices import tell_findings, tell_notes
+
+    check_destination(arguments.out)
+    config = describing(arguments.overrides, arguments.config_dir)[0].config
+    _check_out(arguments.out, config)
+    _check_settings(arguments.overrides, config)
+
+    workspace = Workspace(n_jobs=config.n_jobs)
+    feature_settings = config.feature_settings()
+    source = open_for_export(config.data_settings(), config.preprocess, feature_settings, workspace)
+    exported = export(source, feature_settings, arguments.include, workspace)
+    tell_notes([(exported.preparation.labelled.cohort, source.notes)])
+    findings = (*source.findings, *exported.preparation.findings)
+    tell_findings(findings)
+
+    settings = _settings_that_shape_features(config)
+    write_table(exported.table, arguments.out)
+    write_sidecar(arguments.out, settings, exported.preparation.facts(), exported.marks, findings)
+    _tell_what_was_written(arguments.out, exported, config.target)
+    print(arguments.out)
+    return exit_status.SUCCESS
 
 
 def _check_out(out: Path, config: "RunConfig") -> None:
@@ -46,55 +79,46 @@ def _check_out(out: Path, config: "RunConfig") -> None:
         raise UserError(f"--out {out} lies among the recordings, which are never written to. Name a file elsewhere.")
 
 
-def _command(out: Path, exported: "Export", target: str) -> str:
-    """The command that scores the file."""
-    from tinnibench.config.overrides import argument
-
-    columns = ["*/*"] if all("/" in name for name in exported.features) else exported.features
-    words = ["tinnibench", "run", "dataset=table", f"dataset.path={out}", argument("features.columns", columns)]
-    classes = exported.preparation.labelled.classes
-    if target != "group":
-        words.append(argument("target", target))
-    if len(classes) == 2:
-        words.append(argument("dataset.positive", classes[1]))
-    return shlex.join(words)
-
-
-def main(arguments: argparse.Namespace) -> int:
-    from tinnibench._support.workspace import Workspace
-    from tinnibench.datasets.feature_table.sidecar import sidecar_of, write_sidecar
-    from tinnibench.datasets.feature_table.writing import check_destination, write_table
-    from tinnibench.sources.export import export, open_for_export
-    from tinnibench.sweeps.expand import describing
-    from tinnibench.sweeps.runner import tell_findings, tell_notes
-    from tinnibench.tracking.params import flat_params
-
-    check_destination(arguments.out)
-    config = describing(arguments.overrides, arguments.config_dir)[0].config
-    _check_out(arguments.out, config)
-    if unused := [setting for setting in arguments.overrides if top_key(setting) in keys_with(Trait.LEARNING)]:
-        tell(f"Note: {listed(unused)} has no effect on the features. Give it when you run the table.")
+def _check_settings(overrides: Sequence[str], config: "RunConfig") -> None:
+    """Point out the settings that matter only once a model is fitted, and refuse shuffled labels."""
+    without_effect = [override for override in overrides if top_key(override) in keys_with(Trait.LEARNING)]
+    if without_effect:
+        tell(f"Note: {listed(without_effect)} has no effect on the features. Give it when you run the table.")
     if config.shuffle_labels:
         raise UserError("Shuffled labels would pass for true ones in a table. Add shuffle_labels=true when you run it.")
-    workspace = Workspace(n_jobs=config.n_jobs)
-    feature_settings = config.feature_settings()
-    source = open_for_export(config.data_settings(), config.preprocess, feature_settings, workspace)
-    exported = export(source, feature_settings, arguments.include, workspace)
-    tell_notes([(exported.preparation.labelled.cohort, source.notes)])
-    findings = (*source.findings, *exported.preparation.findings)
-    tell_findings(findings)
+
+
+def _settings_that_shape_features(config: "RunConfig") -> dict[str, str]:
+    from tinnibench.tracking.params import flat_params
 
     params = flat_params(config.tree())
-    settings = {key: value for key, value in params.items() if top_key(key) in keys_with(Trait.SHAPES_FEATURES)}
-    write_table(exported.table, arguments.out)
-    write_sidecar(arguments.out, settings, exported.preparation.facts(), exported.marks, findings)
+    return {key: value for key, value in params.items() if top_key(key) in keys_with(Trait.SHAPES_FEATURES)}
+
+
+def _tell_what_was_written(out: Path, exported: "Export", target: str) -> None:
+    """Warn of marked columns, name the columns that describe the subjects, and say how to score the file."""
+    from tinnibench.datasets.feature_table.sidecar import sidecar_of
+
     for mark in sorted(set(exported.marks.values())):
-        tell(f"Warning: {_MARKS[mark]}")
-    descriptions = exported.table.columns[: -len(exported.features)]
+        tell(f"Warning: {_WARNING_FOR_MARK[mark]}")
+    n_features = len(exported.features)
+    other_columns = exported.table.columns[:-n_features]
     tell(
-        f"Wrote {len(exported.table)} rows of {len(exported.features)} features, with the columns {listed(descriptions, 30)}. "
-        f"Check that these may be shared. Keep {sidecar_of(arguments.out).name} beside the table: it has the settings "
-        f"and the audit's findings.\nTo score it: {_command(arguments.out, exported, config.target)}"
+        f"Wrote {len(exported.table)} rows of {n_features} features, with the columns {listed(other_columns, 30)}. "
+        f"Check that these may be shared. Keep {sidecar_of(out).name} beside the table: it has the settings "
+        f"and the audit's findings.\nTo score it: {_scoring_command(out, exported, target)}"
     )
-    print(arguments.out)
-    return 0
+
+
+def _scoring_command(out: Path, exported: "Export", target: str) -> str:
+    """Return the command that cross-validates on the written file."""
+    from tinnibench.config.overrides import format_override
+
+    columns = ["*/*"] if all("/" in name for name in exported.features) else exported.features
+    words = ["tinnibench", "run", "dataset=table", f"dataset.path={out}", format_override("features.columns", columns)]
+    if target != "group":
+        words.append(format_override("target", target))
+    classes = exported.preparation.labelled.classes
+    if len(classes) == 2:
+        words.append(format_override("dataset.positive", classes[1]))
+    return shlex.join(words)

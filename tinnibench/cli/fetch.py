@@ -7,17 +7,20 @@ what to download in a browser and where to put it.
 
 import argparse
 
+from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_config_dir
 from tinnibench.errors import UserError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench fetch`."""
     parser.add_argument("names", nargs="+", metavar="NAME", help="torres2023, acoustic_therapies or raeisi2024")
     parser.add_argument("--host", metavar="URL", help="a mirror with the same interface as the dataset's host")
     add_config_dir(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Download each dataset and print where it is. Failures are raised together at the end."""
     from tinnibench.config.options import Options
     from tinnibench.config.run_config import component
     from tinnibench.datasets.public.adapters import Public
@@ -25,8 +28,9 @@ def main(arguments: argparse.Namespace) -> int:
 
     options = Options(tuple(arguments.config_dir))
     datasets = {name: component(options.load("dataset", name), "dataset").build("dataset") for name in arguments.names}
-    if others := [name for name, dataset in datasets.items() if not isinstance(dataset, Public)]:
-        raise UserError(f"{others[0]} is not a published dataset: there is nothing to download.")
+    unpublished = [name for name, dataset in datasets.items() if not isinstance(dataset, Public)]
+    if unpublished:
+        raise UserError(f"{unpublished[0]} is not a published dataset: there is nothing to download.")
     failures = []
     for dataset in datasets.values():
         try:
@@ -35,4 +39,4 @@ def main(arguments: argparse.Namespace) -> int:
             failures.append(str(error))
     if failures:
         raise UserError("\n\n".join(failures))
-    return 0
+    return exit_status.SUCCESS

@@ -7,43 +7,67 @@ examples:
 
 import argparse
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from tinnibench.cli import exit_status
 from tinnibench.errors import UserError, tell
+
+if TYPE_CHECKING:
+    from tinnibench.tracking.record import Record
+    from tinnibench.tracking.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench figures`."""
     parser.add_argument("filters", nargs="*", metavar="KEY=VALUE", help="as for `tinnibench leaderboard`")
     parser.add_argument("--format", choices=["png", "pdf", "svg"], default="png", help="default: png")
     parser.add_argument("--out", type=Path, metavar="DIR", help="draw into DIR/RUN instead of into the store")
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench._support.files import atomically
-    from tinnibench._support.workspace import progress
-    from tinnibench.reports.figures.run import draw, draw_for_store
+    """Draw the figures of the runs that the filters keep, and print their folders."""
     from tinnibench.reports.figures.stored import has_current_figures
     from tinnibench.reports.selection import select
-    from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
 
     if arguments.format != "png" and not arguments.out:
         raise UserError("The store keeps PNG files, which MLflow can show. Add --out DIR.")
     store = Store()
     records = select(store, arguments.filters)
-    if not arguments.out:
+    if arguments.out:
+        _draw_into_folder(records, store, arguments.out, arguments.format)
+    else:
         records = [record for record in records if not has_current_figures(record, store)]
-    for record in progress(records, "Figures", len(records)):
-        result = store.folder(record.key)
-        target = arguments.out / record.key[:8] if arguments.out else result / "figures"
-        if arguments.out:
-            draw(record, result, target, arguments.format)
-        else:
-            with atomically(target) as scratch:
-                draw_for_store(record, result, scratch)
-                shutil.rmtree(target, ignore_errors=True)
-        print(target)
-    if not arguments.out:
-        Recorder(store).sync()
+        _draw_into_store(records, store)
     tell(f"Drew the figures of {len(records)} runs.")
-    return 0
+    return exit_status.SUCCESS
+
+
+def _draw_into_folder(records: Sequence["Record"], store: "Store", out: Path, file_format: str) -> None:
+    """Draw each run's figures into a folder under `out` that has the start of the run's key as its name."""
+    from tinnibench._support.workspace import progress
+    from tinnibench.reports.figures.run import draw
+
+    for record in progress(records, "Figures", len(records)):
+        figures_folder = out / record.key[:8]
+        draw(record, store.folder(record.key), figures_folder, file_format)
+        print(figures_folder)
+
+
+def _draw_into_store(records: Sequence["Record"], store: "Store") -> None:
+    """Replace each run's stored figures, and bring MLflow up to date."""
+    from tinnibench._support.files import atomically
+    from tinnibench._support.workspace import progress
+    from tinnibench.reports.figures.run import draw_for_store
+    from tinnibench.tracking.recorder import Recorder
+
+    for record in progress(records, "Figures", len(records)):
+        result_folder = store.folder(record.key)
+        figures_folder = result_folder / "figures"
+        with atomically(figures_folder) as scratch:
+            draw_for_store(record, result_folder, scratch)
+            shutil.rmtree(figures_folder, ignore_errors=True)
+        print(figures_folder)
+    Recorder(store).sync()

@@ -16,17 +16,19 @@ import argparse
 from functools import partial
 from typing import TYPE_CHECKING
 
+from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_config_dir, add_output, emit
 from tinnibench.errors import UserError, tell
 
 if TYPE_CHECKING:
     from tinnibench.reports.board import Board
 
-_PERMUTATIONS = 199
+_DEFAULT_PERMUTATIONS = 199
 _LEAST_PERMUTATIONS = 19
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench leaderboard`."""
     parser.add_argument(
         "filters", nargs="*", metavar="KEY=VALUE", help="keep runs with one of these comma-separated values"
     )
@@ -41,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="fit all rows of the shown boards again on shuffled labels, and store a max-statistic p for each",
     )
-    parser.add_argument("--permutations", type=int, metavar="N", help=f"shuffles for --test (default: {_PERMUTATIONS})")
+    parser.add_argument(
+        "--permutations", type=int, metavar="N", help=f"shuffles for --test (default: {_DEFAULT_PERMUTATIONS})"
+    )
     add_output(parser, "table", "md", "csv", "tex", "json", "html")
     parser.add_argument("--title", default="tinnibench", help="of the site")
     parser.add_argument(
@@ -50,18 +54,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_dir(parser)
 
 
-def _site(arguments: argparse.Namespace, boards: "list[Board]") -> None:
+def _write_site(arguments: argparse.Namespace, boards: "list[Board]") -> None:
+    """Write the site, with the boards and with what the store holds on the papers' claims."""
     from tinnibench.claims.review import Request, review
     from tinnibench.claims.verdicts import RULES
     from tinnibench.reports.site.build import Site, build
     from tinnibench.tracking.store import Store
 
     papers = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
-    build(Site(arguments.title, arguments.metric, arguments.private, papers, RULES), boards, Store(), arguments.out)
+    site = Site(arguments.title, arguments.metric, arguments.private, papers, RULES)
+    build(site, boards, Store(), arguments.out)
     print(arguments.out / "index.html")
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
+    """Refuse flags that don't go together, and too few permutations."""
     if arguments.format == "html" and (arguments.out is None or arguments.pivot or arguments.top):
         raise UserError(
             "--format html writes a folder of all rows and its own grids. Add --out DIR, without --pivot or --top."
@@ -72,8 +79,8 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         raise UserError(f"--permutations must be {_LEAST_PERMUTATIONS} or more, or no p can reach 0.05.")
 
 
-def _test(boards: "list[Board]", permutations: int) -> int:
-    """Test each board that can be, and give the exit status."""
+def _test_boards(boards: "list[Board]", permutations: int) -> int:
+    """Run the permutation test of each board that allows it, and return the exit status."""
     from tinnibench._support.workspace import Workspace
     from tinnibench.reports.rendering import plain
     from tinnibench.statistics.metrics import METRICS
@@ -85,7 +92,8 @@ def _test(boards: "list[Board]", permutations: int) -> int:
             f"--test can't take --metric {boards[0].metric}. Choose from: {', '.join(METRICS)}. "
             "Labels are always shuffled within datasets and sites."
         )
-    workspace, status = Workspace(), 0
+    workspace = Workspace()
+    status = exit_status.SUCCESS
     for board in boards:
         if board.standing:
             tell(f"Note: not tested, because its results are out of date: {plain(board.title)}")
@@ -95,21 +103,25 @@ def _test(boards: "list[Board]", permutations: int) -> int:
             run_board_test(board, permutations, Store(), workspace)
         except UserError as error:
             tell(f"Error: this board was not tested. {error}")
-            status = 2
+            status = exit_status.INVALID_INPUT
     workspace.cache.trim()
     return status
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Test the boards if asked, write them in the chosen form, and return the exit status."""
     from tinnibench.reports import leaderboard, pivots
     from tinnibench.tracking.store import Store
 
     _check_flags(arguments)
     read_boards = partial(leaderboard.stored_boards, Store(), arguments.filters, arguments.metric, arguments.all)
-    status = _test(read_boards(), arguments.permutations or _PERMUTATIONS) if arguments.test else 0
-    boards = read_boards()
+    status = exit_status.SUCCESS
+    if arguments.test:
+        permutations = _DEFAULT_PERMUTATIONS if arguments.permutations is None else arguments.permutations
+        status = _test_boards(read_boards(), permutations)
+    boards = read_boards()  # with the p values that a test has just stored
     if arguments.format == "html":
-        _site(arguments, boards)
+        _write_site(arguments, boards)
     elif arguments.pivot:
         emit(pivots.as_text(boards, arguments.pivot, arguments.format), arguments.out)
     else:

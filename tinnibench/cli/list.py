@@ -1,31 +1,51 @@
 """Every choice on every axis, a line each. The default has a star."""
 
 import argparse
+from typing import TYPE_CHECKING
 
+from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_config_dir
 from tinnibench.errors import unknown
 
+if TYPE_CHECKING:
+    from tinnibench.config.options import Options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench list`."""
     parser.add_argument("axis", nargs="?", help="only this axis, such as model")
     parser.add_argument("--settings", action="store_true", help="every key with its default and meaning, as Markdown")
     add_config_dir(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.config.options import GROUPS, Options, default_choices, summary
-    from tinnibench.config.recipes import recipe_files
+    """Print the choices, or with `--settings` the reference page."""
+    from tinnibench.config.options import Options
 
-    options, defaults = Options(tuple(arguments.config_dir)), default_choices()
+    options = Options(tuple(arguments.config_dir))
     if arguments.settings:
         from tinnibench.config.reference import as_markdown
 
         print(as_markdown(options).rstrip())
-        return 0
-    axes = {group: options.files(group) for group in GROUPS} | {"experiment": recipe_files(options)}
-    if arguments.axis not in (None, *axes):
-        raise unknown("axis", arguments.axis, axes)
-    for axis in [arguments.axis] if arguments.axis else axes:
-        for name, path in axes[axis].items():
-            print(f"{'*' if defaults.get(axis) == name else ' '} {f'{axis}={name}':<44} {summary(path)}")
-    return 0
+    else:
+        _print_choices(options, arguments.axis)
+    return exit_status.SUCCESS
+
+
+def _print_choices(options: "Options", only_axis: str | None) -> None:
+    """Print a line for each choice on one axis, or on all."""
+    from tinnibench.config.options import GROUPS, default_choices, summary
+    from tinnibench.config.recipes import recipe_files
+
+    files_by_axis = {group: options.files(group) for group in GROUPS}
+    files_by_axis["experiment"] = recipe_files(options)
+    if only_axis is not None:
+        if only_axis not in files_by_axis:
+            raise unknown("axis", only_axis, files_by_axis)
+        files_by_axis = {only_axis: files_by_axis[only_axis]}
+    defaults = default_choices()
+    for axis, files in files_by_axis.items():
+        for name, path in files.items():
+            star = "*" if defaults.get(axis) == name else " "
+            override = f"{axis}={name}"
+            print(f"{star} {override:<44} {summary(path)}")

@@ -6,8 +6,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from tinnibench._support.threads import ONE_THREAD
+from tinnibench.cli import exit_status
 from tinnibench.errors import UserError, unknown
 from tinnibench.version import __version__
 
@@ -29,7 +31,7 @@ COMMANDS = (
     "list",
     "calibrate",
 )
-_FOLDERS = """environment:
+_ENVIRONMENT_HELP = """environment:
   TINNIBENCH_STORE     results and the MLflow database (./mlruns)
   TINNIBENCH_CACHE     cleaned signals and features (the user's cache folder)
   TINNIBENCH_CACHE_GB  the cache's size limit (20)
@@ -38,55 +40,80 @@ _FOLDERS = """environment:
   MLFLOW_TRACKING_URI  a team's MLflow server"""
 
 
-def _overview() -> argparse.ArgumentParser:
-    docs = {name: importlib.import_module(f"tinnibench.cli.{name}").__doc__ or "" for name in COMMANDS}
-    lines = "\n".join(f"  {name:<13}{doc.splitlines()[0]}" for name, doc in docs.items())
-    parser = argparse.ArgumentParser(
-        prog="tinnibench",
-        usage="tinnibench COMMAND [--help] ...",
-        description="What does an EEG method score on people it has never seen? For research; makes no diagnosis.",
-        epilog=f"commands:\n{lines}\n\n{_FOLDERS}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action="version", version=f"tinnibench {__version__}")
-    return parser
-
-
-def _dispatch(arguments: Sequence[str]) -> int:
-    if not arguments or arguments[0].startswith("-"):
-        _overview().parse_args(arguments or ["--help"])
-    if arguments[0] not in COMMANDS:
-        raise unknown("command", arguments[0], COMMANDS)
-    command = importlib.import_module(f"tinnibench.cli.{arguments[0]}")
-    parser = argparse.ArgumentParser(
-        prog=f"tinnibench {arguments[0]}",
-        description=command.__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    command.add_arguments(parser)
-    return int(command.main(parser.parse_intermixed_args(arguments[1:])))
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 2 a mistake that the user can mend, 1 any other failure, 130 interrupted."""
-    if arguments is None:  # the process is ours
-        os.environ.update(ONE_THREAD)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        for stream in (sys.stdout, sys.stderr):
-            getattr(stream, "reconfigure", dict)(errors="replace")
+    """Run a command, and return its exit status: 0 done, 2 invalid input, 1 any other failure, 130 interrupted.
+
+    Without `arguments`, the process is taken to be ours: they come from `sys.argv`, and the process is set up.
+    """
+    if arguments is None:
+        _set_up_process()
+        arguments = sys.argv[1:]
     try:
-        status = _dispatch(sys.argv[1:] if arguments is None else arguments)
+        status = _dispatch(arguments)
         sys.stdout.flush()
         return status
     except UserError as error:
         print(f"Error: {error}", file=sys.stderr)
-        return 2
+        return exit_status.INVALID_INPUT
     except KeyboardInterrupt:
         print("\nInterrupted. Finished runs are kept; the same command goes on from there.", file=sys.stderr)
-        return 130
+        return exit_status.INTERRUPTED
     except BrokenPipeError:  # as in `tinnibench leaderboard | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        _discard_standard_output()
+        return exit_status.SUCCESS
     except OSError as error:
         print(f"Error: {error}", file=sys.stderr)
-        return 1
+        return exit_status.FAILURE
+
+
+def _set_up_process() -> None:
+    """Use one thread, treat SIGTERM as Ctrl-C, and replace characters that the terminal can't show."""
+    os.environ.update(ONE_THREAD)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+
+
+def _discard_standard_output() -> None:
+    """Keep Python from failing again on a closed pipe when it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    """Run the command that the first argument names, and return its exit status."""
+    if not arguments:
+        arguments = ["--help"]
+    name, *command_arguments = arguments
+    if name.startswith("-"):
+        _overview_parser().parse_args(arguments)  # prints the help, the version or an error, and exits
+    if name not in COMMANDS:
+        raise unknown("command", name, COMMANDS)
+    command = _import_command(name)
+    parser = argparse.ArgumentParser(
+        prog=f"tinnibench {name}", description=command.__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    command.add_arguments(parser)
+    return int(command.main(parser.parse_intermixed_args(command_arguments)))
+
+
+def _import_command(name: str) -> ModuleType:
+    return importlib.import_module(f"tinnibench.cli.{name}")
+
+
+def _overview_parser() -> argparse.ArgumentParser:
+    """Return the parser for `tinnibench --help`, which lists each command with the first line of its docstring."""
+    lines = []
+    for name in COMMANDS:
+        first_line = str(_import_command(name).__doc__).splitlines()[0]
+        lines.append(f"  {name:<13}{first_line}")
+    commands = "\n".join(lines)
+    parser = argparse.ArgumentParser(
+        prog="tinnibench",
+        usage="tinnibench COMMAND [--help] ...",
+        description="What does an EEG method score on people it has never seen? For research; makes no diagnosis.",
+        epilog=f"commands:\n{commands}\n\n{_ENVIRONMENT_HELP}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"tinnibench {__version__}")
+    return parser

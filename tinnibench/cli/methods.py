@@ -5,32 +5,32 @@ example:
 """
 
 import argparse
-import json
 
-from tinnibench.cli.arguments import add_output, emit
+from tinnibench.cli import exit_status
+from tinnibench.cli.arguments import add_output, emit, emit_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench methods`."""
     parser.add_argument("run", nargs="?", metavar="RUN", help="the first characters of a run's key")
     add_output(parser, "md", "json")
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Write the methods of the named run, or else of the latest."""
     from tinnibench.reports import methods_paragraph
     from tinnibench.reports.selection import read_history, select
     from tinnibench.tracking.store import Store
 
     store = Store()
     record = read_history(store).of(store.find(arguments.run)) if arguments.run else select(store)[-1]
-    parts = {
-        "methods": methods_paragraph.paragraph(record),
-        "checklist": methods_paragraph.checklist(record),
-        "references": methods_paragraph.references(record),
-    }
-    emit(
-        json.dumps(parts, indent=1, ensure_ascii=False)
-        if arguments.format == "json"
-        else methods_paragraph.as_markdown(record),
-        arguments.out,
-    )
-    return 0
+    if arguments.format == "json":
+        parts = {
+            "methods": methods_paragraph.paragraph(record),
+            "checklist": methods_paragraph.checklist(record),
+            "references": methods_paragraph.references(record),
+        }
+        emit_json(parts, arguments.out)
+    else:
+        emit(methods_paragraph.as_markdown(record), arguments.out)
+    return exit_status.SUCCESS

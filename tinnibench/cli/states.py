@@ -8,13 +8,23 @@ example:
 """
 
 import argparse
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_output, add_settings, emit
+from tinnibench.errors import UserError
+
+if TYPE_CHECKING:
+    from tinnibench._support.workspace import Workspace
+    from tinnibench.config.run_config import RunConfig
+    from tinnibench.runs.plan import Plan
 
 _PURPOSE = "Choosing the number of microstates"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench states`."""
     add_settings(parser)
     parser.add_argument(
         "--most", type=int, choices=range(4, 13), default=8, metavar="K", help="try 2 to K (default: 8)"
@@ -23,11 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench._support.workspace import Workspace, progress
-    from tinnibench.errors import UserError
-    from tinnibench.features.microstates import choice
+    """Write a table with the scores of each number of states."""
+    from tinnibench._support.workspace import Workspace
+    from tinnibench.features.microstates.choice import elbow
     from tinnibench.reports.rendering import render
-    from tinnibench.runs.plan import needs_recordings, plan_description, prepared_recordings
+    from tinnibench.runs.plan import needs_recordings, plan_description
     from tinnibench.sweeps.expand import describing
 
     config = describing(arguments.overrides, arguments.config_dir)[0].config
@@ -36,20 +46,34 @@ def main(arguments: argparse.Namespace) -> int:
     if len(config.band) > 1 or config.preprocess.harmonise == "separate":
         raise UserError("Maps are chosen for one band on one montage at a time.")
     workspace = Workspace(n_jobs=config.n_jobs)
-    plan, counts = plan_description(config, workspace), range(2, arguments.most + 1)
-    items = prepared_recordings(plan, workspace, _PURPOSE).items
-    recordings = progress((item.epochs(config.band[0], workspace.cache) for item in items), "Peaks", len(items))
-    points = choice.sampled_peaks(recordings, len(items), config.seed)
-    state_scores = choice.scores(points, counts, items[0].shape(config.band[0]), config.seed)
-    bend, data = (
-        choice.elbow(counts, [row["explained"] for row in state_scores]),
-        " + ".join(plan.source.labelled.names),
-    )
+    plan = plan_description(config, workspace)
+
+    state_counts = range(2, arguments.most + 1)
+    scores_by_count = _score_state_counts(config, plan, state_counts, workspace)
+    count_at_elbow = elbow(state_counts, [scores["explained"] for scores in scores_by_count])
+    data = " + ".join(plan.source.labelled.names)
     rows = [
-        {"data": data}
-        | {n: v if n == "states" else float(f"{v:.4g}") for n, v in row.items()}
-        | {"elbow": row["states"] == bend}
-        for row in state_scores
+        {"data": data, **_rounded(scores), "elbow": scores["states"] == count_at_elbow} for scores in scores_by_count
     ]
     emit(render(rows, arguments.format), arguments.out)
-    return 0
+    return exit_status.SUCCESS
+
+
+def _score_state_counts(
+    config: "RunConfig", plan: "Plan", state_counts: Sequence[int], workspace: "Workspace"
+) -> list[dict[str, float]]:
+    """Cluster a sample of everyone's GFP peaks into each number of states, and return each clustering's scores."""
+    from tinnibench._support.workspace import progress
+    from tinnibench.features.microstates import choice
+    from tinnibench.runs.plan import prepared_recordings
+
+    band = config.band[0]
+    recordings = prepared_recordings(plan, workspace, _PURPOSE).items
+    epochs = progress((recording.epochs(band, workspace.cache) for recording in recordings), "Peaks", len(recordings))
+    peaks = choice.sampled_peaks(epochs, len(recordings), config.seed)
+    return choice.scores(peaks, state_counts, recordings[0].shape(band), config.seed)
+
+
+def _rounded(scores: Mapping[str, float]) -> dict[str, Any]:
+    """Round the scores to four significant digits. The number of states stays a whole number."""
+    return {name: value if name == "states" else float(f"{value:.4g}") for name, value in scores.items()}

@@ -7,12 +7,19 @@ examples:
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from tinnibench.cli import exit_status
 from tinnibench.errors import UserError
+
+if TYPE_CHECKING:
+    from tinnibench.tracking.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench store`."""
     parser.add_argument("action", nargs="?", choices=["show", "record", "merge"], default="show", help="default: show")
     parser.add_argument(
         "others", nargs="*", type=Path, metavar="DIR", help="the stores to merge; they are left as they are"
@@ -20,22 +27,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Do the action, and then show the store."""
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
 
-    store, others = Store(), [Store(path.resolve()) for path in arguments.others]
-    if bool(others) != (arguments.action == "merge"):
+    store = Store()
+    others = [Store(path.resolve()) for path in arguments.others]
+    has_folders = len(others) > 0
+    needs_folders = arguments.action == "merge"
+    if has_folders != needs_folders:
         raise UserError("`tinnibench store merge` takes one or more folders, and the other actions take none.")
+    if arguments.action == "merge":
+        _merge(store, others)
+    if arguments.action in ("record", "merge"):
+        print(f"{Recorder(store).sync()} results logged to MLflow.")
+    _show(store)
+    return exit_status.SUCCESS
+
+
+def _merge(store: "Store", others: Sequence["Store"]) -> None:
+    """Copy the other stores' results into `store`. If one of them is empty, refuse before anything is copied."""
     for other in others:
         if not other.keys():
             raise UserError(f"{other.root} holds no results. Name the store's own folder, usually mlruns.")
     for other in others:
-        new, known = store.merge(other)
-        print(f"{other.root}: {new} results copied, {known} were already here.")
-    if arguments.action != "show":
-        print(f"{Recorder(store).sync()} results logged to MLflow.")
+        n_copied, n_already_here = store.merge(other)
+        print(f"{other.root}: {n_copied} results copied, {n_already_here} were already here.")
+
+
+def _show(store: "Store") -> None:
+    """Print the number of results, and each failed run with its reason."""
     failures = [failure for _, failure in store.failures()]
     print(f"{store.root}: {len(store.keys())} results, {len(failures)} failed runs.")
     for failure in failures:
         print(f"\n{failure['command']}\n  {failure['error']}")
-    return 0

@@ -5,17 +5,21 @@ import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
+from tinnibench.cli import exit_status
 from tinnibench.errors import UserError, tell
 
 _HOST = "127.0.0.1"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tinnibench ui`."""
     parser.add_argument("--port", type=int, default=5000, help="default: 5000")
 
 
 def _require_free(port: int) -> None:
+    """Refuse a port that the server could not listen on."""
     with socket.socket() as probe:
         if os.name == "posix":
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -26,7 +30,8 @@ def _require_free(port: int) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from tinnibench.tracking.mlflow_store import NO_TELEMETRY, database_uri, team_uri
+    """Log the store's results to MLflow, and start its server unless the team has one."""
+    from tinnibench.tracking.mlflow_store import team_uri
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
 
@@ -37,15 +42,20 @@ def main(arguments: argparse.Namespace) -> int:
     recorder.sync()
     if team_uri():
         print("The runs are on the server that MLFLOW_TRACKING_URI names. Open that in a browser.")
-        return 0
-    print(
-        f"http://{_HOST}:{arguments.port}/#/experiments/{recorder.experiment}/runs?workflowType=machine_learning",
-        flush=True,
-    )
+        return exit_status.SUCCESS
+    address = f"http://{_HOST}:{arguments.port}/#/experiments/{recorder.experiment}/runs?workflowType=machine_learning"
+    print(address, flush=True)
     tell("Open that address in a browser. Ctrl-C stops the server.")
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database_uri(store.root / "mlflow.db")]
-    command += ["--default-artifact-root", (store.root / "artifacts").as_uri(), "--no-serve-artifacts"]
-    command += ["--host", _HOST, "--port", str(arguments.port), "--workers", "1"]
+    return _serve(store.root, arguments.port)
+
+
+def _serve(store_root: Path, port: int) -> int:
+    """Run MLflow's server until it is stopped, and return its exit status. On POSIX it replaces this process."""
+    from tinnibench.tracking.mlflow_store import NO_TELEMETRY, database_uri
+
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database_uri(store_root / "mlflow.db")]
+    command += ["--default-artifact-root", (store_root / "artifacts").as_uri(), "--no-serve-artifacts"]
+    command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     environment = os.environ | NO_TELEMETRY | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     if os.name == "posix":
         os.execve(sys.executable, command, environment)

@@ -1,4 +1,4 @@
-"""`key=value` arguments, in Hydra's grammar, except that paths and names are taken as they are typed."""
+"""Parse and write `key=value` arguments: Hydra's grammar, except that paths and names are taken as they are typed."""
 
 import fnmatch
 import json
@@ -11,61 +11,52 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import QuotedString
 from hydra.errors import HydraException
 
-from tinnibench.config.options import GROUP_OF, PATH_KEYS, Options, absolute
+from tinnibench.config.options import GROUP_OF, PATH_SETTINGS, Options, with_absolute_path
 from tinnibench.errors import UserError
 
-_WHOLE = (*PATH_KEYS, "pattern", "label")
-_NAMES = (
+_VERBATIM_SETTINGS = (*PATH_SETTINGS, "pattern", "label")
+"""The whole text after `=` is their value, with its commas and brackets."""
+_NAME_SETTINGS = (
     "name", "positive", "target", "condition", "sheet", "variable", "exclude", "task", "visit", "run", "channels",
     "drop_channels", "experiment", "where", "rename", "columns", "rename_channels", "groups", "formats",
     "default_condition", "acq", "blocks", "block_ends", "same_people",
 )  # fmt: skip
+"""Their values are names or lists of names, so `01` stays text, where Hydra would make it a number."""
+
+_QUOTES = "'\""
+_GLOB = re.compile(r"glob\((?P<include>.+?)(?:,\s*exclude=\[?(?P<exclude>.*?)\]?)?\)")
+_BRACKET = re.compile(r"[\[\]{}()]")
+_UNQUOTED_NAME = re.compile(r"[\w./+*-]+")
+_UNQUOTED_TEXT = re.compile(r"[A-Za-z_*][\w./+*-]*")
+"""What Hydra reads as text even without quotation marks, apart from the `_RESERVED_WORDS`."""
+_RESERVED_WORDS = ("null", "true", "false")
 
 
 @dataclass(frozen=True)
 class Override:
+    """A key, with the values that it is given."""
+
     key: str
     values: tuple[Any, ...]
     """More than one in a sweep."""
 
 
-def _is_name(key: str) -> bool:
-    return key in GROUP_OF or any(part in _NAMES for part in key.split(".")[-2:])
-
-
 def parse_override(argument: str, options: Options, sweeping: bool) -> Override:
+    """Parse one `key=value` argument. Several values are refused unless the command is `sweeping`.
+
+    As in Hydra, `~key` sets a key to null, and `+key=value` is allowed; here the `+` changes nothing.
+    """
     key, equals, text = argument.lstrip("+").partition("=")
     if key.startswith("~"):
-        return Override(key[1:], (None,))
+        return Override(key.removeprefix("~"), (None,))
     if not equals or not key:
         raise UserError(f"'{argument}' is not of the form key=value. Put quotation marks around a value with spaces.")
-    last = key.rpartition(".")[2]
     if text in ("null", ""):
         return Override(key, (None,))
-    if last in _WHOLE or (key in GROUP_OF and Path(text).is_file()):
-        texts = [_unquoted(text)]
-        if (
-            sweeping
-            and last in PATH_KEYS
-            and not Path(texts[0]).exists()
-            and all(Path(t).exists() for t in _split(text))
-        ):
-            texts = _split(text)
-        return Override(key, tuple(absolute(last, own, Path.cwd()) for own in texts))
-    if key in GROUP_OF and (pattern := re.fullmatch(r"glob\((.+?)(?:,\s*exclude=\[?(.*?)\]?)?\)", text)):
-        # A glob sweeps over what can be computed from one dataset, so it never brings in the choice `table`.
-        names = [
-            name for name in fnmatch.filter(options.files(GROUP_OF[key]), pattern[1]) if not options.is_table(key, name)
-        ]
-        values = [n for n in names if not any(fnmatch.fnmatch(n, out) for out in _split(pattern[2] or ""))]
-    elif _is_name(key) and not text.startswith("{"):
-        values = [
-            _names(part) for part in _split(text.removeprefix("choice(")[:-1] if text.startswith("choice(") else text)
-        ]
-    elif key.endswith("features.log"):
-        values = _by_hydra_or_as_names(key, text)
-    else:
-        values = _by_hydra(key, text)
+    if _is_verbatim(key, text):
+        return Override(key, _parse_verbatim(_last_word(key), text, sweeping))
+
+    values = _parse_values(key, text, options)
     if not values:
         raise UserError(f"{argument} gives no value.")
     if len(values) > 1 and not sweeping:
@@ -75,73 +66,165 @@ def parse_override(argument: str, options: Options, sweeping: bool) -> Override:
     return Override(key, tuple(values))
 
 
-def _split(text: str) -> list[str]:
-    """At the commas outside brackets and quotation marks."""
-    parts, depth, quote = [""], 0, ""
-    for character in text:
-        if character == quote or (not quote and character in "'\"" and parts[-1].strip()[-1:] in ("", "[", ",")):
-            quote = "" if quote else character
-        elif not quote:
-            depth += (character in "[(") - (character in "])")
-        if character == "," and not depth and not quote:
-            parts.append("")
+def format_override(key: str, value: Any) -> str:
+    """Write the argument that gives a key one value: the reverse of `parse_override`."""
+    if isinstance(value, str) and _last_word(key) in _VERBATIM_SETTINGS:
+        return f"{key}={value}"
+    return f"{key}={_format_value(value, _takes_names(key))}"
+
+
+def _parse_values(key: str, text: str, options: Options) -> list[Any]:
+    """Return the values in the text after `=`. The key decides by which grammar it is read."""
+    if key in GROUP_OF and (glob := _GLOB.fullmatch(text)):
+        return _matching_choices(key, glob, options)
+    if _takes_names(key) and not text.startswith("{"):
+        return _parse_names(_without_choice_function(text))
+    if key.endswith("features.log"):
+        return _parse_by_hydra_or_as_names(key, text)
+    return _parse_by_hydra(key, text)
+
+
+def _last_word(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def _takes_names(key: str) -> bool:
+    """Tell whether a key's values are names. That includes the entries of a setting, as in `dataset.where.site`."""
+    last_two_words = key.split(".")[-2:]
+    return key in GROUP_OF or any(word in _NAME_SETTINGS for word in last_two_words)
+
+
+def _is_verbatim(key: str, text: str) -> bool:
+    """Tell whether the text is to be taken as it is typed. So is the path of a choice's file."""
+    is_file_of_choice = key in GROUP_OF and Path(text).is_file()
+    return is_file_of_choice or _last_word(key) in _VERBATIM_SETTINGS
+
+
+def _parse_verbatim(setting: str, text: str, sweeping: bool) -> tuple[Any, ...]:
+    """Return the text as one value. Only a sweep over paths that all exist is split at its commas."""
+    texts = [_unquoted(text)]
+    if sweeping and setting in PATH_SETTINGS and not Path(texts[0]).exists():
+        parts = _split_at_commas(text)
+        if all(Path(part).exists() for part in parts):
+            texts = parts
+    return tuple(with_absolute_path(setting, value, Path.cwd()) for value in texts)
+
+
+def _matching_choices(key: str, glob: re.Match[str], options: Options) -> list[str]:
+    """Return the choices that `glob(INCLUDE, exclude=[...])` stands for."""
+    excluded_patterns = _split_at_commas(glob["exclude"]) if glob["exclude"] else []
+    names = []
+    for name in fnmatch.filter(options.files(GROUP_OF[key]), glob["include"]):
+        # A glob sweeps over what can be computed from one dataset, so it never brings in the choice `table`.
+        if options.is_table(key, name):
+            continue
+        if not any(fnmatch.fnmatch(name, pattern) for pattern in excluded_patterns):
+            names.append(name)
+    return names
+
+
+def _without_choice_function(text: str) -> str:
+    """Turn Hydra's `choice(a,b)` into `a,b`."""
+    if text.startswith("choice("):
+        return text.removeprefix("choice(")[:-1]
+    return text
+
+
+def _parse_names(text: str) -> list[Any]:
+    """Return the comma-separated items of a text. Each is a name, None, or a list of such items."""
+    items: list[Any] = []
+    for part in _split_at_commas(text):
+        if part.startswith("[") and part.endswith("]"):
+            items.append(_parse_names(part[1:-1]))
+        elif part == "null":
+            items.append(None)
         else:
-            parts[-1] += character
-    return [part.strip() for part in parts if part.strip()]
+            items.append(_unquoted(part))
+    return items
 
 
-def _unquoted(text: str) -> str:
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
-
-
-def _names(text: str) -> Any:
-    if text.startswith("[") and text.endswith("]"):
-        return [_names(part) for part in _split(text[1:-1])]
-    return None if text == "null" else _unquoted(text)
-
-
-def _by_hydra(key: str, text: str) -> list[Any]:
+def _parse_by_hydra(key: str, text: str) -> list[Any]:
+    """Return the values that Hydra reads. Text without brackets that it can't read is taken as it is typed."""
     try:
         parsed = OverridesParser.create().parse_override(f"key={text}")
         if parsed.is_interval_sweep():
             raise UserError(f"{key}={text}: an interval can't be swept. List the values, or use tune=optuna.")
-        return [
-            _plain(value) for value in (parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()])
-        ]
+        values = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
+        return [_without_hydra_types(value) for value in values]
     except HydraException as error:
-        if re.search(r"[\[\]{}()]", text):
+        if _BRACKET.search(text):
             raise UserError(f"{key}={text} can't be parsed: {str(error).splitlines()[0]}.") from None
-        return [_unquoted(part) for part in _split(text)]
+        return [_unquoted(part) for part in _split_at_commas(text)]
 
 
-def _by_hydra_or_as_names(key: str, text: str) -> list[Any]:
-    """For a key that holds names of columns in our features, but may hold anything in a user's own."""
+def _parse_by_hydra_or_as_names(key: str, text: str) -> list[Any]:
+    """Parse a key that holds names of columns in our features, but may hold anything in a user's own."""
     try:
-        return _by_hydra(key, text)
+        return _parse_by_hydra(key, text)
     except UserError:
-        return [_names(part) for part in _split(text)]
+        return _parse_names(text)
 
 
-def _plain(value: Any) -> Any:
+def _without_hydra_types(value: Any) -> Any:
+    """Replace each of Hydra's quoted strings by its text."""
     if isinstance(value, dict):
-        return {str(_plain(key)): _plain(item) for key, item in value.items()}
+        return {str(_without_hydra_types(key)): _without_hydra_types(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [_without_hydra_types(item) for item in value]
     return value.text if isinstance(value, QuotedString) else value
 
 
-def argument(key: str, value: Any) -> str:
-    """The reverse of `parse_override`, for one value."""
-    whole = isinstance(value, str) and key.rpartition(".")[2] in _WHOLE
-    return f"{key}={value if whole else _written(value, _is_name(key))}"
+def _split_at_commas(text: str) -> list[str]:
+    """Split a text at the commas outside brackets and quotation marks. Parts are stripped, and empty ones dropped."""
+    parts = [""]
+    depth = 0
+    open_quote = None
+    for character in text:
+        if open_quote:
+            if character == open_quote:
+                open_quote = None
+        elif _opens_quote(character, parts[-1]):
+            open_quote = character
+        elif character in "[(":
+            depth += 1
+        elif character in "])":
+            depth -= 1
+        elif character == "," and depth == 0:
+            parts.append("")
+            continue
+        parts[-1] += character
+    return list(filter(None, map(str.strip, parts)))
 
 
-def _written(value: Any, is_name: bool) -> str:
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{_written(item, False)}" for key, item in value.items()) + "}"
+def _opens_quote(character: str, text_before: str) -> bool:
+    """Tell whether this is a quotation mark at the start of a value. Elsewhere it is an apostrophe, as in `O'Neil`."""
+    if character not in _QUOTES:
+        return False
+    text_before = text_before.strip()
+    return not text_before or text_before.endswith(("[", ","))
+
+
+def _unquoted(text: str) -> str:
+    is_quoted = len(text) > 1 and text[0] in _QUOTES and text[-1] == text[0]
+    return text[1:-1] if is_quoted else text
+
+
+def _format_value(value: Any, as_name: bool) -> str:
+    """Write a value so that it is parsed back to the same. `as_name` says that `_parse_names` will read it."""
+    if isinstance(value, dict):  # always read by Hydra
+        entries = [f"{key}:{_format_value(item, as_name=False)}" for key, item in value.items()]
+        return "{" + ",".join(entries) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ",".join(_written(item, is_name) for item in value) + "]"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    bare = re.fullmatch(r"[\w./+*-]+" if is_name else r"[A-Za-z_*][\w./+*-]*", value)
-    return value if bare and value not in ("null", "true", "false") else f'"{value}"' if "'" in value else f"'{value}'"
+        items = [_format_value(item, as_name) for item in value]
+        return "[" + ",".join(items) + "]"
+    if isinstance(value, str):
+        return _quoted_if_needed(value, as_name)
+    return json.dumps(value)
+
+
+def _quoted_if_needed(text: str, as_name: bool) -> str:
+    unquoted_form = _UNQUOTED_NAME if as_name else _UNQUOTED_TEXT
+    if unquoted_form.fullmatch(text) and text not in _RESERVED_WORDS:
+        return text
+    quote = '"' if "'" in text else "'"
+    return f"{quote}{text}{quote}"

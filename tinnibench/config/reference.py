@@ -1,7 +1,7 @@
-"""Every setting with its default and its description, from the typed schemas themselves."""
+"""Write the reference page of all settings, with the defaults and descriptions that their typed schemas give."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -19,40 +19,65 @@ arguments of its class; those of the networks are in [Methods](methods.md#models
 """
 
 
-def _default(field: FieldInfo) -> str:
-    value: Any = "" if field.is_required() else field.get_default(call_default_factory=True)
-    if isinstance(value, Settings) or (isinstance(value, tuple) and value and isinstance(value[0], Settings)):
-        return ""
-    text = value if isinstance(value, str) else json.dumps(value).replace('"', "").replace(" ", "")
-    return f"`{text}`" if text else ""
-
-
-def _table(prefix: str, fields: dict[str, FieldInfo]) -> Iterator[str]:
-    if fields:
-        yield "| key | default | meaning |\n|---|---|---|"
-        for name, field in fields.items():
-            chosen = default_choices().get(name) if not prefix else None
-            yield f"| `{prefix}{name}` | {f'`{chosen}`' if chosen else _default(field)} | {plain(field.description)} |"
-        yield ""
-
-
 def as_markdown(options: Options) -> str:
-    lines = [_HEAD, "## A run\n", *_table("", RunConfig.model_fields)]
+    """Return the whole page: the keys of a run, and then the choices and settings of each group."""
+    lines = [_HEAD, "## A run\n", *_table("", RunConfig.model_fields, default_choices())]
     for group, schema in SETTINGS.items():
-        lines += [
-            f"## {group}\n",
-            *(f"- `{group}={name}`: {summary(path)}" for name, path in options.files(group).items()),
-        ]
-        lines += ["", *_table(f"{group}.", schema.model_fields)]
-    for group in (group for group in COMPONENTS if options.files(group)):
-        lines.append(f"## {group}\n")
-        seen: set[tuple[str, str | None]] = set()
-        for name, path in options.files(group).items():
-            fields = getattr(component(options.load(group, name), group).resolve(), "model_fields", {})
-            new = {key: field for key, field in fields.items() if (key, field.description) not in seen}
-            shared = f" Also takes {', '.join(f'`{key}`' for key in fields if key not in new)}." * (
-                len(new) < len(fields)
-            )
-            lines += [f"**`{group}={name}`**: {summary(path)}{shared}\n", *_table(f"{group}.", new)]
-            seen |= {(key, field.description) for key, field in new.items()}
+        lines += _section_with_one_schema(group, schema, options)
+    for group in COMPONENTS:
+        if options.files(group):
+            lines += _section_of_components(group, options)
     return "\n".join(lines).replace("\n\n\n", "\n\n")
+
+
+def _section_with_one_schema(group: str, schema: type[Settings], options: Options) -> list[str]:
+    """Return the lines on a group whose choices all have the same settings."""
+    choices = [f"- `{group}={name}`: {summary(path)}" for name, path in options.files(group).items()]
+    return [f"## {group}\n", *choices, "", *_table(f"{group}.", schema.model_fields)]
+
+
+def _section_of_components(group: str, options: Options) -> list[str]:
+    """Return the lines on a group whose choices each have their own settings. A shared one is described once."""
+    lines = [f"## {group}\n"]
+    described: set[tuple[str, str | None]] = set()
+    for name, path in options.files(group).items():
+        target = component(options.load(group, name), group).resolve()
+        fields = getattr(target, "model_fields", {})
+        new_fields = {key: field for key, field in fields.items() if (key, field.description) not in described}
+        shared_keys = [f"`{key}`" for key in fields if key not in new_fields]
+        heading = f"**`{group}={name}`**: {summary(path)}"
+        if shared_keys:
+            heading += f" Also takes {', '.join(shared_keys)}."
+        lines += [f"{heading}\n", *_table(f"{group}.", new_fields)]
+        described |= {(key, field.description) for key, field in new_fields.items()}
+    return lines
+
+
+def _table(prefix: str, fields: Mapping[str, FieldInfo], choices: Mapping[str, str] | None = None) -> list[str]:
+    """Return the lines of a table of settings. For a key that takes a choice, `choices` names the default one."""
+    if not fields:
+        return []
+    lines = ["| key | default | meaning |", "|---|---|---|"]
+    for name, field in fields.items():
+        default = choices[name] if choices and name in choices else _default_text(field)
+        default_cell = f"`{default}`" if default else ""
+        lines.append(f"| `{prefix}{name}` | {default_cell} | {plain(field.description)} |")
+    return [*lines, ""]
+
+
+def _default_text(field: FieldInfo) -> str:
+    """Write a field's default as on the command line. It is empty if there is none, or if it has its own table."""
+    if field.is_required():
+        return ""
+    default = field.get_default(call_default_factory=True)
+    if _holds_settings(default):
+        return ""
+    if isinstance(default, str):
+        return default
+    return json.dumps(default).replace('"', "").replace(" ", "")
+
+
+def _holds_settings(value: Any) -> bool:
+    if isinstance(value, tuple) and value:
+        return isinstance(value[0], Settings)
+    return isinstance(value, Settings)

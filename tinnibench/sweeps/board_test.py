@@ -1,8 +1,9 @@
 """Test whether any row of a leaderboard is above chance, by fitting all rows again on the same shuffled labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import chain
 
 import numpy as np
 
@@ -25,7 +26,8 @@ from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
 
 _SHUFFLE_SEED = 0
-_TOLERANCE = 0.005  # another kind of processor can move a score's last digits
+_SCORE_TOLERANCE = 0.005
+"""How far a refitted score may lie from the stored one: another kind of processor can move its last digits."""
 
 
 @dataclass(frozen=True)
@@ -39,29 +41,37 @@ class _Refit:
     workspace: Workspace
 
     def score(self, rows: Rows, folds: Sequence[Fold]) -> float:
+        """Cross-validate the run's method on these rows, and return the metric over subjects."""
         ready = prepared(self.plan, self.workspace)
         evaluation = self.plan.cross_validation.refit(ready, rows, folds, self.workspace)
         return value(self.metric, by_subject(evaluation.decisions()))
 
     @property
     def tested_people(self) -> str:
-        """Equal for runs whose folds test the same people."""
-        return digest([[self.rows.people[i] for i in np.unique(self.rows.person[fold.test])] for fold in self.folds])
+        """A digest that is equal for runs whose folds test the same people."""
+        people_by_fold = []
+        for fold in self.folds:
+            person_indices = np.unique(self.rows.person[fold.test])
+            people_by_fold.append([self.rows.people[i] for i in person_indices])
+        return digest(people_by_fold)
 
-    def observed(self) -> float:
+    def observed_score(self) -> float:
+        """Return the score with the true labels. It is cached."""
         key = digest("board test", self.plan.identity, self.plan.code, self.metric)
         stored = self.workspace.cache.fetch(key, lambda: {"score": np.array(self.score(self.rows, self.folds))})
         return float(stored["score"])
 
-    def null(self, permutations: int, shuffles: SharedShuffles) -> Array:
-        """The scores with shuffled labels. They are cached, so a test that was stopped or has new rows goes on."""
+    def shuffled_scores(self, permutations: int, shuffles: SharedShuffles) -> Array:
+        """Return the scores with shuffled labels, of shape (permutations,).
+
+        They are cached, so a test that was stopped or has new rows goes on.
+        """
         config = self.plan.config
 
         def compute() -> Arrays:
             scheme = config.scheme()
-            return {
-                "scores": null_scores(self.rows, self.folds, scheme, self.score, permutations, config.seed, shuffles)
-            }
+            scores = null_scores(self.rows, self.folds, scheme, self.score, permutations, config.seed, shuffles)
+            return {"scores": scores}
 
         key = digest("board test", self.plan.identity, self.plan.code, self.metric, permutations, shuffles)
         return self.workspace.cache.fetch(key, compute)["scores"]
@@ -69,23 +79,34 @@ class _Refit:
 
 def run_board_test(board: Board, permutations: int, store: Store, workspace: Workspace) -> None:
     """Test all of the board's rows, also those that filters hide, and store the outcome."""
-    records = [record for row in board.all_rows for record in row.records]
+    records = list(chain.from_iterable(row.records for row in board.all_rows))
     with one_thread():
         refits = {record.key: _refit(record, board.metric, store, workspace) for record in records}
-        observed = {record.key: _observed(record, refits[record.key]) for record in records}
+        observed = {record.key: _checked_score(record, refits[record.key]) for record in records}
         same_folds = len({refit.tested_people for refit in refits.values()}) == 1
         shuffles = SharedShuffles(_SHUFFLE_SEED, same_folds)
-        null = {key: refits[key].null(permutations, shuffles) for key in progress(refits, "Runs", len(refits))}
+        shuffled = {
+            key: refits[key].shuffled_scores(permutations, shuffles) for key in progress(refits, "Runs", len(refits))
+        }
 
-    row_scores = np.array([np.mean([observed[record.key] for record in row.records]) for row in board.all_rows])
-    row_nulls = np.array([np.mean([null[record.key] for record in row.records], axis=0) for row in board.all_rows])
-    names = [row_name(row.records, board.metric) for row in board.all_rows]
-    p_values = dict(zip(names, max_statistic_p(row_scores, row_nulls).tolist(), strict=True))
+    p_values = max_statistic_p(_mean_of_each_row(board, observed), _mean_of_each_row(board, shuffled))
+    row_names = [row_name(row.records, board.metric) for row in board.all_rows]
+    p_by_row = dict(zip(row_names, p_values.tolist(), strict=True))
     created = datetime.now(UTC).isoformat(timespec="milliseconds")
-    save_board_test(store, board.first.cohort, BoardTest(board.metric, permutations, p_values, created))
+    save_board_test(store, board.first.cohort, BoardTest(board.metric, permutations, p_by_row, created))
+
+
+def _mean_of_each_row(board: Board, scores_by_key: Mapping[str, float | Array]) -> Array:
+    """Average over the runs of each row, which differ in their seeds. The shape is (rows,) or (rows, permutations)."""
+    means = []
+    for row in board.all_rows:
+        scores = np.array([scores_by_key[record.key] for record in row.records])
+        means.append(np.mean(scores, axis=0))
+    return np.array(means)
 
 
 def _refit(record: Record, metric: str, store: Store, workspace: Workspace) -> _Refit:
+    """Plan a stored run again from its config, or refuse it if its data are absent or have changed."""
     try:
         config = expand([], base=store.folder(record.key) / "config.yaml").runs[0].config
         plan = plan_run(config, workspace)
@@ -98,10 +119,11 @@ def _refit(record: Record, metric: str, store: Store, workspace: Workspace) -> _
     return _Refit(plan, rows, folds, metric, workspace)
 
 
-def _observed(record: Record, refit: _Refit) -> float:
-    """The score with the true labels, from the code that also gives the shuffled ones."""
-    score, stored = refit.observed(), record.metrics[refit.metric]
-    if abs(score - stored) > _TOLERANCE:
+def _checked_score(record: Record, refit: _Refit) -> float:
+    """Return the true labels' score from the code that also gives the shuffled ones. Refuse one unlike the stored."""
+    score = refit.observed_score()
+    stored = record.metrics[refit.metric]
+    if abs(score - stored) > _SCORE_TOLERANCE:
         raise _out_of_date(record, f"it now scores {score:.3f}, not {stored:.3f}")
     return score
 

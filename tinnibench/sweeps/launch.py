@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from hydra import compose, initialize_config_dir
 from hydra._internal.callbacks import Callbacks
@@ -17,70 +17,102 @@ from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from hydra.types import HydraContext
 from joblib import effective_n_jobs
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from tinnibench._support.cache import Cache
 from tinnibench._support.folders import shipped
+from tinnibench.config.options import Options
 from tinnibench.errors import UserError, require_extra
-from tinnibench.sweeps.expand import Run, Sweep
-from tinnibench.sweeps.jobs import Worker
+from tinnibench.sweeps.expand import Sweep
+from tinnibench.sweeps.jobs import FailureCause, Job, Worker
 from tinnibench.tracking.store import Store
 
 
 class Launcher:
-    """A context in which the launcher's settings have been checked."""
+    """The launcher that a sweep's overrides choose. Use it as a context: entering checks its settings."""
 
     def __init__(self, sweep: Sweep, store: Store) -> None:
-        self.overrides, self.store, self.stack = list(sweep.hydra), store, ExitStack()
-        own = [root for root in (sweep.options.roots() if sweep.options else []) if (root / "hydra").is_dir()]
-        self.search_path = [f"file://{root.as_posix()}" for root in own if root != shipped("conf").resolve()]
+        self._overrides = sweep.launcher_overrides
+        self._search_path = _search_path(sweep.options) if sweep.options else []
+        self._store = store
+        self._cleanup = ExitStack()
 
-    def __enter__(self) -> "Launcher":
-        if any("slurm" in own or "submitit" in own for own in self.overrides):
+    def __enter__(self) -> Self:
+        if any("slurm" in override or "submitit" in override for override in self._overrides):
             require_extra("slurm", "Sending a sweep to Slurm", "submitit", "hydra_plugins.hydra_submitit_launcher")
-        with ExitStack() as stack:
-            stack.enter_context(initialize_config_dir(str(shipped("conf")), version_base="1.3"))
-            search = [f"hydra.searchpath={self.search_path!r}"] if self.search_path else []
-            try:
-                self.config = compose("launch", [*search, *self.overrides], return_hydra_config=True)
-            except (HydraException, OmegaConfBaseException) as error:
-                raise UserError(str(error).partition("\n\nConfig search path")[0]) from None
-            self.stack = stack.pop_all()
+        with ExitStack() as cleanup:
+            cleanup.enter_context(initialize_config_dir(str(shipped("conf")), version_base="1.3"))
+            self._config = self._compose()
+            self._cleanup = cleanup.pop_all()  # the settings are valid, so Hydra stays set up until `__exit__`
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.stack.close()
+        self._cleanup.close()
 
     @property
     def is_local(self) -> bool:
-        return "submitit" not in self.config.hydra.launcher._target_
+        """Whether the jobs are done on this machine rather than on a cluster."""
+        return "submitit" not in self._config.hydra.launcher._target_
 
     @property
     def workers(self) -> int:
-        """On this machine."""
-        return int(effective_n_jobs(self.config.hydra.launcher.get("n_jobs", 1)))
+        """How many jobs the launcher does at once on this machine."""
+        return int(effective_n_jobs(self._config.hydra.launcher.get("n_jobs", 1)))
 
-    def launch(self, jobs: Sequence[Sequence[Run]], cache: Cache) -> dict[str, tuple[str, bool]]:
-        """Wait for all jobs; return the failures by the runs' names."""
-        if self.is_local:
-            folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
-        else:  # the cluster's nodes must see it, and it keeps their logs
-            (self.store.root / "jobs").mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix="sweep-", dir=self.store.root / "jobs"))
-        self.config.hydra.sweep.dir = str(folder)
-        self.config.hydra.overrides.hydra.append(
-            f"hydra.sweep.dir={QuotedString(str(folder), Quote.single).with_quotes()}"
-        )
-        hydra: Any = GlobalHydra.instance().hydra
-        HydraConfig.instance().set_config(self.config)
-        launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=HydraContext(config_loader=hydra.config_loader, callbacks=Callbacks(self.config)),
-            task_function=Worker(jobs, cache, self.store, os.getpid() if self.is_local else None),
-            config=self.config,
-        )
-        level = logging.root.level
+    def launch(self, jobs: Sequence[Job], cache: Cache) -> dict[str, FailureCause]:
+        """Start the jobs, wait for them all, and return the failures by the runs' names."""
+        self._set_sweep_folder(self._make_sweep_folder())
+        parent_pid = os.getpid() if self.is_local else None
+        hydra_launcher = self._hydra_launcher(Worker(jobs, cache, self._store, parent_pid))
+        overrides_of_jobs = [[f"job={number}"] for number in range(len(jobs))]
+        log_level = logging.root.level
         try:
-            returned = launcher.launch([[f"job={number}"] for number in range(len(jobs))], initial_job_idx=0)
+            ended_jobs = hydra_launcher.launch(overrides_of_jobs, initial_job_idx=0)
         finally:
-            logging.root.setLevel(level)
-        return {name: failure for job in returned for name, failure in job.return_value.items()}
+            logging.root.setLevel(log_level)  # Hydra changes it
+        failures = {}
+        for job in ended_jobs:
+            failures.update(job.return_value)
+        return failures
+
+    def _compose(self) -> DictConfig:
+        """Return Hydra's config for the launch, or refuse overrides that Hydra does not accept."""
+        overrides = list(self._overrides)
+        if self._search_path:
+            overrides.insert(0, f"hydra.searchpath={self._search_path!r}")
+        try:
+            return compose("launch", overrides, return_hydra_config=True)
+        except (HydraException, OmegaConfBaseException) as error:
+            message = str(error).partition("\n\nConfig search path")[0]
+            raise UserError(message) from None
+
+    def _make_sweep_folder(self) -> Path:
+        """Make the folder that Hydra writes to. A cluster's is in the store, where the nodes see it and it keeps their logs."""
+        if self.is_local:
+            return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
+        jobs_folder = self._store.root / "jobs"
+        jobs_folder.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix="sweep-", dir=jobs_folder))
+
+    def _set_sweep_folder(self, folder: Path) -> None:
+        """Set the folder in the config, and in the overrides from which Hydra composes each job's config anew."""
+        self._config.hydra.sweep.dir = str(folder)
+        quoted_folder = QuotedString(str(folder), Quote.single).with_quotes()
+        self._config.hydra.overrides.hydra.append(f"hydra.sweep.dir={quoted_folder}")
+
+    def _hydra_launcher(self, worker: Worker) -> Any:
+        """Return Hydra's launcher plugin, set up to call the worker for each job."""
+        hydra: Any = GlobalHydra.instance().hydra
+        HydraConfig.instance().set_config(self._config)
+        return Plugins.instance().instantiate_launcher(
+            hydra_context=HydraContext(config_loader=hydra.config_loader, callbacks=Callbacks(self._config)),
+            task_function=worker,
+            config=self._config,
+        )
+
+
+def _search_path(options: Options) -> list[str]:
+    """Return the user's config folders that have a `hydra` folder, as Hydra's search path wants them."""
+    user_roots = [root for root in options.roots() if root != shipped("conf").resolve()]
+    return [f"file://{root.as_posix()}" for root in user_roots if (root / "hydra").is_dir()]

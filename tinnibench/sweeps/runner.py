@@ -1,184 +1,183 @@
 """Do a sweep: check every run, skip the finished ones, do the rest, and record them as they come."""
 
-import threading
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import chain
+from typing import NamedTuple, TypeVar
 
 from tinnibench._support.threads import one_thread
 from tinnibench._support.workspace import Workspace, progress
-from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.cohort import Cohort, Person
-from tinnibench.errors import UserError, listed, tell
+from tinnibench.config.run_config import RunConfig
+from tinnibench.errors import UserError, tell
 from tinnibench.reports.rendering import plain
 from tinnibench.runs.plan import Plan, plan_run
 from tinnibench.runs.refusals import check
 from tinnibench.sweeps.expand import Run, Sweep
-from tinnibench.sweeps.jobs import attempt, group, pack, record_failure
+from tinnibench.sweeps.jobs import FailureCause, Job, attempt_run, group_into_jobs, join_small_jobs, record_failure
 from tinnibench.sweeps.launch import Launcher
+from tinnibench.sweeps.notices import tell_findings, tell_notes
+from tinnibench.sweeps.watching import BackgroundRecorder, progress_from_store
 from tinnibench.tracking.record import Record
-from tinnibench.tracking.recorder import Recorder
 from tinnibench.tracking.store import Store
+
+T = TypeVar("T")
+PlannedRun = tuple[Run, Plan]
+
+
+class FailedRun(NamedTuple):
+    """A run that was refused, or that failed."""
+
+    run: Run
+    reason: str
+    is_user_error: bool
+    """Whether the cause is invalid input."""
 
 
 @dataclass
 class SweepLog:
-    plans: list[tuple[Run, Plan]] = field(default_factory=list)
-    failures: list[tuple[Run, str, bool]] = field(default_factory=list)
-    """Each with its reason, and whether the user can mend it."""
+    """What became of the runs of one sweep."""
+
+    plans: list[PlannedRun] = field(default_factory=list)
+    """The runs that passed the checks."""
+    failures: list[FailedRun] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
+    """The results, in the order of the `plans`. Those that the store already had are among them."""
     tracking_error: str | None = None
-
-
-def preflight(runs: Sequence[Run], workspace: Workspace) -> SweepLog:
-    """Plans for the runs that can be done. If none can, the first reason is raised."""
-    report, waiting = SweepLog(), list(runs)
-    for step in (check, plan_run):  # all the quick checks come before any file is read
-        passed = []
-        for run in waiting:
-            try:
-                with one_thread():
-                    passed.append((run, step(run.config, replace(workspace, n_jobs=run.config.n_jobs))))
-            except UserError as error:
-                report.failures.append((run, str(error), True))
-        waiting = [run for run, _ in passed]
-    report.plans = list({plan.key: (run, plan) for run, plan in reversed(passed) if plan}.values())[::-1]
-    if not report.plans:
-        raise UserError(report.failures[0][1])
-    return report
-
-
-def _exclusion_lines(cohort: Cohort[Any]) -> list[str]:
-    """For each reason, those who are gone, and apart from them those who stay with their other recordings."""
-    staying = set(cohort.people)
-    subjects_by_heading: dict[str, list[str]] = {}
-    for exclusion in cohort.exclusions:
-        reason = exclusion.reason.rstrip(".")
-        heading = f"Left out ({reason})"
-        if Person(exclusion.dataset, exclusion.subject) in staying:
-            heading = f"Kept, less some of their data ({reason})"
-        subjects_by_heading.setdefault(heading, []).append(exclusion.subject)
-    return [f"{heading}: {listed(dict.fromkeys(subjects))}" for heading, subjects in subjects_by_heading.items()]
-
-
-def tell_notes(cohorts: Iterable[tuple[Cohort[Any], Sequence[str]]]) -> None:
-    """Say who was left out of each cohort, and give its notes and the further ones beside it. Nothing comes twice."""
-    lines = []
-    for cohort, further_notes in cohorts:
-        lines += [*_exclusion_lines(cohort), *cohort.notes, *further_notes]
-    for line in dict.fromkeys(lines):
-        tell(f"Note: {line}")
-
-
-def tell_findings(findings: Iterable[Finding]) -> None:
-    for line in dict.fromkeys(f"Audit, {finding.kind}: {finding.message}" for finding in findings):
-        tell(line)
-
-
-def announce(report: SweepLog) -> None:
-    """What the user should hear before the long work."""
-    tell_notes((plan.source.labelled.cohort, plan.notes) for _, plan in report.plans)
-    for positive in dict.fromkeys(plan.source.labelled.positive for _, plan in report.plans):
-        if positive:
-            tell(f"The positive class is '{plain(positive)}'.")
-    tell_findings(finding for _, plan in report.plans for finding in plan.source.findings)
-    for reason, count in Counter(reason for _, reason, _ in report.failures).items():
-        tell(f"Warning: {count} of the runs can't be done; the rest go on.\n{reason}")
-
-
-@contextmanager
-def _recording(keys: Sequence[str], store: Store, report: SweepLog) -> Iterator[None]:
-    """One thread of this process tells MLflow of each result that appears, wherever it was computed."""
-    done, recorder = threading.Event(), None
-
-    def follow() -> None:
-        waiting = set(keys)
-        try:
-            while recorder and not done.wait(1.0):
-                ready = {key for key in waiting if store.has(key)}
-                recorder.sync(sorted(ready))
-                waiting -= ready
-        except Exception as error:  # tried again below
-            report.tracking_error = str(error)
-
-    try:
-        recorder = Recorder(store)
-    except Exception as error:  # whatever ails MLflow, the results are safe on disk
-        report.tracking_error = str(error)
-    thread = threading.Thread(target=follow, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
-        try:
-            if recorder:
-                recorder.sync()
-                report.tracking_error = None
-        except Exception as error:
-            report.tracking_error = str(error)
+    """Why MLflow could not be told of the results."""
 
 
 def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> SweepLog:
-    with ExitStack() as stack:
-        launcher = stack.enter_context(Launcher(sweep, store)) if sweep.hydra else None
-        report = preflight(sweep.runs, workspace)
-        announce(report)
-        for run, reason, _ in report.failures:
-            record_failure(run, UserError(reason), store)
-        waiting = [(run, plan) for run, plan in report.plans if not store.has(plan.key)]
-        if skipped := len(report.plans) - len(waiting):
-            tell(f"Skipping {skipped} of {len(report.plans)} runs: finished, with the same settings, data and code.")
-        jobs = group([run for run, _ in waiting], launcher.workers if launcher else 1)
-        if launcher and jobs and not launcher.is_local:
-            jobs = pack(jobs, {run.name: plan for run, plan in waiting})
-            tell(
-                f"Submitting {len(waiting)} runs as {len(jobs)} jobs. If this process ends, `tinnibench store record` logs them."
-            )
-        keys = [plan.key for _, plan in waiting]
-        failed: dict[str, tuple[str, bool]] = {}
-        with _recording(keys, store, report):
+    """Do the runs whose results the store lacks. A run that fails is logged, and the others go on."""
+    launcher_context = Launcher(sweep, store) if sweep.launcher_overrides else nullcontext()
+    with launcher_context as launcher:
+        log = preflight(sweep.runs, workspace)
+        announce(log)
+        for refused in log.failures:
+            record_failure(refused.run, UserError(refused.reason), store)
+        unfinished = _skip_finished(log.plans, store)
+        jobs = _make_jobs(unfinished, launcher)
+        unfinished_keys = [plan.key for _, plan in unfinished]
+        with BackgroundRecorder(unfinished_keys, store) as recorder:
             if launcher and jobs:
-                failed = _launch(launcher, jobs, keys, workspace, store)
+                causes = _run_by_launcher(launcher, jobs, unfinished_keys, workspace, store)
             else:
-                for run in progress((run for job in jobs for run in job), "Runs", len(waiting)):
-                    if failure := attempt(run, replace(workspace, n_jobs=run.config.n_jobs), store):
-                        failed[run.name] = failure
+                causes = _run_in_this_process(jobs, workspace, store)
+        log.tracking_error = recorder.error
     workspace.cache.trim()
-    for run, plan in report.plans:
-        if store.has(plan.key):
-            report.records.append(store.read(plan.key))
-            if plan.key not in keys:
-                with suppress(OSError):  # a read-only store still gives its results
-                    store.mark_repeated(plan.key)
-        else:
-            report.failures.append((run, *(failed.get(run.name) or failed["launcher"])))
-    return report
+    _collect_results(log, unfinished_keys, causes, store)
+    return log
 
 
-def _launch(
-    launcher: Launcher, jobs: list[list[Run]], keys: list[str], workspace: Workspace, store: Store
-) -> dict[str, tuple[str, bool]]:
-    done = threading.Event()
+def preflight(runs: Sequence[Run], workspace: Workspace) -> SweepLog:
+    """Return a log with plans for the runs that can be done, and the others as failures.
 
-    def finished() -> Iterator[str]:
-        waiting = set(keys)
-        while waiting and not done.wait(0.5):
-            ready = {key for key in waiting if store.has(key)}
-            waiting -= ready
-            yield from ready
+    If none can be done, the first reason is raised.
+    """
+    # All the quick checks come before any file is read.
+    checked, refused_at_once = _try_each(check, runs, workspace)
+    planned, refused_later = _try_each(plan_run, [run for run, _ in checked], workspace)
+    log = SweepLog(plans=_one_for_each_result(planned), failures=refused_at_once + refused_later)
+    if not log.plans:
+        raise UserError(log.failures[0].reason)
+    return log
 
-    bar = threading.Thread(target=lambda: list(progress(finished(), "Runs", len(keys))), daemon=True)
-    bar.start()
-    try:
-        return launcher.launch(jobs, workspace.cache) | {"launcher": ("Its job ended without a result.", False)}
-    except Exception as error:  # a worker was killed, or the cluster refused the jobs
-        return {
-            "launcher": (f"The launcher failed; run the command again to go on. {type(error).__name__}: {error}", False)
-        }
-    finally:
-        done.set()
-        bar.join()
+
+def announce(log: SweepLog) -> None:
+    """Tell the user, before the long work, the plans' notes and findings, and why some runs were refused."""
+    plans = [plan for _, plan in log.plans]
+    tell_notes((plan.source.labelled.cohort, plan.notes) for plan in plans)
+    for positive in dict.fromkeys(plan.source.labelled.positive for plan in plans):
+        if positive:
+            tell(f"The positive class is '{plain(positive)}'.")
+    tell_findings(chain.from_iterable(plan.source.findings for plan in plans))
+    for reason, count in Counter(failure.reason for failure in log.failures).items():
+        tell(f"Warning: {count} of the runs can't be done; the rest go on.\n{reason}")
+
+
+def _try_each(
+    step: Callable[[RunConfig, Workspace], T], runs: Sequence[Run], workspace: Workspace
+) -> tuple[list[tuple[Run, T]], list[FailedRun]]:
+    """Apply a step to each run. Return the runs that pass, each with what the step gave, and those that it refuses."""
+    passed = []
+    refused = []
+    for run in runs:
+        try:
+            with one_thread():
+                passed.append((run, step(run.config, replace(workspace, n_jobs=run.config.n_jobs))))
+        except UserError as error:
+            refused.append(FailedRun(run, str(error), is_user_error=True))
+    return passed, refused
+
+
+def _one_for_each_result(planned: Sequence[PlannedRun]) -> list[PlannedRun]:
+    """Of runs whose plans have the same key, keep the first. It takes the place of the last."""
+    by_key = {plan.key: (run, plan) for run, plan in reversed(planned)}
+    return list(reversed(by_key.values()))
+
+
+def _skip_finished(planned: Sequence[PlannedRun], store: Store) -> list[PlannedRun]:
+    """Return the runs that have no result yet, and say how many have one."""
+    unfinished = [(run, plan) for run, plan in planned if not store.has(plan.key)]
+    n_finished = len(planned) - len(unfinished)
+    if n_finished:
+        tell(f"Skipping {n_finished} of {len(planned)} runs: finished, with the same settings, data and code.")
+    return unfinished
+
+
+def _make_jobs(planned: Sequence[PlannedRun], launcher: Launcher | None) -> list[Job]:
+    """Group the runs into jobs that suit the launcher. For a cluster, say how many are submitted."""
+    runs = [run for run, _ in planned]
+    if launcher is None:
+        return group_into_jobs(runs)
+    jobs = group_into_jobs(runs, launcher.workers)
+    if jobs and not launcher.is_local:
+        jobs = join_small_jobs(jobs, {run.name: plan for run, plan in planned})
+        tell(
+            f"Submitting {len(runs)} runs as {len(jobs)} jobs. "
+            "If this process ends, `tinnibench store record` logs them."
+        )
+    return jobs
+
+
+def _run_in_this_process(jobs: Sequence[Job], workspace: Workspace, store: Store) -> dict[str, FailureCause]:
+    """Do the runs one after another, and return the failures by the runs' names."""
+    runs = list(chain.from_iterable(jobs))
+    causes = {}
+    for run in progress(runs, "Runs", len(runs)):
+        cause = attempt_run(run, replace(workspace, n_jobs=run.config.n_jobs), store)
+        if cause is not None:
+            causes[run.name] = cause
+    return causes
+
+
+def _run_by_launcher(
+    launcher: Launcher, jobs: Sequence[Job], keys: Sequence[str], workspace: Workspace, store: Store
+) -> dict[str, FailureCause]:
+    """Launch the jobs, wait for them, and return the failures by the runs' names.
+
+    A run can end without a result and without a word from its job, so the mapping has a cause for any name.
+    """
+    reported: dict[str, FailureCause] = {}
+    default_reason = "Its job ended without a result."
+    with progress_from_store(keys, store):
+        try:
+            reported = launcher.launch(jobs, workspace.cache)
+        except Exception as error:  # a worker was killed, or the cluster refused the jobs
+            default_reason = f"The launcher failed; run the command again to go on. {type(error).__name__}: {error}"
+    return defaultdict(lambda: FailureCause(default_reason, is_user_error=False), reported)
+
+
+def _collect_results(
+    log: SweepLog, attempted_keys: Sequence[str], causes: Mapping[str, FailureCause], store: Store
+) -> None:
+    """Add each planned run to the log's records or to its failures. Mark the skipped ones as asked for again."""
+    for run, plan in log.plans:
+        if not store.has(plan.key):
+            log.failures.append(FailedRun(run, *causes[run.name]))
+            continue
+        log.records.append(store.read(plan.key))
+        if plan.key not in attempted_keys:
+            with suppress(OSError):  # a read-only store still gives its results
+                store.mark_repeated(plan.key)

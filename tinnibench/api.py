@@ -270,7 +270,7 @@ def check_claims(
     request = Request([paper], settings, only, run, nothing, shuffles, config_dirs=_paths(config_dirs))
     with one_thread():
         reviewed = review(request, Store())
-    _raise_failures(reviewed.report)
+    _raise_failures(reviewed.sweep_log)
     if reviewed.problems:
         raise reviewed.problems[0]
     return reviewed.papers[0]

@@ -149,3 +149,10 @@ def test_one_command_reruns_what_the_downloaded_sets_allow(cli, tmp_path, monkey
     assert {claim["verdict"] for claim in claims_by_paper["balaji2026"]} == {"data not available"}
     assert claims_by_paper["raeisi2025"][0]["rerun"]["adapted"] == ["condition=all"]
     assert "does not say so" in claims_by_paper["raeisi2025"][0]["reason"]
+
+
+def test_a_claimed_time_of_zero_is_a_number_in_json(cli, tmp_path):
+    command = paper(tmp_path)
+    claims = tmp_path / "experiments/sixth/claims.yaml"
+    claims.write_text(claims.read_text().replace("unit: epoch,", "unit: epoch, seconds: 0,"))
+    assert '"claimed_seconds": 0.0' in cli(*command, "--arithmetic", "--format", "json").out

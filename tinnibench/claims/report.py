@@ -165,7 +165,7 @@ def _summarise_claim(paper: Paper, claim: Claim, runs: StoredRuns, gathered: Gat
         "kind": claim.kind,
         "metric": _metric_name(claim),
         "claimed": claim.direction if claim.kind == "difference" else _claimed_value(claim),
-        "claimed_seconds": float(claim.seconds) if claim.seconds else claim.seconds,
+        "claimed_seconds": None if claim.seconds is None else float(claim.seconds),
         "n_subjects": paper.cohorts[claim.cohort].size,
         "recipe": f"{paper.name}/{claim.recipe}",
         "settings": claim.settings | claim.over,

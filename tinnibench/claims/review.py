@@ -51,7 +51,7 @@ class Review:
 
     papers: list[dict[str, Any]]
     """Each paper's summary, as `tinnibench claims --format json` prints it."""
-    report: SweepLog
+    sweep_log: SweepLog
     """The log of the runs that were done for it."""
     problems: list[UserError]
     """Why claims could not be tested, other than for want of a download."""

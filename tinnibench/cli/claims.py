@@ -57,7 +57,7 @@ def main(arguments: argparse.Namespace) -> int:
     else:
         emit(as_text(reviewed.papers, arguments.format, arguments.all), arguments.out)
 
-    status = conclude(reviewed.report)
+    status = conclude(reviewed.sweep_log)
     asked_for_tests = request.run or len(request.settings) > 0
     if status == exit_status.SUCCESS and reviewed.problems and asked_for_tests:
         return exit_status.INVALID_INPUT

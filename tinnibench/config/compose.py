@@ -124,7 +124,7 @@ def _split_joined(key: str, names: Sequence[str]) -> list[str]:
     """Split names such as `plv+pcc`, and refuse a choice that comes twice."""
     parts = []
     for name in names:
-        is_yaml_path = name.endswith("ml")  # a path may hold a "+" of its own
+        is_yaml_path = name.endswith((".yaml", ".yml"))  # a path may hold a "+" of its own
         parts += [name] if is_yaml_path else name.split("+")
     if len(set(parts)) < len(parts):
         raise UserError(f"{key}={'+'.join(parts)} names one choice twice.")

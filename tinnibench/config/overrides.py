@@ -53,10 +53,11 @@ def parse_override(argument: str, options: Options, sweeping: bool) -> Override:
         raise UserError(f"'{argument}' is not of the form key=value. Put quotation marks around a value with spaces.")
     if text in ("null", ""):
         return Override(key, (None,))
-    if _is_verbatim(key, text):
-        return Override(key, _parse_verbatim(_last_word(key), text, sweeping))
 
-    values = _parse_values(key, text, options)
+    if _is_verbatim(key, text):
+        values = list(_parse_verbatim(_last_word(key), text, sweeping))
+    else:
+        values = _parse_values(key, text, options)
     if not values:
         raise UserError(f"{argument} gives no value.")
     if len(values) > 1 and not sweeping:

@@ -17,8 +17,6 @@ from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.reports.board import Board
 from tinnibench.runs.plan import Plan, plan_run, prepared
-from tinnibench.statistics.decisions import by_subject
-from tinnibench.statistics.metrics import value
 from tinnibench.statistics.selection import max_statistic_p
 from tinnibench.sweeps.expand import expand
 from tinnibench.tracking.board_tests import BoardTest, row_name, save_board_test
@@ -44,7 +42,7 @@ class _Refit:
         """Cross-validate the run's method on these rows, and return the metric over subjects."""
         ready = prepared(self.plan, self.workspace)
         evaluation = self.plan.cross_validation.refit(ready, rows, folds, self.workspace)
-        return value(self.metric, by_subject(evaluation.decisions()))
+        return evaluation.metric(self.metric)
 
     @property
     def tested_people(self) -> str:
@@ -66,11 +64,13 @@ class _Refit:
 
         They are cached, so a test that was stopped or has new rows goes on.
         """
-        config = self.plan.config
+        cross_validation = self.plan.cross_validation
 
         def compute() -> Arrays:
-            scheme = config.scheme()
-            scores = null_scores(self.rows, self.folds, scheme, self.score, permutations, config.seed, shuffles)
+            scheme = cross_validation.scheme
+            scores = null_scores(
+                self.rows, self.folds, scheme, self.score, permutations, cross_validation.seed, shuffles
+            )
             return {"scores": scores}
 
         key = digest("board test", self.plan.identity, self.plan.code, self.metric, permutations, shuffles)

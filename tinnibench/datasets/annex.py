@@ -18,7 +18,7 @@ _POINTER = re.compile(rb"[\w./\\-]*annex[/\\]objects[/\\]")
 
 
 def is_placeholder(path: Path) -> bool:
-    """Whether git-annex keeps this file's content elsewhere."""
+    """Return whether git-annex keeps this file's content elsewhere."""
     try:
         if path.is_symlink() and not path.exists():
             return "annex/objects/" in path.readlink().as_posix()
@@ -30,36 +30,40 @@ def is_placeholder(path: Path) -> bool:
 
 
 def lacks_content(recording: Path) -> bool:
-    """Whether a recording's file, or a companion with its samples or markers, has not been fetched."""
+    """Return whether a recording's file, or a companion with its samples or markers, has not been fetched."""
     if is_placeholder(recording):
         return True
     try:
         files = [path for path in files_of(recording) if path.name.startswith(recording.stem)]
     except (UserError, OSError):
-        return False  # likewise
+        return False  # whatever reads the recording says what is wrong with it
     return any(is_placeholder(member) for path in files for member in members(path))
 
 
 def fetch_advice(folder: Path) -> str:
-    """The sentence that says how to fetch the files of a folder."""
+    """Return the sentence that says how to fetch the files of a folder."""
     return f"Fetch the content with: cd {shlex.quote(str(folder))} && datalad get ."
 
 
 def refuse_placeholder(path: Path, root: Path) -> None:
-    """Stop at a table or sidecar below `root` that has not been fetched."""
+    """Refuse a table or sidecar below `root` that has not been fetched."""
     if is_placeholder(path):
         raise UserError(f"{path} is only a DataLad or git-annex placeholder. {fetch_advice(root)}")
 
 
 def refuse_clone_without_content(root: Path, recordings: Collection[Path]) -> None:
-    """Stop, with one line, if none of the recordings' files below `root` has been fetched.
+    """Refuse a clone in which no recording has been fetched, with one line for all of them.
 
     Where only some are missing, a run may not need them. Each of those is reported when it is read.
     """
     if recordings and all(map(lacks_content, recordings)):
         raise UserError(f"{root} is a DataLad or git-annex clone without its recordings' content. {fetch_advice(root)}")
-    if not recordings and (root / ".datalad").is_dir() and (root / ".gitmodules").is_file():
+    if not recordings and _has_subdatasets(root):
         raise UserError(
             f"{root} is a DataLad clone without recordings; they may lie in its subdatasets. "
             f"Fetch those with: cd {shlex.quote(str(root))} && datalad get --recursive ."
         )
+
+
+def _has_subdatasets(root: Path) -> bool:
+    return (root / ".datalad").is_dir() and (root / ".gitmodules").is_file()

@@ -1,9 +1,9 @@
 """`dataset=folder`: recordings in any readable format, labelled by a table or by their sub-folders."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import Field
 
@@ -25,15 +25,49 @@ from tinnibench.datasets.stretched import Stretched
 from tinnibench.datasets.who.draft import draft
 from tinnibench.datasets.who.identify import identify, joining_patterns
 from tinnibench.datasets.who.paths import split_paths
-from tinnibench.datasets.who.sources import Doubt, Sources, Table
+from tinnibench.datasets.who.sources import Doubt, Identities, ParticipantsTable, Sources
 from tinnibench.errors import UserError, listed, unknown
 
 _PAPERWORK = re.compile(r"(participants|readme|licen[cs]e|notes?|records|changes|sha\d*sums|md5sums?)\b", re.IGNORECASE)
+_SPLIT_FIF_NUMBER = re.compile(r"-\d+(?=\.fif)")  # the `-1` of `P01_raw-1.fif`
+_CODE_AND_MEANING = re.compile(r"(\d+)_([^\W\d_]+)")  # the `1_tinnitus` of the header `Group (1 = tinnitus)`
 _MAY_BE_ONE_PERSON = "Some ids may belong to one person."
 
 
+class _FolderContents(NamedTuple):
+    """What was found in a dataset's folder."""
+
+    files: dict[str, Path]
+    """The recordings' files, by their paths below the folder."""
+    table: Path | None
+    """The participants table."""
+    notes: list[str]
+    """Notes on what was passed over."""
+
+
 class Folder(Stretched):
-    """A folder of recordings, searched recursively."""
+    """A folder of recordings, searched recursively.
+
+    Each file's subject, class, condition and visit come from a participants table, from `pattern`, or from the only
+    reading that fits the paths (see `tinnibench.datasets.who`). Where that leaves a doubt, a `UserError` asks the user.
+
+    A subclass for a published dataset may override `table`, `rows` and `files`. One that knows its subjects by itself
+    overrides `find`, and builds each file's recordings with `recordings`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as root:
+    ...     for name in ("tinnitus/P01_EO.edf", "tinnitus/P01_EC.edf", "control/P02_EO.edf"):
+    ...         Path(root, name).parent.mkdir(exist_ok=True)
+    ...         Path(root, name).touch()
+    ...     cohort = Folder(path=root).cohort("study")
+    >>> for recording in cohort.recordings:
+    ...     print(recording.subject, recording.value("group"), recording.condition)
+    P02 control eyes_open
+    P01 tinnitus eyes_closed
+    P01 tinnitus eyes_open
+    """
 
     pattern: str | None = None
     """Where a path gives `{subject}`, `{group}`, `{condition}`, `{visit}` and `{site}`; or a regex with those groups."""
@@ -50,167 +84,273 @@ class Folder(Stretched):
     visit: tuple[str, ...] = ()
     """The visits to take; by default all."""
 
+    def find(self, name: str) -> Cohort:
+        """Find the recordings and say whose each is, without reading a signal.
+
+        Parameters
+        ----------
+        name
+            What results call this dataset.
+
+        Returns
+        -------
+        Cohort
+            The recordings of the chosen visits, each with its subject's row of the participants table.
+
+        Raises
+        ------
+        UserError
+            If the folder has no recordings, or if it is not certain whose recording each file is.
+        """
+        contents = self._contents()
+        answer = identify(self._sources(contents))
+        recordings = []
+        for path, identity in self._of_chosen_visits(answer.identities).items():
+            recordings += self.recordings(name, path, contents.files[path], identity)
+        cohort = Cohort(tuple(recordings)).noting(*contents.notes, *answer.notes, *self.stretch_notes())
+        if contents.table is None:
+            return cohort
+        return join(cohort, list(answer.rows), contents.table.name)
+
+    def recordings(self, dataset: str, name: str, path: Path, who: Identity) -> list[Recording]:
+        """Return the recordings in one file.
+
+        Parameters
+        ----------
+        dataset
+            What results call this dataset.
+        name
+            What results call the file, usually its path below the folder. It must be unique within the dataset.
+        path
+            Where the file is.
+        who
+            Its subject, class, condition and visit.
+
+        Returns
+        -------
+        list of Recording
+            One for the whole file, or one for each condition if `stretches` or `blocks` cut it.
+        """
+        source = FileSource(path, self.options(), mains=self.stated_mains())
+        attributes = {}
+        if who.group:
+            attributes["group"] = who.group
+        if who.site and who.site != who.group:
+            attributes["site"] = who.site
+        whole = Recording(dataset, who.subject, name, source, self._condition(who), who.visit, attributes)
+        return self.cut(whole)
+
     def table(self, root: Path) -> Path | None:
+        """Return the participants table: the one that `participants` names, or else the one at the top of `root`.
+
+        Raises `UserError` if several tables there could be it.
+        """
         if self.participants:
             return self.participants
-        tables = self._tables_in(root)
-        chosen = [path for path in tables if path.stem.lower() == "participants"] or tables
-        if len(chosen) > 1:
-            chosen = [path for path in chosen if header_names(path, self.columns)] or chosen[:1]
-        if len(chosen) > 1:
-            raise UserError(f"{root} has several tables: {listed(p.name for p in chosen)}. Set dataset.participants.")
-        if not chosen:
+        tables = self._likeliest_tables(root)
+        if not tables:
             return None
-        refuse_placeholder(chosen[0], root)
-        return chosen[0]
-
-    def _tables_in(self, root: Path) -> list[Path]:
-        """The files at the top of the folder that may list its participants."""
-        paths = [path for path in find_files(root, (".csv", ".tsv", ".xlsx")) if path.parent == root]
-        readable = [path for path in paths if path.exists() or path.stem.lower() == "participants"]
-        return [path for path in readable if is_participants_table(path, self.columns)]
+        if len(tables) > 1:
+            names = listed(path.name for path in tables)
+            raise UserError(f"{root} has several tables: {names}. Set dataset.participants.")
+        refuse_placeholder(tables[0], root)
+        return tables[0]
 
     def suffixes(self) -> list[str]:
-        """The endings of the files that count as recordings."""
-        wanted = [f".{name.lower().lstrip('.')}" for name in self.formats]
-        if strays := [name for name in wanted if name not in READERS]:
-            raise unknown("dataset.formats", strays[0], READERS)
-        return wanted or list(READERS)
+        """Return the endings of the files that count as recordings, such as `.edf`."""
+        if not self.formats:
+            return list(READERS)
+        endings = [f".{name.lower().lstrip('.')}" for name in self.formats]
+        for ending in endings:
+            if ending not in READERS:
+                raise unknown("dataset.formats", ending, READERS)
+        return endings
 
     def files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
-        """The recordings by their paths below the root, and notes on what was passed over."""
+        """Return the recordings' files by their paths below `root`, and notes on what was passed over.
+
+        `table` is the participants table, which is not a recording even if it is a text file.
+        """
         files, notes = self.loose_files(root, table)
         return files, [*notes, *self.unread_files(root, self.suffixes())]
 
     def loose_files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
-        """As `files`, without a look at archives."""
-        paths = [path for path in find_recordings(root, self.suffixes()) if not _is_aside(path, table)]
-        arrays = [path for path in paths if suffix(path) in bare.SUFFIXES]
+        """Return what `files` does, but without the notes on archives and on other files that can't be read."""
+        paths = [path for path in find_recordings(root, self.suffixes()) if not _only_looks_like_recording(path, table)]
         notes = []
-        if arrays and len(arrays) < len(paths) and not self.formats and self.sfreq is None:
+        if arrays := self._unwanted_arrays(paths):
             paths = [path for path in paths if suffix(path) not in bare.SUFFIXES]
             names = listed((path.name for path in arrays), 4)
-            notes = [f"Not taken as recordings without dataset.sfreq or dataset.formats: {names}."]
+            notes.append(f"Not taken as recordings without dataset.sfreq or dataset.formats: {names}.")
         return {path.relative_to(root).as_posix(): path for path in paths}, notes
 
-    def _listing(self) -> tuple[dict[str, Path], Path | None, list[str]]:
-        """The recordings by their paths, the participants table, and notes on what was passed over."""
+    def rival_readings(self, recordings: Sequence[Recording]) -> list[RivalReading]:
+        """Return the other values of `pattern` that would join some of these recordings' subjects."""
+        if self._overrides_find():
+            return []
+        contents = self._contents()
+        path_by_name = {recording.name: _path_of(recording, contents.files) for recording in recordings}
+        subjects = {path_by_name[recording.name]: recording.subject for recording in recordings}
+        readings = []
+        for pattern, subject_by_path in joining_patterns(self._sources(contents), subjects).items():
+            subject_by_name = {name: subject_by_path[path] for name, path in path_by_name.items()}
+            readings.append(RivalReading(f"pattern={pattern}", subject_by_name))
+        return readings
+
+    def implied_positive(self) -> str | None:
+        """Return the table's code for patients, if its header explains that code or the folder of patients shows it."""
+        if self._overrides_find():
+            return None
+        group_header = column_name(self.columns.get("group", ""))
+        for code, meaning in _CODE_AND_MEANING.findall(group_header):
+            if is_patient(meaning):
+                return str(code)
+        contents = self._contents()
+        if contents.table is None:
+            return None
+        return identify(self._sources(contents)).positive
+
+    def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
+        """Add a finding if `pattern` takes a visit, a run or an eye state into the id.
+
+        Such a pattern is obeyed, but each score then carries a warning.
+        """
+        findings = super().findings(recordings, key)
+        double = first_double({recording.name: recording.subject for recording in recordings})
+        if not (self.pattern and double):
+            return findings
+        people = [recording.person for recording in recordings if recording.name in double]
+        summary = (
+            "The pattern gives ids that differ only in a visit, a run or an eye state. "
+            "One person under two ids makes the score too high."
+        )
+        detail = f"See {double[0]} and {double[1]}."
+        next_step = f"Remove {key.key}.pattern, or let {{subject}} take the id alone."
+        finding = Finding.about("same_person", people, summary, detail, caption=_MAY_BE_ONE_PERSON, next_step=next_step)
+        return [*findings, finding]
+
+    def table_of_files(self) -> tuple[list[Row], Doubt | None]:
+        """Return a row for each file that says whose it is; and the doubt, if that is only the likeliest reading."""
+        return draft(self._sources(self._contents()))
+
+    def _overrides_find(self) -> bool:
+        """Return whether this is a subclass with its own `find`. Its subjects need not come from the paths."""
+        return type(self).find is not Folder.find
+
+    def _contents(self) -> _FolderContents:
+        """List the folder. Raises `UserError` if it has no recordings."""
         root = self.root()
         table = self.table(root)
         files, notes = self.files(root, table)
         refuse_clone_without_content(root, files.values())
         if not files:
-            problem = (
-                f"{self.path or root} holds no recordings. These extensions are read: {listed(self.suffixes(), 30)}."
-            )
+            extensions = listed(self.suffixes(), 30)
+            problem = f"{self.path or root} holds no recordings. These extensions are read: {extensions}."
             raise UserError("\n".join([problem, *notes]))
-        if table and self._is_unrelated(table, list(files)):
+        if table and self._is_unrelated_workbook(table, list(files)):
             notes.append(
                 f"{table.name} has no column of ids, and is not used. If it lists the participants, name that column "
                 "with dataset.columns.subject=NAME."
             )
             table = None
-        return files, table, notes
+        return _FolderContents(files, table, notes)
 
-    def _is_unrelated(self, table: Path, paths: list[str]) -> bool:
-        """Whether a workbook just lies in a folder that gives the classes by itself."""
-        if self.participants or self.columns or self.sheet or table.stem.lower() == "participants":
+    def _likeliest_tables(self, root: Path) -> list[Path]:
+        """Return the tables at the top of the folder that are the likeliest to list its participants.
+
+        Those named `participants` come before all others, and then those with a column of ids.
+        """
+        tables = [path for path in find_files(root, (".csv", ".tsv", ".xlsx")) if self._may_be_table(path, root)]
+        if named_tables := list(filter(_is_named_participants, tables)):
+            tables = named_tables
+        if len(tables) <= 1:
+            return tables
+        if tables_with_ids := [path for path in tables if header_names(path, self.columns)]:
+            return tables_with_ids
+        return tables[:1]
+
+    def _may_be_table(self, path: Path, root: Path) -> bool:
+        """Return whether a file lies at the top of the folder, and may list its participants."""
+        if path.parent != root:
+            return False
+        if _is_named_participants(path):  # even as a broken link, which is reported later
+            return True
+        return path.exists() and is_participants_table(path, self.columns)
+
+    def _is_unrelated_workbook(self, table: Path, paths: list[str]) -> bool:
+        """Return whether a table is a workbook without ids that just lies in a folder whose paths give the classes."""
+        has_table_settings = any([self.participants, self.columns, self.sheet])
+        if has_table_settings or _is_named_participants(table):
             return False
         if not is_workbook(table) or header_names(table, self.columns):
             return False
-        return bool(self.pattern and "group" in self.pattern) or any(path.group for path in split_paths(paths, True))
+        if self.pattern and "group" in self.pattern:
+            return True
+        return any(path.group for path in split_paths(paths, known_classes_only=True))
 
-    def find(self, name: str) -> Cohort:
-        files, table, notes = self._listing()
-        answer = identify(self._sources(list(files), table))
-        recordings = []
-        for path, identity in self._of_chosen_visits(answer.identities).items():
-            recordings += self.recordings(name, path, files[path], identity)
-        cohort = Cohort(tuple(recordings)).noting(*notes, *answer.notes, *self.stretch_notes())
-        return join(cohort, list(answer.rows), table.name) if table else cohort
-
-    def _sources(self, paths: list[str], table: Path | None) -> Sources:
-        """All that may tell whose recordings these are."""
-        participants = None
-        if table:
-            rows = self.rows(table)
-            is_table_of_files = set(TABLE_OF_FILES) <= set(header_names(table, self.columns, self.sheet))
-            participants = Table(table.name, rows, frozenset(map(column_name, self.columns)), is_table_of_files)
-        return Sources(paths, self.pattern, participants, _lookup(self.groups), self.classes_from, self.exclude)
-
-    def _of_chosen_visits(self, identities: dict[str, Identity]) -> dict[str, Identity]:
-        visits = {identity.visit or "" for identity in identities.values()}
-        if strays := set(self.visit) - visits:
-            raise unknown("dataset.visit", strays.pop(), visits)
-        return {path: who for path, who in identities.items() if not self.visit or who.visit in self.visit}
-
-    def rival_readings(self, recordings: Sequence[Recording]) -> list[RivalReading]:
-        if type(self).find is not Folder.find:  # a subclass that knows its own subjects
+    def _unwanted_arrays(self, paths: Sequence[Path]) -> list[Path]:
+        """Return the files without a header, if they lie beside other formats and no setting asks for them."""
+        if self.formats or self.sfreq is not None:
             return []
-        files, table, _ = self._listing()
-        path_of = {r.name: r.name if r.name in files else r.name.rpartition("#")[0] for r in recordings}
-        subjects = {path_of[recording.name]: recording.subject for recording in recordings}
-        patterns = joining_patterns(self._sources(list(files), table), subjects)
-        return [
-            RivalReading(f"pattern={pattern}", {name: rival_subjects[path] for name, path in path_of.items()})
-            for pattern, rival_subjects in patterns.items()
-        ]
+        arrays = [path for path in paths if suffix(path) in bare.SUFFIXES]
+        return arrays if len(arrays) < len(paths) else []
 
-    def implied_positive(self) -> str | None:
-        """A table's code for the people in the folder of patients, or the code that its header explains so."""
-        if type(self).find is not Folder.find:
-            return None
-        for code, meaning in re.findall(r"(\d+)_([^\W\d_]+)", column_name(self.columns.get("group", ""))):
-            if is_patient(meaning):
-                return str(code)
-        files, table, _ = self._listing()
-        return identify(self._sources(list(files), table)).positive if table else None
-
-    def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """A pattern is obeyed even if it takes a visit into the id, but each score then says so."""
-        findings = super().findings(recordings, key)
-        double = first_double({recording.name: recording.subject for recording in recordings})
-        if self.pattern and double:
-            people = [recording.person for recording in recordings if recording.name in double]
-            summary = (
-                "The pattern gives ids that differ only in a visit, a run or an eye state. "
-                "One person under two ids makes the score too high."
-            )
-            next_step = f"Remove {key.key}.pattern, or let {{subject}} take the id alone."
-            detail = f"See {double[0]} and {double[1]}."
-            findings.append(
-                Finding.about("same_person", people, summary, detail, caption=_MAY_BE_ONE_PERSON, next_step=next_step)
-            )
-        return findings
-
-    def table_of_files(self) -> tuple[list[Row], Doubt | None]:
-        """A row for each file that says who it belongs to; and the doubt, if that is only the likeliest reading."""
-        files, table, _ = self._listing()
-        sources = self._sources(list(files), table)
-        return draft(sources)
-
-    def recordings(self, dataset: str, name: str, path: Path, who: Identity) -> list[Recording]:
-        condition = (
-            _lookup(self.conditions).get((who.condition or "").casefold(), who.condition) or self.default_condition
+    def _sources(self, contents: _FolderContents) -> Sources:
+        """Gather all that may tell whose recordings these are."""
+        return Sources(
+            paths=list(contents.files),
+            pattern=self.pattern,
+            table=self._read_table(contents.table) if contents.table else None,
+            class_names=_with_lower_case_keys(self.groups),
+            classes_from=self.classes_from,
+            excluded=self.exclude,
         )
-        source = FileSource(path, self.options(), mains=self.stated_mains())
-        attributes = {"group": who.group} if who.group else {}
-        if who.site and who.site != who.group:
-            attributes["site"] = who.site
-        whole = Recording(
-            dataset, who.subject, name, source, condition and condition_name(condition), who.visit, attributes
-        )
-        return self.cut(whole)
+
+    def _read_table(self, path: Path) -> ParticipantsTable:
+        rows = self.rows(path)
+        chosen_columns = frozenset(map(column_name, self.columns))
+        is_table_of_files = set(TABLE_OF_FILES) <= set(header_names(path, self.columns, self.sheet))
+        return ParticipantsTable(path.name, rows, chosen_columns, is_table_of_files)
+
+    def _of_chosen_visits(self, identities: Identities) -> Identities:
+        """Keep the files of the visits that `visit` names. Raises `UserError` if no file has one of them."""
+        if not self.visit:
+            return identities
+        present_visits = {identity.visit or "" for identity in identities.values()}
+        absent_visits = set(self.visit) - present_visits
+        if absent_visits:
+            raise unknown("dataset.visit", absent_visits.pop(), present_visits)
+        return {path: identity for path, identity in identities.items() if identity.visit in self.visit}
+
+    def _condition(self, identity: Identity) -> str | None:
+        """Return a file's condition in its standard spelling, after `conditions` and `default_condition` are applied."""
+        new_names = _with_lower_case_keys(self.conditions)
+        condition = new_names.get((identity.condition or "").casefold(), identity.condition)
+        if not condition:
+            condition = self.default_condition
+        return None if condition is None else condition_name(condition)
 
 
-def _lookup(names: Mapping[str, str]) -> dict[str, str]:
-    return {old.casefold(): new for old, new in names.items()}
+def _with_lower_case_keys(new_names: Mapping[str, str]) -> dict[str, str]:
+    return {old_name.casefold(): new_name for old_name, new_name in new_names.items()}
 
 
-def _is_aside(path: Path, table: Path | None) -> bool:
-    """Tables, notes, and the later parts of a split FIF file."""
+def _is_named_participants(path: Path) -> bool:
+    return path.stem.lower() == "participants"
+
+
+def _path_of(recording: Recording, paths: Collection[str]) -> str:
+    """Return which of the paths is a recording's. The name of a recording that was cut from a file is `PATH#CONDITION`."""
+    if recording.name in paths:
+        return recording.name
+    return recording.name.rpartition("#")[0]
+
+
+def _only_looks_like_recording(path: Path, table: Path | None) -> bool:
+    """Return whether a file is the participants table, paperwork such as a README, or a later part of a split FIF file."""
     if suffix(path) == ".fif":
-        first = re.sub(r"-\d+(?=\.fif)", "", path.name)
-        return first != path.name and path.with_name(first).exists()
+        first_part_name = _SPLIT_FIF_NUMBER.sub("", path.name)
+        return first_part_name != path.name and path.with_name(first_part_name).exists()
     is_table = table is not None and path.resolve() == table.resolve()
-    return suffix(path) in bare.TEXT and (is_table or bool(_PAPERWORK.match(path.name)))
+    is_paperwork = bool(_PAPERWORK.match(path.name))
+    return suffix(path) in bare.TEXT and (is_table or is_paperwork)

@@ -1,4 +1,4 @@
-"""Whose recording a file is, and how `dataset.pattern` states that."""
+"""A file's identity (its subject, class, condition and visit), and how `dataset.pattern` reads that from its path."""
 
 import re
 from collections.abc import Sequence
@@ -6,12 +6,20 @@ from dataclasses import dataclass
 
 from tinnibench.errors import UserError, unknown
 
-_FIELDS = ("subject", "group", "condition", "visit", "site")
-_WILDCARDS = {"*": "[^/]*", "**": ".*", "**/": "(?:.*/)?"}
 VISIT = re.compile(r"(?:^|[\W_])(?:ses|session|visit)[-_ ]?([a-z]*\d+|(?<=-)[a-z]+)(?=$|[\W_])", re.IGNORECASE)
+"""A visit in a name, as in `_ses-pre` or `_visit2`. Its group 1 is the label: `pre`, `2`."""
+
 RUN = re.compile(r"(?:^|[\W_])(?:run[-_ ]?\d+|eeg|raw|epo)(?=$|[\W_])|task-", re.IGNORECASE)
+"""A run in a name, as in `_run2`, or another part that names neither a person nor a condition, such as `_eeg`."""
+
 EYES = re.compile(r"(?:eyes?[\W_]*)?(?:open|closed?)(?![a-z])|(?<![a-z])e[oc](?![a-z])", re.IGNORECASE)
-HINT = "Say where the id stands with dataset.pattern, as in '{group}/{subject}_{condition}'."
+"""An eye state in a name, as in `EO` or `eyes_closed`."""
+
+_PATTERN_FIELDS = ("subject", "group", "condition", "visit", "site")
+_WILDCARDS = {"*": "[^/]*", "**": ".*", "**/": "(?:.*/)?"}
+_PLACEHOLDER = re.compile(r"\{(\w*)\}")
+_PLACEHOLDER_OR_WILDCARD = re.compile(r"(\{\w*\}|\*\*/?|\*)")
+_SUBJECT_HINT = "Say where the id stands with dataset.pattern, as in '{group}/{subject}_{condition}'."
 
 
 @dataclass(frozen=True)
@@ -27,53 +35,71 @@ class Identity:
 
 
 def stem(path: str) -> str:
-    """A path without its extension."""
+    """Return a path without its extension, and without a `.gz` after that."""
     return re.sub(r"\.\w+$", "", path.removesuffix(".gz"))
 
 
-def as_expression(pattern: str) -> str:
-    """A template such as `{subject}_{condition}` as a regular expression. A regular expression stays as it is."""
-    if "(?P<" in pattern:
-        return pattern
-    expression = "(?:^|/)"
-    seen = set()
-    for part in re.split(r"(\{\w*\}|\*\*/?|\*)", pattern):
-        if not re.fullmatch(r"\{\w*\}", part):
-            expression += _WILDCARDS.get(part, re.escape(part))
-        elif part in seen:
-            expression += f"(?P={part[1:-1]})"
-        else:
-            expression += f"(?P<{part[1:-1]}>[^/]+?)"
-            seen.add(part)
-    return expression + r"(?:\.\w+)?(?:\.gz)?$"
-
-
-def by_pattern(paths: Sequence[str], pattern: str) -> dict[str, Identity]:
-    """What a template or a regular expression says of each path that matches it."""
-    compiled = _compiled(pattern)
-    identities = {}
-    for path in paths:
-        match = compiled.search(stem(path)) or compiled.search(path)
-        if match and match["subject"]:
-            values = match.groupdict()
-            if values.get("site"):
-                values["subject"] = at_site(values["subject"], values["site"])
-            identities[path] = Identity(**values)
-    return identities
-
-
 def at_site(subject: str, site: str) -> str:
-    """The id of a person whose number is used at other sites too."""
+    """Return the id of a person whose number is used at other sites too."""
     return f"{site}-{subject}"
 
 
-def _compiled(pattern: str) -> re.Pattern[str]:
+def by_pattern(paths: Sequence[str], pattern: str) -> dict[str, Identity]:
+    """Return the identity that a template or a regular expression gives to each path that matches it.
+
+    Raises `UserError` if the pattern is not valid, has an unknown field, or has no subject.
+
+    Examples
+    --------
+    >>> by_pattern(["tinnitus/P01_rest.edf", "notes.txt"], "{group}/{subject}_{condition}")
+    {'tinnitus/P01_rest.edf': Identity(subject='P01', group='tinnitus', condition='rest', visit=None, site=None)}
+    """
+    expression = _compile(pattern)
+    identities = {}
+    for path in paths:
+        match = expression.search(stem(path))
+        if match is None:  # the pattern may spell the extension out
+            match = expression.search(path)
+        if match is None or not match["subject"]:
+            continue
+        values = match.groupdict()
+        if values.get("site"):
+            values["subject"] = at_site(values["subject"], values["site"])
+        identities[path] = Identity(**values)
+    return identities
+
+
+def as_expression(pattern: str) -> str:
+    """Return a template such as `{subject}_{condition}` as a regular expression for the end of a path.
+
+    A placeholder that occurs twice must match the same text twice. A regular expression is returned as it is.
+    """
+    if "(?P<" in pattern:
+        return pattern
+    expression = "(?:^|/)"
+    seen_fields = set()
+    for part in _PLACEHOLDER_OR_WILDCARD.split(pattern):
+        placeholder = _PLACEHOLDER.fullmatch(part)
+        if placeholder is None:
+            expression += _WILDCARDS.get(part, re.escape(part))
+            continue
+        field = placeholder[1]
+        if field in seen_fields:
+            expression += f"(?P={field})"
+        else:
+            expression += f"(?P<{field}>[^/]+?)"
+            seen_fields.add(field)
+    return expression + r"(?:\.\w+)?(?:\.gz)?$"
+
+
+def _compile(pattern: str) -> re.Pattern[str]:
     try:
-        compiled = re.compile(as_expression(pattern), re.IGNORECASE)
+        expression = re.compile(as_expression(pattern), re.IGNORECASE)
     except re.error as error:
         raise UserError(f"dataset.pattern={pattern} is not valid: {error.msg}.") from None
-    if strays := set(compiled.groupindex) - set(_FIELDS):
-        raise unknown("field in dataset.pattern:", strays.pop(), _FIELDS)
-    if "subject" not in compiled.groupindex:
-        raise UserError(f"dataset.pattern={pattern} has no subject. {HINT}")
-    return compiled
+    unknown_fields = set(expression.groupindex) - set(_PATTERN_FIELDS)
+    if unknown_fields:
+        raise unknown("field in dataset.pattern:", unknown_fields.pop(), _PATTERN_FIELDS)
+    if "subject" not in expression.groupindex:
+        raise UserError(f"dataset.pattern={pattern} has no subject. {_SUBJECT_HINT}")
+    return expression

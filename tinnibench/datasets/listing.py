@@ -1,7 +1,7 @@
-"""List the files under a folder, without those that are nobody's data."""
+"""List the files under a folder, without hidden files, the litter of archives and derived data."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path, PurePath
 
 from tinnibench._support.files import natural
@@ -12,30 +12,46 @@ _IGNORED_FOLDERS = {"__macosx", "derivatives", "sourcedata", "$recycle.bin"}
 
 
 def find_files(root: Path, suffixes: Collection[str]) -> list[Path]:
-    """The files with these endings under a folder, without hidden files, archive litter and derived data."""
+    """Return the files with these endings under a folder, in natural order (`P2` before `P10`).
 
-    def refuse(error: OSError) -> None:
-        raise UserError(f"{error.filename} can't be listed: {error.strerror}.")
-
-    wanted_paths, seen = [], set()
-    for place, folders, files in os.walk(root, followlinks=True, onerror=refuse):
-        seen.add(Path(place).resolve())
-        visible = [name for name in sorted(folders) if not _is_ignored_folder(name)]
-        bundles = [name for name in visible if name.lower().endswith(".mff")]
-        folders[:] = [n for n in visible if n not in bundles and Path(place, n).resolve() not in seen]
-        names = [name for name in files if not _is_ignored_file(name)]
-        wanted_paths += [Path(place, name) for name in names + bundles if suffix(Path(name)) in suffixes]
-    return sorted(wanted_paths, key=lambda path: natural(path.as_posix()))
+    Links to folders are followed. A folder that is one recording counts as a file. What `is_ignored` is left out.
+    """
+    paths = [path for path in _walk(root) if suffix(path) in suffixes]
+    return sorted(paths, key=lambda path: natural(path.as_posix()))
 
 
 def find_recordings(root: Path, suffixes: Collection[str]) -> list[Path]:
-    """The main files of the recordings under a folder, without their companions."""
+    """Return the main files of the recordings under a folder, without their companions."""
     return recordings_among(find_files(root, suffixes))
 
 
 def is_ignored(relative_path: PurePath) -> bool:
-    """Whether `find_files` passes over a file at this place below its root."""
+    """Return whether `find_files` passes over a file at this place below its root."""
     return _is_ignored_file(relative_path.name) or any(map(_is_ignored_folder, relative_path.parent.parts))
+
+
+def _walk(root: Path) -> Iterator[Path]:
+    """Yield every file and bundle under a folder that is not ignored. A link to a folder that was visited is not followed."""
+    visited_folders = set()
+    for folder, subfolder_names, file_names in os.walk(root, followlinks=True, onerror=_refuse_unlistable):
+        visited_folders.add(Path(folder).resolve())
+        yield from (Path(folder, name) for name in file_names if not _is_ignored_file(name))
+        subfolders = [Path(folder, name) for name in sorted(subfolder_names) if not _is_ignored_folder(name)]
+        subfolder_names.clear()  # os.walk enters only those that are put back
+        for subfolder in subfolders:
+            if _is_bundle(subfolder.name):
+                yield subfolder
+            elif subfolder.resolve() not in visited_folders:
+                subfolder_names.append(subfolder.name)
+
+
+def _refuse_unlistable(error: OSError) -> None:
+    raise UserError(f"{error.filename} can't be listed: {error.strerror}.")
+
+
+def _is_bundle(folder_name: str) -> bool:
+    """Return whether a folder is one recording, as an EGI `.mff` is."""
+    return folder_name.lower().endswith(".mff")
 
 
 def _is_ignored_folder(name: str) -> bool:
@@ -43,4 +59,4 @@ def _is_ignored_folder(name: str) -> bool:
 
 
 def _is_ignored_file(name: str) -> bool:
-    return name.startswith((".", "~$"))
+    return name.startswith((".", "~$"))  # `~$` starts the lock file of an open Office document

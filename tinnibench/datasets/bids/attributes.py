@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tinnibench.datasets.bids.levels import code_key, is_sex_column, meaning
 from tinnibench.datasets.bids.recording import BidsRecording
-from tinnibench.datasets.bids.table import Table, single_values
+from tinnibench.datasets.bids.table import BidsTable, single_values
 from tinnibench.datasets.cohort import Conflict, Recording
 from tinnibench.errors import listed
 
@@ -16,51 +16,58 @@ from tinnibench.errors import listed
 class _Cell(NamedTuple):
     """One value that a table has for a recording."""
 
-    table: Table
+    table: BidsTable
     column: str
     value: str
 
     @property
     def level_name(self) -> str | None:
-        return self.table.codes.get(self.column, {}).get(code_key(self.value))
+        """The name of the value, if it is a code."""
+        return self.table.level_name(self.column, self.value)
+
+    @property
+    def name_or_value(self) -> str:
+        """The name of the value if it is a code, and otherwise the value itself."""
+        return self.level_name or self.value
 
 
 @dataclass(frozen=True)
-class Tables:
+class BidsTables:
     """All the tables of a dataset."""
 
-    participants: Table | None = None
-    supplements: Sequence[Table] = ()
+    participants: BidsTable | None = None
+    supplements: Sequence[BidsTable] = ()
     """The phenotype and sessions tables."""
-    by_file: Table | None = None
-    """The user's table with one row a file. Its values win."""
+    by_file: BidsTable | None = None
+    """The user's table with one row for each file. Its values win."""
     chosen_in_participants: Collection[str] = ()
-    """The names that `dataset.columns` gives to columns of the participants table. They hide their namesakes."""
+    """The names that `dataset.columns` gives to columns of the participants table. They hide other columns so named."""
     chosen_elsewhere: Mapping[str, str] = field(default_factory=dict)
     """The rest of `dataset.columns`: names for a column of a supplement, or for one written with its table's prefix."""
     kept_codes: Collection[tuple[str, str]] = ()
-    """The columns and codes that are not replaced by their names."""
+    """The codes that are not replaced by their names, each as (column, code)."""
 
-    def all(self) -> list[Table]:
+    def all(self) -> list[BidsTable]:
+        """Return the tables that the dataset has, the participants table first."""
         return [table for table in (self.participants, *self.supplements, self.by_file) if table]
 
-    def describe(self, recording: Recording) -> BidsRecording:
-        """The recording with its attributes."""
-        attributes = {}
+    def with_attributes(self, recording: Recording) -> BidsRecording:
+        """Return the recording with what the tables say of it. Where they disagree, its attribute is a `Conflict`."""
+        attributes: dict[str, str] = {}
         level_names = {}
         disagreements = {}
-        for column, cells in self._cells(recording).items():
-            if _agree(column, cells):
-                cell = next((cell for cell in cells if cell.level_name), cells[0])
-                attributes[column] = self._attribute(column, cell)
-                if name := self._name(cell):
-                    level_names[column] = name
-            else:
-                attributes[column] = Conflict.of(list(dict.fromkeys(self._attribute(column, cell) for cell in cells)))
-                disagreements[column] = _disagreement(recording, column, cells)
+        for column, cells in self._cells_by_column(recording).items():
+            if not _agree(column, cells):
+                attributes[column] = self._conflict(column, cells)
+                disagreements[column] = _disagreement_message(recording, column, cells)
+                continue
+            cell = _first_with_level_name(cells)
+            attributes[column] = self._attribute(column, cell)
+            if level_name := self._level_name_in_use(cell):
+                level_names[column] = level_name
         participants_attributes = None
         if self.supplements:
-            participants_attributes = self._without_supplements.describe(recording).attributes
+            participants_attributes = self._without_supplements.with_attributes(recording).attributes
         return BidsRecording(
             **vars(replace(recording, attributes=attributes)),
             level_names=level_names,
@@ -69,96 +76,120 @@ class Tables:
         )
 
     def disagreement_notes(self, recordings: Sequence[Recording]) -> list[str]:
-        """One note on the columns in which a phenotype or sessions table disagrees with itself or another."""
-        cases: dict[str, list[_Cell]] = {}
-        subjects = defaultdict(set)
+        """Return one note on all columns in which a supplement disagrees with itself or another table, or no note."""
+        example_cells: dict[str, list[_Cell]] = {}
+        subjects_by_column = defaultdict(set)
         for recording in recordings:
-            for column, cells in self._cells(recording).items():
+            for column, cells in self._cells_by_column(recording).items():
                 if not _agree(column, cells) and any(cell.table in self.supplements for cell in cells):
-                    cases.setdefault(column, cells)
-                    subjects[column].add(recording.subject)
-        if not cases:
+                    example_cells.setdefault(column, cells)
+                    subjects_by_column[column].add(recording.subject)
+        if not example_cells:
             return []
-        columns = [
-            f"{column} ({' and '.join(_file_names(cells))}; {listed(sorted(subjects[column]), 2)})"
-            for column, cells in cases.items()
-        ]
-        column, cells = next(iter(cases.items()))
+        descriptions = []
+        for column, cells in example_cells.items():
+            subjects = listed(sorted(subjects_by_column[column]), 2)
+            descriptions.append(f"{column} ({_file_names(cells)}; {subjects})")
+        first_column = next(iter(example_cells))
+        cure = _cure(first_column, example_cells[first_column])
         return [
-            f"The tables have several values for one recording in {listed(columns, 5)}. Such a column can't be the "
-            f"target, and as a covariate it has its first value. {_cure(column, cells)}"
+            f"The tables have several values for one recording in {listed(descriptions, 5)}. Such a column can't be the "
+            f"target, and as a covariate it has its first value. {cure}"
         ]
 
     @cached_property
-    def _tables_by_recording(self) -> dict[str, list[Table]]:
-        """An index, since each subject may have a sessions table."""
-        index = defaultdict(list)
-        for table in filter(None, (self.participants, *self.supplements)):
-            for name in table.rows:
-                index[name].append(table)
-        return index
+    def _tables_by_recording(self) -> dict[str, list[BidsTable]]:
+        """The participants table and the supplements that have a row for each recording, by its name.
+
+        This index saves a search through all tables, of which each subject may have one.
+        """
+        tables_by_recording = defaultdict(list)
+        for table in (self.participants, *self.supplements):
+            if table is not None:
+                for name in table.rows:
+                    tables_by_recording[name].append(table)
+        return tables_by_recording
 
     @cached_property
-    def _without_supplements(self) -> "Tables":
+    def _without_supplements(self) -> "BidsTables":
         return replace(self, supplements=())
 
-    def _cells(self, recording: Recording) -> dict[str, list[_Cell]]:
-        """Every value of each column, that of the participants table first."""
-        cells: dict[str, list[_Cell]] = defaultdict(list)
-        prefixed: dict[str, list[_Cell]] = defaultdict(list)
+    def _cells_by_column(self, recording: Recording) -> dict[str, list[_Cell]]:
+        """Return every value that each column has for a recording, that of the participants table first."""
+        cells_by_column: dict[str, list[_Cell]] = defaultdict(list)
+        cells_by_prefixed_column: dict[str, list[_Cell]] = defaultdict(list)
         for table in self._tables_by_recording.get(recording.name, []):
-            for column, of_table in _cells_of(table, recording).items():
-                prefixed[f"{table.prefix}_{column}"] += of_table
-                if table is self.participants or column not in self.chosen_in_participants:
-                    cells[column] += of_table
-        originals = prefixed | cells
-        for ours, theirs in self.chosen_elsewhere.items():
-            cells.pop(ours, None)
-            if theirs in originals:
-                cells[ours] = originals[theirs]
+            for column, cells in _cells_in(table, recording).items():
+                cells_by_prefixed_column[table.prefixed(column)] += cells
+                is_hidden = column in self.chosen_in_participants and table is not self.participants
+                if not is_hidden:
+                    cells_by_column[column] += cells
+        choosable = cells_by_prefixed_column | cells_by_column
+        for standard_name, header in self.chosen_elsewhere.items():
+            cells_by_column.pop(standard_name, None)
+            if header in choosable:
+                cells_by_column[standard_name] = choosable[header]
         if self.by_file:
-            cells.update(_cells_of(self.by_file, recording))
-        return cells
+            cells_by_column.update(_cells_in(self.by_file, recording))
+        return cells_by_column
 
-    def _name(self, cell: _Cell) -> str | None:
-        return None if (cell.column, code_key(cell.value)) in self.kept_codes else cell.level_name
+    def _level_name_in_use(self, cell: _Cell) -> str | None:
+        """Return the name of a cell's code, unless that is one of the `kept_codes`."""
+        if (cell.column, code_key(cell.value)) in self.kept_codes:
+            return None
+        return cell.level_name
 
     def _attribute(self, column: str, cell: _Cell) -> str:
-        """A group and a sex are given by name. Other codes may be ratings, which must stay numbers."""
+        """Return a cell's value. A group or a sex is given by name; other codes may be ratings, and must stay numbers."""
         if column == "group" or is_sex_column(column):
-            return self._name(cell) or cell.value
+            return self._level_name_in_use(cell) or cell.value
         return cell.value
 
+    def _conflict(self, column: str, cells: Sequence[_Cell]) -> Conflict:
+        values = dict.fromkeys(self._attribute(column, cell) for cell in cells)
+        return Conflict.of(list(values))
 
-def _cells_of(table: Table, recording: Recording) -> dict[str, list[_Cell]]:
-    row = table.rows.get(recording.name, {})
-    return {column: [_Cell(table, column, value) for value in single_values(cell)] for column, cell in row.items()}
+
+def _cells_in(table: BidsTable, recording: Recording) -> dict[str, list[_Cell]]:
+    """Return the values that each column of one table has for a recording."""
+    cells_by_column = {}
+    for column, content in table.rows.get(recording.name, {}).items():
+        cells_by_column[column] = [_Cell(table, column, value) for value in single_values(content)]
+    return cells_by_column
+
+
+def _first_with_level_name(cells: Sequence[_Cell]) -> _Cell:
+    """Return the first cell whose table explains its value, or else the first of all."""
+    return next((cell for cell in cells if cell.level_name), cells[0])
 
 
 def _agree(column: str, cells: Sequence[_Cell]) -> bool:
-    """Values agree if they mean the same, or if they are one code that only some of the tables explain."""
+    """Return whether the values mean the same, or are one code that only some of the tables explain."""
     if len(cells) == 1:
         return True
-    meanings = {meaning(column, cell.level_name or cell.value) for cell in cells}
+    meanings = {meaning(column, cell.name_or_value) for cell in cells}
+    if len(meanings) == 1:
+        return True
     codes = {code_key(cell.value) for cell in cells}
-    names = {meaning(column, cell.level_name) for cell in cells if cell.level_name}
-    return len(meanings) == 1 or (len(codes) == 1 and len(names) == 1)
+    level_names = {meaning(column, cell.level_name) for cell in cells if cell.level_name}
+    return len(codes) == 1 and len(level_names) == 1
 
 
-def _file_names(cells: Sequence[_Cell]) -> list[str]:
-    return list(dict.fromkeys(cell.table.path.name for cell in cells))
+def _file_names(cells: Sequence[_Cell]) -> str:
+    return " and ".join(dict.fromkeys(cell.table.path.name for cell in cells))
 
 
 def _cure(column: str, cells: Sequence[_Cell]) -> str:
-    prefixed = list(dict.fromkeys(f"{cell.table.prefix}_{cell.column}" for cell in cells))
-    if len(prefixed) == 1:
+    """Return the advice on values that disagree, with the settings that choose one table if there are several."""
+    prefixed_columns = dict.fromkeys(cell.table.prefixed(cell.column) for cell in cells)
+    if len(prefixed_columns) == 1:
         return "Correct the table."
-    settings = " or ".join(f"dataset.columns.{column}={name}" for name in prefixed)
+    settings = " or ".join(f"dataset.columns.{column}={prefixed}" for prefixed in prefixed_columns)
     return f"Correct the tables, or choose one with {settings}"
 
 
-def _disagreement(recording: Recording, column: str, cells: Sequence[_Cell]) -> str:
-    values = listed(f"{cell.level_name or cell.value} in {cell.table.path.name}" for cell in cells)
+def _disagreement_message(recording: Recording, column: str, cells: Sequence[_Cell]) -> str:
+    values = listed(f"{cell.name_or_value} in {cell.table.path.name}" for cell in cells)
     return (
         f"{recording.person} has two values for '{column}': {values}.\n{_cure(column, cells)}\n"
         f"Or leave them out with dataset.exclude=[{recording.subject}]"

@@ -1,30 +1,46 @@
 """The settings of a BIDS dataset, and the steps from its folder to its cohort."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.annex import refuse_clone_without_content
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.bids.attributes import Tables
-from tinnibench.datasets.bids.codes import translated
-from tinnibench.datasets.bids.entities import ENTITY_OF_SETTING, entities, pooling_findings, select
+from tinnibench.datasets.bids.attributes import BidsTables
+from tinnibench.datasets.bids.codes import translate_where
+from tinnibench.datasets.bids.entities import ENTITY_OF_SETTING, entities, pooling_findings, select_files
 from tinnibench.datasets.bids.file_table import FileTable, read_file_table
 from tinnibench.datasets.bids.joining import Joiner
 from tinnibench.datasets.bids.sidecars import Sidecars
 from tinnibench.datasets.cohort import Cohort, Exclusion, Recording
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.listing import find_recordings
-from tinnibench.datasets.readers.bare import SUFFIXES
+from tinnibench.datasets.readers import bare
 from tinnibench.datasets.readers.formats import READERS
 from tinnibench.datasets.stretched import Stretched
 from tinnibench.errors import UserError, listed
 
 
 class Bids(Stretched):
-    """A BIDS dataset, labelled by its participants.tsv."""
+    r"""A BIDS dataset, labelled by its participants.tsv.
+
+    Each `sub-` label is a subject, each task a condition and each session a visit. Phenotype and sessions tables add
+    attributes, and the `Levels` in a table's JSON sidecar give names to its codes. `participants` may name another
+    participants table, or a table with one row for each file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as root:
+    ...     Path(root, "sub-01/eeg").mkdir(parents=True)
+    ...     Path(root, "sub-01/eeg/sub-01_task-rest_eeg.edf").touch()
+    ...     _ = Path(root, "participants.tsv").write_text("participant_id\tgroup\nsub-01\ttinnitus\n")
+    ...     (recording,) = Bids(path=root).cohort("study").recordings
+    >>> recording.subject, recording.value("group"), recording.condition
+    ('sub-01', 'tinnitus', 'rest')
+    """
 
     task: tuple[str, ...] = ()
     """The tasks to take; by default all."""
@@ -36,18 +52,39 @@ class Bids(Stretched):
     """The runs to take; by default all, with a warning."""
 
     def find(self, name: str) -> Cohort:
-        return self._cohort_and_tables(name)[0]
+        """Find the recordings and their attributes, without reading a signal.
+
+        Parameters
+        ----------
+        name
+            What results call this dataset.
+
+        Returns
+        -------
+        Cohort
+            The recordings that `task`, `visit`, `acq` and `run` choose, each a `BidsRecording`.
+
+        Raises
+        ------
+        UserError
+            If the folder has no BIDS EEG files, or if a setting, a table or a sidecar is invalid.
+        """
+        cohort, _ = self._cohort_and_tables(name)
+        return cohort
 
     def cohort(self, name: str) -> Cohort:
-        """As for any dataset; `where` may give a level by its code or by its name."""
+        """Return what `find` gives, less what the settings leave out. `where` may give a level by its code or its name."""
         if not self.where:
             return super().cohort(name)
-        tables = self._cohort_and_tables(name)[1]
-        dataset = self.model_copy(update={"where": translated(self.where, tables)})
-        return super(Bids, dataset).cohort(name)
+        _, tables = self._cohort_and_tables(name)
+        translated = self.model_copy(update={"where": translate_where(self.where, tables)})
+        return super(Bids, translated).cohort(name)
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """Acquisitions and runs that are pooled although no setting lists them. Tasks too, if they are no conditions."""
+        """Add findings on acquisitions and runs that are pooled although no setting lists them.
+
+        Tasks count too if `stretches` or `blocks` give the conditions, because nothing then keeps the tasks apart.
+        """
         settings = ["task", "acq", "run"] if self.cuts_files else ["acq", "run"]
         findings = super().findings(recordings, key)
         for setting in settings:
@@ -55,28 +92,29 @@ class Bids(Stretched):
                 findings += pooling_findings(recordings, setting, key)
         return findings
 
-    def _cohort_and_tables(self, name: str) -> tuple[Cohort, Tables]:
+    def _cohort_and_tables(self, name: str) -> tuple[Cohort, BidsTables]:
+        """Do the work of `find`, and also return the tables that gave the attributes."""
         root = self.root()
         files, notes = self._files(root)
         file_table = None
         if self.participants:
             file_table = read_file_table(self.participants, files, self.columns, self.sheet)
-        chosen, left_out = self._choose(name, files, file_table)
-        _refuse_equal_names(chosen, root)
-        refuse_clone_without_content(root, chosen)
+        chosen_files, left_out = self._choose_files(name, files, file_table)
+        _refuse_equal_names(chosen_files, root)
+        refuse_clone_without_content(root, chosen_files)
+
         sidecars = Sidecars(root)
-        recordings = tuple(self._recording(name, path, sidecars) for path in chosen)
-        notes += [*sidecars.notes(), *self.stretch_notes(), *(file_table.notes() if file_table else [])]
+        recordings = tuple(self._recording(name, path, sidecars) for path in chosen_files)
+        notes += [*sidecars.notes(), *self.stretch_notes()]
+        if file_table:
+            notes += file_table.notes()
         cohort, tables = Joiner(self, root, file_table).join(Cohort(recordings).noting(*notes))
-        parts = tuple(part for recording in cohort.recordings for part in self.cut(recording))
-        explained = {exclusion.subject for exclusion in left_out}
-        others = [exclusion for exclusion in cohort.exclusions if exclusion.subject not in explained]
-        return replace(cohort, recordings=parts, exclusions=(*left_out, *others)), tables
+        return _with_exclusions(self._cut_all(cohort), left_out), tables
 
     def _files(self, root: Path) -> tuple[list[Path], list[str]]:
-        """The EEG files, without the later parts of split ones; and notes on what was passed over."""
-        suffixes = READERS.keys() - SUFFIXES
-        files = [path for path in find_recordings(root, suffixes) if _is_recording(path)]
+        """Return the EEG files, and notes on what was passed over. Raises `UserError` if there are no files."""
+        suffixes = READERS.keys() - bare.SUFFIXES
+        files = [path for path in find_recordings(root, suffixes) if _is_bids_eeg_file(path)]
         notes = self.unread_files(root, suffixes)
         if not files:
             refuse_clone_without_content(root, files)
@@ -84,55 +122,99 @@ class Bids(Stretched):
             raise UserError("\n".join([problem, *notes, "For a plain folder of recordings use dataset=folder."]))
         return files, notes
 
-    def _choose(self, name: str, files: list[Path], file_table: FileTable | None) -> tuple[list[Path], list[Exclusion]]:
-        """The files that the settings choose, and a record of the subjects and unlisted files that this leaves out."""
-        labels = {path: entities(path.name) for path in files}
-        subjects = {path: f"sub-{labels[path]['subject']}" for path in files}
-        left_out = []
+    def _choose_files(
+        self, name: str, files: list[Path], file_table: FileTable | None
+    ) -> tuple[list[Path], list[Exclusion]]:
+        """Return the files that the table of files and the settings choose, and a record of what is left out.
+
+        The record lists each file that the table lacks, and each subject to whom a setting leaves no file.
+        """
+        left_out: list[Exclusion] = []
         if file_table:
-            for path in files:
-                row = file_table.rows.get(path.name)
-                if row is None:
-                    left_out.append(Exclusion(name, subjects[path], path.name, f"has no row in {file_table.path.name}"))
-                    continue
-                subjects[path] = row.get("subject", subjects[path])
-                if "visit" in row:
-                    labels[path]["session"] = row["visit"]
-            files = [path for path in files if path.name in file_table.rows]
+            files, left_out = _listed_files(name, files, file_table)
+        labels = {path: _stated_labels(path, file_table) for path in files}
         for setting, entity in ENTITY_OF_SETTING.items():
             wanted = getattr(self, setting)
-            chosen = select({path: labels[path].get(entity) for path in files}, setting, wanted)
-            lost = {subjects[path] for path in files} - {subjects[path] for path in chosen}
+            chosen = select_files({path: labels[path].get(entity) for path in files}, setting, wanted)
+            lost_subjects = _subjects(files, labels) - _subjects(chosen, labels)
             reason = f"no recording with {setting} {' or '.join(wanted)}"
-            left_out += [Exclusion(name, subject, "", reason) for subject in sorted(lost)]
+            left_out += [Exclusion(name, subject, "", reason) for subject in sorted(lost_subjects)]
             files = chosen
         return files, left_out
 
     def _recording(self, name: str, path: Path, sidecars: Sidecars) -> Recording:
+        """Return a file's recording as its name and its sidecars describe it, before any table is joined."""
         labels = entities(path.name)
         return Recording(
             dataset=name,
-            subject=f"sub-{labels['subject']}",
+            subject=_subject(path),
             name=path.name,
             source=sidecars.source(path, self.options(), self.mains),
             condition=condition_name(labels["task"]) if "task" in labels else None,
             visit=labels.get("session"),
         )
 
+    def _cut_all(self, cohort: Cohort) -> Cohort:
+        """Replace each file's recording by one for each of its conditions, if `stretches` or `blocks` are set."""
+        parts = []
+        for recording in cohort.recordings:
+            parts += self.cut(recording)
+        return replace(cohort, recordings=tuple(parts))
 
-def _is_recording(path: Path) -> bool:
-    if not (path.name.startswith("sub-") and "_eeg." in path.name.lower() and path.parent.name == "eeg"):
+
+def _subject(path: Path) -> str:
+    """Return the `sub-` entity of a file's name, such as `sub-01`."""
+    return f"sub-{entities(path.name)['subject']}"
+
+
+def _listed_files(dataset: str, files: Sequence[Path], file_table: FileTable) -> tuple[list[Path], list[Exclusion]]:
+    """Return the files that have a row in the table of files, and an exclusion for each of the others."""
+    listed_files = []
+    exclusions = []
+    for path in files:
+        if path.name in file_table.rows:
+            listed_files.append(path)
+        else:
+            exclusions.append(Exclusion(dataset, _subject(path), path.name, f"has no row in {file_table.path.name}"))
+    return listed_files, exclusions
+
+
+def _stated_labels(path: Path, file_table: FileTable | None) -> dict[str, str]:
+    """Return a file's `entities`, but with its whole id as `subject`, and with what a table of files says instead."""
+    labels = entities(path.name)
+    row = file_table.rows[path.name] if file_table else {}
+    labels["subject"] = row.get("subject", _subject(path))
+    if "visit" in row:
+        labels["session"] = row["visit"]
+    return labels
+
+
+def _subjects(files: Sequence[Path], labels: Mapping[Path, Mapping[str, str]]) -> set[str]:
+    return {labels[path]["subject"] for path in files}
+
+
+def _with_exclusions(cohort: Cohort, left_out: Sequence[Exclusion]) -> Cohort:
+    """Put these exclusions first. They replace any others of the same subjects, such as a row without a recording."""
+    explained_subjects = {exclusion.subject for exclusion in left_out}
+    others = [exclusion for exclusion in cohort.exclusions if exclusion.subject not in explained_subjects]
+    return replace(cohort, exclusions=(*left_out, *others))
+
+
+def _is_bids_eeg_file(path: Path) -> bool:
+    """Return whether a file is named and placed as BIDS asks, and is not a later part of a split recording."""
+    has_bids_name = path.name.startswith("sub-") and "_eeg." in path.name.lower()
+    if not has_bids_name or path.parent.name != "eeg":
         return False
     return int(entities(path.name).get("split", 1)) == 1
 
 
 def _refuse_equal_names(files: Sequence[Path], root: Path) -> None:
-    """Two files of one name are a copy, or two datasets whose equal labels are different people."""
+    """Refuse two files of one name. They are a copy, or of two datasets whose equal labels are different people."""
     counts = Counter(path.name for path in files)
     namesakes = [path.relative_to(root).as_posix() for path in files if counts[path.name] > 1]
     if namesakes:
+        namesakes.sort(key=lambda path: Path(path).name)
         raise UserError(
-            f"{root} has recordings of the same name in different folders: "
-            f"{listed(sorted(namesakes, key=lambda path: Path(path).name), 2)}.\n"
+            f"{root} has recordings of the same name in different folders: {listed(namesakes, 2)}.\n"
             "Set dataset.path to the folder of one BIDS dataset, or move the copies out of it."
         )

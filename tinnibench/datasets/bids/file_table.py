@@ -1,4 +1,4 @@
-"""A `dataset.participants` table with one row a file, which states who is who."""
+"""A `dataset.participants` table with one row for each file, which states whose recording that file is."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tinnibench.datasets.bids.entities import entities, plain_label
-from tinnibench.datasets.bids.table import Table, column_names, rows_or_none
+from tinnibench.datasets.bids.table import BidsTable, rows_if_readable
 from tinnibench.datasets.cohort import Recording, column_name
 from tinnibench.datasets.conditions import condition_name
 from tinnibench.datasets.doubles import first_respelling
-from tinnibench.datasets.participants import merged
+from tinnibench.datasets.participants import column_names, merged, normalised_columns
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import UserError, listed
 
-_NO_ATTRIBUTES = ("file", "subject", "visit", "condition")
+_IDENTIFYING_COLUMNS = ("file", "subject", "visit", "condition")
+
+_NamedRows = list[tuple[str, Row]]
+"""Rows, each after the name of the dataset's file that it is about."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,11 @@ class FileTable:
     path: Path
     rows: Mapping[str, Row]
     """By the name of the recording's file."""
-    unknown_files: tuple[str, ...]
+    absent_files: tuple[str, ...]
     """What its `file` column names and the dataset lacks."""
 
-    def identified(self, recording: Recording) -> Recording:
-        """The recording with the table's subject, visit and condition. An empty cell changes nothing."""
+    def identify(self, recording: Recording) -> Recording:
+        """Return the recording with the table's subject, visit and condition. An empty cell changes nothing."""
         row = self.rows[recording.name]
         return replace(
             recording,
@@ -37,23 +40,26 @@ class FileTable:
             condition=condition_name(row["condition"]) if "condition" in row else recording.condition,
         )
 
-    def attributes(self, recordings: Sequence[Recording]) -> Table:
-        """Its other columns, for recordings that are `identified`. A group holds for all of a person's files."""
+    def attributes(self, recordings: Sequence[Recording]) -> BidsTable:
+        """Return its other columns, for recordings that come from `identify`. A group holds for all of a person's files."""
         groups_by_subject = defaultdict(list)
         for recording in recordings:
-            if "group" in self.rows[recording.name]:
-                groups_by_subject[recording.subject].append({"group": self.rows[recording.name]["group"]})
+            row = self.rows[recording.name]
+            if "group" in row:
+                groups_by_subject[recording.subject].append({"group": row["group"]})
         rows = {}
         for recording in recordings:
-            row = {name: value for name, value in self.rows[recording.name].items() if name not in _NO_ATTRIBUTES}
-            rows[recording.name] = row | merged(groups_by_subject[recording.subject])
-        return Table(self.path, column_name(self.path.stem), rows)
+            row = self.rows[recording.name]
+            attributes = {column: value for column, value in row.items() if column not in _IDENTIFYING_COLUMNS}
+            rows[recording.name] = attributes | merged(groups_by_subject[recording.subject])
+        return BidsTable(self.path, column_name(self.path.stem), rows)
 
     def notes(self) -> list[str]:
-        if not self.unknown_files:
+        """Return a note on the `absent_files`, if there are any."""
+        if not self.absent_files:
             return []
         return [
-            f"{self.path.name} names files that the dataset does not have: {listed(self.unknown_files, 3)}. "
+            f"{self.path.name} names files that the dataset does not have: {listed(self.absent_files, 3)}. "
             "Correct or delete those rows."
         ]
 
@@ -61,55 +67,93 @@ class FileTable:
 def read_file_table(
     path: Path, files: Sequence[Path], columns: Mapping[str, str], sheet: str | None
 ) -> FileTable | None:
-    """The table at `path`, if it says who the `files` belong to. None for an ordinary participants table."""
-    renamed = {column_name(ours): column_name(theirs) for ours, theirs in columns.items()}
-    rows = rows_or_none(path, [renamed.get("file", "file")], sheet) or []
-    rows = [row | {ours: row[theirs] for ours, theirs in renamed.items() if theirs in row} for row in rows]
-    if not {"file", "subject"} <= column_names(rows):
+    """Return the table at `path` if it says whose the dataset's `files` are, and None for an ordinary participants table.
+
+    `columns` is the value of `dataset.columns`. Raises `UserError` if the table names none of the files, gives a file
+    two different rows, or writes one id in two ways.
+    """
+    rows = _read_rows(path, columns, sheet)
+    present_columns = column_names(rows)
+    if not {"file", "subject"} <= present_columns:
         return None
-    name_by_key = {_file_key(file.name): file.name for file in files}
-    named_rows = [(name_by_key.get(_file_key(row.get("file", ""))), row) for row in _in_one_spelling(rows)]
-    known_rows = [(name, row) for name, row in named_rows if name]
-    unknown_files = tuple(row.get("file", "(an empty cell)") for name, row in named_rows if not name)
-    has_visits_or_conditions = bool({"visit", "condition"} & column_names(rows))
-    if not has_visits_or_conditions and all(_repeats_label(row, name) for name, row in known_rows):
-        return None
-    if not known_rows:
-        if not any(_file_key(file).startswith("sub-") for file in unknown_files):
+    named_rows, absent_files = _match_files(_in_one_spelling(rows), files)
+    has_occasions = "visit" in present_columns or "condition" in present_columns
+    if not has_occasions and all(_repeats_label(row, name) for name, row in named_rows):
+        return None  # it says nothing that the file names don't
+    if not named_rows:
+        if not any(_file_key(file).startswith("sub-") for file in absent_files):
             return None  # its files are those from before the conversion to BIDS
         raise UserError(
-            f"The column `file` of {path} ({listed(unknown_files, 2)}) names none of the dataset's recordings.\n"
+            f"The column `file` of {path} ({listed(absent_files, 2)}) names none of the dataset's recordings.\n"
             f"Write their whole names, such as {files[0].name}."
         )
-    rows_by_name: dict[str, Row] = {}
-    for name, row in known_rows:
-        if rows_by_name.setdefault(name, row) != row:
-            raise UserError(f"{path} has two different rows for {name}. Keep one row a file.")
-    subjects = {name: row["subject"] for name, row in rows_by_name.items() if "subject" in row}
-    if double := first_respelling(subjects):
-        first, second = (subjects[name] for name in double)
-        raise UserError(f"{path} has the ids {first} and {second}. Write them alike for one person, or clearly apart.")
-    return FileTable(path, rows_by_name, unknown_files)
+    row_by_name = _one_row_per_file(named_rows, path)
+    _refuse_respellings(row_by_name, path)
+    return FileTable(path, row_by_name, tuple(absent_files))
+
+
+def _read_rows(path: Path, columns: Mapping[str, str], sheet: str | None) -> list[Row]:
+    """Return the rows of a table with a column of files. The headers that the user chose get their standard names too."""
+    headers = normalised_columns(columns)
+    rows = []
+    for row in rows_if_readable(path, [headers.get("file", "file")], sheet):
+        standard = {standard_name: row[header] for standard_name, header in headers.items() if header in row}
+        rows.append(row | standard)
+    return rows
+
+
+def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
+    """Write subjects, and groups, that differ only in case as the first of them."""
+    first_spelling: dict[tuple[str, str], str] = {}
+    respelled_rows = []
+    for row in rows:
+        respelled = dict(row)
+        for column in ("subject", "group"):
+            if column in row:
+                respelled[column] = first_spelling.setdefault((column, row[column].casefold()), row[column])
+        respelled_rows.append(respelled)
+    return respelled_rows
+
+
+def _match_files(rows: Sequence[Row], files: Sequence[Path]) -> tuple[_NamedRows, list[str]]:
+    """Return the rows that name one of the files, and what the other rows name."""
+    name_by_key = {_file_key(file.name): file.name for file in files}
+    named_rows = []
+    absent_files = []
+    for row in rows:
+        key = _file_key(row.get("file", ""))
+        if key in name_by_key:
+            named_rows.append((name_by_key[key], row))
+        else:
+            absent_files.append(row.get("file", "(an empty cell)"))
+    return named_rows, absent_files
 
 
 def _file_key(text: str) -> str:
-    """A path without its folders, which a BIDS file's name repeats."""
+    """Return a path in lower case and without its folders, which a BIDS file's name repeats."""
     return text.replace("\\", "/").rpartition("/")[2].casefold()
 
 
 def _repeats_label(row: Row, file_name: str) -> bool:
-    """Whether a row's subject is the `sub-` label of its file."""
-    stated = row.get("subject", "").casefold().removeprefix("sub-")
-    return plain_label(stated) == plain_label(entities(file_name)["subject"].casefold())
+    """Return whether a row's subject is the `sub-` label of its file."""
+    subject = row.get("subject", "").casefold().removeprefix("sub-")
+    label = entities(file_name)["subject"].casefold()
+    return plain_label(subject) == plain_label(label)
 
 
-def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
-    """Subjects or groups that differ only in case are one, under their first spelling."""
-    spellings: dict[tuple[str, str], str] = {}
-    respelled = []
-    for row in rows:
-        row = dict(row)
-        for column in {"subject", "group"} & row.keys():
-            row[column] = spellings.setdefault((column, row[column].casefold()), row[column])
-        respelled.append(row)
-    return respelled
+def _one_row_per_file(named_rows: _NamedRows, path: Path) -> dict[str, Row]:
+    """Return each file's row, by its name. Raises `UserError` if a file has two that differ."""
+    row_by_name: dict[str, Row] = {}
+    for name, row in named_rows:
+        first_row = row_by_name.setdefault(name, row)
+        if first_row != row:
+            raise UserError(f"{path} has two different rows for {name}. Keep one row a file.")
+    return row_by_name
+
+
+def _refuse_respellings(row_by_name: Mapping[str, Row], path: Path) -> None:
+    """Refuse a table that writes one id in two ways, as `P01` and `P1`."""
+    subjects = {name: row["subject"] for name, row in row_by_name.items() if "subject" in row}
+    if double := first_respelling(subjects):
+        first, second = (subjects[name] for name in double)
+        raise UserError(f"{path} has the ids {first} and {second}. Write them alike for one person, or clearly apart.")

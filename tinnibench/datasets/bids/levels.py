@@ -8,7 +8,7 @@ from typing import Any
 
 from tinnibench.datasets.bids.sidecars import read_fields
 from tinnibench.datasets.cohort import column_name, comparable
-from tinnibench.datasets.groups import is_control, is_patient
+from tinnibench.datasets.groups import is_class_name, is_control, is_patient
 from tinnibench.datasets.spreadsheets import cell_text, is_missing
 
 Levels = dict[str, str]
@@ -20,70 +20,78 @@ _LONGEST_ABBREVIATION = 3
 
 @lru_cache(maxsize=4096)  # called for every cell of every questionnaire
 def code_key(value: str) -> str:
-    """A value in the form in which it is looked up: `01`, `1` and `1.0` are alike, and so are `A` and `a`."""
+    """Return a value in the form in which it is looked up: `01`, `1` and `1.0` are alike, and so are `A` and `a`."""
     text = comparable(value)
-    return (text.lstrip("0") or "0") if text.isdigit() else text
+    if not text.isdigit():
+        return text
+    return text.lstrip("0") or "0"
 
 
 def is_sex_column(column: str) -> bool:
+    """Return whether one of the words in a column's name is `sex` or `gender`."""
     return bool(re.search(r"(?:^|_)(?:sex|gender)(?:_|$)", column))
 
 
 def meaning(column: str, value: str) -> str:
-    """A value in the form in which two tables are compared: `40.0` is `40`, and a sex of `M` is `male`."""
+    """Return a value in the form in which two tables are compared: `40.0` is `40`, and a sex of `M` is `male`."""
     key = code_key(value)
     return _SEX_OF_BIDS_VALUE.get(key, key) if is_sex_column(column) else key
 
 
 def read_levels(sidecar: Path) -> dict[str, Levels]:
-    """The levels of each column that has some. A sidecar that does not exist has none."""
+    """Return the levels of each column that has some. A sidecar that does not exist has none."""
     if not sidecar.is_file():
         return {}
     levels_by_column = {}
     for column, description in read_fields(sidecar).items():
-        stated = description.get("Levels") if isinstance(description, dict) else None
-        if isinstance(stated, dict):
-            levels_by_column[column_name(column)] = _levels(stated)
+        if isinstance(description, dict) and isinstance(description.get("Levels"), dict):
+            levels_by_column[column_name(column)] = _parse_levels(description["Levels"])
     return levels_by_column
 
 
-def _levels(stated: Mapping[str, Any]) -> Levels:
-    """BIDS allows a level to be a text, or an object with a `Description`."""
+def _parse_levels(stated_levels: Mapping[str, Any]) -> Levels:
+    """Return the name of each code. BIDS allows a level to be a text, or an object with a `Description`."""
     levels = {}
-    for code, level in stated.items():
-        text = level.get("Description") if isinstance(level, dict) else level
-        if isinstance(text, str) and not is_missing(cell_text(text)) and not is_missing(cell_text(code)):
-            levels[code_key(cell_text(code))] = cell_text(text)
+    for stated_code, level in stated_levels.items():
+        description = level.get("Description") if isinstance(level, dict) else level
+        if not isinstance(description, str):
+            continue
+        code = cell_text(stated_code)
+        name = cell_text(description)
+        if not is_missing(code) and not is_missing(name):
+            levels[code_key(code)] = name
     return levels
 
 
 def are_codes(column: str, levels: Mapping[str, str], values: Iterable[str]) -> bool:
-    """Whether a column's values need their levels to be understood.
+    """Return whether a column's values need their levels to be understood.
 
     A level is often only a description, as `symptoms of schizophrenia` is of `patient`. Such values stay as they are.
     """
     if is_sex_column(column):
-        return any(code_key(value) in levels and code_key(value) not in _SEX_OF_BIDS_VALUE for value in values)
-    if len({name.casefold() for name in levels.values()}) < len(levels):
+        return any(code in levels and code not in _SEX_OF_BIDS_VALUE for code in map(code_key, values))
+    codes = list(levels)
+    names = list(levels.values())
+    if len({name.casefold() for name in names}) < len(codes):
         return False  # one name for two values would join two classes
-    if names_a_class(levels):
+    if names_a_class(codes):
         return _are_reversed(levels)
-    return names_a_class(levels.values()) or are_cryptic(levels)
+    return names_a_class(names) or are_cryptic(codes)
 
 
 def names_a_class(values: Iterable[str]) -> bool:
-    """Whether one of these values is a usual word for patients or for controls."""
+    """Return whether one of these values is a usual word for patients or for controls."""
     words = [value for value in values if not code_key(value).isdigit()]
-    return any(is_patient(word) or is_control(word) for word in words)
+    return any(map(is_class_name, words))
 
 
 def are_cryptic(values: Collection[str]) -> bool:
-    """Whether some of these values are numbers or abbreviations, such as `1`, `G2` or `A`."""
+    """Return whether some of these values are numbers or abbreviations, such as `1`, `G2` or `A`."""
     return any(len(value) <= _LONGEST_ABBREVIATION or any(map(str.isdigit, value)) for value in values)
 
 
 def _are_reversed(levels: Mapping[str, str]) -> bool:
-    """Whether the values suggest the opposite of their levels, as `yes` does in a column of who is healthy."""
+    """Return whether the values suggest the opposite of their levels, as `yes` does in a column of who is healthy."""
     hides_controls = any(is_patient(value) and is_control(name) for value, name in levels.items())
     hides_patients = any(is_control(value) and is_patient(name) for value, name in levels.items())
     return hides_controls and hides_patients

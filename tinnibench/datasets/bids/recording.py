@@ -20,28 +20,41 @@ class BidsRecording(Recording):
     """The attributes without those of the phenotype and sessions tables; None if it has no such tables."""
 
     def value(self, column: str) -> str | None:
-        """A column's value as a class: a code is given by its name."""
-        name = column_name(column)
-        is_from_path = column == "dataset" or (column in ("condition", "visit") and getattr(self, column))
-        if is_from_path:
+        """Return a column's value as a class: a code is given by its name.
+
+        Raises `UserError` if the tables disagree on it.
+        """
+        if not self._comes_from_tables(column):
             return super().value(column)
+        name = column_name(column)
         if name in self.disagreements:
             raise UserError(self.disagreements[name])
         value = super().value(column)
         return self.level_names.get(name, value)
 
+    def _comes_from_tables(self, column: str) -> bool:
+        """Return whether a column is an attribute. A condition or a visit is one only if the recording has none itself."""
+        if column == "condition":
+            return not self.condition
+        if column == "visit":
+            return not self.visit
+        return column != "dataset"
+
 
 def identifying_attributes(recordings: Sequence[Recording]) -> list[dict[str, str]]:
-    """Each recording's attributes as they enter a result's identity.
+    """Return each recording's attributes as they enter a result's identity.
 
     Phenotype and sessions tables count only if they change a covariate, so that a new questionnaire does not double
     a leaderboard's rows. A target that comes from them enters the identity as the label.
     """
-    unsupplemented = []
-    for recording in recordings:
-        if isinstance(recording, BidsRecording) and recording.participants_attributes is not None:
-            recording = replace(recording, attributes=recording.participants_attributes)
-        unsupplemented.append(recording)
-    if personal_covariates(unsupplemented).equals(personal_covariates(recordings)):
-        return [dict(recording.attributes) for recording in unsupplemented]
+    without_supplements = [_without_supplements(recording) for recording in recordings]
+    if personal_covariates(without_supplements).equals(personal_covariates(recordings)):
+        return [dict(recording.attributes) for recording in without_supplements]
     return [dict(recording.attributes) for recording in recordings]
+
+
+def _without_supplements(recording: Recording) -> Recording:
+    """Return the recording without the attributes that come from phenotype and sessions tables."""
+    if isinstance(recording, BidsRecording) and recording.participants_attributes is not None:
+        return replace(recording, attributes=recording.participants_attributes)
+    return recording

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,22 @@ from tinnibench.datasets.bids.entities import entities
 from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.readers.contents import VOLTS, Event, ReadOptions
 from tinnibench.datasets.readers.source import FileSource
-from tinnibench.datasets.spreadsheets import is_missing, read_table
+from tinnibench.datasets.spreadsheets import Row, is_missing, read_table
 from tinnibench.errors import UserError, listed
 
 _LARGEST_EMPTY_BYTES = 1024
+_FREQUENCY = re.compile(r"\s*(\d+\.?\d*)\s*(?:Hz)?\s*", re.IGNORECASE)  # 50, 50.0, 50 Hz
 
 
 def is_empty(path: Path) -> bool:
-    """Whether a text file holds nothing, or only spaces, line ends or `n/a`."""
+    """Return whether a text file holds nothing, or only spaces, line ends or `n/a`."""
     if not path.is_file() or path.stat().st_size > _LARGEST_EMPTY_BYTES:
         return False
     return all(map(is_missing, read_text(path).split()))
 
 
 def read_fields(path: Path) -> dict[str, Any]:
-    """The fields of a JSON sidecar. An empty file has none."""
+    """Return the fields of a JSON sidecar. An empty file has none. Raises `UserError` if it is not a JSON object."""
     if is_empty(path):
         return {}
     try:
@@ -49,31 +51,34 @@ class Sidecars:
     _listings: dict[tuple[Path, str], list[Path]] = field(default_factory=dict)
 
     def source(self, recording: Path, options: ReadOptions, mains_setting: float | None) -> FileSource:
-        """A recording's file, with what its sidecars add to its header."""
+        """Return a recording's file, with what its sidecars add to its header. `mains_setting` is `dataset.mains`, in Hz."""
         fields: dict[str, Any] = {}
         for path in self._applying(recording, "eeg.json"):
             fields |= read_fields(path)
-        source = FileSource(recording, options, lowpass=_lowpass(fields), mains=_mains(fields, mains_setting))
+        source = FileSource(recording, options, lowpass=_lowpass_hz(fields), mains=_mains(fields, mains_setting))
         if channel_tables := self._applying(recording, "channels.tsv"):
             source = _with_channels(source, channel_tables[-1])
         if event_tables := self._applying(recording, "events.tsv"):
-            source = replace(source, events=_events(event_tables[-1]))
+            source = replace(source, events=_read_events(event_tables[-1]))
         return source
 
     def notes(self) -> list[str]:
-        """A note on the empty sidecars that were met."""
+        """Return a note on the empty sidecars that `source` has met, if there were any."""
         if not self._empty:
             return []
         names = listed(sorted(path.name for path in self._empty), 4)
         return [f"Empty sidecars are read as if they were absent: {names}. If that is a failed copy, copy them again."]
 
     def _applying(self, recording: Path, ending: str) -> list[Path]:
-        """The sidecars that apply under BIDS's inheritance principle and are not empty, the most specific last."""
+        """Return the sidecars that apply under BIDS's inheritance principle and are not empty, the most specific last.
+
+        A sidecar applies if it lies in the recording's folder or above it, and has no entity that the recording lacks.
+        """
         recording_entities = entities(recording.name).items()
         applying = []
         for folder in reversed(recording.relative_to(self.root).parents):
-            named = self._in_folder(self.root / folder, ending)
-            fitting = [path for path in named if entities(path.name).items() <= recording_entities]
+            sidecars = self._in_folder(self.root / folder, ending)
+            fitting = [path for path in sidecars if entities(path.name).items() <= recording_entities]
             applying += sorted(fitting, key=lambda path: len(entities(path.name)))
         for path in applying:
             refuse_placeholder(path, self.root)
@@ -81,67 +86,94 @@ class Sidecars:
         return [path for path in applying if path not in self._empty]
 
     def _in_folder(self, folder: Path, ending: str) -> list[Path]:
-        """Remembered, since the root is searched for every recording."""
+        """Return a folder's sidecars with this ending. They are remembered, since the root is searched for every recording."""
         if (folder, ending) not in self._listings:
             self._listings[folder, ending] = [path for path in folder.glob(f"*{ending}") if _is_sidecar(path, ending)]
         return self._listings[folder, ending]
 
 
 def _is_sidecar(path: Path, ending: str) -> bool:
-    return not path.name.startswith(".") and (path.name == ending or path.name.endswith(f"_{ending}"))
+    is_hidden = path.name.startswith(".")
+    has_ending = path.name == ending or path.name.endswith(f"_{ending}")
+    return has_ending and not is_hidden
 
 
 def _with_channels(source: FileSource, table: Path) -> FileSource:
-    """Add what channels.tsv says: which channels are not EEG, which are bad, and their unit."""
+    """Add what channels.tsv says: which channels are not EEG, which are bad, and their unit. `dataset.unit` wins."""
     rows = [row for row in read_table(table, ["name"]) if "name" in row]
-    eeg = [row for row in rows if row.get("type", "EEG").upper() == "EEG"]
-    others = tuple(row["name"] for row in rows if row not in eeg)
-    units = {row.get("units") for row in eeg}
-    stated_unit = units.pop() if len(units) == 1 and units <= set(VOLTS) else None
-    options = replace(
-        source.options, unit=source.options.unit or stated_unit, drop_channels=source.options.drop_channels + others
-    )
-    bads = tuple(row["name"] for row in eeg if row.get("status", "").lower() == "bad")
-    return replace(source, options=options, bads=bads)
+    eeg_rows = [row for row in rows if _is_eeg(row)]
+    other_channels = tuple(row["name"] for row in rows if not _is_eeg(row))
+    options = replace(source.options, drop_channels=source.options.drop_channels + other_channels)
+    if not options.unit:
+        options = replace(options, unit=_common_unit(eeg_rows))
+    return replace(source, options=options, bads=_bad_channels(eeg_rows))
 
 
-def _mains(fields: dict[str, Any], setting: float | None) -> Mains | None:
-    """The setting wins over the sidecar."""
-    sidecar_hertz = _power_line_frequency(fields)
-    if setting is None:
-        return Mains(sidecar_hertz, "sidecar") if sidecar_hertz else None
-    return Mains(setting, "setting", None if sidecar_hertz == setting else sidecar_hertz)
+def _is_eeg(channel: Row) -> bool:
+    return channel.get("type", "EEG").upper() == "EEG"
 
 
-def _events(table: Path) -> tuple[Event, ...]:
+def _bad_channels(channels: Sequence[Row]) -> tuple[str, ...]:
+    return tuple(channel["name"] for channel in channels if channel.get("status", "").lower() == "bad")
+
+
+def _common_unit(channels: Sequence[Row]) -> str | None:
+    """Return the unit of voltage that all these channels state, if they state the same."""
+    units = {channel.get("units") for channel in channels}
+    if len(units) == 1 and units <= set(VOLTS):
+        return units.pop()
+    return None
+
+
+def _read_events(table: Path) -> tuple[Event, ...]:
+    """Return the events of an events.tsv. A row gives one for its `trial_type`, and one for its `value`."""
     rows = [row for row in read_table(table, ["onset"]) if "onset" in row]
+    events = []
     try:
-        return tuple(
-            Event(float(row["onset"]), float(row.get("duration", 0)), row[column])
-            for row in rows
-            for column in ("trial_type", "value")
-            if column in row
-        )
+        for row in rows:
+            for column in ("trial_type", "value"):
+                if column in row:
+                    events.append(Event(float(row["onset"]), float(row.get("duration", 0)), row[column]))
     except ValueError as error:
         raise UserError(f"{table} has an onset or duration that is not a number ({error}).") from error
+    return tuple(events)
 
 
-def _power_line_frequency(fields: dict[str, Any]) -> float | None:
-    """None for `n/a`, which BIDS allows, and for the 0 that some writers put in its place."""
-    text = str(fields.get("PowerLineFrequency"))
-    number = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:Hz)?\s*", text, re.IGNORECASE)
-    return float(number[1]) if number and float(number[1]) > 1 else None
+def _mains(fields: Mapping[str, Any], setting_hz: float | None) -> Mains | None:
+    """Return the mains frequency. The setting wins over the sidecar, whose value is kept beside it if it differs."""
+    sidecar_hz = _power_line_hz(fields)
+    if setting_hz is not None:
+        overruled_hz = None if sidecar_hz == setting_hz else sidecar_hz
+        return Mains(setting_hz, "setting", overruled_hz)
+    if sidecar_hz is not None:
+        return Mains(sidecar_hz, "sidecar")
+    return None
 
 
-def _lowpass(fields: dict[str, Any]) -> float | None:
-    """The lowest cut-off among the low-pass filters that the sidecars state."""
-    groups = [fields.get(key) for key in ("HardwareFilters", "SoftwareFilters")]
-    filters = {name: value for group in groups if isinstance(group, dict) for name, value in group.items()}
-    cutoffs = [
-        value
-        for name, settings in filters.items()
-        if "lowpass" in name.lower().replace("-", "").replace(" ", "") and isinstance(settings, dict)
-        for key, value in settings.items()
-        if "cutoff" in key.lower().replace("-", "") and isinstance(value, int | float) and value > 0
-    ]
-    return min(cutoffs, default=None)
+def _power_line_hz(fields: Mapping[str, Any]) -> float | None:
+    """Return the `PowerLineFrequency`. None for `n/a`, which BIDS allows, and for the 0 that some writers put instead."""
+    match = _FREQUENCY.fullmatch(str(fields.get("PowerLineFrequency")))
+    if match is None:
+        return None
+    frequency_hz = float(match[1])
+    return frequency_hz if frequency_hz > 1 else None
+
+
+def _lowpass_hz(fields: Mapping[str, Any]) -> float | None:
+    """Return the lowest cut-off among the low-pass filters that the sidecars state."""
+    filters: dict[str, Any] = {}
+    for key in ("HardwareFilters", "SoftwareFilters"):
+        if isinstance(fields.get(key), dict):
+            filters |= fields[key]
+    cutoffs_hz = []
+    for name, parameters in filters.items():
+        is_lowpass = "lowpass" in name.lower().replace("-", "").replace(" ", "")
+        if is_lowpass and isinstance(parameters, dict):
+            cutoffs_hz += _cutoffs_hz(parameters)
+    return min(cutoffs_hz, default=None)
+
+
+def _cutoffs_hz(filter_parameters: Mapping[str, Any]) -> list[float]:
+    """Return the positive numbers among a filter's parameters whose names say that they are cut-offs."""
+    cutoffs = [value for name, value in filter_parameters.items() if "cutoff" in name.lower().replace("-", "")]
+    return [cutoff for cutoff in cutoffs if isinstance(cutoff, int | float) and cutoff > 0]

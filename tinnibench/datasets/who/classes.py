@@ -1,163 +1,235 @@
-"""Whose word counts for a person's class: the folder's, or the participants table's."""
+"""Decide where each person's class comes from: the folder, or the participants table.
+
+In all functions, `folder_classes` gives the class that each path would have without a table.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from tinnibench.datasets.groups import is_class_name, is_control, is_patient
 from tinnibench.datasets.participants import USUAL_NAMES, rows_by_subject
 from tinnibench.datasets.spreadsheets import Row
-from tinnibench.datasets.who.shared_ids import are_opposed
-from tinnibench.datasets.who.slots import most_partners
-from tinnibench.datasets.who.sources import Answer, Doubt, Rival, Sources, Table
+from tinnibench.datasets.who.relations import is_one_to_many
+from tinnibench.datasets.who.sources import Answer, Doubt, ParticipantsTable, Rival, Sources
+from tinnibench.datasets.who.vocabulary import has_patients_and_controls
 from tinnibench.errors import UserError, listed
 
-Pairs = Mapping[str, tuple[str, str]]
-"""Each subject's class by the folder, and by the table."""
+
+class _ClassPair(NamedTuple):
+    """One subject's class by both sources."""
+
+    folder: str
+    """The class that the folder gives."""
+    label: str
+    """The class that the table gives."""
 
 
-def with_one_class_each(answer: Answer, folders: Mapping[str, str | None], sources: Sources, table: Table) -> Answer:
-    """Keep the classes of the table, or those of `folders` (by path). Raises `Doubt` where they disagree."""
+_PairsBySubject = Mapping[str, _ClassPair]
+_FolderClasses = Mapping[str, str | None]
+
+
+def with_one_class_each(
+    answer: Answer, folder_classes: _FolderClasses, sources: Sources, table: ParticipantsTable
+) -> Answer:
+    """Return the answer with only the table's classes, or only the folders'.
+
+    Raises `Doubt` where the two disagree and `dataset.classes_from` does not choose.
+    """
     if sources.classes_from == "folders":
-        return _by_folders(answer, folders, f"The classes are the folders', not those in {table.name}.")
+        note = f"The classes are the folders', not those in {table.name}."
+        return _with_folder_classes(answer, folder_classes).noting(note)
     if not table.has_classes:
-        _refuse_contradicting_column(answer, folders, table)
+        _refuse_contradicting_column(answer, folder_classes, table)
         return answer
-    answer = answer.noting(*_other_class_columns(table))
-    pairs = _pairs(answer, folders, table)
-    if sources.classes_from is None and _is_status(table) and not _status_is_class(pairs, table):
-        if _are_class_folders(pairs):
+    answer = answer.noting(*_other_class_column_notes(table))
+    pairs = _class_pairs(answer, folder_classes, table)
+    if sources.classes_from is None and _has_doubtful_status_as_class(pairs, table):
+        if _folders_are_classes(pairs):
             note = (
                 f"The classes are the folders'. For the column status of {table.name}, add dataset.columns.group=status"
             )
-            return _by_folders(answer, folders, note)
-        if len({folder for folder, _ in pairs.values()}) > 1:
-            raise _question(f"Do the folders give the classes, or the column status of {table.name}?", answer)
-    is_other_column = "group" in table.chosen_columns and not _has_usual_classes(pairs)
-    misfits = [] if is_other_column else _misfits(pairs)
-    if not misfits:
-        return _by_table(replace(answer, positive=_class_of_patients(pairs)))
-    folder, label = pairs[misfits[0]]
-    problem = (
-        f"The folders and {table.name} disagree on the class of {listed(misfits, 4)}: "
-        f"{misfits[0]} is under {folder}, but has {label} in the table."
-    )
-    if sources.classes_from is None and not table.is_table_of_files:
-        raise _question(problem, answer)
-    note = f"For {len(misfits)} subjects, the folder and {table.name} give different classes. The table's are taken."
-    return _by_table(answer.noting(note))
+            return _with_folder_classes(answer, folder_classes).noting(note)
+        if len({pair.folder for pair in pairs.values()}) > 1:
+            raise _which_source_doubt(f"Do the folders give the classes, or the column status of {table.name}?", answer)
+    return _with_checked_table_classes(answer, pairs, sources, table)
 
 
-def _refuse_contradicting_column(answer: Answer, folders: Mapping[str, str | None], table: Table) -> None:
-    """The folders give the classes. Ask if a column such as `Gruppe` or `tinnitus` says otherwise for someone."""
-    for column in dict.fromkeys(name for row in table.rows for name in row if name != "subject"):
-        values = {row[column] for row in table.rows if column in row}
-        is_about_tinnitus = column == "tinnitus" or any("tinnit" in value.casefold() for value in values)
-        if not is_about_tinnitus or len(values) != 2 or not are_opposed(values):
-            continue
-        rows = [row | {"group": row[column]} for row in answer.rows if column in row]
-        pairs = _pairs(replace(answer, rows=rows), folders, table)
-        is_same_question = any("tinnit" in folder.casefold() for folder, _ in pairs.values())
-        if is_same_question and (misfits := _misfits(pairs)):
-            raise Doubt(
-                f"The folders and the column {column} of {table.name} disagree on the class of {listed(misfits, 4)}.\n"
-                "Correct what is wrong, or choose with dataset.classes_from=folders or "
-                f"dataset.classes_from=table dataset.columns.group={column}",
-                [Rival(answer.identities, list)],
-            )
-
-
-def _other_class_columns(table: Table) -> list[str]:
-    """A note if the table has several columns that could be the class."""
-    present = [name for name in USUAL_NAMES["group"] if name != "status" and any(name in row for row in table.rows)]
-    others = [name for name in present if any(row.get(name) != row.get("group") for row in table.rows)]
-    if not others or "group" in table.chosen_columns:
-        return []
-    return [
-        f"{table.name} also has a column {others[0]}. To take the classes from it, add dataset.columns.group={others[0]}"
-    ]
-
-
-def _class_of_patients(pairs: Pairs) -> str | None:
-    matches = set(pairs.values())
-    of_patients = [label for folder, label in matches if is_patient(folder)]
-    return of_patients[0] if len(matches) == 2 and len(of_patients) == 1 else None
-
-
-def _question(problem: str, answer: Answer) -> Doubt:
-    cure = "Correct what is wrong, or choose with dataset.classes_from=table or dataset.classes_from=folders"
-    return Doubt(f"{problem}\n{cure}", [Rival(answer.identities, list)])
-
-
-def _by_table(answer: Answer) -> Answer:
-    return replace(answer, identities={path: replace(who, group=None) for path, who in answer.identities.items()})
-
-
-def _by_folders(answer: Answer, folders: Mapping[str, str | None], note: str) -> Answer:
-    if not any(folders.values()):
-        raise UserError("dataset.classes_from=folders, but no folder names a class. Put {group} in dataset.pattern.")
-    identities = {path: replace(who, group=folders.get(path)) for path, who in answer.identities.items()}
-    rows = [{name: value for name, value in row.items() if name != "group"} for row in answer.rows]
-    return Answer(identities, rows, [*answer.notes, note])
-
-
-def _pairs(answer: Answer, folders: Mapping[str, str | None], table: Table) -> Pairs:
-    """The subjects that have one class by their folders, and one by the table."""
-    folders_of = defaultdict(set)
-    for path, identity in answer.identities.items():
-        folders_of[identity.subject].add(folders.get(path))
-    rows_of, _ = rows_by_subject(list(folders_of), list(answer.rows), table.name)
-    pairs = {}
-    for subject, rows in rows_of.items():
-        labels = {row["group"] for row in rows if "group" in row}
-        folder, *more_folders = folders_of[subject]
-        if folder and not more_folders and len(labels) == 1:
-            pairs[subject] = (folder, labels.pop())
-    return pairs
-
-
-def _is_status(table: Table) -> bool:
-    """Whether the classes were taken from a column `status`, which may as well be the marital one."""
-    return "group" not in table.chosen_columns and all(row.get("status") == row.get("group") for row in table.rows)
-
-
-def _status_is_class(pairs: Pairs, table: Table) -> bool:
-    """Whether the column names patients and controls, or divides the people as the folders do, or more finely."""
-    labels = _labels(table.rows)
-    if any("tinnit" in label.casefold() or "patient" in label.casefold() for label in labels):
-        return True
-    folders_by_label = most_partners((label, folder) for folder, label in pairs.values())
-    return folders_by_label <= 1 and all("group" in row for row in table.rows)
-
-
-def _labels(rows: Sequence[Row]) -> set[str]:
+def classes_in(rows: Sequence[Row]) -> set[str]:
+    """Return the different values in the `group` column of these rows."""
     return {row["group"] for row in rows if "group" in row}
 
 
-def _has_usual_classes(pairs: Pairs) -> bool:
-    """Whether the table's classes are named as the folders are, or as patients or controls by a word of their own."""
-    folders = {folder.casefold() for folder, _ in pairs.values()}
-    labels = {label.casefold() for _, label in pairs.values()}
-    return bool(folders & labels) or any(word in label for label in labels for word in ("tinnit", "patient", "control"))
+def _with_folder_classes(answer: Answer, folder_classes: _FolderClasses) -> Answer:
+    """Return the answer with the folders' classes in its identities, and none in its rows."""
+    if not any(folder_classes.values()):
+        raise UserError("dataset.classes_from=folders, but no folder names a class. Put {group} in dataset.pattern.")
+    identities = {
+        path: replace(identity, group=folder_classes.get(path)) for path, identity in answer.identities.items()
+    }
+    return Answer(identities, [_without_group(row) for row in answer.rows], answer.notes)
 
 
-def _are_class_folders(pairs: Pairs) -> bool:
-    """Whether the folders are classes rather than sites, say: by their usual names, or by the table's names."""
-    labels = {label.casefold() for _, label in pairs.values()}
-    return any(is_class_name(folder) or folder.casefold() in labels for folder, _ in pairs.values())
+def _without_group(row: Row) -> Row:
+    return {column: value for column, value in row.items() if column != "group"}
 
 
-def _misfits(pairs: Pairs) -> list[str]:
-    """The subjects on whom class folders and the table disagree. One may divide the people more finely than the other."""
-    folders = {folder.casefold() for folder, _ in pairs.values()}
-    if len(folders) < 2 or not _are_class_folders(pairs):
+def _with_table_classes(answer: Answer) -> Answer:
+    """Return the answer without classes in its identities, so that only its rows give them."""
+    identities = {path: replace(identity, group=None) for path, identity in answer.identities.items()}
+    return replace(answer, identities=identities)
+
+
+def _with_checked_table_classes(
+    answer: Answer, pairs: _PairsBySubject, sources: Sources, table: ParticipantsTable
+) -> Answer:
+    """Take the table's classes. If the folders disagree, raise `Doubt`, unless the user has said that the table wins."""
+    # A column that the user chose may divide the people by something else, such as the side of the tinnitus.
+    is_about_something_else = "group" in table.chosen_columns and not _labels_are_usual_classes(pairs)
+    disputed = [] if is_about_something_else else _disputed_subjects(pairs)
+    if not disputed:
+        return _with_table_classes(replace(answer, positive=_label_of_patients(pairs)))
+    if sources.classes_from is None and not table.is_table_of_files:
+        example = disputed[0]
+        problem = (
+            f"The folders and {table.name} disagree on the class of {listed(disputed, 4)}: "
+            f"{example} is under {pairs[example].folder}, but has {pairs[example].label} in the table."
+        )
+        raise _which_source_doubt(problem, answer)
+    note = f"For {len(disputed)} subjects, the folder and {table.name} give different classes. The table's are taken."
+    return _with_table_classes(answer.noting(note))
+
+
+def _which_source_doubt(problem: str, answer: Answer) -> Doubt:
+    cure = "Correct what is wrong, or choose with dataset.classes_from=table or dataset.classes_from=folders"
+    return Doubt(f"{problem}\n{cure}", [Rival(answer.identities)])
+
+
+def _refuse_contradicting_column(answer: Answer, folder_classes: _FolderClasses, table: ParticipantsTable) -> None:
+    """Raise `Doubt` if the folders give the classes, but a column such as `Gruppe` or `tinnitus` contradicts them."""
+    for column in table.columns:
+        if column == "subject" or not _says_who_has_tinnitus(column, table.rows):
+            continue
+        rows = [row | {"group": row[column]} for row in answer.rows if column in row]
+        pairs = _class_pairs(replace(answer, rows=rows), folder_classes, table)
+        if not any(_mentions_tinnitus(pair.folder) for pair in pairs.values()):
+            continue
+        if disputed := _disputed_subjects(pairs):
+            raise Doubt(
+                f"The folders and the column {column} of {table.name} disagree on the class of {listed(disputed, 4)}.\n"
+                "Correct what is wrong, or choose with dataset.classes_from=folders or "
+                f"dataset.classes_from=table dataset.columns.group={column}",
+                [Rival(answer.identities)],
+            )
+
+
+def _says_who_has_tinnitus(column: str, rows: Sequence[Row]) -> bool:
+    """Return whether a column is about tinnitus, and has just one value for patients and one for controls."""
+    values = {row[column] for row in rows if column in row}
+    is_about_tinnitus = column == "tinnitus" or any(map(_mentions_tinnitus, values))
+    return is_about_tinnitus and len(values) == 2 and has_patients_and_controls(values)
+
+
+def _mentions_tinnitus(text: str) -> bool:
+    return "tinnit" in text.casefold()
+
+
+def _other_class_column_notes(table: ParticipantsTable) -> list[str]:
+    """Return a note if the user chose no column of classes, and the table has a second one that could be it."""
+    if "group" in table.chosen_columns:
         return []
-    named_otherwise = [subject for subject, pair in pairs.items() if _contradict(*pair, folders)]
-    if named_otherwise:
-        return named_otherwise
-    labels_by_folder = most_partners(pairs.values())
-    folders_by_label = most_partners((label, folder) for folder, label in pairs.values())
-    if labels_by_folder == 1 or folders_by_label == 1:
+    for column in USUAL_NAMES["group"]:
+        if column != "status" and column in table.columns and not _equals_group(column, table.rows):
+            cure = f"To take the classes from it, add dataset.columns.group={column}"
+            return [f"{table.name} also has a column {column}. {cure}"]
+    return []
+
+
+def _equals_group(column: str, rows: Sequence[Row]) -> bool:
+    return all(row.get(column) == row.get("group") for row in rows)
+
+
+def _class_pairs(answer: Answer, folder_classes: _FolderClasses, table: ParticipantsTable) -> _PairsBySubject:
+    """Return both classes of each subject that has just one by its folders, and just one by the answer's rows."""
+    folders_by_subject = defaultdict(set)
+    for path, identity in answer.identities.items():
+        folders_by_subject[identity.subject].add(folder_classes.get(path))
+    subject_rows, _ = rows_by_subject(list(folders_by_subject), list(answer.rows), table.name)
+    pairs = {}
+    for subject, rows in subject_rows.items():
+        labels = classes_in(rows)
+        folder, *other_folders = folders_by_subject[subject]
+        if folder and not other_folders and len(labels) == 1:
+            pairs[subject] = _ClassPair(folder, labels.pop())
+    return pairs
+
+
+def _label_of_patients(pairs: _PairsBySubject) -> str | None:
+    """Return the table's class for the folder of patients, if there are just two combinations of folder and class."""
+    combinations = set(pairs.values())
+    patient_labels = [pair.label for pair in combinations if is_patient(pair.folder)]
+    if len(combinations) == 2 and len(patient_labels) == 1:
+        return patient_labels[0]
+    return None
+
+
+def _has_doubtful_status_as_class(pairs: _PairsBySubject, table: ParticipantsTable) -> bool:
+    """Return whether the table's classes were taken from a column `status` that may as well be the marital one.
+
+    It is not doubtful if it names patients, or if it is full and divides the people as the folders do, or more finely.
+    """
+    if "group" in table.chosen_columns or not _equals_group("status", table.rows):
+        return False
+    if any(_mentions_tinnitus(label) or "patient" in label.casefold() for label in classes_in(table.rows)):
+        return False
+    is_full = all("group" in row for row in table.rows)
+    return _has_label_in_several_folders(pairs) or not is_full
+
+
+def _has_label_in_several_folders(pairs: _PairsBySubject) -> bool:
+    return is_one_to_many((pair.label, pair.folder) for pair in pairs.values())
+
+
+def _has_folder_with_several_labels(pairs: _PairsBySubject) -> bool:
+    return is_one_to_many((pair.folder, pair.label) for pair in pairs.values())
+
+
+def _lower_case_folders(pairs: _PairsBySubject) -> set[str]:
+    return {pair.folder.casefold() for pair in pairs.values()}
+
+
+def _lower_case_labels(pairs: _PairsBySubject) -> set[str]:
+    return {pair.label.casefold() for pair in pairs.values()}
+
+
+def _labels_are_usual_classes(pairs: _PairsBySubject) -> bool:
+    """Return whether one of the table's classes is named as a folder is, or has a word for patients or controls."""
+    labels = _lower_case_labels(pairs)
+    if labels & _lower_case_folders(pairs):
+        return True
+    return any(_mentions_tinnitus(label) or "patient" in label or "control" in label for label in labels)
+
+
+def _folders_are_classes(pairs: _PairsBySubject) -> bool:
+    """Return whether the folders are classes rather than, say, sites: one has a usual name, or one from the table."""
+    labels = _lower_case_labels(pairs)
+    return any(is_class_name(pair.folder) or pair.folder.casefold() in labels for pair in pairs.values())
+
+
+def _disputed_subjects(pairs: _PairsBySubject) -> list[str]:
+    """Return the subjects on whom class folders and the table disagree.
+
+    One source may divide the people more finely than the other. Where neither does and the names don't show who is
+    wrong, the subjects with the rarest combination of folder and class are returned.
+    """
+    folders = _lower_case_folders(pairs)
+    if len(folders) < 2 or not _folders_are_classes(pairs):
+        return []
+    contradicted = [subject for subject, pair in pairs.items() if _names_contradict(pair, folders)]
+    if contradicted:
+        return contradicted
+    if not (_has_folder_with_several_labels(pairs) and _has_label_in_several_folders(pairs)):
         return []
     subjects_by_pair = defaultdict(list)
     for subject, pair in pairs.items():
@@ -165,10 +237,15 @@ def _misfits(pairs: Pairs) -> list[str]:
     return min(subjects_by_pair.values(), key=len)
 
 
-def _contradict(folder: str, label: str, folders: set[str]) -> bool:
-    """Whether the label is another folder's name, or is for patients where the folder is for controls, or the reverse."""
+def _names_contradict(pair: _ClassPair, lower_case_folders: Collection[str]) -> bool:
+    """Return whether one source says patient and the other control, or the table gives another folder's name."""
+    folder, label = pair
     if label.casefold() == folder.casefold():
         return False
     if is_class_name(folder) and is_class_name(label) and not label.isdigit():
         return is_patient(folder) != is_patient(label)
-    return label.casefold() in folders and (is_control(label) or not is_class_name(label) or is_control(folder))
+    if label.casefold() not in lower_case_folders:
+        return False
+    # Someone in the folder `mild` may well have `tinnitus` in the table, even if there is such a folder too.
+    may_be_subgroup_of_patients = is_patient(label) and not is_control(folder)
+    return not may_be_subgroup_of_patients

@@ -1,7 +1,7 @@
-"""Split a path into fields, and tell from its content what each one is."""
+"""Split the names in a path into fields, and tell from each field's text what it is."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from functools import lru_cache
@@ -19,14 +19,19 @@ class Kind(Enum):
     WORD = auto()
     """A word whose meaning is open: a name, a site, a condition."""
     PREFIX = auto()
-    """The letters that belong to the number after them."""
+    """The letters that belong to the number after them, as the `P` of `P01`."""
     COUNTER = auto()
+    """A running number of files, as in `rec0042`."""
     DATE = auto()
+    """A date, with or without a time of day."""
     LABEL = auto()
     """A site or a sex."""
     VISIT = auto()
+    """A visit, as in `ses-2`, `week4` or `pre`."""
     EYES = auto()
+    """An eye state, as in `EO` or `closed`."""
     CONDITION = auto()
+    """Another condition, as in `rest` or `sound`."""
     OTHER = auto()
     """A take, a unit or a step of processing."""
 
@@ -40,40 +45,53 @@ class Mark(IntEnum):
     CLEAR = 2
     """As in `P01`, `Subject 1` or `control_01`."""
     STATED = 3
-    """A `sub-` entity."""
+    """A BIDS `sub-` entity."""
 
 
 OCCASIONS = (Kind.VISIT, Kind.EYES, Kind.CONDITION, Kind.OTHER)
-"""These differ between one person's files, and never tell people apart."""
+"""The kinds that differ between one person's files, and never tell people apart."""
 
-_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
-_HOUR, _MINUTE = r"(?:[01]\d|2[0-3])", r"[0-5]\d"
-_TIME = rf"[T _-]{_HOUR}(?P<colon>[-_.:]?){_MINUTE}(?P=colon){_MINUTE}"
-"""With seconds: four digits after a date may as well be an id."""
-_COMPACT_DATE = rf"(?:{_YEAR}{_MONTH}{_DAY}(?:T?{_HOUR}{_MINUTE}(?:{_MINUTE})?)?|{_DAY}{_DAY}{_YEAR})"
-_SPELLED_DATE = (
+SEPARATORS = "_-. "
+"""The characters that usually stand between two fields."""
+
+_YEAR = r"(?:19|20)\d\d"
+_MONTH = r"(?:0[1-9]|1[0-2])"
+_DAY = r"(?:0[1-9]|[12]\d|3[01])"
+_HOUR = r"(?:[01]\d|2[0-3])"
+_MINUTE = r"[0-5]\d"
+_SECOND = _MINUTE
+# A time must have its seconds: four digits after a date may as well be an id.
+_TIME = rf"[T _-]{_HOUR}(?P<colon>[-_.:]?){_MINUTE}(?P=colon){_SECOND}"
+# Before a year, the day and the month come in either order, so both are matched as a day.
+_COMPACT_DATE = rf"(?:{_YEAR}{_MONTH}{_DAY}(?:T?{_HOUR}{_MINUTE}(?:{_SECOND})?)?|{_DAY}{_DAY}{_YEAR})"
+_SEPARATED_DATE = (
     rf"(?:{_YEAR}(?P<dash>[-_.]){_MONTH}(?P=dash){_DAY}|{_DAY}(?P<dot>[-_.]){_DAY}(?P=dot){_YEAR}(?![-_.]\d\d[-_.]))"
 )
-_DATE = rf"(?:{_SPELLED_DATE}|{_COMPACT_DATE})(?:{_TIME})?(?!\d)"
+_DATE = rf"(?:{_SEPARATED_DATE}|{_COMPACT_DATE})(?:{_TIME})?(?!\d)"
+_WORD_START = r"(?<![^\W_])"
+_WORD_END = r"(?![^\W_])"
+# A random code such as `3fa85f64`: six or more hexadecimal digits, in which digits and letters are mixed.
+_HEX_CODE = r"(?=(?:[a-f]*\d+){3}[a-f]|[a-f]*\d+[a-f]+\d+[a-f]+\d)[0-9a-f]{6,}"
 _TOKEN = re.compile(
-    r"(?P<entity>(?<![^\W_])sub-[^\W_]+)"
-    r"|(?P<session>(?<![^\W_])ses-[^\W_]+)"
-    r"|(?P<code>(?<![^\W_])(?=(?:[a-f]*\d+){3}[a-f]|[a-f]*\d+[a-f]+\d+[a-f]+\d)[0-9a-f]{6,}(?![^\W_]))"
+    rf"(?P<entity>{_WORD_START}sub-[^\W_]+)"
+    rf"|(?P<session>{_WORD_START}ses-[^\W_]+)"
+    rf"|(?P<code>{_WORD_START}{_HEX_CODE}{_WORD_END})"
     rf"|(?P<date>{_DATE})"
-    r"|(?P<device>OpenBCI(?:Session)?)"
+    r"|(?P<device>OpenBCI(?:Session)?)"  # its `Open` is not an eye state
     r"|(?P<number>\d+)"
     r"|(?P<letters>[^\W\d_]+)"
 )
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _CHANGE_OF_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-_KIND_OF_WORDS = {
+_WORDS_BY_KIND = {
     Kind.VISIT: vocabulary.TIMES,
     Kind.EYES: vocabulary.EYE_STATES,
     Kind.CONDITION: vocabulary.CONDITIONS,
     Kind.OTHER: vocabulary.PROCESSING | vocabulary.VISIT_MARKERS | vocabulary.TAKE_MARKERS | vocabulary.COUNTER_MARKERS,
     Kind.LABEL: vocabulary.LABELS,
 }
-_KIND_AFTER_MARKERS = {
+_MARKERS_BY_KIND = {
     Kind.VISIT: vocabulary.VISIT_MARKERS,
     Kind.OTHER: vocabulary.TAKE_MARKERS,
     Kind.COUNTER: vocabulary.COUNTER_MARKERS,
@@ -83,13 +101,14 @@ _KIND_AFTER_MARKERS = {
 
 @dataclass(frozen=True)
 class Field:
-    """A piece of the name of a folder or file."""
+    """A word, number or date in the name of a folder or file."""
 
     text: str
     kind: Kind
     level: int
-    """Which part of the path holds it, counted from 0."""
+    """Which level of the path holds it, counted from 0."""
     start: int
+    """With `stop`, the slice of that level's name that is its text."""
     stop: int
     prefix: str = ""
     """The letters that belong to a number, in lower case."""
@@ -98,45 +117,54 @@ class Field:
     @property
     def value(self) -> str:
         """The text in the form in which it is compared: without case and leading zeros, and `ü` as `ue`."""
-        return re.sub(r"(?<!\d)0+(?=\d)", "", self.text.casefold().translate(_UMLAUTS))
+        return _LEADING_ZEROS.sub("", self.text.casefold().translate(_UMLAUTS))
 
     @property
-    def place(self) -> tuple[int, int]:
-        """Orders the fields of one path."""
+    def position(self) -> tuple[int, int]:
+        """The level and the start, by which the fields of one path are ordered."""
         return self.level, self.start
+
+    @property
+    def is_marked(self) -> bool:
+        """Whether its letters say, at least weakly, that it is a person's id."""
+        return self.mark is not Mark.NONE
 
 
 def split_levels(levels: Sequence[str]) -> list[Field]:
-    """The fields of a path's folders and file name, in order."""
-    return [replace(field, level=level) for level, name in enumerate(levels) for field in split_name(name)]
+    """Return the fields of a path's folders and file name, in order."""
+    fields = []
+    for level, name in enumerate(levels):
+        fields += [replace(field, level=level) for field in split_name(name)]
+    return fields
 
 
 @lru_cache(maxsize=4096)
 def split_name(name: str) -> tuple[Field, ...]:
-    """The fields of one folder's name, or of a file's name without its extension."""
+    """Return the fields of one folder's name, or of a file's name without its extension. All are at level 0."""
     fields: list[Field] = []
     for token in _tokens(name):
         if fields:
-            fields[-1:] = _with_neighbour(fields[-1], token, name)
+            previous = fields.pop()
+            fields += _read_together(previous, token, name)
         else:
             fields.append(token)
     return tuple(fields)
 
 
-def without_kinds(name: str, kinds: Iterable[Kind]) -> str:
-    """A name less its fields of these kinds, and less the separator before each."""
-    unwanted = set(kinds)
+def without_kinds(name: str, kinds: Collection[Kind]) -> str:
+    """Return a name without its fields of these kinds, and without the separator before each of them."""
     for field in reversed(split_name(name)):
-        if field.kind in unwanted:
-            name = re.sub(r"[\W_]*$", "", name[: field.start]) + name[field.stop :]
-    return name.strip("_-. ")
+        if field.kind in kinds:
+            before = re.sub(r"[\W_]*$", "", name[: field.start])
+            name = before + name[field.stop :]
+    return name.strip(SEPARATORS)
 
 
 def _tokens(name: str) -> list[Field]:
-    """Entities, dates, numbers and words, each judged by itself."""
+    """Split a name into entities, dates, numbers and words, and judge each without its neighbours."""
     tokens = []
     for match in _TOKEN.finditer(name):
-        token = Field(match[0], Kind.NUMBER, 0, *match.span())
+        token = Field(match[0], Kind.NUMBER, level=0, start=match.start(), stop=match.end())
         if match["entity"]:
             tokens.append(replace(token, mark=Mark.STATED))
         elif match["session"]:
@@ -146,50 +174,65 @@ def _tokens(name: str) -> list[Field]:
         elif match["device"]:
             tokens.append(replace(token, kind=Kind.OTHER))
         elif match["letters"]:
-            tokens += _words(token)
+            tokens += _split_words(token)
         else:
             tokens.append(token)
     return tokens
 
 
-def _words(letters: Field) -> list[Field]:
-    """A run of letters as words. `restEO` and `preP` are two words each, but `McDonald` is one."""
-    edges = [0, *(match.start() for match in _CHANGE_OF_CASE.finditer(letters.text)), len(letters.text)]
+def _split_words(letters: Field) -> list[Field]:
+    """Split a run of letters where the case changes, if that gives a word of the vocabulary.
+
+    `restEO` and `preP` are two words each, but `McDonald` is one.
+    """
+    changes = [match.start() for match in _CHANGE_OF_CASE.finditer(letters.text)]
     words = []
-    for start, stop in pairwise(edges):
+    for start, stop in pairwise([0, *changes, len(letters.text)]):
         text = letters.text[start:stop]
-        words.append(Field(text, _kind_of_word(text), 0, letters.start + start, letters.start + stop))
+        words.append(Field(text, _kind_of_word(text), level=0, start=letters.start + start, stop=letters.start + stop))
     if all(word.kind is Kind.WORD for word in words):
         return [replace(letters, kind=Kind.WORD)]
     return words
 
 
 def _kind_of_word(word: str) -> Kind:
-    for kind, words in _KIND_OF_WORDS.items():
+    for kind, words in _WORDS_BY_KIND.items():
         if word.casefold() in words:
             return kind
     return Kind.WORD
 
 
-def _with_neighbour(before: Field, token: Field, name: str) -> list[Field]:
-    """Two neighbouring fields, as they read together: `run` and `2` are one, and `P` marks `01`."""
-    gap = name[before.stop : token.start]
-    joined = replace(before, text=name[before.start : token.stop], stop=token.stop)
-    if before.text.isdigit() and not gap and token.value in vocabulary.UNITS:
-        return [replace(joined, kind=Kind.OTHER)]
-    if before.value in vocabulary.SITE_MARKERS and token.kind is Kind.WORD and len(token.text) == 1:
-        return [replace(joined, kind=Kind.LABEL)]
-    if not (before.text.isalpha() and token.text.isdigit() and len(gap) <= 1):
-        return [before, token]
-    mark = _mark_of(before.text)
-    if mark is Mark.NONE and token.kind is Kind.DATE:
-        return [before, token]
-    for kind, markers in _KIND_AFTER_MARKERS.items():
-        if before.value in markers:
-            return [replace(joined, kind=kind)]
-    if before.kind is Kind.WORD and (mark or not gap):
-        return [replace(before, kind=Kind.PREFIX), replace(token, kind=Kind.NUMBER, prefix=before.value, mark=mark)]
-    return [before, token]
+def _read_together(first: Field, second: Field, name: str) -> list[Field]:
+    """Return two neighbouring fields of a name as they read together: joined into one, changed, or as they are."""
+    gap = name[first.stop : second.start]
+    is_measure = first.text.isdigit() and not gap and second.value in vocabulary.UNITS  # 500Hz
+    if is_measure:
+        return [_joined(first, second, name, Kind.OTHER)]
+    is_single_letter = second.kind is Kind.WORD and len(second.text) == 1
+    if first.value in vocabulary.SITE_MARKERS and is_single_letter:  # site_A
+        return [_joined(first, second, name, Kind.LABEL)]
+    if first.text.isalpha() and second.text.isdigit() and len(gap) <= 1:
+        return _read_letters_and_digits(first, second, name)
+    return [first, second]
+
+
+def _read_letters_and_digits(letters: Field, digits: Field, name: str) -> list[Field]:
+    """Return a word and the number after it as they read together: `run` and `2` are one field, and `P` marks `01`."""
+    mark = _mark_of(letters.text)
+    if mark is Mark.NONE and digits.kind is Kind.DATE:
+        return [letters, digits]
+    for kind, markers in _MARKERS_BY_KIND.items():
+        if letters.value in markers:
+            return [_joined(letters, digits, name, kind)]
+    are_touching = letters.stop == digits.start
+    if letters.kind is Kind.WORD and (mark is not Mark.NONE or are_touching):
+        return [replace(letters, kind=Kind.PREFIX), replace(digits, kind=Kind.NUMBER, prefix=letters.value, mark=mark)]
+    return [letters, digits]
+
+
+def _joined(first: Field, second: Field, name: str, kind: Kind) -> Field:
+    """Return one field of this kind that spans two neighbouring fields of a name."""
+    return replace(first, text=name[first.start : second.stop], kind=kind, stop=second.stop)
 
 
 def _mark_of(letters: str) -> Mark:

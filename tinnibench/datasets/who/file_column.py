@@ -1,67 +1,84 @@
 """Join a participants table to the files that its `file` column names."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 
 from tinnibench.datasets.identities import stem
 from tinnibench.datasets.spreadsheets import Row, cell_text
 from tinnibench.datasets.who.fields import OCCASIONS, split_levels
-from tinnibench.datasets.who.sources import Doubt, Table
+from tinnibench.datasets.who.sources import Doubt, ParticipantsTable
 from tinnibench.errors import listed
 
 FILE_COLUMNS = ("file", "filename", "file_name", "path")
+"""The names of a column that holds files."""
 
 
-def file_cell(row: Row) -> str | None:
-    """The file that a row names."""
-    return next((row[column] for column in FILE_COLUMNS if column in row), None)
+def file_cells(row: Row) -> list[str]:
+    """Return what a row has in the `FILE_COLUMNS`, in their order."""
+    return [row[column] for column in FILE_COLUMNS if column in row]
 
 
-def rows_by_file(paths: Sequence[str], table: Table) -> dict[str, Row]:
-    """The row that names each file, by its path or its name, with or without the extension."""
+def rows_by_file(paths: Sequence[str], table: ParticipantsTable) -> dict[str, Row]:
+    """Return the first row that names each file, by path. Files that no row names are left out.
+
+    A cell may give a file's path or its name, with or without the extension. Raises `Doubt` if a cell fits files that
+    differ in more than an occasion, or if two rows give one file to different subjects.
+    """
     paths_by_ending = _paths_by_ending(paths)
-    rows: dict[str, Row] = {}
+    row_by_path: dict[str, Row] = {}
     for row in table.rows:
-        for cell in [row[column] for column in FILE_COLUMNS if column in row]:
-            named = _named_paths(cell, paths_by_ending)
-            if len({_without_occasions(path) for path in named}) > 1:
-                raise Doubt(
-                    f"{table.name} names the file {cell}, which could be {listed(named, 3)}. Give its folders too."
-                )
-            for path in named:
-                if rows.setdefault(path, row)["subject"] != row["subject"]:
-                    raise Doubt(f"{table.name} gives {path} to both {rows[path]['subject']} and {row['subject']}.")
-    return {path: rows[path] for path in paths if path in rows}
+        for cell in file_cells(row):
+            named_paths = _named_paths(cell, paths_by_ending)
+            _refuse_ambiguous_cell(cell, named_paths, table)
+            for path in named_paths:
+                first_row = row_by_path.setdefault(path, row)
+                if first_row["subject"] != row["subject"]:
+                    raise Doubt(f"{table.name} gives {path} to both {first_row['subject']} and {row['subject']}.")
+    return {path: row_by_path[path] for path in paths if path in row_by_path}
 
 
-def _plain(text: str) -> str:
+def _comparable_path(text: str) -> str:
     return cell_text(text).replace("\\", "/").casefold()
 
 
+def _shorter_endings(path: str) -> list[str]:
+    """Return a path without its first folder, without its first two, and so on: `a/b/c` gives `b/c` and `c`."""
+    parts = path.split("/")
+    return ["/".join(parts[start:]) for start in range(1, len(parts))]
+
+
 def _paths_by_ending(paths: Sequence[str]) -> dict[str, list[str]]:
-    """The paths under each way to name them. A whole path starts with a slash here."""
-    by_ending = defaultdict(list)
+    """Index the paths by each way to name them. The key of a whole path starts with a slash, that of an ending doesn't."""
+    paths_by_ending = defaultdict(list)
     for path in paths:
-        for spelling in dict.fromkeys((_plain(path), _plain(stem(path)))):
-            parts = spelling.split("/")
-            by_ending[f"/{spelling}"].append(path)
-            for start in range(1, len(parts)):
-                by_ending["/".join(parts[start:])].append(path)
-    return dict(by_ending)
+        spellings = dict.fromkeys([_comparable_path(path), _comparable_path(stem(path))])
+        for spelling in spellings:
+            paths_by_ending[f"/{spelling}"].append(path)
+            for ending in _shorter_endings(spelling):
+                paths_by_ending[ending].append(path)
+    return dict(paths_by_ending)
 
 
-def _named_paths(cell: str, paths_by_ending: dict[str, list[str]]) -> list[str]:
-    """A cell may hold the whole path, its end, or a longer path from another computer."""
-    name = _plain(cell).removeprefix("./")
-    parts = name.split("/")
-    keys = [f"/{name}", name, *("/" + "/".join(parts[start:]) for start in range(1, len(parts)))]
-    for key in keys:
+def _named_paths(cell: str, paths_by_ending: Mapping[str, list[str]]) -> list[str]:
+    """Return the paths that a cell names. It may hold a whole path, its end, or a longer path from another computer."""
+    name = _comparable_path(cell).removeprefix("./")
+    as_whole_path = f"/{name}"
+    as_longer_path = [f"/{ending}" for ending in _shorter_endings(name)]
+    for key in (as_whole_path, name, *as_longer_path):
         if key in paths_by_ending:
             return paths_by_ending[key]
     return []
 
 
-def _without_occasions(path: str) -> tuple[str, ...]:
+def _refuse_ambiguous_cell(cell: str, named_paths: Sequence[str], table: ParticipantsTable) -> None:
+    """Raise `Doubt` if a cell names files that may be different people's. `pre/P1` and `post/P1` are not."""
+    if len({_values_without_occasions(path) for path in named_paths}) > 1:
+        raise Doubt(
+            f"{table.name} names the file {cell}, which could be {listed(named_paths, 3)}. Give its folders too."
+        )
+
+
+def _values_without_occasions(path: str) -> tuple[str, ...]:
     fields = split_levels(PurePosixPath(stem(path)).parts)
     return tuple(field.value for field in fields if field.kind not in OCCASIONS)

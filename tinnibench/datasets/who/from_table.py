@@ -1,157 +1,196 @@
-"""Who is who by a participants table, whose ids stand in the paths."""
+"""Identify the files by a participants table: by the files that it names, or by its ids in the paths."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from tinnibench.datasets.id_matching import loose, possible_subjects
 from tinnibench.datasets.identities import at_site
-from tinnibench.datasets.participants import loose, matched_ids
 from tinnibench.datasets.spreadsheets import Row
-from tinnibench.datasets.who import from_paths, shared_ids, split_people
+from tinnibench.datasets.who import shared_ids, split_people
 from tinnibench.datasets.who.fields import OCCASIONS, Kind
 from tinnibench.datasets.who.file_column import FILE_COLUMNS, rows_by_file
-from tinnibench.datasets.who.from_files import by_file_column, by_files_without_ids
-from tinnibench.datasets.who.from_paths import subjects_of
-from tinnibench.datasets.who.id_column import joined_by_best_column
-from tinnibench.datasets.who.paths import SplitPath, split_paths
-from tinnibench.datasets.who.sources import Answer, Doubt, Identities, Rival, Sources, Table
-from tinnibench.datasets.who.spelling import describe
-from tinnibench.datasets.who.table_ids import Mention, readings_by_ids
+from tinnibench.datasets.who.from_files import by_file_rows, by_file_rows_without_subjects
+from tinnibench.datasets.who.from_paths import by_only_reading, by_stated_pattern, ids_read_note
+from tinnibench.datasets.who.id_column import key_by_best_column
+from tinnibench.datasets.who.paths import SplitPath
+from tinnibench.datasets.who.rivals import fitting_rivals
+from tinnibench.datasets.who.sources import Answer, Doubt, Identities, ParticipantsTable, Rival, Sources, subjects_of
+from tinnibench.datasets.who.spelling import identity_from_path
+from tinnibench.datasets.who.table_ids import Mention, id_assignments, unambiguous_mentions
 
-_NO_SITE_COLUMNS = (*FILE_COLUMNS, "subject", "visit", "session", "condition", "task", "run")
+_NEVER_SITE_COLUMNS = (*FILE_COLUMNS, "subject", "visit", "session", "condition", "task", "run")
 
 
-def by_table(sources: Sources, table: Table) -> Answer:
-    """Who is who, and the table's rows with the ids that join them."""
-    paths = split_paths(sources.paths, known_classes_only=table.has_classes)
-    if row_of_file := rows_by_file(sources.paths, table):
-        return by_file_column(sources, table, paths, row_of_file)
+def by_table(sources: Sources, table: ParticipantsTable) -> Answer:
+    """Identify the files with the help of the table. The answer holds its rows, with the ids that join the subjects."""
+    paths = sources.split_paths()
+    if row_by_path := rows_by_file(sources.paths, table):
+        return by_file_rows(sources, table, paths, row_by_path)
     if sources.pattern:
-        return _by_pattern(sources, sources.pattern, table, paths)
-    rivals = from_paths.fitting_rivals(sources)
-    likeliest = subjects_of(rivals[0].identities) if rivals else {}
-    table, row_of_file, notes = joined_by_best_column(table, paths, likeliest)
-    if row_of_file:
-        return by_file_column(sources, table, paths, row_of_file).noting(*notes)
-    split_people.refuse_other_person_column(table)
-    readings = readings_by_ids(paths, table.ids)
-    if not readings:
-        answer = from_paths.by_only_reading(replace(sources, table=table))
-    elif len(readings) == 1:
-        answer = _by_mentions(readings[0], paths, likeliest, sources, table)
-    else:
-        by_places = [Rival(_mentioned(reading, paths), list) for reading in readings]
-        problem = f"The ids of {table.name} stand at two places in paths such as {next(iter(readings[0]))}."
-        raise Doubt(problem, rivals or by_places)
-    split_people.refuse_doubles(subjects_of(answer.identities), table, rivals)
-    _refuse_ids_of_two_sites(answer.identities, paths, table, rivals)
-    return Answer(answer.identities, table.rows, [*answer.notes, *notes])
+        return _by_table_and_pattern(sources, sources.pattern, table, paths)
+    return _by_table_and_paths(sources, table, paths)
 
 
-def rows_of_files(paths: Sequence[SplitPath], table: Table) -> dict[str, Row]:
-    """The row that names each file, or whose id stands in its path. A file with several such rows has none here."""
-    if row_of_file := rows_by_file([path.path for path in paths], table):
-        return row_of_file
+def single_rows_by_path(paths: Sequence[SplitPath], table: ParticipantsTable) -> dict[str, Row]:
+    """Return the row that names each file, or whose id stands in its path. A file whose id has several is left out."""
+    if row_by_path := rows_by_file([path.text for path in paths], table):
+        return row_by_path
     rows_by_key = defaultdict(list)
     for row in table.rows:
         rows_by_key[loose(row["subject"])].append(row)
-    readings = readings_by_ids(paths, table.ids)
-    mentions = readings[0] if len(readings) == 1 else {}
-    return {path: rows_by_key[m.key][0] for path, m in mentions.items() if len(rows_by_key[m.key]) == 1}
+    row_by_path = {}
+    for path, mention in unambiguous_mentions(paths, table.ids).items():
+        rows = rows_by_key[mention.key]
+        if len(rows) == 1:
+            row_by_path[path] = rows[0]
+    return row_by_path
 
 
-def _by_pattern(sources: Sources, pattern: str, table: Table, paths: Sequence[SplitPath]) -> Answer:
-    """The pattern gives the subjects. The table's ids are theirs, or else those of single recordings."""
-    answer = from_paths.by_stated_pattern(sources, pattern)
+def _by_table_and_pattern(
+    sources: Sources, pattern: str, table: ParticipantsTable, paths: Sequence[SplitPath]
+) -> Answer:
+    """Take the subjects from the pattern. The table's ids are theirs, or else those of single recordings."""
+    answer = by_stated_pattern(sources, pattern)
     subjects = subjects_of(answer.identities)
-    table, row_of_file, notes = joined_by_best_column(table, paths, subjects)
-    if row_of_file:
-        return by_file_column(sources, table, paths, row_of_file).noting(*notes)
+    table, row_by_path, notes = key_by_best_column(table, paths, subjects)
+    if row_by_path:
+        return by_file_rows(sources, table, paths, row_by_path).noting(*notes)
     split_people.refuse_other_person_column(table)
-    rows = _rows_at_sites(table.rows, answer.identities)
-    if not matched_ids(set(subjects.values()), [row["subject"] for row in rows]):
-        row_of_file = rows_of_files(paths, table)
-    if row_of_file:
-        return by_files_without_ids(sources, table, paths, row_of_file).noting(*notes)
+    rows = _with_sites_in_ids(table.rows, answer.identities)
+    ids = [row["subject"] for row in rows]
+    if not possible_subjects(set(subjects.values()), ids):
+        row_by_path = single_rows_by_path(paths, table)
+        if row_by_path:
+            return by_file_rows_without_subjects(sources, table, paths, row_by_path).noting(*notes)
     return replace(answer, rows=rows).noting(*notes)
 
 
-def _mentioned(mentions: Mapping[str, Mention], paths: Sequence[SplitPath]) -> Identities:
-    return {path.path: describe(path, mention.text) for path in paths if (mention := mentions.get(path.path))}
+def _with_sites_in_ids(rows: Sequence[Row], identities: Identities) -> list[Row]:
+    """Start each row's id with its site (or group), where a pattern has done so for the files' ids."""
+    site_spellings = {identity.site.casefold(): identity.site for identity in identities.values() if identity.site}
+    subject_keys = {loose(identity.subject) for identity in identities.values()}
+    renamed_rows = []
+    for row in rows:
+        sites = [site_spellings[value.casefold()] for value in row.values() if value.casefold() in site_spellings]
+        if sites and loose(row["subject"]) not in subject_keys:
+            renamed_rows.append(row | {"subject": at_site(row["subject"], sites[0])})
+        else:
+            renamed_rows.append(row)
+    return renamed_rows
+
+
+def _by_table_and_paths(sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath]) -> Answer:
+    """Take the subjects from the table's ids in the paths or, if none is found, from the only reading that fits."""
+    rivals = fitting_rivals(sources)
+    likeliest_subjects = subjects_of(rivals[0].identities) if rivals else {}
+    table, row_by_path, notes = key_by_best_column(table, paths, likeliest_subjects)
+    if row_by_path:
+        return by_file_rows(sources, table, paths, row_by_path).noting(*notes)
+    split_people.refuse_other_person_column(table)
+    assignments = id_assignments(paths, table.ids)
+    if len(assignments) > 1:
+        raise _two_places_doubt(assignments, paths, table, rivals)
+    if assignments:
+        answer = _by_mentions(assignments[0], paths, likeliest_subjects, sources, table)
+    else:
+        answer = by_only_reading(replace(sources, table=table))
+    split_people.refuse_doubles(subjects_of(answer.identities), table, rivals)
+    _refuse_id_at_two_sites(answer.identities, paths, table, rivals)
+    return Answer(answer.identities, table.rows, [*answer.notes, *notes])
+
+
+def _two_places_doubt(
+    assignments: Sequence[Mapping[str, Mention]],
+    paths: Sequence[SplitPath],
+    table: ParticipantsTable,
+    rivals: Sequence[Rival],
+) -> Doubt:
+    """Return the doubt about paths that hold two of the table's ids. Without `rivals`, each assignment is one."""
+    if not rivals:
+        rivals = [Rival(_mentioned_identities(mentions, paths)) for mentions in assignments]
+    example_path = next(iter(assignments[0]))
+    return Doubt(f"The ids of {table.name} stand at two places in paths such as {example_path}.", rivals)
+
+
+def _mentioned_identities(mentions: Mapping[str, Mention], paths: Sequence[SplitPath]) -> Identities:
+    """Return the identities of the files that mention an id."""
+    return {path.text: identity_from_path(path, mentions[path.text].text) for path in paths if path.text in mentions}
 
 
 def _by_mentions(
     mentions: Mapping[str, Mention],
     paths: Sequence[SplitPath],
-    likeliest: Mapping[str, str],
+    likeliest_subjects: Mapping[str, str],
     sources: Sources,
-    table: Table,
+    table: ParticipantsTable,
 ) -> Answer:
-    """Files that mention no id get a name that is in no row, under which they are listed as left out."""
-    mentioned = _one_spelling_each(_mentioned(mentions, paths), table.ids)
-    keys = {loose(identifier) for identifier in table.ids}
+    """Give each file the id that its path mentions.
+
+    A file that mentions none gets a name that is in no row, under which it is listed as left out.
+    """
+    mentioned = _in_one_spelling(_mentioned_identities(mentions, paths), table.ids)
+    _refuse_shared_ids(sources.with_class_names(mentioned), sources, table)
+    table_keys = {loose(identifier) for identifier in table.ids}
     identities = {}
     for path in paths:
-        name = likeliest.get(path.path, path.levels[-1])
-        identities[path.path] = mentioned.get(path.path) or describe(path, path.path if loose(name) in keys else name)
-    identities = shared_ids.with_class_names(identities, sources.class_names)
-    shared = shared_ids.shared_ids({path: identities[path] for path in mentions})
-    if shared and (not table.has_classes or any(map(shared_ids.are_opposed, shared.values()))):
-        raise Doubt(shared_ids.question(shared), from_paths.fitting_rivals(sources))
-    first_path = next(iter(mentions))
-    people = len({identity.subject for identity in mentioned.values()})
-    note = f"{people} ids were read from {len(mentions)} paths, as {identities[first_path].subject} from {first_path}."
-    return Answer(identities, notes=[note])
+        if path.text in mentioned:
+            identities[path.text] = mentioned[path.text]
+            continue
+        name = likeliest_subjects.get(path.text, path.file_name)
+        if loose(name) in table_keys:
+            name = path.text
+        identities[path.text] = identity_from_path(path, name)
+    return Answer(sources.with_class_names(identities), notes=[ids_read_note(mentioned)])
 
 
-def _one_spelling_each(identities: Identities, ids: Sequence[str]) -> Identities:
-    """`P1` and `p01` are one person, unless the table has both."""
-    spellings = defaultdict(set)
+def _in_one_spelling(identities: Identities, ids: Sequence[str]) -> Identities:
+    """Write subjects such as `P1` and `p01` as the first of them, unless the table's `ids` have both."""
+    table_spellings = defaultdict(set)
     for identifier in ids:
-        spellings[loose(identifier)].add(identifier.casefold())
-    first: dict[str, str] = {}
-    unified = {}
+        table_spellings[loose(identifier)].add(identifier.casefold())
+    first_spelling: dict[str, str] = {}
+    respelled = {}
     for path, identity in identities.items():
-        key = loose(identity.subject)
-        subject = first.setdefault(key, identity.subject) if len(spellings[key]) == 1 else identity.subject
-        unified[path] = replace(identity, subject=subject)
-    return unified
+        subject = identity.subject
+        key = loose(subject)
+        if len(table_spellings[key]) == 1:
+            subject = first_spelling.setdefault(key, subject)
+        respelled[path] = replace(identity, subject=subject)
+    return respelled
 
 
-def _rows_at_sites(rows: Sequence[Row], identities: Identities) -> list[Row]:
-    """Where a pattern makes the site a part of each id, the table's site or group becomes a part of its ids too."""
-    sites = {identity.site.casefold(): identity.site for identity in identities.values() if identity.site}
-    subjects = {loose(identity.subject) for identity in identities.values()}
-    renamed = []
-    for row in rows:
-        row_sites = [sites[value.casefold()] for name, value in row.items() if value.casefold() in sites]
-        if row_sites and loose(row["subject"]) not in subjects:
-            renamed.append(row | {"subject": at_site(row["subject"], row_sites[0])})
-        else:
-            renamed.append(row)
-    return renamed
+def _refuse_shared_ids(identities: Identities, sources: Sources, table: ParticipantsTable) -> None:
+    """Raise `Doubt` if an id occurs in two groups. A table's classes settle that, except for patients and controls."""
+    shared = shared_ids.find_shared_ids(identities)
+    is_settled_by_table = table.has_classes and not shared_ids.is_any_patient_and_control(shared)
+    if shared and not is_settled_by_table:
+        raise Doubt(shared_ids.shared_ids_question(shared), fitting_rivals(sources))
 
 
-def _refuse_ids_of_two_sites(
-    identities: Identities, paths: Sequence[SplitPath], table: Table, rivals: Sequence[Rival]
+def _refuse_id_at_two_sites(
+    identities: Identities, paths: Sequence[SplitPath], table: ParticipantsTable, rivals: Sequence[Rival]
 ) -> None:
-    """An id in two rows, with a site in each that also stands in the paths, may be two people's."""
-    words_of: dict[str, set[str]] = defaultdict(set)
+    """Raise `Doubt` if an id has rows with two sites that both stand in its paths. It may be two people's."""
+    possible_sites: dict[str, set[str]] = defaultdict(set)
     for path in paths:
-        if path.path in identities:
-            words = [field.value for field in path.fields if field.kind in (Kind.WORD, Kind.LABEL)]
-            occasions = {field.value for field in path.fields if field.kind in OCCASIONS}
-            folders = {folder.casefold() for folder in path.levels[:-1]} - occasions
-            words_of[loose(identities[path.path].subject)].update(words, folders)
-    values_of = defaultdict(set)
+        if path.text in identities:
+            possible_sites[loose(identities[path.text].subject)] |= _possible_sites(path)
+    sites_by_id_and_column = defaultdict(set)
     for row in table.rows:
-        words_in_paths = words_of[loose(row["subject"])]
+        sites_in_paths = possible_sites[loose(row["subject"])]
         for column, value in row.items():
-            if value.casefold() in words_in_paths and column not in _NO_SITE_COLUMNS:
-                values_of[row["subject"], column].add(value.casefold())
-    for (identifier, column), values in values_of.items():
-        if len(values) > 1:
-            problem = (
-                f"{table.name} has {identifier} with {column} {' and '.join(sorted(values))}. One person, or several?"
-            )
-            raise Doubt(problem, rivals)
+            if value.casefold() in sites_in_paths and column not in _NEVER_SITE_COLUMNS:
+                sites_by_id_and_column[row["subject"], column].add(value.casefold())
+    for (identifier, column), sites in sites_by_id_and_column.items():
+        if len(sites) > 1:
+            site_names = " and ".join(sorted(sites))
+            raise Doubt(f"{table.name} has {identifier} with {column} {site_names}. One person, or several?", rivals)
+
+
+def _possible_sites(path: SplitPath) -> set[str]:
+    """Return the words of a path, and the names of its folders that are not occasions, all in lower case."""
+    words = {field.value for field in path.fields if field.kind in (Kind.WORD, Kind.LABEL)}
+    occasions = {field.value for field in path.fields if field.kind in OCCASIONS}
+    folders = {folder.casefold() for folder in path.levels[:-1]}
+    return words | (folders - occasions)

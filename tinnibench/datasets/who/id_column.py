@@ -1,154 +1,207 @@
-"""Choose the column of a participants table that holds the ids of the files."""
+"""Choose the column of a participants table that holds the ids of the files.
+
+The default column is the one that was read as `subject`. Another, such as `Code` beside a running number `ID`, may
+match the files better.
+"""
 
 import shlex
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tinnibench.datasets.participants import USUAL_NAMES, loose, matched_ids
+from tinnibench.datasets.id_matching import loose, possible_subjects
+from tinnibench.datasets.participants import USUAL_NAMES
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.file_column import FILE_COLUMNS
 from tinnibench.datasets.who.paths import SplitPath
-from tinnibench.datasets.who.sources import Doubt, Table
+from tinnibench.datasets.who.sources import Doubt, ParticipantsTable
 from tinnibench.datasets.who.split_people import is_person_column
 from tinnibench.datasets.who.table_ids import mentions_in
 
-_OTHER_ROLES = (*FILE_COLUMNS, "group", "age", "sex", "visit", "condition", "site")
+_NEVER_ID_COLUMNS = (*FILE_COLUMNS, "group", "age", "sex", "visit", "condition", "site")
 
 
 @dataclass(frozen=True)
 class _Join:
-    """The files joined to the table by one column."""
+    """The files, joined to the table's rows by one column."""
 
     column: str
-    rows_of: Mapping[str, frozenset[int]]
-    """The numbers of each file's rows, by its path."""
-    is_whole: bool
-    """Whether ids stand in the paths with their letters, and not by their numbers alone."""
-
+    rows_by_path: Mapping[str, frozenset[int]]
+    """The indices of each matched file's rows."""
+    is_by_whole_ids: bool
+    """Whether the column's ids stand in the paths with their letters, and not by their numbers alone."""
     is_exact: bool = True
     """Whether the files' ids have no letters that the column lacks."""
 
     @property
-    def matched_rows(self) -> int:
-        return len(frozenset[int]().union(*self.rows_of.values()))
+    def row_count(self) -> int:
+        """How many of the table's rows match some file."""
+        return len({index for indices in self.rows_by_path.values() for index in indices})
 
-    def contradicts(self, other: "_Join") -> bool:
-        """Whether the two give some file no row in common."""
-        return any(rows.isdisjoint(other.rows_of[path]) for path, rows in self.rows_of.items() if path in other.rows_of)
+    def disputed_paths(self, other: "_Join") -> list[str]:
+        """Return the files that both joins match, but with no row in common."""
+        shared_paths = [path for path in self.rows_by_path if path in other.rows_by_path]
+        return [path for path in shared_paths if self.rows_by_path[path].isdisjoint(other.rows_by_path[path])]
 
 
-class Joined(NamedTuple):
-    """A table that is ready to be joined to the files."""
+class KeyedTable(NamedTuple):
+    """A participants table that is ready to be joined to the files."""
 
-    table: Table
-    row_of_file: dict[str, Row]
-    """Given only where one column names the recordings, and another their subjects."""
+    table: ParticipantsTable
+    row_by_path: dict[str, Row]
+    """Each file's row. It is given only where one column names the recordings, and another their subjects."""
     notes: list[str]
 
 
-def joined_by_best_column(table: Table, paths: Sequence[SplitPath], subjects: Mapping[str, str]) -> Joined:
-    """Find the column that matches the files best. Raises `Doubt` if another does as well, and differently.
+def key_by_best_column(table: ParticipantsTable, paths: Sequence[SplitPath], subjects: Mapping[str, str]) -> KeyedTable:
+    """Key the table by the column that matches the files best. Raises `Doubt` if another does as well, and differently.
 
-    `subjects` are the likeliest ids by the paths alone, to which a column of numbers is matched.
+    `subjects` are the likeliest ids by the paths alone (by path), to which a column of numbers is matched.
     """
-    columns = _id_columns(table)
-    if len(columns) < 2:
-        return Joined(table, {}, [])
-    usual = _join(table, columns[0], paths, subjects)
-    is_chosen = "subject" in table.chosen_columns
-    if is_chosen and usual.matched_rows and not _repeats(table):
-        return Joined(table, {}, [])
-    others = [_join(table, column, paths, subjects) for column in columns[1:]]
-    if is_chosen and usual.matched_rows:  # by chance, perhaps, as the person 7 matches the recording E007
-        others = [join for join in others if join.is_whole and not usual.is_whole]
-        joins = others or [usual]
-    else:
-        joins = [usual, *(join for join in others if _competes(join, usual))]
-    best = max(joins, key=lambda join: (join.is_whole, join.matched_rows))
-    rivals = [join for join in joins if join.contradicts(best) and _is_as_good(join, best)]
-    if rivals:
-        raise Doubt(_question(table, [best, *rivals]))
-    if best is usual or not best.matched_rows:
-        return Joined(table, {}, [])
-    note = f"{table.name} is joined by its column {best.column}, which matches the files better than {usual.column}."
-    if is_chosen or (is_person_column(usual.column) and _repeats(table)):
-        row_of_file = {path: table.rows[min(rows)] for path, rows in best.rows_of.items() if len(rows) == 1}
-        return Joined(table, row_of_file, [note])
-    return Joined(_keyed_by(table, best.column), {}, [note])
+    unchanged = KeyedTable(table, {}, [])
+    other_columns = _other_id_columns(table)
+    if not other_columns:
+        return unchanged
+    default = _join(table, table.subject_header, paths, subjects)
+    is_users_match = "subject" in table.chosen_columns and default.row_count > 0
+    if is_users_match and not table.has_repeated_ids:
+        return unchanged
+    others = [_join(table, column, paths, subjects) for column in other_columns]
+    best = _best_join(_competing_joins(default, others, is_users_match), table)
+    if best is default or best.row_count == 0:
+        return unchanged
+    return _keyed_by(table, best, default.column)
 
 
-def _repeats(table: Table) -> bool:
-    """Whether some id has several rows, as a person with several recordings has."""
-    return len(table.ids) < len(table.rows)
+def _other_id_columns(table: ParticipantsTable) -> list[str]:
+    """Return the columns, besides the default one, that have a usual name for ids or another value in every row."""
+    excluded = ("subject", *table.copies_of_subject, *_NEVER_ID_COLUMNS)
+    columns = [column for column in table.columns if column not in excluded]
+    return [column for column in columns if column in USUAL_NAMES["subject"] or _is_unique(column, table.rows)]
 
 
-def _id_columns(table: Table) -> list[str]:
-    """The column that was read as the subject, then others with a usual name or another value in every row."""
-    names = list(dict.fromkeys(name for row in table.rows for name in row))
-    copies = [
-        name for name in names if name != "subject" and all(row.get(name) == row["subject"] for row in table.rows)
-    ]
-    columns = copies[:1] or ["subject"]
-    for name in names:
-        values = [row[name] for row in table.rows if name in row]
-        is_unique = len(set(values)) == len(values) > len(table.rows) / 2
-        if name not in ("subject", *copies, *_OTHER_ROLES) and (name in USUAL_NAMES["subject"] or is_unique):
-            columns.append(name)
-    return columns
+def _is_unique(column: str, rows: Sequence[Row]) -> bool:
+    """Return whether most rows have a value in a column, and no two have the same."""
+    values = [row[column] for row in rows if column in row]
+    return len(set(values)) == len(values) and 2 * len(values) > len(rows)
 
 
-def _join(table: Table, column: str, paths: Sequence[SplitPath], subjects: Mapping[str, str]) -> _Join:
-    rows_by_key = defaultdict(set)
-    for number, row in enumerate(table.rows):
+def _join(table: ParticipantsTable, column: str, paths: Sequence[SplitPath], subjects: Mapping[str, str]) -> _Join:
+    """Join the files by one column: by its whole ids if some path has one, and otherwise through the `subjects`."""
+    rows_by_key: dict[str, set[int]] = defaultdict(set)
+    for index, row in enumerate(table.rows):
         if column in row:
-            rows_by_key[loose(row[column])].add(number)
+            rows_by_key[loose(row[column])].add(index)
     cells = {row[column] for row in table.rows if column in row}
-    with_letters = {loose(cell) for cell in cells if any(map(str.isalpha, cell)) or " " in loose(cell)}
-    rows_of = {}
+    rows_by_path = _rows_by_whole_ids(cells, rows_by_key, paths)
+    if rows_by_path:
+        return _Join(column, rows_by_path, is_by_whole_ids=True)
+    return _join_through_subjects(column, cells, rows_by_key, subjects)
+
+
+def _rows_by_whole_ids(
+    cells: Collection[str], rows_by_key: Mapping[str, set[int]], paths: Sequence[SplitPath]
+) -> dict[str, frozenset[int]]:
+    """Return the indices of the rows whose cell stands in each path as more than a bare number."""
+    keys = {loose(cell) for cell in cells if _is_more_than_a_number(cell)}
+    rows_by_path = {}
     for path in paths:
-        mentions = [m for m in mentions_in(path, with_letters) if not m.text.isdigit()]
-        if mentions:
-            rows_of[path.path] = frozenset(number for mention in mentions for number in rows_by_key[mention.key])
-    if rows_of:
-        return _Join(column, rows_of, is_whole=True)
-    ids = matched_ids(set(subjects.values()), cells)
-    cell_of = {subject: cell for cell, matching in ids.items() for subject in matching}
-    rows_of = {path: frozenset(rows_by_key[loose(cell_of[s])]) for path, s in subjects.items() if s in cell_of}
-    return _Join(column, rows_of, is_whole=False, is_exact=all(loose(s) == loose(cell) for s, cell in cell_of.items()))
+        indices: set[int] = set()
+        for mention in mentions_in(path, keys):
+            if not mention.text.isdigit():
+                indices |= rows_by_key[mention.key]
+        if indices:
+            rows_by_path[path.text] = frozenset(indices)
+    return rows_by_path
 
 
-def _competes(join: _Join, usual: _Join) -> bool:
-    """A column of any other name, such as that of a matched control, must do better than the usual one."""
+def _is_more_than_a_number(cell: str) -> bool:
+    has_letters = any(map(str.isalpha, cell))
+    has_several_parts = " " in loose(cell)
+    return has_letters or has_several_parts
+
+
+def _join_through_subjects(
+    column: str, cells: Collection[str], rows_by_key: Mapping[str, set[int]], subjects: Mapping[str, str]
+) -> _Join:
+    """Join each file to the rows whose cell matches its subject, as the cell `7` matches `P07`."""
+    cell_by_subject = {}
+    for cell, matching_subjects in possible_subjects(set(subjects.values()), cells).items():
+        for subject in matching_subjects:
+            cell_by_subject[subject] = cell
+    rows_by_path = {}
+    for path, subject in subjects.items():
+        if subject in cell_by_subject:
+            rows_by_path[path] = frozenset(rows_by_key[loose(cell_by_subject[subject])])
+    is_exact = all(loose(subject) == loose(cell) for subject, cell in cell_by_subject.items())
+    return _Join(column, rows_by_path, is_by_whole_ids=False, is_exact=is_exact)
+
+
+def _competing_joins(default: _Join, others: Sequence[_Join], is_users_match: bool) -> list[_Join]:
+    """Return the joins to choose among. `is_users_match` says that the user named the default column, and it matches."""
+    if not is_users_match:
+        return [default, *(join for join in others if _competes(join, default))]
+    # By its numbers alone the user's column may match by chance, as the person 7 matches the recording E007.
+    by_whole_ids = [join for join in others if join.is_by_whole_ids]
+    if by_whole_ids and not default.is_by_whole_ids:
+        return by_whole_ids
+    return [default]
+
+
+def _competes(join: _Join, default: _Join) -> bool:
+    """Return whether a join is an alternative to the default one.
+
+    A column with a usual name for ids always is. Any other, such as that of a matched control, must do better.
+    """
     if join.column in USUAL_NAMES["subject"]:
         return True
-    if usual.is_whole:
+    if default.is_by_whole_ids:
         return False
-    if join.is_whole:
-        return 2 * join.matched_rows >= usual.matched_rows
-    if usual.matched_rows:
-        return join.matched_rows >= usual.matched_rows
+    if join.is_by_whole_ids:
+        return 2 * join.row_count >= default.row_count
+    if default.row_count > 0:
+        return join.row_count >= default.row_count
     return join.is_exact
 
 
+def _best_join(joins: Sequence[_Join], table: ParticipantsTable) -> _Join:
+    """Return the join that matches the most rows, whole ids first. Raises `Doubt` if one as good contradicts it."""
+    best = max(joins, key=lambda join: (join.is_by_whole_ids, join.row_count))
+    contradicting = [join for join in joins if join.disputed_paths(best) and _is_as_good(join, best)]
+    if contradicting:
+        raise Doubt(_which_column_question(table, best, contradicting))
+    return best
+
+
 def _is_as_good(join: _Join, best: _Join) -> bool:
-    if join.is_whole == best.is_whole:
-        return 2 * join.matched_rows >= best.matched_rows
-    return join.matched_rows > 2 * best.matched_rows
+    """Return whether a join matches half as many rows as the best; over twice as many if only the best has whole ids."""
+    if join.is_by_whole_ids == best.is_by_whole_ids:
+        return 2 * join.row_count >= best.row_count
+    return join.row_count > 2 * best.row_count
 
 
-def _question(table: Table, joins: Sequence[_Join]) -> str:
-    best, rival, *_ = joins
-    path = next(p for p, rows in best.rows_of.items() if p in rival.rows_of and rows.isdisjoint(rival.rows_of[p]))
+def _which_column_question(table: ParticipantsTable, best: _Join, contradicting: Sequence[_Join]) -> str:
+    example_path = best.disputed_paths(contradicting[0])[0]
     lines = [f"Which column of {table.name} holds the ids of the files? They match different rows."]
-    for join in joins:
+    for join in (best, *contradicting):
         setting = shlex.quote(f"dataset.columns.subject={join.column}")
-        example = f"; {path} gets row {min(join.rows_of[path]) + 1} below the header" if path in join.rows_of else ""
-        lines.append(f"  {setting} matches {join.matched_rows} rows{example}")
+        line = f"  {setting} matches {join.row_count} rows"
+        if example_path in join.rows_by_path:
+            row_number = min(join.rows_by_path[example_path]) + 1
+            line += f"; {example_path} gets row {row_number} below the header"
+        lines.append(line)
     return "\n".join(lines)
 
 
-def _keyed_by(table: Table, column: str) -> Table:
-    """Rows without a value there keep their other id, under which they are listed as having no recording."""
-    return replace(table, rows=[row | {"subject": row.get(column, f"row of {row['subject']}")} for row in table.rows])
+def _keyed_by(table: ParticipantsTable, join: _Join, default_column: str) -> KeyedTable:
+    """Return the table keyed by the column of a join that is better than the default column's."""
+    note = f"{table.name} is joined by its column {join.column}, which matches the files better than {default_column}."
+    repeats_people = is_person_column(default_column) and table.has_repeated_ids
+    if "subject" in table.chosen_columns or repeats_people:
+        # The default column holds the people, so the better one names their recordings.
+        row_by_path = {path: table.rows[min(rows)] for path, rows in join.rows_by_path.items() if len(rows) == 1}
+        return KeyedTable(table, row_by_path, [note])
+    # A row without a value in that column keeps its other id, under which it is listed as having no recording.
+    rows = [row | {"subject": row.get(join.column, f"row of {row['subject']}")} for row in table.rows]
+    return KeyedTable(replace(table, rows=rows), {}, [note])

@@ -1,4 +1,4 @@
-"""One id in the folders of two classes: one person, or two?"""
+"""Handle an id that occurs in the folders of two classes. It may be one person's, or two people's."""
 
 import shlex
 from collections import Counter, defaultdict
@@ -8,46 +8,46 @@ from dataclasses import replace
 from tinnibench.datasets.groups import is_class_name, is_control, is_patient
 from tinnibench.datasets.identities import at_site
 from tinnibench.datasets.who.sources import Identities
+from tinnibench.datasets.who.vocabulary import has_patients_and_controls
 from tinnibench.errors import listed
 
-
-def with_class_names(identities: Identities, class_names: Mapping[str, str]) -> Identities:
-    """Replace the groups of the paths by the classes of `dataset.groups`."""
-    return {
-        path: replace(identity, group=class_names.get((identity.group or "").casefold(), identity.group))
-        for path, identity in identities.items()
-    }
+SharedIds = Mapping[str, set[str]]
+"""The ids that occur in several groups, each with those groups. A file without a group has the group ``""``."""
 
 
-def shared_ids(identities: Identities) -> dict[str, set[str]]:
-    """The ids that occur in several groups, with those groups."""
-    groups_of = defaultdict(set)
+def find_shared_ids(identities: Identities) -> SharedIds:
+    """Return the ids that occur in several groups, with those groups."""
+    groups_by_subject = defaultdict(set)
     for identity in identities.values():
-        groups_of[identity.subject].add(identity.group or "")
-    return {subject: groups for subject, groups in groups_of.items() if len(groups) > 1}
+        groups_by_subject[identity.subject].add(identity.group or "")
+    return {subject: groups for subject, groups in groups_by_subject.items() if len(groups) > 1}
 
 
-def are_opposed(groups: set[str]) -> bool:
-    """Whether patients and controls are both among the groups."""
-    return any(map(is_patient, groups)) and any(map(is_control, groups))
+def is_any_patient_and_control(shared: SharedIds) -> bool:
+    """Return whether some id occurs both among patients and among controls."""
+    return any(map(has_patients_and_controls, shared.values()))
 
 
 def are_different_people(identities: Identities) -> bool:
-    """Whether the ids start again among patients and controls.
+    """Return whether the shared ids are certainly different people, because patients and controls are numbered apart.
 
-    Nobody is both, but anyone may be in two other folders. And if only a few ids are shared, files may be misfiled.
+    Nobody is both a patient and a control, but anyone may be in two other folders. And if fewer than half of the
+    smallest group's ids are shared, files may be misfiled.
     """
-    shared = shared_ids(identities)
-    people_by_group = Counter(group for group, _ in {(who.group, who.subject) for who in identities.values()})
-    if 2 * len(shared) < min(people_by_group.values()):
+    shared = find_shared_ids(identities)
+    people = {(identity.group, identity.subject) for identity in identities.values()}
+    group_sizes = Counter(group for group, _ in people)
+    if 2 * len(shared) < min(group_sizes.values()):
         return False
-    return all(
-        len(groups) == 2 and are_opposed(groups) and all(map(is_class_name, groups)) for groups in shared.values()
-    )
+    return all(map(_are_just_patients_and_controls, shared.values()))
+
+
+def _are_just_patients_and_controls(groups: set[str]) -> bool:
+    return len(groups) == 2 and has_patients_and_controls(groups) and all(map(is_class_name, groups))
 
 
 def as_different_people(identities: Identities) -> Identities:
-    """Start each id with its group."""
+    """Start each id with its group, so that no id is shared."""
     return {
         path: replace(identity, subject=at_site(identity.subject, identity.group or "none"))
         for path, identity in identities.items()
@@ -55,19 +55,23 @@ def as_different_people(identities: Identities) -> Identities:
 
 
 def as_one_person(identities: Identities) -> Identities:
-    """Take the groups for conditions."""
+    """Turn each group into a condition, so that a shared id is one person's."""
     return {path: replace(identity, group=None, condition=identity.group) for path, identity in identities.items()}
 
 
-def question(shared: Mapping[str, set[str]]) -> str:
-    groups = sorted(group or "no folder" for group in next(iter(shared.values())))
+def shared_ids_question(shared: SharedIds) -> str:
+    """Return the question whether the shared ids are one person each, with a hint that fits the first id's groups."""
+    groups_of_first = next(iter(shared.values()))
+    groups = sorted(group or "no folder" for group in groups_of_first)
     text = f"These ids have recordings under {' and '.join(groups[:3])}: {listed(shared, 4)}. One person, or several?"
-    if are_opposed(set(groups)):
+    if has_patients_and_controls(groups):
         return f"{text}\nIf a file lies in the wrong folder, move it."
     if all(map(is_control, groups)) or all(map(is_patient, groups)):
-        return f"{text}\nIf the folders are one class, add {shlex.quote(f'dataset.groups.{groups[0]}={groups[1]}')}"
+        setting = shlex.quote(f"dataset.groups.{groups[0]}={groups[1]}")
+        return f"{text}\nIf the folders are one class, add {setting}"
     return text
 
 
-def note(shared: Mapping[str, set[str]]) -> str:
+def different_people_note(shared: SharedIds) -> str:
+    """Return the note that the shared ids were taken for different people."""
     return f"These ids occur among patients and controls, and count as different people: {listed(shared, 4)}."

@@ -1,4 +1,4 @@
-"""What is known about who is who, and what can come of it: an answer, or a doubt."""
+"""The input of `identify` (`Sources`), and its two outcomes: an `Answer`, or a `Doubt`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,30 +6,73 @@ from typing import Literal
 
 from tinnibench.datasets.identities import Identity
 from tinnibench.datasets.spreadsheets import Row
+from tinnibench.datasets.who.paths import SplitPath, split_paths
+from tinnibench.datasets.who.relations import Grouping, grouping
 from tinnibench.errors import UserError
 
 Identities = dict[str, Identity]
-"""By path."""
+"""Each file's identity, by its path."""
+
+
+def subjects_of(identities: Identities) -> dict[str, str]:
+    """Return each file's subject, by its path."""
+    return {path: identity.subject for path, identity in identities.items()}
+
+
+def people_of(identities: Identities) -> Grouping:
+    """Return one set of paths for each subject."""
+    return grouping(subjects_of(identities))
 
 
 @dataclass(frozen=True)
-class Table:
-    """A participants table."""
+class ParticipantsTable:
+    """A participants table, as `read_participants` reads it."""
 
     name: str
+    """The name of its file, for messages."""
     rows: Sequence[Row]
+    """Each has a `subject`. Empty cells are left out."""
     chosen_columns: frozenset[str] = frozenset()
-    """The roles, such as `subject`, whose columns the user named."""
+    """The roles, such as `subject`, whose columns the user named in `dataset.columns`."""
     is_table_of_files: bool = False
     """Whether it has the columns that `inspect --write-table` writes. It then wins over all that the paths say."""
 
     @property
     def ids(self) -> list[str]:
+        """The different ids in its `subject` column, in order."""
         return list(dict.fromkeys(row["subject"] for row in self.rows))
 
     @property
+    def columns(self) -> list[str]:
+        """The columns that have a value in some row, in order."""
+        return list(dict.fromkeys(column for row in self.rows for column in row))
+
+    @property
+    def copies_of_subject(self) -> list[str]:
+        """The columns that equal `subject` in every row. The table's own column of ids, such as `code`, is one."""
+        others = [column for column in self.columns if column != "subject"]
+        return [column for column in others if all(row.get(column) == row["subject"] for row in self.rows)]
+
+    @property
+    def subject_header(self) -> str:
+        """The name under which the user knows the column that was read as `subject`."""
+        copies = self.copies_of_subject
+        return copies[0] if copies else "subject"
+
+    @property
     def has_classes(self) -> bool:
+        """Whether some row has a `group`."""
         return any("group" in row for row in self.rows)
+
+    @property
+    def has_repeated_ids(self) -> bool:
+        """Whether some id has several rows, as a person with several recordings has."""
+        return len(self.ids) < len(self.rows)
+
+    @property
+    def has_confirmed_ids(self) -> bool:
+        """Whether the user has said which column holds the people: by naming it, or by writing a table of files."""
+        return "subject" in self.chosen_columns or self.is_table_of_files
 
 
 @dataclass(frozen=True)
@@ -37,22 +80,38 @@ class Sources:
     """Everything that may tell whose recording each file is."""
 
     paths: Sequence[str]
+    """The recordings' paths below the dataset's folder, with forward slashes."""
     pattern: str | None = None
-    table: Table | None = None
+    """The value of `dataset.pattern`."""
+    table: ParticipantsTable | None = None
     class_names: Mapping[str, str] = field(default_factory=dict)
-    """The classes for the groups in the paths, by the group in lower case."""
+    """The value of `dataset.groups`: the class for each group in the paths, by the group in lower case."""
     classes_from: Literal["table", "folders"] | None = None
+    """The value of `dataset.classes_from`."""
     excluded: Sequence[str] = ()
-    """What `dataset.exclude` names."""
+    """The value of `dataset.exclude`."""
 
     @property
     def table_has_classes(self) -> bool:
+        """Whether there is a table, and it gives classes."""
         return self.table is not None and self.table.has_classes
+
+    def split_paths(self) -> list[SplitPath]:
+        """Split the paths into fields. Where a table gives the classes, a folder of unknown meaning is not one."""
+        return split_paths(self.paths, known_classes_only=self.table_has_classes)
+
+    def class_name(self, group: str | None) -> str | None:
+        """Return the class that `dataset.groups` gives to a group in the paths, or else the group itself."""
+        return self.class_names.get((group or "").casefold(), group)
+
+    def with_class_names(self, identities: Identities) -> Identities:
+        """Return the identities with each group replaced by its `class_name`."""
+        return {path: replace(identity, group=self.class_name(identity.group)) for path, identity in identities.items()}
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Who is who."""
+    """Whose recording each file is."""
 
     identities: Identities
     rows: Sequence[Row] = ()
@@ -62,20 +121,29 @@ class Answer:
     """The table's class for the folder of patients, where each of two class folders has one class in the table."""
 
     def noting(self, *notes: str) -> "Answer":
+        """Return the answer with these notes after its present ones."""
         return replace(self, notes=[*self.notes, *notes])
+
+
+def _no_patterns() -> Iterable[str]:
+    return ()
 
 
 @dataclass(frozen=True)
 class Rival:
-    """One way to read the paths."""
+    """One possible answer, which a `Doubt` offers to the user."""
 
     identities: Identities
-    patterns: Callable[[], Iterable[str]]
-    """Gives values of `dataset.pattern` that may choose it. They are not tested yet."""
+    patterns: Callable[[], Iterable[str]] = _no_patterns
+    """Gives values of `dataset.pattern` that may choose it. They are not tested yet. Without any, it is not shown."""
 
 
 class Doubt(UserError):
-    """Who is who can't be known. The likeliest of the rivals comes first."""
+    """A question to the user, raised where the sources do not settle whose recording each file is.
+
+    `rivals` are the possible answers, the likeliest first. `advice` is a last line of the message that is no part of
+    the `question`.
+    """
 
     def __init__(self, question: str, rivals: Sequence[Rival] = (), advice: str = "") -> None:
         super().__init__(f"{question}\n{advice}" if advice else question)
@@ -83,5 +151,5 @@ class Doubt(UserError):
         self.rivals = rivals
 
     def __reduce__(self) -> tuple[type[UserError], tuple[str]]:
-        """A worker process sends back the message alone."""
+        """Pickle as a plain `UserError`, so that a worker process sends back the message alone."""
         return UserError, (str(self),)

@@ -1,40 +1,45 @@
-"""Put a reading into words: each file's subject, class, condition and visit."""
+"""Turn a reading into text: each file's subject, class, condition and visit.
+
+These texts are part of a result's identity, so the way in which they are spelled must not change.
+"""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from tinnibench.datasets.groups import is_class_name
+from tinnibench.datasets.id_matching import loose
 from tinnibench.datasets.identities import EYES, RUN, VISIT, Identity
-from tinnibench.datasets.participants import loose
-from tinnibench.datasets.who.fields import OCCASIONS, Field, Kind, split_name
+from tinnibench.datasets.who.fields import OCCASIONS, SEPARATORS, Field, Kind, split_name
 from tinnibench.datasets.who.paths import SplitPath
-from tinnibench.datasets.who.readings import Reading, grouping
+from tinnibench.datasets.who.readings import Reading
+from tinnibench.datasets.who.relations import grouping
 
-_SHORT_VISIT = re.compile(r"(?<![^\W_])[TV]\d(?![^\W_])", re.IGNORECASE)
-_EDGES = "_-. "
+_SHORT_VISIT = re.compile(r"(?<![^\W_])[TV]\d(?![^\W_])", re.IGNORECASE)  # T0, V1
 
 
 def identities_of(reading: Reading, paths: Sequence[SplitPath], for_table: bool = False) -> dict[str, Identity]:
-    """Who each file belongs to under a reading. Files that lack the person's slot are left out.
+    """Return each file's identity under a reading, by path. Files that lack the person's slot are left out.
 
     With `for_table`, an id is spelled without the numbers around it, so that a table's bare numbers can match it.
     """
-    readable = [path for path in paths if path.path in reading.person.fields]
-    subjects = _subjects(reading, readable, for_table)
-    return {path.path: describe(path, subjects[path.path], reading.person.fields[path.path].place) for path in readable}
+    paths = reading.paths_with_id(paths)
+    subjects = _spell_subjects(reading, paths, for_table)
+    return {path.text: identity_from_path(path, subjects[path.text], reading.id_field(path)) for path in paths}
 
 
-def describe(path: SplitPath, subject: str, place: tuple[int, int] | None = None) -> Identity:
-    """What a path says besides its subject, which stands at `place` if that is known."""
-    name = path.levels[-1]
-    if place and place[0] == len(path.levels) - 1:
-        name = _without_dates_before(name, place[1])
-    rest = name.replace(subject, "", 1)
-    folders = [folder.replace(subject, "", 1) for folder in path.levels[:-1]]
-    condition = _first_match(EYES, [rest, *folders])
-    if condition is None:
-        condition = RUN.sub("", VISIT.sub("", rest)).strip(_EDGES) or _condition_of_folders(path)
-    return Identity(subject, path.group, condition, _visit([rest, *folders]))
+def identity_from_path(path: SplitPath, subject: str, id_field: Field | None = None) -> Identity:
+    """Return the identity of a file whose subject is known, with the class, condition and visit that its path gives.
+
+    `id_field` is where the subject stands in the path, if that is known.
+    """
+    file_name = path.file_name
+    if id_field is not None and id_field.level == path.file_level:
+        file_name = _without_dates_before(file_name, id_field.start)
+    rest_of_name = file_name.replace(subject, "", 1)
+    rest_of_folders = [folder.replace(subject, "", 1) for folder in path.levels[:-1]]
+    condition = _condition(path, rest_of_name, rest_of_folders)
+    return Identity(subject, path.group, condition, _visit([rest_of_name, *rest_of_folders]))
 
 
 def _without_dates_before(name: str, position: int) -> str:
@@ -44,96 +49,138 @@ def _without_dates_before(name: str, position: int) -> str:
     return name
 
 
-def _first_match(pattern: re.Pattern[str], texts: Sequence[str]) -> str | None:
+def _first_match(pattern: re.Pattern[str], texts: Sequence[str]) -> re.Match[str] | None:
     for text in texts:
         if match := pattern.search(text):
-            return match[0]
+            return match
     return None
 
 
-def _condition_of_folders(path: SplitPath) -> str | None:
+def _condition(path: SplitPath, rest_of_name: str, rest_of_folders: Sequence[str]) -> str | None:
+    """Return the eye state; or else what the file's name has beside its id, visit and run; or else a folder's condition."""
+    if eye_state := _first_match(EYES, [rest_of_name, *rest_of_folders]):
+        return eye_state[0]
+    remainder = RUN.sub("", VISIT.sub("", rest_of_name)).strip(SEPARATORS)
+    if remainder:
+        return remainder
     for field in path.fields:
-        if field.kind is Kind.CONDITION and field.level not in (path.class_level, len(path.levels) - 1):
+        if field.kind is Kind.CONDITION and field.level not in (path.class_level, path.file_level):
             return field.text
     return None
 
 
 def _visit(texts: Sequence[str]) -> str | None:
+    """Return the `1` of `ses-1` or `visit1`; or else a visit such as `pre` or `week4`; or else one such as `T0`."""
+    if labelled_visit := _first_match(VISIT, texts):
+        return labelled_visit[1]
     for text in texts:
-        if match := VISIT.search(text):
-            return match[1]
-    for text in texts:
-        visits = [field for field in split_name(text) if field.kind is Kind.VISIT]
-        if visits:
-            return visits[0].text
-    return _first_match(_SHORT_VISIT, texts)
+        for field in split_name(text):
+            if field.kind is Kind.VISIT:
+                return field.text
+    short_visit = _first_match(_SHORT_VISIT, texts)
+    return short_visit[0] if short_visit else None
 
 
-def _subjects(reading: Reading, paths: Sequence[SplitPath], for_table: bool) -> dict[str, str]:
-    """Each file's id, in the longest spelling that groups the files as the id alone does."""
-    varying_words = _varying_words(paths)
-    has_known_classes = any(is_class_name(group) for group in {path.group or "" for path in paths})
-    short = {path.path: _short_id(reading, path, varying_words, has_known_classes) for path in paths}
-    keys = {path: loose(subject) for path, subject in short.items()}
-    if grouping({path.path: (path.group, keys[path.path]) for path in paths}) != reading.grouping:
-        short = {path.path: _bare_id(reading, path) for path in paths}
-        keys = {path: subject.casefold() for path, subject in short.items()}
-    for spell in (_whole_folder, _up_to_id):
-        spelled = {path.path: spell(path, reading.person.fields[path.path]) for path in paths}
-        if for_table and any(len(re.findall(r"\d+", subject)) > 1 for subject in spelled.values()):
+def _spell_subjects(reading: Reading, paths: Sequence[SplitPath], for_table: bool) -> dict[str, str]:
+    """Return each file's id, in the longest spelling that groups the files as the shortest does."""
+    shortest, keys = _shortest_ids(reading, paths)
+    for spell in (_whole_folder, _name_up_to_id):
+        subjects = {path.text: spell(path, reading.id_field(path)) for path in paths}
+        if for_table and any(map(_has_several_numbers, subjects.values())):
             continue
-        if grouping({path: loose(subject) for path, subject in spelled.items()}) == grouping(keys):
-            return _one_spelling(spelled, keys)
-    return _one_spelling(short, keys)
+        if grouping(_loose_ids(subjects)) == grouping(keys):
+            return _in_one_spelling(subjects, keys)
+    return _in_one_spelling(shortest, keys)
 
 
-def _one_spelling(subjects: Mapping[str, str], keys: Mapping[str, str]) -> dict[str, str]:
-    """`P1` and `p01` are both written as the first of them."""
+def _shortest_ids(reading: Reading, paths: Sequence[SplitPath]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return each file's id in its shortest spelling, and in the form in which ids are compared. Both are by path.
+
+    The ids keep their letters, unless the letters would group the files otherwise than the reading does.
+    """
+    varying_words = _varying_words(paths)
+    groups = {path.group for path in paths}
+    has_known_classes = any(is_class_name(group or "") for group in groups)
+    lettered_ids = {path.text: _id_with_letters(reading, path, varying_words, has_known_classes) for path in paths}
+    keys = _loose_ids(lettered_ids)
+    if grouping({path.text: (path.group, keys[path.text]) for path in paths}) == reading.grouping:
+        return lettered_ids, keys
+    bare_ids = {path.text: _bare_id(reading, path) for path in paths}
+    return bare_ids, {path: subject.casefold() for path, subject in bare_ids.items()}
+
+
+def _loose_ids(subjects: Mapping[str, str]) -> dict[str, str]:
+    return {path: loose(subject) for path, subject in subjects.items()}
+
+
+def _has_several_numbers(text: str) -> bool:
+    return len(re.findall(r"\d+", text)) > 1
+
+
+def _in_one_spelling(subjects: Mapping[str, str], keys: Mapping[str, str]) -> dict[str, str]:
+    """Write subjects that have one key, such as `P1` and `p01`, as the first of them. All mappings are by path."""
     first_spelling: dict[str, str] = {}
     return {path: first_spelling.setdefault(keys[path], subject) for path, subject in subjects.items()}
 
 
 def _varying_words(paths: Sequence[SplitPath]) -> set[str]:
-    """The words that some files of a class have and others lack."""
-    words_by_class: dict[str | None, list[set[str]]] = {}
+    """Return the words that some files of a class have and others lack."""
+    word_sets_by_class: dict[str | None, list[set[str]]] = defaultdict(list)
     for path in paths:
-        words = {field.value for field in path.fields if field.kind is Kind.WORD}
-        words_by_class.setdefault(path.group, []).append(words)
-    return set().union(*(set.union(*words) - set.intersection(*words) for words in words_by_class.values()))
+        word_sets_by_class[path.group].append({field.value for field in path.fields if field.kind is Kind.WORD})
+    varying: set[str] = set()
+    for word_sets in word_sets_by_class.values():
+        varying |= set.union(*word_sets) - set.intersection(*word_sets)
+    return varying
 
 
-def _short_id(reading: Reading, path: SplitPath, varying_words: set[str], has_known_classes: bool) -> str:
-    """The person's field with its letters, as in `P01` or `MDD S1`, after any qualifiers."""
-    person = reading.person.fields[path.path]
-    start = person.start
-    for field in reversed([f for f in path.fields if f.level == person.level and f.start < person.start]):
-        is_prefix = field.kind is Kind.PREFIX and start == person.start
-        # Under folders of unknown meaning, `tone_P01` and `hiss_P01` may be one person.
+def _id_with_letters(reading: Reading, path: SplitPath, varying_words: set[str], has_known_classes: bool) -> str:
+    """Return the person's field with the letters before it, as in `P01` or `MDD S1`, after any other qualifiers."""
+    id_field = reading.id_field(path)
+    # Under folders of unknown meaning, `tone_P01` and `hiss_P01` may be one person.
+    with_class_words = has_known_classes or not id_field.is_marked
+    start = _start_of_letters(path, id_field, varying_words, with_class_words)
+    parts = []
+    for qualifier in reading.qualifier_fields(path):
+        is_among_letters = qualifier.level == id_field.level and start <= qualifier.start < id_field.stop
+        if not is_among_letters:
+            parts.append(qualifier.text)
+    parts.append(path.levels[id_field.level][start : id_field.stop])
+    return "-".join(parts)
+
+
+def _start_of_letters(path: SplitPath, id_field: Field, varying_words: set[str], with_class_words: bool) -> int:
+    """Return where an id starts with its prefix and, if asked for, the words before it that its whole class shares."""
+    start = id_field.start
+    fields_before = [field for field in path.fields_at(id_field.level) if field.start < id_field.start]
+    for field in reversed(fields_before):
+        is_prefix_of_id = field.kind is Kind.PREFIX and start == id_field.start
         is_class_word = field.kind is Kind.WORD and field.value not in varying_words
-        if not is_prefix and not (is_class_word and (has_known_classes or not person.mark)):
+        belongs_to_id = is_prefix_of_id or (with_class_words and is_class_word)
+        if not belongs_to_id:
             break
         start = field.start
-    qualifiers = [slot.fields[path.path] for slot in reading.qualifiers if path.path in slot.fields]
-    outside = [field for field in qualifiers if field.level != person.level or not start <= field.start < person.stop]
-    return "-".join([*(field.text for field in outside), path.levels[person.level][start : person.stop]])
+    return start
 
 
 def _bare_id(reading: Reading, path: SplitPath) -> str:
-    return "-".join(slot.values[path.path] for slot in reading.slots if path.path in slot.values)
+    """Return the values of the reading's slots alone, as in `berlin-1`."""
+    return "-".join(slot.values[path.text] for slot in reading.slots if path.text in slot.values)
 
 
-def _whole_folder(path: SplitPath, person: Field) -> str:
-    """The name of the folder that holds the id, unless it also names an occasion."""
-    is_folder = person.level < len(path.levels) - 1
-    has_occasion = any(field.kind in OCCASIONS for field in path.fields if field.level == person.level)
-    return path.levels[person.level] if is_folder and not has_occasion else _up_to_id(path, person)
+def _whole_folder(path: SplitPath, id_field: Field) -> str:
+    """Return the name of the folder that holds the id. If none does, or it also names an occasion, stop at the id."""
+    is_folder = id_field.level < path.file_level
+    has_occasion = any(field.kind in OCCASIONS for field in path.fields_at(id_field.level))
+    if is_folder and not has_occasion:
+        return path.levels[id_field.level]
+    return _name_up_to_id(path, id_field)
 
 
-def _up_to_id(path: SplitPath, person: Field) -> str:
-    """The name that holds the id, from its start or its last date, visit or eye state to the id's end."""
+def _name_up_to_id(path: SplitPath, id_field: Field) -> str:
+    """Return the name that holds the id, from its start (or after its last date, visit or eye state) to the id's end."""
     start = 0
-    for field in path.fields:
-        is_before = field.level == person.level and field.stop <= person.start
-        if is_before and field.kind in (Kind.DATE, Kind.VISIT, Kind.EYES):
+    for field in path.fields_at(id_field.level):
+        if field.stop <= id_field.start and field.kind in (Kind.DATE, Kind.VISIT, Kind.EYES):
             start = field.stop
-    return path.levels[person.level][start : person.stop].strip(_EDGES)
+    return path.levels[id_field.level][start : id_field.stop].strip(SEPARATORS)

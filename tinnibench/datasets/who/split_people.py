@@ -1,83 +1,99 @@
-"""Signs that a participants table gives one person several ids. A run on it would leak, and be called safe."""
+"""Refuse a participants table that seems to give one person several ids. A run on it would leak, and be called safe."""
 
 import re
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 from tinnibench.datasets.doubles import first_double, first_respelling
-from tinnibench.datasets.participants import loose
+from tinnibench.datasets.id_matching import loose
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.fields import OCCASIONS, Field, Kind, Mark, split_name
 from tinnibench.datasets.who.file_column import FILE_COLUMNS
-from tinnibench.datasets.who.paths import FEW, SplitPath
-from tinnibench.datasets.who.slots import most_partners
-from tinnibench.datasets.who.sources import Doubt, Rival, Table
+from tinnibench.datasets.who.paths import FEW_VALUES, SplitPath
+from tinnibench.datasets.who.relations import is_one_to_many
+from tinnibench.datasets.who.sources import Doubt, ParticipantsTable, Rival
 
 _PERSON_COLUMN = re.compile(
     r"(?:subject|subj|sub|participant|patient|pat|person|proband|vp|mrn)_?(?:id|no|nr|number|code)?"
 )
-_CURE = "Give all files of a person one id."
+_TAKE_PREFIXES = ("t", "v", "r", "s")  # time point, visit, run, session
+_GIVE_ONE_ID = "Give all files of a person one id."
+_GIVE_ONE_ID_OR_CONFIRM = (
+    f"{_GIVE_ONE_ID} If they are two people's, name the column of ids with dataset.columns.subject=NAME."
+)
 
 
-def is_person_column(name: str) -> bool:
-    """Whether a header says that its column holds people, which `id` and `code` don't."""
-    return bool(_PERSON_COLUMN.fullmatch(name))
+def is_person_column(column: str) -> bool:
+    """Return whether a header says that its column holds people. `id` and `code` don't say so."""
+    return bool(_PERSON_COLUMN.fullmatch(column))
 
 
-def refuse_other_person_column(table: Table) -> None:
-    """Ask if another column could be the person, and would join rows that the column of ids keeps apart."""
-    if "subject" in table.chosen_columns or table.is_table_of_files:
+def refuse_other_person_column(table: ParticipantsTable) -> None:
+    """Raise `Doubt` if another column could be the person, and would join rows that the column of ids keeps apart."""
+    if table.has_confirmed_ids:
         return
-    names = list(dict.fromkeys(name for row in table.rows for name in row))
-    rivals = [
-        name for name in names if name not in ("subject", "group", *FILE_COLUMNS) and _joins_rows(name, table.rows)
-    ]
-    if not rivals:
+    columns = [column for column in table.columns if column not in ("subject", "group", *FILE_COLUMNS)]
+    person_columns = [column for column in columns if _may_hold_people(column, table.rows)]
+    if not person_columns:
         return
-    current = next(
-        (n for n in names if n != "subject" and all(r.get(n) == r["subject"] for r in table.rows)), "subject"
-    )
     lines = [f"Which column of {table.name} is the person? Under two ids, one person would leak."]
-    for name in (*rivals, current):
-        people = len({row[name] for row in table.rows if name in row})
-        lines.append(f"  {shlex.quote(f'dataset.columns.subject={name}')} gives {people} people")
+    for column in (*person_columns, table.subject_header):
+        people = {row[column] for row in table.rows if column in row}
+        setting = shlex.quote(f"dataset.columns.subject={column}")
+        lines.append(f"  {setting} gives {len(people)} people")
     raise Doubt("\n".join(lines))
 
 
-def _joins_rows(column: str, rows: Sequence[Row]) -> bool:
-    filled = [row for row in rows if column in row]
-    rows_of = Counter(row[column] for row in filled)
-    joins_ids = most_partners((row[column], row["subject"]) for row in filled) > 1
-    keeps_to_classes = most_partners((row[column], row["group"]) for row in filled if "group" in row) <= 1
-    if not joins_ids or not keeps_to_classes or len(rows_of) <= 2:
+def _may_hold_people(column: str, rows: Sequence[Row]) -> bool:
+    """Return whether a column could be the person, and has one value in rows with different ids."""
+    filled_rows = [row for row in rows if column in row]
+    row_counts = Counter(row[column] for row in filled_rows)
+    joins_ids = is_one_to_many((row[column], row["subject"]) for row in filled_rows)
+    if not joins_ids or _crosses_classes(column, rows) or len(row_counts) <= 2:
         return False
-    if is_person_column(column):
-        return True
-    # Under any other name it must look like people: many codes or names, most of them repeated, and none very often.
-    is_code = column in ("id", "code") or all(_is_code_or_name(value) for value in rows_of)
-    repeated = [count for count in rows_of.values() if count > 1]
-    is_spread = len(rows_of) > FEW and 2 * len(repeated) >= len(rows_of) and 4 * max(repeated) <= len(rows)
-    return len(filled) == len(rows) and is_code and is_spread
+    return is_person_column(column) or _looks_like_people(column, row_counts, len(rows))
+
+
+def _crosses_classes(column: str, rows: Sequence[Row]) -> bool:
+    """Return whether one of a column's values occurs in two classes."""
+    return is_one_to_many((row[column], row["group"]) for row in rows if column in row and "group" in row)
+
+
+def _looks_like_people(column: str, row_counts: Counter[str], table_length: int) -> bool:
+    """Return whether a column is full and has many codes or names, most of them repeated, and none very often.
+
+    `row_counts` says how many rows have each of its values.
+    """
+    is_full = row_counts.total() == table_length
+    holds_codes = column in ("id", "code") or all(map(_is_code_or_name, row_counts))
+    if not is_full or not holds_codes or len(row_counts) <= FEW_VALUES:
+        return False
+    repeated_counts = [count for count in row_counts.values() if count > 1]
+    are_most_repeated = 2 * len(repeated_counts) >= len(row_counts)
+    is_any_frequent = 4 * max(row_counts.values()) > table_length
+    return are_most_repeated and not is_any_frequent
 
 
 def _is_code_or_name(value: str) -> bool:
     return value[0].isalpha() and not any(field.kind is Kind.DATE for field in split_name(value))
 
 
-def refuse_doubles(subjects: Mapping[str, str], table: Table, rivals: Sequence[Rival]) -> None:
-    """Ask if the subjects of two files (by path) differ only in a visit, an eye state or a take."""
-    double = first_double(subjects)
-    cure = _CURE
-    if not double and not table.is_table_of_files and "subject" not in table.chosen_columns:
-        double = _first_numbered_repeat(subjects, table)
-        cure += " If they are two people's, name the column of ids with dataset.columns.subject=NAME."
-    if double:
-        _refuse(double, table, cure, rivals)
+def refuse_doubles(subjects: Mapping[str, str], table: ParticipantsTable, rivals: Sequence[Rival] = ()) -> None:
+    """Raise `Doubt` if the subjects of two files differ only in a visit, an eye state or a take.
+
+    `subjects` are by path. Those of the `rivals` that give both files to one person are offered.
+    """
+    if double := first_double(subjects):
+        raise _two_ids_doubt(double, table, _GIVE_ONE_ID, rivals)
+    if table.has_confirmed_ids:
+        return
+    if double := _first_takes_of_one_id(subjects, table):
+        raise _two_ids_doubt(double, table, _GIVE_ONE_ID_OR_CONFIRM, rivals)
 
 
-def refuse_respellings(subjects: Mapping[str, str], table: Table) -> None:
-    """Ask if a table that names the files writes one id in two ways, as `P01` and `p1`."""
+def refuse_respellings(subjects: Mapping[str, str], table: ParticipantsTable) -> None:
+    """Raise `Doubt` if a table that names the files writes one id in two ways, as `P01` and `p1`."""
     if double := first_respelling(subjects):
         first, second = (subjects[path] for path in double)
         raise Doubt(
@@ -85,63 +101,80 @@ def refuse_respellings(subjects: Mapping[str, str], table: Table) -> None:
         )
 
 
-def refuse_running_numbers(
-    subjects: Mapping[str, str], paths: Sequence[SplitPath], table: Table, rivals: Sequence[Rival]
-) -> None:
-    """A column `ID` beside `file` may count the rows. It does so if files with one marked id get two numbers."""
-    counts_rows = all(map(str.isdigit, table.ids)) and len(table.ids) == len(table.rows)
-    if not counts_rows or table.is_table_of_files or "subject" in table.chosen_columns:
+def refuse_running_numbers(subjects: Mapping[str, str], paths: Sequence[SplitPath], table: ParticipantsTable) -> None:
+    """Raise `Doubt` if the ids only count the rows, as a column `ID` beside `file` may.
+
+    That shows where two files with one marked id in their paths get different numbers. `subjects` are by path.
+    """
+    may_count_rows = all(map(str.isdigit, table.ids)) and not table.has_repeated_ids
+    if not may_count_rows or table.has_confirmed_ids:
         return
-    first_path: dict[object, str] = {}
+    first_path_by_person: dict[Hashable, str] = {}
     for path in paths:
-        marked = [field.value for field in path.fields if field.mark]
-        labels = [field.value for field in path.fields if field.kind in (Kind.LABEL, Kind.PREFIX)]
-        if marked and path.path in subjects:
-            other = first_path.setdefault((path.group, *labels, *marked), path.path)
-            if subjects[other] != subjects[path.path]:
-                cure = f"{_CURE} If they are two people's, name the column of ids with dataset.columns.subject=NAME."
-                _refuse((other, path.path), table, cure, rivals)
+        person = _marked_person(path)
+        if person is None or path.text not in subjects:
+            continue
+        first_path = first_path_by_person.setdefault(person, path.text)
+        if subjects[first_path] != subjects[path.text]:
+            raise _two_ids_doubt((first_path, path.text), table, _GIVE_ONE_ID_OR_CONFIRM)
 
 
-def _refuse(double: tuple[str, str], table: Table, cure: str, rivals: Sequence[Rival]) -> None:
+def _marked_person(path: SplitPath) -> tuple[str | None, ...] | None:
+    """Return a key for the person in a path: its class, sites, prefixes and marked ids. None without a marked id."""
+    marked_ids = [field.value for field in path.fields if field.is_marked]
+    if not marked_ids:
+        return None
+    labels = [field.value for field in path.fields if field.kind in (Kind.LABEL, Kind.PREFIX)]
+    return (path.group, *labels, *marked_ids)
+
+
+def _two_ids_doubt(double: tuple[str, str], table: ParticipantsTable, cure: str, rivals: Sequence[Rival] = ()) -> Doubt:
+    """Return the doubt about two files that look like one person's. It offers the rivals that join them."""
     first, second = double
-    joining = []
-    for rival in rivals:
-        if {first, second} <= rival.identities.keys() and rival.identities[first].subject == rival.identities[
-            second
-        ].subject:
-            joining.append(rival)
+    joining_rivals = [rival for rival in rivals if _gives_one_subject(rival, first, second)]
     problem = f"{first} and {second} look like one person's, but {table.name} gives them two ids, which would leak."
-    raise Doubt(f"{problem}\n{cure}", joining)
+    return Doubt(f"{problem}\n{cure}", joining_rivals)
 
 
-def _first_numbered_repeat(subjects: Mapping[str, str], table: Table) -> tuple[str, str] | None:
-    """Two files of one class with ids such as `P01_1` and `P01_2`, or `P01a` and `P01b`."""
-    class_of = {loose(row["subject"]): row.get("group") for row in table.rows}
-    first_path: dict[object, str] = {}
+def _gives_one_subject(rival: Rival, first_path: str, second_path: str) -> bool:
+    if first_path not in rival.identities or second_path not in rival.identities:
+        return False
+    return rival.identities[first_path].subject == rival.identities[second_path].subject
+
+
+def _first_takes_of_one_id(subjects: Mapping[str, str], table: ParticipantsTable) -> tuple[str, str] | None:
+    """Return two files of one class whose ids are like `P01_1` and `P01_2`, or `P01a` and `P01b`."""
+    class_by_key = {loose(row["subject"]): row.get("group") for row in table.rows}
+    first_path_by_person: dict[Hashable, str] = {}
     for path, subject in subjects.items():
-        if loose(subject) in class_of and (person := _without_take(subject)):
-            other = first_path.setdefault((class_of[loose(subject)], person), path)
-            if loose(subjects[other]) != loose(subject):
-                return other, path
+        key = loose(subject)
+        person = _without_take(subject)
+        if key not in class_by_key or not person:
+            continue
+        first_path = first_path_by_person.setdefault((class_by_key[key], person), path)
+        if loose(subjects[first_path]) != key:
+            return first_path, path
     return None
 
 
 def _without_take(identifier: str) -> tuple[str, ...] | None:
-    """An id up to its marked number, if all after that can be a take, a visit or a date."""
+    """Return the values of an id up to its marked number, if all after that can be a take, a visit or a date."""
     fields = split_name(identifier)
-    marked = [index for index, field in enumerate(fields) if field.mark]
-    if not marked:
+    marked_index = next((index for index, field in enumerate(fields) if field.is_marked), None)
+    if marked_index is None:
         return None
-    person, tail = fields[: marked[0] + 1], fields[marked[0] + 1 :]
-    if not all(_may_be_take(field, person[-1]) for field in tail):
+    up_to_number = fields[: marked_index + 1]
+    after_number = fields[marked_index + 1 :]
+    if not all(_may_be_take(field, fields[marked_index]) for field in after_number):
         return None
-    return tuple(field.value for field in person if field.kind not in (*OCCASIONS, Kind.DATE))
+    return tuple(field.value for field in up_to_number if field.kind not in (*OCCASIONS, Kind.DATE))
 
 
-def _may_be_take(field: Field, person: Field) -> bool:
+def _may_be_take(field: Field, id_field: Field) -> bool:
+    """Return whether a field after a marked id may differ between one person's files."""
     if field.kind in (*OCCASIONS, Kind.DATE, Kind.COUNTER):
         return True
     if field.kind is Kind.PREFIX:
-        return field.value in ("t", "v", "r", "s")
-    return len(field.text) == 1 or (field.kind is Kind.NUMBER and person.mark >= Mark.CLEAR)
+        return field.value in _TAKE_PREFIXES
+    is_number_after_clear_id = field.kind is Kind.NUMBER and id_field.mark >= Mark.CLEAR
+    return len(field.text) == 1 or is_number_after_clear_id

@@ -1,5 +1,14 @@
 """Words whose meaning in a path is known. All are in lower case."""
 
+from collections.abc import Collection
+
+from tinnibench.datasets.groups import is_control, is_patient
+
+
+def has_patients_and_controls(names: Collection[str]) -> bool:
+    """Return whether one of the names is a usual one for patients, and another a usual one for controls."""
+    return any(map(is_patient, names)) and any(map(is_control, names))
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -27,17 +36,21 @@ SITE_MARKERS = _words("site center centre clinic hospital lab cohort batch")
 """Before a number or a letter, these say that it stands for many people."""
 
 UNITS = _words("hz khz ch min sec db")
+"""Directly after a number, these say that it is a measure, as in `500Hz`."""
 
 TIMES = _words("pre post before after baseline followup follow fu retest vorher nachher antes despues después")
+"""These name a visit without a number."""
 
 EYE_STATES = _words(
     "eo ec eye eyes open opened close closed eyesopen eyesclosed eyeopen eyeclosed openeyes closedeyes resteo restec"
 )
+"""These say whether the eyes were open or closed."""
 
 CONDITIONS = _words(
     "rest resting restingstate rs task sound silence silent quiet noise tone tones music stim stimulation stimulus "
     "oddball passive active listening sleep awake sham verum placebo tms rtms tdcs tacs during ruhe reposo"
 )
+"""These name what the person did, heard or was treated with."""
 
 PROCESSING = _words(
     "eeg rseeg raw data edf bdf clean cleaned ica epo epochs filt filtered preprocessed processed preproc proc pruned "

@@ -1,0 +1,65 @@
+"""Find the table of a BIDS dataset that each entry of `dataset.columns` refers to."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from tinnibench.datasets.bids.file_table import FileTable
+from tinnibench.datasets.bids.table import BidsTable, rows_if_readable
+from tinnibench.datasets.on_disk import OnDisk
+from tinnibench.datasets.participants import USUAL_NAMES, column_names, normalised_columns
+from tinnibench.errors import unknown
+
+PARTICIPANTS_PREFIX = "participants"
+"""The `BidsTable.prefix` of the participants table, whatever its file is called."""
+
+
+class ColumnsByTable(NamedTuple):
+    """`dataset.columns` in two parts. Each gives a header for a standard name, such as `group`."""
+
+    in_participants: dict[str, str]
+    """The headers of the participants table."""
+    elsewhere: dict[str, str]
+    """The headers of supplements, and those that are written with their table's prefix."""
+
+
+def split_columns(
+    dataset: OnDisk, participants_path: Path | None, supplements: Sequence[BidsTable], file_table: FileTable | None
+) -> ColumnsByTable:
+    """Sort the dataset's `columns` by the table that has each header. Raises `UserError` if none has it."""
+    chosen = ColumnsByTable({}, {})
+    if not dataset.columns:
+        return chosen
+    participants_headers = _participants_headers(dataset, participants_path)
+    file_table_headers = column_names(file_table.rows.values()) if file_table else set()
+    other_headers = _other_headers(participants_headers, supplements)
+    for standard_name, header in normalised_columns(dataset.columns).items():
+        if header in participants_headers:
+            chosen.in_participants[standard_name] = header
+        elif header in file_table_headers:
+            continue  # that table was read with its columns renamed
+        elif header in other_headers and standard_name != "subject":
+            chosen.elsewhere[standard_name] = header
+        elif participants_path and not supplements:
+            # The reader of that table knows more spellings, or says which columns there are.
+            chosen.in_participants[standard_name] = header
+        else:
+            all_headers = participants_headers | file_table_headers | other_headers
+            raise unknown(f"column in dataset.columns.{standard_name}:", header, all_headers)
+    return chosen
+
+
+def _participants_headers(dataset: OnDisk, path: Path | None) -> set[str]:
+    if path is None:
+        return set()
+    chosen_id_header = normalised_columns(dataset.columns).get("subject", "subject")
+    return column_names(rows_if_readable(path, [*USUAL_NAMES["subject"], chosen_id_header], dataset.sheet))
+
+
+def _other_headers(participants_headers: set[str], supplements: Sequence[BidsTable]) -> set[str]:
+    """Return the participants table's headers with its prefix, and each supplement's with and without its prefix."""
+    headers = {f"{PARTICIPANTS_PREFIX}_{header}" for header in (*participants_headers, "group", "sex", "age")}
+    for table in supplements:
+        for header in column_names(table.rows.values()):
+            headers |= {header, table.prefixed(header)}
+    return headers

@@ -21,6 +21,8 @@ PLACEHOLDERS = {
 
 @pytest.fixture(params=PLACEHOLDERS)
 def drop(request):
+    """A function that puts one kind of placeholder at a path, as `datalad drop` does."""
+
     def replace_by_placeholder(path):
         path.unlink(missing_ok=True)
         PLACEHOLDERS[request.param](path)
@@ -39,7 +41,8 @@ def test_a_clone_without_content_gets_one_line(cli, tmp_path, drop):
 @pytest.mark.parametrize(("header", "companion"), [(".vhdr", ".eeg"), (".vhdr", ".vmrk"), (".set", ".fdt")])
 def test_a_missing_companion_counts(tmp_path, drop, header, companion):
     path = tmp_path / f"S1{header}"
-    (writers.set_pair if header == ".set" else writers.write)(path, writers.eeg(seconds=2))
+    write = writers.set_pair if header == ".set" else writers.write
+    write(path, writers.eeg(seconds=2))
     assert not lacks_content(path)
     drop(path.with_suffix(companion))
     with pytest.raises(UserError, match="datalad get"):

@@ -1,3 +1,5 @@
+"""BIDS entities and sidecars. The expected values are those written into the files, by mne-bids or by the test."""
+
 import json
 
 import mne_bids
@@ -14,16 +16,16 @@ from tinnibench.errors import UserError
 
 @pytest.fixture
 def root(tmp_path):
-    for seed, (subject, visit, task, run) in enumerate(
-        [
-            ("01", "1", "eyesclosed", 1),
-            ("01", "1", "eyesclosed", 2),
-            ("01", "2", "eyesopen", 1),
-            ("02", "1", "eyesopen", 1),
-        ]
-    ):
+    recordings = [
+        ("01", "1", "eyesclosed", 1),
+        ("01", "1", "eyesclosed", 2),
+        ("01", "2", "eyesopen", 1),
+        ("02", "1", "eyesopen", 1),
+    ]
+    for seed, (subject, visit, task, run) in enumerate(recordings):
         raw = writers.raw(writers.eeg(seed))
-        raw.info["line_freq"], raw.info["bads"] = 50, ["F3"] * (subject == "02")
+        raw.info["line_freq"] = 50
+        raw.info["bads"] = ["F3"] if subject == "02" else []
         place = mne_bids.BIDSPath(subject, visit, task, run=run, root=tmp_path, datatype="eeg")
         mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, verbose="error")
     (tmp_path / "participants.tsv").write_text("participant_id\tgroup\nsub-01\ttinnitus\nsub-02\tcontrol\n")
@@ -31,14 +33,14 @@ def root(tmp_path):
 
 
 def test_tasks_visits_and_runs_stay_with_their_subject_and_can_be_chosen(root):
-    found = [(r.subject, r.visit, r.condition, r.value("group")) for r in Bids(path=root).cohort("d").recordings]
-    assert found == [
+    recordings = Bids(path=root).cohort("d").recordings
+    assert [(entry.subject, entry.visit, entry.condition, entry.value("group")) for entry in recordings] == [
         *[("sub-01", "1", "eyes_closed", "tinnitus")] * 2,
         ("sub-01", "2", "eyes_open", "tinnitus"),
         ("sub-02", "1", "eyes_open", "control"),
     ]
-    chosen = [Bids(path=root, **own).cohort("d") for own in ({"task": "eyesopen"}, {"visit": "2"}, {"run": "02"})]
-    assert [len(cohort.recordings) for cohort in chosen] == [2, 1, 1]
+    for settings, count in [({"task": "eyesopen"}, 2), ({"visit": "2"}, 1), ({"run": "02"}, 1)]:
+        assert len(Bids(path=root, **settings).cohort("d").recordings) == count
     with pytest.raises(UserError, match="eyesclosed, eyesopen"):
         Bids(path=root, task="rest").cohort("d")
 
@@ -53,11 +55,11 @@ def test_sidecars_give_bad_channels_types_bad_spans_and_filters(root):
     (root / "task-eyesopen_eeg.json").write_text(json.dumps({"HardwareFilters": {"Lowpass": {"cutoff (Hz)": 35}}}))
     signal = Bids(path=root).cohort("d").recordings[-1].source.load()
     assert (signal.channels, signal.bads, signal.lowpass) == (TEN_TWENTY[1:], ("F3",), 35)
-    assert signal.segments == ((0, 256), (384, 1536))
+    assert signal.segments == ((0, 256), (384, 1536))  # 12 s at 128 Hz, without the cough from 2 s to 3 s
 
 
 def with_sidecar(root, ending, *lines, labels=TEN_TWENTY, **settings):
-    """The signal of a dataset's only recording, read with this sidecar."""
+    """Return the signal of a dataset's only recording, read with this sidecar."""
     path = eeg_path(root, "sub-01_task-rest")
     writers.edf(path, writers.eeg(seconds=4), labels)
     write_table(path.with_name(f"sub-01_task-rest_{ending}"), *lines)

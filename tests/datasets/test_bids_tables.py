@@ -32,6 +32,7 @@ def coded(root):
 
 
 def positive_subjects(root, *settings):
+    """Return the positive class of a run, and the subjects in it."""
     labelled = label_cohort(configured("dataset=bids", f"dataset.path={root}", *settings))
     positive = labelled.classes[-1]
     return positive, [entry.subject for entry in labelled.cohort.recordings if labelled.label(entry) == positive]
@@ -71,7 +72,7 @@ def test_a_coded_sex_gets_its_names_and_can_be_chosen_either_way(coded):
 
 
 def test_attributes_that_were_read_rightly_stay_as_they_are(root):
-    """They are part of a result's identity."""
+    """Attributes are part of a result's identity."""
     write_table(
         root / "participants.tsv", "participant_id|group|sex|hand|grade", "sub-01|expert|F|R|2", "sub-02|novice|M|L|0"
     )
@@ -236,10 +237,12 @@ def test_one_person_in_two_groups_is_refused(root, tmp_path, groups):
 def test_an_unchanged_draft_changes_nothing(coded, tmp_path, groups):
     rows = [f"sub-0{n}/eeg/sub-0{n}_task-rest_eeg.edf|sub-0{n}|{group}||rest" for n, group in enumerate(groups, 1)]
     table = write_table(tmp_path / "files.csv", FILES, *rows)
-    plain, drafted = (Bids(path=coded, participants=path).cohort("d").recordings for path in (None, table))
-    assert [(r.subject, r.condition, r.attributes) for r in drafted] == [
-        (r.subject, r.condition, r.attributes) for r in plain
-    ]
+
+    def described(**settings):
+        recordings = Bids(path=coded, **settings).cohort("d").recordings
+        return [(recording.subject, recording.condition, recording.attributes) for recording in recordings]
+
+    assert described(participants=table) == described()
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""Read participants tables and match their ids. Unless a test says otherwise, it expects what it wrote."""
+
 import csv
 import io
 
@@ -6,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tinnibench.datasets.participants import match, read_participants
+from tinnibench.datasets.id_matching import match_ids
+from tinnibench.datasets.participants import read_participants
 from tinnibench.errors import UserError
 
 TABLE = [
@@ -19,9 +22,12 @@ EXPECTED = [("001", "tinnitus", "41.5", "Köln"), ("002", "control", None, None)
 
 
 def read(path):
-    return [
-        tuple(row.get(name) for name in ("subject", "group", "age", "stadt")) for row in read_participants(path, {})
-    ]
+    rows = read_participants(path, {})
+    return [(row.get("subject"), row.get("group"), row.get("age"), row.get("stadt")) for row in rows]
+
+
+def with_decimal_commas(row):
+    return [cell.replace(".", ",") for cell in row]
 
 
 @given(
@@ -32,14 +38,15 @@ def read(path):
     st.booleans(),
 )
 def test_any_usual_export_gives_the_same_cohort(tmp_path_factory, delimiter, encoding, newline, title, blanks):
-    rows = [[cell.replace(".", ",") if delimiter == ";" else cell for cell in row] for row in TABLE]
-    rows = (
-        ([["Participants of the study"], []] if title else [])
-        + rows[:2]
-        + ([[], [""] * 4] if blanks else [])
-        + rows[2:]
-    )
-    text, path = io.StringIO(), tmp_path_factory.mktemp("table") / "people.csv"
+    rows = list(TABLE)
+    if delimiter == ";":
+        rows = [with_decimal_commas(row) for row in rows]
+    if blanks:
+        rows = [*rows[:2], [], [""] * 4, *rows[2:]]
+    if title:
+        rows = [["Participants of the study"], [], *rows]
+    text = io.StringIO()
+    path = tmp_path_factory.mktemp("table") / "people.csv"
     csv.writer(text, delimiter=delimiter, lineterminator=newline).writerows(rows)
     path.write_bytes(text.getvalue().encode(encoding))
     assert read(path) == EXPECTED
@@ -56,14 +63,15 @@ def test_a_workbook_with_a_title_and_a_cover_sheet_gives_the_same_cohort(tmp_pat
 
 
 def test_ids_match_exactly_first_and_loosely_only_when_unique():
-    assert match(["sub-001", "sub-002", "sub-003"], ["1", "002"]) == {"sub-001": "1", "sub-002": "002"}
-    assert match(["1", "001"], ["001", "1"]) == {"1": "1", "001": "001"}
+    assert match_ids(["sub-001", "sub-002", "sub-003"], ["1", "002"]) == {"sub-001": "1", "sub-002": "002"}
+    assert match_ids(["1", "001"], ["001", "1"]) == {"1": "1", "001": "001"}
     with pytest.raises(UserError, match="more than one way"):
-        match(["sub-001"], ["1", "01"])
+        match_ids(["sub-001"], ["1", "01"])
 
 
 @pytest.mark.parametrize(("folder", "count"), [("ds004504", 88), ("eeg_rishikesh", 24)])
 def test_real_bids_tables_are_read(data, folder, count):
+    """The counts are those of the rows in each dataset's published participants.tsv."""
     rows = read_participants(data / "formats/bids" / folder / "participants.tsv", {})
     assert len(rows) == count
     assert all({"subject", "group", "sex"} <= set(row) for row in rows)

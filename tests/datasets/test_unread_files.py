@@ -23,6 +23,7 @@ def touch(folder, *names):
 
 
 def unread_names(root, *suffixes):
+    """Return the reason for each unread file, by its path below the root."""
     return {path.relative_to(root).as_posix(): reason for path, reason in unread_recordings(root, *suffixes).items()}
 
 
@@ -35,7 +36,8 @@ def test_most_recordings_are_known_by_their_ending(tmp_path, name):
     "name", ["x.eeg", "x.dat", "x.data", "x.fdt", "x.vmrk", "x.cdt.dpa", "x.21E", "x.pdf", "y-1.fif"]
 )
 def test_parts_of_recordings_are_no_recordings(tmp_path, name):
-    assert not is_recording(touch(tmp_path, name, "y.fif")[0])
+    part, _ = touch(tmp_path, name, "y.fif")  # y-1.fif is a part only beside y.fif
+    assert not is_recording(part)
 
 
 def test_nothing_is_listed_for_whole_recordings_and_paperwork(tmp_path):

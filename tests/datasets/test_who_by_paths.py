@@ -1,4 +1,4 @@
-"""Who is who by the paths alone. The truth is what each layout was built from."""
+"""Identify files by their paths alone. The expected people and classes are those that each layout was built from."""
 
 import re
 import shlex
@@ -11,18 +11,20 @@ from tests.layouts import random_layout, same_groups
 from tests.writers import eeg, write
 from tinnibench.datasets.identities import Identity, by_pattern
 from tinnibench.datasets.who.identify import identify, joining_patterns
-from tinnibench.datasets.who.sources import Doubt, Sources, Table
+from tinnibench.datasets.who.sources import Doubt, ParticipantsTable, Sources
 
 SYLLABLES = [consonant + vowel for consonant in "bdklmr" for vowel in "aiou"]
 
 
 def name(number):
-    return SYLLABLES[number % 24] + SYLLABLES[number // 24] + "nen"
+    """Return a made-up surname, which differs for each number."""
+    return SYLLABLES[number % len(SYLLABLES)] + SYLLABLES[number // len(SYLLABLES)] + "nen"
 
 
-def built(template, people):
-    """Two files for each person; gives each path's person and class."""
-    persons, classes = {}, {}
+def build_layout(template, people):
+    """Fill in a template for two files of each person. Return the person of each path, and its class."""
+    persons = {}
+    classes = {}
     for person in range(people):
         for take in (0, 1):
             group = ("tinnitus", "control")[person % 2]
@@ -43,7 +45,8 @@ def built(template, people):
                 date=f"2023{3 + 6 * take:02}{person % 28 + 1:02}",
                 count=100 + 2 * person + take,
             )
-            persons[f"{path}.edf"], classes[f"{path}.edf"] = person, group
+            persons[f"{path}.edf"] = person
+            classes[f"{path}.edf"] = group
     return persons, classes
 
 
@@ -55,12 +58,16 @@ def subjects(identities):
     return {path: identity.subject for path, identity in identities.items()}
 
 
+def count_people(identities):
+    return len(set(subjects(identities).values()))
+
+
 def groups(identities):
     return {path: identity.group for path, identity in identities.items()}
 
 
 def offers(paths, **sources):
-    """Each printed count of people, with the pattern printed under it as a shell would pass it on."""
+    """Return each count of people that a doubt prints, with the pattern under it as a shell would pass it on."""
     with pytest.raises(Doubt) as raised:
         read(paths, **sources)
     printed = re.findall(r"(?m)^  (\d+) (?:people|person).*\n +('?dataset\.pattern=.*)$", str(raised.value))
@@ -112,7 +119,7 @@ def offers(paths, **sources):
     ],
 )
 def test_one_persons_files_get_one_id_and_their_class(template, people):
-    persons, classes = built(template, people)
+    persons, classes = build_layout(template, people)
     identities = read(persons)
     assert same_groups(persons, subjects(identities))
     assert groups(identities) == classes
@@ -120,9 +127,9 @@ def test_one_persons_files_get_one_id_and_their_class(template, people):
 
 @pytest.mark.parametrize("template", ["{group}/{name}_{take}", "{group}/{name}_{date}", "{group}/{name}/DA{count}"])
 def test_a_few_names_may_be_sites_and_many_can_not(template):
-    few, _ = built(template, 6)
+    few, _ = build_layout(template, 6)
     assert 6 in dict(offers(few))
-    many, _ = built(template, 40)
+    many, _ = build_layout(template, 40)
     assert same_groups(many, subjects(read(many)))
 
 
@@ -141,9 +148,9 @@ def test_a_few_names_may_be_sites_and_many_can_not(template):
     ],
 )
 def test_a_question_offers_the_true_reading_and_every_setting_does_what_it_says(template, people):
-    persons, classes = built(template, people)
+    persons, classes = build_layout(template, people)
     readings = [(count, read(persons, pattern=pattern)) for count, pattern in offers(persons)]
-    assert all(len(set(subjects(identities).values())) == count for count, identities in readings)
+    assert all(count_people(identities) == count for count, identities in readings)
     assert all(groups(identities) == classes for _, identities in readings)
     assert any(same_groups(persons, subjects(identities)) for _, identities in readings)
 
@@ -152,10 +159,9 @@ def test_a_question_offers_the_true_reading_and_every_setting_does_what_it_says(
 def test_one_id_in_two_folders_of_unknown_meaning_gets_both_answers(template):
     paths = [template.format(folder, n, eyes) for folder in "AB" for n in range(1, 13) for eyes in ("EO", "EC")]
     patterns = dict(offers(paths))
-    assert {count: len(set(subjects(read(paths, pattern=p)).values())) for count, p in patterns.items()} == {
-        12: 12,
-        24: 24,
-    }
+    assert patterns.keys() == {12, 24}
+    for count, pattern in patterns.items():
+        assert count_people(read(paths, pattern=pattern)) == count
     assert set(groups(read(paths, pattern=patterns[24])).values()) == {"A", "B"}
 
 
@@ -168,7 +174,7 @@ def test_the_answers_to_a_pattern_with_shared_ids_keep_its_other_fields():
 
 def test_one_id_among_patients_and_controls_is_two_people_with_a_note():
     answer = identify(Sources([f"{group}/VP{n}.edf" for group in ("Tinnitus", "Kontrollen") for n in (1, 2, 3)]))
-    assert len(set(subjects(answer.identities).values())) == 6
+    assert count_people(answer.identities) == 6
     assert any("different people" in note for note in answer.notes)
 
 
@@ -181,11 +187,11 @@ def test_one_id_among_patients_and_controls_is_two_people_with_a_note():
 )
 def test_a_misfiled_recording_gets_a_question(template, old, new, question):
     with pytest.raises(Doubt, match=question):
-        read(path.replace(old, new) for path in built(template, 12)[0])
+        read(path.replace(old, new) for path in build_layout(template, 12)[0])
 
 
 def test_a_name_with_and_without_its_umlaut_is_one_person():
-    persons, _ = built("{group}/{name}_{when}", 6)
+    persons, _ = build_layout("{group}/{name}_{when}", 6)
     spellings = {
         f"tinnitus/{name(0)}_pre.edf": "tinnitus/Müller_pre.edf",
         f"tinnitus/{name(0)}_post.edf": "tinnitus/Mueller_post.edf",
@@ -195,7 +201,7 @@ def test_a_name_with_and_without_its_umlaut_is_one_person():
 
 
 def test_names_that_each_have_two_marked_ids_get_a_question():
-    assert 20 in dict(offers(built("{group}/ID{count}_{name}", 20)[0]))
+    assert 20 in dict(offers(build_layout("{group}/ID{count}_{name}", 20)[0]))
 
 
 def test_paths_that_name_no_person_get_a_question():
@@ -208,14 +214,14 @@ def test_paths_that_name_no_person_get_a_question():
 
 
 def test_a_file_without_an_id_stops_the_reading_until_it_is_excluded():
-    paths = [*built("{group}/P{n}_{eyes}", 6)[0], "control/test.edf"]
+    paths = [*build_layout("{group}/P{n}_{eyes}", 6)[0], "control/test.edf"]
     with pytest.raises(Doubt, match=r"dataset\.exclude=\[control/test\.edf\]"):
         read(paths)
     assert read(paths, excluded=["control/test.edf"])["control/P2_EC.edf"].subject == "P2"
 
 
 def test_initials_that_look_like_an_eye_state_are_still_a_person():
-    persons, _ = built("{group}/{name}_{eyes}", 20)
+    persons, _ = build_layout("{group}/{name}_{eyes}", 20)
     persons = {path.replace(name(0), "EC"): person for path, person in persons.items()}
     assert same_groups(persons, subjects(read(persons)))
 
@@ -232,7 +238,7 @@ def test_initials_that_look_like_an_eye_state_are_still_a_person():
     ],
 )
 def test_the_rest_of_a_path_gives_the_condition_and_the_visit(template, expected):
-    persons, _ = built(template, 6)
+    persons, _ = build_layout(template, 6)
     assert read(persons)[next(iter(persons))] == expected
 
 
@@ -242,12 +248,12 @@ def test_a_pattern_names_the_parts_of_a_path():
 
 
 def test_forty_people_in_a_folder_for_each_visit_are_forty_people():
-    persons, _ = built("{group}/P{n:02}_{when}/P{n:02}_{when}", 40)
+    persons, _ = build_layout("{group}/P{n:02}_{when}/P{n:02}_{when}", 40)
     assert set(subjects(read(persons)).values()) == {f"P{n:02}" for n in range(1, 41)}
 
 
 def test_a_pattern_that_takes_the_visit_into_the_id_puts_a_warning_beside_the_score(cli, tmp_path):
-    for seed, path in enumerate(built("{group}/P{n}_{when}", 4)[0]):
+    for seed, path in enumerate(build_layout("{group}/P{n}_{when}", 4)[0]):
         write(tmp_path / "eeg" / path, eeg(seed, seconds=4))
     dataset = ["dataset=folder", f"dataset.path={tmp_path / 'eeg'}", "dataset.pattern={group}/{subject}"]
     printed = cli("run", *dataset, "features=bandpower", "cv=loso", "figures=false")
@@ -255,22 +261,22 @@ def test_a_pattern_that_takes_the_visit_into_the_id_puts_a_warning_beside_the_sc
 
 
 def test_a_reading_that_the_names_rule_out_is_kept_for_the_signals_to_test():
-    persons, _ = built("{group}/P{count}_{n:03}", 20)
+    persons, _ = build_layout("{group}/P{count}_{n:03}", 20)
     sources = Sources(list(persons))
     patterns = joining_patterns(sources, subjects(identify(sources).identities))
     assert any(same_groups(persons, subjects(read(persons, pattern=pattern))) for pattern in patterns)
 
 
 def outcome_of(layout, with_table):
-    """The subjects and classes that are read."""
+    """Return the subject and the class that are read for each path. With a table, the paths lose their class folders."""
     if not with_table:
         identities = read(layout.people)
         return subjects(identities), groups(identities)
     class_of = {person: layout.classes[path] for path, person in layout.people.items()}
     rows = [{"subject": identifier, "group": class_of[person]} for person, identifier in layout.ids.items()]
-    short = {path: path.partition("/")[2] for path in layout.people}
-    identities = read(short.values(), table=Table("people.csv", rows))
-    return {path: identities[short[path]].subject for path in short}, layout.classes
+    short_paths = {path: path.partition("/")[2] for path in layout.people}
+    identities = read(short_paths.values(), table=ParticipantsTable("people.csv", rows))
+    return {path: identities[short_path].subject for path, short_path in short_paths.items()}, layout.classes
 
 
 @settings(max_examples=100)

@@ -1,4 +1,4 @@
-"""Who is who, and in which class, by a participants table."""
+"""Identify files by a participants table. The expected people and classes are those that each test writes."""
 
 import json
 import re
@@ -15,16 +15,21 @@ from tinnibench.errors import UserError
 from tinnibench.sources.labels import label_cohort
 
 SIX = range(1, 7)
-CLASS_FOLDERS = [f"{'tinnitus' if n <= 3 else 'control'}/P{n:02}" for n in SIX]
 
 
 def class_of(number):
     return "tinnitus" if number <= 3 else "control"
 
 
+CLASS_FOLDERS = [f"{class_of(n)}/P{n:02}" for n in SIX]
+
+
 @pytest.fixture
 def read(tmp_path):
-    """Make empty files and a table; give each file's subject and class."""
+    """A function that adds dummy files and a table to one folder, and returns each file's subject and class.
+
+    The files of earlier calls stay, so `read([], ...)` reads the same folder with other settings.
+    """
 
     def call(stems, lines=None, **settings):
         for stem in stems:
@@ -33,7 +38,7 @@ def read(tmp_path):
         if lines:
             (tmp_path / "participants.csv").write_text("\n".join(lines), encoding="utf-8")
         recordings = Folder(path=tmp_path, **settings).cohort("study").recordings
-        return {r.name.removesuffix(".edf"): (r.subject, r.value("group")) for r in recordings}
+        return {entry.name.removesuffix(".edf"): (entry.subject, entry.value("group")) for entry in recordings}
 
     return call
 
@@ -55,7 +60,9 @@ def read(tmp_path):
 def test_a_tables_ids_are_found_where_they_stand(read, template, id_in_table):
     numbers = {template.format(n=n, take=take): n for n in SIX for take in (1, 2)}
     who = read(numbers, ["subject,group", *(f"{id_in_table.format(n=n)},{class_of(n)}" for n in SIX)])
-    assert len({(n, who[stem][0]) for stem, n in numbers.items()}) == len({s for s, _ in who.values()}) == 6
+    subjects = {subject for subject, _ in who.values()}
+    numbers_and_subjects = {(n, who[stem][0]) for stem, n in numbers.items()}
+    assert len(numbers_and_subjects) == len(subjects) == 6
     assert all(who[stem][1] == class_of(n) for stem, n in numbers.items())
 
 
@@ -87,6 +94,7 @@ def test_a_number_that_only_resembles_the_files_ids_does_not_beat_an_exact_colum
         read([str(n) for n in SIX], lines)
 
 
+# Two recordings of each person: E001 and E101 are those of person 1.
 TWO_EACH = {f"E{100 * take + n:03}": n for n in SIX for take in (0, 1)}
 
 
@@ -103,7 +111,8 @@ def test_a_column_that_may_be_the_person_gets_a_question_whose_setting_works(rea
     with pytest.raises(UserError, match="is the person") as raised:
         read(TWO_EACH, lines)
     (column,) = re.findall(r"subject=(\w+) gives 6 people", str(raised.value))
-    assert read([], columns={"subject": column}) == {s: (person.format(n), class_of(n)) for s, n in TWO_EACH.items()}
+    expected = {stem: (person.format(n), class_of(n)) for stem, n in TWO_EACH.items()}
+    assert read([], columns={"subject": column}) == expected
 
 
 @pytest.mark.parametrize("endings", [("_1", "_2"), ("a", "b"), ("_T0", "_T1"), ("_pre", "_post")])
@@ -224,21 +233,25 @@ def test_a_corrected_draft_settles_a_layout_in_doubt(cli, tmp_path, ending):
     paths = [f"{group}/{site}/=P0{n}.edf" for group in ("A", "B") for site in ("Köln", "Gent") for n in (1, 2)]
     for seed, path in enumerate(paths):
         write(tmp_path / "eeg" / path, eeg(seed, seconds=4))
-    dataset, draft = ["dataset=folder", f"dataset.path={tmp_path / 'eeg'}"], tmp_path / f"my files{ending}"
+    dataset = ["dataset=folder", f"dataset.path={tmp_path / 'eeg'}"]
+    draft = tmp_path / f"my files{ending}"
     assert "--write-table" in cli("inspect", *dataset, status=2).err
-    told = cli("inspect", *dataset, "--write-table", str(draft)).err
-    assert "this is a guess" in told
+    message = cli("inspect", *dataset, "--write-table", str(draft)).err
+    assert "this is a guess" in message
     table = pd.read_excel(draft, dtype=str) if ending == ".xlsx" else pd.read_csv(draft, dtype=str)
     assert list(table) == ["file", "subject", "group", "visit", "condition"]
     assert sorted(table["file"]) == sorted(paths)
     assert not table["subject"].str.startswith("=").any()
 
     table = table.assign(subject=list("aabbccdd"), group=["tinnitus"] * 4 + ["control"] * 4, visit=["1", "2"] * 4)
-    table.to_excel(draft, index=False) if ending == ".xlsx" else table.to_csv(draft, index=False)
-    report = inspected(cli, *dataset, shlex.split(told.rpartition(" add ")[2])[0], "dataset.visit=2")
-    assert {row["recording"]: row["subject"] for row in report["recordings"]} == dict(
-        zip(table["file"][1::2], "abcd", strict=True)
-    )
+    if ending == ".xlsx":
+        table.to_excel(draft, index=False)
+    else:
+        table.to_csv(draft, index=False)
+    advised_setting = shlex.split(message.rpartition(" add ")[2])[0]
+    report = inspected(cli, *dataset, advised_setting, "dataset.visit=2")
+    second_visits = dict(zip(table["file"][1::2], "abcd", strict=True))
+    assert {row["recording"]: row["subject"] for row in report["recordings"]} == second_visits
     assert report["classes"] == {"control": 2, "tinnitus": 2}
     assert "may hold your corrections" in cli("inspect", *dataset, "--write-table", str(draft), status=2).err
 

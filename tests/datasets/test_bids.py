@@ -145,3 +145,11 @@ def test_two_datasets_in_one_folder_are_refused(tmp_path):
         touch_recordings(tmp_path / site, "sub-01_task-rest")
     with pytest.raises(UserError, match="same name in different folders"):
         Bids(path=tmp_path).cohort("d")
+
+
+def test_a_part_of_a_split_recording_that_has_no_number_is_refused(tmp_path):
+    path = tmp_path / "sub-01/eeg/sub-01_task-rest_split-a_eeg.edf"
+    path.parent.mkdir(parents=True)
+    path.touch()
+    with pytest.raises(UserError, match="split-a, where BIDS numbers the parts"):
+        Bids(path=tmp_path).cohort("d")

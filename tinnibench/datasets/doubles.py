@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
+from tinnibench.datasets.id_matching import loose
 from tinnibench.datasets.identities import EYES, RUN, VISIT
-from tinnibench.datasets.participants import loose
 
 _TIME_POINT = re.compile(r"(?<![a-z])(?:pre|post|before|after|baseline|follow[\W_]?up)(?![a-z])", re.IGNORECASE)
 

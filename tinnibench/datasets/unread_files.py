@@ -125,6 +125,8 @@ def _export_reasons(recordings: Sequence[Path], suffixes: Collection[str]) -> di
 def _format_reason(path: Path) -> str | None:
     """Return the reason why a file is not read, if its ending shows one."""
     ending = suffix(path)
+    if ending in READERS:  # so that a new reader needs no change to the tables here
+        return None
     if ending in _UNSUPPORTED_FORMATS:
         return f"The {_UNSUPPORTED_FORMATS[ending]} format ({ending}) is not read. Export it {_AS_EDF_OR_BRAINVISION}."
     if ending in _UNFINISHED_DOWNLOADS and suffix(Path(path.stem)) in (*READERS, *_MAIN_FILES, ".zip"):

@@ -205,7 +205,10 @@ def _is_bids_eeg_file(path: Path) -> bool:
     has_bids_name = path.name.startswith("sub-") and "_eeg." in path.name.lower()
     if not has_bids_name or path.parent.name != "eeg":
         return False
-    return int(entities(path.name).get("split", 1)) == 1
+    part = entities(path.name).get("split", "1")
+    if not part.isdecimal():
+        raise UserError(f"{path.name} has split-{part}, where BIDS numbers the parts. Rename them split-01, split-02.")
+    return int(part) == 1
 
 
 def _refuse_equal_names(files: Sequence[Path], root: Path) -> None:

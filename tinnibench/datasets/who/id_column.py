@@ -127,7 +127,8 @@ def _join_through_subjects(
 ) -> _Join:
     """Join each file to the rows whose cell matches its subject, as the cell `7` matches `P07`."""
     cell_by_subject = {}
-    for cell, matching_subjects in possible_subjects(set(subjects.values()), cells).items():
+    subjects_by_cell = possible_subjects(set(subjects.values()), cells)
+    for cell, matching_subjects in sorted(subjects_by_cell.items()):  # a set's order differs between processes
         for subject in matching_subjects:
             cell_by_subject[subject] = cell
     rows_by_path = {}

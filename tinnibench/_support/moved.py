@@ -9,7 +9,11 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED_MODULES = {
+    "analyses.connectivity": "features.connectivity.group_figures",
+    "analyses.koopman": "features.koopman.group_figures",
     "analyses.methods": "analyses.method_comparison",
+    "analyses.microstates": "features.microstates.group_figures",
+    "analyses.transfer": "features.group_transfer",
     "arrays": "_support.arrays",
     "cache": "_support.cache",
     "compiled": "_support.compiled",

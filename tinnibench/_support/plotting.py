@@ -1,4 +1,7 @@
-"""One look for all figures: Okabe and Ito's colours, which colour-blind readers can tell apart."""
+"""The style and the building blocks of all figures.
+
+The colours are those of Okabe and Ito, which colour-blind readers can tell apart.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,8 +13,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tinnibench._support.arrays import Array
+from tinnibench._support.random_streams import fixed_generator
 
 Drawing = Callable[[], Figure]
+"""A function that draws a figure. `save` calls it, so that the style applies, and only if the figure is wanted."""
+
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "os^DvP*X"
 LINES = ("-", "--", "-.", ":")
@@ -26,71 +32,139 @@ _STYLE: Any = {
     "legend.fontsize": 8,
     "image.cmap": "cividis",
     "text.parse_math": False,  # a class's name is text
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType
 }
+_NARROWEST_FIGURE_INCHES = 3.6
+_FOOTNOTE_INCHES = 0.3
+_FOOTNOTE_LETTERS_PER_INCH = 19
+_JITTER = 0.22  # how far a dot can lie from the centre of its group, as a share of the group's width
+_MEDIAN_HALF_WIDTH = 0.36  # as a share of the group's width
+_MATRIX_TICKS = 24  # about how many of a large matrix's rows are named
+_HEAD_RADIUS = 0.1
+_EQUATOR_RADIUS = 0.09  # where electrodes at the height of the ears are drawn
+_MOST_SENSORS_DRAWN = 64
 
 
 def colour(index: int) -> str:
+    """Return the colour of the series with this index. The colours repeat."""
     return COLOURS[index % len(COLOURS)]
+
+
+def marker(index: int) -> str:
+    """Return the marker of the series with this index. The markers repeat."""
+    return MARKERS[index % len(MARKERS)]
+
+
+def line_style(index: int) -> str:
+    """Return the line style of the series with this index. The styles repeat."""
+    return LINES[index % len(LINES)]
+
+
+def starred(label: str, is_significant: bool) -> str:
+    """Return a label, with an asterisk if it marks a significant difference."""
+    return f"{label}*" if is_significant else label
 
 
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (3.6, 3.2), **shared: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its (rows, columns) axes; `size` is one panel's, in inches."""
-    figure = Figure((max(size[0] * columns, 3.6), size[1] * rows + 0.3), layout="constrained")
+    """Return a new figure and its (rows, columns) array of axes.
+
+    `size` is one panel's width and height in inches. `shared` goes to `Figure.subplots`, as in `sharex=True`.
+    """
+    panel_width, panel_height = size
+    width = max(panel_width * columns, _NARROWEST_FIGURE_INCHES)
+    height = panel_height * rows + _FOOTNOTE_INCHES
+    figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
 def save(drawing: Drawing, path: Path, footnote: str) -> None:
-    """The footnote says whose data these are, so that a figure can't be mistaken once it is copied."""
+    """Draw a figure in the common style, and write it in the format of the path's suffix.
+
+    The footnote says whose data these are, so that a figure can't be mistaken once it is copied.
+    """
     with mpl.rc_context(_STYLE):
         figure = drawing()
-        figure.supxlabel(fill(footnote, int(figure.get_figwidth() * 19)), size=6.5, color=GREY)
+        letters_per_line = int(figure.get_figwidth() * _FOOTNOTE_LETTERS_PER_INCH)
+        figure.supxlabel(fill(footnote, letters_per_line), size=6.5, color=GREY)
         figure.savefig(path, dpi=200)
 
 
 def dots(axes: Any, groups: Mapping[str, Array], place: float = 0.0, width: float = 1.0, label: bool = False) -> None:
-    """Each subject as a dot and each group's median as a bar, side by side around `place`."""
-    step = width / len(groups)
-    for index, (name, with_gaps) in enumerate(groups.items()):
-        values = np.asarray(with_gaps)[~np.isnan(with_gaps)]
-        centre = place + (index - (len(groups) - 1) / 2) * step
-        spread = np.random.default_rng(0).uniform(-0.22, 0.22, len(values)) * step
-        style = {"color": colour(index), "marker": MARKERS[index % len(MARKERS)], "alpha": 0.7, "linewidths": 0}
-        axes.scatter(centre + spread, values, 13, label=name if label else None, **style)
-        if len(values):
-            axes.hlines(np.median(values), centre - 0.36 * step, centre + 0.36 * step, "black", linewidth=1.2)
+    """Draw each subject's value as a dot, and each group's median as a bar. NaN is left out.
+
+    The groups stand side by side around `place` on the x axis, and take `width` together. With `label`, their names
+    go into the legend.
+    """
+    group_width = width / len(groups)
+    for index, (name, all_values) in enumerate(groups.items()):
+        values = np.asarray(all_values)[~np.isnan(all_values)]
+        centre = place + (index - (len(groups) - 1) / 2) * group_width
+        jitter = fixed_generator().uniform(-_JITTER, _JITTER, len(values)) * group_width
+        style = {"color": colour(index), "marker": marker(index), "alpha": 0.7, "linewidths": 0}
+        axes.scatter(centre + jitter, values, s=13, label=name if label else None, **style)
+        if len(values) > 0:
+            half_bar = _MEDIAN_HALF_WIDTH * group_width
+            axes.hlines(np.median(values), centre - half_bar, centre + half_bar, "black", linewidth=1.2)
 
 
 def named_dots(axes: Any, groups: Mapping[str, Array]) -> None:
-    dots(axes, groups, (len(groups) - 1) / 2, len(groups))
+    """Draw `dots` with each group at a tick of its own, which has the group's name."""
+    dots(axes, groups, place=(len(groups) - 1) / 2, width=len(groups))
     axes.set_xticks(range(len(groups)), [fill(name, 14) for name in groups])
 
 
 def matrix(axes: Any, values: Array, names: Sequence[str], **style: Any) -> Any:
-    image, step = axes.imshow(values, **style), max(1, round(len(names) / 24))
-    size, places = min(8, 130 * step / len(names)), range(0, len(names), step)
-    axes.set_xticks(places, names[::step], rotation=90 if max(map(len, names)) > 1 else 0, size=size)
-    axes.set_yticks(places, names[::step], size=size)
+    """Draw a square matrix whose rows and columns have `names`, and return its image for a colour bar.
+
+    `style` goes to `imshow`. In a large matrix only some of the names are shown.
+    """
+    image = axes.imshow(values, **style)
+    step = max(1, round(len(names) / _MATRIX_TICKS))
+    ticks = range(0, len(names), step)
+    font_size = min(8, 130 * step / len(names))
+    has_long_names = any(len(name) > 1 for name in names)
+    axes.set_xticks(ticks, names[::step], rotation=90 if has_long_names else 0, size=font_size)
+    axes.set_yticks(ticks, names[::step], size=font_size)
     axes.spines[:].set_visible(False)
     return image
 
 
 def topographies(rows: Mapping[str, tuple[Array, Array]], names: Sequence[str]) -> Figure:
-    """Rows of (maps, channels) on their (channels, 3) places, seen from above with the nose up."""
+    """Draw a grid of scalp maps, seen from above with the nose up. Each map is scaled to its largest value.
+
+    `rows` has for each row's title its (maps, channels) values and the (channels, 3) unit vectors of its electrodes.
+    `names` are the titles of the columns.
+    """
     from mne.viz import plot_topomap
 
-    figure, axes = panels(len(rows), len(names), (1.35, 1.35))
-    figure.set_figwidth(figure.get_figwidth() + 1)
-    for line, (title, (maps, places)) in zip(axes, rows.items(), strict=True):
-        flat = places[:, :2] / np.maximum(np.linalg.norm(places[:, :2], axis=1, keepdims=True), 1e-9)
-        flat = flat * np.arccos(np.clip(places[:, 2:], -1, 1)) / (np.pi / 2) * 0.09
-        for own, values in zip(line, maps, strict=False):
-            how = {"cmap": "RdBu_r", "vlim": (-1, 1), "contours": 4, "sphere": 0.1, "sensors": len(flat) <= 64}
-            image = plot_topomap(values / np.abs(values).max(), flat, axes=own, show=False, **how)[0]
-        line[0].set_ylabel(fill(title, 18))
-    for own, name in zip(axes[0], names, strict=True):
-        own.set_title(name)
-    figure.colorbar(image, ax=axes, shrink=0.8, ticks=[-1, 0, 1], label="Relative weight")
+    figure, grid = panels(len(rows), len(names), (1.35, 1.35))
+    figure.set_figwidth(figure.get_figwidth() + 1)  # room for the colour bar
+    for row, (title, (maps, places)) in zip(grid, rows.items(), strict=True):
+        points = _seen_from_above(places)
+        for axes, values in zip(row, maps, strict=False):
+            image, _ = plot_topomap(
+                values / np.abs(values).max(),
+                points,
+                axes=axes,
+                show=False,
+                cmap="RdBu_r",
+                vlim=(-1, 1),
+                contours=4,
+                sphere=_HEAD_RADIUS,
+                sensors=len(points) <= _MOST_SENSORS_DRAWN,
+            )
+        row[0].set_ylabel(fill(title, 18))
+    for axes, name in zip(grid[0], names, strict=True):
+        axes.set_title(name)
+    figure.colorbar(image, ax=grid, shrink=0.8, ticks=[-1, 0, 1], label="Relative weight")
     return figure
+
+
+def _seen_from_above(places: Array) -> Array:
+    """Project (channels, 3) unit vectors to (channels, 2), with the angle from the vertex as the radius."""
+    horizontal = places[:, :2]
+    directions = horizontal / np.maximum(np.linalg.norm(horizontal, axis=1, keepdims=True), 1e-9)
+    angles_from_vertex = np.arccos(np.clip(places[:, 2:], -1, 1))
+    return np.asarray(directions * angles_from_vertex / (np.pi / 2) * _EQUATOR_RADIUS)

@@ -20,14 +20,15 @@ class Blocking:
     """The block of each row of a sample. A block is one site of one dataset."""
 
     numbers: Array
+    """The number of each row's block."""
     names: dict[int, str]
-    """By number."""
+    """The name of each block, by its number."""
     by: str
-    """`dataset`, `site` or `dataset and site`."""
+    """What a block is, for messages: `dataset`, `site` or `dataset and site`."""
 
     @classmethod
     def of(cls, rows: Rows, people: Array) -> "Blocking":
-        """`people` has an index into `rows.people` for each row of the sample."""
+        """Find the blocks of a sample. `people` has an index into `rows.people` for each row of the sample."""
         several_datasets = len(set(rows.stratum)) > 1
         names = {}
         for person, number in enumerate(rows.site.tolist()):
@@ -42,9 +43,11 @@ class Blocking:
 
     @property
     def count(self) -> int:
+        """The number of blocks that have a row."""
         return len(np.unique(self.numbers))
 
     def take(self, rows: Array) -> "Blocking":
+        """Return the blocks of the rows that a boolean mask chooses."""
         return replace(self, numbers=self.numbers[rows])
 
     def compare(
@@ -76,10 +79,11 @@ class Blocking:
     def _correlate_column(
         self, values: Array, names: tuple[str, ...], column: str, clinical_values: Array, ranks: bool
     ) -> pd.DataFrame:
-        plain = correlate(values, names, {column: clinical_values}, ranks).assign(blocks=1, left_out=0)
+        """Correlate every feature with one clinical column, within blocks if that is needed and possible."""
+        pooled = correlate(values, names, {column: clinical_values}, ranks).assign(blocks=1, left_out=0)
         in_one_block = self.take(np.isfinite(clinical_values)).count == 1
-        if in_one_block or plain["p"].isna().all():
-            return plain.assign(blocked_by=self.by)
+        if in_one_block or pooled["p"].isna().all():
+            return pooled.assign(blocked_by=self.by)
         table = correlate_within(values, names, column, clinical_values, self.numbers, ranks)
         if table["p"].notna().any():
             return table.assign(blocked_by=self.by)
@@ -88,7 +92,7 @@ class Blocking:
             f"blocked, and can't tell {column} from the {self.by}. Give {column} for at least four subjects of one "
             f"{self.by}, with different values."
         )
-        return plain.assign(blocked_by=NOT_BLOCKED, warning=warning)
+        return pooled.assign(blocked_by=NOT_BLOCKED, warning=warning)
 
 
 def is_blocked(table: pd.DataFrame) -> bool:
@@ -97,24 +101,29 @@ def is_blocked(table: pd.DataFrame) -> bool:
 
 
 def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """One table with q values over all its tests.
+    """Join tables of tests, and compute the q values over all of them.
 
     Tests with a warning get theirs apart: a site's effect on them would otherwise lower the q of the sound ones.
     """
     table = pd.concat(tables, ignore_index=True)
-    warned = table["warning"].notna() if "warning" in table else np.zeros(len(table), bool)
-    table["q"] = table["p"].groupby(warned).transform(lambda p_values: fdr(p_values.to_numpy()))
+    has_warning = table["warning"].notna() if "warning" in table else np.zeros(len(table), bool)
+    table["q"] = table["p"].groupby(has_warning).transform(lambda p_values: fdr(p_values.to_numpy()))
     return table
 
 
-def _warnings(table: pd.DataFrame) -> list[str]:
+def unblocked_warnings(table: pd.DataFrame) -> list[str]:
+    """Return the different warnings of a table's tests that could not be made within blocks."""
     if "warning" not in table:
         return []
-    return [f"Warning: {text}" for text in table["warning"].dropna().unique()]
+    return list(table["warning"].dropna().unique())
+
+
+def _warning_notes(table: pd.DataFrame) -> list[str]:
+    return [f"Warning: {text}" for text in unblocked_warnings(table)]
 
 
 def _left_out(table: pd.DataFrame) -> str:
-    """How many subjects the tests leave out, as in `3` or `0 to 3`; empty if none does."""
+    """Return how many subjects the tests leave out, as in `3` or `0 to 3`; empty if none does."""
     counts = table["left_out"][table["p"].notna()]
     if not counts.any():
         return ""
@@ -124,9 +133,9 @@ def _left_out(table: pd.DataFrame) -> str:
 
 
 def group_notes(table: pd.DataFrame, blocking: Blocking, classes: tuple[str, ...]) -> list[str]:
-    """What a reader must know about the table of `Blocking.compare`."""
+    """Return what a reader must know about the table of `Blocking.compare`."""
     if not is_blocked(table):
-        return _warnings(table)
+        return _warning_notes(table)
     notes = [
         f"Tests are blocked by {blocking.by}: subjects are compared only within their {blocking.by} "
         f"({table['blocks'].max()} blocks). Effects are those within blocks; means and SDs pool the blocks."
@@ -149,8 +158,8 @@ def group_notes(table: pd.DataFrame, blocking: Blocking, classes: tuple[str, ...
 
 
 def subgroup_notes(table: pd.DataFrame) -> list[str]:
-    """What a reader must know about the joined tables of several contrasts."""
-    notes = _warnings(table)
+    """Return what a reader must know about the joined tables of several contrasts."""
+    notes = _warning_notes(table)
     if "left_out" in table:
         for contrast, tests in table.groupby("contrast", sort=False):
             if count := _left_out(tests):
@@ -159,8 +168,8 @@ def subgroup_notes(table: pd.DataFrame) -> list[str]:
 
 
 def correlation_notes(table: pd.DataFrame, blocking: Blocking) -> list[str]:
-    """What a reader must know about the table of `Blocking.correlate`."""
-    notes = _warnings(table)
+    """Return what a reader must know about the table of `Blocking.correlate`."""
+    notes = _warning_notes(table)
     if not is_blocked(table):
         return notes
     notes.append(f"Correlations are blocked by {blocking.by}: r is the correlation within blocks.")

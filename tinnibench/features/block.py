@@ -1,94 +1,103 @@
-"""One feature set in one band, for a whole cohort: summarise, fit, apply, each through the cache."""
+"""Compute one feature set in one band for a whole cohort.
 
-import json
+Fitted features take three steps: summarise each recording once, fit on the summaries that each `FitPlan` names, then
+read each recording and apply many folds' fits at once. Other features take only the last step, without fits. Every
+step goes through the cache, and is done only when its result is first asked for.
+"""
+
 import time
-from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from tinnibench._support.arrays import Arrays
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import code_fingerprint
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Person
-from tinnibench.errors import UserError, listed
+from tinnibench.errors import UserError
+from tinnibench.features.block_tasks import compute_columns, fit_summaries, split_by_fit, summarise_recording
 from tinnibench.features.contract import Columns, Features, FittedFeatures
+from tinnibench.features.fit_plans import FitPlan, plan_for_people, plans_per_recording, with_ancestors
 from tinnibench.preprocessing.epochs import EpochShape, Prepared
 from tinnibench.preprocessing.settings import Band
 
-_SECONDS = "_seconds"
 FOLD_BYTES = 400 * 2**20
-"""How much of the folds' tables a block holds at once."""
+"""The most memory that a block uses for the folds' tables, unless one table is larger."""
 
+_BYTES_PER_VALUE = 4  # single precision
+_SECONDS = "_seconds"
+"""The name under which a cache entry holds the time that it took to compute."""
 
-@dataclass(frozen=True)
-class Fit:
-    members: tuple[int, ...]
-    """The recordings that it learns from."""
-    parent: "Fit | None" = None
-    labelled: bool = False
-    """Whether the members were chosen by their labels."""
+_Task = Callable[[], Arrays]
 
 
 @dataclass(frozen=True)
 class Influence:
-    """Who shaped the features of people other than themselves."""
+    """The people who shaped the features of people other than themselves."""
 
     signals: frozenset[Person] = frozenset()
+    """Those whose signals were used."""
     labels: frozenset[Person] = frozenset()
+    """Those whose labels were used."""
 
     def __or__(self, other: "Influence") -> "Influence":
         return Influence(self.signals | other.signals, self.labels | other.labels)
 
 
-def _timed(compute: Callable[[], Arrays]) -> Arrays:
-    start = time.perf_counter()
-    return compute() | {_SECONDS: np.array(time.perf_counter() - start)}
+class GroupFit(NamedTuple):
+    """A fit on a chosen group of recordings."""
+
+    arrays: Arrays
+    """What `FittedFeatures.fit` returned."""
+    shape: EpochShape
+    """The shape of the group's epochs, with the channels that the fit is for."""
+    plan: FitPlan
 
 
-def _summarise(features: FittedFeatures, item: Prepared, band: Band, cache: Cache) -> Arrays:
-    try:
-        return features.summarise(item.epochs(band, cache))
-    except UserError as error:
-        raise UserError(f"{item.recording.name}: {error}") from error
+class _FitBatch(NamedTuple):
+    """The fits that are applied in one reading of a recording. Features that are not fitted have an empty batch."""
+
+    key: str
+    fits: list[Arrays]
 
 
-def _fit(
-    features: FittedFeatures, summaries: list[Arrays], people: list[Person], shape: EpochShape, parent: Arrays | None
-) -> Arrays:
-    recordings = Counter(people)
-    fit = features.fit(summaries, np.array([1 / recordings[p] / len(recordings) for p in people]), shape)
-    return fit if parent is None else features.align(fit, parent)
+class FeatureBlock:
+    """One feature set in one band, for all the recordings of a cohort.
 
+    tinnibench makes the blocks. A family's `add_group_figures` is given them, and may use `band`, `shape`,
+    `column_prefix`, `fit_on` and `fit_of_recording`.
 
-def _apply(features: Features, item: Prepared, band: Band, pooled: bool, fits: list[Arrays], cache: Cache) -> Arrays:
-    """The columns of all the fits side by side."""
-    epochs = item.epochs(band, cache)
-    if fits and isinstance(features, FittedFeatures):
-        results = [Columns.of(result) for result in features.apply_all(epochs, fits, pooled)]
-    else:
-        results = [Columns.of(features.pool(epochs) if pooled else features.extract(epochs))]
-    rows, what = len(epochs.data) // features.epochs_per_row, type(features).__name__.lstrip("_")
-    for result in results:
-        if result.values.shape != (len(result.values) if pooled else rows, len(result.names)):
-            raise UserError(
-                f"{what} gave values of shape {result.values.shape} for {item.recording.name}, where "
-                f"{rows} rows and {len(result.names)} named columns were expected."
-            )
-    values = np.hstack([result.values for result in results])
-    values = (values.mean(axis=0, keepdims=True) if pooled else values).astype(np.float32)
-    if not np.isfinite(values).all():
-        names = np.concatenate([result.names for result in results])[~np.isfinite(values).all(axis=0)]
-        raise UserError(f"{what} gave values that are not finite for {item.recording.name}: {listed(names, 4)}.")
-    kinds = list(dict.fromkeys(result.names for result in results))
-    index = np.array([kinds.index(result.names) for result in results])
-    return {"values": values, "names": np.frombuffer(json.dumps(kinds).encode(), np.uint8), "index": index}
+    Parameters
+    ----------
+    features
+        The feature set to compute.
+    identity
+        Its part of the cache keys.
+    band
+        The band of the epochs.
+    items
+        The recordings.
+    pooled
+        Whether each recording gives one row, as with ``rows=recording``.
+    training
+        For each fold, the people whom it may learn from.
+    labels
+        Each recording's class.
+    workspace
+        The cache and the workers.
 
+    Attributes
+    ----------
+    shape : EpochShape
+        The shape of the first recording's epochs.
+    key : str
+        Equal for blocks that give the same values in every fold.
+    """
 
-class Block:
     def __init__(
         self,
         features: Features,
@@ -100,161 +109,224 @@ class Block:
         labels: Sequence[str],
         workspace: Workspace,
     ) -> None:
-        """`training` has the people whom each fold may learn from, `labels` each recording's class."""
-        self.features, self.band, self.items, self.pooled, self.workspace = features, band, items, pooled, workspace
+        self.features = features
+        self.band = band
+        self.items = items
         self.shape = items[0].shape(band)
-        self._people = [item.recording.person for item in items]
-        base = (code_fingerprint("features"), identity, band.edges, band.method)
-        self._keys = [digest(base, item.key, item.count) for item in items]
+        self._pooled = pooled
+        self._workspace = workspace
+        recordings = [item.recording for item in items]
+        self._people = [recording.person for recording in recordings]
+
+        # The fits differ either from fold to fold or from recording to recording. Without fits both lists are empty.
+        self._per_fold: list[FitPlan] = []
+        self._per_recording: list[FitPlan] = []
         scope = features.scope if isinstance(features, FittedFeatures) else None
-        self.per_fold = [self._fit_of(people) for people in training] if scope == "train" else []
-        self._per_recording = self._plan(scope, labels) if scope not in (None, "train") else []
-        self._held: dict[Fit | None, Columns] = {}
-        self._fits: dict[Fit, Arrays] = {}
+        if scope == "train":
+            self._per_fold = [plan_for_people(recordings, people) for people in training]
+        elif scope is not None:
+            self._per_recording = plans_per_recording(scope, recordings, labels)
+
+        # What has been computed so far.
         self._summaries: list[Arrays] = []
-        self._seconds: dict[str, float] = {}
-        self._fit_keys: dict[Fit, str] = {}
-        self.key = digest(
-            self._keys, self._people, pooled, scope, list(map(self._key, self.per_fold + self._per_recording))
-        )
+        self._fits: dict[FitPlan, Arrays] = {}
+        self._fit_keys: dict[FitPlan, str] = {}
+        self._shared_columns: Columns | None = None
+        self._fold_columns: dict[FitPlan, Columns] = {}
+        self._seconds_by_key: dict[str, float] = {}
 
-    def _fit_of(self, people: Collection[Person]) -> Fit:
-        return Fit(tuple(i for i, person in enumerate(self._people) if person in people))
+        computation = (code_fingerprint("features"), identity, band.edges, band.method)
+        self._recording_keys = [digest(computation, item.key, item.count) for item in items]
+        fit_keys = [self._fit_key(plan) for plan in self._per_fold + self._per_recording]
+        self.key = digest(self._recording_keys, self._people, pooled, scope, fit_keys)
 
-    def _plan(self, scope: str | None, labels: Sequence[str]) -> list[Fit]:
-        def alike(values: Sequence[object], index: int) -> tuple[int, ...]:
-            return tuple(i for i, value in enumerate(values) if value == values[index])
+    @property
+    def column_prefix(self) -> str:
+        """What is put before the names of this block's columns in a table: ``alpha/``, or nothing for broadband."""
+        return f"{self.band.name}/" if self.band.edges else ""
 
-        everyone, indices = Fit(tuple(range(len(self.items)))), range(len(self.items))
-        if scope == "all":
-            return [everyone for _ in indices]
-        if scope == "dataset":
-            return [Fit(alike([item.recording.dataset for item in self.items], i)) for i in indices]
-        if scope == "subject":
-            return [Fit(alike(self._people, i)) for i in indices]
-        return [Fit(alike(self._people, i), Fit(alike(labels, i), everyone, labelled=True)) for i in indices]
+    @property
+    def seconds(self) -> float:
+        """How long the work done so far took when it was first computed, even if it now came from the cache."""
+        return sum(self._seconds_by_key.values())
 
-    def _shape_of(self, fit: Fit) -> EpochShape:
-        served = range(len(self.items)) if fit in self.per_fold else fit.members
-        if len({self.items[i].layout.channels for i in served}) > 1:
+    def influence(self, fold: int) -> Influence:
+        """Return whose signals and labels shaped other people's features in this fold."""
+        plans = [self._per_fold[fold]] if self._per_fold else self._per_recording
+        total = Influence()
+        for plan in with_ancestors(plans):
+            people = frozenset(self._people[index] for index in plan.members)
+            reaches_others = bool(self._per_fold) or len(people) > 1  # a fold's fit is applied to everyone
+            if reaches_others:
+                total |= Influence(signals=people, labels=people if plan.uses_labels else frozenset())
+        return total
+
+    # Columns
+
+    def columns(self, fold: int) -> Columns:
+        """Return the rows of the whole cohort, as this fold sees them."""
+        if not self._per_fold:
+            if self._shared_columns is None:
+                self._shared_columns = self._compute_shared_columns()
+            return self._shared_columns
+        plan = self._per_fold[fold]
+        if plan not in self._fold_columns:
+            self._fold_columns = {}  # free the memory of the last batch first
+            self._fold_columns = self._compute_fold_columns(self._plans_in_batch_with(plan))
+        return self._fold_columns[plan]
+
+    def _compute_shared_columns(self) -> Columns:
+        """Compute the columns where they are the same in all folds."""
+        if self._per_recording:
+            self._fits_of(self._per_recording)  # all at once, so that the workers can share them out
+            batches = [self._batch_of([plan]) for plan in self._per_recording]
+        else:
+            batches = [self._batch_of([])] * len(self.items)
+        return split_by_fit(self.items, self._apply(batches))[0]
+
+    def _compute_fold_columns(self, plans: Sequence[FitPlan]) -> dict[FitPlan, Columns]:
+        """Compute the columns of several folds, in one reading of each recording."""
+        entries = self._apply([self._batch_of(plans)] * len(self.items))
+        return dict(zip(plans, split_by_fit(self.items, entries), strict=True))
+
+    def _plans_in_batch_with(self, plan: FitPlan) -> list[FitPlan]:
+        """Cut the folds' distinct plans into batches that fit into `FOLD_BYTES`, and return the one with `plan`."""
+        distinct = list(dict.fromkeys(self._per_fold))
+        [first_entry] = self._apply([self._batch_of(distinct[:1])])  # only to learn the number of columns
+        column_count = first_entry["values"].shape[1]
+        most_rows = len(self.items) if self._pooled else sum(item.count or 0 for item in self.items)
+        batch_size = max(1, FOLD_BYTES // (_BYTES_PER_VALUE * column_count * most_rows))
+        start = distinct.index(plan) // batch_size * batch_size
+        return distinct[start : start + batch_size]
+
+    def _batch_of(self, plans: Sequence[FitPlan]) -> _FitBatch:
+        return _FitBatch(digest([self._fit_key(plan) for plan in plans]), self._fits_of(plans))
+
+    def _apply(self, batches: Sequence[_FitBatch]) -> list[Arrays]:
+        """Apply `batches[i]` to recording `i`, and return an entry of `compute_columns` for each batch."""
+        cache = self._workspace.cache
+        tasks: list[tuple[str, _Task]] = []
+        for index, batch in enumerate(batches):
+            key = digest("columns", self._recording_keys[index], self._pooled, batch.key)
+            item = self.items[index]
+            task = partial(compute_columns, self.features, item, self.band, self._pooled, batch.fits, cache)
+            tasks.append((key, task))
+        return self._fetch(tasks, "Features")
+
+    # Fits
+
+    def fit_on(self, recordings: Iterable[int], parent: GroupFit | None = None) -> GroupFit:
+        """Fit a `FittedFeatures` on a group of recordings, for a figure. No column depends on this fit.
+
+        Parameters
+        ----------
+        recordings
+            The indices of the recordings, as from `Subjects.recordings_of`.
+        parent
+            An earlier fit to align this one with.
+
+        Returns
+        -------
+        GroupFit
+            The fit's ``arrays``, and the ``shape`` of the group's epochs.
+
+        Raises
+        ------
+        UserError
+            If the recordings have different channels.
+        """
+        plan = FitPlan(tuple(sorted(recordings)), parent.plan if parent else None)
+        return GroupFit(self._fit_of(plan), self._first_shape(plan), plan)
+
+    def fit_of_recording(self, index: int) -> Arrays:
+        """Return the fit that the first fold applies to a recording. It is empty if nothing is fitted."""
+        if self._per_fold:
+            return self._fit_of(self._per_fold[0])
+        if self._per_recording:
+            return self._fit_of(self._per_recording[index])
+        return {}
+
+    def shown_fit(self) -> Arrays | None:
+        """Return one fit to save with a run: the first fold's, or else everyone's or the first dataset's.
+
+        Returns None if nothing is fitted, or if each person is fitted alone.
+        """
+        if self._per_fold:
+            return self._fit_of(self._per_fold[0])
+        if not self.influence(fold=0).signals:
+            return None
+        top_plans = [plan for plan in with_ancestors(self._per_recording) if plan.parent is None]
+        return self._fit_of(top_plans[0])
+
+    def _fit_of(self, plan: FitPlan) -> Arrays:
+        return self._fits_of([plan])[0]
+
+    def _fits_of(self, plans: Sequence[FitPlan]) -> list[Arrays]:
+        """Return the fit of each plan, and compute those that are missing."""
+        missing = [plan for plan in dict.fromkeys(plans) if plan not in self._fits]
+        if missing:
+            self._fits_of([plan.parent for plan in missing if plan.parent])
+            if not self._summaries:
+                self._summaries = self._compute_summaries()
+            tasks = [(self._fit_key(plan), self._fit_task(plan)) for plan in missing]
+            self._fits.update(zip(missing, self._fetch(tasks, "Fitting"), strict=True))
+        return [self._fits[plan] for plan in plans]
+
+    @property
+    def _fitted_features(self) -> FittedFeatures:
+        if not isinstance(self.features, FittedFeatures):
+            raise TypeError(f"{type(self.features).__name__} is no subclass of FittedFeatures, so it can't be fitted.")
+        return self.features
+
+    def _compute_summaries(self) -> list[Arrays]:
+        tasks: list[tuple[str, _Task]] = []
+        for item, recording_key in zip(self.items, self._recording_keys, strict=True):
+            task = partial(summarise_recording, self._fitted_features, item, self.band, self._workspace.cache)
+            tasks.append((digest("summary", recording_key), task))
+        return self._fetch(tasks, "Summarising")
+
+    def _fit_task(self, plan: FitPlan) -> _Task:
+        """Return the task that makes a fit. The summaries and the parent's fit must have been computed."""
+        self._require_same_channels(plan)
+        summaries = [self._summaries[index] for index in plan.members]
+        people = [self._people[index] for index in plan.members]
+        parent = self._fits[plan.parent] if plan.parent else None
+        return partial(fit_summaries, self._fitted_features, summaries, people, self._first_shape(plan), parent)
+
+    def _require_same_channels(self, plan: FitPlan) -> None:
+        """Refuse a fit that would be applied to recordings with different channels."""
+        applied_to = range(len(self.items)) if plan in self._per_fold else plan.members
+        if len({self.items[index].layout.channels for index in applied_to}) > 1:
             raise UserError(
                 "With preprocess.harmonise=separate nothing can be fitted across datasets.\n"
                 "Set features.maps=dataset (features.basis=dataset for koopman), or preprocess.harmonise=common."
             )
-        return self.items[fit.members[0]].shape(self.band)
 
-    def _key(self, fit: Fit) -> str:
-        if fit not in self._fit_keys:
-            members = [(self._keys[i], self._people[i]) for i in fit.members]
-            self._fit_keys[fit] = digest("fit", members, fit.parent and self._key(fit.parent))
-        return self._fit_keys[fit]
+    def _first_shape(self, plan: FitPlan) -> EpochShape:
+        return self.items[plan.members[0]].shape(self.band)
 
-    @property
-    def seconds(self) -> float:
-        """What the work done so far cost when it was first computed."""
-        return sum(self._seconds.values())
+    # The cache
 
-    def influence(self, fold: int) -> Influence:
-        total = Influence()
-        for fit in _with_parents([self.per_fold[fold]] if self.per_fold else self._per_recording):
-            people = frozenset(self._people[i] for i in fit.members)
-            if self.per_fold or len(people) > 1:
-                total |= Influence(people, people if fit.labelled else frozenset())
-        return total
+    def _fit_key(self, plan: FitPlan) -> str:
+        """Return the cache key of a fit. It covers whose recordings the members are, since that sets their weights."""
+        if plan not in self._fit_keys:
+            members = [(self._recording_keys[index], self._people[index]) for index in plan.members]
+            parent_key = self._fit_key(plan.parent) if plan.parent else None
+            self._fit_keys[plan] = digest("fit", members, parent_key)
+        return self._fit_keys[plan]
 
-    def _fetch(self, work: dict[str, Callable[[], Arrays]], what: str) -> dict[str, Arrays]:
-        timed = [(key, partial(_timed, task)) for key, task in work.items()]
-        found = dict(zip(work, self.workspace.fetch(timed, what), strict=True))
-        self._seconds |= {key: float(entry.pop(_SECONDS)) for key, entry in found.items()}
-        return found
-
-    def fits(self, wanted: Sequence[Fit]) -> list[Arrays]:
-        features = self.features
-        missing = [fit for fit in dict.fromkeys(wanted) if fit not in self._fits]
-        if missing and isinstance(features, FittedFeatures):
-            self.fits([fit.parent for fit in missing if fit.parent])
-            if not self._summaries:
-                keys = [digest("summary", key) for key in self._keys]
-                tasks = [partial(_summarise, features, i, self.band, self.workspace.cache) for i in self.items]
-                found = self._fetch(dict(zip(keys, tasks, strict=True)), "Summarising")
-                self._summaries = [found[key] for key in keys]
-            work: dict[str, Callable[[], Arrays]] = {
-                self._key(fit): partial(
-                    _fit,
-                    features,
-                    [self._summaries[i] for i in fit.members],
-                    [self._people[i] for i in fit.members],
-                    self._shape_of(fit),
-                    self._fits[fit.parent] if fit.parent else None,
-                )
-                for fit in missing
-            }
-            found = self._fetch(work, "Fitting")
-            self._fits |= {fit: found[self._key(fit)] for fit in missing}
-        return [self._fits[fit] for fit in wanted]
-
-    def fit_of_recording(self, index: int) -> Arrays:
-        """What is applied to a recording in the first fold; empty where nothing is fitted."""
-        chosen = self.per_fold[:1] or self._per_recording[index : index + 1]
-        return self.fits(chosen)[0] if chosen else {}
-
-    def shown_fit(self, fold: int = 0) -> Arrays | None:
-        """A fit to save and draw: the fold's, or the first group's."""
-        groups = [fit for fit in _with_parents(self._per_recording) if not fit.parent]
-        chosen = self.per_fold[fold : fold + 1] or [f for f in groups if self.influence(fold).signals][:1]
-        return self.fits(chosen)[0] if chosen else None
-
-    def _applied(self, fits: Sequence[Sequence[Fit]]) -> list[Arrays]:
-        """For each of the first recordings, its columns under each of its fits."""
-        self.fits([fit for own in dict.fromkeys(map(tuple, fits)) for fit in own])
-        work: dict[str, Callable[[], Arrays]] = {}
-        keys = []
-        for index, own in enumerate(fits):
-            if index == 0 or own is not fits[index - 1]:
-                fitted, fits_key = self.fits(own), digest([self._key(fit) for fit in own])
-            keys.append(digest("columns", self._keys[index], self.pooled, fits_key))
-            item, cache = self.items[index], self.workspace.cache
-            work[keys[-1]] = partial(_apply, self.features, item, self.band, self.pooled, fitted, cache)
-        found = self._fetch(work, "Features")
-        return [found[key] for key in keys]
-
-    def columns(self, fold: int) -> Columns:
-        """All rows of the cohort, as this fold sees them."""
-        fit = self.per_fold[fold] if self.per_fold else None
-        if fit not in self._held:
-            self._held = {}
-            if fit is None:
-                own = [[fit] for fit in self._per_recording] or [[]] * len(self.items)
-                self._held = {None: self._side_by_side(self._applied(own))[0]}
-            else:
-                batch = self._batch(fit)
-                self._held = dict(zip(batch, self._side_by_side(self._applied([batch] * len(self.items))), strict=True))
-        return self._held[fit]
-
-    def _batch(self, fit: Fit) -> list[Fit]:
-        """As many folds' fits as memory allows, to be applied in one reading of each recording."""
-        distinct = list(dict.fromkeys(self.per_fold))
-        width = self._applied([distinct[:1]])[0]["values"].shape[1]
-        rows = len(self.items) if self.pooled else sum(item.count or 0 for item in self.items)
-        size = max(1, FOLD_BYTES // (4 * width * rows))
-        start = distinct.index(fit) // size * size
-        return distinct[start : start + size]
-
-    def _side_by_side(self, entries: list[Arrays]) -> list[Columns]:
-        first = entries[0]
-        for item, entry in zip(self.items, entries, strict=True):
-            if not np.array_equal(entry["names"], first["names"]):
-                raise UserError(
-                    f"{self.items[0].recording.name} and {item.recording.name} get different feature columns.\n"
-                    "Use preprocess.harmonise=common, or fix their number, for example with features.components."
-                )
-        kinds = [tuple(names) for names in json.loads(first["names"].tobytes())]
-        names = [kinds[i] for i in first["index"]]
-        values = np.vstack([entry["values"] for entry in entries])
-        parts = np.split(values, np.cumsum([len(own) for own in names])[:-1], axis=1)
-        return [Columns(part, own) for part, own in zip(parts, names, strict=True)]
+    def _fetch(self, tasks: Sequence[tuple[str, _Task]], progress_title: str) -> list[Arrays]:
+        """Return the cache entry for each pair of a key and its task, and note how long each took to compute."""
+        timed_tasks = {key: partial(_timed, task) for key, task in tasks}  # copies of a recording share a key
+        fetched = self._workspace.fetch(list(timed_tasks.items()), progress_title)
+        entries = dict(zip(timed_tasks, fetched, strict=True))
+        for key, entry in entries.items():
+            self._seconds_by_key[key] = float(entry.pop(_SECONDS))
+        return [entries[key] for key, _ in tasks]
 
 
-def _with_parents(fits: Sequence[Fit]) -> list[Fit]:
-    distinct = list(dict.fromkeys(fits))
-    return distinct + _with_parents([fit.parent for fit in distinct if fit.parent]) if distinct else []
+def _timed(task: _Task) -> Arrays:
+    """Run a task, and add the time that it took to its result."""
+    start = time.perf_counter()
+    entry = task()
+    return entry | {_SECONDS: np.array(time.perf_counter() - start)}

@@ -7,6 +7,6 @@ class TableColumns(Features):
     """Columns that were computed elsewhere. Nothing is extracted from epochs."""
 
     columns: tuple[str, ...] = ()
-    """The feature columns, by name or glob, as in `features.columns=[bp_*,IAF]`. None is taken unasked."""
+    """The feature columns, by name or glob, as in `features.columns=[bp_*,IAF]`. No column is used unless it is named."""
     log: tuple[str, ...] = ()
     """Those of them to replace by their base-10 logarithm, by name or glob."""

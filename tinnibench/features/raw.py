@@ -1,5 +1,6 @@
-"""The epochs themselves, for networks that learn their own features."""
+"""`features=raw`: the epochs themselves, for networks that learn their own features."""
 
+from itertools import product
 from typing import ClassVar
 
 from tinnibench.features.contract import Columns, Features, Kind
@@ -13,9 +14,11 @@ class Raw(Features):
     kind: ClassVar[Kind] = "signal"
 
     def line_length(self, shape: EpochShape) -> int:
+        """Return the number of samples, so that a row is reshaped to (channels, samples)."""
         return shape.samples
 
     def extract(self, epochs: Epochs) -> Columns:
-        times = [f"{1000 * i / epochs.sfreq:.1f}ms" for i in range(epochs.samples)]
-        names = tuple(f"raw/{channel}/{time}" for channel in epochs.channels for time in times)
+        """Return each epoch as one row, channel after channel."""
+        times = [f"{1000 * sample / epochs.sfreq:.1f}ms" for sample in range(epochs.samples)]
+        names = tuple(f"raw/{channel}/{time}" for channel, time in product(epochs.channels, times))
         return Columns(epochs.data.reshape(len(epochs.data), -1) * MICROVOLTS, names)

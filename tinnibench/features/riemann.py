@@ -1,6 +1,7 @@
-"""Covariances in the tangent space at the training subjects' mean (Barachant et al. 2012), by pyRiemann."""
+"""`features=riemann`: covariances in the tangent space at the training subjects' mean (Barachant et al. 2012)."""
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 from pyriemann.geometry.covariance import covariances
@@ -12,25 +13,31 @@ from tinnibench.features.contract import Columns, FittedFeatures
 from tinnibench.features.spectra import MICROVOLTS
 from tinnibench.preprocessing.epochs import Epochs, EpochShape
 
+_MEAN_TOLERANCE = 1e-6
+
 
 def _covariances(epochs: Epochs) -> Array:
-    """Shrunk in each epoch, since the average reference leaves them singular."""
+    """Return (epochs, channels, channels) in µV². They are shrunk, since the average reference leaves them singular."""
     return np.asarray(covariances(epochs.data * MICROVOLTS, estimator="oas"))
 
 
 class Riemann(FittedFeatures):
-    """A yardstick: each row's covariance matrix as a vector."""
+    """Each row's covariance matrix as a vector, computed by pyRiemann. It is a baseline for other feature sets."""
 
     def summarise(self, epochs: Epochs) -> Arrays:
+        """Return the recording's mean `covariance`, (channels, channels)."""
         return {"covariance": _covariances(epochs).mean(axis=0)}
 
     def fit(self, summaries: Sequence[Arrays], weights: Array, shape: EpochShape) -> Arrays:
-        return {
-            "mean": mean_riemann(np.stack([own["covariance"] for own in summaries]), sample_weight=weights, tol=1e-6)
-        }
+        """Return the Riemannian `mean` of the recordings' covariances."""
+        matrices = np.stack([summary["covariance"] for summary in summaries])
+        return {"mean": mean_riemann(matrices, sample_weight=weights, tol=_MEAN_TOLERANCE)}
 
     def apply_all(self, epochs: Epochs, fits: Sequence[Arrays], pooled: bool) -> list[Columns]:
-        own, channels = _covariances(epochs), epochs.channels
-        own = own.mean(axis=0, keepdims=True) if pooled else own
-        names = tuple(f"riemann/{a}-{b}" for i, a in enumerate(channels) for b in channels[i:])
-        return [Columns(tangent_space(own, fit["mean"]), names) for fit in fits]
+        """Project the covariances to the tangent space at each fit's mean. With `pooled` they are averaged first."""
+        matrices = _covariances(epochs)
+        if pooled:
+            matrices = matrices.mean(axis=0, keepdims=True)
+        upper_triangle = combinations_with_replacement(epochs.channels, 2)
+        names = tuple(f"riemann/{first}-{second}" for first, second in upper_triangle)
+        return [Columns(tangent_space(matrices, fit["mean"]), names) for fit in fits]

@@ -1,4 +1,6 @@
-"""Power by channel: `bandpower`, and Li et al.'s `psd` and `rhythm`."""
+"""Power by channel: `features=bandpower`, and the `psd` and `rhythm` of Li et al. (2022)."""
+
+from itertools import product
 
 import numpy as np
 from pydantic import Field
@@ -11,52 +13,72 @@ from tinnibench.preprocessing.epochs import Epochs, EpochShape
 from tinnibench.preprocessing.filters import fir
 
 Ranges = dict[str, tuple[float, float]]
+"""Named frequency ranges, each with its lower and upper edge in Hz."""
 
 BANDS: Ranges = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 MICROVOLTS = 1e6
-_FLOOR = 1e-12  # µV², so that a silent channel has a finite logarithm
+"""Microvolts per volt."""
+_POWER_FLOOR = 1e-12  # µV², so that a silent channel has a finite logarithm
+_BAND_POWER_WINDOW_SECONDS = 2.0
 
 
 def density(epochs: Epochs, window_seconds: float) -> tuple[Array, Array]:
-    """Welch's estimate with Hann windows: hertz, and (epochs, channels, frequencies) in µV²/Hz."""
-    window = min(epochs.samples, round(window_seconds * epochs.sfreq))
-    hertz, power = welch(epochs.data * MICROVOLTS, epochs.sfreq, nperseg=window)
+    """Return Welch's estimate of the power spectral density, with Hann windows no longer than an epoch.
+
+    Returns the frequencies in Hz, and the density as (epochs, channels, frequencies) in µV²/Hz.
+    """
+    window_samples = min(epochs.samples, round(window_seconds * epochs.sfreq))
+    hertz, power = welch(epochs.data * MICROVOLTS, epochs.sfreq, nperseg=window_samples)
     return hertz, power
 
 
-def _by_channel(values: Array, channels: tuple[str, ...], names: list[str]) -> Columns:
-    """From (epochs, names, channels); each name has a {} for the channel."""
-    return Columns(values.reshape(len(values), -1), tuple(n.format(c) for n in names for c in channels))
+def _channel_columns(values: Array, channels: tuple[str, ...], templates: list[str]) -> Columns:
+    """Flatten (epochs, measures, channels) values. Each measure's name template has a `{}` for the channel."""
+    names = tuple(template.format(channel) for template, channel in product(templates, channels))
+    return Columns(values.reshape(len(values), -1), names)
 
 
 class _InRanges(Features):
+    """Base class of features that divide a broadband signal into frequency ranges."""
+
     bands: Ranges = Field(min_length=1)
     highest: float | None = Field(None, gt=0)
     """Leave out the ranges above this frequency, and cut the one that spans it."""
 
     @property
+    def _ceiling(self) -> float:
+        return np.inf if self.highest is None else self.highest
+
+    @property
     def reach(self) -> float:
-        return min(max(high for _, high in self.bands.values()), self.highest or np.inf)
+        """The upper edge of the highest range that is used, in Hz."""
+        return min(max(high for _, high in self.bands.values()), self._ceiling)
 
     def ranges(self, shape: EpochShape) -> Ranges:
-        """The feature's own ranges for a broadband signal; else the run's band alone."""
+        """Return the ranges to measure, each under the prefix of its columns, such as `alpha/`.
+
+        Epochs that are already filtered to one band have that band as their only range, with an empty prefix.
+        """
         if not shape.broadband:
             return {"": (shape.low, shape.high)}
-        top = self.highest or np.inf
-        return {f"{name}/": (low, min(high, top)) for name, (low, high) in self.bands.items() if low < top}
+        ceiling = self._ceiling
+        return {f"{name}/": (low, min(high, ceiling)) for name, (low, high) in self.bands.items() if low < ceiling}
 
     def check(self, shape: EpochShape) -> None:
-        if not self.ranges(shape):
+        """Refuse ranges that lie above the signal's frequencies, or are too slow for the epochs."""
+        ranges = self.ranges(shape)
+        if not ranges:
             raise UserError("features.highest lies below all of features.bands.")
-        for name, (low, high) in self.ranges(shape).items():
+        for prefix, (low, high) in ranges.items():
+            name = prefix.rstrip("/")
             if high > shape.high:
                 raise UserError(
-                    f"features.bands has {name.rstrip('/')} up to {high:g} Hz, but the signal ends at "
+                    f"features.bands has {name} up to {high:g} Hz, but the signal ends at "
                     f"{shape.high:g} Hz.\nSet features.highest={shape.high:g}, or raise preprocess.lowpass "
                     "if the recordings' rate allows."
                 )
             if high > shape.low:
-                shape.require(low, high, f"features.bands={name.rstrip('/')}")
+                shape.require(low, high, f"features.bands={name}")
 
 
 class BandPower(_InRanges):
@@ -68,21 +90,26 @@ class BandPower(_InRanges):
     """Divide by the channel's power in all ranges, which removes the amplifier's gain."""
 
     def check(self, shape: EpochShape) -> None:
+        """Refuse unsuitable ranges, and relative power within one band."""
         super().check(shape)
         if self.relative and not shape.broadband:
             raise UserError("features.relative=true needs band=broadband: within one band it is always 1.")
 
     def extract(self, epochs: Epochs) -> Columns:
-        hertz, power = density(epochs, 2.0)
-        step, ranges = hertz[1], self.ranges(epochs)
-        # The share of each frequency bin that lies within each range.
-        shares = np.array(
-            [np.clip(hertz + step / 2, *edges) - np.clip(hertz - step / 2, *edges) for edges in ranges.values()]
-        )
-        totals = np.einsum("ecf,bf->ebc", power, shares) + _FLOOR
+        """Integrate each channel's power spectral density over each range."""
+        hertz, power = density(epochs, _BAND_POWER_WINDOW_SECONDS)
+        ranges = self.ranges(epochs)
+        overlaps = np.array([_overlap_with_bins(hertz, low, high) for low, high in ranges.values()])
+        totals = np.einsum("ecf,bf->ebc", power, overlaps) + _POWER_FLOOR  # (epochs, ranges, channels)
         if self.relative:
             totals /= totals.sum(axis=1, keepdims=True)
-        return _by_channel(np.log10(totals), epochs.channels, [f"{name}{{}}/log_power" for name in ranges])
+        return _channel_columns(np.log10(totals), epochs.channels, [prefix + "{}/log_power" for prefix in ranges])
+
+
+def _overlap_with_bins(hertz: Array, low: float, high: float) -> Array:
+    """Return how many Hz of each frequency bin lie in a range. `hertz` has the bins' centres, evenly spaced from 0."""
+    half_bin = hertz[1] / 2
+    return np.asarray(np.clip(hertz + half_bin, low, high) - np.clip(hertz - half_bin, low, high))
 
 
 class Psd(Features):
@@ -92,6 +119,7 @@ class Psd(Features):
     """The spacing of the frequencies, in Hz."""
 
     def check(self, shape: EpochShape) -> None:
+        """Refuse epochs that are too short, or a band that is too narrow, for the resolution."""
         if shape.seconds < 1 / self.resolution or shape.high - shape.low < self.resolution:
             raise UserError(
                 f"features.resolution={self.resolution:g} needs a band at least that wide, and "
@@ -99,10 +127,12 @@ class Psd(Features):
             )
 
     def extract(self, epochs: Epochs) -> Columns:
+        """Return a column for each frequency of the band and each channel."""
         hertz, power = density(epochs, 1 / self.resolution)
-        inside = (hertz >= epochs.low) & (hertz <= epochs.high)
-        decibels = 10 * np.log10(power[..., inside] + _FLOOR).swapaxes(1, 2)
-        return _by_channel(decibels, epochs.channels, [f"psd/{{}}/{f:.4g}Hz" for f in hertz[inside]])
+        in_band = (hertz >= epochs.low) & (hertz <= epochs.high)
+        decibels = 10 * np.log10(power[..., in_band] + _POWER_FLOOR).swapaxes(1, 2)
+        templates = ["psd/{}/" + f"{frequency:.4g}Hz" for frequency in hertz[in_band]]
+        return _channel_columns(decibels, epochs.channels, templates)
 
 
 class Rhythm(_InRanges):
@@ -123,9 +153,13 @@ class Rhythm(_InRanges):
     """Take the mean of the absolute value; a filtered signal's plain mean is close to 0."""
 
     def extract(self, epochs: Epochs) -> Columns:
-        values, names = [], []
-        for name, (low, high) in self.ranges(epochs).items():
-            wave = MICROVOLTS * (fir(epochs.data, epochs.sfreq, low, high) if epochs.broadband else epochs.data)
-            values += [(np.abs(wave) if self.rectify else wave).mean(axis=2), wave.std(axis=2)]
-            names += [f"{name}{{}}/mean_uv", f"{name}{{}}/sd_uv"]
-        return _by_channel(np.stack(values, axis=1), epochs.channels, names)
+        """Filter the epochs to each rhythm, and return its mean and standard deviation over time."""
+        values = []
+        templates = []
+        for prefix, (low, high) in self.ranges(epochs).items():
+            volts = fir(epochs.data, epochs.sfreq, low, high) if epochs.broadband else epochs.data
+            rhythm = MICROVOLTS * volts
+            averaged = np.abs(rhythm) if self.rectify else rhythm
+            values += [averaged.mean(axis=2), rhythm.std(axis=2)]
+            templates += [prefix + "{}/mean_uv", prefix + "{}/sd_uv"]
+        return _channel_columns(np.stack(values, axis=1), epochs.channels, templates)

@@ -1,4 +1,7 @@
-"""Columns for pairs of channels, and Pearson's correlation."""
+"""Columns for pairs of channels, and `features=pcc`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -6,20 +9,39 @@ from tinnibench._support.arrays import Array
 from tinnibench.features.contract import Columns, Features
 from tinnibench.preprocessing.epochs import Epochs
 
+if TYPE_CHECKING:
+    from tinnibench.features.block import FeatureBlock
+    from tinnibench.features.group_contract import GroupOutput, Subjects
+
 
 def pair_columns(family: str, matrices: Array, channels: tuple[str, ...], directed: bool = False) -> Columns:
-    """From (rows, channels, channels): the upper triangle, or all ordered pairs as `source>target`."""
-    first, second = np.nonzero(~np.eye(len(channels), dtype=bool)) if directed else np.triu_indices(len(channels), 1)
-    link = ">" if directed else "-"
+    """Turn (rows, channels, channels) matrices into a column for each pair of different channels.
+
+    Undirected pairs are the upper triangle, named as in `pcc/Fp1-O1`. Directed pairs are all ordered pairs, named
+    `family/source>target`.
+    """
+    if directed:
+        first, second = np.nonzero(~np.eye(len(channels), dtype=bool))
+        link = ">"
+    else:
+        first, second = np.triu_indices(len(channels), 1)
+        link = "-"
     names = tuple(f"{family}/{channels[i]}{link}{channels[j]}" for i, j in zip(first, second, strict=True))
     return Columns(matrices[:, first, second], names)
 
 
 class Pcc(Features):
-    """Pearson's correlation within each epoch; 0 with a silent channel."""
+    """Pearson's correlation coefficient of each pair of channels within each epoch; 0 with a silent channel."""
 
     def extract(self, epochs: Epochs) -> Columns:
+        """Return a column for each pair of channels."""
         centred = epochs.data - epochs.data.mean(axis=2, keepdims=True)
         norms = np.linalg.norm(centred, axis=2, keepdims=True)
-        unit = centred / np.where(norms > 0, norms, 1)
-        return pair_columns("pcc", unit @ unit.swapaxes(1, 2), epochs.channels)
+        normalised = centred / np.where(norms > 0, norms, 1)
+        return pair_columns("pcc", normalised @ normalised.swapaxes(1, 2), epochs.channels)
+
+    def add_group_figures(self, subjects: "Subjects", blocks: "Sequence[FeatureBlock]", output: "GroupOutput") -> None:
+        """Add each class's matrix and its clusters of channels."""
+        from tinnibench.features.connectivity import group_figures
+
+        group_figures.add_pairs(subjects, output, blocks, "pcc", "Pearson's r", signed=True)

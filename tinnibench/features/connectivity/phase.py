@@ -1,6 +1,11 @@
-"""Phase synchrony: PLV (Lachaux et al. 1999), PLI (Stam et al. 2007) and wPLI (Vinck et al. 2011)."""
+"""Phase synchrony between channels.
 
-from typing import ClassVar, Literal
+The measures are the phase-locking value (PLV; Lachaux et al. 1999), the phase lag index (PLI; Stam et al. 2007) and
+the weighted phase lag index (wPLI; Vinck et al. 2011). Each lies between 0 and 1.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 from mne.time_frequency import morlet
@@ -16,56 +21,83 @@ from tinnibench.features.contract import Columns, Features
 from tinnibench.features.spectra import MICROVOLTS
 from tinnibench.preprocessing.epochs import Epochs, EpochShape
 
+if TYPE_CHECKING:
+    from tinnibench.features.block import FeatureBlock
+    from tinnibench.features.group_contract import GroupOutput, Subjects
+
 Measure = Literal["plv", "pli", "wpli"]
+_TITLES = {"plv": "PLV", "pli": "PLI", "wpli": "wPLI"}
 _NO_LAG = 1e-5  # of the signals' power; less than this is rounding, as between a signal and its copy
+_SMALLEST_AMPLITUDE = np.float32(1e-30)  # so that a silent channel causes no division by zero
 
 
 def synchrony(coefficients: Array, measure: Measure) -> Array:
-    """(sets, channels, channels) from complex (sets, channels, observations). The diagonal is not used."""
-    own = np.asarray(coefficients, np.complex64)
+    """Return (sets, channels, channels) matrices from complex (sets, channels, observations) coefficients.
+
+    A set is an epoch, observed at each sample; or a frequency, observed in each epoch. The diagonal has no meaning.
+    """
+    coefficients = np.asarray(coefficients, np.complex64)
     if measure == "plv":
-        unit = own / np.maximum(np.abs(own), np.float32(1e-30))
-        return np.asarray(np.abs(unit @ unit.conj().swapaxes(1, 2)) / own.shape[2])
-    return _lag_index(np.ascontiguousarray(own.real), np.ascontiguousarray(own.imag), measure == "wpli")
+        phasors = coefficients / np.maximum(np.abs(coefficients), _SMALLEST_AMPLITUDE)
+        return np.asarray(np.abs(phasors @ phasors.conj().swapaxes(1, 2)) / coefficients.shape[2])
+    real = np.ascontiguousarray(coefficients.real)
+    imaginary = np.ascontiguousarray(coefficients.imag)
+    return _phase_lag_index(real, imaginary, measure == "wpli")
 
 
 @summing_kernel
-def _lag_index(real: Array, imaginary: Array, weighted: bool) -> Array:
-    sets, channels, count = real.shape
-    found, zero = np.zeros((sets, channels, channels), np.float32), np.float32(0)
+def _phase_lag_index(real: Array, imaginary: Array, weighted: bool) -> Array:
+    """Return the wPLI if `weighted`, and else the PLI, with the shapes of `synchrony`.
+
+    The lag of an observation is the imaginary part of the two channels' cross-spectrum.
+    """
+    sets, channels, observations = real.shape
+    matrices = np.zeros((sets, channels, channels), np.float32)
     norms = np.zeros(channels, np.float32)
-    for own in range(sets):
-        for a in range(channels):
+    zero = np.float32(0)
+    for k in range(sets):
+        for first in range(channels):
             power = zero
-            for i in range(count):
-                power += real[own, a, i] ** 2 + imaginary[own, a, i] ** 2
-            norms[a] = np.sqrt(power)
-            for b in range(a):
-                lead, size, signs = zero, zero, zero
-                for i in range(count):
-                    lag = imaginary[own, a, i] * real[own, b, i] - real[own, a, i] * imaginary[own, b, i]
-                    lead += lag
-                    size += abs(lag)
-                    signs += np.float32(lag > 0) - np.float32(lag < 0)
-                if size > _NO_LAG * norms[a] * norms[b]:
-                    found[own, a, b] = found[own, b, a] = abs(lead) / size if weighted else abs(signs) / count
-    return found
+            for i in range(observations):
+                power += real[k, first, i] ** 2 + imaginary[k, first, i] ** 2
+            norms[first] = np.sqrt(power)
+            for second in range(first):
+                lag_sum = zero
+                magnitude_sum = zero
+                sign_sum = zero
+                for i in range(observations):
+                    lag = imaginary[k, first, i] * real[k, second, i] - real[k, first, i] * imaginary[k, second, i]
+                    lag_sum += lag
+                    magnitude_sum += abs(lag)
+                    sign_sum += np.float32(lag > 0) - np.float32(lag < 0)
+                if magnitude_sum > _NO_LAG * norms[first] * norms[second]:
+                    value = abs(lag_sum) / magnitude_sum if weighted else abs(sign_sum) / observations
+                    matrices[k, first, second] = value
+                    matrices[k, second, first] = value
+    return matrices
 
 
 def across_trials(trials: Array, sfreq: float, low: float, high: float, measure: Measure) -> tuple[Array, Array]:
-    """Hertz, and a matrix for each, from the Hann-windowed spectra of (trials, channels, samples)."""
-    hertz = fft.rfftfreq(trials.shape[2], 1 / sfreq)
-    inside = (hertz >= low) & (hertz <= high) & (hertz > 0)
-    spectra = fft.rfft((trials - trials.mean(axis=2, keepdims=True)) * MICROVOLTS * np.hanning(trials.shape[2]))
-    return hertz[inside], synchrony(spectra[..., inside].transpose(2, 1, 0), measure)
+    """Estimate synchrony across (trials, channels, samples) in volts, from their Hann-windowed spectra.
+
+    Returns the frequencies from `low` to `high` Hz, and the matrices as (frequencies, channels, channels).
+    """
+    samples = trials.shape[2]
+    hertz = fft.rfftfreq(samples, 1 / sfreq)
+    in_band = (hertz >= low) & (hertz <= high) & (hertz > 0)
+    centred = trials - trials.mean(axis=2, keepdims=True)
+    spectra = fft.rfft(centred * MICROVOLTS * np.hanning(samples))
+    return hertz[in_band], synchrony(spectra[..., in_band].transpose(2, 1, 0), measure)
 
 
 class Synchrony(Features):
+    """Base class of the measures of phase synchrony. A subclass only names its `measure`."""
+
     measure: ClassVar[Measure]
     estimate: Literal["hilbert", "morlet", "trials"] = "hilbert"
     """Over time in each epoch, from its analytic signal or from Morlet wavelets; or across epochs."""
     trials: int = Field(18, ge=1)
-    """For `estimate=trials`: the epochs in a row. The estimate is biased, so everyone gets as many."""
+    """For `estimate=trials`: how many epochs make one row. The estimate's bias depends on it, so it is fixed."""
     frequencies: int = Field(3, ge=1)
     """For `estimate=morlet`: how many frequencies, evenly spread over the band, are averaged."""
     cycles: float = Field(5.0, gt=0)
@@ -73,61 +105,96 @@ class Synchrony(Features):
 
     @property
     def epochs_per_row(self) -> int:
+        """One, unless the estimate is across epochs."""
         return self.trials if self.estimate == "trials" else 1
 
     def hertz(self, shape: EpochShape) -> Array:
+        """Return the wavelets' frequencies: the centres of equal parts of the band."""
         return shape.low + (np.arange(self.frequencies) + 0.5) * (shape.high - shape.low) / self.frequencies
 
     def _wavelets(self, shape: EpochShape) -> list[Array]:
+        """Return a complex Morlet wavelet for each frequency. The first is the longest."""
         return list(morlet(shape.sfreq, self.hertz(shape), self.cycles, zero_mean=True))
 
+    def _shortest_epoch_seconds(self, shape: EpochShape) -> float:
+        if self.estimate == "trials":
+            return 1 / (shape.high - shape.low)  # so that a frequency of the spectrum lies in the band
+        if self.estimate == "morlet":
+            return len(self._wavelets(shape)[0]) / shape.sfreq
+        return 0.0
+
     def check(self, shape: EpochShape) -> None:
+        """Refuse epochs that are too few or too short for the estimate."""
         if self.estimate == "trials" and self.trials < 2:
             raise UserError("features.estimate=trials compares epochs, so features.trials must be at least 2.")
-        least = {"hilbert": 0.0, "trials": 1 / (shape.high - shape.low)}.get(self.estimate)
-        least = len(self._wavelets(shape)[0]) / shape.sfreq if least is None else least
-        if shape.seconds < least:
+        shortest = self._shortest_epoch_seconds(shape)
+        if shape.seconds < shortest:
             raise UserError(
                 f"features.estimate={self.estimate} at {shape.low:g}-{shape.high:g} Hz needs longer epochs.\n"
-                f"Set preprocess.epoch_seconds to at least {np.ceil(least * 100) / 100:g}."
+                f"Set preprocess.epoch_seconds to at least {np.ceil(shortest * 100) / 100:g}."
             )
 
     def matrices(self, epochs: Epochs) -> Array:
-        """(rows, channels, channels)."""
+        """Return the synchrony of all pairs, as (rows, channels, channels)."""
         if self.estimate == "trials":
-            rows = len(epochs.data) // self.trials
-            blocks = np.split(epochs.data[: rows * self.trials], rows)
-            return np.stack(
-                [across_trials(b, epochs.sfreq, epochs.low, epochs.high, self.measure)[1].mean(axis=0) for b in blocks]
-            )
-        data = (epochs.data * MICROVOLTS).astype(np.float32)
+            return self._matrices_across_trials(epochs)
+        microvolts = (epochs.data * MICROVOLTS).astype(np.float32)
         if self.estimate == "hilbert":
-            return synchrony(hilbert(data), self.measure)
-        wavelets = self._wavelets(epochs)
-        size = fft.next_fast_len(epochs.samples + len(wavelets[0]) // 2)
-        spectrum, found = fft.fft(data, size), []
+            return synchrony(hilbert(microvolts), self.measure)
+        return self._matrices_from_wavelets(microvolts, epochs)
+
+    def _matrices_across_trials(self, epochs: Epochs) -> Array:
+        """Return a matrix for every `trials` epochs: the mean over the frequencies of the band."""
+        rows = len(epochs.data) // self.trials
+        matrices = []
+        for trials in np.split(epochs.data[: rows * self.trials], rows):
+            _, by_frequency = across_trials(trials, epochs.sfreq, epochs.low, epochs.high, self.measure)
+            matrices.append(by_frequency.mean(axis=0))
+        return np.stack(matrices)
+
+    def _matrices_from_wavelets(self, microvolts: Array, shape: EpochShape) -> Array:
+        """Return a matrix for each epoch: the mean over the wavelets, which are convolved by Fourier transform."""
+        wavelets = self._wavelets(shape)
+        padded_length = fft.next_fast_len(shape.samples + len(wavelets[0]) // 2)
+        spectrum = fft.fft(microvolts, padded_length)
+        by_frequency = []
         for wavelet in wavelets:
-            convolved = fft.ifft(spectrum * fft.fft(wavelet, size).astype(np.complex64))
-            found.append(synchrony(convolved[..., len(wavelet) // 2 :][..., : epochs.samples], self.measure))
-        return np.asarray(np.mean(found, axis=0))
+            convolved = fft.ifft(spectrum * fft.fft(wavelet, padded_length).astype(np.complex64))
+            delay = len(wavelet) // 2
+            by_frequency.append(synchrony(convolved[..., delay : delay + shape.samples], self.measure))
+        return np.asarray(np.mean(by_frequency, axis=0))
 
     def extract(self, epochs: Epochs) -> Columns:
+        """Return a column for each pair of channels."""
         return pair_columns(self.measure, self.matrices(epochs), epochs.channels)
+
+    def add_group_figures(self, subjects: "Subjects", blocks: "Sequence[FeatureBlock]", output: "GroupOutput") -> None:
+        """Add each class's matrix and its clusters of channels."""
+        from tinnibench.features.connectivity import group_figures
+
+        group_figures.add_pairs(subjects, output, blocks, self.measure, _TITLES[self.measure])
 
 
 class Plv(Synchrony):
-    """How constant the difference of two channels' phases is."""
+    """The phase-locking value: how constant the difference of two channels' phases is."""
 
     measure: ClassVar[Measure] = "plv"
 
 
 class Pli(Synchrony):
-    """How consistently one channel leads the other."""
+    """The phase lag index: how consistently one channel leads the other."""
 
     measure: ClassVar[Measure] = "pli"
 
 
 class Wpli(Synchrony):
-    """As PLI, with each observation weighted by the size of its lag."""
+    """The weighted phase lag index: as `Pli`, with each observation weighted by the size of its lag."""
 
     measure: ClassVar[Measure] = "wpli"
+
+    def add_group_figures(self, subjects: "Subjects", blocks: "Sequence[FeatureBlock]", output: "GroupOutput") -> None:
+        """Add the wPLI by frequency, and the figures of any measure of synchrony."""
+        from tinnibench.features.connectivity import group_figures
+
+        group_figures.add_wpli_by_frequency(subjects, output, blocks)
+        super().add_group_figures(subjects, blocks, output)

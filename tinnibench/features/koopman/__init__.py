@@ -1,1 +1,1 @@
-"""Koopman eigenvalues by Hankel DMD (Balaji et al. 2026)."""
+"""Koopman eigenvalues by Hankel dynamic mode decomposition, or DMD (Balaji et al. 2026)."""

@@ -6,23 +6,53 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tinnibench._support.arrays import Array
 
 _NEGLIGIBLE = 1e-12  # of the largest squared singular value; a filtered signal leaves directions empty
-_BATCH_VALUES = 2**21
+_SMALLEST_ENERGY = 1e-300  # avoids a division by zero in those directions
+_VALUES_PER_BATCH = 2**21  # limits the memory that the Hankel matrices take
 
 
 def eigenvalues(windows: Array, delays: int, lag: int = 1, rank: int | None = None) -> Array:
-    """(windows, rank) from (windows, signals, samples), per sample. An empty direction gives 0."""
-    size = max(1, _BATCH_VALUES // (windows[0].size * delays))
-    return np.vstack([_eigenvalues(windows[at : at + size], delays, lag, rank) for at in range(0, len(windows), size)])
+    """Return the eigenvalues of the linear map that best advances each window by one sample.
+
+    Parameters
+    ----------
+    windows
+        Shape (windows, signals, samples).
+    delays
+        How many delayed copies of each signal are stacked.
+    lag
+        The samples between two copies.
+    rank
+        How many singular vectors are kept; by default all, which is signals × delays.
+
+    Returns
+    -------
+    ndarray
+        Complex, with shape (windows, rank). A direction that holds no signal gives 0.
+    """
+    batch_size = max(1, _VALUES_PER_BATCH // (windows[0].size * delays))
+    batches = [windows[start : start + batch_size] for start in range(0, len(windows), batch_size)]
+    return np.vstack([_eigenvalues_of_batch(batch, delays, lag, rank) for batch in batches])
 
 
-def _eigenvalues(windows: Array, delays: int, lag: int, rank: int | None) -> Array:
+def _hankel_matrices(windows: Array, delays: int, lag: int) -> Array:
+    """Stack the delayed copies of each window's signals, as (windows, signals × delays, snapshots)."""
     snapshots = windows.shape[2] - (delays - 1) * lag
-    hankel = np.ascontiguousarray(sliding_window_view(windows, snapshots, axis=2)[:, :, ::lag]).reshape(
-        len(windows), -1, snapshots
-    )
-    now, then = hankel[..., :-1], hankel[..., 1:]
-    energy, basis = np.linalg.eigh(now @ now.swapaxes(1, 2))
-    energy, basis = energy[:, -(rank or 0) :], basis[..., -(rank or 0) :]
-    scale = np.where(energy > _NEGLIGIBLE * energy[:, -1:], 1 / np.sqrt(np.maximum(energy, 1e-300)), 0)
+    copies = sliding_window_view(windows, snapshots, axis=2)[:, :, ::lag]
+    return np.ascontiguousarray(copies).reshape(len(windows), -1, snapshots)
+
+
+def _eigenvalues_of_batch(windows: Array, delays: int, lag: int, rank: int | None) -> Array:
+    hankel = _hankel_matrices(windows, delays, lag)
+    present = hankel[..., :-1]
+    future = hankel[..., 1:]
+    # The squared singular values of `present` in rising order, and its left singular vectors.
+    energy, basis = np.linalg.eigh(present @ present.swapaxes(1, 2))
+    if rank:
+        energy = energy[:, -rank:]
+        basis = basis[..., -rank:]
+    holds_signal = energy > _NEGLIGIBLE * energy[:, -1:]
+    scale = np.where(holds_signal, 1 / np.sqrt(np.maximum(energy, _SMALLEST_ENERGY)), 0)
     whitening = basis * scale[:, None]
-    return np.linalg.eigvals(whitening.swapaxes(1, 2) @ (then @ now.swapaxes(1, 2)) @ whitening).astype(complex)
+    # In whitened coordinates, the least-squares map is the product of the future with the present.
+    linear_map = whitening.swapaxes(1, 2) @ (future @ present.swapaxes(1, 2)) @ whitening
+    return np.linalg.eigvals(linear_map).astype(complex)

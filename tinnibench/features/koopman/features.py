@@ -1,7 +1,8 @@
-"""`features=koopman`."""
+"""`features=koopman`: the settings, and the steps from epochs to measures of the eigenvalues."""
 
 from collections.abc import Sequence
-from typing import Literal
+from itertools import product
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,17 +10,28 @@ from pydantic import Field
 
 from tinnibench._support.arrays import Array, Arrays
 from tinnibench.errors import UserError
-from tinnibench.features.contract import Columns, FittedFeatures, Scope
+from tinnibench.features.contract import Columns, ExtraFiles, FittedFeatures, Scope
 from tinnibench.features.koopman import dmd, reductions
 from tinnibench.features.koopman.measures import measures
 from tinnibench.features.microstates.features import MicrostateMaps
 from tinnibench.features.microstates.maps import state_names
 from tinnibench.features.spectra import MICROVOLTS
 from tinnibench.preprocessing.epochs import Epochs, EpochShape
+from tinnibench.preprocessing.settings import Band
+
+if TYPE_CHECKING:
+    from tinnibench.features.block import FeatureBlock
+    from tinnibench.features.group_contract import GroupOutput, Subjects
+
+_DEFAULT_DELAYS = {"pca": 15, "regions": 14, "microstates": 15}
 
 
 class KoopmanModes(FittedFeatures):
-    """Reduce the channels, embed with delays, and fit a linear map in each window; gives every measure."""
+    """All measures of the Koopman eigenvalues. `Koopman` chooses among them.
+
+    The channels are reduced to a few components. Each is cut into windows and embedded with delays, and a linear map
+    is fitted in each window. Only the reduction learns from several people.
+    """
 
     reduction: Literal["pca", "regions", "microstates"] = "pca"
     """Principal components, the means of eight regions, or projections on microstate maps."""
@@ -28,11 +40,11 @@ class KoopmanModes(FittedFeatures):
     states: int = Field(4, ge=2, le=12)
     """For `microstates`: how many maps; follows the run's `states`."""
     basis: Literal["train", "all", "dataset", "subject"] = "train"
-    """Whose components or maps: the training subjects', everyone's, each dataset's, or one's own."""
+    """Whose components or maps: the training subjects', everyone's, each dataset's, or each subject's own."""
     embedding: Literal["component", "joint"] = "component"
     """One decomposition for each component, or one for all together."""
     delays: int | None = Field(None, ge=2)
-    """Delayed copies; by default 15, and 14 for `regions`."""
+    """How many delayed copies are stacked; by default 15, and 14 for `regions`."""
     lag: int = Field(1, ge=1)
     """Samples between the copies."""
     rank: int | None = Field(None, ge=1)
@@ -48,76 +60,134 @@ class KoopmanModes(FittedFeatures):
 
     @property
     def scope(self) -> Scope | None:
+        """Whose recordings the reduction learns from. Regions are fixed, and need no fit."""
         return None if self.reduction == "regions" else self.basis
 
     @property
     def uses_states(self) -> bool:
+        """Whether the channels are reduced by microstate maps."""
         return self.reduction == "microstates"
 
     @property
-    def _delays(self) -> int:
-        return self.delays or (14 if self.reduction == "regions" else 15)
+    def _delay_count(self) -> int:
+        return _DEFAULT_DELAYS[self.reduction] if self.delays is None else self.delays
 
     @property
-    def _maps(self) -> MicrostateMaps:
+    def _microstates(self) -> MicrostateMaps:
         return MicrostateMaps(states=self.states, seed=self.seed)
 
     def check(self, shape: EpochShape) -> None:
+        """Refuse too many components, and windows that are too short for the delays or longer than an epoch."""
         if self.reduction == "pca" and self.components >= len(shape.channels):
             raise UserError(f"features.components must be below the number of channels, {len(shape.channels)}.")
-        count = (
-            len(reductions.regions(shape.places))
-            if self.reduction == "regions"
-            else self.states
-            if self.uses_states
-            else self.components
-        )
-        size = self._delays * (max(int(count), 1) if self.embedding == "joint" else 1)
-        least = (size + self._delays * self.lag + 1) / shape.sfreq
-        if not least <= self.window_seconds <= shape.seconds + 0.5 / shape.sfreq:
+        component_count = self._least_component_count(shape)
+        signals_per_decomposition = component_count if self.embedding == "joint" else 1
+        hankel_rows = self._delay_count * signals_per_decomposition
+        shortest = (hankel_rows + self._delay_count * self.lag + 1) / shape.sfreq
+        longest = shape.seconds + 0.5 / shape.sfreq  # a window is rounded to whole samples
+        if not shortest <= self.window_seconds <= longest:
             raise UserError(
-                f"features.window_seconds must be at least {least:.2g} for these delays, and at most "
+                f"features.window_seconds must be at least {shortest:.2g} for these delays, and at most "
                 f"preprocess.epoch_seconds ({shape.seconds:g})."
             )
 
+    def _least_component_count(self, shape: EpochShape) -> int:
+        """Return the number of components; 1 where only the fit will tell. Refuse a montage with an empty region."""
+        if self.reduction == "regions":
+            return len(reductions.regions(shape.places))
+        if self.uses_states:
+            return self.states
+        return max(int(self.components), 1)
+
     def summarise(self, epochs: Epochs) -> Arrays:
-        return self._maps.summarise(epochs) if self.uses_states else {"covariance": reductions.covariance(epochs.data)}
+        """Return the recording's own microstate `maps`, or its `covariance`."""
+        if self.uses_states:
+            return self._microstates.summarise(epochs)
+        return {"covariance": reductions.covariance(epochs.data)}
 
     def fit(self, summaries: Sequence[Arrays], weights: Array, shape: EpochShape) -> Arrays:
+        """Return the group's microstate `maps`, or the principal `components` of its mean covariance."""
         if self.uses_states:
-            return self._maps.fit(summaries, weights, shape)
-        mean = np.tensordot(weights, [own["covariance"] for own in summaries], 1)
-        return {"components": reductions.principal_components(mean, self.components)}
+            return self._microstates.fit(summaries, weights, shape)
+        mean_covariance = np.tensordot(weights, [summary["covariance"] for summary in summaries], 1)
+        return {"components": reductions.principal_components(mean_covariance, self.components)}
 
     def weights(self, fit: Arrays, shape: EpochShape) -> tuple[Array, Sequence[str]]:
-        """(components, channels), and their names."""
+        """Return the (components, channels) weights of the reduction, and the components' names."""
         if self.reduction == "regions":
             return reductions.regions(shape.places), reductions.REGIONS
         if self.uses_states:
             return fit["maps"], state_names(self.states)
-        return fit["components"], [f"PC{i + 1}" for i in range(len(fit["components"]))]
+        components = fit["components"]
+        return components, [f"PC{index + 1}" for index in range(len(components))]
+
+    def decomposition_names(self, component_names: Sequence[str]) -> Sequence[str]:
+        """Return the name of each decomposition: that of its component, or `joint` for the one of all together."""
+        return ["joint"] if self.embedding == "joint" else component_names
 
     def eigenvalues(self, epochs: Epochs, fit: Arrays) -> tuple[Array, Sequence[str]]:
-        """(epochs, components, windows, modes), per sample and unfiltered; and the components' names."""
-        weights, names = self.weights(fit, epochs)
-        size = round(self.window_seconds * epochs.sfreq)
-        windows = sliding_window_view(weights @ epochs.data * MICROVOLTS, size, axis=2)[:, :, :: max(1, size // 2)]
-        windows = windows.swapaxes(1, 2)[:, None] if self.embedding == "joint" else windows[:, :, :, None]
-        found = dmd.eigenvalues(windows.reshape(-1, *windows.shape[3:]), self._delays, self.lag, self.rank)
-        return found.reshape(*windows.shape[:3], -1), ["joint"] if self.embedding == "joint" else names
+        """Return the Koopman eigenvalues of one recording, before any mode is dropped.
+
+        Parameters
+        ----------
+        epochs
+            The recording.
+        fit
+            What `fit` returned. It is empty for ``reduction=regions``.
+
+        Returns
+        -------
+        eigenvalues : ndarray
+            Complex, for a step of one sample, with shape (epochs, decompositions, windows, modes).
+        names : sequence of str
+            The name of each decomposition.
+        """
+        weights, component_names = self.weights(fit, epochs)
+        windows = self._windows(weights @ epochs.data * MICROVOLTS, epochs.sfreq)
+        flat_windows = windows.reshape(-1, *windows.shape[3:])
+        flat_eigenvalues = dmd.eigenvalues(flat_windows, self._delay_count, self.lag, self.rank)
+        return flat_eigenvalues.reshape(*windows.shape[:3], -1), self.decomposition_names(component_names)
+
+    def _windows(self, components: Array, sfreq: float) -> Array:
+        """Cut (epochs, components, samples) into (epochs, decompositions, windows, signals, samples)."""
+        length = round(self.window_seconds * sfreq)
+        step = max(1, length // 2)
+        windows = sliding_window_view(components, length, axis=2)[:, :, ::step]
+        if self.embedding == "joint":
+            return windows.swapaxes(1, 2)[:, None]  # one decomposition, with all components as its signals
+        return windows[:, :, :, None]  # a decomposition for each component, with one signal
 
     def apply(self, epochs: Epochs, fit: Arrays) -> Columns:
-        eigenvalues, components = self.eigenvalues(epochs, fit)
-        found = measures(eigenvalues, epochs.sfreq, self.sigma, self.tolerance)
-        names = tuple(f"koopman/{component}/{name}" for component in components for name in found)
-        return Columns(np.stack(list(found.values()), axis=2).reshape(len(eigenvalues), -1), names)
+        """Return every measure of every decomposition, for each epoch."""
+        eigenvalues, decompositions = self.eigenvalues(epochs, fit)
+        values_by_measure = measures(eigenvalues, epochs.sfreq, self.sigma, self.tolerance)
+        values = np.stack(list(values_by_measure.values()), axis=2)  # (epochs, decompositions, measures)
+        names = tuple(f"koopman/{name}/{measure}" for name, measure in product(decompositions, values_by_measure))
+        return Columns(values.reshape(len(values), -1), names)
 
     def extract(self, epochs: Epochs) -> Columns:
+        """Return the measures for `reduction=regions`, which has no fit."""
         return self.apply(epochs, {})
+
+    def extra_files(self, fit: Arrays, shape: EpochShape, band: Band) -> ExtraFiles:
+        """Store the microstate maps, if they are the reduction."""
+        if self.uses_states:
+            return self._microstates.extra_files(fit, shape, band)
+        return {}
+
+    def add_group_figures(self, subjects: "Subjects", blocks: "Sequence[FeatureBlock]", output: "GroupOutput") -> None:
+        """Add the eigenvalues' distributions, the components, and how well both agree between datasets."""
+        from tinnibench.features import group_transfer
+        from tinnibench.features.koopman import group_figures
+
+        for block in blocks:
+            group_figures.analyse(subjects, output, block, self)
+            if self.scope is not None:
+                group_transfer.analyse(subjects, output, block)
 
 
 class Koopman(KoopmanModes):
-    """How fast a recording's oscillations turn, and how fast they die away."""
+    """How fast a recording's oscillations turn, and how fast they die away (Balaji et al. 2026)."""
 
     measures: tuple[Literal["magnitude", "phase", "real", "imaginary"], ...] = Field(
         ("magnitude", "phase", "real", "imaginary"), min_length=1
@@ -125,7 +195,9 @@ class Koopman(KoopmanModes):
     """Any of `magnitude`, `phase`, `real` and `imaginary`."""
 
     def computed(self) -> KoopmanModes:
+        """Return the same settings without `measures`, so that all choices of measures share the cache."""
         return KoopmanModes(**self.model_dump(exclude={"measures"}))
 
     def arrange(self, columns: Columns) -> Columns:
+        """Keep the columns of the chosen measures. A name ends as in `PC1/magnitude/mean`."""
         return columns.keeping(lambda name: name.split("/")[-2] in self.measures)

@@ -1,29 +1,40 @@
-"""`features=microstates`."""
+"""`features=microstates`: the settings, and the steps from epochs to maps and measures."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from pydantic import Field
 
 from tinnibench._support.arrays import Array, Arrays
 from tinnibench.errors import UserError
-from tinnibench.features.contract import Columns, FittedFeatures, Scope
+from tinnibench.features.contract import Columns, ExtraFiles, FittedFeatures, Scope
 from tinnibench.features.microstates import kmeans, segments
-from tinnibench.features.microstates.maps import in_order_of, in_standard_order
+from tinnibench.features.microstates.maps import in_order_of, in_standard_order, save_maps
 from tinnibench.features.microstates.measures import COLUMNS, column_names, measures
 from tinnibench.preprocessing.epochs import Epochs, EpochShape
+from tinnibench.preprocessing.settings import Band
+
+if TYPE_CHECKING:
+    from tinnibench.features.block import FeatureBlock
+    from tinnibench.features.group_contract import GroupOutput, Subjects
 
 Measure = Literal["duration", "occurrence", "coverage", "gfp", "gev", "transitions"]
+_FEWEST_CHANNELS = 3
 
 
 class MicrostateMaps(FittedFeatures):
-    """Each recording's own maps first, then group maps from those; gives every measure."""
+    """All microstate measures. `Microstates` chooses among them.
+
+    Each recording's GFP peaks are clustered into its own maps, and those are clustered into the group's maps. The
+    group's maps are then fitted back to every sample.
+    """
 
     states: int = Field(4, ge=2, le=12)
     """How many maps; follows the run's `states`."""
     maps: Literal["train", "all", "dataset", "top_down", "subject", "epoch"] = "train"
-    """Whose maps: the training subjects', everyone's, each dataset's, Cai's scheme, or one's own."""
+    """Whose maps: the training subjects', everyone's, each dataset's, Cai's scheme, or each subject's or epoch's own."""
     restarts: int = Field(100, ge=1)
     """Random starts of the modified k-means."""
     smooth_ms: float = Field(0, ge=0)
@@ -41,19 +52,27 @@ class MicrostateMaps(FittedFeatures):
 
     @property
     def scope(self) -> Scope | None:
+        """Whose recordings the maps are fitted on. Each epoch's own maps are found in `extract`, without a fit."""
         return None if self.maps == "epoch" else self.maps
 
     def check(self, shape: EpochShape) -> None:
-        if len(shape.channels) < 3:
+        """Refuse too few channels, and smoothing over less than one sample."""
+        if len(shape.channels) < _FEWEST_CHANNELS:
             raise UserError("Microstates need at least three channels.")
-        if self.smooth_ms and self.smoothing(shape.sfreq).half_window == 0:
+        if self.smooth_ms > 0 and self.smoothing(shape.sfreq).half_window == 0:
             raise UserError(f"features.smooth_ms must be 0 or at least one sample, {1000 / shape.sfreq:.3g} ms.")
 
     def smoothing(self, sfreq: float) -> segments.Smoothing:
-        half, shortest = round(self.smooth_ms * sfreq / 1000), int(np.ceil(self.min_ms * sfreq / 1000))
-        return segments.Smoothing(half, self.smooth_factor, shortest, self.reject_edges)
+        """Return the settings for smoothing, with milliseconds converted to samples."""
+        return segments.Smoothing(
+            half_window=round(self.smooth_ms * sfreq / 1000),
+            factor=self.smooth_factor,
+            shortest=int(np.ceil(self.min_ms * sfreq / 1000)),
+            reject_edges=self.reject_edges,
+        )
 
     def cluster(self, points: Array) -> Array:
+        """Cluster (points, channels) into (states, channels) maps of unit length, in no particular order."""
         if len(points) < self.states:
             raise UserError(f"{len(points)} GFP peaks are too few for states={self.states}. Use longer recordings.")
         if self.backend == "pycrostates":
@@ -63,58 +82,94 @@ class MicrostateMaps(FittedFeatures):
         return kmeans.modified_kmeans(points, self.states, self.restarts, self.seed)
 
     def summarise(self, epochs: Epochs) -> Arrays:
+        """Return the recording's own `maps`, (states, channels)."""
         return {"maps": self.cluster(kmeans.gfp_peaks(epochs.data))}
 
     def fit(self, summaries: Sequence[Arrays], weights: Array, shape: EpochShape) -> Arrays:
-        points = np.vstack([own["maps"] * np.sqrt(w) for own, w in zip(summaries, weights, strict=True)])
-        maps = in_standard_order(self.cluster(points) if len(summaries) > 1 else points, shape.places)
+        """Return the group's `maps`, and the share of the variance of the recordings' maps that they have `explained`."""
+        # The clustering minimises squared errors, so a map's weight is its squared length.
+        weighted_maps = [summary["maps"] * np.sqrt(weight) for summary, weight in zip(summaries, weights, strict=True)]
+        points = np.vstack(weighted_maps)
+        unordered_maps = self.cluster(points) if len(summaries) > 1 else points
+        maps = in_standard_order(unordered_maps, shape.places)
         return {"maps": maps, "explained": np.array(kmeans.explained_variance(points, maps))}
 
     def align(self, fit: Arrays, parent: Arrays) -> Arrays:
-        return fit | {"maps": in_order_of(fit["maps"], parent["maps"])[0]}
-
-    def _counts(self, epochs: Epochs, data: Array, maps: Array) -> Array:
-        smoothing = self.smoothing(epochs.sfreq)
-        if self.backend == "compiled":
-            return segments.backfit(data, maps, smoothing)[0]
-        from tinnibench.features.microstates import reference
-
-        labels = [reference.label(data, own, epochs.channels, epochs.places, smoothing) for own in maps]
-        return np.stack([segments.count(data, own, found) for own, found in zip(maps, labels, strict=True)])
-
-    def _columns(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
-        values = measures(counts.sum(axis=1, keepdims=True) if pooled else counts, sfreq)
-        return [Columns(own, column_names(self.states)) for own in values]
+        """Give the maps the order and the signs of the parent's maps."""
+        aligned_maps, _ = in_order_of(fit["maps"], parent["maps"])
+        return fit | {"maps": aligned_maps}
 
     def apply_all(self, epochs: Epochs, fits: Sequence[Arrays], pooled: bool) -> list[Columns]:
-        counts = self._counts(epochs, epochs.data, np.stack([fit["maps"] for fit in fits]))
-        return self._columns(counts, epochs.sfreq, pooled)
-
-    def _with_own_maps(self, epochs: Epochs, pooled: bool) -> Columns:
-        counts, places = [], epochs.places
-        for epoch in epochs.data[:, None]:
-            peaks = kmeans.gfp_peaks(epoch)
-            # A slow band can have fewer peaks in an epoch than there are states; all its samples serve then.
-            points = peaks if len(peaks) >= self.states else (epoch[0] - epoch[0].mean(axis=0)).T
-            counts.append(self._counts(epochs, epoch, in_standard_order(self.cluster(points), places)[None]))
-        return self._columns(np.concatenate(counts, axis=1), epochs.sfreq, pooled)[0]
+        """Fit the maps of all fits back to the recording in one pass, and return each fit's measures."""
+        maps_by_fit = np.stack([fit["maps"] for fit in fits])
+        return self._columns(self._backfit(epochs.data, epochs, maps_by_fit), epochs.sfreq, pooled)
 
     def extract(self, epochs: Epochs) -> Columns:
-        return self._with_own_maps(epochs, pooled=False)
+        """Return each epoch's measures under its own maps, for `maps=epoch`."""
+        return self._columns(self._backfit_epoch_maps(epochs), epochs.sfreq, pooled=False)[0]
 
     def pool(self, epochs: Epochs) -> Columns:
-        return self._with_own_maps(epochs, pooled=True)
+        """Return the whole recording's measures for `maps=epoch`."""
+        return self._columns(self._backfit_epoch_maps(epochs), epochs.sfreq, pooled=True)[0]
+
+    def _backfit(self, data: Array, shape: EpochShape, maps_by_fit: Array) -> Array:
+        """Return the counts of `segments.backfit` from the chosen back end, as (fits, epochs, states, counts)."""
+        smoothing = self.smoothing(shape.sfreq)
+        if self.backend == "compiled":
+            counts, _ = segments.backfit(data, maps_by_fit, smoothing)
+            return counts
+        from tinnibench.features.microstates import reference
+
+        counts_by_fit = []
+        for maps in maps_by_fit:
+            labels = reference.label(data, maps, shape.channels, shape.places, smoothing)
+            counts_by_fit.append(segments.count(data, maps, labels))
+        return np.stack(counts_by_fit)
+
+    def _backfit_epoch_maps(self, epochs: Epochs) -> Array:
+        """Find each epoch's own maps and fit them back. Return the counts as (1, epochs, states, counts)."""
+        places = epochs.places
+        counts_by_epoch = []
+        for epoch in epochs.data:
+            points = kmeans.gfp_peaks(epoch[None])
+            if len(points) < self.states:  # a slow band can have that few peaks in an epoch; all samples serve then
+                points = (epoch - epoch.mean(axis=0)).T
+            maps = in_standard_order(self.cluster(points), places)
+            counts_by_epoch.append(self._backfit(epoch[None], epochs, maps[None]))
+        return np.concatenate(counts_by_epoch, axis=1)
+
+    def _columns(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
+        """Turn (fits, epochs, states, counts) into each fit's measures. With `pooled`, the epochs are added first."""
+        if pooled:
+            counts = counts.sum(axis=1, keepdims=True)
+        return [Columns(values, column_names(self.states)) for values in measures(counts, sfreq)]
 
     def computed(self) -> "MicrostateMaps":
+        """Return only the settings of this class, so that all choices of measures share the cache."""
         return MicrostateMaps(**{name: getattr(self, name) for name in MicrostateMaps.model_fields})
+
+    def extra_files(self, fit: Arrays, shape: EpochShape, band: Band) -> ExtraFiles:
+        """Store the maps as a file that pycrostates can read. A run's figure of the maps is drawn from it."""
+        return {f"maps_{band.name}.fif": partial(save_maps, fit=fit, channels=shape.channels, places=shape.places)}
 
 
 class Microstates(MicrostateMaps):
-    """How long, how often and how strongly each map appears, and which follows which."""
+    """How long, how often and how strongly each map appears, and which map follows which."""
 
     measures: tuple[Measure, ...] = Field(("duration", "occurrence", "coverage", "gfp", "transitions"), min_length=1)
     """Any of `duration`, `occurrence`, `coverage`, `gfp`, `gev` and `transitions`."""
 
     def arrange(self, columns: Columns) -> Columns:
+        """Keep the columns of the chosen measures."""
         endings = tuple(f"/{COLUMNS[measure]}" for measure in self.measures)
         return columns.keeping(lambda name: name.endswith(endings))
+
+    def add_group_figures(self, subjects: "Subjects", blocks: "Sequence[FeatureBlock]", output: "GroupOutput") -> None:
+        """Add each class's measures, transitions and maps, and how well one dataset's maps explain another dataset."""
+        from tinnibench.features import group_transfer
+        from tinnibench.features.microstates import group_figures
+
+        for block in blocks:
+            group_figures.analyse(subjects, output, block, self)
+            if self.scope is not None:
+                group_transfer.analyse(subjects, output, block)

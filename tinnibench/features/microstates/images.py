@@ -1,5 +1,6 @@
 """`features=microstate_images` (Raeisi et al. 2025): a line for each epoch, a column for each band and measure."""
 
+from itertools import product
 from typing import ClassVar
 
 from pydantic import Field
@@ -18,25 +19,30 @@ _MEASURES = tuple(COLUMNS[name] for name in ("duration", "occurrence", "gfp", "c
 
 
 class MicrostateLines(MicrostateMaps):
-    """The measures of several epochs in one row."""
+    """Four measures of all states, with several epochs in one row. `MicrostateImages` arranges them as an image."""
 
     lines: int = Field(20, ge=1)
-    """The epochs in one image."""
+    """How many epochs make one image."""
 
     @property
     def epochs_per_row(self) -> int:
+        """One epoch for each line of the image."""
         return self.lines
 
     def _columns(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
-        rows = counts.shape[1] // self.lines
-        each = [
-            own.keeping(lambda n: n.endswith(_MEASURES))
-            for own in super()._columns(counts[:, : rows * self.lines], sfreq, False)
-        ]
-        names = tuple(f"{name}/epoch_{line + 1:02d}" for line in range(self.lines) for name in each[0].names)
-        return [Columns(own.values.reshape(rows, -1), names) for own in each]
+        """Put the measures of `lines` epochs into each row, named as in `A/coverage/epoch_01`.
+
+        `pooled` changes nothing here: a recording's image is the mean of its images.
+        """
+        image_count = counts.shape[1] // self.lines
+        all_measures = super()._columns(counts[:, : image_count * self.lines], sfreq, pooled=False)
+        columns_by_fit = [columns.keeping(lambda name: name.endswith(_MEASURES)) for columns in all_measures]
+        line_numbers = range(1, self.lines + 1)
+        names = tuple(f"{name}/epoch_{line:02d}" for line, name in product(line_numbers, columns_by_fit[0].names))
+        return [Columns(columns.values.reshape(image_count, -1), names) for columns in columns_by_fit]
 
     def computed(self) -> "MicrostateLines":
+        """Return only the settings of this class, so that the images of all states share the cache."""
         return MicrostateLines(**self.model_dump(include=set(MicrostateLines.model_fields)))
 
 
@@ -47,23 +53,39 @@ class MicrostateImages(MicrostateLines):
     state: str = "A"
     """The state that the images show, or `all` for every state side by side."""
     bands: tuple[Band, ...] = Field(
-        tuple(Band(name=n, low=low, high=high) for n, (low, high) in BANDS.items()), min_length=1
+        tuple(Band(name=name, low=low, high=high) for name, (low, high) in BANDS.items()), min_length=1
     )
     """The bands of the image, by their names; `band` does not apply."""
 
     @property
     def own_bands(self) -> tuple[Band, ...]:
+        """The bands of the image."""
         return self.bands
 
     def check(self, shape: EpochShape) -> None:
+        """Refuse epochs that do not suit microstates, and a state that does not exist."""
         super().check(shape)
-        if self.state not in (known := ["all", *state_names(self.states)]):
-            raise unknown(f"features.state for states={self.states}:", self.state, known)
+        allowed_states = ["all", *state_names(self.states)]
+        if self.state not in allowed_states:
+            raise unknown(f"features.state for states={self.states}:", self.state, allowed_states)
 
     def line_length(self, shape: EpochShape) -> int:
-        return len(self.bands) * len(_MEASURES) * (self.states if self.state == "all" else 1)
+        """Return the width of the image: a pixel for each band, measure and state that it shows."""
+        states_shown = self.states if self.state == "all" else 1
+        return len(self.bands) * len(_MEASURES) * states_shown
 
     def arrange(self, columns: Columns) -> Columns:
-        own = columns.keeping(lambda name: self.state in ("all", name.split("/")[-3]))
-        order = sorted(range(len(own.names)), key=lambda i: int(own.names[i].rpartition("_")[2]))
-        return Columns(own.values[:, order], tuple(own.names[i] for i in order))
+        """Keep the chosen state, and order the columns by line. Within a line, the bands keep their order."""
+        shown = columns.keeping(lambda name: self.state == "all" or self.state == _state_of(name))
+        order = sorted(range(len(shown.names)), key=lambda index: _line_of(shown.names[index]))
+        return Columns(shown.values[:, order], tuple(shown.names[index] for index in order))
+
+
+def _state_of(column_name: str) -> str:
+    """Return `A` for `alpha/A/coverage/epoch_07`."""
+    return column_name.split("/")[-3]
+
+
+def _line_of(column_name: str) -> int:
+    """Return 7 for `alpha/A/coverage/epoch_07`."""
+    return int(column_name.split("_")[-1])

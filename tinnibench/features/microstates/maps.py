@@ -1,4 +1,7 @@
-"""Name microstate maps by their topography, carry them to another montage, and save them."""
+"""Name microstate maps by their topography, carry them to another montage, and save them.
+
+`maps` is always (states, channels), and `places` is the (channels, 3) unit vectors of the electrodes.
+"""
 
 import string
 from collections.abc import Sequence
@@ -11,38 +14,58 @@ from tinnibench._support.arrays import Array, Arrays
 from tinnibench.features.microstates.kmeans import unit_maps
 from tinnibench.preprocessing.layout import interpolation
 
-# Koenig et al. (2002): right front to left back, its mirror image, front to back, fronto-central.
-_AXES = np.array([[0.8, 0.6, 0.25], [-0.8, 0.6, 0.25], [0.0, 1.0, 0.15], [0.0, 0.35, 1.0]])
+# The direction in which the voltage of each classic map rises (Koenig et al. 2002): to the right, the nose, and up.
+_CLASSIC_AXES = np.array(
+    [
+        [0.8, 0.6, 0.25],  # A: right front against left back
+        [-0.8, 0.6, 0.25],  # B: its mirror image
+        [0.0, 1.0, 0.15],  # C: front against back
+        [0.0, 0.35, 1.0],  # D: fronto-central
+    ]
+)
 
 
 def state_names(states: int) -> list[str]:
-    """Fewer than four maps are blends of the classic ones, so they don't get their letters."""
-    return list(string.ascii_uppercase[:states]) if states >= 4 else [f"M{i + 1}" for i in range(states)]
+    """Return A, B, C and so on. Fewer than four maps are blends of the classic ones, so they are M1, M2 and M3."""
+    if states < len(_CLASSIC_AXES):
+        return [f"M{index + 1}" for index in range(states)]
+    return list(string.ascii_uppercase[:states])
 
 
 def in_order_of(maps: Array, templates: Array) -> tuple[Array, Array]:
-    """The maps that best match the templates, in their order and sign; and the maps left over."""
-    similarity = unit_maps(templates) @ unit_maps(maps).T
-    rows, chosen = linear_sum_assignment(-np.abs(similarity))
-    signs = np.where(similarity[rows, chosen] < 0, -1.0, 1.0)
-    return maps[chosen] * signs[:, None], np.delete(maps, chosen, axis=0)
+    """Match maps to templates one to one, so that they correlate as strongly as possible.
+
+    Returns the matched maps, with the order and the signs of their templates; and the maps that are left over.
+    """
+    correlations = unit_maps(templates) @ unit_maps(maps).T
+    template_indices, map_indices = linear_sum_assignment(-np.abs(correlations))
+    signs = np.where(correlations[template_indices, map_indices] < 0, -1.0, 1.0)
+    return maps[map_indices] * signs[:, None], np.delete(maps, map_indices, axis=0)
 
 
 def in_standard_order(maps: Array, places: Array) -> Array:
-    """A to D by topography; the rest from the most left-right to the least. Order and sign in don't matter."""
-    named, rest = in_order_of(unit_maps(maps), _AXES @ places.T)
-    rest = rest[np.argsort(-np.abs(rest @ unit_maps(places[:, 0])), kind="stable")]
-    signs = np.sign(rest[np.arange(len(rest)), np.abs(rest).argmax(axis=1)])
-    return np.vstack([named, rest * signs[:, None]])
+    """Return unit maps whose order and signs depend only on their topographies.
+
+    A to D come first. Further maps follow from the strongest left-right gradient to the weakest, each with its
+    largest value positive.
+    """
+    classic, others = in_order_of(unit_maps(maps), _CLASSIC_AXES @ places.T)
+    left_right_strength = np.abs(others @ unit_maps(places[:, 0]))
+    others = others[np.argsort(-left_right_strength, kind="stable")]
+    largest_values = others[np.arange(len(others)), np.abs(others).argmax(axis=1)]
+    return np.vstack([classic, others * np.sign(largest_values)[:, None]])
 
 
 def carry(maps: Array, places: Array, other_places: Array) -> Array:
-    """The maps on another montage, by spherical splines."""
+    """Interpolate maps to another montage by spherical splines, and return them with unit length."""
     return unit_maps(maps @ interpolation(places, other_places).T)
 
 
 def save_maps(path: Path, fit: Arrays, channels: Sequence[str], places: Array) -> None:
-    """A FIF file for `pycrostates.io.read_cluster`. Its GEV is that of the recordings' own maps under these."""
+    """Write a fit of `MicrostateMaps` as a FIF file for `pycrostates.io.read_cluster`.
+
+    The GEV in the file is that of the recordings' own maps under the group's, not that of the signals.
+    """
     from tinnibench.features.microstates.reference import as_pycrostates
 
     as_pycrostates(fit["maps"], channels, places, float(fit["explained"])).save(path)

@@ -1,6 +1,7 @@
-"""Microstate measures from counts. A state that never occurs has 0 for each of them."""
+"""Turn the counts of `segments` into microstate measures. A state that never occurs has 0 for each of them."""
 
 import functools
+from itertools import permutations, product
 
 import numpy as np
 
@@ -9,37 +10,44 @@ from tinnibench.features.microstates import segments
 from tinnibench.features.microstates.maps import state_names
 from tinnibench.features.spectra import MICROVOLTS
 
-COLUMNS = {
+_STATE_COLUMNS = {
     "duration": "duration_ms",
     "occurrence": "occurrence_per_s",
     "coverage": "coverage",
     "gfp": "gfp_uv",
     "gev": "gev",
-    "transitions": "transition",
 }
+COLUMNS = {**_STATE_COLUMNS, "transitions": "transition"}
+"""For each value of `features.measures`, what the names of its columns end in."""
 
 
-def _ratio(above: Array, below: Array) -> Array:
-    return np.asarray(above / np.where(below > 0, below, 1))
+def _ratio(numerator: Array, denominator: Array) -> Array:
+    """Divide, with 0 / 0 as 0."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, 1))
 
 
 @functools.cache
 def column_names(states: int) -> tuple[str, ...]:
+    """Return the names of the columns of `measures`: from `A/duration_ms` to `D/gev`, then `A>B/transition` onward."""
     names = state_names(states)
-    own = [f"{state}/{column}" for column in list(COLUMNS.values())[:-1] for state in names]
-    return (*own, *(f"{a}>{b}/transition" for a in names for b in names if a != b))
+    of_states = [f"{state}/{ending}" for ending, state in product(_STATE_COLUMNS.values(), names)]
+    of_transitions = [f"{source}>{target}/transition" for source, target in permutations(names, 2)]
+    return (*of_states, *of_transitions)
 
 
 def measures(counts: Array, sfreq: float) -> Array:
-    """(..., columns) from (..., states, counts). Unlabelled samples are in no denominator."""
-    samples, runs = counts[..., segments.SAMPLES], counts[..., segments.SEGMENTS]
-    labelled, moves = samples.sum(axis=-1, keepdims=True), counts[..., segments.TRANSITIONS :]
-    parts = [
-        _ratio(samples, runs) * 1000 / sfreq,
-        _ratio(runs, labelled) * sfreq,
-        _ratio(samples, labelled),
-        _ratio(counts[..., segments.GFP], samples) * MICROVOLTS,
-        _ratio(counts[..., segments.EXPLAINED], counts[..., segments.POWER].sum(axis=-1, keepdims=True)),
-        _ratio(moves, moves.sum(axis=-1, keepdims=True))[..., ~np.eye(counts.shape[-2], dtype=bool)],
-    ]
-    return np.concatenate(parts, axis=-1)
+    """Return (..., columns) measures from (..., states, counts). Unlabelled samples are in no denominator."""
+    samples = counts[..., segments.SAMPLES]
+    segment_counts = counts[..., segments.SEGMENTS]
+    transitions = counts[..., segments.TRANSITIONS :]  # (..., from state, to state)
+    labelled_samples = samples.sum(axis=-1, keepdims=True)
+    total_power = counts[..., segments.POWER].sum(axis=-1, keepdims=True)
+    is_other_state = ~np.eye(counts.shape[-2], dtype=bool)
+
+    duration_ms = _ratio(samples, segment_counts) * 1000 / sfreq
+    occurrence_per_s = _ratio(segment_counts, labelled_samples) * sfreq
+    coverage = _ratio(samples, labelled_samples)
+    gfp_uv = _ratio(counts[..., segments.GFP], samples) * MICROVOLTS
+    gev = _ratio(counts[..., segments.EXPLAINED], total_power)
+    probabilities = _ratio(transitions, transitions.sum(axis=-1, keepdims=True))[..., is_other_state]
+    return np.concatenate([duration_ms, occurrence_per_s, coverage, gfp_uv, gev, probabilities], axis=-1)

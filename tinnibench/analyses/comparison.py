@@ -1,0 +1,142 @@
+"""Make one comparison, write it to the store, and log it to MLflow. The command and `tinnibench.stats` share this."""
+
+import shlex
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from tinnibench._support.files import digest
+from tinnibench._support.workspace import Workspace
+from tinnibench.analyses import method_comparison, report
+from tinnibench.analyses.options import StatsOptions
+from tinnibench.analyses.sample import Analysis
+from tinnibench.errors import UserError
+from tinnibench.features.group_contract import SIGNIFICANCE_LEVEL
+from tinnibench.reports.leaderboard import stored_boards
+from tinnibench.runs.plan import Plan, plan_description
+from tinnibench.sweeps.expand import Run
+from tinnibench.sweeps.runner import SweepLog, announce
+from tinnibench.tracking.alerts import caption_of
+from tinnibench.tracking.params import flat_params
+from tinnibench.tracking.record import data_caption
+from tinnibench.tracking.recorder import Recorder, alert_tags
+from tinnibench.tracking.store import Store
+
+EXPERIMENT = "tinnibench-stats"
+"""The MLflow experiment that comparisons are logged to."""
+
+_PREDICTION_GROUPS = ("model", "cv", "tune", "steps")
+"""The groups of settings that have no effect on a group comparison."""
+_LONGEST_TRACKING_ERROR = 300
+
+
+@dataclass(frozen=True)
+class StatsJob:
+    """A finished analysis, with all that is needed to store it and to log it."""
+
+    analysis: Analysis
+    options: StatsOptions
+    settings: Sequence[str]
+    """The overrides, or the filters of a comparison of methods, as on the command line."""
+    key: str | list[str]
+    """What was analysed: the key of a plan, or the keys of stored results."""
+    name: str
+    """The feature sets, or `methods`."""
+    params: dict[str, str]
+    data_kind: str
+    data_caption: str
+    has_figures: bool
+
+    @property
+    def caption(self) -> str:
+        """The sentences that say whose data these are, and name the serious warnings."""
+        return f"{self.data_caption} {caption_of(self.analysis.alerts)}".strip()
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables as they are written, with the caption and the warnings in every row."""
+        return report.tables_with_context(self.analysis, self.caption)
+
+    def folder(self, store: Store) -> Path:
+        """Return its folder in the store. The same comparison always has the same folder."""
+        return store.root / "stats" / digest(self.key, self.options.flags, self.options.figure_format, self.has_figures)
+
+    def write(self, store: Store, out: Path | None) -> None:
+        """Write the tables and figures to the store, and copy them to `out`."""
+        command = shlex.join(["tinnibench", "stats", *self.settings, *self.options.flags])
+        figure_format = self.options.figure_format if self.has_figures else None
+        folder = self.folder(store)
+        report.write(self.analysis, folder, self.caption, command, figure_format)
+        if out is not None:
+            shutil.copytree(folder, out, dirs_exist_ok=True)
+
+    def log(self, store: Store) -> str | None:
+        """Log the written folder to MLflow, with each table's number of significant tests.
+
+        Returns the reason if that fails, and None if it succeeds.
+        """
+        folder = self.folder(store)
+        try:
+            significant_counts = {
+                f"{name}_found": [float((table["q"] < SIGNIFICANCE_LEVEL).sum())]
+                for name, table in self.analysis.tables.items()
+                if "q" in table
+            }
+            tags = {"data": self.data_kind, **alert_tags(self.analysis.alerts)}
+            run_name = f"stats {self.name} {folder.name[:6]}"
+            Recorder(store, EXPERIMENT).log(folder.name, run_name, self.params, tags, significant_counts, folder)
+        except Exception as error:  # whatever is wrong with MLflow, the files are safe
+            return str(error)[:_LONGEST_TRACKING_ERROR]
+        return None
+
+
+def compare_groups(run: Run, options: StatsOptions) -> StatsJob:
+    """Compare the classes of one configuration on its features."""
+    workspace = Workspace()
+    plan = plan_description(run.config, workspace)
+    announce(SweepLog([(run, plan)]))
+    labelled = plan.source.labelled
+    caption = data_caption(" + ".join(labelled.names), labelled.kind, run.config.on_table)
+    if run.config.shuffle_labels:
+        caption += " SHUFFLED labels."
+    params = _params_without_prediction(plan)
+    return StatsJob(
+        analysis=report.analyse(plan, workspace, options.test, options.correlate, options.spearman),
+        options=options,
+        settings=run.origin.overrides,
+        key=plan.key,
+        name=params["features"],
+        params=params,
+        data_kind=labelled.kind,
+        data_caption=caption,
+        has_figures=run.config.figures,
+    )
+
+
+def _params_without_prediction(plan: Plan) -> dict[str, str]:
+    params = flat_params(plan.config.tree())
+    return {key: value for key, value in params.items() if key.split(".")[0] not in _PREDICTION_GROUPS}
+
+
+def compare_methods(filters: Sequence[str], options: StatsOptions, store: Store) -> StatsJob:
+    """Compare the stored runs that pass the filters. Exactly one leaderboard of them must have several methods."""
+    boards = [board for board in stored_boards(store, filters) if len(board.rows) > 1]
+    if len(boards) != 1:
+        raise UserError(
+            f"--methods needs one leaderboard of several methods, not {len(boards)}. Add filters such as cv=loso."
+        )
+    [board] = boards
+    return StatsJob(
+        analysis=method_comparison.analyse(board, store),
+        options=options,
+        settings=filters,
+        key=[record.key for record in board.records],
+        name="methods",
+        params={},
+        data_kind=board.first.data_kind,
+        data_caption=board.first.protocol_caption,
+        has_figures=True,
+    )

@@ -1,3 +1,5 @@
+"""`tinnibench stats` on simulated cohorts. The expected differences are those that the simulator plants."""
+
 import json
 
 import pandas as pd
@@ -10,9 +12,9 @@ COHORT = ("condition=eyes_closed", "dataset.seconds=20")
 
 
 def stats(cli, folder, *arguments):
-    tests = pd.DataFrame(json.loads(cli("stats", *arguments, "--out", folder, "--format", "json").out)).set_index(
-        "feature"
-    )
+    """The main tests by feature, and the names of the figures."""
+    printed = cli("stats", *arguments, "--out", folder, "--format", "json").out
+    tests = pd.DataFrame(json.loads(printed)).set_index("feature")
     return tests, {path.stem for path in folder.glob("*.png")}
 
 
@@ -30,10 +32,11 @@ def test_planted_microstate_differences_are_recovered_drawn_and_logged(cli, tmp_
         "topographies_broadband",
     }
     correlations = pd.read_csv(tmp_path / "out/correlations.csv").set_index(["feature", "column"])
-    people = {r.subject: float(r.attributes.get("thi", "nan")) for r in Simulated().find("simulated").recordings}
+    recordings = Simulated().find("simulated").recordings
+    thi = {recording.subject: float(recording.attributes.get("thi", "nan")) for recording in recordings}
     values = pd.read_csv(tmp_path / "out/subject_values.csv")
     assert correlations.loc[("D/coverage", "thi"), "r"] == pytest.approx(
-        values["D/coverage"].corr(values["subject"].map(people))
+        values["D/coverage"].corr(values["subject"].map(thi))
     )
     client, (run,) = mlflow_runs(store.root, "tinnibench-stats")
     assert {"group_tests.csv", "most_telling.png"} < {
@@ -44,8 +47,9 @@ def test_planted_microstate_differences_are_recovered_drawn_and_logged(cli, tmp_
 
 def test_without_an_effect_little_is_found(cli, tmp_path):
     nothing = (*COHORT, "dataset.seconds=4", "dataset.effect=none", "features=bandpower", "figures=false")
-    found = [(stats(cli, tmp_path / str(seed), *nothing, f"seed={seed}")[0]["q"] < 0.05).any() for seed in range(10)]
-    assert sum(found) <= 2
+    tests_by_seed = [stats(cli, tmp_path / str(seed), *nothing, f"seed={seed}")[0] for seed in range(10)]
+    false_alarms = sum((tests["q"] < 0.05).any() for tests in tests_by_seed)
+    assert false_alarms <= 2
 
 
 def test_connectivity_by_side_gets_sub_group_tests_and_its_figures(cli, tmp_path):
@@ -55,7 +59,8 @@ def test_connectivity_by_side_gets_sub_group_tests_and_its_figures(cli, tmp_path
     pairs = pd.read_csv(tmp_path / "out/subgroup_tests.csv").set_index(["contrast", "feature"])["effect"].abs()
     assert pairs["none - left", "alpha/wpli/F7-P7"] > 2 * pairs["none - right", "alpha/wpli/F7-P7"]
     spectrum = pd.read_csv(tmp_path / "out/wpli_by_frequency.csv")
-    assert 7 <= float(spectrum["feature"][spectrum["mean_bilateral"].idxmax()].split()[0]) <= 13
+    peak = spectrum["feature"][spectrum["mean_bilateral"].idxmax()]
+    assert 7 <= float(peak.removesuffix(" Hz")) <= 13
 
 
 def test_koopman_magnitudes_are_more_consistent_than_phases_where_only_frequencies_differ_by_site(cli, tmp_path):

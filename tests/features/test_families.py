@@ -26,6 +26,7 @@ EFFECTS = {
 
 
 def table(*overrides):
+    """The feature table of the first of two folds."""
     ready = preparation(*overrides)
     folds = SubjectKFold(folds=2).split(ready.rows, 0)
     (tables,) = CrossValidation.of(configured(*overrides)).feature_tables(ready, ready.rows, folds, Workspace())
@@ -48,13 +49,13 @@ def test_each_family_is_at_chance_without_an_effect(features):
         "dataset.seconds=4",
         "dataset.site=c",
     )
-    own = (*COHORT, *cohort, f"features={features}", *quick.get(features, []), "cv.folds=2")
-    assert np.mean([score(*own, f"seed={seed}") for seed in range(12)]) == pytest.approx(0.5, abs=0.06)
+    settings = (*COHORT, *cohort, f"features={features}", *quick.get(features, []), "cv.folds=2")
+    assert np.mean([score(*settings, f"seed={seed}") for seed in range(12)]) == pytest.approx(0.5, abs=0.06)
 
 
 def test_connectivity_separates_the_four_laterality_classes():
-    own = ("dataset.patients=30", "dataset.controls=10", "dataset.effect=connectivity", "dataset.effect_size=3")
-    record = outcome(*COHORT, *own, "target=laterality", "features=wpli", "band=alpha").record
+    settings = ("dataset.patients=30", "dataset.controls=10", "dataset.effect=connectivity", "dataset.effect_size=3")
+    record = outcome(*COHORT, *settings, "target=laterality", "features=wpli", "band=alpha").record
     assert len(record.classes) == 4
     assert record.metrics["auroc"] >= 0.9
     assert record.metrics["balanced_accuracy"] >= 0.8
@@ -62,11 +63,11 @@ def test_connectivity_separates_the_four_laterality_classes():
 
 @pytest.mark.parametrize("features", RECORDING_FEATURES)
 def test_every_family_runs_on_all_of_moscow(moscow, features):
-    found = table(*moscow, f"features={features}", *(["features.highest=48"] if features == "rhythm" else []))
-    assert len(found.values) >= 84
-    assert np.isfinite(found.values).all()
-    assert len(set(found.names)) == found.values.shape[1]
-    assert not any(name.startswith("feature_") for name in found.names)
+    cohort_table = table(*moscow, f"features={features}", *(["features.highest=48"] if features == "rhythm" else []))
+    assert len(cohort_table.values) >= 84
+    assert np.isfinite(cohort_table.values).all()
+    assert len(set(cohort_table.names)) == cohort_table.values.shape[1]
+    assert not any(name.startswith("feature_") for name in cohort_table.names)
 
 
 def test_a_rhythm_above_nyquist_names_the_setting(cli, moscow):
@@ -78,33 +79,33 @@ def test_riemann_on_moscow_agrees_with_the_reference(moscow):
 
 
 def test_feature_sets_and_bands_can_be_joined():
-    found = table(*SMALL, "features=microstates+plv", "band=alpha+beta", "features.measures=[duration,gfp]")
-    assert {"alpha/A/duration_ms", "beta/D/gfp_uv", "beta/plv/T7-T8"} < set(found.names)
-    assert len(found.names) == 2 * (8 + 171)
+    joined = table(*SMALL, "features=microstates+plv", "band=alpha+beta", "features.measures=[duration,gfp]")
+    assert {"alpha/A/duration_ms", "beta/D/gfp_uv", "beta/plv/T7-T8"} < set(joined.names)
+    assert len(joined.names) == 2 * (8 + 171)  # two bands, with 4 states × 2 measures and the pairs of 19 channels
 
 
 def test_an_image_is_twenty_epochs_by_five_bands_by_four_measures():
-    own = (*SMALL, *COHORT, "features.restarts=5")
-    images, alpha = table(*own, "features=microstate_images", "features.state=B"), table(*own, "band=alpha")
+    settings = (*SMALL, *COHORT, "features.restarts=5")
+    images = table(*settings, "features=microstate_images", "features.state=B")
+    alpha = table(*settings, "band=alpha")
     assert (images.kind, images.row_shape) == ("image", (20, 20))
-    expected = alpha.values[
-        :20,
-        [alpha.names.index(f"alpha/B/{name}") for name in ("duration_ms", "occurrence_per_s", "coverage", "gfp_uv")],
-    ]
-    np.testing.assert_allclose(images.values[0].reshape(20, 20)[:, 8:12], expected, rtol=1e-6)
+    measures = ("duration_ms", "occurrence_per_s", "coverage", "gfp_uv")
+    expected = alpha.values[:20, [alpha.names.index(f"alpha/B/{name}") for name in measures]]
+    third_band = images.values[0].reshape(20, 20)[:, 8:12]
+    np.testing.assert_allclose(third_band, expected, rtol=1e-6)
 
 
 def test_spectral_features_of_a_tone_have_their_closed_forms():
+    """A sine of amplitude 20 µV has the power 20² / 2, the SD 20 / √2, and the rectified mean 2 × 20 / π."""
     tone = epochs_of(np.tile(2e-5 * np.sin(2 * np.pi * 10 * np.arange(1280) / 128), (1, 2, 1)))
 
     def value(features, name):
-        found = features.extract(tone)
-        return found.values[0, found.names.index(name)]
+        columns = features.extract(tone)
+        return columns.values[0, columns.names.index(name)]
 
     assert value(BandPower(), "alpha/Fp1/log_power") == pytest.approx(np.log10(20**2 / 2), abs=1e-3)
-    assert value(Psd(), "psd/Fp1/10Hz") == pytest.approx(
-        10 * np.log10(200 / 1.5), abs=0.01
-    )  # a Hann window is 1.5 bins wide
+    hann_width_in_bins = 1.5
+    assert value(Psd(), "psd/Fp1/10Hz") == pytest.approx(10 * np.log10(200 / hann_width_in_bins), abs=0.01)
     assert value(Rhythm(highest=45), "alpha/Fp1/sd_uv") == pytest.approx(20 / np.sqrt(2), rel=0.02)
     assert value(Rhythm(highest=45), "alpha/Fp1/mean_uv") == pytest.approx(40 / np.pi, rel=0.02)
 
@@ -127,12 +128,14 @@ def test_too_little_data_for_an_estimator_is_refused_with_the_minimum(cli, overr
 )
 def test_groups_that_differ_only_in_length_are_not_separable(tmp_path, setting):
     for number in range(40):
-        write(tmp_path / ("tinnitus", "control")[number % 2] / f"S{number}_raw.fif", eeg(number, (60, 12)[number % 2]))
-    own = ("dataset=folder", f"dataset.path={tmp_path}", "features=wpli", "model=svm_rbf", "cv.repeats=3")
-    assert score(*own, *setting.split()) < 0.75  # the upper end of chance for 20 + 20 people
+        group, seconds = ("tinnitus", 60) if number % 2 == 0 else ("control", 12)
+        write(tmp_path / group / f"S{number}_raw.fif", eeg(number, seconds))
+    settings = ("dataset=folder", f"dataset.path={tmp_path}", "features=wpli", "model=svm_rbf", "cv.repeats=3")
+    assert score(*settings, *setting.split()) < 0.75  # the upper end of chance for 20 + 20 people
 
 
 def test_entropy_ranking_puts_the_most_divergent_column_first():
+    """The second class's columns are unchanged, shifted by 0.5 SD, three times as wide, and shifted by 3 SD."""
     grid = norm.ppf(np.linspace(0.01, 0.99, 99))[:, None]
     values = np.vstack([grid * np.ones(4), grid * [1, 1, 3, 1] + [0, 0.5, 0, 3]])
     assert entropy_ranking(values, np.repeat([0, 1], 99)).tolist() == [3, 2, 1, 0]

@@ -1,3 +1,5 @@
+"""Microstates, against pycrostates, sequences that can be counted by eye, and the simulator's planted maps."""
+
 import json
 
 import mne
@@ -19,6 +21,7 @@ PLACES = positions(TEN_TWENTY)
 
 
 def planted(channels=TEN_TWENTY, net=None):
+    """The four maps that the simulator plants, as (states, channels)."""
     field = head.lead_field(channels, net)
     return kmeans.unit_maps(np.array([head.topography(field, np.array([0, 0, 0.2]), axis) for axis in MICROSTATES]))
 
@@ -26,9 +29,14 @@ def planted(channels=TEN_TWENTY, net=None):
 def of_labels(*epochs):
     """The measures at 1000 Hz of epochs written as letters, where ? is a silent sample."""
     maps = np.vstack([planted(), np.zeros(19)])
-    data = np.array([maps[["ABCD?".index(letter) for letter in epoch]].T for epoch in epochs]) * 1e-5
+    labels = np.array([list(map("ABCD?".index, epoch)) for epoch in epochs])
+    data = maps[labels].swapaxes(1, 2) * 1e-5
     counts = segments.backfit(data, planted()[None], segments.Smoothing())[0][0]
     return dict(zip(column_names(4), measures(counts.sum(axis=0), 1000), strict=True))
+
+
+def fitted_maps(epochs):
+    return kmeans.modified_kmeans(kmeans.gfp_peaks(epochs.data), 4, 10, 0)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +46,8 @@ def real(moscow):
 
 def test_kmeans_explains_as_much_as_pycrostates_with_the_same_maps(real):
     peaks = kmeans.gfp_peaks(real.data)
-    ours, theirs = kmeans.modified_kmeans(peaks, 4, 50, 0), reference.modified_kmeans(peaks, 4, 50, 0)
+    ours = kmeans.modified_kmeans(peaks, 4, 50, 0)
+    theirs = reference.modified_kmeans(peaks, 4, 50, 0)
     assert kmeans.explained_variance(peaks, ours) == pytest.approx(kmeans.explained_variance(peaks, theirs), abs=1e-3)
     assert np.abs(ours @ theirs.T).max(axis=1).min() > 0.99
 
@@ -50,30 +59,35 @@ def test_gfp_peaks_are_pycrostates(real):
     np.testing.assert_allclose(kmeans.gfp_peaks(real.data[:1]), extract_gfp_peaks(raw).get_data().T, atol=1e-10)
 
 
-@pytest.mark.parametrize("smoothing", [(0, 0, 0, False), (0, 0, 0, True), (0, 0, 4, False), (0, 0, 4, True)])
-def test_labels_are_pycrostates_given_the_same_maps(real, smoothing):
-    maps, how = kmeans.modified_kmeans(kmeans.gfp_peaks(real.data), 4, 10, 0), segments.Smoothing(*smoothing)
-    theirs = reference.label(real.data[:2], maps, real.channels, real.places, how)
-    assert (segments.backfit(real.data[:2], maps[None], how)[1] == theirs).mean() >= 0.999
+@pytest.mark.parametrize("shortest", [0, 4])
+@pytest.mark.parametrize("reject_edges", [False, True])
+def test_labels_are_pycrostates_given_the_same_maps(real, shortest, reject_edges):
+    maps = fitted_maps(real)
+    smoothing = segments.Smoothing(shortest=shortest, reject_edges=reject_edges)
+    theirs = reference.label(real.data[:2], maps, real.channels, real.places, smoothing)
+    _, ours = segments.backfit(real.data[:2], maps[None], smoothing)
+    assert (ours == theirs).mean() >= 0.999
 
 
 @pytest.mark.parametrize(("half", "factor"), [(3, 10), (2, 1)])
 def test_smoothing_is_pycrostates_given_maps_of_unit_length(real, half, factor):
     """Its `predict` passes longer maps, which turns the sign of the term for the fit to the data."""
-    maps, data = kmeans.modified_kmeans(kmeans.gfp_peaks(real.data), 4, 10, 0), real.data[0] / real.data[0].std(axis=0)
+    maps = fitted_maps(real)
+    data = real.data[0] / real.data[0].std(axis=0)
     theirs = ModKMeans._smooth_segmentation(data, maps, np.abs(maps @ data).argmax(axis=0), factor, 1e-5, half)
     ours = segments.backfit(real.data[:1], maps[None], segments.Smoothing(half, factor))[1][0]
     assert (ours == theirs).mean() >= 0.999
 
 
 def test_measures_are_pycrostates_given_the_same_maps(real):
-    maps = kmeans.modified_kmeans(kmeans.gfp_peaks(real.data), 4, 10, 0)
+    maps = fitted_maps(real)
     raw = mne.io.RawArray(real.data[0], make_info(real.channels, real.sfreq, real.places), verbose="error")
     theirs = reference.as_pycrostates(maps, real.channels, real.places).predict(
         raw, reject_edges=False, verbose="error"
     )
-    expected, found = theirs.compute_parameters(), Microstates().apply_all(real, [{"maps": maps}], False)[0]
-    ours = dict(zip(found.names, found.values[0], strict=True))
+    expected = theirs.compute_parameters()
+    [columns] = Microstates().apply_all(real, [{"maps": maps}], pooled=False)
+    ours = dict(zip(columns.names, columns.values[0], strict=True))
     for state in "ABCD":
         assert ours[f"{state}/duration_ms"] == pytest.approx(1000 * expected[f"{state}_meandurs"], rel=1e-4)
         assert ours[f"{state}/occurrence_per_s"] == pytest.approx(expected[f"{state}_occurrences"], rel=1e-4)
@@ -86,15 +100,15 @@ def test_measures_are_pycrostates_given_the_same_maps(real):
 
 
 def test_no_transition_crosses_an_epochs_edge_or_a_gap():
-    found = of_labels("AABB", "CCDD")
-    assert (found["A>B/transition"], found["B>C/transition"], found["C>D/transition"]) == (1, 0, 1)
-    found = of_labels("AA??BB")
-    assert (found["A>B/transition"], found["A/coverage"], found["A/duration_ms"], found["A/occurrence_per_s"]) == (
-        0,
-        0.5,
-        2,
-        250,
-    )
+    two_epochs = of_labels("AABB", "CCDD")
+    assert two_epochs["A>B/transition"] == 1
+    assert two_epochs["B>C/transition"] == 0
+    assert two_epochs["C>D/transition"] == 1
+    with_gap = of_labels("AA??BB")
+    assert with_gap["A>B/transition"] == 0
+    assert with_gap["A/coverage"] == 0.5
+    assert with_gap["A/duration_ms"] == 2
+    assert with_gap["A/occurrence_per_s"] == 250  # once in four labelled milliseconds
 
 
 def test_a_state_that_never_occurs_has_zeros():
@@ -105,24 +119,24 @@ def test_order_sign_and_reference_do_not_change_the_columns():
     rng = np.random.default_rng(0)
     maps = np.vstack([planted(), kmeans.unit_maps(rng.normal(size=(3, 19)))])
     ordered = in_standard_order(maps, PLACES)
-    np.testing.assert_allclose(
-        in_standard_order(rng.permutation(maps) * rng.choice([-1, 1], (7, 1)), PLACES), ordered, atol=1e-12
-    )
+    shuffled = rng.permutation(maps) * rng.choice([-1, 1], (7, 1))
+    np.testing.assert_allclose(in_standard_order(shuffled, PLACES), ordered, atol=1e-12)
     np.testing.assert_allclose(np.abs((ordered[:4] * planted()).sum(axis=1)), 1)
-    epochs, features = first_epochs(*SMALL), Microstates(restarts=10)
+    features = Microstates(restarts=10)
 
-    def columns(own):
-        return features.apply_all(own, [features.fit([features.summarise(own)], np.ones(1), own)], True)[0].values
+    def columns(recording):
+        fit = features.fit([features.summarise(recording)], np.ones(1), recording)
+        return features.apply_all(recording, [fit], pooled=True)[0].values
 
-    data = epochs.data
+    data = first_epochs(*SMALL).data
     np.testing.assert_allclose(columns(epochs_of(data - data[:, 3:4])), columns(epochs_of(data)), rtol=1e-3)
 
 
 def test_smoothing_in_milliseconds_gives_similar_durations_at_128_and_512_hz():
     def duration(sfreq):
         epochs = first_epochs(*SMALL, "dataset.sfreq=512", "dataset.seconds=60", f"preprocess.sfreq={sfreq}")
-        found = Microstates(smooth_ms=24, min_ms=23).apply_all(epochs, [{"maps": planted(epochs.channels)}], True)[0]
-        return found.values[0, :4].mean()
+        columns = Microstates(smooth_ms=24, min_ms=23).apply_all(epochs, [{"maps": planted(epochs.channels)}], True)[0]
+        return columns.values[0, :4].mean()
 
     assert duration(128) == pytest.approx(duration(512), rel=0.15)
 
@@ -134,8 +148,8 @@ def test_maps_carried_to_another_montage_are_that_montages_maps():
 
 
 def test_a_runs_maps_open_in_pycrostates_and_are_the_planted_ones(tmp_path):
-    found = outcome(*SMALL, "dataset.individuality=0.3")
-    found.files["maps_broadband.fif"](tmp_path / "maps.fif")
+    run = outcome(*SMALL, "dataset.individuality=0.3")
+    run.files["maps_broadband.fif"](tmp_path / "maps.fif")
     saved = read_cluster(tmp_path / "maps.fif")
     assert saved.cluster_names == list("ABCD")
     assert np.abs((saved.cluster_centers_ * planted(tuple(saved.info["ch_names"]))).sum(axis=1)).min() > 0.9
@@ -164,9 +178,7 @@ def test_the_pycrostates_back_end_scores_alike():
 
 def test_the_elbow_lies_at_the_planted_maps(cli):
     rows = json.loads(cli("states", *SMALL, "dataset.individuality=0", "--format", "json").out)
-    assert [row["states"] for row in rows if row["elbow"]] in (
-        [3],
-        [4],
-    )  # four dipoles at one place span three dimensions
+    elbows = [row["states"] for row in rows if row["elbow"]]
+    assert elbows in ([3], [4])  # four dipoles at one place span three dimensions
     assert all(0 < row["davies_bouldin"] < 100 and -1 < row["silhouette"] < 1 for row in rows)
     assert sorted(row["explained"] for row in rows) == [row["explained"] for row in rows]

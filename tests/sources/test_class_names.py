@@ -1,3 +1,5 @@
+"""What the names of classes say: which one is positive, and which one is a typing error."""
+
 import json
 import shlex
 
@@ -64,7 +66,8 @@ def test_a_mistyped_class_stops_a_run_and_the_printed_setting_mends_it(cli, tmp_
     labels = ["tinnitus"] * 3 + ["tinitus"] + ["NoTinnitus"] * 4
     for number in range(8):
         write(tmp_path / f"eeg/P{number}.edf", eeg(number, seconds=4))
-    (tmp_path / "eeg/people.csv").write_text("id,group\n" + "".join(f"P{n},{g}\n" for n, g in enumerate(labels)))
+    rows = "".join(f"P{number},{label}\n" for number, label in enumerate(labels))
+    (tmp_path / "eeg/people.csv").write_text(f"id,group\n{rows}")
     settings = ["dataset=folder", f"dataset.path={tmp_path / 'eeg'}", "features=bandpower", "cv=loso"]
     assert "typing error for 'tinnitus'" in cli("inspect", *settings).out
     (cure,) = shlex.split(cli("run", *settings, "--dry-run", status=2).err.rpartition(" add ")[2])

@@ -9,6 +9,7 @@ from tinnibench.reports.methods_paragraph import checklist
 
 
 def study(folder, header, cells):
+    """Write eight recordings and a participants table with one column, and return the settings that read them."""
     settings = cohort(folder, 4)
     rows = [f"S{number:02d},{cell}" for number, cell in enumerate(cells.split())]
     (folder / "participants.csv").write_text("\n".join([f"id,{header}", *rows]))

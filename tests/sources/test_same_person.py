@@ -18,7 +18,7 @@ from tinnibench.reports import leaderboard, methods_paragraph, pivots
 from tinnibench.reports.site.privacy import public
 from tinnibench.runs.plan import plan_run
 from tinnibench.sources.export import export, open_for_export
-from tinnibench.sources.joining import same_people_setting
+from tinnibench.sources.printed_settings import same_people_setting
 
 PEOPLE = 12
 QUICK = ["features=bandpower", "figures=false", "cv.folds=2"]
@@ -36,7 +36,10 @@ def visits(tmp_path_factory):
 
 
 def place(visits, folder, name, new_name=None, other_class=False):
-    is_patient = (int(name[1:]) % 2 == 0) != other_class
+    """Copy a recording into the folder of its class. People with even numbers are patients."""
+    is_patient = int(name[1:]) % 2 == 0
+    if other_class:
+        is_patient = not is_patient
     path = folder / ("tinnitus" if is_patient else "control") / f"{new_name or name}.edf"
     path.parent.mkdir(parents=True, exist_ok=True)
     shutil.copy(visits / f"{name}.edf", path)
@@ -61,12 +64,14 @@ def study(visits, tmp_path):
 
 
 def refusal(*settings):
+    """Return the message with which a run is refused."""
     with pytest.raises(UserError) as caught:
         plan_run(configured(*settings), Workspace())
     return str(caught.value)
 
 
 def offered(message, before):
+    """Return the settings that a message offers after the words `before`, as a shell would pass them."""
     return shlex.split(re.search(f"{before}, add (.+)", message)[1])
 
 
@@ -123,9 +128,8 @@ def test_a_statement_that_they_are_distinct_is_shown_with_the_result(study):
 
 
 def test_a_statement_gives_a_new_stored_result_but_no_second_row(study):
-    plain, stated = (
-        plan_run(configured(*study(1), f"distinct_people={value}"), Workspace()) for value in (False, True)
-    )
+    plain = plan_run(configured(*study(1), "distinct_people=False"), Workspace())
+    stated = plan_run(configured(*study(1), "distinct_people=True"), Workspace())
     assert plain.identity == stated.identity
     assert plain.key != stated.key
 
@@ -163,24 +167,27 @@ def test_kept_copies_are_not_asked_about_again(study, visits, tmp_path):
 
 
 def test_only_the_rival_reading_that_finds_people_is_offered(study, monkeypatch):
+    shift_by_visit = {"A": 0, "B": 2}
+    rules = {  # each gives a wrong person for an id such as A03
+        "pattern=by_visit": lambda subject: subject[0],
+        "pattern=by_class": lambda subject: int(subject[1:]) % 2,
+        "pattern=shifted": lambda subject: (int(subject[1:]) + shift_by_visit[subject[0]]) % PEOPLE,
+    }
+
     def rival_readings(dataset, recordings):
-        rules = {
-            "pattern=by_visit": lambda subject: subject[0],
-            "pattern=by_class": lambda subject: int(subject[1:]) % 2,
-            "pattern=shifted": lambda subject: (int(subject[1:]) + 2 * (subject[0] == "B")) % PEOPLE,
-            "pattern=(?P<group>\\w+)/[AB](?P<subject>\\d+)": lambda subject: subject[1:],
-        }
         if "[AB]" in dataset.pattern:
             return []
-        return [
-            RivalReading(setting, {recording.name: str(rule(recording.subject)) for recording in recordings})
-            for setting, rule in list(rules.items())[:offered_rules]
-        ]
+        readings = []
+        for setting, rule in rules.items():
+            subjects = {recording.name: str(rule(recording.subject)) for recording in recordings}
+            readings.append(RivalReading(setting, subjects))
+        return readings
 
     monkeypatch.setattr(Folder, "rival_readings", rival_readings)
-    settings, offered_rules = study(PEOPLE), 3
+    settings = study(PEOPLE)
     assert "another reading" not in refusal(*settings)
-    offered_rules = 4
+
+    rules["pattern=(?P<group>\\w+)/[AB](?P<subject>\\d+)"] = lambda subject: subject[1:]  # the right one
     message = refusal(*settings)
     assert "the same person for 24 of them" in message
     plan = plan_run(configured(*settings, *offered(message, "To take that reading")), Workspace())
@@ -249,7 +256,6 @@ def test_each_dataset_of_joined_people_keeps_its_own_maps(study, visits, tmp_pat
     settings = [*study(0), "pool=[folder]", f"pool.path={tmp_path / 'later'}", "equal_ids=same"]
     settings += ["features=microstates", "features.maps=dataset", "features.restarts=2"]
     ready = preparation(*settings)
-    (block,) = ready.tables(
-        configured(*settings).feature_settings(), [ready.rows.people], ready.rows.labels(), Workspace()
-    ).blocks
+    feature_settings = configured(*settings).feature_settings()
+    (block,) = ready.tables(feature_settings, [ready.rows.people], ready.rows.labels(), Workspace()).blocks
     assert {fit.members for fit in block._per_recording} == {tuple(range(12)), tuple(range(12, 24))}

@@ -1,6 +1,16 @@
-"""A source of rows: recordings, or a table of features. All that follows the source is the same for both."""
+"""The interface between a run and its data, which is the same for recordings and for tables of features.
 
-from collections.abc import Collection, Sequence
+A run passes through three stages, each of which gives the next:
+
+1. `RowSource`: the cohort is labelled and audited. That is enough to plan a run and to look up its stored result.
+2. `ReadyRows`: recordings are cleaned, so the rows are known and can be split into folds.
+3. `FeatureTables`: the features of those rows, for each fold.
+
+An entry is one recording, or the rows that a table has of one recording.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
 from typing import Any, Protocol
 
 import pandas as pd
@@ -15,33 +25,37 @@ from tinnibench.sources.settings import FeatureSettings
 
 
 class FeatureTables(FoldTables, Protocol):
-    """A feature table for each fold."""
+    """A table of features for each fold, with its rows in the order of `ReadyRows.rows`."""
 
     @property
     def seconds(self) -> float:
-        """What the features cost to compute."""
+        """The time that the features took to compute."""
+
+    def extra_files(self) -> dict[str, Callable[[Path], object]]:
+        """Return the files that a run stores beside its result: by name, a function that writes each to a path."""
 
     def extra_files(self) -> dict[str, Any]:
         """Return the files that the features add to a result."""
 
 
 class ReadyRows(Protocol):
-    """The rows of a run, and the way to their features."""
+    """The rows of a run, ready to be split into folds."""
 
     @property
     def labelled(self) -> Labelled[Any]:
-        """The entries that give rows, in the order in which `rows` counts them."""
+        """The entries that give rows, in the order of `rows`. Cleaning may have left out some of the source's."""
 
     @property
-    def rows(self) -> Rows: ...
+    def rows(self) -> Rows:
+        """The person, entry and class of each row."""
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """What the audit can find only after cleaning. They come in addition to the source's findings."""
+        """The findings that the audit can make only after cleaning. They do not repeat `RowSource.findings`."""
 
     @property
     def log(self) -> Sequence[dict[str, object]]:
-        """What was done to each entry, for `recordings.csv`."""
+        """A line of `recordings.csv` for each entry: its `dataset`, `subject`, `recording`, `epochs` and `notes`."""
 
     def tables(
         self,
@@ -50,44 +64,68 @@ class ReadyRows(Protocol):
         labels: Sequence[str],
         workspace: Workspace,
     ) -> FeatureTables:
-        """`training` has the people whom each fold may learn from, and `labels` each entry's class."""
+        """Return the features of each fold.
+
+        Parameters
+        ----------
+        feature_settings
+            The run's features, or one of the variants that tuning chooses among.
+        training
+            For each fold, the people on whom features may be fitted.
+        labels
+            Each entry's class. These differ from the classes in `labelled` if the run shuffles its labels.
+        workspace
+            The cache and the workers.
+        """
 
     def facts(self) -> dict[str, Any]:
-        """What the stored result says of where its rows came from."""
+        """Return what a stored result says about the origin of its rows, such as the channels or the columns."""
 
 
 class RowSource(Protocol):
-    """A cohort that has been read and audited. No long work has been done on it."""
+    """A cohort that has been labelled and audited. Nothing has been cleaned, and no feature computed."""
 
     @property
     def labelled(self) -> Labelled[Any]:
-        """The labelled cohort, without the subjects that the audit left out."""
+        """The labelled cohort, without the entries that the audit left out."""
 
     @property
-    def findings(self) -> tuple[Finding, ...]: ...
+    def findings(self) -> tuple[Finding, ...]:
+        """The findings of the audit."""
 
     @property
-    def keeps_copies(self) -> bool: ...
+    def keeps_copies(self) -> bool:
+        """Whether the audit found copies and `keep_duplicates=true` keeps them, which makes a run leaky."""
 
     @property
     def fingerprint(self) -> str:
-        """A hash of the data's contents and labels."""
+        """A digest of the data's contents and labels. It is part of a stored result's identity."""
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Warnings that name no subject."""
+        """Notes on how the run's settings suit the data. They name no subject."""
 
     @property
     def channel_seconds(self) -> float:
-        """How much signal there is to work through."""
+        """The amount of signal, as seconds times channels summed over the recordings. It is 0 for tables."""
 
     def settled_preprocessing(self) -> dict[str, Any]:
-        """The values of those `preprocess` settings that the dataset decides, and `fingerprint` does not cover."""
+        """Return the values of those `preprocess` settings that the data decide and `fingerprint` does not cover.
+
+        An example is the frequencies that `preprocess.notch=mains` stands for. They enter a result's identity.
+        """
 
     def expected_rows(self, feature_settings: FeatureSettings) -> int:
-        """Roughly how many rows `prepare` will give."""
+        """Estimate how many rows `prepare` will give, without cleaning anything."""
 
     def covariates(self, units: Sequence[Sequence[Any]]) -> pd.DataFrame:
-        """A row for each group of one person's entries."""
+        """Return a row of covariates, such as age and sex, for each unit: one person's entries of one class."""
 
-    def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> ReadyRows: ...
+    def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> ReadyRows:
+        """Clean the recordings, if there are any, and count the rows that each entry gives.
+
+        Raises
+        ------
+        UserError
+            If a recording has too few good epochs and may not be skipped, or if nobody of some class is left.
+        """

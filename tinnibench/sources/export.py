@@ -1,4 +1,4 @@
-"""A cohort's features as a table that `dataset=table` reads, so that they can be shared without the EEG."""
+"""Make a table of a cohort's features that `dataset=table` reads, so that they can be shared without the EEG."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,27 +8,36 @@ import pandas as pd
 
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets import limits
-from tinnibench.datasets.cohort import column_name
+from tinnibench.datasets.cohort import Recording, column_name
 from tinnibench.datasets.covariates import PERSONAL_COLUMNS, attribute, covariate_columns
-from tinnibench.datasets.feature_table.contents import marked
+from tinnibench.datasets.feature_table.contents import marked_header
 from tinnibench.errors import UserError, listed, unknown
+from tinnibench.evaluation.rows import Rows
 from tinnibench.features.block import Influence
 from tinnibench.preprocessing.settings import Preprocess
-from tinnibench.sources.labels import UNLABELLED, label_cohort
+from tinnibench.sources.dataset_labels import UNLABELLED
+from tinnibench.sources.labels import Labelled, label_cohort
 from tinnibench.sources.opening import check_source
 from tinnibench.sources.preparation import Preparation
 from tinnibench.sources.recording_source import RecordingSource, open_recordings
 from tinnibench.sources.settings import DataSettings, FeatureSettings
 
+_CellsByColumn = dict[str, list[str | None]]
+"""For each column's name, a cell for each recording."""
+
 
 @dataclass(frozen=True)
 class Export:
+    """A table of features that is ready to be written."""
+
     table: pd.DataFrame
+    """First the columns that describe each row, then the features."""
     features: list[str]
     """The names of the feature columns, without their marks."""
     marks: dict[str, str]
-    """The marks of those that have one."""
+    """`transductive` or `leaky`, for each feature on which a run can't be safe."""
     preparation: Preparation
+    """The cleaned recordings that the features were computed from."""
 
 
 def open_for_export(
@@ -45,69 +54,95 @@ def open_for_export(
             "and pool the tables."
         )
     check_source(data_settings, preprocess, feature_settings)
-    return open_recordings(
-        label_cohort(data_settings, strict=False), data_settings, preprocess, [feature_settings], workspace
-    )
-
-
-def _descriptions(preparation: Preparation, target: str, included: Sequence[str]) -> pd.DataFrame:
-    """For each row, who and what it is. Of the participants table only the class and the covariates are taken."""
-    labelled = preparation.labelled
-    recordings = labelled.cohort.recordings
-    known = {name for recording in recordings for name in recording.attributes}
-    for name in included:
-        if column_name(name) not in known:
-            raise unknown("column in --include:", name, known)
-    columns: dict[str, list[str | None]] = {
-        "subject": [recording.person.subject for recording in recordings],
-        "recording": [recording.name for recording in recordings],
-        "condition": [recording.condition for recording in recordings],
-        "visit": [recording.visit for recording in recordings],
-        "data_kind": [labelled.kind] * len(recordings),
-    }
-    for name in ("group", *PERSONAL_COLUMNS, *covariate_columns(recordings)):
-        columns[name] = [attribute(recording, name) for recording in recordings]
-    for name in map(column_name, included):
-        if name not in columns:
-            columns[name] = [recording.value(name) for recording in recordings]
-    if labelled.classes != (UNLABELLED,):
-        columns[column_name(target)] = [labelled.label(recording) for recording in recordings]
-    table = pd.DataFrame({name: values for name, values in columns.items() if any(values)})
-    table = table.iloc[preparation.rows.recording].reset_index(drop=True)
-    table.insert(2, "epoch", preparation.rows.frame()["row"] + 1)
-    return table
-
-
-def _mark(influence: Influence, keeps_copies: bool) -> str | None:
-    """The best protocol that a run on these columns can have, where that is not `safe`."""
-    if influence.labels or keeps_copies:
-        return "leaky"
-    return "transductive" if influence.signals else None
+    labelled = label_cohort(data_settings, strict=False)
+    return open_recordings(labelled, data_settings, preprocess, [feature_settings], workspace)
 
 
 def export(
     source: RecordingSource, feature_settings: FeatureSettings, included: Sequence[str], workspace: Workspace
 ) -> Export:
-    """What a run would fit on its training subjects is fitted on everyone, and such columns are marked."""
+    """Compute the features of all rows, and put them beside the columns that describe each row.
+
+    What a run would fit on its training subjects is fitted on everyone here, and such columns are marked.
+    `included` names further columns of the participants table to take.
+    """
     preparation = source.prepare(feature_settings, workspace)
     rows = preparation.rows
     limits.check_table_shape(len(rows), 1, "The table")
-    frames, names, marks = (
-        [_descriptions(preparation, source.data_settings.target, included)],
-        list[str](),
-        dict[str, str](),
-    )
-    for component in feature_settings.feature_sets:
-        tables = preparation.tables(
-            replace(feature_settings, feature_sets=(component,)), [frozenset(rows.people)], rows.labels(), workspace
-        )
-        table, mark = tables.table(0), _mark(tables.influence(0), source.keeps_copies)
-        headers = [marked(name, mark) if mark else name for name in table.names]
+    descriptions = _describe_rows(preparation.labelled, rows, source.data_settings.target, included)
+
+    frames = [descriptions]
+    names: list[str] = []
+    marks: dict[str, str] = {}
+    one_fold_of_everyone = [frozenset(rows.people)]
+    for feature_set in feature_settings.feature_sets:  # one at a time, since each has its own mark
+        alone = replace(feature_settings, feature_sets=(feature_set,))
+        tables = preparation.tables(alone, one_fold_of_everyone, rows.labels(), workspace)
+        table = tables.table(0)
+        mark = _mark(tables.influence(0), source.keeps_copies)
+        headers = list(table.names)
+        if mark:
+            headers = [marked_header(name, mark) for name in table.names]
+            marks |= dict.fromkeys(table.names, mark)
         # Doubles are written with all their digits, so a run on the file sees the numbers that a run here would.
         frames.append(pd.DataFrame(table.values.astype(np.float64), columns=headers))
         names += table.names
-        if mark:
-            marks |= dict.fromkeys(table.names, mark)
-    if clashing := [name for name in names if column_name(name) in frames[0].columns]:
+
+    clashing = [name for name in names if column_name(name) in descriptions.columns]
+    if clashing:
         raise UserError(f"The feature {listed(clashing)} has the name of a column that describes the rows. Rename it.")
     return Export(pd.concat(frames, axis=1), names, marks, preparation)
+
+
+def _mark(influence: Influence, keeps_copies: bool) -> str | None:
+    """Return the best protocol that a run on these columns can have, or None if that is `safe`."""
+    if influence.labels or keeps_copies:
+        return "leaky"
+    return "transductive" if influence.signals else None
+
+
+def _describe_rows(labelled: Labelled, rows: Rows, target: str, included: Sequence[str]) -> pd.DataFrame:
+    """Return who and what each row is. Columns without any value are left out."""
+    recordings = labelled.cohort.recordings
+    _refuse_absent_columns(included, recordings)
+    columns = _identifying_columns(recordings)
+    columns["data_kind"] = [labelled.kind] * len(recordings)
+    columns = _with_attributes(columns, recordings, included)
+    if labelled.classes != (UNLABELLED,):
+        columns[column_name(target)] = [labelled.label(recording) for recording in recordings]
+
+    by_recording = pd.DataFrame({name: cells for name, cells in columns.items() if any(cells)})
+    by_row = by_recording.iloc[rows.recording].reset_index(drop=True)
+    by_row.insert(2, "epoch", rows.frame()["row"] + 1)  # after `subject` and `recording`
+    return by_row
+
+
+def _refuse_absent_columns(included: Sequence[str], recordings: Sequence[Recording]) -> None:
+    available: set[str] = set()
+    for recording in recordings:
+        available.update(recording.attributes)
+    for name in included:
+        if column_name(name) not in available:
+            raise unknown("column in --include:", name, available)
+
+
+def _identifying_columns(recordings: Sequence[Recording]) -> _CellsByColumn:
+    return {
+        "subject": [recording.person.subject for recording in recordings],
+        "recording": [recording.name for recording in recordings],
+        "condition": [recording.condition for recording in recordings],
+        "visit": [recording.visit for recording in recordings],
+    }
+
+
+def _with_attributes(
+    columns: _CellsByColumn, recordings: Sequence[Recording], included: Sequence[str]
+) -> _CellsByColumn:
+    """Add columns of the participants table: only the group, the covariates, and those that the user has `included`."""
+    columns = dict(columns)
+    for name in ("group", *PERSONAL_COLUMNS, *covariate_columns(recordings)):
+        columns[name] = [attribute(recording, name) for recording in recordings]
+    for name in map(column_name, included):
+        if name not in columns:
+            columns[name] = [recording.value(name) for recording in recordings]
+    return columns

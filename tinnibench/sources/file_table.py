@@ -1,4 +1,4 @@
-"""Write the draft of who is who, for `tinnibench inspect --write-table`."""
+"""Write a table of who is who for the user to correct, for `tinnibench inspect --write-table`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,43 +16,49 @@ from tinnibench.sources.settings import DataSettings
 
 @dataclass(frozen=True)
 class Draft:
-    """What was written."""
+    """A summary of the table of files that was written."""
 
     files: int
+    """How many files it lists."""
     people: int
+    """How many people they belong to."""
     doubt: str | None
-    """The open question, if the table holds only the likeliest reading."""
+    """The open question, if the table holds only the likeliest reading of the file names."""
 
 
 def write_file_table(data_settings: DataSettings, path: Path) -> Draft:
     """Write a row for each file of the run's `dataset`: file, subject, group, visit, condition, and any covariates."""
     check_destination(path)
-    _, _, dataset = data_settings.datasets()[0]
-    rows, doubt = _rows(dataset)
+    rows, doubt = _rows_and_doubt(data_settings.datasets()[0].dataset)
     write_draft(rows, path)
-    return Draft(len(rows), len({row["subject"] for row in rows}), doubt)
+    return Draft(files=len(rows), people=len({row["subject"] for row in rows}), doubt=doubt)
 
 
-def _rows(dataset: Dataset) -> tuple[list[Row], str | None]:
+def _rows_and_doubt(dataset: Dataset) -> tuple[list[Row], str | None]:
+    """Return a row for each file of a dataset, and the question that its file names leave open, if any."""
     if isinstance(dataset, Folder) and not isinstance(dataset, Public):
         rows, doubt = dataset.table_of_files()
-        return rows, doubt.question if doubt else None
+        question = doubt.question if doubt else None
+        return rows, question
     if isinstance(dataset, Bids):
         return _bids_rows(dataset), None
     raise UserError("--write-table lists the files of your own recordings. Use it with dataset=folder or dataset=bids.")
 
 
 def _bids_rows(dataset: Bids) -> list[Row]:
-    """The dataset's own tables are read beside a table of files, so only another table's covariates are copied."""
+    """Return a row for each file of a BIDS dataset, including the files that it leaves out.
+
+    The dataset's own tables are read beside a table of files, so only another table's covariates are copied.
+    """
     whole_files = dataset.model_copy(update={"stretches": {}, "blocks": {}, "block_ends": (), "block_window": None})
     cohort = whole_files.find("draft")
     rows = []
     for recording in cohort.recordings:
-        who = Identity(recording.subject, None, recording.condition, recording.visit)
+        identity = Identity(recording.subject, condition=recording.condition, visit=recording.visit)
         attributes = dict(recording.attributes)
         if not dataset.participants:
             attributes = {name: value for name, value in attributes.items() if name == "group"}
-        rows.append(draft_row(recording.name, who, attributes))
+        rows.append(draft_row(recording.name, identity, attributes))
     for exclusion in cohort.exclusions:
         if exclusion.recording:
             rows.append(draft_row(exclusion.recording, Identity(exclusion.subject), {}))

@@ -1,10 +1,12 @@
-"""Make several ids one person, as `equal_ids=same` and `same_people` say."""
+"""Make several ids one person, as `equal_ids=same` and `same_people` say, and refuse what joining makes impossible.
 
-import re
-import shlex
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+Throughout, `keys` says how the command line names each dataset, for messages.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import chain
 from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
@@ -12,16 +14,17 @@ from scipy.cluster.hierarchy import DisjointSet
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Entry, Person, Recording
-from tinnibench.datasets.doubles import without_occasion
 from tinnibench.datasets.feature_table.entries import RowGroup
-from tinnibench.datasets.participants import loose
 from tinnibench.errors import UserError, listed, unknown
+from tinnibench.sources.id_matching import equal_id_groups, equally_spelled
+from tinnibench.sources.printed_settings import exclude_settings
 from tinnibench.sources.settings import DataSettings
 
 Labels = Mapping[tuple[str, str], str]
 """Each entry's class, by its dataset and name."""
 
-_VARY_WITHIN_PEOPLE = ("condition", "visit", "dataset")
+TARGETS_WITHIN_PEOPLE = ("condition", "visit", "dataset")
+"""The targets in which one person's entries may differ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,114 +34,107 @@ class JoinedRows(RowGroup):
     joined_to: Person | None = None
 
 
-def equal_ids(entries: Iterable[Entry]) -> list[list[Person]]:
-    """The groups of ids that are equal in several datasets, each in the order of the datasets.
-
-    `sub-001` equals `1`, and `P7_pre` equals `p07_post`, unless that would make two ids of one dataset equal.
-    """
-    entry_of = {entry.stated_person: entry for entry in entries}
-    if len({person.dataset for person in entry_of}) < 2:
-        return []
-    # A dataset whose classes share their numbers has `tinnitus-P1`, where one of patients alone has `P1`.
-    subjects = {person.subject for person in entry_of}
-    spellings = {}
-    for person, entry in entry_of.items():
-        with_class = f"{entry.attributes.get('group')}-{person.subject}"
-        spellings[person] = with_class if with_class in subjects else person.subject
-    return _equal_among(spellings)
-
-
-def _equal_among(spellings: Mapping[Person, str]) -> list[list[Person]]:
-    groups = []
-    for alike in _grouped(list(spellings), [without_occasion(text) or loose(text) for text in spellings.values()]):
-        is_ambiguous = max(Counter(person.dataset for person in alike).values()) > 1
-        groups += _grouped(alike, [spellings[person] for person in alike]) if is_ambiguous else [alike]
-    return [group for group in groups if len(group) > 1]
-
-
-def _grouped(people: Sequence[Person], keys: Sequence[str]) -> list[list[Person]]:
-    by_key = defaultdict(list)
-    for person, key in zip(people, keys, strict=True):
-        by_key[key or person.subject].append(person)
-    return list(by_key.values())
-
-
 def join_people(
     cohort: Cohort[Any], labels: Labels, data_settings: DataSettings, keys: Mapping[str, DatasetKey]
 ) -> Cohort[Any]:
-    """The cohort in which the ids that the settings join have one `person`: the first of those ids."""
-    groups = _named_groups(cohort, data_settings.same_people)
+    """Return the cohort in which the ids that the settings join have one `person`: the first of those ids."""
+    groups = _same_people_groups(cohort, data_settings.same_people)
     if data_settings.equal_ids == "same":
-        equal = equal_ids(cohort.recordings)
-        if len(keys) > 1 and not equal:
+        equal_groups = equal_id_groups(cohort.recordings)
+        if len(keys) > 1 and not equal_groups:
             _refuse_without_equal_ids(cohort)
-        groups += equal
+        groups += equal_groups
     if not groups:
         return cohort
 
     ids = list(dict.fromkeys(entry.stated_person for entry in cohort.recordings))
-    linked = DisjointSet(ids)
-    for first, *others in groups:
-        for other in others:
-            linked.merge(first, other)
-    first_ids: dict[Person, Person] = {}
-    for person in ids:
-        first_ids.setdefault(linked[person], person)
-    entries = tuple(_joined(entry, first_ids[linked[entry.stated_person]]) for entry in cohort.recordings)
+    person_by_id = _first_linked_ids(ids, groups)
+    entries = tuple(_given_to(entry, person_by_id[entry.stated_person]) for entry in cohort.recordings)
     _refuse_two_classes(entries, labels, data_settings.target, keys)
     return replace(cohort, recordings=entries)
 
 
-def _joined(entry: Recording | RowGroup, person: Person) -> Entry:
+def _first_linked_ids(ids: Sequence[Person], groups: Iterable[Sequence[Person]]) -> dict[Person, Person]:
+    """Map each id to the first of `ids` that the groups link it with, directly or through others."""
+    linked = DisjointSet(ids)
+    for first, *others in groups:
+        for other in others:
+            linked.merge(first, other)
+    first_id_by_root: dict[Person, Person] = {}
+    first_ids = {}
+    for person in ids:
+        first_ids[person] = first_id_by_root.setdefault(linked[person], person)
+    return first_ids
+
+
+def _given_to(entry: Recording | RowGroup, person: Person) -> Entry:
+    """Return the entry as one of this person's."""
     if person == entry.stated_person:
         return entry
     if isinstance(entry, Recording):
         return replace(entry, joined_to=person)
-    return JoinedRows(**{field.name: getattr(entry, field.name) for field in fields(RowGroup)}, joined_to=person)
+    values = {field.name: getattr(entry, field.name) for field in fields(RowGroup)}
+    return JoinedRows(**values, joined_to=person)
+
+
+def _left_out_ids(cohort: Cohort[Any]) -> list[Person]:
+    return [Person(exclusion.dataset, exclusion.subject) for exclusion in cohort.exclusions]
 
 
 def _refuse_without_equal_ids(cohort: Cohort[Any]) -> None:
-    """The user expects people to be joined. That nobody is can be right only if they were left out."""
-    left_out = [Person(exclusion.dataset, exclusion.subject) for exclusion in cohort.exclusions]
-    if _equal_among({person: person.subject for person in (*cohort.people, *left_out)}):
+    """Refuse an `equal_ids=same` that joins nobody, unless the people whom it would join were left out."""
+    everyone = (*cohort.people, *_left_out_ids(cohort))
+    if equally_spelled({person: person.subject for person in everyone}):
         return
-    examples = {entry.dataset: str(entry.stated_person) for entry in reversed(cohort.recordings)}
+    first_id_by_dataset: dict[str, str] = {}
+    for entry in cohort.recordings:
+        first_id_by_dataset.setdefault(entry.dataset, str(entry.stated_person))
+    examples = listed(sorted(first_id_by_dataset.values()))
     raise UserError(
-        f"equal_ids=same finds no id that two datasets have. Their ids look like {listed(sorted(examples.values()))}.\n"
+        f"equal_ids=same finds no id that two datasets have. Their ids look like {examples}.\n"
         "Leave the setting out, or name each person's ids with 'same_people=[[ID,ID],[ID,ID]]'."
     )
 
 
-def _named_groups(cohort: Cohort[Any], same_people: Sequence[Sequence[str]]) -> list[list[Person]]:
-    """The ids of `same_people` that take part in the run."""
+def _same_people_groups(cohort: Cohort[Any], same_people: Sequence[Sequence[str]]) -> list[list[Person]]:
+    """Return the groups of ids that `same_people` names, without the ids that were left out of the run."""
     if not same_people:
         return []
     present = {entry.stated_person for entry in cohort.recordings}
-    left_out = {Person(exclusion.dataset, exclusion.subject) for exclusion in cohort.exclusions}
-    by_name = defaultdict(set)
-    for person in present | left_out:
-        by_name[person.subject].add(person)
-        by_name[str(person)].add(person)
+    ids_by_name = defaultdict(set)
+    for person in present.union(_left_out_ids(cohort)):
+        ids_by_name[person.subject].add(person)
+        ids_by_name[str(person)].add(person)
 
-    def meant_by(name: str) -> Person:
-        if name not in by_name:
-            raise unknown("id in same_people:", name, {person.subject for person in present})
-        candidates = sorted(by_name[name] & present or by_name[name])
-        if len(candidates) > 1 and candidates[0] in present:
-            choices = " or ".join(map(str, candidates))
-            raise UserError(f"same_people names {name}, which several datasets have. Write {choices}.")
-        return candidates[0]
+    groups = []
+    for names in same_people:
+        named_ids = [_id_named(name, ids_by_name, present) for name in names]
+        group = [person for person in named_ids if person is not None]
+        if len(group) > 1:
+            groups.append(group)
+    return groups
 
-    groups = [[person for person in map(meant_by, names) if person in present] for names in same_people]
-    return [group for group in groups if len(group) > 1]
+
+def _id_named(name: str, ids_by_name: Mapping[str, set[Person]], present: set[Person]) -> Person | None:
+    """Return the `present` id that a name in `same_people` means, or None if it means one that was left out."""
+    if name not in ids_by_name:
+        raise unknown("id in same_people:", name, {person.subject for person in present})
+    candidates = sorted(ids_by_name[name] & present)
+    if len(candidates) > 1:
+        choices = " or ".join(map(str, candidates))
+        raise UserError(f"same_people names {name}, which several datasets have. Write {choices}.")
+    return candidates[0] if candidates else None
 
 
 def has_two_classes(entries: Iterable[Entry], labels: Labels, target: str) -> bool:
-    """Whether these entries can't be one person's, because they differ in a target that a person has only once."""
-    return target not in _VARY_WITHIN_PEOPLE and len({labels[entry.dataset, entry.name] for entry in entries}) > 1
+    """Tell whether these entries can't be one person's, because they differ in a target that a person has only once."""
+    if target in TARGETS_WITHIN_PEOPLE:
+        return False
+    return len({labels[entry.dataset, entry.name] for entry in entries}) > 1
 
 
 def entries_by_person(entries: Iterable[Entry]) -> dict[Person, list[Entry]]:
+    """Group the entries by person, in the order of each person's first entry."""
     grouped = defaultdict(list)
     for entry in entries:
         grouped[entry.person].append(entry)
@@ -146,26 +142,28 @@ def entries_by_person(entries: Iterable[Entry]) -> dict[Person, list[Entry]]:
 
 
 def _refuse_two_classes(entries: Sequence[Entry], labels: Labels, target: str, keys: Mapping[str, DatasetKey]) -> None:
-    conflicting = [
-        held
-        for held in entries_by_person(entries).values()
-        if any(entry.joined_to for entry in held) and has_two_classes(held, labels, target)
-    ]
-    if not conflicting:
+    """Refuse to join ids whose classes differ."""
+    conflicts = []
+    for person_entries in entries_by_person(entries).values():
+        is_joined = any(entry.joined_to for entry in person_entries)
+        if is_joined and has_two_classes(person_entries, labels, target):
+            conflicts.append(person_entries)
+    if not conflicts:
         return
-    classes = dict.fromkeys(f"{entry.stated_person} is {labels[entry.dataset, entry.name]}" for entry in conflicting[0])
+    example = dict.fromkeys(f"{entry.stated_person} is {labels[entry.dataset, entry.name]}" for entry in conflicts[0])
+    conflicting_entries = chain.from_iterable(conflicts)
     raise UserError(
-        f"{len(conflicting)} of the joined people have two values for '{target}': {listed(classes)}.\n"
+        f"{len(conflicts)} of the joined people have two values for '{target}': {listed(example)}.\n"
         "Check that they are the same people, and correct their classes. "
-        f"Or leave them out with {exclude_settings([entry for held in conflicting for entry in held], keys)}"
+        f"Or leave them out with {exclude_settings(conflicting_entries, keys)}"
     )
 
 
-def joined_findings(entries: Sequence[Entry], data_settings: DataSettings) -> list[Finding]:
-    """What a result must say of `same_people`: a list that came from the signals is seldom complete."""
-    if not data_settings.same_people:
+def same_people_findings(entries: Sequence[Entry], same_people: Sequence[Sequence[str]]) -> list[Finding]:
+    """Return a finding if `same_people` is used, because a list that came from the signals is seldom complete."""
+    if not same_people:
         return []
-    amount = "1 group" if len(data_settings.same_people) == 1 else f"{len(data_settings.same_people)} groups"
+    amount = "1 group" if len(same_people) == 1 else f"{len(same_people)} groups"
     summary = (
         f"The user joined {amount} of ids, each into one person (same_people). The audit can't find every person with "
         "several ids, and any who remain make the score too high: check the other ids in `tinnibench inspect`."
@@ -174,46 +172,31 @@ def joined_findings(entries: Sequence[Entry], data_settings: DataSettings) -> li
     return [Finding.about("same_person", people, summary, caption="Some ids were joined; others may remain.")]
 
 
-def exclude_settings(entries: Iterable[Entry], keys: Mapping[str, DatasetKey]) -> str:
-    """The settings that leave out the ids of these entries."""
-    subjects = defaultdict(list)
-    for entry in entries:
-        subjects[entry.dataset].append(entry.subject)
-    return " ".join(keys[dataset].exclude(names) for dataset, names in subjects.items())
-
-
-def same_people_setting(groups: Iterable[Sequence[str]]) -> str:
-    """As it is typed in a shell."""
-    lists = [f"[{','.join(map(_list_item, group))}]" for group in groups]
-    return shlex.quote(f"same_people=[{','.join(lists)}]")
-
-
-def _list_item(name: str) -> str:
-    """In quotation marks, unless it can only be read as this text."""
-    is_plain = re.fullmatch(r"[A-Za-z][\w./-]*", name, re.ASCII)
-    if is_plain and name.lower() not in ("null", "true", "false", "inf", "nan"):
-        return name
-    return f"'{name}'" if '"' in name else f'"{name}"'
-
-
 def refuse_people_on_both_sides(
     entries: Sequence[Entry], tested: Sequence[str], keys: Mapping[str, DatasetKey]
 ) -> None:
-    """Stop if a person is in one of the `tested` datasets, each of which is a test set, and in another dataset."""
-    repeated: list[Entry] = []
-    for held in entries_by_person(entries).values():
-        if len({entry.dataset for entry in held}) > 1:
-            in_tests = [entry for entry in held if entry.dataset in tested]
-            is_only_tested = len(in_tests) == len(held)
-            repeated += [entry for entry in in_tests if not is_only_tested or entry.dataset != held[0].dataset]
-    if not repeated:
+    """Refuse a person who is in one of the `tested` datasets, each of which is a test set, and in another dataset."""
+    leaking: list[Entry] = []
+    for person_entries in entries_by_person(entries).values():
+        leaking += _leaking_entries(person_entries, tested)
+    if not leaking:
         return
+    leaking_people = {entry.person for entry in leaking}
+    leaking_datasets = {entry.dataset for entry in leaking}
+    datasets_with_other_people = {entry.dataset for entry in entries if entry.person not in leaking_people}
     cure = "To test on new people, join the datasets with pool=[NAME] and use cv=subject_kfold."
-    repeated_people = {entry.person for entry in repeated}
-    with_new_people = {entry.dataset for entry in entries if entry.person not in repeated_people}
-    if {entry.dataset for entry in repeated} <= with_new_people:
-        cure += f"\nOr keep each person in one dataset only, with {exclude_settings(repeated, keys)}"
+    if leaking_datasets <= datasets_with_other_people:  # otherwise, leaving them out would empty a dataset
+        cure += f"\nOr keep each person in one dataset only, with {exclude_settings(leaking, keys)}"
     raise UserError(
-        f"{len(repeated_people)} people are in a dataset that is tested and in one that the model is trained on, "
+        f"{len(leaking_people)} people are in a dataset that is tested and in one that the model is trained on, "
         f"so the score would say nothing about new people.\n{cure}"
     )
+
+
+def _leaking_entries(person_entries: Sequence[Entry], tested: Collection[str]) -> list[Entry]:
+    """Return those of one person's entries that must go, so that the person is not both tested and trained on."""
+    datasets = {entry.dataset for entry in person_entries}
+    if datasets.issubset(tested):  # each is trained on while another is tested, so the person keeps only the first
+        first_dataset = person_entries[0].dataset
+        return [entry for entry in person_entries if entry.dataset != first_dataset]
+    return [entry for entry in person_entries if entry.dataset in tested]

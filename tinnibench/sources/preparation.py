@@ -1,4 +1,4 @@
-"""Clean every recording, and count the rows that each gives."""
+"""Clean every recording, decide how many of its epochs are used, and count the rows that it gives."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from tinnibench._support.arrays import Arrays
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.rejections import EpochCount, rejection_findings
-from tinnibench.datasets.cohort import Person, Recording
+from tinnibench.datasets.cohort import Entry, Person, Recording
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
 from tinnibench.features.contract import build_features
@@ -20,23 +21,29 @@ from tinnibench.preprocessing.layout import Layout
 from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.settings import FeatureSettings
-from tinnibench.sources.survey import Survey, drop_or_refuse
+from tinnibench.sources.survey import Survey, Unusable, drop_or_refuse
 
-_UNEVEN = 1.3  # the longest recording against the tenth percentile
-_STRICTER = 0.5  # of the way from 1, the lowest limit, to the run's preprocess.reject
+_SHORT_QUANTILE = 0.1  # the length of a short recording, to which uneven recordings are cut
+_UNEVEN_RATIO = 1.3  # of the longest recording to a short one
+_ROUNDING_MARGIN = 1e-9  # keeps a quotient such as 0.6 / 0.2 from being rounded down to 2
+_STRICTER_SHARE = 0.5  # of the way from 1, the lowest limit, to the run's preprocess.reject
 
 
 @dataclass(frozen=True)
 class Preparation:
+    """Cleaned recordings, as `ReadyRows`. Their epochs are in the cache, not in memory."""
+
     labelled: Labelled
+    """The recordings that have enough good epochs."""
     preprocess: Preprocess
     layout: Layout
     items: tuple[Prepared, ...]
+    """For each recording of `labelled`, the way to its epochs and how many of them are used."""
     rows: Rows
     log: tuple[dict[str, object], ...]
-    """What was done to each recording."""
+    """A line of `recordings.csv` for each recording."""
     findings: tuple[Finding, ...]
-    """What the audit can find only after cleaning."""
+    """The findings that the audit can make only after cleaning."""
 
     def tables(
         self,
@@ -45,14 +52,14 @@ class Preparation:
         labels: Sequence[str],
         workspace: Workspace,
     ) -> RecordingTables:
-        """Each fold's features, fitted on its `training` people. `labels` has each recording's class."""
+        """Return each fold's features, fitted on its `training` people. `labels` has each recording's class."""
         pooled = feature_settings.rows == "recording"
         return RecordingTables(
             feature_settings.feature_sets, feature_settings.bands, self.items, pooled, training, labels, workspace
         )
 
     def facts(self) -> dict[str, Any]:
-        """The channels, rate and filters as they turned out, and the shortest and longest recording in seconds."""
+        """Return the channels, rate and filters as they turned out, and the least and most seconds used of a recording."""
         seconds = [(item.count or 0) * self.preprocess.epoch_seconds for item in self.items]
         return {
             "channels": list(self.layout.channels),
@@ -63,71 +70,166 @@ class Preparation:
         }
 
 
+@dataclass(frozen=True)
+class _CleanedRecording:
+    """What cleaning made of one recording, without its signal."""
+
+    item: Prepared
+    arrays: Arrays
+    """The cached `onsets`, `rejected`, `notes` and `problem`."""
+
+    @property
+    def recording(self) -> Recording:
+        return self.item.recording
+
+    @property
+    def n_good(self) -> int:
+        return len(self.arrays["onsets"])
+
+    @property
+    def n_rejected(self) -> int:
+        return int(self.arrays["rejected"])
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.arrays["notes"])
+
+    @property
+    def problem(self) -> str:
+        """Why cleaning failed; empty if it did not."""
+        return str(self.arrays["problem"])
+
+
 def epochs_per_row(feature_settings: FeatureSettings) -> int:
+    """Return how many epochs make one row. Joined feature sets must agree on it, unless each recording is one row."""
     sizes = {build_features(component).epochs_per_row for component in feature_settings.feature_sets}
     if len(sizes) > 1 and feature_settings.rows == "epoch":
         raise UserError("The joined feature sets take different numbers of epochs for a row. Set rows=recording.")
     return max(sizes)
 
 
-def _rejection_step(preprocess: Preprocess) -> str:
-    """The next step where the groups differ in rejected epochs."""
-    stricter = 1 + (preprocess.reject - 1) * _STRICTER if preprocess.reject else Preprocess().reject
-    step = (
-        "The epochs that are kept may differ in artefacts too. "
-        f"Check that the score holds with stricter cleaning, such as preprocess.reject={stricter:g}"
-    )
-    return f"{step}." if preprocess.ica else f"{step} or preprocess.ica=true (which needs the ica extra)."
+def log_line(entry: Entry, n_epochs: int, notes: Sequence[str] = ()) -> dict[str, object]:
+    """Return an entry's line of `recordings.csv`."""
+    return {**entry.person._asdict(), "recording": entry.shown_name, "epochs": n_epochs, "notes": "; ".join(notes)}
 
 
-def prepare(
-    survey: Survey, layout: Layout, preprocess: Preprocess, feature_settings: FeatureSettings, workspace: Workspace
+def prepare_recordings(
+    survey: Survey, layout: Layout, preprocess: Preprocess, row_epochs: int, one_row_each: bool, workspace: Workspace
 ) -> Preparation:
-    recordings, size = survey.labelled.cohort.recordings, epochs_per_row(feature_settings)
-    items = [Prepared(r, survey.profile(r).fingerprint, preprocess, layout.of(r.dataset)) for r in recordings]
-    work = [(item.key, item.clean) for item in items]
-    entries = workspace.fetch(work, "Cleaning", ["onsets", "rejected", "notes", "problem"])
-    owned = Counter(recording.person for recording in recordings)
-    sizes = [len(entry["onsets"]) for entry in entries if len(entry["onsets"]) >= max(size, preprocess.min_epochs)] or [
-        0
-    ]
-    evened = (
-        preprocess.seconds == "auto"
-        and feature_settings.rows == "recording"
-        and max(sizes) > _UNEVEN * np.quantile(sizes, 0.1)
-    )
-    most = int(np.quantile(sizes, 0.1)) if evened else max(sizes)
-    kept, log, problems = [], [], list[tuple[Recording, str]]()
-    epoch_counts = []
-    for item, entry in zip(items, entries, strict=True):
-        recording, good = item.recording, len(entry["onsets"])
-        share = min(good, most)
-        if isinstance(preprocess.seconds, float):
-            share = int(preprocess.seconds / preprocess.epoch_seconds / owned[recording.person] + 1e-9)
-        needs = {
-            "preprocess.min_epochs": preprocess.min_epochs,
-            "preprocess.seconds": share,
-            "one row of these features": size,
-        }
-        setting = max(needs, key=lambda name: needs[name])
-        if str(entry["problem"]) or good < needs[setting]:
-            why = f"it has {good} good epochs, and {setting} needs {needs[setting]}."
-            problems.append((recording, str(entry["problem"]) or why))
-            continue
-        if share < size:
-            raise UserError(
-                f"preprocess.seconds gives {recording.name} {share} epochs, but a row needs {size}. Raise it."
-            )
-        kept.append(replace(item, count=share))
-        epoch_counts.append(EpochCount(recording, survey.labelled.label(recording), good, int(entry["rejected"])))
-        notes = "; ".join([*survey.profile(recording).notes, *entry["notes"]])
-        log.append({**recording.person._asdict(), "recording": recording.shown_name, "epochs": share, "notes": notes})
-    labelled = drop_or_refuse(survey.labelled, problems)
-    if evened:
+    """Clean the surveyed recordings. One that has too few good epochs is refused or left out.
+
+    Parameters
+    ----------
+    survey, layout, preprocess
+        The recordings, the channels and rate that they are brought to, and how they are cleaned.
+    row_epochs
+        How many epochs the features need for one row.
+    one_row_each
+        Whether each recording gives one row (`rows=recording`).
+    workspace
+        The cache and the workers.
+    """
+    cleaned = _clean_all(survey, layout, preprocess, workspace)
+    epoch_limit = None
+    if preprocess.seconds == "auto" and one_row_each:
+        epoch_limit = _limit_for_even_lengths(cleaned, min_epochs=max(row_epochs, preprocess.min_epochs))
+    wanted_epochs = _wanted_epochs(cleaned, preprocess, epoch_limit)
+    usable, unusable = _split_usable(cleaned, wanted_epochs, preprocess.min_epochs, row_epochs)
+
+    labelled = drop_or_refuse(survey.labelled, unusable)
+    if epoch_limit is not None:
         labelled = labelled.noting(
-            f"Lengths differ, and a longer recording would give a steadier row: {most * preprocess.epoch_seconds:g} s of each "
-            "are used at most. preprocess.seconds=null uses all."
+            "Lengths differ, and a longer recording would give a steadier row: "
+            f"{epoch_limit * preprocess.epoch_seconds:g} s of each are used at most. preprocess.seconds=null uses all."
         )
-    counts = [1 if feature_settings.rows == "recording" else (item.count or 0) // size for item in kept]
-    findings = rejection_findings(epoch_counts, _rejection_step(preprocess))
-    return Preparation(labelled, preprocess, layout, tuple(kept), labelled.rows(counts), tuple(log), tuple(findings))
+
+    items = []
+    row_counts = []
+    log = []
+    epoch_counts = []
+    for result, n_epochs in usable:
+        recording = result.recording
+        items.append(replace(result.item, count=n_epochs))
+        row_counts.append(1 if one_row_each else n_epochs // row_epochs)
+        log.append(log_line(recording, n_epochs, [*survey.profile(recording).notes, *result.notes]))
+        epoch_counts.append(EpochCount(recording, labelled.label(recording), result.n_good, result.n_rejected))
+    findings = rejection_findings(epoch_counts, _rejection_next_step(preprocess))
+    rows = labelled.rows(row_counts)
+    return Preparation(labelled, preprocess, layout, tuple(items), rows, tuple(log), tuple(findings))
+
+
+def _clean_all(survey: Survey, layout: Layout, preprocess: Preprocess, workspace: Workspace) -> list[_CleanedRecording]:
+    """Clean each recording, or take it from the cache."""
+    items = [
+        Prepared(recording, survey.profile(recording).fingerprint, preprocess, layout.of(recording.dataset))
+        for recording in survey.labelled.cohort.recordings
+    ]
+    work = [(item.key, item.clean) for item in items]
+    cached = workspace.fetch(work, "Cleaning", ["onsets", "rejected", "notes", "problem"])
+    return [_CleanedRecording(item, arrays) for item, arrays in zip(items, cached, strict=True)]
+
+
+def _limit_for_even_lengths(cleaned: Sequence[_CleanedRecording], min_epochs: int) -> int | None:
+    """Return the number of epochs to cut longer recordings to, or None if the lengths are even enough.
+
+    Recordings with fewer than `min_epochs` do not count, since they will not be used.
+    """
+    lengths = [result.n_good for result in cleaned if result.n_good >= min_epochs]
+    if not lengths:
+        return None
+    short_length = np.quantile(lengths, _SHORT_QUANTILE)
+    return int(short_length) if max(lengths) > _UNEVEN_RATIO * short_length else None
+
+
+def _wanted_epochs(cleaned: Sequence[_CleanedRecording], preprocess: Preprocess, epoch_limit: int | None) -> list[int]:
+    """Return how many epochs to take of each recording. A number in `preprocess.seconds` may ask for more than it has."""
+    if isinstance(preprocess.seconds, float):
+        epochs_per_person = preprocess.seconds / preprocess.epoch_seconds
+        people = [result.recording.person for result in cleaned]
+        n_recordings = Counter(people)
+        return [int(epochs_per_person / n_recordings[person] + _ROUNDING_MARGIN) for person in people]
+    if epoch_limit is not None:
+        return [min(result.n_good, epoch_limit) for result in cleaned]
+    return [result.n_good for result in cleaned]
+
+
+def _split_usable(
+    cleaned: Sequence[_CleanedRecording], wanted_epochs: Sequence[int], min_epochs: int, row_epochs: int
+) -> tuple[list[tuple[_CleanedRecording, int]], list[Unusable]]:
+    """Return the usable recordings, each with the number of epochs to take, and the unusable ones."""
+    usable = []
+    unusable = []
+    for result, n_wanted in zip(cleaned, wanted_epochs, strict=True):
+        needs = {
+            "preprocess.min_epochs": min_epochs,
+            "preprocess.seconds": n_wanted,
+            "one row of these features": row_epochs,
+        }
+        neediest = max(needs, key=lambda name: needs[name])
+        if result.problem:
+            unusable.append((result.recording, result.problem))
+        elif result.n_good < needs[neediest]:
+            reason = f"it has {result.n_good} good epochs, and {neediest} needs {needs[neediest]}."
+            unusable.append((result.recording, reason))
+        elif n_wanted < row_epochs:
+            raise UserError(
+                f"preprocess.seconds gives {result.recording.name} {n_wanted} epochs, but a row needs {row_epochs}. "
+                "Raise it."
+            )
+        else:
+            usable.append((result, n_wanted))
+    return usable, unusable
+
+
+def _rejection_next_step(preprocess: Preprocess) -> str:
+    """Return the advice for groups that differ in their share of rejected epochs."""
+    stricter_limit = Preprocess().reject
+    if preprocess.reject:
+        stricter_limit = 1 + (preprocess.reject - 1) * _STRICTER_SHARE
+    advice = (
+        "The epochs that are kept may differ in artefacts too. "
+        f"Check that the score holds with stricter cleaning, such as preprocess.reject={stricter_limit:g}"
+    )
+    if preprocess.ica:
+        return f"{advice}."
+    return f"{advice} or preprocess.ica=true (which needs the ica extra)."

@@ -15,43 +15,56 @@ from tinnibench.datasets.covariates import covariates
 from tinnibench.preprocessing.layout import Layout
 from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.sources.labels import Labelled
-from tinnibench.sources.preparation import Preparation, epochs_per_row, prepare
+from tinnibench.sources.preparation import Preparation, epochs_per_row, prepare_recordings
+from tinnibench.sources.run_layout import highest_frequency, settle_layout
 from tinnibench.sources.settings import DataSettings, FeatureSettings
-from tinnibench.sources.survey import Survey, reach, settle_layout, take_survey
+from tinnibench.sources.survey import Survey, take_survey
 
 
 @dataclass(frozen=True)
 class RecordingSource:
+    """Audited recordings with the layout that they will be cleaned to, as a `RowSource`."""
+
     data_settings: DataSettings
     preprocess: Preprocess
     survey: Survey
     layout: Layout
     notes: tuple[str, ...]
+    """Notes on the layout. They name no subject."""
 
     @property
     def labelled(self) -> Labelled:
+        """The labelled cohort, without the recordings that the survey left out."""
         return self.survey.labelled
 
     @property
     def findings(self) -> tuple[Finding, ...]:
+        """The findings of the audit."""
         return self.survey.findings
 
     @property
     def keeps_copies(self) -> bool:
+        """Whether the audit found copies, and `keep_duplicates=true` keeps them."""
         return self.survey.keeps_copies
 
     @property
     def fingerprint(self) -> str:
+        """A digest of the recordings' contents and labels."""
         return self.survey.fingerprint
 
     @property
     def channel_seconds(self) -> float:
+        """The amount of signal, as seconds times channels summed over the recordings."""
         return sum(profile.seconds * len(profile.channels) for profile in self.survey.profiles.values())
 
     def settled_preprocessing(self) -> dict[str, Any]:
-        return {"notch": self.layout.notched(self.preprocess)} if self.layout.mains_by_dataset else {}
+        """Return the frequencies that `preprocess.notch=mains` stands for, if the run asks for that."""
+        if not self.layout.mains_by_dataset:
+            return {}
+        return {"notch": self.layout.notched(self.preprocess)}
 
     def expected_rows(self, feature_settings: FeatureSettings) -> int:
+        """Estimate the number of rows from the recordings' lengths, as if no epoch were rejected."""
         if feature_settings.rows == "recording":
             return len(self.survey.profiles)
         seconds = sum(profile.seconds for profile in self.survey.profiles.values())
@@ -60,9 +73,16 @@ class RecordingSource:
         return int(seconds / self.preprocess.epoch_seconds / epochs_per_row(feature_settings))
 
     def covariates(self, units: Sequence[Sequence[Recording]]) -> pd.DataFrame:
-        return covariates([[(recording, self.survey.profile(recording)) for recording in unit] for unit in units])
+        """Return a row for each unit (one person's recordings of one class): who it is, and how they were recorded."""
+        profiled_units = []
+        for unit in units:
+            profiled_units.append([(recording, self.survey.profile(recording)) for recording in unit])
+        return covariates(profiled_units)
 
     def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> Preparation:
+        """Clean the recordings and count their rows, once for all runs of a sweep that have the same rows."""
+        row_epochs = epochs_per_row(feature_settings)
+        one_row_each = feature_settings.rows == "recording"
         key = digest(
             self.fingerprint,
             self.data_settings.data_key(),  # the preparation holds the labelled cohort, and findings on its classes
@@ -70,10 +90,11 @@ class RecordingSource:
             self.labelled.test_dataset,
             self.preprocess,
             feature_settings.rows,
-            epochs_per_row(feature_settings),
+            row_epochs,
         )
         return workspace.remember(
-            f"prepared {key}", lambda: prepare(self.survey, self.layout, self.preprocess, feature_settings, workspace)
+            f"prepared {key}",
+            lambda: prepare_recordings(self.survey, self.layout, self.preprocess, row_epochs, one_row_each, workspace),
         )
 
 
@@ -85,18 +106,18 @@ def open_recordings(
     workspace: Workspace,
 ) -> RecordingSource:
     """Read and audit the recordings, and settle a layout that suits all `variants` of the features."""
-    reading = digest(data_settings.data_key(), preprocess.epoch_seconds, data_settings.keep_duplicates)
+    survey_key = digest(data_settings.data_key(), preprocess.epoch_seconds, data_settings.keep_duplicates)
     survey = workspace.remember(
-        f"survey {reading}", lambda: take_survey(labelled, data_settings, preprocess.epoch_seconds, workspace)
+        f"survey {survey_key}", lambda: take_survey(labelled, data_settings, preprocess.epoch_seconds, workspace)
     )
     refuse_open_questions(survey.findings)
-    survey.labelled.rows()  # refuses a cohort that the audit has left without one of its classes
+    survey.labelled.refuse_empty_classes()
+
+    highest_hertz = max(highest_frequency(variant) for variant in variants)
     notes: list[str] = []
-    highest = max(reach(variant) for variant in variants)
-    for variant in variants:
-        key = f"layout {digest(reading, highest, preprocess, variant.bands, variant.feature_sets)}"
-        layout, layout_notes = workspace.remember(
-            key, partial(settle_layout, survey, data_settings, preprocess, variant, highest)
-        )
+    for variant in variants:  # all get the same layout, but each has its own checks and notes
+        layout_key = digest(survey_key, highest_hertz, preprocess, variant.bands, variant.feature_sets)
+        settle = partial(settle_layout, survey, data_settings, preprocess, variant, highest_hertz)
+        layout, layout_notes = workspace.remember(f"layout {layout_key}", settle)
         notes += layout_notes
     return RecordingSource(data_settings, preprocess, survey, layout, tuple(notes))

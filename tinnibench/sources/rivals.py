@@ -1,4 +1,8 @@
-"""Test other readings of a dataset's file names against the signals."""
+"""Test other readings of a dataset's file names against the signals.
+
+A rival reading takes several of the present ids for one person. If it is right, an id's nearest neighbour by the
+signals is often that same person. The test is that of Schilling (1986) and Henze (1988).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,66 +14,71 @@ from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import Person, Recording, RivalReading
 from tinnibench.statistics.neighbours import Coincidences, coincidence_test
 
-_LEVEL = 0.001
+_SIGNIFICANCE_LEVEL = 0.001
 # A reading that joins a whole site, day or eye state is significant too. One that finds people does far better.
-_LEAST_SHARE = 1 / 3
-_TIMES_CHANCE = 3
-_LEAST_IDS = 5  # fewer coincidences are two pairs at most
+_MIN_SHARE_OF_JOINED_IDS = 1 / 3
+_MIN_TIMES_CHANCE = 3
+_MIN_COINCIDENCES = 5  # fewer are two pairs at most
 
 
 @dataclass(frozen=True)
 class SupportedReading:
+    """A rival reading that the signals support."""
+
     reading: RivalReading
     groups: list[list[Person]]
     """Each group of two or more ids that it takes for one person."""
     test: Coincidences
+    """How often the nearest id is the same person under it, against chance."""
 
 
 def best_supported(
     readings: Sequence[RivalReading],
     recordings: Sequence[Recording],
     people: Sequence[Person],
-    classes: Sequence[str],
+    labels: Sequence[str],
     distances: Array,
 ) -> SupportedReading | None:
-    """The reading under which the nearest id is most often the same person, if that is far beyond chance.
+    """Return the reading under which the nearest id is most often the same person, if that is far beyond chance.
 
     Parameters
     ----------
     readings, recordings
         The rival readings, and the recordings of their dataset.
-    people, classes, distances
+    people, labels, distances
         The ids as they are read now, the class of each, and their distances, of shape (ids, ids).
     """
     nearest = distances.argmin(axis=1)
     supported = []
     for reading in readings:
-        groups = _groups_under(reading, recordings, people)
-        is_joined = np.bincount(groups)[groups] > 1
-        coincidences = int((groups[nearest] == groups).sum())
-        if coincidences < max(_LEAST_IDS, _LEAST_SHARE * is_joined.sum()):
+        group_numbers = _group_numbers(reading, recordings, people)
+        is_joined = np.bincount(group_numbers)[group_numbers] > 1
+        coincidences = int((group_numbers[nearest] == group_numbers).sum())
+        if coincidences < max(_MIN_COINCIDENCES, _MIN_SHARE_OF_JOINED_IDS * is_joined.sum()):
             continue
-        test = coincidence_test(nearest, groups, strata=np.array(classes))
-        if test.p <= _LEVEL and test.observed >= _TIMES_CHANCE * test.expected:
-            supported.append(SupportedReading(reading, _joined_ids(groups, people), test))
+        test = coincidence_test(nearest, group_numbers, strata=np.array(labels))
+        if test.p <= _SIGNIFICANCE_LEVEL and test.observed >= _MIN_TIMES_CHANCE * test.expected:
+            supported.append(SupportedReading(reading, _joined_ids(group_numbers, people), test))
     return max(supported, key=lambda rival: rival.test.observed - rival.test.expected, default=None)
 
 
-def _groups_under(reading: RivalReading, recordings: Sequence[Recording], people: Sequence[Person]) -> Array:
-    """A number for each id, which is equal for the ids that the reading joins."""
-    index_of = {person: index for index, person in enumerate(people)}
+def _group_numbers(reading: RivalReading, recordings: Sequence[Recording], people: Sequence[Person]) -> Array:
+    """Return a number for each of `people`, which is equal for the ids that the reading joins."""
+    index_by_person = {person: index for index, person in enumerate(people)}
     linked = DisjointSet(range(len(people)))
-    first_ids: dict[str, int] = {}
+    first_index_by_subject: dict[str, int] = {}
     for recording in recordings:
-        if recording.person in index_of and recording.name in reading.subjects:
-            index = index_of[recording.person]
-            linked.merge(index, first_ids.setdefault(reading.subjects[recording.name], index))
+        if recording.person in index_by_person and recording.name in reading.subjects:
+            index = index_by_person[recording.person]
+            rival_subject = reading.subjects[recording.name]
+            first_index = first_index_by_subject.setdefault(rival_subject, index)
+            linked.merge(index, first_index)
     return np.array([linked[index] for index in range(len(people))])
 
 
-def _joined_ids(groups: Array, people: Sequence[Person]) -> list[list[Person]]:
-    """The ids of each group that has more than one."""
-    members: dict[int, list[Person]] = {}
-    for group, person in zip(groups.tolist(), people, strict=True):
-        members.setdefault(group, []).append(person)
-    return [ids for ids in members.values() if len(ids) > 1]
+def _joined_ids(group_numbers: Array, people: Sequence[Person]) -> list[list[Person]]:
+    """Return the ids of each group that has more than one."""
+    ids_by_group: dict[int, list[Person]] = {}
+    for group, person in zip(group_numbers.tolist(), people, strict=True):
+        ids_by_group.setdefault(group, []).append(person)
+    return [ids for ids in ids_by_group.values() if len(ids) > 1]

@@ -1,242 +1,249 @@
-"""The audit finding `same_person`: ids whose signals look like one person's."""
+"""The audit finding `same_person`: ids whose signals look like one person's, and the settings that would join them."""
 
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from itertools import chain
 
-import numpy as np
-
-from tinnibench._support.arrays import Array
-from tinnibench._support.cache import Cache, code_fingerprint
-from tinnibench._support.files import digest
+from tinnibench._support.cache import Cache
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.audit.likeness import LEAST_CHANNELS, LEAST_IDS, alike_groups, describe, id_distances
-from tinnibench.datasets.cohort import Entry, Person, Recording
-from tinnibench.datasets.profile import Profile, signatures
+from tinnibench.datasets.audit.likeness import LEAST_CHANNELS, LEAST_IDS
+from tinnibench.datasets.cohort import Dataset, Entry, Person
 from tinnibench.errors import listed
-from tinnibench.sources.joining import (
-    entries_by_person,
-    equal_ids,
-    exclude_settings,
-    has_two_classes,
-    same_people_setting,
+from tinnibench.sources.alike_signals import (
+    SignalDistances,
+    alike_despite_joins,
+    alike_people,
+    compare_cohort,
+    compare_signals,
 )
+from tinnibench.sources.audit import ProfileByRecording
+from tinnibench.sources.id_matching import equal_id_groups
+from tinnibench.sources.joining import entries_by_person, has_two_classes
 from tinnibench.sources.labels import Labelled
+from tinnibench.sources.printed_settings import exclude_settings, same_people_setting
 from tinnibench.sources.rivals import SupportedReading, best_supported
 from tinnibench.sources.settings import DataSettings
 
-Profiles = Mapping[tuple[str, str], Profile]
+_IdGroup = list[Person]
+"""Two or more ids that may be one person."""
 
-_MOST_TO_WARN = 2  # groups of ids; more stop the run
+_MAX_GROUPS_TO_WARN = 2  # more stop the run
+_GROUPS_SHOWN = 6
 _RISK = "One person under two ids makes the score too high."
-_STATE_DISTINCT = "If they are different people, add distinct_people=true"
-_STATED = "The user stated that they are different people (distinct_people=true)."
-_IF_UNSURE = "If that is not certain, remove distinct_people=true: `tinnibench inspect` then says how to join the ids."
-_STATED_CAPTION = "Ids with alike signals were stated to be different people."
-
-
-@dataclass(frozen=True)
-class _Comparison:
-    compared: list[Recording]
-    people: list[Person]
-    distances: Array
-    """(people, people)."""
+_HOW_TO_STATE_DISTINCT = "If they are different people, add distinct_people=true"
 
 
 def audit_same_person(
-    labelled: Labelled, profiles: Profiles, data_settings: DataSettings, cache: Cache
+    labelled: Labelled, profiles: ProfileByRecording, data_settings: DataSettings, cache: Cache
 ) -> tuple[list[Finding], list[str]]:
-    """Findings on ids that look like one person, and notes on what could not be checked. Copies must be left out."""
-    recordings = labelled.cohort.recordings
-    comparisons = _comparisons(labelled, profiles, cache)
+    """Return findings on ids that look like one person, and notes on what could not be checked.
+
+    `labelled` must be without copies, which would all look alike.
+    """
+    comparisons = compare_cohort(labelled, profiles, cache)
     findings = _rival_findings(labelled, profiles, data_settings, cache)
-    # A better reading also joins those whom the signals miss, so no list of its pairs is offered beside it.
-    explained = {person for finding in findings for person in zip(finding.datasets, finding.subjects, strict=True)}
-    alike = _alike_people(comparisons)
-    alike += [group for group in _alike_despite_joins(labelled, profiles, cache) if set(group) not in map(set, alike)]
-    groups = [group for group in alike if not explained.issuperset(group)]
+    groups = _unexplained(_alike_id_groups(comparisons, labelled, profiles, cache), findings)
     if groups:
         findings.append(_alike_finding(groups, labelled, data_settings))
 
-    notes = []
-    compared = {(recording.dataset, recording.name) for comparison in comparisons for recording in comparison.compared}
-    if len(compared) < len(recordings) and len(labelled.cohort.people) >= LEAST_IDS:
-        notes.append(
-            f"The signals of {len(recordings) - len(compared)} of {len(recordings)} recordings were not checked for one "
-            f"person under two ids. That needs 3 s, a rate above 60 Hz, and at least {LEAST_CHANNELS} good channels in "
-            "common with the others. Check their ids in `tinnibench inspect --recordings`."
-        )
+    notes = _unchecked_notes(comparisons, labelled)
     if data_settings.distinct_people and not findings:
         notes.append("distinct_people=true has no effect: no two ids have alike signals.")
     return findings, notes
 
 
-def _compare(recordings: Sequence[Recording], profiles: Profiles, cache: Cache) -> _Comparison:
-    known = [profiles[recording.dataset, recording.name] for recording in recordings]
-    key = digest("likeness", code_fingerprint("datasets"), [profile.fingerprint for profile in known])
-    description = cache.fetch(key, lambda: describe(signatures(recordings, known, cache)))
-    compared = [recordings[index] for index in description["described"]]
-    people = list(dict.fromkeys(recording.person for recording in compared))
-    if len(people) < LEAST_IDS:
-        return _Comparison([], [], np.zeros((0, 0)))
-    index_of = {person: index for index, person in enumerate(people)}
-    owners = np.array([index_of[recording.person] for recording in compared])
-    datasets = np.array([recording.dataset for recording in compared])
-    return _Comparison(compared, people, id_distances(description["vectors"], owners, datasets))
-
-
-def _of_dataset(labelled: Labelled, name: str) -> list[Recording]:
-    return [recording for recording in labelled.cohort.recordings if recording.dataset == name]
-
-
-def _comparisons(labelled: Labelled, profiles: Profiles, cache: Cache) -> list[_Comparison]:
-    """All recordings together; and by itself each dataset that has too few channels in common with the others."""
-    together = _compare(labelled.cohort.recordings, profiles, cache)
-    covered = {recording.dataset for recording in together.compared}
-    apart = [name for name in labelled.names if name not in covered]
-    return [together, *(_compare(_of_dataset(labelled, name), profiles, cache) for name in apart)]
-
-
-def _alike_people(comparisons: Sequence[_Comparison]) -> list[list[Person]]:
+def _alike_id_groups(
+    comparisons: Sequence[SignalDistances], labelled: Labelled, profiles: ProfileByRecording, cache: Cache
+) -> list[_IdGroup]:
+    """Return the groups that are alike in the `comparisons`, and those that are alike only when no ids are joined."""
     groups = []
     for comparison in comparisons:
-        datasets: dict[str, set[Person]] = {}
-        for recording in comparison.compared:
-            datasets.setdefault(recording.dataset, set()).add(recording.person)
-        for indices in alike_groups(comparison.distances):
-            group = [comparison.people[index] for index in indices]
-            if set(group) not in datasets.values():  # a whole dataset is alike by its equipment
-                groups.append(group)
-    return groups
+        groups += alike_people(comparison)
+    seen = [set(group) for group in groups]
+    unjoined_groups = alike_despite_joins(labelled.cohort.recordings, profiles, cache)
+    return groups + [group for group in unjoined_groups if set(group) not in seen]
 
 
-def _alike_despite_joins(labelled: Labelled, profiles: Profiles, cache: Cache) -> list[list[Person]]:
-    """People who are alike when their ids are compared unjoined. A wrong join mixes two people, and hides that."""
-    recordings = labelled.cohort.recordings
-    if all(recording.person == recording.stated_person for recording in recordings):
+def _unexplained(groups: Sequence[_IdGroup], rival_findings: Sequence[Finding]) -> list[_IdGroup]:
+    """Leave out the groups whose ids a rival reading joins.
+
+    That reading also joins those whom the signals miss, so no list of its pairs is offered beside it.
+    """
+    explained: set[Person] = set()
+    for finding in rival_findings:
+        explained.update(map(Person, finding.datasets, finding.subjects))
+    return [group for group in groups if not explained.issuperset(group)]
+
+
+def _unchecked_notes(comparisons: Sequence[SignalDistances], labelled: Labelled) -> list[str]:
+    """Return a note if some recordings could not be compared, although there are enough people."""
+    checked: set[tuple[str, str]] = set()
+    for comparison in comparisons:
+        checked.update((recording.dataset, recording.name) for recording in comparison.recordings)
+    n_recordings = len(labelled.cohort.recordings)
+    n_unchecked = n_recordings - len(checked)
+    if not n_unchecked or len(labelled.cohort.people) < LEAST_IDS:
         return []
-    person_of = {recording.stated_person: recording.person for recording in recordings}
-    unjoined = [replace(recording, joined_to=None) for recording in recordings]
-    groups = {
-        frozenset(person_of[stated] for stated in group)
-        for group in _alike_people([_compare(unjoined, profiles, cache)])
-    }
-    return sorted(sorted(group) for group in groups if len(group) > 1)
+    return [
+        f"The signals of {n_unchecked} of {n_recordings} recordings were not checked for one "
+        f"person under two ids. That needs 3 s, a rate above 60 Hz, and at least {LEAST_CHANNELS} good channels in "
+        "common with the others. Check their ids in `tinnibench inspect --recordings`."
+    ]
 
 
-def _alike_finding(groups: Sequence[Sequence[Person]], labelled: Labelled, data_settings: DataSettings) -> Finding:
-    people = [person for group in groups for person in group]
+def _stated_distinct_finding(people: Sequence[Person], fact: str, detail: str) -> Finding:
+    """Return the finding for ids that look alike, but that `distinct_people=true` states to be different people."""
+    return Finding.about(
+        "same_person",
+        people,
+        f"{fact} The user stated that they are different people (distinct_people=true).",
+        detail,
+        caption="Ids with alike signals were stated to be different people.",
+        next_step="If that is not certain, remove distinct_people=true: `tinnibench inspect` then says how to join the ids.",
+    )
+
+
+def _alike_finding(groups: Sequence[_IdGroup], labelled: Labelled, data_settings: DataSettings) -> Finding:
+    """Return the finding on groups of alike ids. It stops a run if there are more than a few."""
+    people = list(chain.from_iterable(groups))
     noun = "pair" if len(people) == 2 * len(groups) else "group"
     amount = f"1 {noun}" if len(groups) == 1 else f"{len(groups)} {noun}s"
     fact = f"In {amount} of ids, the signals are as alike as one person's."
-    names = listed((" = ".join(_name(person, labelled) for person in group) for group in groups), 6)
+    equations = [" = ".join(_id_names(group, labelled)) for group in groups]
+    examples = f"The ids: {listed(equations, _GROUPS_SHOWN)}."
     if data_settings.distinct_people:
-        return Finding.about(
-            "same_person",
-            people,
-            f"{fact} {_STATED}",
-            f"The ids: {names}.",
-            caption=_STATED_CAPTION,
-            next_step=_IF_UNSURE,
-        )
+        return _stated_distinct_finding(people, fact, examples)
 
-    stops = len(groups) > _MOST_TO_WARN
+    stops = len(groups) > _MAX_GROUPS_TO_WARN
     summary = f"{fact} {_RISK} Join such ids with same_people, or state distinct_people=true."
-    lines = [f"The ids: {names}."]
+    lines = [examples]
     if stops:
         lines.append("The check misses some people, so look at all ids in `tinnibench inspect --recordings`.")
     if data_settings.equal_ids == "same":
         lines.append("If one of the datasets was numbered anew, equal_ids=same is wrong: remove it.")
-    lines += [f"If they are the same people, add {_joining_settings(groups, labelled, data_settings)}", _STATE_DISTINCT]
+    lines.append(f"If they are the same people, add {_joining_settings(groups, labelled, data_settings)}")
+    lines.append(_HOW_TO_STATE_DISTINCT)
     caption = "Some ids may belong to one person."
     return Finding.about("same_person", people, summary, "\n".join(lines), caption=caption, stops=stops)
 
 
-def _name(person: Person, labelled: Labelled) -> str:
-    return str(person) if len(labelled.names) > 1 else person.subject
+def _id_names(group: _IdGroup, labelled: Labelled) -> list[str]:
+    """Return the ids as `same_people` takes them: with their dataset in front if the run has several."""
+    if len(labelled.names) > 1:
+        return [str(person) for person in group]
+    return [person.subject for person in group]
 
 
-def _joining_settings(groups: Sequence[Sequence[Person]], labelled: Labelled, data_settings: DataSettings) -> str:
-    """The settings that join these ids. Those whose classes differ can't be joined, and are left out."""
-    held = entries_by_person(labelled.cohort.recordings)
-
-    def entries_of(group: Sequence[Person]) -> list[Entry]:
-        return [entry for person in group for entry in held[person]]
+def _joining_settings(groups: Sequence[_IdGroup], labelled: Labelled, data_settings: DataSettings) -> str:
+    """Return the settings that join these ids. Those whose classes differ can't be joined, and are left out."""
+    equal_groups = _confirmed_equal_ids(groups, labelled.cohort.recordings, data_settings)
+    equal_sets = {frozenset(group) for group in equal_groups}
+    other_groups = [group for group in groups if frozenset(group) not in equal_sets]
+    conflicting = _groups_of_two_classes([*equal_groups, *other_groups], labelled, data_settings.target)
+    joinable = [_id_names(group, labelled) for group in other_groups if group not in conflicting]
 
     settings = []
-    equal = equal_ids(labelled.cohort.recordings) if data_settings.equal_ids is None else []
-    equal_sets = {frozenset(group) for group in equal}
-    confirmed = [group for group in groups if frozenset(group) in equal_sets]
-    if len(confirmed) > _MOST_TO_WARN and not data_settings.same_people:  # this also joins those whom the signals miss
+    if equal_groups:
         settings.append("equal_ids=same")
-        groups = [*equal, *(group for group in groups if frozenset(group) not in equal_sets)]
-    else:
-        equal_sets = set()
+    if joinable:
+        settings.append(same_people_setting([*data_settings.same_people, *joinable]))
+    if not conflicting:
+        return " ".join(settings)
+    conflicting_entries = chain.from_iterable(_entries_by_group(conflicting, labelled))
+    settings.append(exclude_settings(conflicting_entries, data_settings.dataset_keys(labelled.names)))
+    return f"{' '.join(settings)}\nThat leaves out the ids whose classes differ; or correct their classes."
 
-    named: list[Sequence[str]] = []
-    conflicting: list[Entry] = []
+
+def _confirmed_equal_ids(
+    alike: Sequence[_IdGroup], entries: Sequence[Entry], data_settings: DataSettings
+) -> list[_IdGroup]:
+    """Return all groups of equal ids if the signals confirm more than a few of them, and otherwise none.
+
+    `equal_ids=same` is then the better setting to offer, since it also joins those whom the signals miss. It is not
+    offered to a user who has given `equal_ids` or `same_people`.
+    """
+    if data_settings.equal_ids is not None or data_settings.same_people:
+        return []
+    equal_groups = equal_id_groups(entries)
+    equal_sets = {frozenset(group) for group in equal_groups}
+    confirmed = [group for group in alike if frozenset(group) in equal_sets]
+    return equal_groups if len(confirmed) > _MAX_GROUPS_TO_WARN else []
+
+
+def _entries_by_group(groups: Sequence[_IdGroup], labelled: Labelled) -> list[list[Entry]]:
+    """Return for each group the entries of all its ids."""
+    by_person = entries_by_person(labelled.cohort.recordings)
+    entries_by_group = []
     for group in groups:
-        if has_two_classes(entries_of(group), labelled.labels, data_settings.target):
-            conflicting += entries_of(group)
-        elif frozenset(group) not in equal_sets:
-            named.append([_name(person, labelled) for person in group])
-    if named:
-        settings.append(same_people_setting([*data_settings.same_people, *named]))
-    if conflicting:
-        settings.append(exclude_settings(conflicting, data_settings.dataset_keys(labelled.names)))
-        return f"{' '.join(settings)}\nThat leaves out the ids whose classes differ; or correct their classes."
-    return " ".join(settings)
+        entries: list[Entry] = []
+        for person in group:
+            entries += by_person[person]
+        entries_by_group.append(entries)
+    return entries_by_group
 
 
-def _rival_findings(labelled: Labelled, profiles: Profiles, data_settings: DataSettings, cache: Cache) -> list[Finding]:
+def _groups_of_two_classes(groups: Sequence[_IdGroup], labelled: Labelled, target: str) -> list[_IdGroup]:
+    """Return the groups of ids that can't be one person, because their classes differ."""
+    conflicting = []
+    for group, entries in zip(groups, _entries_by_group(groups, labelled), strict=True):
+        if has_two_classes(entries, labelled.labels, target):
+            conflicting.append(group)
+    return conflicting
+
+
+def _rival_findings(
+    labelled: Labelled, profiles: ProfileByRecording, data_settings: DataSettings, cache: Cache
+) -> list[Finding]:
+    """Return a finding for each dataset whose signals support another reading of its file names."""
     findings = []
     keys = data_settings.dataset_keys(labelled.names)
-    for name, (_, _, dataset) in zip(labelled.names, data_settings.datasets(), strict=True):
-        recordings = _of_dataset(labelled, name)
-        readings = dataset.rival_readings(recordings) if recordings else []
-        if not readings:
-            continue
-        comparison = _compare(recordings, profiles, cache)
-        if not comparison.people:
-            continue
-        class_of = {recording.person: labelled.label(recording) for recording in recordings}
-        classes = [class_of[person] for person in comparison.people]
-        if rival := best_supported(readings, recordings, comparison.people, classes, comparison.distances):
+    for name, dataset in data_settings.datasets_by_name(labelled.names).items():
+        rival = _supported_rival(dataset, name, labelled, profiles, cache)
+        if rival is not None:
             findings.append(_rival_finding(rival, name, keys[name].key, labelled, data_settings))
     return findings
 
 
+def _supported_rival(
+    dataset: Dataset, name: str, labelled: Labelled, profiles: ProfileByRecording, cache: Cache
+) -> SupportedReading | None:
+    """Return the other reading of one dataset's file names that its signals support best, if they support any."""
+    recordings = labelled.entries_of(name)
+    if not recordings:
+        return None
+    readings = dataset.rival_readings(recordings)
+    if not readings:
+        return None
+    comparison = compare_signals(recordings, profiles, cache)
+    if not comparison.people:
+        return None
+    label_by_person = {recording.person: labelled.label(recording) for recording in recordings}
+    labels = [label_by_person[person] for person in comparison.people]
+    return best_supported(readings, recordings, comparison.people, labels, comparison.distances)
+
+
 def _rival_finding(
-    rival: SupportedReading, dataset: str, key: str, labelled: Labelled, data_settings: DataSettings
+    rival: SupportedReading, dataset_name: str, key: str, labelled: Labelled, data_settings: DataSettings
 ) -> Finding:
+    """Return the finding that offers a rival reading, and stops a run. `key` starts the dataset's settings."""
     test = rival.test
-    joined = [person for group in rival.groups for person in group]
+    joined = list(chain.from_iterable(rival.groups))
     fact = (
-        f"The signals of {dataset} support another reading of the file names, which joins {len(joined)} ids. "
+        f"The signals of {dataset_name} support another reading of the file names, which joins {len(joined)} ids. "
         f"Under it, the most alike other id is the same person for {test.observed} of them, against "
         f"{test.expected:.1f} by chance (Schilling-Henze nearest-neighbour test, p = {test.p:.1g})."
     )
     setting = shlex.quote(f"{key}.{rival.reading.setting}")
     if data_settings.distinct_people:
-        detail = f"The other reading is {setting}"
-        return Finding.about(
-            "same_person", joined, f"{fact} {_STATED}", detail, caption=_STATED_CAPTION, next_step=_IF_UNSURE
-        )
+        return _stated_distinct_finding(joined, fact, f"The other reading is {setting}")
+
     lines = [f"One of these ids is {joined[0].subject}."]
-    conflicting = _groups_of_two_classes(rival.groups, labelled, data_settings.target)
-    if conflicting:
-        names = listed((" = ".join(person.subject for person in group) for group in conflicting), 6)
-        lines.append(f"That reading joins ids whose classes differ: {names}. If a class is wrong, correct it first.")
-    lines += [f"To take that reading, add {setting}", _STATE_DISTINCT]
+    equations = []
+    for group in _groups_of_two_classes(rival.groups, labelled, data_settings.target):
+        equations.append(" = ".join(person.subject for person in group))
+    if equations:
+        examples = listed(equations, _GROUPS_SHOWN)
+        lines.append(f"That reading joins ids whose classes differ: {examples}. If a class is wrong, correct it first.")
+    lines.append(f"To take that reading, add {setting}")
+    lines.append(_HOW_TO_STATE_DISTINCT)
     return Finding.about("same_person", joined, f"{fact} {_RISK}", "\n".join(lines), stops=True)
-
-
-def _groups_of_two_classes(groups: Sequence[list[Person]], labelled: Labelled, target: str) -> list[list[Person]]:
-    """The groups of ids that can't be one person, because their classes differ."""
-    held = entries_by_person(labelled.cohort.recordings)
-    conflicting = []
-    for group in groups:
-        entries = [entry for person in group for entry in held[person]]
-        if has_two_classes(entries, labelled.labels, target):
-            conflicting.append(group)
-    return conflicting

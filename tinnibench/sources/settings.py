@@ -1,4 +1,4 @@
-"""The settings that a source of rows is given. It sees none of a run's others."""
+"""The settings that a source of rows is given. It sees none of a run's other settings but `Preprocess`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,9 @@ class ChosenDataset(NamedTuple):
     key: str
     """The key that sets it: `dataset`, `pool` or `test_dataset`."""
     choice: Component
+    """The name and the settings that the user chose."""
     dataset: Dataset
+    """The dataset that is built from them."""
 
 
 class DataSettings(Settings):
@@ -48,7 +50,7 @@ class DataSettings(Settings):
 
     @field_validator("same_people", mode="before")
     @classmethod
-    def _lists_of_ids(cls, groups: Any) -> Any:
+    def _require_two_ids_a_person(cls, groups: Any) -> Any:
         for group in groups:
             if not isinstance(group, list | tuple) or len({str(name) for name in group}) < 2:
                 raise UserError(
@@ -70,16 +72,21 @@ class DataSettings(Settings):
             choices.append(("test_dataset", self.test_dataset))
         return [ChosenDataset(key, choice, choice.build_as(Dataset, key)) for key, choice in choices]
 
+    def datasets_by_name(self, names: Sequence[str]) -> dict[str, Dataset]:
+        """Build the datasets, and return them under the `names` that results give them (`Labelled.names`)."""
+        return {name: chosen.dataset for name, chosen in zip(names, self.datasets(), strict=True)}
+
     def dataset_keys(self, names: Sequence[str]) -> dict[str, DatasetKey]:
-        """Say how the command line names each dataset, by the `names` that results give them."""
+        """Return how the command line names each dataset, under the `names` that results give them."""
         keys = {}
         for name, (key, choice, dataset) in zip(names, self.datasets(), strict=True):
-            is_one_of_several = key == "pool" and len(self.pool) > 1
-            keys[name] = DatasetKey(f"pool.{choice.name}" if is_one_of_several else key, dataset.exclude)
+            is_one_of_several_pooled = key == "pool" and len(self.pool) > 1
+            full_key = f"pool.{choice.name}" if is_one_of_several_pooled else key
+            keys[name] = DatasetKey(full_key, dataset.exclude)
         return keys
 
     def statements(self) -> dict[str, Any]:
-        """Return those of the settings on who is who that are given."""
+        """Return the settings that state who is who, such as `equal_ids`, leaving out those that are not given."""
         return {name: getattr(self, name) for name in keys_with(Trait.STATEMENT) if getattr(self, name)}
 
     def data_key(self) -> str:
@@ -89,11 +96,14 @@ class DataSettings(Settings):
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """Which features a run computes. The fields are its `features`, `band` and `rows`."""
+    """Which features a run computes."""
 
     feature_sets: tuple[Component, ...]
+    """The run's `features`: one feature set, or several to be joined."""
     bands: tuple[Band, ...]
+    """The run's `band`: one frequency band, or several to be joined."""
     rows: Literal["epoch", "recording"]
+    """The run's `rows`: whether each epoch gives a row, or each recording."""
 
 
 def holds_features(dataset: Component) -> bool:

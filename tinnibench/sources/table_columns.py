@@ -1,14 +1,15 @@
-"""The chosen columns of a run's tables, matched by name and stacked in the order of its rows."""
+"""Choose the feature columns of a run's tables, match them by name, and stack them in the order of its rows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import column_name
-from tinnibench.datasets.feature_table.choosing import choose, matching, numbers_of
-from tinnibench.datasets.feature_table.contents import Column, gravest
+from tinnibench.datasets.feature_table.choosing import choose_columns, matching_columns, numbers_of
+from tinnibench.datasets.feature_table.contents import Column, TableContents, worst_mark
 from tinnibench.datasets.feature_table.entries import RowGroup, TableFile
 from tinnibench.errors import UserError, listed, unknown
 from tinnibench.features.from_table import TableColumns
@@ -16,19 +17,61 @@ from tinnibench.sources.settings import FeatureSettings
 
 
 @dataclass(frozen=True)
-class Part:
-    """One dataset's share of a run's rows."""
+class UsedTable:
+    """One dataset's table, and those of its rows that a run uses."""
 
     table: TableFile
     rows: Array
+    """Indices into the table's rows, in the order of the run's rows."""
 
 
-def parts_of(entries: Sequence[RowGroup]) -> list[Part]:
-    """A part for each dataset. A dataset's entries follow one another, so the parts keep their order."""
-    by_dataset: dict[str, list[RowGroup]] = {}
+@dataclass(frozen=True)
+class ChosenColumns:
+    """The feature columns of a run, in each of its tables."""
+
+    tables: Sequence[UsedTable]
+    columns: dict[str, list[Column]]
+    """Each feature's column in each of the `tables`, under its name in the first."""
+    logged: frozenset[str]
+    """The features that are replaced by their base-10 logarithm."""
+    notes: tuple[str, ...]
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """`transductive` or `leaky`, for each feature that is marked so in any table."""
+        mark_by_name = {}
+        for name, columns in self.columns.items():
+            mark = worst_mark(used.table.mark(column) for used, column in zip(self.tables, columns, strict=True))
+            if mark:
+                mark_by_name[name] = mark
+        return mark_by_name
+
+    @property
+    def mark(self) -> str | None:
+        """The worst mark among the features: `leaky`, `transductive` or None."""
+        return worst_mark(self.marks.values())
+
+    def numbers(self, with_log: bool = True) -> Iterator[tuple[str, Array]]:
+        """Yield each feature's name and its numbers, of shape (rows,). A cell that can't be used is refused here."""
+        for name, columns in self.columns.items():
+            log = with_log and name in self.logged
+            by_table = [
+                numbers_of(used.table.contents, column, used.rows, log)
+                for used, column in zip(self.tables, columns, strict=True)
+            ]
+            yield name, np.concatenate(by_table)
+
+
+def used_tables(entries: Sequence[RowGroup]) -> list[UsedTable]:
+    """Return the table of each dataset. A dataset's entries follow one another, so the rows keep their order."""
+    entries_by_dataset: dict[str, list[RowGroup]] = {}
     for entry in entries:
-        by_dataset.setdefault(entry.dataset, []).append(entry)
-    return [Part(same[0].table, np.concatenate([entry.rows for entry in same])) for same in by_dataset.values()]
+        entries_by_dataset.setdefault(entry.dataset, []).append(entry)
+    tables = []
+    for dataset_entries in entries_by_dataset.values():
+        rows = np.concatenate([entry.rows for entry in dataset_entries])
+        tables.append(UsedTable(dataset_entries[0].table, rows))
+    return tables
 
 
 def column_settings(feature_settings: FeatureSettings) -> TableColumns:
@@ -36,86 +79,71 @@ def column_settings(feature_settings: FeatureSettings) -> TableColumns:
     return feature_settings.feature_sets[0].build_as(TableColumns, "features")
 
 
-@dataclass(frozen=True)
-class ChosenColumns:
-    parts: Sequence[Part]
-    columns: dict[str, list[Column]]
-    """Each feature's column in each part, under its name in the first."""
-    logged: frozenset[str]
-    notes: tuple[str, ...]
+def choose_features(entries: Sequence[RowGroup], settings: TableColumns, target: str) -> ChosenColumns:
+    """Return the columns that `features.columns` chooses. Every table of the run must have them."""
+    tables = used_tables(entries)
+    first_table, *other_tables = [used.table for used in tables]
+    first_columns, passed_over = choose_columns(first_table, settings.columns, target)
+    columns_by_name = {column.name: [column] for column in first_columns}
+    for table in other_tables:
+        other_columns, _ = choose_columns(table, settings.columns, target)
+        counterparts = _counterparts(first_columns, other_columns, first_table.contents.path, table.contents.path)
+        for columns, counterpart in zip(columns_by_name.values(), counterparts, strict=True):
+            columns.append(counterpart)
 
-    @property
-    def marks(self) -> dict[str, str]:
-        """The marks of the features that have one."""
-        mark_by_name = {}
-        for name, alike in self.columns.items():
-            if mark := gravest(part.table.mark(column) for part, column in zip(self.parts, alike, strict=True)):
-                mark_by_name[name] = mark
-        return mark_by_name
-
-    @property
-    def mark(self) -> str | None:
-        """The gravest mark among the columns: `leaky`, `transductive` or none."""
-        return gravest(self.marks.values())
-
-    def numbers(self, with_log: bool = True) -> Iterator[tuple[str, Array]]:
-        """Each feature's name and its (rows,) numbers. A cell that can't be used is refused here."""
-        for name, alike in self.columns.items():
-            log = with_log and name in self.logged
-            pairs = zip(self.parts, alike, strict=True)
-            yield name, np.concatenate([numbers_of(p.table.contents, column, p.rows, log) for p, column in pairs])
+    logged, notes = _logged_features(first_table.contents, list(columns_by_name), settings.log)
+    if passed_over:
+        notes.append(f"Not taken as features, since they say who or what a row is: {listed(passed_over)}.")
+    return ChosenColumns(tables, columns_by_name, logged, tuple(notes))
 
 
-def _counterparts(first: list[Column], other: list[Column], files: tuple[str, str]) -> list[Column]:
-    """The other table's columns in the order of the first table's."""
-    by_name = {column.name: column for column in other}
-    by_key = {column_name(column.name): column for column in other}
-    keys_are_distinct = len(by_key) == len(other) and len({column_name(c.name) for c in first}) == len(first)
-    matched, only_in_first = [], []
-    for column in first:
-        counterpart = by_key.get(column_name(column.name)) if keys_are_distinct else by_name.get(column.name)
-        if counterpart:
-            matched.append(counterpart)
-        else:
-            only_in_first.append(column.name)
-    taken = set(matched)
-    only_in_other = [column.name for column in other if column not in taken]
-    if only_in_first or only_in_other:
-        having, lacking = files if only_in_first else reversed(files)
-        raise UserError(
-            f"{having} has the column {listed(only_in_first or only_in_other)}, and {lacking} does not.\n"
-            "Choose only columns that all tables have with features.columns, or give the column one name in both."
-        )
-    return matched
+def _counterparts(
+    first_columns: Sequence[Column], other_columns: Sequence[Column], first_path: Path, other_path: Path
+) -> list[Column]:
+    """Return the other table's columns in the order of the first table's. Refuse a column that only one has.
+
+    Case and punctuation do not count, unless two columns of one table differ in nothing else.
+    """
+    names_are_distinct = _have_distinct_keys(first_columns) and _have_distinct_keys(other_columns)
+
+    def key_of(column: Column) -> str:
+        return column_name(column.name) if names_are_distinct else column.name
+
+    other_by_key = {key_of(column): column for column in other_columns}
+    only_in_first = [column.name for column in first_columns if key_of(column) not in other_by_key]
+    if only_in_first:
+        raise _unmatched_columns_error(only_in_first, having=first_path, lacking=other_path)
+    counterparts = [other_by_key[key_of(column)] for column in first_columns]
+    matched = set(counterparts)
+    only_in_other = [column.name for column in other_columns if column not in matched]
+    if only_in_other:
+        raise _unmatched_columns_error(only_in_other, having=other_path, lacking=first_path)
+    return counterparts
 
 
-def _logged(table: TableFile, chosen: Sequence[str], patterns: Sequence[str]) -> tuple[frozenset[str], list[str]]:
-    """The chosen columns that `features.log` names, and notes on its patterns that name none of them."""
+def _have_distinct_keys(columns: Sequence[Column]) -> bool:
+    """Tell whether the columns' names differ in more than case and punctuation."""
+    return len({column_name(column.name) for column in columns}) == len(columns)
+
+
+def _unmatched_columns_error(names: Sequence[str], having: Path, lacking: Path) -> UserError:
+    return UserError(
+        f"{having} has the column {listed(names)}, and {lacking} does not.\n"
+        "Choose only columns that all tables have with features.columns, or give the column one name in both."
+    )
+
+
+def _logged_features(
+    contents: TableContents, feature_names: Sequence[str], patterns: Sequence[str]
+) -> tuple[frozenset[str], list[str]]:
+    """Return the features that the `patterns` of `features.log` name, and notes on patterns that name none of them."""
     logged: set[str] = set()
     notes = []
     for pattern in patterns:
-        names = {column.name for column in matching(table.contents, pattern)}
+        names = {column.name for column in matching_columns(contents, pattern)}
         if not names:
-            raise unknown(f"column of {table.contents.path.name} in features.log:", pattern, chosen)
-        if names.isdisjoint(chosen):
+            raise unknown(f"column of {contents.path.name} in features.log:", pattern, feature_names)
+        if names.isdisjoint(feature_names):
             notes.append(f"features.log names {pattern}, which is not among features.columns and so has no effect.")
-        logged |= names.intersection(chosen)
+        logged |= names.intersection(feature_names)
     return frozenset(logged), notes
-
-
-def chosen_columns(entries: Sequence[RowGroup], feature_settings: FeatureSettings, target: str) -> ChosenColumns:
-    """The columns that `features.columns` chooses. Every table of the run must have them."""
-    settings, parts = column_settings(feature_settings), parts_of(entries)
-    first_file = str(parts[0].table.contents.path)
-    first, passed_over = choose(parts[0].table, settings.columns, target)
-    columns = {column.name: [column] for column in first}
-    for part in parts[1:]:
-        other, _ = choose(part.table, settings.columns, target)
-        for alike, column in zip(
-            columns.values(), _counterparts(first, other, (first_file, str(part.table.contents.path))), strict=True
-        ):
-            alike.append(column)
-    logged, notes = _logged(parts[0].table, list(columns), settings.log)
-    if passed_over:
-        notes.append(f"Not taken as features, since they say who or what a row is: {listed(passed_over)}.")
-    return ChosenColumns(parts, columns, logged, tuple(notes))

@@ -1,28 +1,51 @@
-"""Keep odd cells of the target column from becoming classes."""
+"""Read the target column, and keep odd cells such as `#VALUE!` from becoming classes."""
+
+from collections.abc import Collection, Iterable
 
 from tinnibench.datasets.cohort import Cohort, Dataset, EntryT
 from tinnibench.datasets.covariate_cells import read_classes
 from tinnibench.errors import listed
 
+_CHARACTERS_SHOWN = 40  # of one cell
+
 
 def target_values(
     cohort: Cohort[EntryT], dataset: Dataset, target: str, key: str
 ) -> tuple[Cohort[EntryT], dict[str, str | None]]:
-    """The cohort with a note on any odd cells, and each entry's value of the target by the entry's name.
+    """Return the cohort with a note on any odd cells, and each entry's value of the target by the entry's name.
 
-    The value is None for a cell such as `#VALUE!` or `unknown`, unless `rename` or `positive` names it as a class.
-    `key` starts the dataset's settings.
+    The value is None for a cell such as `#VALUE!` or `unknown`, unless the dataset's `rename` or `positive` names it
+    as a class. `key` starts the dataset's settings.
     """
-    cell_of_entry = {entry.name: entry.value(target) for entry in cohort.recordings}
-    holders = dict.fromkeys((entry.subject, cell) for entry in cohort.recordings if (cell := cell_of_entry[entry.name]))
-    stated = {name.casefold() for name in (*dataset.rename, dataset.positive or "")}
-    column = read_classes([cell for _, cell in holders], stated)
-    class_of_cell = {cell: str(value) for cell, value in column.values.items() if value is not None}
-    odd_cells = [f"'{cell[:40]}' of {subject}" for subject, cell in holders if cell in column.odd_cells]
-    if odd_cells:
-        note = f"For target={target}, these cells are no class and count as missing: {listed(odd_cells, 12)}. Correct the table."
-        words = sorted(cell for cell in column.odd_cells if cell.isascii() and cell.isalpha())
-        if words:
-            note += f" If {words[0]} is a class, add {key}.rename.{words[0]}={words[0]}"
-        cohort = cohort.noting(note)
-    return cohort, {name: class_of_cell.get(cell or "") for name, cell in cell_of_entry.items()}
+    cell_by_entry = {}
+    subject_cells = []
+    for entry in cohort.recordings:
+        cell = entry.value(target)
+        cell_by_entry[entry.name] = cell
+        if cell:
+            subject_cells.append((entry.subject, cell))
+    subject_cells = list(dict.fromkeys(subject_cells))  # a subject with several entries counts once
+
+    column = read_classes([cell for _, cell in subject_cells], _stated_classes(dataset))
+    if column.odd_cells:
+        cohort = cohort.noting(_odd_cells_note(subject_cells, column.odd_cells, target, key))
+    class_by_cell = {cell: str(value) for cell, value in column.values.items() if value is not None}
+    return cohort, {name: class_by_cell.get(cell or "") for name, cell in cell_by_entry.items()}
+
+
+def _stated_classes(dataset: Dataset) -> set[str]:
+    """Return, in lower case, the names that the dataset's settings use as classes."""
+    return {name.casefold() for name in (*dataset.rename, dataset.positive or "")}
+
+
+def _odd_cells_note(subject_cells: Iterable[tuple[str, str]], odd_cells: Collection[str], target: str, key: str) -> str:
+    """Return a note that names the odd cells with their subjects, and says how to keep a word as a class."""
+    examples = [f"'{cell[:_CHARACTERS_SHOWN]}' of {subject}" for subject, cell in subject_cells if cell in odd_cells]
+    note = (
+        f"For target={target}, these cells are no class and count as missing: {listed(examples, most=12)}. "
+        "Correct the table."
+    )
+    words = sorted(cell for cell in odd_cells if cell.isascii() and cell.isalpha())
+    if words:
+        note += f" If {words[0]} is a class, add {key}.rename.{words[0]}={words[0]}"
+    return note

@@ -20,6 +20,7 @@ def findings(*settings, kind):
 
 
 def with_copy(source_row, target_row):
+    """Return a table in which one row has the features of another. Rows 0 to 2 are P00's, 3 to 5 are P01's, and so on."""
     table = feature_table()
     table.loc[target_row, POWERS] = table.loc[source_row, POWERS]
     return table

@@ -15,7 +15,8 @@ from tinnibench.sweeps.expand import expand
 
 
 def features_of(*settings):
-    return preparation(*settings).tables(configured(*settings).feature_settings(), [], [], Workspace()).table(0)
+    feature_settings = configured(*settings).feature_settings()
+    return preparation(*settings).tables(feature_settings, [], [], Workspace()).table(0)
 
 
 def test_no_column_is_taken_unasked(cli, saved):
@@ -76,7 +77,8 @@ def test_a_sweep_of_all_features_of_recordings_has_no_table():
 @given(seed=st.integers(0, 1000), missing_share=st.floats(0, 0.7))
 def test_imputation_equals_scikit_learns_fitted_on_the_training_rows(seed, missing_share):
     random = np.random.default_rng(seed)
-    values, train = random.normal(size=(20, 4)), np.arange(12)
+    values = random.normal(size=(20, 4))
+    train = np.arange(12)
     values[1:][random.random((19, 4)) < missing_share] = np.nan
     expected = SimpleImputer(strategy="median").fit(values[train]).transform(values)
     np.testing.assert_allclose(MedianImputer().fit(values[train], None).transform(values), expected)
@@ -88,7 +90,8 @@ def test_a_test_subjects_cells_do_not_shape_what_is_imputed_for_others(saved):
     changed = table.assign(bp_alpha=table["bp_alpha"].mask(table["subject"] == "P01", 1e6))
     first, second = (outcome(*saved(version), "features.columns=[bp_*]") for version in (table, changed))
     assert any("20 of 180 cells are missing, in bp_alpha" in note for note in first.record.notes)
-    before, after = first.predictions, second.predictions
+    before = first.predictions
+    after = second.predictions
     same_fold = before["fold"] == before.loc[before["subject"] == "P01", "fold"].iloc[0]
     others = same_fold & (before["subject"] != "P01")
     assert others.any()

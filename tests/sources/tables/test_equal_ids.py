@@ -17,15 +17,17 @@ from tinnibench.evaluation.splits import CrossDataset
 from tinnibench.evaluation.tuning import Tuner
 from tinnibench.features.block import Influence
 from tinnibench.reports import methods_paragraph
-from tinnibench.sources.joining import equal_ids
+from tinnibench.sources.id_matching import equal_id_groups
 
 PEOPLE = 30
 COLUMNS = ["features.columns=[x*]", "figures=false"]
 
 
 def visit(seed, people_seed=0):
-    people, chance = np.random.default_rng(people_seed), np.random.default_rng(seed)
-    values = people.normal(size=(PEOPLE, 40)) + 0.1 * chance.normal(size=(PEOPLE, 40))
+    """Return the table of one visit. `people_seed` decides who the people are, and `seed` the noise of that day."""
+    people = np.random.default_rng(people_seed)
+    noise = np.random.default_rng(seed)
+    values = people.normal(size=(PEOPLE, 40)) + 0.1 * noise.normal(size=(PEOPLE, 40))
     return pd.DataFrame(values).add_prefix("x").assign(
         subject=[f"P{number:02d}" for number in range(PEOPLE)],
         group=["tinnitus", "control"] * (PEOPLE // 2),
@@ -36,6 +38,8 @@ def visit(seed, people_seed=0):
 
 @pytest.fixture
 def both(saved):
+    """Give the settings that read the baseline table together with a later one."""
+
     def settings(later, key="pool"):
         return [*saved(visit(1), "baseline.csv"), *saved(later, "followup.csv", key), *COLUMNS]
 
@@ -53,7 +57,7 @@ SAME_PEOPLE = {
     "with sex in another code": lambda table: table.assign(sex=table["sex"].map({"F": 1, "M": 2})),
     "with the codes for sex swapped": lambda table: table.assign(sex=table["sex"].map({"F": "M", "M": "F"})),
     "with sex alone": lambda table: table.drop(columns="age"),
-    "with ids in another spelling": lambda table: table.assign(subject=[f"p{n}" for n in range(PEOPLE)]),
+    "with ids in another spelling": lambda table: table.assign(subject=[f"p{number}" for number in range(PEOPLE)]),
     "a third of them, among others": lambda table: pd.concat([table[:10], visit(3, people_seed=5)[10:]]),
 }
 
@@ -100,7 +104,7 @@ def test_inner_folds_and_shuffles_keep_joined_people_whole(both):
     shuffled = rows.shuffled(np.random.default_rng(0))
     assert (shuffled.y != rows.y).any()
     assert (pd.Series(shuffled.y).groupby(ids).nunique() == 1).all()
-    assert shuffled.y[rows.row_dataset == "followup"].sum() == 10
+    assert shuffled.y[rows.row_dataset == "followup"].sum() == 10  # half of its 20 people are patients
 
 
 @pytest.mark.parametrize(("key", "scheme"), [("test_dataset", "cross_dataset"), ("pool", "leave_dataset_out")])
@@ -138,7 +142,7 @@ def test_a_person_with_two_classes_is_refused_with_a_setting_that_works(both):
 def test_an_id_that_one_dataset_had_to_tell_apart_by_class_is_still_equal():
     ids = [("first", "tinnitus-P1", "tinnitus"), ("first", "control-P1", "control"), ("later", "P1", "tinnitus")]
     entries = [Recording(dataset, name, name, None, attributes={"group": group}) for dataset, name, group in ids]
-    assert equal_ids(entries) == [[("first", "tinnitus-P1"), ("later", "P1")]]
+    assert equal_id_groups(entries) == [[("first", "tinnitus-P1"), ("later", "P1")]]
 
 
 def test_a_join_that_finds_no_equal_id_is_refused(both):

@@ -14,8 +14,8 @@ from tinnibench.datasets.feature_table.writing import write_table
 
 def export(cli, path, *settings):
     """Write the table, and give the settings of the command that is printed to score it."""
-    said = cli("features", *settings, "--out", path).err
-    return shlex.split(said.partition("To score it: tinnibench run ")[2])
+    messages = cli("features", *settings, "--out", path).err
+    return shlex.split(messages.partition("To score it: tinnibench run ")[2])
 
 
 def assert_same_predictions(first, second, tolerance=0.0):
@@ -107,5 +107,5 @@ def test_an_included_column_with_two_values_for_one_person_is_refused(cli, tmp_p
     rows = "".join(f"{subject},{score}\n" for subject in sorted(subjects) for score in (40, 20))
     (tmp_path / "people.csv").write_text(f"subject,thi\n{rows}")
     settings = [*settings, f"dataset.participants={tmp_path / 'people.csv'}", "features=pcc"]
-    said = cli("features", *settings, "--include", "thi", "--out", tmp_path / "pcc.csv", status=2).err
-    assert "has two values for 'thi' in the table: 40 and 20" in said
+    messages = cli("features", *settings, "--include", "thi", "--out", tmp_path / "pcc.csv", status=2).err
+    assert "has two values for 'thi' in the table: 40 and 20" in messages

@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tinnibench.datasets import limits
-from tinnibench.datasets.feature_table import reading
+from tinnibench.datasets.feature_table import parsing, reading
 from tinnibench.datasets.feature_table.cells import read_cell, read_cells
 from tinnibench.datasets.feature_table.choosing import numbers_of
-from tinnibench.datasets.feature_table.reading import Reading, read_contents
+from tinnibench.datasets.feature_table.parsing import TableReadOptions
+from tinnibench.datasets.feature_table.reading import read_contents
 from tinnibench.errors import UserError
 
 NUMBERS = st.floats(-1e12, 1e12, allow_subnormal=False) | st.just(np.nan)
@@ -18,7 +19,7 @@ ROWS = st.lists(st.tuples(NUMBERS, NUMBERS), min_size=1, max_size=6)
 
 
 def read(path, **options):
-    return read_contents(path, Reading(("subject",), ("subject",), **options))
+    return read_contents(path, TableReadOptions(id_columns=("subject",), text_columns=("subject",), **options))
 
 
 def read_text(tmp_path, text, **options):
@@ -27,11 +28,12 @@ def read_text(tmp_path, text, **options):
 
 
 def numbers(contents, name):
-    return numbers_of(contents, contents.column(name, name), np.arange(len(contents.lines)), log=False).tolist()
+    all_rows = np.arange(len(contents.lines))
+    return numbers_of(contents, contents.column(name, role=name), all_rows, log=False).tolist()
 
 
 def frame_of(rows):
-    """The last row shows the decimal mark, so that no cell is ambiguous."""
+    """Return a table of these rows. A last row is added that shows the decimal mark, so that no cell is ambiguous."""
     table = pd.DataFrame([*rows, (0.25, 0.25)], columns=["alpha", "µ power"])
     table.insert(0, "subject", [f"{number:03d}" for number in range(len(table))])
     return table
@@ -48,9 +50,13 @@ def frame_of(rows):
 def test_every_spelling_of_a_text_table_gives_the_same_numbers(
     tmp_path_factory, rows, dialect, encoding, ending, missing, title
 ):
-    table, path = frame_of(rows), tmp_path_factory.mktemp("text") / "table.csv"
-    text = table.to_csv(index=False, sep=dialect[0], decimal=dialect[1], na_rep=missing, lineterminator=ending)
-    path.write_bytes((title + 2 * ending + text if title else text).encode(encoding))
+    table = frame_of(rows)
+    delimiter, decimal_mark = dialect
+    text = table.to_csv(index=False, sep=delimiter, decimal=decimal_mark, na_rep=missing, lineterminator=ending)
+    if title:
+        text = title + 2 * ending + text
+    path = tmp_path_factory.mktemp("text") / "table.csv"
+    path.write_bytes(text.encode(encoding))
     contents = read(path)
     assert contents.columns[0].cells == table["subject"].tolist()
     np.testing.assert_array_equal([numbers(contents, "alpha"), numbers(contents, "µ power")], table.iloc[:, 1:].T)
@@ -58,7 +64,8 @@ def test_every_spelling_of_a_text_table_gives_the_same_numbers(
 
 @given(rows=ROWS, ending=st.sampled_from(["xlsx", "parquet"]))
 def test_workbooks_and_parquet_files_give_the_same_numbers(tmp_path_factory, rows, ending):
-    table, path = frame_of(rows), tmp_path_factory.mktemp("binary") / f"table.{ending}"
+    table = frame_of(rows)
+    path = tmp_path_factory.mktemp("binary") / f"table.{ending}"
     write = table.to_excel if ending == "xlsx" else table.to_parquet
     write(path, index=False)
     contents = read(path)
@@ -120,10 +127,10 @@ def test_a_short_row_is_noted(tmp_path):
 
 
 def test_rows_keep_their_order_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "_BLOCK_CELLS", 6)
-    contents = read_text(tmp_path, "subject,a\n" + "".join(f"P{n},{n}.5\n" for n in range(10)))
-    assert numbers(contents, "a") == [n + 0.5 for n in range(10)]
-    assert contents.columns[0].cells == [f"P{n}" for n in range(10)]
+    monkeypatch.setattr(parsing, "_BLOCK_CELLS", 6)
+    contents = read_text(tmp_path, "subject,a\n" + "".join(f"P{row},{row}.5\n" for row in range(10)))
+    assert numbers(contents, "a") == [row + 0.5 for row in range(10)]
+    assert contents.columns[0].cells == [f"P{row}" for row in range(10)]
 
 
 def test_a_workbook_with_several_sheets_of_subjects_needs_a_choice(tmp_path):
@@ -138,11 +145,12 @@ def test_a_workbook_with_several_sheets_of_subjects_needs_a_choice(tmp_path):
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 @pytest.mark.parametrize("limit", ["FEATURE_TABLE_CELLS", "FEATURE_TABLE_ROWS", "FEATURE_TABLE_BYTES"])
 def test_a_table_above_a_limit_is_refused_before_its_cells_are_read(tmp_path, monkeypatch, ending, limit):
-    table, path = frame_of([(1.5, 2.5)] * 20), tmp_path / f"table.{ending}"
+    table = frame_of([(1.5, 2.5)] * 20)
+    path = tmp_path / f"table.{ending}"
     write = table.to_csv if ending == "csv" else table.to_parquet
     write(path, index=False)
     monkeypatch.setattr(limits, limit, 10)
-    monkeypatch.delattr(reading, "_parse")
+    monkeypatch.delattr(reading, "parse_columns")
     with pytest.raises(UserError, match="above the limit"):
         read(path)
 

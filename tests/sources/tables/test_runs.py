@@ -23,7 +23,8 @@ TABULAR_MODELS = [name for name in Options().files("model") if name not in ("eeg
 def test_predictions_equal_scikit_learns_on_the_same_folds(saved):
     table = feature_table()
     predictions = outcome(*saved(table), *POWERS).predictions
-    values, is_patient = np.log10(table.filter(like="bp_")), table["group"] == "tinnitus"
+    values = np.log10(table.filter(like="bp_"))
+    is_patient = table["group"] == "tinnitus"
     for _, tested in predictions.groupby("fold"):
         is_test = table["subject"].isin(tested["subject"])
         model = make_pipeline(StandardScaler(), LogisticRegression()).fit(values[~is_test], is_patient[~is_test])
@@ -50,12 +51,15 @@ def test_every_tabular_model_runs_with_missing_cells(saved, model):
     brief = ["model.max_epochs=2"] if model in NETWORKS else []
     record = outcome(*saved(table), *POWERS, f"model={model}", *brief).record
     assert (record.protocol, record.metrics["n_subjects"]) == ("safe", 20)
-    assert model in ("dummy", *NETWORKS) or record.metrics["auroc"] > 0.9
+    if model not in ("dummy", *NETWORKS):
+        assert record.metrics["auroc"] > 0.9
 
 
 @pytest.mark.parametrize("scheme", Options().files("cv"))
 def test_every_scheme_finds_a_planted_effect(saved, scheme):
-    table, settings, protocol = feature_table(effect=4), [], "leaky" if scheme.startswith("epoch") else "safe"
+    table = feature_table(effect=4)
+    settings = []
+    protocol = "leaky" if scheme.startswith("epoch") else "safe"
     second = feature_table(effect=4, seed=1).iloc[:, ::-1]  # columns are matched by name
     if scheme == "cross_dataset":
         settings = saved(second, "other.csv", "test_dataset")
@@ -64,7 +68,8 @@ def test_every_scheme_finds_a_planted_effect(saved, scheme):
     if scheme == "within_subject":
         table = feature_table(rows_each=5, effect=4).rename(columns={"group": "condition"})
         table["subject"] = np.arange(100) // 10
-        settings, protocol = ["target=condition"], "within_subject"
+        settings = ["target=condition"]
+        protocol = "within_subject"
     record = outcome(*saved(table), *settings, *POWERS, f"cv={scheme}").record
     assert record.protocol == protocol
     assert record.metrics["auroc"] > 0.95
@@ -89,7 +94,7 @@ def test_every_control_runs(saved):
     settings = [*saved(tables[0]), *saved(tables[1], "other.csv", "pool"), *POWERS, "controls=all", "permutations=19"]
     record = outcome(*settings).record
     assert set(record.controls) == {"permutation", "leakage_gap", "covariates", "datasets"}
-    assert record.metrics["permutation_p"] == 1 / 20
+    assert record.metrics["permutation_p"] == 1 / 20  # the smallest p value that 19 permutations can give
     assert record.metrics["covariates_auroc"] == 1
 
 
@@ -102,9 +107,8 @@ def test_group_statistics_equal_scipys_on_subjects_means(cli, saved, tmp_path):
     table = feature_table().assign(thi=np.repeat(np.arange(20), 3))
     table.loc[[0, 1, 2, 4], "bp_alpha"] = np.nan
     cli("stats", *saved(table), *POWERS, "--out", tmp_path / "stats")
-    tests, correlations = (
-        pd.read_csv(tmp_path / f"stats/{name}.csv", index_col="feature") for name in ("group_tests", "correlations")
-    )
+    tests = pd.read_csv(tmp_path / "stats/group_tests.csv", index_col="feature")
+    correlations = pd.read_csv(tmp_path / "stats/correlations.csv", index_col="feature")
     for name in ("bp_alpha", "bp_beta"):
         means = np.log10(table[name]).groupby([table["group"], table["thi"]]).mean().dropna()
         expected = stats.ttest_ind(means["control"], means["tinnitus"], equal_var=False)
@@ -117,12 +121,14 @@ def test_every_report_says_that_the_features_were_computed_elsewhere(cli, saved,
     cli("run", *saved(feature_table()), *POWERS[:2])
     (key,) = store.keys()
     cli("leaderboard", "--format", "html", "--out", tmp_path / "site")
-    pages = [path.read_text(encoding="utf-8") for path in (tmp_path / "site").rglob("*.html")]
     reports = [cli("leaderboard", "--format", form).out for form in ("table", "md", "tex", "csv", "json")]
     reports += [(store.folder(key) / "methods.md").read_text(encoding="utf-8")]
     reports += [(tmp_path / "site/index.html").read_text(encoding="utf-8")]
     assert all("computed elsewhere" in report for report in reports)
-    assert not any("P07" in page or str(tmp_path) in page for page in pages)
+    for path in (tmp_path / "site").rglob("*.html"):
+        page = path.read_text(encoding="utf-8")
+        assert "P07" not in page
+        assert str(tmp_path) not in page
     assert json.loads(cli("leaderboard", "--format", "json").out)[0]["protocol"] == "safe"
     assert mlflow_runs(store.root)[1][0].data.params["features.columns"] == "[bp_*]"
     assert "finished" in cli("run", "--config", store.folder(key) / "config.yaml").err
@@ -131,11 +137,14 @@ def test_every_report_says_that_the_features_were_computed_elsewhere(cli, saved,
 def test_a_score_that_differs_between_visits_is_averaged_with_a_note_or_taken_from_one_visit(cli, saved, tmp_path):
     table = feature_table(rows_each=2).assign(visit=[1, 2] * 20, thi=np.random.default_rng(0).permutation(40))
     for setting, rows in (("seed=0", table), ("dataset.where.visit=2", table[table["visit"] == 2])):
-        said = cli("stats", *saved(table), *POWERS, "features.columns=[bp_*,IAF]", setting, "--out", tmp_path / "s").err
+        settings = [*saved(table), *POWERS, "features.columns=[bp_*,IAF]", setting]
+        messages = cli("stats", *settings, "--out", tmp_path / "s").err
         correlations = pd.read_csv(tmp_path / "s/correlations.csv", index_col="feature")
         means = rows.groupby("subject")[["IAF", "thi"]].mean()
         assert correlations.loc["IAF", "r"] == pytest.approx(means["IAF"].corr(means["thi"]))
-        assert ("20 subjects have several values of thi" in said) == ("note" in correlations) == (rows is table)
+        is_averaged = rows is table
+        assert ("20 subjects have several values of thi" in messages) == is_averaged
+        assert ("note" in correlations) == is_averaged
 
 
 def test_tables_with_yaml_files_of_their_own_are_pooled(cli, saved, tmp_path):

@@ -2,7 +2,9 @@
 
 import re
 import shlex
+from itertools import product
 
+import numpy as np
 import pytest
 
 import tinnibench
@@ -15,7 +17,7 @@ GROUPS = ["tinnitus", "control"]
 def with_ids(ids):
     """Eight people with two rows each; `ids` gives a row's id from the person's and the row's number."""
     table = feature_table(people=8, rows_each=2)
-    return table.assign(subject=[ids(person, row) for person in range(8) for row in range(2)])
+    return table.assign(subject=[ids(person, row) for person, row in product(range(8), range(2))])
 
 
 def offered_settings(settings):
@@ -53,7 +55,7 @@ def test_ids_that_may_be_one_person_are_asked_about_and_both_answers_work(saved,
 
 def test_a_number_with_and_without_zeros_is_asked_about(saved):
     with pytest.raises(UserError, match=r"Are 1 and 001 .* one person"):
-        people(*saved(with_ids(lambda person, row: f"{person + 1:0{1 + 2 * row}d}")))
+        people(*saved(with_ids(lambda person, row: f"{['', '00'][row]}{person + 1}")))
 
 
 def test_ids_that_differ_in_case_or_spaces_are_one_person(saved):
@@ -99,7 +101,8 @@ def test_columns_that_differ_only_in_case_are_chosen_by_their_exact_names(saved)
 
 
 def test_the_participants_table_wins_and_those_without_a_partner_are_on_record(saved, tmp_path):
-    rows = "".join(f"P{number:02d},{GROUPS[number > 2]}\n" for number in range(1, 9))
+    groups = ["tinnitus"] * 2 + ["control"] * 6
+    rows = "".join(f"P{number:02d},{group}\n" for number, group in enumerate(groups, start=1))
     (tmp_path / "people.csv").write_text(f"id,group\n{rows}")
     report = tinnibench.inspect(*saved(feature_table(people=8)), f"dataset.participants={tmp_path / 'people.csv'}")
     assert {row["subject"] for row in report["recordings"] if row["class"] == "tinnitus"} == {"P01", "P02"}
@@ -155,7 +158,7 @@ def test_a_row_counter_does_not_pass_for_a_person_named_in_any_other_column(save
 def test_clinical_columns_are_not_taken_for_people(saved):
     table = feature_table(people=40, rows_each=1).rename(columns={"subject": "ID"})
     is_patient = table["group"] == "tinnitus"
-    table["thi"] = (table.index // 4 * 2 + 10) * is_patient
+    table["thi"] = np.where(is_patient, table.index // 4 * 2 + 10, 0)
     table["side"] = [["left", "none", "right", "none"][row % 4] for row in table.index]
     table["years_of_school"] = table.index // 4 + 8
     assert people(*saved(table)) == 40
@@ -178,6 +181,6 @@ def test_a_row_for_each_band_is_refused_and_both_answers_work(saved):
 
 def test_people_who_lose_only_some_rows_are_not_said_to_be_left_out(cli, saved):
     table = feature_table(people=12, rows_each=2).assign(visit=[1, 2] * 12).drop(index=1)
-    said = cli("run", *saved(table), "features.columns=[IAF]", "dataset.where.visit=2", "--dry-run").err
-    assert "Left out (visit is not 2): P00\n" in said
-    assert "Kept, less some of their data (visit is not 2): P01, P02" in said
+    messages = cli("run", *saved(table), "features.columns=[IAF]", "dataset.where.visit=2", "--dry-run").err
+    assert "Left out (visit is not 2): P00\n" in messages
+    assert "Kept, less some of their data (visit is not 2): P01, P02" in messages

@@ -57,10 +57,11 @@ def test_scores_agree_with_the_reference(powers, task, model):
 
 def test_the_copied_ids_and_the_origin_confound_are_found(powers):
     findings = tinnibench.inspect(*powers, "dataset.columns.site=origin")["findings"]
-    copies = [f["subjects"] for f in findings if f["kind"] == "duplicate"]
+    copies = [finding["subjects"] for finding in findings if finding["kind"] == "duplicate"]
     expected = [{"P7G6", "P8G5"}, {"P14G6", "P19G5"}, {"P16G3", "P16G4"}, {"P17G3", "P17G4"}]
     assert sorted(map(sorted, copies)) == sorted(map(sorted, expected))
-    assert ["site (origin)" in f["summary"] for f in findings if f["kind"] == "confound"] == [True]
+    (confound,) = [finding for finding in findings if finding["kind"] == "confound"]
+    assert "site (origin)" in confound["summary"]
 
 
 def test_the_workbooks_placeholder_and_a_patients_only_score_are_warned_about(powers):
@@ -85,25 +86,50 @@ def test_the_table_of_patients_is_read_as_published(data):
     assert len(report["features"]) == 80
 
 
+# The leakage gap's four scores, in the order of the manual's columns; then the scores with their intervals.
+GAP_METRICS = [
+    "gap_by_subject_true_auroc",
+    "gap_by_subject_shuffled_auroc",
+    "gap_by_epoch_true_auroc",
+    "gap_by_epoch_shuffled_auroc",
+]
+SCORE_METRICS = [
+    "auroc",
+    "auroc_ci_low",
+    "auroc_ci_high",
+    "auroc_within_site",
+    "auroc_within_site_ci_low",
+    "auroc_within_site_ci_high",
+]
+
+
+def figures_in_manual(columns, model):
+    """Return the numbers in the row of docs/tables.md for these feature columns and this model."""
+    manual = (ROOT / "docs/tables.md").read_text(encoding="utf-8")
+    row = re.search(rf"\| `{re.escape(columns)}`, `{model}` \|(.*)", manual)[1]
+    return [float(figure) for figure in re.findall(r"\d\.\d+", row)]
+
+
+def gap_in_readme():
+    """Return the README's four scores, in the order of `GAP_METRICS`."""
+    readme = (ROOT / "README.md").read_text("utf-8")
+    rows = re.findall(r"\| [\w ]*[Dd]iagnoses[\w ]* \| \**([\d.]+)\** \| ([\d.]+)", readme)
+    by_row, by_subject = zip(*rows, strict=True)
+    return [float(figure) for figure in by_subject + by_row]
+
+
 def test_the_recipe_gives_the_figures_in_the_manual(data):
     path = data / "tinnitus_tables/df_features.csv"
     results = tinnibench.sweep(
         "experiment=tinnitus_tables/benchmark", f"dataset.path={path}", "controls=[leakage_gap]", "figures=false"
     )
-    manual = (ROOT / "docs/tables.md").read_text(encoding="utf-8")
-    cells = ("subject_true", "subject_shuffled", "epoch_true", "epoch_shuffled")
-    measured = {}
+    gaps = {}
     for result in results:
-        columns, model = (result.record.params[key] for key in ("features.columns", "model"))
-        measured[columns, model] = [result.metrics[f"gap_by_{cell}_auroc"] for cell in cells]
-        row = re.search(rf"\| `{re.escape(columns)}`, `{model}` \|(.*)", manual)[1]
-        figures = list(map(float, re.findall(r"\d\.\d+", row)))
-        assert measured[columns, model] == pytest.approx([figures[0], *figures[-3:]], abs=0.011)
-        names = [name + end for name in ("auroc", "auroc_within_site") for end in ("", "_ci_low", "_ci_high")]
-        assert [result.metrics[name] for name in names] == pytest.approx(figures[:6], abs=0.011)
-    assert len(measured) == 4
-    readme = re.findall(
-        r"\| [\w ]*[Dd]iagnoses[\w ]* \| \**([\d.]+)\** \| ([\d.]+)", (ROOT / "README.md").read_text("utf-8")
-    )
-    by_row, by_subject = zip(*readme, strict=True)
-    assert measured["[bp_*,IAF]", "svm_rbf"] == pytest.approx(list(map(float, by_subject + by_row)), abs=0.011)
+        columns = result.record.params["features.columns"]
+        model = result.record.params["model"]
+        figures = figures_in_manual(columns, model)
+        gaps[columns, model] = [result.metrics[name] for name in GAP_METRICS]
+        assert gaps[columns, model] == pytest.approx([figures[0], *figures[-3:]], abs=0.011)
+        assert [result.metrics[name] for name in SCORE_METRICS] == pytest.approx(figures[:6], abs=0.011)
+    assert len(gaps) == 4
+    assert gaps["[bp_*,IAF]", "svm_rbf"] == pytest.approx(gap_in_readme(), abs=0.011)

@@ -1,4 +1,4 @@
-"""Read cells as numbers, with a decimal point or a decimal comma. `1,234` is never guessed."""
+"""Read cells as numbers, with a decimal point or a decimal comma. The meaning of `1,234` is never guessed."""
 
 import math
 import re
@@ -12,25 +12,27 @@ from tinnibench._support.arrays import Array
 from tinnibench.datasets.separators import (
     GROUPED,
     MAYBE_THOUSANDS,
+    DecimalMark,
     grouped_number,
     may_hold_thousands,
     separator_meaning,
     usual_marks,
 )
-from tinnibench.datasets.separators import DecimalMark as DecimalMark
 from tinnibench.datasets.spreadsheets import cell_text, is_missing
 
-_SIMPLE = r"^-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?$"
-_UNGROUPED = re.compile(r"-?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_PLAIN_NUMBER = r"^-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?$"  # what Arrow converts in bulk
+_UNGROUPED_NUMBER = re.compile(r"-?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")  # also `5.` and `.5`
 
 
-class Form(IntEnum):
+class CellForm(IntEnum):
     """How a cell is written."""
 
     MISSING = 0
     TEXT = 1
     WHOLE = 2
+    """A number without a decimal mark."""
     POINT = 3
+    """A number whose point can only be a decimal mark."""
     COMMA = 4
     POINT_OR_THOUSANDS = 5
     """As in `1.234`. It is read as a fraction until `settle_thousands` has seen the whole table."""
@@ -39,73 +41,102 @@ class Form(IntEnum):
     """The file holds it as a number, so it says nothing of the decimal mark in cells of text."""
 
 
-def read_cell(raw: str) -> tuple[float, Form]:
-    """A cell's number, or NaN, and its form."""
+_CLEAR_FORMS: dict[DecimalMark, CellForm] = {"point": CellForm.POINT, "comma": CellForm.COMMA}
+_AMBIGUOUS_FORMS: dict[DecimalMark, CellForm] = {
+    "point": CellForm.POINT_OR_THOUSANDS,
+    "comma": CellForm.COMMA_OR_THOUSANDS,
+}
+
+
+def read_cell(raw: str) -> tuple[float, CellForm]:
+    """Return a cell's number, or NaN if it has none, and its form."""
     text = cell_text(raw)
     if is_missing(text):
-        return math.nan, Form.MISSING
+        return math.nan, CellForm.MISSING
     text = re.sub("[−–]", "-", text).removeprefix("'").removeprefix("+")
     if may_hold_thousands(text):
-        return float(text.replace(",", ".")), Form.COMMA_OR_THOUSANDS if "," in text else Form.POINT_OR_THOUSANDS
-    if _UNGROUPED.fullmatch(text):
-        form = Form.COMMA if "," in text else Form.POINT if "." in text else Form.WHOLE
+        form = CellForm.COMMA_OR_THOUSANDS if "," in text else CellForm.POINT_OR_THOUSANDS
         return float(text.replace(",", ".")), form
+    if _UNGROUPED_NUMBER.fullmatch(text):
+        return float(text.replace(",", ".")), _form_by_decimal_mark(text)
     if grouped := GROUPED.fullmatch(text):
-        form = {",": Form.COMMA, ".": Form.POINT}.get(grouped["mark"], Form.WHOLE)
-        return grouped_number(grouped), form
-    return math.nan, Form.TEXT
+        return grouped_number(grouped), _form_by_decimal_mark(grouped["mark"] or "")
+    return math.nan, CellForm.TEXT
 
 
-def _flags(values: pa.Array) -> Array:
-    return np.asarray(values.to_numpy(zero_copy_only=False))
+def _form_by_decimal_mark(text: str) -> CellForm:
+    """Return the form of a number in which a comma or a point can only be the decimal mark."""
+    if "," in text:
+        return CellForm.COMMA
+    if "." in text:
+        return CellForm.POINT
+    return CellForm.WHOLE
 
 
 def read_cells(cells: list[str]) -> tuple[Array, Array]:
-    """The numbers and forms of many cells, as `read_cell` gives them. Plain numbers are converted in bulk."""
+    """Return the numbers and the forms of many cells, each of shape (cells,), as `read_cell` gives them.
+
+    For speed, plain numbers are converted in bulk, and each other text is read only once.
+    """
     strings = pa.array(cells, pa.large_string())
-    numbers, forms = np.full(len(cells), np.nan), np.empty(len(cells), np.int8)
+    numbers = np.full(len(cells), np.nan)
+    forms = np.empty(len(cells), np.int8)
 
-    is_simple = _flags(pc.match_substring_regex(strings, _SIMPLE))
-    simple = strings.filter(is_simple)
-    has_comma, has_point = (_flags(pc.match_substring(simple, mark)) for mark in ",.")
-    unclear = _flags(pc.match_substring_regex(simple, MAYBE_THOUSANDS))
-    if has_comma.any():
-        simple = pc.replace_substring(simple, ",", ".")
-    numbers[is_simple] = simple.cast(pa.float64()).to_numpy()
-    forms[is_simple] = np.select(
-        [unclear & has_comma, unclear, has_comma, has_point],
-        [Form.COMMA_OR_THOUSANDS, Form.POINT_OR_THOUSANDS, Form.COMMA, Form.POINT],
-        Form.WHOLE,
-    )
+    is_plain = _as_mask(pc.match_substring_regex(strings, _PLAIN_NUMBER))
+    numbers[is_plain], forms[is_plain] = _read_plain_numbers(strings.filter(is_plain))
 
-    others = strings.filter(~is_simple).dictionary_encode()
+    others = strings.filter(~is_plain).dictionary_encode()
     if len(others):
-        distinct = np.array([read_cell(cell) for cell in others.dictionary.to_pylist()])
-        numbers[~is_simple], forms[~is_simple] = distinct[others.indices.to_numpy()].T
+        by_distinct_text = np.array([read_cell(cell) for cell in others.dictionary.to_pylist()])
+        numbers[~is_plain], forms[~is_plain] = by_distinct_text[others.indices.to_numpy()].T
     return numbers, forms
 
 
-def _shown_marks(forms: Array) -> set[DecimalMark]:
-    """The decimal marks of the cells that can be read in one way only."""
-    marks: dict[DecimalMark, Form] = {"point": Form.POINT, "comma": Form.COMMA}
-    return {mark for mark, form in marks.items() if (forms == form).any()}
+def _read_plain_numbers(strings: pa.Array) -> tuple[Array, Array]:
+    """Return the numbers and the forms of cells that match `_PLAIN_NUMBER`."""
+    has_comma = _as_mask(pc.match_substring(strings, ","))
+    has_point = _as_mask(pc.match_substring(strings, "."))
+    is_ambiguous = _as_mask(pc.match_substring_regex(strings, MAYBE_THOUSANDS))
+    if has_comma.any():
+        strings = pc.replace_substring(strings, ",", ".")
+    forms = np.select(
+        [is_ambiguous & has_comma, is_ambiguous, has_comma, has_point],
+        [CellForm.COMMA_OR_THOUSANDS, CellForm.POINT_OR_THOUSANDS, CellForm.COMMA, CellForm.POINT],
+        default=CellForm.WHOLE,
+    )
+    return strings.cast(pa.float64()).to_numpy(), forms
+
+
+def _as_mask(booleans: pa.Array) -> Array:
+    return np.asarray(booleans.to_numpy(zero_copy_only=False))
 
 
 def settle_thousands(numbers: Array, forms: Array, stated: DecimalMark | None, delimiter: str | None) -> Array:
-    """Decide in place what cells such as `1,234` mean, and return the mask of those that stay unclear.
+    """Decide what cells such as `1,234` mean, and return the mask of those that stay unclear.
 
-    `numbers` and `forms` are (rows, columns). `stated` is the user's word on the decimal mark.
+    Parameters
+    ----------
+    numbers, forms
+        (rows, columns), as `read_cells` gives them. Numbers that turn out to be thousands are changed in place.
+    stated
+        The decimal mark, if `dataset.decimal` states it. Otherwise the other cells must show it.
+    delimiter
+        What separates the cells of a text file; None for other files.
     """
-    in_table = {stated} if stated else _shown_marks(forms)
-    unclear = np.zeros(forms.shape, bool, order="F")
-    separators: dict[DecimalMark, Form] = {"point": Form.POINT_OR_THOUSANDS, "comma": Form.COMMA_OR_THOUSANDS}
-    for separator, form in separators.items():
+    marks_in_table = {stated} if stated else _clear_decimal_marks(forms)
+    is_unclear = np.zeros(forms.shape, bool, order="F")
+    for separator, form in _AMBIGUOUS_FORMS.items():
         for column in np.flatnonzero((forms == form).any(axis=0)):
             rows = forms[:, column] == form
-            in_column = set() if stated else _shown_marks(forms[:, column])
-            meaning = separator_meaning(separator, in_column, in_table, usual_marks(delimiter))
+            marks_in_column = set() if stated else _clear_decimal_marks(forms[:, column])
+            meaning = separator_meaning(separator, marks_in_column, marks_in_table, usual_marks(delimiter))
             if meaning == "thousands":
                 numbers[rows, column] = np.round(numbers[rows, column] * 1000)
             elif meaning == "unclear":
-                unclear[rows, column] = True
-    return unclear
+                is_unclear[rows, column] = True
+    return is_unclear
+
+
+def _clear_decimal_marks(forms: Array) -> set[DecimalMark]:
+    """Return the decimal marks of the cells that can be read in one way only."""
+    return {mark for mark, form in _CLEAR_FORMS.items() if (forms == form).any()}

@@ -1,4 +1,4 @@
-"""What a table of features holds, column by column."""
+"""The columns of a table of features, and the marks in their headers."""
 
 import re
 import shlex
@@ -16,23 +16,28 @@ from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.spreadsheets import cell_text
 from tinnibench.errors import UserError
 
-_MARKED = re.compile(r"(.*?)\s*\[(transductive|leaky)\]", re.IGNORECASE)
+_MARKED_HEADER = re.compile(r"(?P<name>.*?)\s*\[(transductive|leaky)\]", re.IGNORECASE)
 _MARK_WORD = re.compile(r"(?<![a-z])(transductive|leaky)(?![a-z])", re.IGNORECASE)
 
 
-def marked(name: str, protocol: str) -> str:
-    """The header of a column that was fitted across subjects. `protocol` is the best that a run on it can have."""
-    return f"{name} [{protocol}]"
+def marked_header(name: str, mark: str) -> str:
+    """Return the header of a column that was fitted across subjects. `mark` is the best protocol of a run on it."""
+    return f"{name} [{mark}]"
 
 
-def gravest(marks: Iterable[str | None]) -> str | None:
-    """`leaky` if that is among the marks, else `transductive` if that is."""
+def worst_mark(marks: Iterable[str | None]) -> str | None:
+    """Return `leaky` if that is among the marks, else `transductive` if that is, else None."""
     present = set(marks)
-    return next((mark for mark in ("leaky", "transductive") if mark in present), None)
+    for mark in ("leaky", "transductive"):
+        if mark in present:
+            return mark
+    return None
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a table, which can be taken as numbers, as text or as labels."""
+
     header: str
     numbers: Array
     """(rows,). NaN where a cell is missing or is text."""
@@ -42,8 +47,8 @@ class Column:
     @cached_property
     def name(self) -> str:
         """The header without its mark."""
-        marked_header = _MARKED.fullmatch(self.header)
-        return marked_header[1] if marked_header else self.header
+        match = _MARKED_HEADER.fullmatch(self.header)
+        return match["name"] if match else self.header
 
     @property
     def mark(self) -> str | None:
@@ -51,14 +56,16 @@ class Column:
 
         The word alone counts, because R and MATLAB replace the brackets when they save a table.
         """
-        return gravest(word.lower() for word in _MARK_WORD.findall(self.header))
+        return worst_mark(word.lower() for word in _MARK_WORD.findall(self.header))
 
     @cached_property
     def is_text(self) -> Array:
         """(rows,). Which cells hold something other than a finite number or a missing value."""
+        is_infinite = np.isinf(self.numbers)
         if self.texts is None:
-            return np.asarray(np.isinf(self.numbers))
-        return np.asarray(np.isinf(self.numbers) | (pd.notna(self.texts) & np.isnan(self.numbers)))
+            return np.asarray(is_infinite)
+        is_other_text = pd.notna(self.texts) & np.isnan(self.numbers)
+        return np.asarray(is_infinite | is_other_text)
 
     @property
     def is_numeric(self) -> bool:
@@ -67,61 +74,77 @@ class Column:
 
     @property
     def has_fractions(self) -> bool:
-        return bool((self.numbers[np.isfinite(self.numbers)] % 1 != 0).any())
+        """Whether any of its numbers is not whole."""
+        finite = self.numbers[np.isfinite(self.numbers)]
+        return bool((finite % 1 != 0).any())
 
     def cell(self, row: int) -> str | None:
-        """One cell as text; None where it is missing."""
+        """Return one cell as text, or None if it is missing."""
         if self.texts is not None and self.texts[row] is not None:
             return str(self.texts[row])
-        return None if np.isnan(self.numbers[row]) else cell_text(float(self.numbers[row]))
+        if np.isnan(self.numbers[row]):
+            return None
+        return cell_text(float(self.numbers[row]))
 
     @cached_property
     def cells(self) -> list[str | None]:
+        """All cells as text, with None where one is missing."""
         return [self.cell(row) for row in range(len(self.numbers))]
 
     @cached_property
     def labels(self) -> list[str | None]:
         """The cells as values to compare: those that differ only in case, or as `1` and `1.0` do, become one."""
-        plain = {cell: re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in set(self.cells) if cell}
-        spellings = Counter(text.casefold() for text in set(plain.values()))
-        label_of = {cell: text.lower() if spellings[text.casefold()] > 1 else text for cell, text in plain.items()}
-        return [label_of[cell] if cell else None for cell in self.cells]
+        text_by_cell = {cell: re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in set(self.cells) if cell}
+        n_spellings = Counter(text.casefold() for text in set(text_by_cell.values()))
+        label_by_cell = {}
+        for cell, text in text_by_cell.items():
+            label_by_cell[cell] = text.lower() if n_spellings[text.casefold()] > 1 else text
+        return [label_by_cell[cell] if cell else None for cell in self.cells]
 
-    def renamed(self, names: Mapping[str, str]) -> "Column":
-        """With other words for some of its values. Case does not matter."""
-        new_name = {old.casefold(): new for old, new in names.items()}
-        texts = [label and new_name.get(label.casefold(), label) for label in self.labels]
+    def with_labels_renamed(self, new_names: Mapping[str, str]) -> "Column":
+        """Return a copy in which some labels have new names. The case of the old names does not matter."""
+        by_lower_case = {old.casefold(): new for old, new in new_names.items()}
+        texts = [by_lower_case.get(label.casefold(), label) if label else None for label in self.labels]
         return replace(self, texts=np.array(texts, dtype=object))
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
-    """One file's columns. Those without a header are not among them."""
+class TableContents:
+    """The columns of one file. Those without a header are not among them."""
 
     path: Path
     columns: tuple[Column, ...]
     lines: Array
     """(rows,). Where each row stands in the file, counted from 1."""
     notes: tuple[str, ...] = ()
+    """Warnings from reading the file."""
 
     @cached_property
     def by_key(self) -> dict[str, list[Column]]:
-        """The columns under their names in lower case and without punctuation."""
+        """The columns under their keys: their names in lower case and without punctuation."""
         columns_by_key: dict[str, list[Column]] = {}
         for column in self.columns:
             columns_by_key.setdefault(column_name(column.name), []).append(column)
         return columns_by_key
 
     def column(self, name: str, role: str) -> Column | None:
-        """The column of that name, to give `role`. Case and punctuation count only where several columns fit."""
-        alike = self.by_key.get(column_name(name), [])
-        exact = [column for column in alike if column.name == name]
-        return self.only(exact or alike, f"dataset.columns.{role}") if alike else None
+        """Return the column of that name, or None. Case and punctuation count only where several columns fit.
 
-    def only(self, alike: list[Column], setting: str) -> Column:
-        """The first of several columns of one name, if they all hold the same. `setting` can choose among them."""
-        first = alike[0]
-        other = next((column for column in alike[1:] if column.cells != first.cells), None)
+        `role` is what the column is to give, such as `group`. An error names it if the name is ambiguous.
+        """
+        alike = self.by_key.get(column_name(name), [])
+        if not alike:
+            return None
+        exact = [column for column in alike if column.name == name]
+        return self.single_column(exact if exact else alike, f"dataset.columns.{role}")
+
+    def single_column(self, alike: list[Column], setting: str) -> Column:
+        """Return the first of several columns of one name, and refuse them unless they all hold the same.
+
+        The error offers `setting` to choose among them.
+        """
+        first, *others = alike
+        other = next((column for column in others if column.cells != first.cells), None)
         if other is None:
             return first
         if other.name == first.name:
@@ -131,6 +154,6 @@ class Contents:
             f"{self.path} has the columns '{first.name}' and '{other.name}', which differ.\nChoose one with {choices}"
         )
 
-    def place(self, row: int, column: Column) -> str:
-        """A cell's address, for messages."""
+    def address(self, row: int, column: Column) -> str:
+        """Return where a cell stands in the file, for messages."""
         return f"{self.path}, row {self.lines[row]}, column '{column.name}'"

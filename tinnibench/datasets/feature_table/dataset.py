@@ -1,6 +1,6 @@
 """`dataset=table`: features that were computed elsewhere, with a row for each epoch, recording or person."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,31 +10,28 @@ from pydantic import Field
 from tinnibench._support.files import digest
 from tinnibench.datasets import limits
 from tinnibench.datasets.cohort import Cohort, DataKind, Dataset, column_name
-from tinnibench.datasets.feature_table import subjects
-from tinnibench.datasets.feature_table.cells import DecimalMark
-from tinnibench.datasets.feature_table.contents import Column, Contents
+from tinnibench.datasets.feature_table.contents import Column, TableContents
 from tinnibench.datasets.feature_table.double_ids import refuse_doubled_ids
 from tinnibench.datasets.feature_table.entries import RowGroup, TableFile, group_rows
-from tinnibench.datasets.feature_table.joining import join_people, read_people
-from tinnibench.datasets.feature_table.layout import refuse_long_layout
-from tinnibench.datasets.feature_table.reading import Reading, file_digest, read_contents
+from tinnibench.datasets.feature_table.long_layout import refuse_long_layout
+from tinnibench.datasets.feature_table.parsing import TableReadOptions
+from tinnibench.datasets.feature_table.participants_join import columns_of, join_participants, read_participant_rows
+from tinnibench.datasets.feature_table.reading import file_digest, read_contents
+from tinnibench.datasets.feature_table.roles import USUAL_COLUMNS, find_roles
 from tinnibench.datasets.feature_table.sidecar import stored_marks
+from tinnibench.datasets.feature_table.subjects import (
+    ID_COLUMNS,
+    read_identities,
+    refuse_summary_rows,
+    rows_without_id,
+)
 from tinnibench.datasets.identities import Identity
-from tinnibench.datasets.participants import USUAL_NAMES
+from tinnibench.datasets.separators import DecimalMark
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.errors import MissingData, UserError, listed, unknown
 
-USUAL_COLUMNS = {
-    "group": USUAL_NAMES["group"],
-    "condition": ("condition",),
-    "visit": ("visit", "session"),
-    "recording": ("recording", *subjects.FILE_COLUMNS),
-    "epoch": ("epoch", "epoch_id", "trial", "segment"),
-    "sex": USUAL_NAMES["sex"],
-    "age": USUAL_NAMES["age"],
-    "data_kind": ("data_kind",),
-}
-"""Each role, with the names under which its column is found."""
+_LABEL_ROLES = ("group", "condition", "visit", "recording")
+"""The roles that, with the subject, say what a row is."""
 
 
 class FeatureTable(Dataset):
@@ -60,16 +57,22 @@ class FeatureTable(Dataset):
     """The decimal mark, `point` or `comma`, for a table in which `1,234` could be read in two ways."""
 
     def default_name(self, choice: str) -> str:
-        return self.path.stem if self.path and choice == "table" else choice
+        """Return the file's name without its ending, unless a YAML file gives the dataset a name."""
+        if self.path and choice == "table":
+            return self.path.stem
+        return choice
 
     def origin(self) -> str | None:
+        """Return the file's full path, since equal ids in one file are the same people."""
         return str(self._file().resolve())
 
     @property
     def simulated(self) -> bool:
+        """Whether the table says that any of its rows come from simulated recordings."""
         return "simulated" in self._stated_kinds()
 
     def data_kind_of(self, cohort: Cohort[Any]) -> DataKind:
+        """Return the kind of data that the table states, unless `dataset.tinnitus` is set or it states no single kind."""
         stated = self._stated_kinds()
         if self.tinnitus is None and stated == {"tinnitus"}:
             return "tinnitus"
@@ -77,10 +80,32 @@ class FeatureTable(Dataset):
             return "other"
         return super().data_kind_of(cohort)
 
-    def _stated_kinds(self) -> set[str | None]:
-        """What the column `data_kind` says, which `tinnibench features` writes."""
-        column = self._contents().column("data_kind", "data_kind")
-        return set(column.labels) if column else set()
+    def find(self, name: str) -> Cohort[RowGroup]:
+        """Read the table, and return an entry for each recording that its rows come from. `name` is the dataset's."""
+        contents = self._contents()
+        participant_rows = self._participant_rows(contents)
+        roles = find_roles(contents, self.columns, columns_of(participant_rows), has_pattern=self.pattern is not None)
+        footnote_rows = rows_without_id(contents, roles["subject"])
+        identities = self._identities(roles["subject"])
+        if self.groups:
+            _refuse_unused_codes(self.groups, roles.get("group"), identities.values())
+            identities = _with_classes(identities, self.groups)
+            if "group" in roles:
+                roles["group"] = roles["group"].with_labels_renamed(self.groups)
+
+        table = self._table_file(contents, roles)
+        entries = group_rows(name, table, identities, list(self.where))
+        refuse_long_layout(table, entries)
+        cohort = Cohort(tuple(entries), notes=(_summary_note(table, entries), *contents.notes))
+        if footnote_rows:
+            lines = listed(contents.lines[footnote_rows])
+            cohort = cohort.noting(f"Row {lines} of {contents.path.name} has no id and no number, and is passed over.")
+        if self.participants:
+            cohort = join_participants(cohort, participant_rows, self.participants.name)
+        if self.pattern is None:
+            # Entries without a row in the participants table count too. Of the others, the joined ones give the group.
+            self._refuse_doubtful_ids([*entries, *cohort.recordings], contents.path.name)
+        return cohort
 
     def _file(self) -> Path:
         if self.path is None:
@@ -89,118 +114,108 @@ class FeatureTable(Dataset):
             raise UserError(f"{self.path} is a folder. Name the table's file, or use dataset=folder for recordings.")
         return self.path
 
-    def _named_columns(self) -> dict[str, str]:
+    def _key_by_role(self) -> dict[str, str]:
+        """Return `dataset.columns` with both sides as `column_name` gives them."""
         return {column_name(role): column_name(name) for role, name in self.columns.items()}
 
-    def _reading(self) -> Reading:
-        named = self._named_columns()
-        id_columns = (named["subject"],) if "subject" in named else subjects.ID_COLUMNS
-        if "subject" in named and self.participants:  # the name may be meant for that table
-            id_columns = (named["subject"], *subjects.ID_COLUMNS)
-        labelling = [name for role in ("group", "condition", "visit", "recording") for name in USUAL_COLUMNS[role]]
-        return Reading(id_columns, (*id_columns, *labelling, *named.values()), self.sheet, self.decimal)
+    def _read_options(self) -> TableReadOptions:
+        """Return how to read the file. This is part of a stored result's identity, so its values must not change."""
+        key_by_role = self._key_by_role()
+        id_columns: tuple[str, ...] = ID_COLUMNS
+        if "subject" in key_by_role:
+            id_columns = (key_by_role["subject"],)
+            if self.participants:  # the name may be meant for that table
+                id_columns += ID_COLUMNS
+        text_columns = list(id_columns)
+        for role in _LABEL_ROLES:
+            text_columns += USUAL_COLUMNS[role]
+        text_columns += key_by_role.values()
+        return TableReadOptions(id_columns, tuple(text_columns), self.sheet, self.decimal)
 
-    def _contents(self) -> Contents:
-        return read_contents(self._file(), self._reading())
+    def _contents(self) -> TableContents:
+        return read_contents(self._file(), self._read_options())
 
-    def _roles(self, contents: Contents, people: Sequence[Row]) -> dict[str, Column]:
-        """The columns that `dataset.columns` names, and for the other roles those with a usual name."""
-        roles = {}
-        for key, name in self.columns.items():
-            if column := contents.column(name, key):
-                roles[column_name(key)] = column
-        overruled = {name for person in people for name in person}
-        for role, usual_names in USUAL_COLUMNS.items():
-            present = [name for name in usual_names if name in contents.by_key]
-            if not present or role in roles:
-                continue
-            alike = contents.by_key[present[0]]
-            roles[role] = alike[0] if role in overruled else contents.only(alike, f"dataset.columns.{role}")
-        if "subject" not in roles:
-            taken = list(roles.values())
-            roles["subject"] = subjects.id_column(contents, roles.get("group"), taken, self.pattern is not None)
-        return roles
+    def _stated_kinds(self) -> set[str | None]:
+        """Return the values of the column `data_kind`, which `tinnibench features` writes."""
+        column = self._contents().column("data_kind", role="data_kind")
+        return set(column.labels) if column else set()
+
+    def _participant_rows(self, contents: TableContents) -> list[Row]:
+        """Return the rows of the participants table, if there is one.
+
+        A name in `dataset.columns` that neither table has is refused.
+        """
+        if self.participants_sheet and not self.participants:
+            raise UserError("dataset.participants_sheet needs a workbook. Add dataset.participants=FILE.")
+        key_by_role = self._key_by_role()
+        roles_in_features = {role for role, key in key_by_role.items() if key in contents.by_key}
+        rows: list[Row] = []
+        roles_in_participants: set[str] = set()
+        if self.participants:
+            rows, roles_in_participants = read_participant_rows(
+                self.participants, self.participants_sheet, key_by_role, roles_in_features
+            )
+        for role, key in key_by_role.items():
+            if role not in roles_in_features | roles_in_participants:
+                raise unknown(f"column in dataset.columns.{role}:", key, set(contents.by_key) | columns_of(rows))
+        return rows
 
     def _identities(self, ids: Column) -> dict[str, Identity]:
-        identity_by_id = subjects.identities([cell for cell in dict.fromkeys(ids.cells) if cell], self.pattern)
-        if not identity_by_id:
+        """Return what each id says. Refuse a column without any id, or with too many."""
+        distinct_ids = [cell for cell in dict.fromkeys(ids.cells) if cell]
+        identities = read_identities(distinct_ids, self.pattern)
+        if not identities:
             raise UserError(
                 f"The column '{ids.name}' of {self.path} is empty. Name the ids with dataset.columns.subject."
             )
-        people = len({identity.subject for identity in identity_by_id.values()})
-        if people > limits.FEATURE_TABLE_SUBJECTS:
+        n_people = len({identity.subject for identity in identities.values()})
+        if n_people > limits.FEATURE_TABLE_SUBJECTS:
             raise UserError(
-                f"{self.path} has {people:,} different ids in '{ids.name}', above the limit of "
+                f"{self.path} has {n_people:,} different ids in '{ids.name}', above the limit of "
                 f"{limits.FEATURE_TABLE_SUBJECTS:,} subjects.\nName the column of people with dataset.columns.subject."
             )
-        return identity_by_id
+        return identities
 
-    def _with_classes(
-        self, roles: Mapping[str, Column], who: Mapping[str, Identity]
-    ) -> tuple[dict[str, Column], dict[str, Identity]]:
-        """Replace the group codes in the columns and the identities by the classes of `dataset.groups`."""
-        roles, who = dict(roles), dict(who)
-        codes = {identity.group for identity in who.values() if identity.group}
-        if "group" in roles and self.groups:
-            codes |= {label for label in roles["group"].labels if label}
-            roles["group"] = roles["group"].renamed(self.groups)
-        for code in self.groups:
-            if code.casefold() not in {known.casefold() for known in codes}:
-                raise unknown("code in dataset.groups:", code, codes)
-        classes = {code.casefold(): name for code, name in self.groups.items()}
-        for cell, identity in who.items():
-            if identity.group:
-                who[cell] = replace(identity, group=classes.get(identity.group.casefold(), identity.group))
-        return roles, who
-
-    def find(self, name: str) -> Cohort[RowGroup]:
-        contents = self._contents()
-        people = self._people(contents)
-        roles = self._roles(contents, people)
-        footnotes = subjects.rows_without_id(contents, roles["subject"])
-        roles, who = self._with_classes(roles, self._identities(roles["subject"]))
+    def _table_file(self, contents: TableContents, roles: Mapping[str, Column]) -> TableFile:
         marks = stored_marks(contents.path)
-        fingerprint = digest(file_digest(contents.path), asdict(self._reading()), self.columns, marks)
-        table = TableFile(contents, roles, fingerprint, marks)
-        entries = group_rows(name, table, who, list(self.where))
-        refuse_long_layout(table, entries)
-        cohort = Cohort(tuple(entries), notes=(_summary(table, entries), *contents.notes))
-        if footnotes:
-            lines = listed(contents.lines[footnotes])
-            cohort = cohort.noting(f"Row {lines} of {contents.path.name} has no id and no number, and is passed over.")
-        if self.participants:
-            cohort = join_people(cohort, people, self.participants.name)
-        if self.pattern is None:
-            groups = {entry.subject: entry.attributes.get("group") for entry in entries}
-            groups |= {entry.subject: entry.attributes.get("group") for entry in cohort.recordings}
-            subjects.refuse_summary_rows(sorted(set(groups) - set(self.exclude)), contents.path.name)
-            refuse_doubled_ids(groups, contents.path.name)
-        return cohort
+        fingerprint = digest(file_digest(contents.path), asdict(self._read_options()), self.columns, marks)
+        return TableFile(contents, roles, fingerprint, marks)
 
-    def _people(self, contents: Contents) -> list[Row]:
-        """The rows of the participants table, if there is one. Each name in `dataset.columns` must be in some table."""
-        named = self._named_columns()
-        present_roles = {role for role, name in named.items() if name in contents.by_key}
-        offered = set(contents.by_key)
-        people: list[Row] = []
-        if self.participants_sheet and not self.participants:
-            raise UserError("dataset.participants_sheet needs a workbook. Add dataset.participants=FILE.")
-        if self.participants:
-            people, in_people = read_people(self.participants, self.participants_sheet, named, present_roles)
-            present_roles |= in_people
-            offered |= {name for row in people for name in row}
-        if absent := [role for role in named if role not in present_roles]:
-            raise unknown(f"column in dataset.columns.{absent[0]}:", named[absent[0]], offered)
-        return people
+    def _refuse_doubtful_ids(self, entries: Sequence[RowGroup], file_name: str) -> None:
+        """Refuse ids that look like rows of statistics, or like one person's. A subject's last entry gives its group."""
+        group_by_id = {entry.subject: entry.attributes.get("group") for entry in entries}
+        refuse_summary_rows(sorted(set(group_by_id) - set(self.exclude)), file_name)
+        refuse_doubled_ids(group_by_id, file_name)
 
 
-def _summary(table: TableFile, entries: list[RowGroup]) -> str:
-    """A note on how the table was understood."""
-    rows = sum(len(entry.rows) for entry in entries)
-    people = len({entry.subject for entry in entries})
-    shown = [role for role in ("subject", "group", "condition", "visit", "recording") if role in table.roles]
-    sources = ", ".join(f"{role} from '{table.roles[role].name}'" for role in shown)
-    text = f"{table.contents.path.name} has {rows} rows of {people} subjects ({sources})."
-    if rows == people:
-        text += " Each row counts as another person; if that is wrong, set dataset.columns.subject."
-    return text
+def _refuse_unused_codes(codes: Iterable[str], group_column: Column | None, identities: Iterable[Identity]) -> None:
+    """Refuse a code of `dataset.groups` that neither the column of groups nor any id has."""
+    present = {identity.group for identity in identities if identity.group}
+    if group_column is not None:
+        present |= {label for label in group_column.labels if label}
+    present_in_lower_case = {code.casefold() for code in present}
+    for code in codes:
+        if code.casefold() not in present_in_lower_case:
+            raise unknown("code in dataset.groups:", code, present)
+
+
+def _with_classes(identities: Mapping[str, Identity], class_by_code: Mapping[str, str]) -> dict[str, Identity]:
+    """Replace the group codes that ids give by their classes in `dataset.groups`."""
+    by_lower_case = {code.casefold(): name for code, name in class_by_code.items()}
+    renamed = dict(identities)
+    for identifier, identity in identities.items():
+        if identity.group and identity.group.casefold() in by_lower_case:
+            renamed[identifier] = replace(identity, group=by_lower_case[identity.group.casefold()])
+    return renamed
+
+
+def _summary_note(table: TableFile, entries: Sequence[RowGroup]) -> str:
+    """Return a note on how the table was understood."""
+    n_rows = sum(len(entry.rows) for entry in entries)
+    n_people = len({entry.subject for entry in entries})
+    roles = [role for role in ("subject", *_LABEL_ROLES) if role in table.roles]
+    sources = ", ".join(f"{role} from '{table.roles[role].name}'" for role in roles)
+    note = f"{table.contents.path.name} has {n_rows} rows of {n_people} subjects ({sources})."
+    if n_rows == n_people:
+        note += " Each row counts as another person; if that is wrong, set dataset.columns.subject."
+    return note

@@ -1,16 +1,17 @@
-"""A table's rows, grouped by the recording that they were computed from."""
+"""Group a table's rows by the recording that they were computed from."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import Conflict, Entry, column_name
 from tinnibench.datasets.conditions import condition_name
-from tinnibench.datasets.feature_table.contents import Column, Contents, gravest
+from tinnibench.datasets.feature_table.contents import Column, TableContents, worst_mark
 from tinnibench.datasets.identities import Identity
 from tinnibench.datasets.spreadsheets import is_error
 from tinnibench.errors import UserError
@@ -20,31 +21,32 @@ from tinnibench.errors import UserError
 class TableFile:
     """A table's contents, with what its columns mean."""
 
-    contents: Contents
+    contents: TableContents
     roles: Mapping[str, Column]
     """The columns that give `subject`, `group`, `condition`, `site` and the like."""
     fingerprint: str
-    """Changes with the file and with the way it is read."""
+    """A digest that changes with the file and with the way it is read."""
     stored_marks: Mapping[str, str]
-    """The marks that the JSON file beside an exported table gives, by column."""
+    """The marks that the JSON file beside an exported table gives, by the key of their column."""
     overruled: frozenset[str] = frozenset()
-    """The names whose values come from the participants table instead."""
+    """The attributes whose values come from the participants table instead."""
 
     def mark(self, column: Column) -> str | None:
-        """The best protocol that a run on this column can have, where that is not `safe`."""
-        return gravest([column.mark, self.stored_marks.get(column_name(column.name))])
+        """Return the best protocol that a run on this column can have, or None if that is `safe`."""
+        return worst_mark([column.mark, self.stored_marks.get(column_name(column.name))])
 
-    def describing(self, name: str) -> Column | None:
-        """The column that gives this attribute. `name` is in the form that `column_name` gives."""
+    def attribute_column(self, name: str) -> Column | None:
+        """Return the column that gives this attribute, if any does. `name` is in the form that `column_name` gives."""
         if name in self.overruled:
             return None
         if name in self.roles:
             return self.roles[name]
         alike = self.contents.by_key.get(name)
-        return self.contents.only(alike, f"dataset.columns.{name}") if alike else None
+        return self.contents.single_column(alike, f"dataset.columns.{name}") if alike else None
 
     @cached_property
     def attribute_names(self) -> dict[str, None]:
+        """The names of all attributes that its rows have, as an ordered set."""
         names = [*self.roles, *self.contents.by_key, *sorted(self.overruled)]
         return dict.fromkeys(name for name in names if name != "subject")
 
@@ -55,16 +57,19 @@ class RowAttributes:
 
     table: TableFile
     rows: Array
+    """Indices into the table's rows."""
     given: Mapping[str, str] = field(default_factory=dict)
-    """Values from the participants table or from the id."""
+    """Values from the participants table or from the id. They win over the table's columns."""
 
     def get(self, name: str, /) -> str | None:
+        """Return the rows' value of an attribute: None if they have none, and a `Conflict` if they differ."""
         if name in self.given:
             return self.given[name]
-        column = self.table.describing(name)
+        column = self.table.attribute_column(name)
         if column is None:
             return None
-        values = list(dict.fromkeys(label for row in self.rows.tolist() if (label := column.labels[row])))
+        distinct_labels = dict.fromkeys(column.labels[row] for row in self.rows.tolist())
+        values = [label for label in distinct_labels if label]
         if len(values) > 1:
             return Conflict.of(values)
         return values[0] if values else None
@@ -89,6 +94,7 @@ class RowGroup(Entry):
 
     @property
     def table(self) -> TableFile:
+        """The table that the rows are in."""
         return self.attributes.table
 
     @property
@@ -97,59 +103,121 @@ class RowGroup(Entry):
         return self.attributes.rows
 
 
-def _names(keys: Sequence[tuple[str | None, ...]]) -> list[str]:
-    """A distinct name for each group: its recording's, if that will do, else all that sets it apart."""
-    recordings = [key[1] or "" for key in keys]
-    if all(recordings) and len(set(recordings)) == len(keys):
-        return recordings
-    names, seen = [], Counter[str]()
-    for key in keys:
-        name = "/".join(part for part in key if part)
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return names
+def entry_of_row(entries: Sequence[RowGroup]) -> Array:
+    """Return for each row the index of its entry, when the rows of these entries are put one after another."""
+    return np.repeat(np.arange(len(entries)), [len(entry.rows) for entry in entries])
+
+
+class _RowGroupKey(NamedTuple):
+    """The values that all rows of one `RowGroup` share."""
+
+    subject: str
+    recording: str | None
+    condition: str | None
+    visit: str | None
+    group: str | None
+    """The group that the id gives, through `dataset.pattern`."""
+    filter_values: tuple[str | None, ...]
+    """The labels in the columns that `dataset.where` names."""
+
+    @property
+    def description(self) -> str:
+        """All values that are present, as in `P01/eyes_closed/2`."""
+        values = (self.subject, self.recording, self.condition, self.visit, self.group, *self.filter_values)
+        return "/".join(value for value in values if value)
+
+
+def group_rows(
+    dataset: str, table: TableFile, identities: Mapping[str, Identity], filters: Sequence[str]
+) -> list[RowGroup]:
+    """Group a table's rows into entries, in the order of their first rows. Rows without an id are left out.
+
+    Parameters
+    ----------
+    dataset
+        The dataset's name.
+    table
+        The table, with a column in the role `subject`.
+    identities
+        What each id in that column says. A condition or visit in an id wins over that in a column.
+    filters
+        The columns that `dataset.where` names. Rows that differ in one are kept apart, so that it can choose among them.
+    """
+    _refuse_error_cells(table)
+    rows_by_key = _rows_by_key(table, identities, filters)
+    entries = []
+    for name, (key, rows) in zip(_entry_names(list(rows_by_key)), rows_by_key.items(), strict=True):
+        given = {"group": key.group} if key.group else {}
+        attributes = RowAttributes(table, np.array(rows), given)
+        entries.append(RowGroup(dataset, key.subject, name, key.condition, key.visit, attributes))
+    return entries
 
 
 def _refuse_error_cells(table: TableFile) -> None:
-    """Stop at a spreadsheet's error in a column that says whose row it is. All such rows would count as one."""
+    """Refuse a spreadsheet's error in a column that says whose row it is. All such rows would count as one."""
     columns = [table.roles[role] for role in ("subject", "recording", "condition", "visit") if role in table.roles]
     for column in columns:
-        error = next((cell for cell in dict.fromkeys(column.cells) if cell and is_error(cell)), None)
-        if error:
-            place = table.contents.place(column.cells.index(error), column)
-            raise UserError(f"{place} holds the spreadsheet error '{error}'.\nCorrect the cell, or delete the row.")
+        errors = [cell for cell in dict.fromkeys(column.cells) if cell and is_error(cell)]
+        if errors:
+            address = table.contents.address(column.cells.index(errors[0]), column)
+            raise UserError(
+                f"{address} holds the spreadsheet error '{errors[0]}'.\nCorrect the cell, or delete the row."
+            )
 
 
-def group_rows(dataset: str, table: TableFile, who: Mapping[str, Identity], filters: Sequence[str]) -> list[RowGroup]:
-    """The groups in the order of their first rows.
+def _rows_by_key(
+    table: TableFile, identities: Mapping[str, Identity], filters: Sequence[str]
+) -> dict[_RowGroupKey, list[int]]:
+    """Return the indices of the rows that share each key."""
+    recordings = _recording_cells(table)
+    conditions = _usual_condition_names(_attribute_labels(table, "condition"))
+    visits = _attribute_labels(table, "visit")
+    other_filters = [column_name(name) for name in filters if name not in ("condition", "visit")]
+    filter_columns = [_attribute_labels(table, name) for name in other_filters]
 
-    `who` says what each id means. Rows that differ in one of the `filters` columns are kept apart too, so that
-    `dataset.where` can choose among them.
-    """
-    _refuse_error_cells(table)
-    count = len(table.contents.lines)
-
-    def labels(name: str) -> list[str | None]:
-        column = table.describing(name)
-        return column.labels if column else [None] * count
-
-    recordings = table.roles["recording"].cells if "recording" in table.roles else [None] * count
-    conditions, visits = labels("condition"), labels("visit")
-    usual_name = {condition: condition_name(condition) for condition in set(conditions) if condition}
-    filtered = [labels(column_name(name)) for name in filters if name not in ("condition", "visit")]
-    rows_of, stated_groups = defaultdict(list), {}
+    rows_by_key = defaultdict(list)
     for row, identifier in enumerate(table.roles["subject"].cells):
         if identifier is None:
             continue
-        identity = who[identifier]
-        condition = condition_name(identity.condition) if identity.condition else usual_name.get(conditions[row] or "")
-        key = (identity.subject, recordings[row], condition, identity.visit or visits[row], identity.group)
-        rows_of[(*key, *(column[row] for column in filtered))].append(row)
-        stated_groups[identity.group] = {"group": identity.group} if identity.group else {}
+        identity = identities[identifier]
+        condition = condition_name(identity.condition) if identity.condition else conditions[row]
+        visit = identity.visit if identity.visit else visits[row]
+        filter_values = tuple(labels[row] for labels in filter_columns)
+        key = _RowGroupKey(identity.subject, recordings[row], condition, visit, identity.group, filter_values)
+        rows_by_key[key].append(row)
+    return rows_by_key
 
-    groups = []
-    for name, (whole_key, rows) in zip(_names(list(rows_of)), rows_of.items(), strict=True):
-        subject, _, condition, visit, group = whole_key[:5]
-        attributes = RowAttributes(table, np.array(rows), stated_groups[group])
-        groups.append(RowGroup(dataset, str(subject), name, condition, visit, attributes))
-    return groups
+
+def _recording_cells(table: TableFile) -> list[str | None]:
+    """Return the name of each row's recording, or None for every row if no column gives it."""
+    if "recording" in table.roles:
+        return table.roles["recording"].cells
+    return [None] * len(table.contents.lines)
+
+
+def _attribute_labels(table: TableFile, name: str) -> list[str | None]:
+    """Return each row's label for an attribute, or None for every row if no column gives it."""
+    column = table.attribute_column(name)
+    if column is not None:
+        return column.labels
+    return [None] * len(table.contents.lines)
+
+
+def _usual_condition_names(labels: Sequence[str | None]) -> list[str | None]:
+    """Replace each label by the usual name of its condition, as `EC` by `eyes_closed`."""
+    usual_names = {label: condition_name(label) for label in set(labels) if label}
+    return [usual_names[label] if label else None for label in labels]
+
+
+def _entry_names(keys: Sequence[_RowGroupKey]) -> list[str]:
+    """Return a distinct name for each entry: its recording's if all have distinct ones, else all that sets it apart."""
+    recordings = [key.recording for key in keys if key.recording]
+    if len(set(recordings)) == len(keys):
+        return recordings
+    names = []
+    times_seen = Counter[str]()
+    for key in keys:
+        name = key.description
+        times_seen[name] += 1
+        names.append(name if times_seen[name] == 1 else f"{name} ({times_seen[name]})")
+    return names

@@ -1,10 +1,8 @@
-"""Read a table of features from CSV, TSV, xlsx or Parquet. Text files are read a block of rows at a time."""
+"""Read a table of features from CSV, TSV, xlsx or Parquet."""
 
 import csv
 import functools
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -12,242 +10,216 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tinnibench._support.arrays import Array
 from tinnibench._support.cache import Cache
 from tinnibench._support.folders import cache_folder
 from tinnibench.datasets import limits, spreadsheets
 from tinnibench.datasets.cohort import column_name
-from tinnibench.datasets.feature_table.cells import DecimalMark, Form, read_cells, settle_thousands
-from tinnibench.datasets.feature_table.contents import Column, Contents
+from tinnibench.datasets.feature_table.contents import Column, TableContents
+from tinnibench.datasets.feature_table.parsing import TableReadOptions, parse_columns, unescaped_text
 from tinnibench.datasets.spreadsheets import Grid, Header, cell_text
 from tinnibench.errors import UserError, listed
 
-PARQUET = (".parquet", ".pq")
-_FIRST_ROWS = 40  # enough to find the delimiter and the header
-_BLOCK_CELLS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read a file. Columns are named as `column_name` gives them."""
-
-    id_columns: tuple[str, ...]
-    """The header is the first row that has one of these."""
-    text_columns: tuple[str, ...]
-    """The columns whose cells are kept as they are written, so that `007` does not become `7`."""
-    sheet: str | None = None
-    decimal: DecimalMark | None = None
+_PARQUET_SUFFIXES = (".parquet", ".pq")
+_ROWS_TO_FIND_HEADER = 40  # enough to find the delimiter too
+_ROWS_TO_GUESS_HEADER = 5  # for the error about a table without ids
+_CHARACTERS_SHOWN = 40  # of one header
+_BYTES_AT_A_TIME = 2**24
+_WINDOWS_LINE_ENDS = (b"\r\n", b"\r\x00\n", b"\r\x00\x00\x00\n")  # in UTF-8, UTF-16 and UTF-32
 
 
 def file_digest(path: Path) -> str:
+    """Return a digest of a file's bytes."""
     try:
         return Cache(cache_folder()).file_digest(path)
     except PermissionError as error:
         raise UserError(f"{error.filename} can't be opened: {error.strerror}.") from error
 
 
-def read_contents(path: Path, reading: Reading) -> Contents:
-    """The file's columns. A process reads a file again only when it has changed."""
+def read_contents(path: Path, options: TableReadOptions) -> TableContents:
+    """Return the file's columns. A process reads a file again only when it has changed."""
     spreadsheets.check_table_file(path, limits.FEATURE_TABLE_BYTES)
-    return _read(path, reading, file_digest(path))
+    return _read_once(path, options, file_digest(path))
 
 
 @functools.lru_cache(maxsize=4)
-def _read(path: Path, reading: Reading, _digest: str) -> Contents:
-    if reading.sheet and not spreadsheets.is_workbook(path):
-        raise UserError(f"dataset.sheet={reading.sheet} is for workbooks, and {path} is none. Remove that setting.")
-    if path.suffix.lower() in PARQUET:
-        contents = _from_parquet(path, reading)
+def _read_once(path: Path, options: TableReadOptions, _digest: str) -> TableContents:
+    """Read a file in its format. `_digest` is only there to keep the cache from answering for a changed file."""
+    if options.sheet and not spreadsheets.is_workbook(path):
+        raise UserError(f"dataset.sheet={options.sheet} is for workbooks, and {path} is none. Remove that setting.")
+    if path.suffix.lower() in _PARQUET_SUFFIXES:
+        contents = _from_parquet(path, options)
     elif spreadsheets.is_workbook(path):
-        contents = _from_workbook(path, reading)
+        contents = _from_workbook(path, options)
     else:
-        contents = _from_text(path, reading)
-    if not len(contents.lines):
+        contents = _from_text(path, options)
+    if len(contents.lines) == 0:
         raise UserError(f"{path} has a header but no rows.")
     return contents
 
 
-def _no_ids(path: Path, reading: Reading, grids: Iterable[Grid]) -> UserError:
-    widest_row = max((row for grid in grids for row in grid[:5]), key=lambda row: sum(map(bool, row)), default=[])
-    if not any(widest_row):
+def _from_text(path: Path, options: TableReadOptions) -> TableContents:
+    """Read a text file with the first delimiter under which it has a header with a column of ids."""
+    grids = spreadsheets.grids_by_delimiter(path, _ROWS_TO_FIND_HEADER)
+    for delimiter, grid in grids.items():
+        if header := spreadsheets.find_header(grid, options.id_columns):
+            try:
+                rows = spreadsheets.delimited_rows(path, delimiter)
+                return _from_rows(path, options, header, rows, _count_lines(path), delimiter)
+            except csv.Error as error:
+                raise spreadsheets.malformed(path, error) from None
+    raise _no_ids_error(path, options.id_columns, grids.values())
+
+
+def _count_lines(path: Path) -> int:
+    """Count a text file's lines without decoding it. The count may be too high, but is never too low."""
+    line_ends = 0
+    with path.open("rb") as stream:
+        while block := stream.read(_BYTES_AT_A_TIME):
+            line_ends += block.count(b"\n")
+            if b"\r" in block:
+                line_ends += block.count(b"\r")
+                line_ends -= sum(block.count(pair) for pair in _WINDOWS_LINE_ENDS)  # these were counted twice
+    return line_ends + 1
+
+
+def _from_workbook(path: Path, options: TableReadOptions) -> TableContents:
+    """Read the one sheet that has a header with a column of ids."""
+    grids = spreadsheets.read_sheets(path, options.sheet)
+    header_by_sheet = {}
+    for sheet, grid in grids.items():
+        if header := spreadsheets.find_header(grid, options.id_columns):
+            header_by_sheet[sheet] = header
+    if not header_by_sheet:
+        raise _no_ids_error(path, options.id_columns, grids.values())
+    if len(header_by_sheet) > 1:
+        raise UserError(
+            f"{path} has subject ids on several sheets: {listed(header_by_sheet)}.\n"
+            "Choose the one with the features by dataset.sheet=NAME."
+        )
+    (sheet,) = header_by_sheet
+    grid = grids[sheet]
+    for (row, column), formula in spreadsheets.uncomputed_formulas(path, sheet).items():
+        grid[row][column] = formula  # as text it is refused; left empty, it would be imputed
+    return _from_rows(path, options, header_by_sheet[sheet], grid, len(grid), delimiter=None)
+
+
+def _from_rows(
+    path: Path,
+    options: TableReadOptions,
+    header: Header,
+    file_rows: Iterable[list[str]],
+    max_lines: int,
+    delimiter: str | None,
+) -> TableContents:
+    """Read the rows under the header. `file_rows` are all rows of the file, of which there are at most `max_lines`."""
+    max_rows = max(1, max_lines - header.rows_before_data)
+    limits.check_table_shape(max_rows - 1, len(header.names), str(path))  # the last line may be empty
+    headers = []
+    for name in header.names:
+        unescaped = unescaped_text(name)
+        headers.append(unescaped if unescaped else name)  # a header such as `NA` is a name, and not missing
+    body = _TableBody(path, header)
+    columns = parse_columns(path, options, headers, body.rows(file_rows), max_rows, delimiter)
+    return TableContents(path, _with_header(columns), np.array(body.lines), body.notes())
+
+
+def _with_header(columns: Iterable[Column]) -> tuple[Column, ...]:
+    return tuple(column for column in columns if column.header)
+
+
+class _TableBody:
+    """Gives the rows under a header, and meanwhile records where they stand in the file."""
+
+    def __init__(self, path: Path, header: Header) -> None:
+        self._path = path
+        self._header = header
+        self._short_lines: list[int] = []
+        self.lines: list[int] = []
+        """The line in the file of each row that has been given, counted from 1."""
+
+    def rows(self, file_rows: Iterable[list[str]]) -> Iterator[list[str]]:
+        """Yield each row, padded or cut to the header's width. Blank rows and repeated headers are passed over."""
+        width = len(self._header.names)
+        width_to_last_name = max(index + 1 for index, name in enumerate(self._header.names) if name)
+        n_skipped = self._header.rows_before_data
+        for line, cells in enumerate(islice(file_rows, n_skipped, None), start=n_skipped + 1):
+            if _is_blank(cells) or self._repeats_header(cells):
+                continue
+            if not _is_blank(cells[width:]):
+                raise spreadsheets.too_many_cells(self._path, line, len(cells), self._header)
+            if 1 < len(cells) < width_to_last_name:
+                self._short_lines.append(line)
+            self.lines.append(line)
+            yield cells[:width] + [""] * (width - len(cells))
+
+    def notes(self) -> tuple[str, ...]:
+        """Return a note on the rows that had fewer cells than the header, if there were any."""
+        if not self._short_lines:
+            return ()
+        return (
+            f"In {self._path.name}, row {listed(self._short_lines)} has fewer cells than the header, so its last columns "
+            "count as missing. Check that no cell was lost further left, and that the file is not cut off.",
+        )
+
+    def _repeats_header(self, cells: list[str]) -> bool:
+        pairs = zip(cells, self._header.first_row, strict=False)
+        return len(cells) > 1 and all(cell_text(cell) == name for cell, name in pairs)
+
+
+def _is_blank(cells: list[str]) -> bool:
+    return not any(map(cell_text, cells))
+
+
+def _from_parquet(path: Path, options: TableReadOptions) -> TableContents:
+    """Read a Parquet file, one column at a time."""
+    try:
+        with path.open("rb") as stream, pq.ParquetFile(stream) as file:
+            n_rows = file.metadata.num_rows
+            headers = file.schema_arrow.names
+            limits.check_table_shape(n_rows, len(headers), str(path))
+            if not any(column_name(header) in options.id_columns for header in headers):
+                raise _no_ids_error(path, options.id_columns, grids=[[headers]])
+            columns = []
+            for header in dict.fromkeys(headers):
+                for values in file.read([header], use_threads=False).columns:  # several, if the header is repeated
+                    columns.append(_parquet_column(path, options, cell_text(header), values))
+    except (pa.ArrowException, OSError) as error:
+        raise UserError(f"{path} is not a readable Parquet file ({error}).") from error
+    return TableContents(path, _with_header(columns), lines=np.arange(1, n_rows + 1))
+
+
+def _parquet_column(path: Path, options: TableReadOptions, header: str, values: pa.ChunkedArray) -> Column:
+    """Take a column of numbers as it is stored, and read any other like the cells of a workbook."""
+    holds_numbers = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
+    if holds_numbers and column_name(header) not in options.text_columns:
+        return Column(header, values.cast(pa.float64(), safe=False).to_numpy())
+    rows = ([spreadsheets.typed_cell_text(cell)] for cell in values.to_pylist())
+    (column,) = parse_columns(path, options, [header], rows, len(values), delimiter=None)
+    return column
+
+
+def _no_ids_error(path: Path, id_columns: tuple[str, ...], grids: Iterable[Grid]) -> UserError:
+    """Return the error for a file without a column of ids. `grids` are its sheets, or its start under each delimiter."""
+    header = _likeliest_header(grids)
+    if not any(header):
         return UserError(f"{path} is empty, or starts with many empty rows. Check dataset.path.")
-    if len(widest_row) == 1 and any(column_name(word) in reading.id_columns for word in widest_row[0].split()):
+    if len(header) == 1 and any(column_name(word) in id_columns for word in header[0].split()):
         return UserError(f"{path} seems to have spaces between its cells. Save it with tabs, commas or semicolons.")
-    names = [cell[:40] for cell in widest_row if cell and cell.isprintable()]
+    names = [cell[:_CHARACTERS_SHOWN] for cell in header if cell and cell.isprintable()]
+    start = listed(names, most=20) if names else "nothing"
     return UserError(
-        f"{path} has no column of subject ids: no header names {listed(reading.id_columns, 5)}. "
-        f"It starts with: {listed(names, 20) or 'nothing'}.\n"
+        f"{path} has no column of subject ids: no header names {listed(id_columns, most=5)}. It starts with: {start}.\n"
         "Name the column that says whose row it is with dataset.columns.subject=NAME, or add such a column."
     )
 
 
-def _count_lines(path: Path) -> int:
-    """At least as many as the file has rows."""
-    line_feeds = returns = pairs = 0
-    with path.open("rb") as stream:
-        while block := stream.read(2**24):
-            line_feeds += block.count(b"\n")
-            if b"\r" in block:
-                returns += block.count(b"\r")
-                pairs += block.count(b"\r\n") + block.count(b"\r\x00\n") + block.count(b"\r\x00\x00\x00\n")
-    return line_feeds + returns - pairs + 1
+def _likeliest_header(grids: Iterable[Grid]) -> list[str]:
+    """Return the row with the most filled cells among the first rows of all grids."""
+    first_rows = []
+    for grid in grids:
+        first_rows += grid[:_ROWS_TO_GUESS_HEADER]
+    return max(first_rows, key=_count_filled_cells, default=[])
 
 
-def _from_text(path: Path, reading: Reading) -> Contents:
-    grids = spreadsheets.grids_by_delimiter(path, _FIRST_ROWS)
-    for delimiter, grid in grids.items():
-        if header := spreadsheets.find_header(grid, reading.id_columns):
-            try:
-                rows = spreadsheets.delimited_rows(path, delimiter)
-                return _from_rows(path, reading, header, rows, _count_lines(path), delimiter)
-            except csv.Error as error:
-                raise spreadsheets.malformed(path, error) from None
-    raise _no_ids(path, reading, grids.values())
-
-
-def _from_workbook(path: Path, reading: Reading) -> Contents:
-    grids = spreadsheets.read_sheets(path, reading.sheet)
-    headers = {
-        name: header for name, grid in grids.items() if (header := spreadsheets.find_header(grid, reading.id_columns))
-    }
-    if not headers:
-        raise _no_ids(path, reading, grids.values())
-    if len(headers) > 1:
-        raise UserError(
-            f"{path} has subject ids on several sheets: {listed(headers)}.\n"
-            "Choose the one with the features by dataset.sheet=NAME."
-        )
-    ((name, header),) = headers.items()
-    for (row, column), formula in spreadsheets.uncomputed_formulas(path, name).items():
-        grids[name][row][column] = formula  # as text it is refused; left empty, it would be imputed
-    return _from_rows(path, reading, header, grids[name], len(grids[name]))
-
-
-class _Body:
-    """The rows under a header, each as wide as the header. Blank rows and repeated headers are passed over."""
-
-    def __init__(self, path: Path, header: Header) -> None:
-        self.path, self.header = path, header
-        self.lines: list[int] = []
-        self.short_lines: list[int] = []
-
-    def rows(self, file_rows: Iterable[list[str]]) -> Iterator[list[str]]:
-        width, skipped = len(self.header.names), self.header.rows_before_data
-        named_width = max(index + 1 for index, name in enumerate(self.header.names) if name)
-        for line, cells in enumerate(islice(file_rows, skipped, None), start=skipped + 1):
-            if not any(map(cell_text, cells)) or self._repeats_header(cells):
-                continue
-            if any(map(cell_text, cells[width:])):
-                raise spreadsheets.too_many_cells(self.path, line, len(cells), self.header)
-            if 1 < len(cells) < named_width:
-                self.short_lines.append(line)
-            self.lines.append(line)
-            yield cells[:width] + [""] * (width - len(cells))
-
-    def _repeats_header(self, cells: list[str]) -> bool:
-        pairs = zip(cells, self.header.first_row, strict=False)
-        return len(cells) > 1 and all(cell_text(cell) == name for cell, name in pairs)
-
-    def notes(self) -> tuple[str, ...]:
-        if not self.short_lines:
-            return ()
-        return (
-            f"In {self.path.name}, row {listed(self.short_lines)} has fewer cells than the header, so its last columns "
-            "count as missing. Check that no cell was lost further left, and that the file is not cut off.",
-        )
-
-
-def _unescaped(cell: str) -> str | None:
-    """A cell's text, without the apostrophe that keeps a spreadsheet from running it; None where it is missing."""
-    text = cell_text(cell)
-    return None if spreadsheets.is_missing(text) else re.sub(r"^'(?=[=+@-])", "", text)
-
-
-class _Texts:
-    """The cells that are kept as text, by the index of their column."""
-
-    def __init__(self, path: Path, rows: int) -> None:
-        self.path, self.rows = path, rows
-        self.by_column: dict[int, Array] = {}
-
-    def keep(self, column: int, rows: Array, cells: list[str]) -> None:
-        if column not in self.by_column:
-            if (len(self.by_column) + 1) * self.rows > limits.FEATURE_TABLE_TEXT_CELLS:
-                raise UserError(
-                    f"{self.path} has text in {len(self.by_column) + 1} columns of {self.rows:,} rows, above the limit "
-                    f"of {limits.FEATURE_TABLE_TEXT_CELLS:,} such cells; one is '{cells[0][:40]}'.\n"
-                    "Features must be plain numbers. Leave a cell empty where its value is missing."
-                )
-            self.by_column[column] = np.full(self.rows, None, dtype=object)
-        cleaned = {cell: _unescaped(cell) for cell in set(cells)}
-        self.by_column[column][rows] = [cleaned[cell] for cell in cells]
-
-
-def _parse(
-    path: Path, reading: Reading, names: list[str], rows: Iterator[list[str]], most_rows: int, delimiter: str | None
-) -> list[Column]:
-    """Columns from rows of text. `delimiter` is None for a workbook or a Parquet file."""
-    width, count = len(names), 0
-    numbers = np.empty((most_rows, width), order="F")
-    forms = np.empty((most_rows, width), np.int8, order="F")
-    texts = _Texts(path, most_rows)
-    always_text = np.array([column_name(name) in reading.text_columns for name in names])
-    while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
-        span = slice(count, count + len(block))
-        block_cells = [cell for cells in block for cell in cells]
-        block_numbers, block_forms = read_cells(block_cells)
-        if delimiter is None:
-            is_stored = np.array([isinstance(cell, spreadsheets.StoredNumber) for cell in block_cells])
-            block_forms[is_stored & np.isfinite(block_numbers)] = Form.STORED
-        numbers[span], forms[span] = block_numbers.reshape(-1, width), block_forms.reshape(-1, width)
-        is_kept = (forms[span] == Form.TEXT) | always_text
-        for column in np.flatnonzero(is_kept.any(axis=0)).tolist():
-            kept = np.flatnonzero(is_kept[:, column])
-            texts.keep(column, count + kept, [block[row][column] for row in kept])
-        count += len(block)
-
-    numbers, forms = numbers[:count], forms[:count]
-    unclear = settle_thousands(numbers, forms, reading.decimal, delimiter)
-    for column in np.flatnonzero(unclear.any(axis=0)).tolist():
-        kept = np.flatnonzero(unclear[:, column])
-        marks = ["," if form == Form.COMMA_OR_THOUSANDS else "." for form in forms[kept, column]]
-        cells = [f"{number:.3f}".replace(".", mark) for number, mark in zip(numbers[kept, column], marks, strict=True)]
-        texts.keep(column, kept, cells)
-        numbers[kept, column] = np.nan
-    kept_texts = {column: cells[:count] for column, cells in texts.by_column.items()}
-    return [Column(name, numbers[:, index], kept_texts.get(index)) for index, name in enumerate(names)]
-
-
-def _from_rows(
-    path: Path, reading: Reading, header: Header, rows: Iterable[list[str]], lines: int, delimiter: str | None = None
-) -> Contents:
-    most_rows = max(1, lines - header.rows_before_data)
-    limits.check_table_shape(most_rows - 1, len(header.names), str(path))  # the last line may be empty
-    body = _Body(path, header)
-    names = [_unescaped(name) or name for name in header.names]
-    columns = _parse(path, reading, names, body.rows(rows), most_rows, delimiter)
-    return Contents(path, tuple(column for column in columns if column.header), np.array(body.lines), body.notes())
-
-
-def _parquet_column(path: Path, reading: Reading, name: str, values: pa.ChunkedArray) -> Column:
-    is_number = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
-    if is_number and column_name(name) not in reading.text_columns:
-        return Column(name, values.cast(pa.float64(), safe=False).to_numpy())
-    rows = ([spreadsheets.typed_cell_text(cell)] for cell in values.to_pylist())
-    return _parse(path, reading, [name], rows, len(values), None)[0]
-
-
-def _from_parquet(path: Path, reading: Reading) -> Contents:
-    try:
-        with path.open("rb") as stream, pq.ParquetFile(stream) as file:
-            rows, headers = file.metadata.num_rows, file.schema_arrow.names
-            limits.check_table_shape(rows, len(headers), str(path))
-            if not any(column_name(header) in reading.id_columns for header in headers):
-                raise _no_ids(path, reading, [[headers]])
-            columns = []
-            for header in dict.fromkeys(headers):
-                for values in file.read([header], use_threads=False).columns:
-                    columns.append(_parquet_column(path, reading, cell_text(header), values))
-    except (pa.ArrowException, OSError) as error:
-        raise UserError(f"{path} is not a readable Parquet file ({error}).") from error
-    return Contents(path, tuple(column for column in columns if column.header), np.arange(1, rows + 1))
+def _count_filled_cells(row: list[str]) -> int:
+    return sum(1 for cell in row if cell)

@@ -14,7 +14,8 @@ from tinnibench.version import __version__
 
 FORMAT_VERSION = 1
 _KEPT_KINDS: dict[str, Kind] = {"confound": "confound", "same_person": "same_person"}
-_STEP_FOR_TABLE = (
+"""The kinds that a stored finding keeps in a run on the table. Any other becomes `quality`."""
+_NEXT_STEP_FOR_TABLE = (
     "Follow this up in the recordings, or ask whoever has them: `tinnibench features` prints the next step "
     "when it exports them."
 )
@@ -30,16 +31,24 @@ class _StoredFinding(NamedTuple):
     next_step: str
 
     @classmethod
-    def of(cls, finding: Finding) -> "_StoredFinding":
+    def from_finding(cls, finding: Finding) -> "_StoredFinding":
         return cls(finding.kind, finding.summary, finding.caption, finding.topic, finding.next_step)
 
     @classmethod
-    def read(cls, keys: Mapping[str, object]) -> "_StoredFinding":
-        optional = [str(keys.get(name, "")) for name in ("caption", "topic", "next_step")]
-        return cls(str(keys["kind"]), str(keys["summary"]), *optional)
+    def from_json(cls, stored: Mapping[str, object]) -> "_StoredFinding":
+        optional = [str(stored.get(name, "")) for name in ("caption", "topic", "next_step")]
+        return cls(str(stored["kind"]), str(stored["summary"]), *optional)
+
+
+class _ExportSidecar(NamedTuple):
+    """The parts of the file that a run on the table uses."""
+
+    findings: list[_StoredFinding]
+    marks: dict[str, str]
 
 
 def sidecar_of(table: Path) -> Path:
+    """Return the path of the JSON file that belongs beside a table."""
     return table.with_name(f"{table.name}.tinnibench.json")
 
 
@@ -50,55 +59,69 @@ def write_sidecar(
     marks: Mapping[str, str],
     findings: Sequence[Finding],
 ) -> None:
-    """It names no subject and no path."""
+    """Write the JSON file beside an exported table. It names no subject and no path, so that it can be shared.
+
+    Parameters
+    ----------
+    table
+        The exported table.
+    settings
+        The settings that shaped its features.
+    facts
+        The channels, rate and filters as they turned out.
+    marks
+        `transductive` or `leaky`, for each feature on which a run can't be safe.
+    findings
+        What the audit found in the recordings.
+    """
     description = {
         "format_version": FORMAT_VERSION,
         "tinnibench": __version__,
         "settings": dict(settings),
         "facts": dict(facts),
         "marks": dict(marks),
-        "findings": [_StoredFinding.of(finding)._asdict() for finding in findings],
+        "findings": [_StoredFinding.from_finding(finding)._asdict() for finding in findings],
     }
     write_json(sidecar_of(table), description)
 
 
-class _Stored(NamedTuple):
-    findings: list[_StoredFinding]
-    marks: dict[str, str]
-
-
-def _read_sidecar(table: Path) -> _Stored:
+def _read_sidecar(table: Path) -> _ExportSidecar:
+    """Read the JSON file beside a table. A table without one has no stored findings and no stored marks."""
     path = sidecar_of(table)
     if not path.is_file():
-        return _Stored([], {})
+        return _ExportSidecar(findings=[], marks={})
     try:
         description = json.loads(read_text(path))
         if description["format_version"] > FORMAT_VERSION:
             raise UserError(f"{path} was written by a later tinnibench. Upgrade to read it.")
-        findings = [_StoredFinding.read(finding) for finding in description["findings"]]
-        return _Stored(findings, {column_name(name): str(mark) for name, mark in description["marks"].items()})
+        findings = [_StoredFinding.from_json(finding) for finding in description["findings"]]
+        marks = {column_name(name): str(mark) for name, mark in description["marks"].items()}
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise UserError(f"{path} is damaged ({error}). Get it again with its table, or delete it.") from error
+    return _ExportSidecar(findings, marks)
 
 
 def stored_marks(table: Path) -> dict[str, str]:
-    """The marks that the columns had when the table was exported, under their names as `column_name` gives them."""
+    """Return the marks that the columns had when the table was exported, under their names as `column_name` gives them."""
     return _read_sidecar(table).marks
 
 
-def earlier_findings(entries: Sequence[RowGroup]) -> dict[str, list[Finding]]:
-    """What the audit found in the recordings of each table, by the table's name."""
+def exported_findings(entries: Sequence[RowGroup]) -> dict[str, list[Finding]]:
+    """Return what the audit found in the recordings of each table when it was exported, by the dataset's name."""
+    path_by_dataset = {entry.dataset: entry.table.contents.path for entry in entries}
     findings = {}
-    for dataset, path in {entry.dataset: entry.table.contents.path for entry in entries}.items():
+    for dataset, path in path_by_dataset.items():
         people = [entry.person for entry in entries if entry.dataset == dataset]
-        findings[dataset] = [_carried(stored, dataset, people) for stored in _read_sidecar(path).findings]
+        findings[dataset] = [_as_finding(stored, dataset, people) for stored in _read_sidecar(path).findings]
     return findings
 
 
-def _carried(stored: _StoredFinding, dataset: str, people: Sequence[Person]) -> Finding:
+def _as_finding(stored: _StoredFinding, dataset: str, people: Sequence[Person]) -> Finding:
+    """Return a stored finding as one about all `people` of its table, since the file names no subject."""
     # The summary is part of a result's identity, so these words must not change.
     summary = f"Found in the recordings of {dataset} when it was exported: {stored.summary}"
     # A stored step is for the recordings: its settings would be refused with a table, or do nothing.
-    next_step = _STEP_FOR_TABLE if stored.next_step or stored.kind == "confound" else ""
+    needs_next_step = bool(stored.next_step) or stored.kind == "confound"
+    next_step = _NEXT_STEP_FOR_TABLE if needs_next_step else ""
     kind = _KEPT_KINDS.get(stored.kind, "quality")
     return Finding.about(kind, people, summary, caption=stored.caption, topic=stored.topic, next_step=next_step)

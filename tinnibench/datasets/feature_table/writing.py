@@ -1,7 +1,5 @@
 """Write a table of features so that `dataset=table` reads the same numbers back."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,53 +8,53 @@ from tinnibench._support.files import atomically
 from tinnibench.datasets import limits
 from tinnibench.errors import UserError
 
-_WORKBOOK_COLUMNS, _WORKBOOK_CELLS = 16_384, 4_000_000  # Excel's limit, and about the most that is read back
+_DELIMITER_BY_SUFFIX = {".csv": ",", ".tsv": "\t"}
+_SUFFIXES = (*_DELIMITER_BY_SUFFIX, ".xlsx", ".parquet")
+_MAX_WORKBOOK_COLUMNS = 16_384  # Excel's limit
+_MAX_WORKBOOK_CELLS = 4_000_000  # about the most that is read back
 
 
-def _as_text(cell: object) -> object:
-    """Text that a spreadsheet would take for a formula gets an apostrophe, which the reader takes off again."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+def check_destination(path: Path) -> None:
+    """Refuse a folder, or a file whose ending is that of no format that can be written."""
+    if path.is_dir() or path.suffix.lower() not in _SUFFIXES:
+        raise UserError(f"--out {path} must name a file that ends in .csv, .tsv, .xlsx or .parquet.")
 
 
-def _escaped(table: pd.DataFrame) -> pd.DataFrame:
-    texts = {name: table[name].map(_as_text) for name in table.select_dtypes(exclude="number")}
-    return table.assign(**texts).rename(columns=_as_text)
+def write_table(table: pd.DataFrame, path: Path, sheet: str = "features") -> None:
+    """Write a table in the format that the file's ending names. The file appears whole or not at all.
+
+    `sheet` names the sheet of a workbook.
+    """
+    check_destination(path)
+    limits.check_table_shape(len(table), len(table.columns), "The table")
+    suffix = path.suffix.lower()
+    with atomically(path) as scratch:
+        if suffix == ".parquet":
+            table.to_parquet(scratch, index=False)
+        elif suffix == ".xlsx":
+            _write_workbook(table, scratch, sheet)
+        else:
+            _escaped(table).to_csv(scratch, sep=_DELIMITER_BY_SUFFIX[suffix], index=False, lineterminator="\n")
 
 
-def _delimited(table: pd.DataFrame, path: Path, delimiter: str) -> None:
-    _escaped(table).to_csv(path, sep=delimiter, index=False, lineterminator="\n")
-
-
-def _workbook(table: pd.DataFrame, path: Path, sheet: str = "features") -> None:
-    if table.shape[1] > _WORKBOOK_COLUMNS or table.size > _WORKBOOK_CELLS:
+def _write_workbook(table: pd.DataFrame, path: Path, sheet: str) -> None:
+    n_rows, n_columns = table.shape
+    if n_columns > _MAX_WORKBOOK_COLUMNS or table.size > _MAX_WORKBOOK_CELLS:
         raise UserError(
-            f"{len(table):,} rows of {table.shape[1]:,} columns are too many for a workbook. "
+            f"{n_rows:,} rows of {n_columns:,} columns are too many for a workbook. "
             "Write a .parquet or .csv file, or add rows=recording."
         )
     _escaped(table).to_excel(path, sheet_name=sheet, index=False)
 
 
-def _parquet(table: pd.DataFrame, path: Path) -> None:
-    table.to_parquet(path, index=False)
+def _escaped(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with every header and cell of text escaped."""
+    text_columns = {name: table[name].map(_escaped_cell) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**text_columns).rename(columns=_escaped_cell)
 
 
-_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
-    ".csv": partial(_delimited, delimiter=","),
-    ".tsv": partial(_delimited, delimiter="\t"),
-    ".xlsx": _workbook,
-    ".parquet": _parquet,
-}
-
-
-def check_destination(path: Path) -> None:
-    if path.is_dir() or path.suffix.lower() not in _WRITERS:
-        raise UserError(f"--out {path} must name a file that ends in .csv, .tsv, .xlsx or .parquet.")
-
-
-def write_table(table: pd.DataFrame, path: Path, sheet: str = "features") -> None:
-    """The file's ending chooses its format. It appears whole or not at all."""
-    check_destination(path)
-    limits.check_table_shape(len(table), len(table.columns), "The table")
-    writers = _WRITERS | {".xlsx": partial(_workbook, sheet=sheet)}
-    with atomically(path) as scratch:
-        writers[path.suffix.lower()](table, scratch)
+def _escaped_cell(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would take for a formula. The reader takes it off again."""
+    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell

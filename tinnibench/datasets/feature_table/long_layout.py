@@ -13,9 +13,9 @@ _FEATURE_NAMING_COLUMNS = (
 
 
 def refuse_long_layout(table: TableFile, entries: Sequence[RowGroup]) -> None:
-    """Stop if a column that names features varies within a recording, and the user has given it no role."""
+    """Refuse a table in which a column that names features varies within a recording, unless the user gave it a role."""
     for name in _FEATURE_NAMING_COLUMNS:
-        column = table.describing(name)
+        column = table.attribute_column(name)
         if column is None or column.has_fractions or column in table.roles.values():
             continue
         for entry in entries:

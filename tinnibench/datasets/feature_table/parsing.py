@@ -1,0 +1,143 @@
+"""Turn rows of text into columns. Rows are taken a block at a time, so that a large table is never held as text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from tinnibench._support.arrays import Array
+from tinnibench.datasets import limits, spreadsheets
+from tinnibench.datasets.cohort import column_name
+from tinnibench.datasets.feature_table.cells import CellForm, read_cells, settle_thousands
+from tinnibench.datasets.feature_table.contents import Column
+from tinnibench.datasets.separators import DecimalMark
+from tinnibench.errors import UserError
+
+_BLOCK_CELLS = 1_000_000
+_CHARACTERS_SHOWN = 40  # of one cell
+
+
+@dataclass(frozen=True)
+class TableReadOptions:
+    """How to read a table of features. Columns are named as `column_name` gives them.
+
+    The names and values of the fields are part of a stored result's identity.
+    """
+
+    id_columns: tuple[str, ...]
+    """The header is the first row that has one of these."""
+    text_columns: tuple[str, ...]
+    """The columns whose cells are kept as they are written, so that `007` does not become `7`."""
+    sheet: str | None = None
+    """The sheet of a workbook; by default the only one with a column of ids."""
+    decimal: DecimalMark | None = None
+    """The decimal mark, if the user states it."""
+
+
+def unescaped_text(cell: str) -> str | None:
+    """Return a cell's text without the apostrophe that keeps a spreadsheet from running it, or None if it is missing."""
+    text = spreadsheets.cell_text(cell)
+    if spreadsheets.is_missing(text):
+        return None
+    return re.sub(r"^'(?=[=+@-])", "", text)
+
+
+class _TextCells:
+    """The cells of a table that are kept as text. Only a column that has any takes memory."""
+
+    def __init__(self, path: Path, n_rows: int) -> None:
+        self._path = path
+        self._n_rows = n_rows
+        self.by_column: dict[int, Array] = {}
+        """For a column's index, its (rows,) texts, with None in the other cells."""
+
+    def keep(self, column: int, rows: Array, cells: list[str]) -> None:
+        """Keep the `cells` that a column has in these `rows`. Refuse a table with too much text."""
+        if column not in self.by_column:
+            n_columns = len(self.by_column) + 1
+            if n_columns * self._n_rows > limits.FEATURE_TABLE_TEXT_CELLS:
+                raise UserError(
+                    f"{self._path} has text in {n_columns} columns of {self._n_rows:,} rows, above the limit "
+                    f"of {limits.FEATURE_TABLE_TEXT_CELLS:,} such cells; one is '{cells[0][:_CHARACTERS_SHOWN]}'.\n"
+                    "Features must be plain numbers. Leave a cell empty where its value is missing."
+                )
+            self.by_column[column] = np.full(self._n_rows, None, dtype=object)
+        text_by_cell = {cell: unescaped_text(cell) for cell in set(cells)}
+        self.by_column[column][rows] = [text_by_cell[cell] for cell in cells]
+
+
+def parse_columns(
+    path: Path,
+    options: TableReadOptions,
+    headers: list[str],
+    rows: Iterator[list[str]],
+    max_rows: int,
+    delimiter: str | None,
+) -> list[Column]:
+    """Return a column for each header.
+
+    Parameters
+    ----------
+    path
+        The file, for messages.
+    options
+        Which columns are text, and the decimal mark.
+    headers, rows
+        The names of the columns, and rows with a cell for each.
+    max_rows
+        At least the number of rows. Memory for this many is taken at the start.
+    delimiter
+        What separates the cells of a text file; None for a workbook or a Parquet file.
+    """
+    width = len(headers)
+    numbers = np.empty((max_rows, width), order="F")
+    forms = np.empty((max_rows, width), np.int8, order="F")
+    texts = _TextCells(path, max_rows)
+    is_text_column = np.array([column_name(header) in options.text_columns for header in headers])
+
+    n_rows = 0
+    rows_per_block = max(1, _BLOCK_CELLS // width)
+    while block := list(islice(rows, rows_per_block)):
+        span = slice(n_rows, n_rows + len(block))
+        numbers[span], forms[span] = _read_block(block, may_hold_stored_numbers=delimiter is None)
+        is_text = (forms[span] == CellForm.TEXT) | is_text_column
+        for column, block_rows in _rows_by_column(is_text):
+            texts.keep(column, n_rows + block_rows, [block[row][column] for row in block_rows])
+        n_rows += len(block)
+
+    numbers = numbers[:n_rows]
+    forms = forms[:n_rows]
+    is_unclear = settle_thousands(numbers, forms, options.decimal, delimiter)
+    _turn_into_text(is_unclear, numbers, forms, texts)
+    texts_by_column = {column: cells[:n_rows] for column, cells in texts.by_column.items()}
+    return [Column(header, numbers[:, index], texts_by_column.get(index)) for index, header in enumerate(headers)]
+
+
+def _read_block(block: list[list[str]], may_hold_stored_numbers: bool) -> tuple[Array, Array]:
+    """Return the numbers and the forms of a block of rows, each of shape (rows, columns)."""
+    cells = list(chain.from_iterable(block))
+    numbers, forms = read_cells(cells)
+    if may_hold_stored_numbers:
+        is_stored = np.array([isinstance(cell, spreadsheets.StoredNumber) for cell in cells])
+        forms[is_stored & np.isfinite(numbers)] = CellForm.STORED
+    return numbers.reshape(len(block), -1), forms.reshape(len(block), -1)
+
+
+def _rows_by_column(mask: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each column in which a (rows, columns) mask is true anywhere, with the rows in which it is."""
+    for column in np.flatnonzero(mask.any(axis=0)).tolist():
+        yield column, np.flatnonzero(mask[:, column])
+
+
+def _turn_into_text(is_unclear: Array, numbers: Array, forms: Array, texts: _TextCells) -> None:
+    """Turn cells such as `1,234` whose meaning stays unclear back into text, so that they are refused as features."""
+    for column, rows in _rows_by_column(is_unclear):
+        cells = []
+        for number, form in zip(numbers[rows, column], forms[rows, column], strict=True):
+            separator = "," if form == CellForm.COMMA_OR_THOUSANDS else "."
+            cells.append(f"{number:.3f}".replace(".", separator))
+        texts.keep(column, rows, cells)
+        numbers[rows, column] = np.nan

@@ -17,7 +17,7 @@ import pandas as pd
 
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.cohort import Person
+from tinnibench.datasets.cohort import Entry, Person
 from tinnibench.evaluation.folds import FoldTables
 from tinnibench.evaluation.rows import Rows
 from tinnibench.sources.labels import Labelled
@@ -55,7 +55,7 @@ class ReadyRows(Protocol):
 
     @property
     def log(self) -> Sequence[dict[str, object]]:
-        """A line of `recordings.csv` for each entry: its `dataset`, `subject`, `recording`, `epochs` and `notes`."""
+        """A line of `recordings.csv` for each entry, as `log_line` makes it."""
 
     def tables(
         self,
@@ -129,3 +129,8 @@ class RowSource(Protocol):
         UserError
             If a recording has too few good epochs and may not be skipped, or if nobody of some class is left.
         """
+
+
+def log_line(entry: Entry, n_epochs: int, notes: Sequence[str] = ()) -> dict[str, object]:
+    """Return an entry's line of `recordings.csv`: its `dataset`, `subject`, `recording`, `epochs` and `notes`."""
+    return {**entry.person._asdict(), "recording": entry.shown_name, "epochs": n_epochs, "notes": "; ".join(notes)}

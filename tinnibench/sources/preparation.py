@@ -11,7 +11,7 @@ from tinnibench._support.arrays import Arrays
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.rejections import EpochCount, rejection_findings
-from tinnibench.datasets.cohort import Entry, Person, Recording
+from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
 from tinnibench.features.contract import build_features
@@ -19,6 +19,7 @@ from tinnibench.features.fold_tables import RecordingTables
 from tinnibench.preprocessing.epochs import Prepared
 from tinnibench.preprocessing.layout import Layout
 from tinnibench.preprocessing.settings import Preprocess
+from tinnibench.sources.contract import log_line
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.settings import FeatureSettings
 from tinnibench.sources.survey import Survey, Unusable, drop_or_refuse
@@ -108,11 +109,6 @@ def epochs_per_row(feature_settings: FeatureSettings) -> int:
     return max(sizes)
 
 
-def log_line(entry: Entry, n_epochs: int, notes: Sequence[str] = ()) -> dict[str, object]:
-    """Return an entry's line of `recordings.csv`."""
-    return {**entry.person._asdict(), "recording": entry.shown_name, "epochs": n_epochs, "notes": "; ".join(notes)}
-
-
 def prepare_recordings(
     survey: Survey, layout: Layout, preprocess: Preprocess, row_epochs: int, one_row_each: bool, workspace: Workspace
 ) -> Preparation:
@@ -129,12 +125,12 @@ def prepare_recordings(
     workspace
         The cache and the workers.
     """
-    cleaned = _clean_all(survey, layout, preprocess, workspace)
+    all_cleaned = _clean_all(survey, layout, preprocess, workspace)
     epoch_limit = None
     if preprocess.seconds == "auto" and one_row_each:
-        epoch_limit = _limit_for_even_lengths(cleaned, min_epochs=max(row_epochs, preprocess.min_epochs))
-    wanted_epochs = _wanted_epochs(cleaned, preprocess, epoch_limit)
-    usable, unusable = _split_usable(cleaned, wanted_epochs, preprocess.min_epochs, row_epochs)
+        epoch_limit = _limit_for_even_lengths(all_cleaned, min_epochs=max(row_epochs, preprocess.min_epochs))
+    wanted_epochs = _wanted_epochs(all_cleaned, preprocess, epoch_limit)
+    usable, unusable = _split_usable(all_cleaned, wanted_epochs, preprocess.min_epochs, row_epochs)
 
     labelled = drop_or_refuse(survey.labelled, unusable)
     if epoch_limit is not None:
@@ -147,12 +143,12 @@ def prepare_recordings(
     row_counts = []
     log = []
     epoch_counts = []
-    for result, n_epochs in usable:
-        recording = result.recording
-        items.append(replace(result.item, count=n_epochs))
+    for cleaned, n_epochs in usable:
+        recording = cleaned.recording
+        items.append(replace(cleaned.item, count=n_epochs))
         row_counts.append(1 if one_row_each else n_epochs // row_epochs)
-        log.append(log_line(recording, n_epochs, [*survey.profile(recording).notes, *result.notes]))
-        epoch_counts.append(EpochCount(recording, labelled.label(recording), result.n_good, result.n_rejected))
+        log.append(log_line(recording, n_epochs, [*survey.profile(recording).notes, *cleaned.notes]))
+        epoch_counts.append(EpochCount(recording, labelled.label(recording), cleaned.n_good, cleaned.n_rejected))
     findings = rejection_findings(epoch_counts, _rejection_next_step(preprocess))
     rows = labelled.rows(row_counts)
     return Preparation(labelled, preprocess, layout, tuple(items), rows, tuple(log), tuple(findings))
@@ -169,55 +165,57 @@ def _clean_all(survey: Survey, layout: Layout, preprocess: Preprocess, workspace
     return [_CleanedRecording(item, arrays) for item, arrays in zip(items, cached, strict=True)]
 
 
-def _limit_for_even_lengths(cleaned: Sequence[_CleanedRecording], min_epochs: int) -> int | None:
+def _limit_for_even_lengths(all_cleaned: Sequence[_CleanedRecording], min_epochs: int) -> int | None:
     """Return the number of epochs to cut longer recordings to, or None if the lengths are even enough.
 
     Recordings with fewer than `min_epochs` do not count, since they will not be used.
     """
-    lengths = [result.n_good for result in cleaned if result.n_good >= min_epochs]
+    lengths = [cleaned.n_good for cleaned in all_cleaned if cleaned.n_good >= min_epochs]
     if not lengths:
         return None
     short_length = np.quantile(lengths, _SHORT_QUANTILE)
     return int(short_length) if max(lengths) > _UNEVEN_RATIO * short_length else None
 
 
-def _wanted_epochs(cleaned: Sequence[_CleanedRecording], preprocess: Preprocess, epoch_limit: int | None) -> list[int]:
+def _wanted_epochs(
+    all_cleaned: Sequence[_CleanedRecording], preprocess: Preprocess, epoch_limit: int | None
+) -> list[int]:
     """Return how many epochs to take of each recording. A number in `preprocess.seconds` may ask for more than it has."""
     if isinstance(preprocess.seconds, float):
         epochs_per_person = preprocess.seconds / preprocess.epoch_seconds
-        people = [result.recording.person for result in cleaned]
+        people = [cleaned.recording.person for cleaned in all_cleaned]
         n_recordings = Counter(people)
         return [int(epochs_per_person / n_recordings[person] + _ROUNDING_MARGIN) for person in people]
     if epoch_limit is not None:
-        return [min(result.n_good, epoch_limit) for result in cleaned]
-    return [result.n_good for result in cleaned]
+        return [min(cleaned.n_good, epoch_limit) for cleaned in all_cleaned]
+    return [cleaned.n_good for cleaned in all_cleaned]
 
 
 def _split_usable(
-    cleaned: Sequence[_CleanedRecording], wanted_epochs: Sequence[int], min_epochs: int, row_epochs: int
+    all_cleaned: Sequence[_CleanedRecording], wanted_epochs: Sequence[int], min_epochs: int, row_epochs: int
 ) -> tuple[list[tuple[_CleanedRecording, int]], list[Unusable]]:
     """Return the usable recordings, each with the number of epochs to take, and the unusable ones."""
     usable = []
     unusable = []
-    for result, n_wanted in zip(cleaned, wanted_epochs, strict=True):
+    for cleaned, n_wanted in zip(all_cleaned, wanted_epochs, strict=True):
         needs = {
             "preprocess.min_epochs": min_epochs,
             "preprocess.seconds": n_wanted,
             "one row of these features": row_epochs,
         }
         neediest = max(needs, key=lambda name: needs[name])
-        if result.problem:
-            unusable.append((result.recording, result.problem))
-        elif result.n_good < needs[neediest]:
-            reason = f"it has {result.n_good} good epochs, and {neediest} needs {needs[neediest]}."
-            unusable.append((result.recording, reason))
+        if cleaned.problem:
+            unusable.append((cleaned.recording, cleaned.problem))
+        elif cleaned.n_good < needs[neediest]:
+            reason = f"it has {cleaned.n_good} good epochs, and {neediest} needs {needs[neediest]}."
+            unusable.append((cleaned.recording, reason))
         elif n_wanted < row_epochs:
             raise UserError(
-                f"preprocess.seconds gives {result.recording.name} {n_wanted} epochs, but a row needs {row_epochs}. "
+                f"preprocess.seconds gives {cleaned.recording.name} {n_wanted} epochs, but a row needs {row_epochs}. "
                 "Raise it."
             )
         else:
-            usable.append((result, n_wanted))
+            usable.append((cleaned, n_wanted))
     return usable, unusable
 
 

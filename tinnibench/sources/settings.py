@@ -1,4 +1,4 @@
-"""The settings that a source of rows is given. It sees none of a run's other settings but `Preprocess`."""
+"""The settings that a source of rows is given, beside `Preprocess`. It sees none of a run's other settings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

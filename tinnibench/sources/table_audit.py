@@ -1,4 +1,4 @@
-"""Audit tables of features for confounds, and their chosen columns for signs that they are no features."""
+"""Audit tables of features for confounds, and their chosen columns for missing cells and for giving the class away."""
 
 from collections.abc import Mapping, Sequence
 

@@ -19,10 +19,10 @@ from tinnibench.datasets.feature_table.sidecar import exported_findings
 from tinnibench.evaluation.rows import Rows
 from tinnibench.features.block import Influence
 from tinnibench.features.fold_tables import Table
+from tinnibench.sources.contract import log_line
 from tinnibench.sources.equal_ids import audit_equal_ids
 from tinnibench.sources.joining import same_people_findings
 from tinnibench.sources.labels import Labelled
-from tinnibench.sources.preparation import log_line
 from tinnibench.sources.settings import DataSettings, FeatureSettings
 from tinnibench.sources.table_audit import audit_columns, confound_findings, not_tested_again, table_covariates
 from tinnibench.sources.table_columns import ChosenColumns, choose_features, column_settings

@@ -10,7 +10,7 @@ def test_the_python_interface_runs_sweeps_and_ranks():
     assert both[0].folder == one.folder
     assert (one.protocol, one.predictions["subject"].nunique()) == ("safe", 12)
     assert "SIMULATED" in repr(one)
-    assert sorted(tinnibench.leaderboard()["auroc"]) == sorted(own.metrics["auroc"] for own in both)
+    assert sorted(tinnibench.leaderboard()["auroc"]) == sorted(result.metrics["auroc"] for result in both)
     assert tinnibench.inspect(*SMALL)["n_subjects"] == 12
     assert all(getattr(tinnibench, name) for name in tinnibench.__all__)
 

@@ -108,11 +108,11 @@ def test_the_settings_page_is_current_and_describes_every_key(cli):
     [
         (
             "methods.md",
-            {own.name for model in (Dnn, CnnLstm, EegNet, Pretrained) for own in fields(model)}
+            {field.name for model in (Dnn, CnnLstm, EegNet, Pretrained) for field in fields(model)}
             - {"row_shape", "random_state"},
         ),
         ("claims.md", {*Claim.model_fields, *PaperCohort.model_fields, *RecipeFile.model_fields} - {"id", "table"}),
-        ("formats.md", {own.name for own in fields(Record)}),
+        ("formats.md", {field.name for field in fields(Record)}),
         ("configuration.md", COMMANDS),
     ],
 )

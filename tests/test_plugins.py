@@ -5,7 +5,8 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import tinnibench
-from tests.support import SMALL
+from tests.support import SMALL, outcome
+from tinnibench.features.microstates.features import Microstates
 
 MODULE = """
 import numpy as np
@@ -24,11 +25,20 @@ def test_own_features_and_an_own_model_run_and_pass_their_checks(cli, store, tmp
         (tmp_path / axis).mkdir()
         (tmp_path / axis / f"my_{axis}.py").write_text(MODULE)
         (tmp_path / axis / "mine.yaml").write_text(f"_target_: my_{axis}.{target}\n")
-    own = ("run", "--config-dir", tmp_path, *SMALL, "features=mine", "model=mine", "model.alpha=3", "features.power=2")
-    cli(*own)
+    command = (
+        "run",
+        "--config-dir",
+        tmp_path,
+        *SMALL,
+        "features=mine",
+        "model=mine",
+        "model.alpha=3",
+        "features.power=2",
+    )
+    cli(*command)
     assert store.records()[0].params["features.power"] == "2"
     (tmp_path / "features/my_features.py").write_text(MODULE + "# edited\n")
-    assert "Skipping" not in cli(*own).err
+    assert "Skipping" not in cli(*command).err
     assert tinnibench.check_features(tmp_path / "features/mine.yaml") is None
     assert tinnibench.check_model(tmp_path / "model/mine.yaml") is None
 
@@ -38,7 +48,7 @@ class Centred(tinnibench.FittedFeatures):
         return {"mean": epochs.data.std(axis=(0, 2))}
 
     def fit(self, summaries, weights, shape):
-        return {"mean": weights @ np.array([own["mean"] for own in summaries])}
+        return {"mean": weights @ np.array([summary["mean"] for summary in summaries])}
 
     def apply(self, epochs, fit):
         return tinnibench.Columns(epochs.data.std(axis=2) / fit["mean"], epochs.channels)
@@ -90,3 +100,27 @@ def test_fitted_features_that_keep_the_contract_pass():
 def test_a_part_that_breaks_the_contract_is_told_how(check, part, cause):
     with pytest.raises(tinnibench.ContractError, match=cause):
         getattr(tinnibench, check)(part)
+
+
+class MistypedScope(Centred):
+    @property
+    def scope(self):
+        return "training"
+
+
+def test_a_scope_that_does_not_exist_is_refused():
+    with pytest.raises(tinnibench.ContractError, match="Did you mean train"):
+        tinnibench.check_features(MistypedScope)
+
+
+class BlindMicrostates(Microstates):
+    def apply_all(self, epochs, fits, pooled):
+        results = super().apply_all(epochs, fits, pooled)
+        return [tinnibench.Columns(np.zeros_like(columns.values), columns.names) for columns in results]
+
+
+def test_a_subclass_of_a_shipped_family_is_run_with_its_own_methods(tmp_path):
+    """Constant features give every subject the same score."""
+    (tmp_path / "blind.yaml").write_text(f"_target_: {__name__}:BlindMicrostates\nrestarts: 2\n")
+    predictions = outcome(*SMALL, f"features={tmp_path / 'blind.yaml'}").predictions
+    assert predictions["score_tinnitus"].abs().max() < 1e-6

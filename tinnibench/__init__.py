@@ -11,6 +11,7 @@ from tinnibench.errors import UserError
 from tinnibench.version import __version__
 
 if TYPE_CHECKING:  # for editors and type checkers, which can't follow `__getattr__`
+    from tinnibench.analyses.stats import StatsResult, stats
     from tinnibench.api import Result, check_claims, inspect, leaderboard, run, sweep
     from tinnibench.checks import ContractError, check_features, check_model, check_no_leak
     from tinnibench.datasets.array_source import ArraySource
@@ -21,6 +22,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which can't follow `__getatt
     from tinnibench.preprocessing.epochs import Epochs, EpochShape
 
 _NAMES_BY_MODULE = {
+    "analyses.stats": ("StatsResult", "stats"),
     "api": ("Result", "check_claims", "inspect", "leaderboard", "run", "sweep"),
     "checks": ("ContractError", "check_features", "check_model", "check_no_leak"),
     "datasets.array_source": ("ArraySource",),
@@ -32,8 +34,8 @@ _NAMES_BY_MODULE = {
 }
 __all__ = [
     "ArraySource", "Cohort", "Columns", "ContractError", "Dataset", "EpochShape", "Epochs", "Features", "FittedFeatures",
-    "Fold", "Recording", "Result", "Rows", "Scheme", "Signal", "Source", "UserError", "__version__",
-    "check_claims", "check_features", "check_model", "check_no_leak", "inspect", "leaderboard", "run", "sweep",
+    "Fold", "Recording", "Result", "Rows", "Scheme", "Signal", "Source", "StatsResult", "UserError", "__version__",
+    "check_claims", "check_features", "check_model", "check_no_leak", "inspect", "leaderboard", "run", "stats", "sweep",
 ]  # fmt: skip
 
 serve_old_paths()

@@ -1,5 +1,6 @@
 """A user's own feature family brings its group figures and extra files, with one module and one YAML file."""
 
+import shlex
 import subprocess
 import sys
 
@@ -131,3 +132,8 @@ print([name for name in sys.modules if name.startswith("tinnibench.") and is_for
 """
     finished = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert finished.stdout.strip() == "[]"
+
+
+def test_the_stored_command_finds_the_users_folder(cli, config_dir, tmp_path):
+    cli("stats", "--config-dir", config_dir, *SMALL, "features=amplitude", "--out", tmp_path / "out")
+    assert cli(*shlex.split((tmp_path / "out/command.txt").read_text())[1:]).out

@@ -1,6 +1,5 @@
 """`tinnibench.stats` does what the command does. The expected values are the command's files."""
 
-import doctest
 import shutil
 
 import pandas as pd
@@ -9,9 +8,7 @@ import pytest
 from tests.support import SMALL, mlflow_runs
 from tinnibench import UserError
 from tinnibench.analyses import comparison
-from tinnibench.analyses import stats as stats_module
 from tinnibench.analyses.stats import stats
-from tinnibench.features import contract
 
 BANDPOWER = (*SMALL, "features=bandpower")
 
@@ -94,9 +91,6 @@ def test_the_files_are_kept_if_mlflow_fails(cli, capsys, monkeypatch):
     assert "Error: MLflow could not be told (no answer)" in cli("stats", *BANDPOWER, status=1).err
 
 
-@pytest.mark.parametrize("module", [contract, stats_module])
-def test_the_examples_in_the_docstrings_run(module, monkeypatch):
-    monkeypatch.setattr("tinnibench.stats", stats, raising=False)
-    failed, attempted = doctest.testmod(module)
-    assert attempted > 0
-    assert failed == 0
+def test_an_option_for_groups_is_refused_with_methods():
+    with pytest.raises(UserError, match="Leave them out with methods=True"):
+        stats(methods=True, test="t")

@@ -1,8 +1,6 @@
 """A content-keyed cache of arrays on disk, shared between processes. Nothing in it is a pickle."""
 
-import functools
 import hashlib
-import importlib.metadata
 import os
 import shutil
 import time
@@ -19,23 +17,14 @@ from filelock import FileLock, Timeout
 
 from tinnibench._support.arrays import Arrays
 from tinnibench._support.files import PARTIAL, atomically, digest, members, write_text
-from tinnibench._support.folders import PACKAGE, cache_limit
+from tinnibench._support.folders import cache_limit
 
-_NUMERICAL_LIBRARIES = ("numpy", "scipy", "mne", "scikit-learn", "numba", "pycrostates", "pyriemann")
 _PARTS = ("entries", "unpacked")
 _DAY_SECONDS = 86_400
 _SHARE_BETWEEN_TRIMS = 0.05
 """How much of the size limit a process may write before it trims the cache again."""
 _WRITTEN: Counter[Path] = Counter()
 """Bytes that this process has added since it last trimmed the cache."""
-
-
-@functools.cache
-def code_fingerprint(*packages: str) -> str:
-    """Changes with the source of these sub-packages and with the numerical libraries' versions."""
-    sources = [path for package in packages for path in members(PACKAGE / package) if path.suffix == ".py"]
-    texts = [path.read_text(encoding="utf-8") for path in sources]
-    return digest(texts, [importlib.metadata.version(name) for name in _NUMERICAL_LIBRARIES])
 
 
 class _CachedFile(NamedTuple):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tinnibench._support.config_keys import top_key
 from tinnibench._support.files import digest
 from tinnibench._support.workspace import Workspace
 from tinnibench.analyses import method_comparison, report
@@ -20,9 +21,10 @@ from tinnibench.runs.plan import Plan, plan_description
 from tinnibench.sweeps.expand import Run
 from tinnibench.sweeps.runner import SweepLog, announce
 from tinnibench.tracking.alerts import caption_of
+from tinnibench.tracking.mlflow_fields import alert_tags
 from tinnibench.tracking.params import flat_params
 from tinnibench.tracking.record import data_caption
-from tinnibench.tracking.recorder import Recorder, alert_tags
+from tinnibench.tracking.recorder import Recorder
 from tinnibench.tracking.store import Store
 
 EXPERIMENT = "tinnibench-stats"
@@ -40,7 +42,7 @@ class StatsJob:
     analysis: Analysis
     options: StatsOptions
     settings: Sequence[str]
-    """The overrides, or the filters of a comparison of methods, as on the command line."""
+    """The overrides after any `--config-dir`, or the filters of a comparison of methods, as on the command line."""
     key: str | list[str]
     """What was analysed: the key of a plan, or the keys of stored results."""
     name: str
@@ -106,7 +108,7 @@ def compare_groups(run: Run, options: StatsOptions) -> StatsJob:
     return StatsJob(
         analysis=report.analyse(plan, workspace, options.test, options.correlate, options.spearman),
         options=options,
-        settings=run.origin.overrides,
+        settings=(*run.origin.flags, *run.origin.overrides),
         key=plan.key,
         name=params["features"],
         params=params,
@@ -118,7 +120,7 @@ def compare_groups(run: Run, options: StatsOptions) -> StatsJob:
 
 def _params_without_prediction(plan: Plan) -> dict[str, str]:
     params = flat_params(plan.config.tree())
-    return {key: value for key, value in params.items() if key.split(".")[0] not in _PREDICTION_GROUPS}
+    return {key: value for key, value in params.items() if top_key(key) not in _PREDICTION_GROUPS}
 
 
 def compare_methods(filters: Sequence[str], options: StatsOptions, store: Store) -> StatsJob:

@@ -51,7 +51,7 @@ def analyse(board: Board, store: Store) -> Analysis:
     by_method = {_name(board, row): row for row in board.rows}
     notes = [
         *board_notes.caveats(board),
-        *board_notes.unlike_rows(board),
+        *board_notes.comparability_warnings(board),
         *board_notes.row_warnings(by_method, "method"),
     ]
     alerts = list(chain.from_iterable(row.serious_alerts for row in board.rows))

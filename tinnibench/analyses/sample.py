@@ -11,7 +11,6 @@ import pandas as pd
 
 from tinnibench._support.arrays import Array
 from tinnibench._support.plotting import Drawing
-from tinnibench._support.random_streams import Stream, generator
 from tinnibench._support.workspace import Workspace, progress
 from tinnibench.analyses.blocking import Blocking, is_blocked
 from tinnibench.datasets.cohort import Entry, column_name
@@ -64,9 +63,6 @@ class Analysis:
     def alert_texts(self) -> list[str]:
         """The text of each alert, once."""
         return list(dict.fromkeys(alert.text for alert in self.alerts))
-
-
-Results = Analysis  # the name that claims/evidence.py imports
 
 
 @dataclass(frozen=True)
@@ -256,9 +252,7 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
     """
     config = plan.config
     ready = prepared(plan, workspace)
-    rows = ready.rows
-    if config.shuffle_labels:
-        rows = rows.shuffled(generator(config.seed, Stream.LABEL_SHUFFLE))
+    rows = plan.cross_validation.rows_of(ready)
     _require_complete_pairs(rows, config.target)
 
     entries = ready.labelled.cohort.recordings

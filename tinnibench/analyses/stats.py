@@ -11,8 +11,8 @@ from tinnibench.analyses.blocking import unblocked_warnings
 from tinnibench.analyses.comparison import compare_groups, compare_methods
 from tinnibench.analyses.options import StatsOptions
 from tinnibench.analyses.sample import Analysis
-from tinnibench.errors import listed, tell
-from tinnibench.sweeps.expand import describing
+from tinnibench.errors import UserError, listed, tell
+from tinnibench.sweeps.expand import runs_without_splits
 from tinnibench.tracking.store import Store
 
 
@@ -35,6 +35,13 @@ class StatsResult:
         Says whose data these are, and names the serious findings. Every figure has it as its footnote.
     folder : Path
         The folder in the store that holds the tables and the figures.
+
+    Examples
+    --------
+    >>> import tinnibench
+    >>> result = tinnibench.stats("features=bandpower", "dataset.seconds=10", "figures=false")
+    >>> result.caption
+    'simulated (SIMULATED data: says nothing about tinnitus).'
     """
 
     tables: dict[str, pd.DataFrame]
@@ -75,8 +82,7 @@ def stats(
     spearman
         Correlate ranks. The default is Pearson's correlation.
     methods
-        Compare the stored runs of one leaderboard, in place of groups. `test`, `correlate` and `spearman` then have
-        no effect on the numbers.
+        Compare the stored runs of one leaderboard, in place of groups. It takes no `test`, `correlate` or `spearman`.
     figure_format : {"png", "pdf", "svg"}
         The file format of the figures.
     out
@@ -106,13 +112,15 @@ def stats(
     True
     """
     columns = (correlate,) if isinstance(correlate, str) else tuple(correlate)
+    if methods and (test or columns or spearman):
+        raise UserError("test, correlate and spearman are for comparing groups. Leave them out with methods=True.")
     options = StatsOptions(test, columns, spearman, methods, figure_format)
     store = Store()
     with one_thread():
         if methods:
             job = compare_methods(settings, options, store)
         else:
-            [run] = describing(settings, [Path(folder) for folder in config_dirs])
+            [run] = runs_without_splits(settings, [Path(folder) for folder in config_dirs])
             job = compare_groups(run, options)
         job.write(store, None if out is None else Path(out))
     tracking_error = job.log(store)

@@ -1,4 +1,4 @@
-"""Measure one stage of a trial: a score from stored results, or a group comparison from the recordings."""
+"""Measure one stage of a trial: a score from stored analysis, or a group comparison from the recordings."""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +9,13 @@ import pandas as pd
 
 from tinnibench._support.severity import Severity
 from tinnibench._support.workspace import Workspace
-from tinnibench.analyses import general, koopman
-from tinnibench.analyses.sample import Results, take_sample
+from tinnibench.analyses import general
+from tinnibench.analyses.sample import Analysis, take_sample
 from tinnibench.claims.papers import Claim
 from tinnibench.claims.trials import Trial
 from tinnibench.claims.verdicts import Estimate
 from tinnibench.errors import UserError, unknown
+from tinnibench.features.koopman import group_figures as koopman_figures
 from tinnibench.features.koopman.features import KoopmanModes
 from tinnibench.runs.plan import Plan, plan_description
 from tinnibench.statistics.decisions import PROTOCOLS
@@ -72,30 +73,30 @@ def group_comparison_alerts(trial: Trial, workspace: Workspace) -> list[Alert]:
     """Return what is serious in any stage of a group comparison, each alert once."""
     alerts = []
     for runs in trial.stages.values():
-        results = _analysis(plan_description(runs[0].config, workspace), workspace)
-        alerts += results.alerts
-        table = results.tables[_table_name(trial.claim)]
+        analysis = _analysis(plan_description(runs[0].config, workspace), workspace)
+        alerts += analysis.alerts
+        table = analysis.tables[_table_name(trial.claim)]
         if "warning" in table:
             for text in table["warning"].dropna().unique():
                 alerts.append(Alert("not_blocked", Severity.SERIOUS, "confound: site", text, from_audit=False))
     return list(dict.fromkeys(alerts))
 
 
-def _analysis(plan: Plan, workspace: Workspace) -> Results:
+def _analysis(plan: Plan, workspace: Workspace) -> Analysis:
     """Return the group statistics of a plan. All claims on that plan share one analysis."""
     return workspace.remember(f"analysed {plan.key}", partial(_analyse, plan, workspace))
 
 
-def _analyse(plan: Plan, workspace: Workspace) -> Results:
+def _analyse(plan: Plan, workspace: Workspace) -> Analysis:
     """Compute the tables of `tinnibench stats` that claims need, each under the first word of its name."""
     sample = take_sample(plan, workspace, "t")
-    results = Results()
-    general.analyse(sample, results, [], ranks=False)
+    analysis = Analysis()
+    general.analyse(sample, analysis, [], ranks=False)
     for features, blocks in sample.feature_sets:
         if isinstance(features, KoopmanModes):
-            koopman.analyse(sample, results, blocks[0], features)
-    tables = {name.partition("_")[0]: table for name, table in results.tables.items()}
-    return Results(tables, alerts=results.alerts)
+            koopman_figures.analyse(sample, analysis, blocks[0], features)
+    tables = {name.partition("_")[0]: table for name, table in analysis.tables.items()}
+    return Analysis(tables, alerts=analysis.alerts)
 
 
 def _table_name(claim: Claim) -> str:
@@ -107,9 +108,9 @@ def _table_name(claim: Claim) -> str:
     return "consistency"
 
 
-def _table_for(claim: Claim, results: Results) -> pd.DataFrame:
+def _table_for(claim: Claim, analysis: Analysis) -> pd.DataFrame:
     """Return the table that answers a claim, or refuse data that lack what it needs."""
-    table = results.tables.get(_table_name(claim))
+    table = analysis.tables.get(_table_name(claim))
     if claim.column and (table is None or claim.column not in set(table["column"])):
         raise UserError(f"{claim.name} needs the column {claim.column}.")
     if table is None:

@@ -46,11 +46,11 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.datasets.feature_table.sidecar import write_sidecar
     from tinnibench.datasets.feature_table.writing import check_destination, write_table
     from tinnibench.sources.export import export, open_for_export
-    from tinnibench.sweeps.expand import describing
+    from tinnibench.sweeps.expand import runs_without_splits
     from tinnibench.sweeps.notices import tell_findings, tell_notes
 
     check_destination(arguments.out)
-    config = describing(arguments.overrides, arguments.config_dir)[0].config
+    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config
     _check_out(arguments.out, config)
     _check_settings(arguments.overrides, config)
 

@@ -51,9 +51,9 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.cli.inspection_text import as_text
     from tinnibench.sources.file_table import write_file_table
     from tinnibench.sources.inspection import inspect
-    from tinnibench.sweeps.expand import describing
+    from tinnibench.sweeps.expand import runs_without_splits
 
-    config = describing(arguments.overrides, arguments.config_dir)[0].config
+    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config
     if arguments.write_table:
         draft = write_file_table(config.data_settings(), arguments.write_table)
         tell(_draft_message(draft, arguments.write_table))

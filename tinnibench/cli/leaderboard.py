@@ -58,11 +58,11 @@ def _write_site(arguments: argparse.Namespace, boards: "list[Board]") -> None:
     """Write the site, with the boards and with what the store holds on the papers' claims."""
     from tinnibench.claims.review import Request, review
     from tinnibench.claims.verdicts import RULES
-    from tinnibench.reports.site.build import Site, build
+    from tinnibench.reports.site.build import SiteContents, build
     from tinnibench.tracking.store import Store
 
     papers = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
-    site = Site(arguments.title, arguments.metric, arguments.private, papers, RULES)
+    site = SiteContents(arguments.title, arguments.metric, arguments.private, papers, RULES)
     build(site, boards, Store(), arguments.out)
     print(arguments.out / "index.html")
 

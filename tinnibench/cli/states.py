@@ -38,9 +38,9 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.features.microstates.choice import elbow
     from tinnibench.reports.rendering import render
     from tinnibench.runs.plan import needs_recordings, plan_description
-    from tinnibench.sweeps.expand import describing
+    from tinnibench.sweeps.expand import runs_without_splits
 
-    config = describing(arguments.overrides, arguments.config_dir)[0].config
+    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config
     if config.on_table:
         raise needs_recordings(_PURPOSE)
     if len(config.band) > 1 or config.preprocess.harmonise == "separate":

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     """Make each comparison, and return the exit status: 1 if one could not be logged to MLflow."""
     from tinnibench.analyses.comparison import compare_groups, compare_methods
-    from tinnibench.sweeps.expand import describing
+    from tinnibench.sweeps.expand import runs_without_splits
     from tinnibench.tracking.store import Store
 
     options = StatsOptions(
@@ -60,7 +60,7 @@ def main(arguments: argparse.Namespace) -> int:
     if options.methods:
         return _deliver(compare_methods(arguments.overrides, options, store), store, arguments.out, arguments.format)
 
-    runs = describing(arguments.overrides, arguments.config_dir, arguments.multirun)
+    runs = runs_without_splits(arguments.overrides, arguments.config_dir, arguments.multirun)
     statuses = []
     for number, run in enumerate(runs, start=1):
         out = arguments.out

@@ -66,7 +66,7 @@ def standard_name(label: str) -> str:
     return HYDROCEL_128_EQUIVALENTS.get(electrode, label)
 
 
-def is_ten_twenty(label: str) -> bool:
+def is_scalp_electrode(label: str) -> bool:
     """Tell whether a label names a scalp electrode of the 10-20 system or of its extension, the 10-05 system."""
     return _is_on_scalp(split_label(label).electrode)
 

@@ -16,7 +16,7 @@ def without_occasion(identifier: str) -> str:
     return loose(identifier)
 
 
-def first_double(subjects: Mapping[str, str]) -> tuple[str, str] | None:
+def first_pair_differing_in_occasion(subjects: Mapping[str, str]) -> tuple[str, str] | None:
     """Return the first two paths whose subjects differ only in a visit, a run or an eye state; None if none do.
 
     `subjects` has each file's subject, by its path.

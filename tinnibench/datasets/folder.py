@@ -12,7 +12,7 @@ from tinnibench.datasets.annex import refuse_clone_without_content, refuse_place
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Recording, RivalReading, column_name
 from tinnibench.datasets.conditions import condition_name
-from tinnibench.datasets.doubles import first_double
+from tinnibench.datasets.doubles import first_pair_differing_in_occasion
 from tinnibench.datasets.groups import is_patient
 from tinnibench.datasets.identities import Identity
 from tinnibench.datasets.listing import find_files, find_recordings
@@ -216,7 +216,7 @@ class Folder(Stretched):
         Such a pattern is obeyed, but each score then carries a warning.
         """
         findings = super().findings(recordings, key)
-        double = first_double({recording.name: recording.subject for recording in recordings})
+        double = first_pair_differing_in_occasion({recording.name: recording.subject for recording in recordings})
         if not (self.pattern and double):
             return findings
         people = [recording.person for recording in recordings if recording.name in double]

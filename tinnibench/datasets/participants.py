@@ -10,8 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tinnibench.datasets.cohort import Cohort, Conflict, Exclusion, column_name
-from tinnibench.datasets.id_matching import ids_by_key, match_ids
-from tinnibench.datasets.id_matching import loose as loose
+from tinnibench.datasets.id_matching import ids_by_key, loose, match_ids
 from tinnibench.datasets.spreadsheets import Row, find_header, grids_by_delimiter, is_workbook, read_sheets, read_table
 from tinnibench.errors import UserError, listed, unknown
 

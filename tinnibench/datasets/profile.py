@@ -10,8 +10,9 @@ import numpy as np
 from scipy.signal import welch
 
 from tinnibench._support.arrays import Array, Arrays
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Recording, Signal, Source
 from tinnibench.datasets.quality import amplitude, screen

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tinnibench._support.arrays import Arrays
-from tinnibench._support.cache import code_fingerprint
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench._support.workspace import Workspace
 from tinnibench.datasets.cohort import Person
 from tinnibench.errors import UserError

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 from tinnibench.datasets.cohort import Person, Recording
+from tinnibench.errors import unknown
 from tinnibench.features.contract import Scope
 
 
@@ -36,7 +38,9 @@ def plans_per_recording(scope: Scope, recordings: Sequence[Recording], labels: S
     same_person = _indices_of_equals([recording.person for recording in recordings])
     if scope == "subject":
         return [FitPlan(members) for members in same_person]
-    # top_down: each person is aligned with their class, and each class with everyone.
+    if scope != "top_down":
+        raise unknown("scope of a feature set:", str(scope), get_args(Scope))
+    # Each person is aligned with their class, and each class with everyone.
     class_plans = [FitPlan(members, everyone, uses_labels=True) for members in _indices_of_equals(labels)]
     return [FitPlan(members, parent) for members, parent in zip(same_person, class_plans, strict=True)]
 

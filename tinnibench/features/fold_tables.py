@@ -33,10 +33,22 @@ class Table:
 
 def identity(component: Component) -> str:
     """Return a feature set's part of the cache keys. Shipped sets that differ only in the columns kept share it."""
-    computed = build_features(component).computed()
+    computed = _computed(build_features(component))
     if component.target.startswith("tinnibench."):
         return digest(type(computed).__name__, computed)
     return component.fingerprint()
+
+
+def _computed(features: Features) -> Features:
+    """Return the feature set to compute and cache.
+
+    A shipped family's `computed` returns one of our classes, which would drop the methods of a user's subclass.
+    """
+    is_users_class = not type(features).__module__.startswith("tinnibench.")
+    has_our_method = type(features).computed.__module__.startswith("tinnibench.")
+    if is_users_class and has_our_method:
+        return features
+    return features.computed()
 
 
 class RecordingTables:
@@ -61,7 +73,7 @@ class RecordingTables:
         """Each feature set, with its block for each band."""
         for component in components:
             features = build_features(component)
-            computed = features.computed()
+            computed = _computed(features)
             blocks = []
             for band in features.own_bands or bands:
                 block = FeatureBlock(computed, identity(component), band, items, pooled, training, labels, workspace)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from tinnibench._support.arrays import Array, Arrays
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench.datasets.channels import positions
 from tinnibench.datasets.cohort import Recording
 from tinnibench.errors import UserError

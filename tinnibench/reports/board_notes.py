@@ -32,7 +32,7 @@ _MOST_RUNS_LISTED = 4
 def warnings(board: Board) -> list[str]:
     """Return all warnings on a board: those on it as a whole, then those on single rows, which are named by their rank."""
     rows_by_rank = {str(rank): row for rank, row in enumerate(board.rows, start=1)}
-    return [*caveats(board), *unlike_rows(board), *row_warnings(rows_by_rank, "row")]
+    return [*caveats(board), *comparability_warnings(board), *row_warnings(rows_by_rank, "row")]
 
 
 def caveats(board: Board) -> list[str]:
@@ -54,7 +54,7 @@ def caveats(board: Board) -> list[str]:
     return lines
 
 
-def unlike_rows(board: Board) -> list[str]:
+def comparability_warnings(board: Board) -> list[str]:
     """Return a warning if the rows come from different data, and one if some have their intervals from an earlier version."""
     lines = []
     if board.mixes_data:

@@ -151,7 +151,7 @@ def pivots(boards: Sequence[Board], axes: Axes) -> list[Pivot]:
         cohort = None if _spans_datasets(axes) else board.first.cohort
         key = (title, cohort, board.first.params["target"])
         pivot = pivots_by_key.setdefault(key, Pivot(title, axes, board.metric))
-        for caveat in (*board_notes.caveats(board), *board_notes.unlike_rows(board)):
+        for caveat in (*board_notes.caveats(board), *board_notes.comparability_warnings(board)):
             if caveat not in pivot.caveats:
                 pivot.caveats.append(caveat)
         for cell, row in placed_rows:

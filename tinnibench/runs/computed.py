@@ -56,7 +56,7 @@ class ComputedRun:
         for name, lines in optional_tables.items():
             if lines:
                 files[name] = partial(pd.json_normalize(lines).to_csv, index=False)
-        return files | self.feature_files
+        return self.feature_files | files  # a feature set can't replace one of the run's own files
 
     def reports(self, figures: bool) -> dict[str, Writer]:
         """Return the files for people to read, like `data_files`. The figures read those, so they are written last."""

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tinnibench._support.arrays import Array
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench.datasets.audit.likeness import LEAST_IDS, alike_groups, describe, id_distances
 from tinnibench.datasets.cohort import Person, Recording
 from tinnibench.datasets.profile import signatures

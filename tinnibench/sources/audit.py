@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeVar
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench.datasets.audit.confounds import confounds
 from tinnibench.datasets.audit.duplicates import copies
 from tinnibench.datasets.audit.finding import Finding

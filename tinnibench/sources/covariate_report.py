@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tinnibench.datasets.audit.coverage import known_by_class, next_step, spoken, why_unchecked
+from tinnibench.datasets.audit.coverage import known_by_class, name_in_sentence, next_step, why_unchecked
 from tinnibench.datasets.cohort import Dataset, column_name
 from tinnibench.datasets.covariate_columns import Covariate
 from tinnibench.datasets.covariates import covariates_by_dataset
@@ -35,7 +35,7 @@ def unchecked_covariates(labelled: Labelled[Any], target: str) -> list[str]:
     names = []
     for _, covariate, labels in _labelled_covariates(labelled):
         if why_unchecked(covariate, labels, target) and not covariate.is_target(target):
-            names.append(spoken(covariate.name))
+            names.append(name_in_sentence(covariate.name))
     return list(dict.fromkeys(names))
 
 

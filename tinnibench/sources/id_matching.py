@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from tinnibench.datasets.cohort import Entry, Person
 from tinnibench.datasets.doubles import without_occasion
-from tinnibench.datasets.participants import loose
+from tinnibench.datasets.id_matching import loose
 
 
 def equal_id_groups(entries: Iterable[Entry]) -> list[list[Person]]:

@@ -201,7 +201,7 @@ def _dataset_names(data_settings: DataSettings) -> list[str]:
                 name = f"simulated_{name}"
         if dataset.half:
             name += f"_half{dataset.half}"
-        if name in names:
+        while name in names:
             name += f"_{position}"
         names.append(name)
     return names

@@ -69,7 +69,9 @@ def expand(
     return Sweep(runs, hydra_overrides(arguments), options)
 
 
-def describing(arguments: Sequence[str], config_dirs: Sequence[Path] = (), sweeping: bool = False) -> list[Run]:
+def runs_without_splits(
+    arguments: Sequence[str], config_dirs: Sequence[Path] = (), sweeping: bool = False
+) -> list[Run]:
     """Return the runs of a command that reads data but splits none, so that `test_dataset` needs no `cv`."""
     if any(argument.lstrip("+").startswith("test_dataset=") for argument in arguments):
         arguments = ["cv=cross_dataset", *arguments]

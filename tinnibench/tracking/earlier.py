@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench._support.folders import cache_folder
 from tinnibench._support.notes import Note, NoteKind
 from tinnibench.evaluation.scoring import Design, Scores, add_pairs, score_predictions

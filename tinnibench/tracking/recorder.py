@@ -11,7 +11,6 @@ from tinnibench._support.notes import NoteKind
 from tinnibench.errors import UserError
 from tinnibench.tracking import mlflow_fields
 from tinnibench.tracking.history import result_id, with_history
-from tinnibench.tracking.mlflow_fields import alert_tags
 from tinnibench.tracking.mlflow_store import EXPERIMENT, connect, store_lock, team_uri
 from tinnibench.tracking.record import SHORT_DIGEST_LENGTH, Record
 from tinnibench.tracking.store import Store
@@ -19,7 +18,6 @@ from tinnibench.tracking.store import Store
 if TYPE_CHECKING:
     from mlflow.entities import Metric, Run
 
-__all__ = ["Recorder", "alert_tags"]
 
 Series = Mapping[str, Sequence[float]]
 """For each metric, its value at each step."""

@@ -17,7 +17,7 @@ _CELLS_SHOWN = 12
 _SUGGESTIONS_SHOWN = 4
 
 
-def spoken(name: str) -> str:
+def name_in_sentence(name: str) -> str:
     """Return a covariate's name as it is written in a sentence."""
     return name.replace("_", " ")
 
@@ -140,7 +140,7 @@ def _unchecked_findings(
     reason = why_unchecked(covariate, labels, target)
     if reason is None or not is_check_expected:
         return []
-    summary = f"In {people[0].dataset}, {spoken(covariate.name)} was not checked as a confound: {reason}."
+    summary = f"In {people[0].dataset}, {name_in_sentence(covariate.name)} was not checked as a confound: {reason}."
     step = next_step(covariate, labels, target, key, has_table=True) if key else None
     if step is None:
         step = "`tinnibench inspect` shows the next step."
@@ -156,7 +156,7 @@ def _mixed_kind_findings(datasets: Sequence[DatasetCovariates], people: Sequence
             others_have_numbers = any(other.covariates[name].is_numeric for other in datasets)
             if has_categories and others_have_numbers:
                 summary = (
-                    f"{dataset.dataset} gives {spoken(name)} in categories, and another dataset gives it in numbers. "
+                    f"{dataset.dataset} gives {name_in_sentence(name)} in categories, and another dataset gives it in numbers. "
                     "controls=covariates counts the categories as missing. Give numbers in all tables."
                 )
                 findings.append(Finding.about("quality", (people[row] for row in dataset.rows), summary))

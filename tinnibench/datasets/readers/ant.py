@@ -9,7 +9,7 @@ import numpy as np
 from tinnibench._support.arrays import Arrays
 from tinnibench._support.files import read_text
 from tinnibench.datasets import limits
-from tinnibench.datasets.channels import is_ten_twenty
+from tinnibench.datasets.channels import is_scalp_electrode
 from tinnibench.datasets.readers import ant_process
 from tinnibench.datasets.readers.companions import find_companion, first_bytes
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, in_one_unit
@@ -85,12 +85,12 @@ def _read_in_process(path: Path) -> Arrays:
 def _labels_with_references(labels: list[str], references: list[str]) -> tuple[str, ...]:
     """Return labels such as `Fp1-F7` if the EEG has several references, so that a bipolar chain is recognised."""
     pairs = list(zip(labels, references, strict=True))
-    eeg_references = {reference for label, reference in pairs if is_ten_twenty(label)}
+    eeg_references = {reference for label, reference in pairs if is_scalp_electrode(label)}
     if len(eeg_references) <= 1:
         return tuple(labels)
     full_labels = []
     for label, reference in pairs:
-        if is_ten_twenty(label) and reference:
+        if is_scalp_electrode(label) and reference:
             full_labels.append(f"{label}-{reference}")
         else:
             full_labels.append(label)

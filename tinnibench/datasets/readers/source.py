@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from tinnibench._support.arrays import Arrays
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest, members
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench.datasets import limits
 from tinnibench.datasets.annex import fetch_advice, lacks_content
 from tinnibench.datasets.cohort import Signal, Span

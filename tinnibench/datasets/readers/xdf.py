@@ -12,7 +12,7 @@ import numpy as np
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets import limits
-from tinnibench.datasets.channels import is_ten_twenty
+from tinnibench.datasets.channels import is_scalp_electrode
 from tinnibench.datasets.readers import xdf_clock
 from tinnibench.datasets.readers.contents import Contents, Event, ReadOptions, in_one_unit
 from tinnibench.datasets.readers.scalp import FEWEST_CHANNELS
@@ -65,7 +65,7 @@ class _Stream:
     @property
     def is_eeg(self) -> bool:
         """Whether its type or its channels' labels say that it is EEG."""
-        n_electrodes = sum(is_ten_twenty(channel.label) for channel in self.channels)
+        n_electrodes = sum(is_scalp_electrode(channel.label) for channel in self.channels)
         return self.stream_type.casefold() == "eeg" or n_electrodes >= FEWEST_CHANNELS
 
     @property

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import PurePosixPath
 
 from tinnibench.datasets.advice import DatasetKey
-from tinnibench.datasets.doubles import first_double
+from tinnibench.datasets.doubles import first_pair_differing_in_occasion
 from tinnibench.datasets.groups import is_class_name, is_patient
 from tinnibench.datasets.id_matching import possible_subjects
 from tinnibench.datasets.identities import Identity, by_pattern, stem
@@ -53,7 +53,7 @@ def by_only_reading(sources: Sources) -> Answer:
     rival = _only_rival(paths, sources)
     _refuse_misfiled(paths, rival)
     identities = _with_every_file(rival, paths, sources)
-    if double := first_double(subjects_of(identities)):
+    if double := first_pair_differing_in_occasion(subjects_of(identities)):
         raise Doubt(_one_or_two_people(*double), [rival])
     notes = [ids_read_note(identities)]
     if shared := _ids_told_apart(identities):

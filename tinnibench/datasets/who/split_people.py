@@ -5,7 +5,7 @@ import shlex
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
-from tinnibench.datasets.doubles import first_double, first_respelling
+from tinnibench.datasets.doubles import first_pair_differing_in_occasion, first_respelling
 from tinnibench.datasets.id_matching import loose
 from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.fields import OCCASIONS, Field, Kind, Mark, split_name
@@ -84,7 +84,7 @@ def refuse_doubles(subjects: Mapping[str, str], table: ParticipantsTable, rivals
 
     `subjects` are by path. Those of the `rivals` that give both files to one person are offered.
     """
-    if double := first_double(subjects):
+    if double := first_pair_differing_in_occasion(subjects):
         raise _two_ids_doubt(double, table, _GIVE_ONE_ID, rivals)
     if table.has_confirmed_ids:
         return

@@ -13,8 +13,9 @@ import torch
 from torch import Tensor, nn
 
 from tinnibench._support.arrays import Array, Arrays
-from tinnibench._support.cache import Cache, code_fingerprint
+from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.fingerprint import code_fingerprint
 from tinnibench.errors import UserError
 from tinnibench.models.deep.training import one_torch_thread, outputs
 

@@ -45,7 +45,7 @@ _FIGURE_DESCRIPTIONS = {
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteContents:
     """What a site shows besides its leaderboards. Every template can use these fields."""
 
     title: str
@@ -59,7 +59,7 @@ class Site:
     """For each verdict on a claim, the rule by which it is given."""
 
 
-def build(site: Site, boards: Sequence[Board], store: Store, out: Path) -> None:
+def build(site: SiteContents, boards: Sequence[Board], store: Store, out: Path) -> None:
     """Write the site into `out`. It replaces an earlier site's files, so that no old page lingers, and leaves all others."""
     _refuse_foreign_files(out)
     if not site.private:
@@ -93,7 +93,7 @@ def _copy_site(source: Path, out: Path) -> None:
 class _SiteWriter:
     """Writes all pages and figures of a site into an empty folder."""
 
-    def __init__(self, site: Site, boards: Sequence[Board], store: Store, folder: Path) -> None:
+    def __init__(self, site: SiteContents, boards: Sequence[Board], store: Store, folder: Path) -> None:
         self._site = site
         self._boards = boards
         self._records = [record for board in boards for record in board.records]

@@ -11,7 +11,7 @@ from tinnibench._support.notes import Note, NoteKind
 from tinnibench._support.random_streams import Stream, generator
 from tinnibench._support.settings import Component
 from tinnibench._support.workspace import Workspace
-from tinnibench.datasets.audit.coverage import spoken
+from tinnibench.datasets.audit.coverage import name_in_sentence
 from tinnibench.datasets.cohort import Entry
 from tinnibench.datasets.covariates import covariates_by_dataset
 from tinnibench.evaluation.folds import Evaluation, FixedTable, evaluate
@@ -116,7 +116,7 @@ def _notes_on_test(name: str, test: dict[str, Any]) -> list[Note]:
     """Warn if the scores follow the covariate, or if it coincides with the class and so can't be tested."""
     notes = []
     if test.get("p_corrected", 1) < _SIGNIFICANCE_LEVEL:
-        notes.append(Note.of(NoteKind.FOLLOWS_COVARIATE, covariate=spoken(name), p=test["p_corrected"]))
+        notes.append(Note.of(NoteKind.FOLLOWS_COVARIATE, covariate=name_in_sentence(name), p=test["p_corrected"]))
     if test.get("coincides"):
-        notes.append(Note.of(NoteKind.CLASS_IS_COVARIATE, covariate=spoken(name)))
+        notes.append(Note.of(NoteKind.CLASS_IS_COVARIATE, covariate=name_in_sentence(name)))
     return notes

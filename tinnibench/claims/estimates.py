@@ -1,4 +1,4 @@
-"""Measure one stage of a trial: a score from stored analysis, or a group comparison from the recordings."""
+"""Measure one stage of a trial: a score from stored results, or a group comparison from the recordings."""
 
 import math
 from collections.abc import Sequence

@@ -34,9 +34,6 @@ class FeatureTables(FoldTables, Protocol):
     def extra_files(self) -> dict[str, Callable[[Path], object]]:
         """Return the files that a run stores beside its result: by name, a function that writes each to a path."""
 
-    def extra_files(self) -> dict[str, Any]:
-        """Return the files that the features add to a result."""
-
 
 class ReadyRows(Protocol):
     """The rows of a run, ready to be split into folds."""

@@ -165,7 +165,7 @@ class _SiteWriter:
         return _describe_figures(folder)
 
 
-def _template_environment(site: Site) -> jinja2.Environment:
+def _template_environment(site: SiteContents) -> jinja2.Environment:
     """Return the templates, with the site's fields and the modules that word the reports as their global names."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE / "templates"),

@@ -25,7 +25,7 @@ _SITE_SHARES = (
 """How each class is spread over two sites, and over three. Cohorts take them in turn."""
 
 
-class _Cohort(NamedTuple):
+class _SiteCohort(NamedTuple):
     """By class: each subject's site, and (subjects, features) values without and with the planted effect."""
 
     sites: dict[str, Array]
@@ -34,12 +34,12 @@ class _Cohort(NamedTuple):
 
 
 def _sites(size: int, shares: tuple[float, ...]) -> Array:
-    """Each subject's site, as near to `shares` as whole subjects allow."""
-    places = (np.arange(size) + 0.5) / size
-    return np.asarray(np.searchsorted(np.cumsum(shares), places))
+    """Return each subject's site, as near to `shares` as whole subjects allow."""
+    quantiles = (np.arange(size) + 0.5) / size
+    return np.asarray(np.searchsorted(np.cumsum(shares), quantiles))
 
 
-def _simulate(sizes: tuple[int, int], number: int) -> _Cohort:
+def _simulate(sizes: tuple[int, int], number: int) -> _SiteCohort:
     rng = np.random.default_rng([*sizes, number])
     shares = _SITE_SHARES[number % len(_SITE_SHARES)]
     site_count = len(shares["control"])
@@ -48,7 +48,7 @@ def _simulate(sizes: tuple[int, int], number: int) -> _Cohort:
     effects = {"control": np.zeros(FEATURES), "patient": np.zeros(FEATURES)}
     effects["patient"][:PLANTED_FEATURES] = PLANTED_EFFECT
 
-    cohort = _Cohort({}, {}, {})
+    cohort = _SiteCohort(sites={}, null={}, planted={})
     for name, size in zip(("control", "patient"), sizes, strict=True):
         sites = _sites(size, shares[name])
         values = offsets[sites] + rng.normal(size=(size, FEATURES))
@@ -59,7 +59,7 @@ def _simulate(sizes: tuple[int, int], number: int) -> _Cohort:
 
 
 def group_test_rates(sizes: tuple[int, int], number: int) -> dict[str, float]:
-    """False positives and power of the group tests in one simulated cohort, to be averaged over cohorts.
+    """Return the false positives and the power of the group tests in one simulated cohort, to be averaged over cohorts.
 
     Parameters
     ----------

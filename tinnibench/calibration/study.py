@@ -1,18 +1,22 @@
 """Test the statistics themselves on simulated cohorts, where the true score is known.
 
 The splits, metrics, intervals, tests and the winner's correction are the ones that runs and leaderboards use.
+Each part of the study takes the cohort's sizes and its `number`, which seeds it, and returns that cohort's measures.
+A leaderboard's row is "real" if its method has an effect, and "empty" if it has none.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from tinnibench._support.arrays import Array
 from tinnibench._support.workspace import Workspace
 from tinnibench.calibration.cohorts import (
+    CHANCE,
     Sizes,
     class_shift,
     cohort_rows,
@@ -26,147 +30,234 @@ from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold, Loso, SubjectKFold
 from tinnibench.statistics.intervals import summarise
 from tinnibench.statistics.metrics import value
-from tinnibench.statistics.selection import LEVEL, corrected_winner, max_statistic_p, p_against_best, resample
+from tinnibench.statistics.selection import (
+    LEVEL,
+    Corrected,
+    Resampled,
+    corrected_winner,
+    max_statistic_p,
+    p_against_best,
+    resample,
+)
 
 DESIGNS = ((10, 10), (3, 17), (20, 20), (6, 34), (50, 50), (14, 86), (250, 250), (71, 429))
-TRUE_AUROCS = (0.5, 0.7, 0.9)
+"""The numbers of controls and of patients."""
+REAL_AUROCS = (0.7, 0.9)
+TRUE_AUROCS = (CHANCE, *REAL_AUROCS)
 PERMUTATIONS = 39
 BOARD_ROWS = 100
-"""Of the boards whose winner is corrected."""
+"""The size of the boards whose winner is corrected."""
 REAL_ROWS = (1, 5, BOARD_ROWS)
+"""How many rows of such a board are real."""
 SMALL_BOARD_ROWS = 10
-"""Of the boards that are tested, and of those whose rows are compared with the best."""
+"""The size of the boards that are tested, and of those whose rows are compared with the best."""
 WINNER_EVERY = 4
-"""A bias needs fewer cohorts than an error rate, and its large boards are slow."""
+"""The winner is studied in one of this many cohorts: a bias needs fewer than an error rate, and large boards are slow."""
+_MOST_FOLDS = 5
+_DECIMALS = 3
 
 Measures = dict[str, float]
 
 
+class _KnownRow(NamedTuple):
+    """A leaderboard's row whose true AUROC is known."""
+
+    resampled: Resampled
+    true_auroc: float
+
+
+class _Winner(NamedTuple):
+    """The AUROC of a board's best row: as it was measured, after the correction, and in truth."""
+
+    raw: float
+    corrected: Corrected
+    truth: float
+
+    @classmethod
+    def of(cls, board: Sequence[_KnownRow]) -> "_Winner":
+        best = board[int(np.argmax([row.resampled.score for row in board]))]
+        return cls(best.resampled.score, corrected_winner([row.resampled for row in board]), best.true_auroc)
+
+    def errors(self, prefix: str) -> Measures:
+        """Return both estimates' errors, and whether the corrected interval holds the truth."""
+        measures = {}
+        for name, estimate in (("raw", self.raw), ("corrected", self.corrected.value)):
+            error = estimate - self.truth
+            measures[f"{prefix}_{name}_bias"] = error
+            measures[f"{prefix}_{name}_rmse"] = error  # `averaged` takes its root mean square
+        measures[f"{prefix}_coverage"] = self.corrected.low <= self.truth <= self.corrected.high
+        return measures
+
+
 def _kfold(sizes: Sizes) -> SubjectKFold:
-    return SubjectKFold(folds=min(5, *sizes))
+    return SubjectKFold(folds=min(_MOST_FOLDS, *sizes))
+
+
+def _generator(sizes: Sizes, number: int) -> np.random.Generator:
+    return np.random.default_rng([*sizes, number])
 
 
 def _shifts(true_aurocs: Sequence[float], sizes: Sizes) -> Array:
+    """Return the (methods, features) shifts of methods with these true AUROCs."""
     return np.array([class_shift(true_auroc, sizes) for true_auroc in true_aurocs])
 
 
 def interval_coverage(sizes: Sizes, number: int) -> Measures:
-    """Whether each interval holds what the model from the whole cohort scores on new people, and its width."""
-    shifts, measures = _shifts(TRUE_AUROCS, sizes), {}
+    """Measure whether each interval holds what the model from the whole cohort scores on new people, and its width."""
+    shifts = _shifts(TRUE_AUROCS, sizes)
+    measures: Measures = {}
     for name, scheme in (("kfold", _kfold(sizes)), ("loso", Loso()), ("within_site", _kfold(sizes))):
         by_site = name == "within_site"
         rows = cohort_rows(sizes, with_sites=by_site)
-        values = draw_features(rows, shifts, np.random.default_rng([*sizes, number]))
+        values = draw_features(rows, shifts, _generator(sizes, number))
         truths = true_scores(values, shifts, rows.y)
+        metrics = ["auroc"] if by_site else list(truths)
         runs = cross_validated(values, rows, scheme.split(rows, number), by_site)
-        for index, true_auroc in enumerate(TRUE_AUROCS):
-            summary = summarise(runs[index])
-            for metric in ["auroc"] if by_site else truths:
-                holds = summary[f"{metric}_ci_low"] <= truths[metric][index] <= summary[f"{metric}_ci_high"]
-                measures[f"{name}_{metric}_coverage_{true_auroc}"] = holds
+        for method, true_auroc in enumerate(TRUE_AUROCS):
+            summary = summarise(runs[method])
+            for metric in metrics:
+                is_covered = summary[f"{metric}_ci_low"] <= truths[metric][method] <= summary[f"{metric}_ci_high"]
+                measures[f"{name}_{metric}_coverage_{true_auroc}"] = is_covered
             measures[f"{name}_auroc_width_{true_auroc}"] = summary["auroc_ci_high"] - summary["auroc_ci_low"]
     return measures
 
 
+def _aurocs(values: Array, rows: Rows, folds: Sequence[Fold]) -> Array:
+    """Return each method's cross-validated AUROC."""
+    return np.array([value("auroc", run) for run in cross_validated(values, rows, folds)])
+
+
 def permutation_rejections(sizes: Sizes, number: int) -> Measures:
-    """Whether a run's and a board's permutation tests reject, at two sites that differ and have unequal classes.
+    """Measure whether a run's and a board's permutation tests reject, at two sites that differ and have unequal classes.
 
-    Each board has empty rows, and one row with a true AUROC of 0.5, 0.7 or 0.9 within the sites.
+    Each board has one row with a true AUROC of 0.5, 0.7 or 0.9 within the sites, and then the same empty rows.
     """
-    rows, scheme, empty = cohort_rows(sizes, with_sites=True), _kfold(sizes), SMALL_BOARD_ROWS - 1
-    shifts = _shifts([*TRUE_AUROCS, *[0.5] * empty], sizes)
-    values = draw_features(rows, shifts, np.random.default_rng([*sizes, number]))
+    rows = cohort_rows(sizes, with_sites=True)
+    scheme = _kfold(sizes)
     folds = scheme.split(rows, number)
+    true_aurocs = [*TRUE_AUROCS] + [CHANCE] * (SMALL_BOARD_ROWS - 1)
+    empty_methods = range(len(TRUE_AUROCS), len(true_aurocs))
+    values = draw_features(rows, _shifts(true_aurocs, sizes), _generator(sizes, number))
+    observed = _aurocs(values, rows, folds)
+    null = null_scores(rows, folds, scheme, partial(_aurocs, values), PERMUTATIONS, number).T
 
-    def aurocs(features: Array, labelled: Rows, split: Sequence[Fold]) -> Array:
-        return np.array([value("auroc", run) for run in cross_validated(features, labelled, split)])
-
-    observed = aurocs(values, rows, folds)
-    null = null_scores(rows, folds, scheme, partial(aurocs, values), PERMUTATIONS, number).T
     measures: Measures = {}
-    for index, true_auroc in enumerate(TRUE_AUROCS):
-        board = [index, *range(len(TRUE_AUROCS), len(shifts))]
-        p_values = max_statistic_p(observed[board], null[board])
-        is_null = true_auroc == 0.5
-        outcome = "rejects" if is_null else f"power_{true_auroc}"
-        measures[f"permutation_{outcome}"] = p_value(observed[index], null[index]) <= LEVEL
-        measures[f"board_test_{outcome}"] = (p_values.min() if is_null else p_values[0]) <= LEVEL
+    for method, true_auroc in enumerate(TRUE_AUROCS):
+        run_rejects = p_value(observed[method], null[method]) <= LEVEL
+        board = [method, *empty_methods]
+        board_p_values = max_statistic_p(observed[board], null[board])
+        if true_auroc == CHANCE:
+            measures["permutation_rejects"] = run_rejects
+            measures["board_test_rejects"] = board_p_values.min() <= LEVEL
+        else:
+            measures[f"permutation_power_{true_auroc}"] = run_rejects
+            measures[f"board_test_power_{true_auroc}"] = board_p_values[0] <= LEVEL
+
+    # For comparison, the first method, which is empty, with its labels shuffled across the sites.
     without_sites = replace(rows, person_sites=())
-    across = null_scores(without_sites, folds, scheme, partial(aurocs, values[:1]), PERMUTATIONS, number)
-    return measures | {"permutation_rejects_across_sites": p_value(observed[0], across[:, 0]) <= LEVEL}
+    null_across_sites = null_scores(without_sites, folds, scheme, partial(_aurocs, values[:1]), PERMUTATIONS, number)
+    measures["permutation_rejects_across_sites"] = p_value(observed[0], null_across_sites[:, 0]) <= LEVEL
+    return measures
 
 
 def tie_rejections(sizes: Sizes, number: int) -> Measures:
-    """Whether any of several equally good methods is called worse than the best, and whether an empty one is."""
-    rows, rng = cohort_rows(sizes), np.random.default_rng([*sizes, number])
-    folds, measures, by_auroc = _kfold(sizes).split(rows, number), {}, {}
+    """Measure whether any of several equally good methods is called worse than the best, and whether empty ones are."""
+    rows = cohort_rows(sizes)
+    rng = _generator(sizes, number)
+    folds = _kfold(sizes).split(rows, number)
+    boards = {}
     for true_auroc in TRUE_AUROCS:
-        runs = cross_validated(draw_features(rows, _shifts([true_auroc] * SMALL_BOARD_ROWS, sizes), rng), rows, folds)
-        by_auroc[true_auroc] = [resample([run], "auroc") for run in runs]
-        p_values = p_against_best(by_auroc[true_auroc], runs[0], cross_validated=True, tried=SMALL_BOARD_ROWS)
-        measures[f"ties_rejects_{true_auroc}"] = p_values.min() < LEVEL
-    for true_auroc in TRUE_AUROCS[1:]:
-        board = [by_auroc[true_auroc][0], *by_auroc[0.5][1:]]
-        p_values = p_against_best(board, runs[0], cross_validated=True, tried=SMALL_BOARD_ROWS)
-        measures[f"ties_power_{true_auroc}"] = np.mean(p_values[1:] < LEVEL)
+        values = draw_features(rows, _shifts([true_auroc] * SMALL_BOARD_ROWS, sizes), rng)
+        runs = cross_validated(values, rows, folds)
+        boards[true_auroc] = [resample([run], "auroc") for run in runs]
+    p_values_of = partial(p_against_best, cohort=runs[0], cross_validated=True, tried=SMALL_BOARD_ROWS)
+
+    measures: Measures = {}
+    for true_auroc in TRUE_AUROCS:
+        measures[f"ties_rejects_{true_auroc}"] = p_values_of(boards[true_auroc]).min() < LEVEL
+    for true_auroc in REAL_AUROCS:
+        real_row = boards[true_auroc][0]
+        empty_rows = boards[CHANCE][1:]
+        p_values_of_empty_rows = p_values_of([real_row, *empty_rows])[1:]
+        measures[f"ties_power_{true_auroc}"] = float(np.mean(p_values_of_empty_rows < LEVEL))
     return measures
 
 
 def winner_errors(sizes: Sizes, number: int) -> Measures:
-    """How far the winner's raw and corrected AUROC lie from its true one, with none, some or all rows real."""
-    rows, rng = cohort_rows(sizes), np.random.default_rng([*sizes, number])
-    folds, resampled, truths = _kfold(sizes).split(rows, number), {}, {}
+    """Measure how far the winner's raw and corrected AUROC lie from its true one, with none, some or all rows real."""
+    boards = _large_boards(sizes, number)
+    empty_rows = boards[CHANCE]
+    empty_winner = _Winner.of(empty_rows)
+    measures = empty_winner.errors(f"winner_0_real_{CHANCE}")
+    measures["raw_winner"] = empty_winner.raw
+    measures["corrected_winner"] = empty_winner.corrected.value
+    for true_auroc in REAL_AUROCS:
+        for real_rows in REAL_ROWS:
+            board = boards[true_auroc][:real_rows] + empty_rows[real_rows:]
+            measures |= _Winner.of(board).errors(f"winner_{real_rows}_real_{true_auroc}")
+    measures["bootstrap_winner"] = empty_winner.corrected.value
+    return measures
+
+
+def _large_boards(sizes: Sizes, number: int) -> dict[float, list[_KnownRow]]:
+    """Return, for each true AUROC, a large board whose methods all have about that AUROC."""
+    rows = cohort_rows(sizes)
+    rng = _generator(sizes, number)
+    folds = _kfold(sizes).split(rows, number)
+    boards = {}
     for true_auroc in TRUE_AUROCS:
         shifts = _shifts([true_auroc] * BOARD_ROWS, sizes)
         values = draw_features(rows, shifts, rng)
-        resampled[true_auroc] = [resample([run], "auroc") for run in cross_validated(values, rows, folds)]
-        truths[true_auroc] = true_scores(values, shifts, rows.y)["auroc"].tolist()
-
-    measures: Measures = {}
-    for real, true_auroc in [(0, 0.5), *((real, auroc) for auroc in TRUE_AUROCS[1:] for real in REAL_ROWS)]:
-        board = resampled[true_auroc][:real] + resampled[0.5][real:]
-        best = int(np.argmax([row.score for row in board]))
-        truth = (truths[true_auroc][:real] + truths[0.5][real:])[best]
-        corrected, cell = corrected_winner(board), f"winner_{real}_real_{true_auroc}"
-        for name, estimate in (("raw", board[best].score), ("corrected", corrected.value)):
-            measures[f"{cell}_{name}_bias"] = estimate - truth
-            measures[f"{cell}_{name}_rmse"] = estimate - truth
-        measures[f"{cell}_coverage"] = corrected.low <= truth <= corrected.high
-        if not real:
-            measures |= {"raw_winner": board[best].score, "corrected_winner": corrected.value}
-    return measures | {"bootstrap_winner": measures["corrected_winner"]}
+        runs = cross_validated(values, rows, folds)
+        truths = true_scores(values, shifts, rows.y)["auroc"].tolist()
+        boards[true_auroc] = [
+            _KnownRow(resample([run], "auroc"), truth) for run, truth in zip(runs, truths, strict=True)
+        ]
+    return boards
 
 
-def _cohort(sizes: Sizes, number: int) -> Measures:
-    measures = interval_coverage(sizes, number) | permutation_rejections(sizes, number) | tie_rejections(sizes, number)
+def _measure_cohort(sizes: Sizes, number: int) -> Measures:
+    measures = interval_coverage(sizes, number)
+    measures |= permutation_rejections(sizes, number)
+    measures |= tie_rejections(sizes, number)
     measures |= group_test_rates(sizes, number)
-    return measures | winner_errors(sizes, number) if number % WINNER_EVERY == 0 else measures
+    if number % WINNER_EVERY == 0:
+        measures |= winner_errors(sizes, number)
+    return measures
 
 
 def averaged(cohorts: Sequence[Measures]) -> Measures:
-    """Each measure's mean over the cohorts that have it; the root mean square for those that end in `_rmse`."""
-    values = defaultdict(list)
+    """Return each measure's mean over the cohorts that have it, or its root mean square if it ends in `_rmse`."""
+    values_by_name = defaultdict(list)
     for measures in cohorts:
         for name, measured in measures.items():
-            values[name].append(float(measured))
+            values_by_name[name].append(float(measured))
     means = {}
-    for name, measured_values in values.items():
-        mean = np.sqrt(np.mean(np.square(measured_values))) if name.endswith("_rmse") else np.mean(measured_values)
-        means[name] = round(float(mean), 3)
+    for name, values in values_by_name.items():
+        mean = np.sqrt(np.mean(np.square(values))) if name.endswith("_rmse") else np.mean(values)
+        means[name] = round(float(mean), _DECIMALS)
     return means
 
 
 def _over_true_aurocs(means: Measures) -> Measures:
-    """The intervals' measures as means over the true AUROCs. Their keys are released; tables show the cells."""
-    names = [name.removesuffix("_0.5") for name in means if name.endswith(("_coverage_0.5", "_width_0.5"))]
-    return {name: round(float(np.mean([means[f"{name}_{auroc}"] for auroc in TRUE_AUROCS])), 3) for name in names}
+    """Average each coverage and width over the true AUROCs. Tables do not show these, but their keys are released."""
+    averages = {}
+    for key in means:
+        if key.endswith((f"_coverage_{CHANCE}", f"_width_{CHANCE}")):
+            name = key.removesuffix(f"_{CHANCE}")
+            cells = [means[f"{name}_{true_auroc}"] for true_auroc in TRUE_AUROCS]
+            averages[name] = round(float(np.mean(cells)), _DECIMALS)
+    return averages
 
 
 def calibrate(cohorts: int, workspace: Workspace, designs: Sequence[Sizes] = DESIGNS) -> list[Measures]:
-    """A row of measures for each design."""
-    rows = []
+    """Run the whole study on this many cohorts of each design, and return each design's mean measures."""
+    results = []
     for sizes in designs:
-        tasks = (partial(_cohort, sizes, number) for number in range(cohorts))
-        means = averaged(list(workspace.run(tasks, f"Cohorts of {sizes[0]} + {sizes[1]}", cohorts)))
-        rows.append({"controls": sizes[0], "patients": sizes[1], "cohorts": cohorts} | means | _over_true_aurocs(means))
-    return rows
+        controls, patients = sizes
+        tasks = (partial(_measure_cohort, sizes, number) for number in range(cohorts))
+        means = averaged(list(workspace.run(tasks, f"Cohorts of {controls} + {patients}", cohorts)))
+        results.append(
+            {"controls": controls, "patients": patients, "cohorts": cohorts} | means | _over_true_aurocs(means)
+        )
+    return results

@@ -1,1 +1,1 @@
-"""Estimators, and the steps fitted before them in each fold."""
+"""Neural networks as scikit-learn estimators. The classic models come from scikit-learn itself."""

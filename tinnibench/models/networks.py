@@ -1,6 +1,7 @@
 """The papers' networks as scikit-learn estimators. torch is imported only when one is fitted."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,25 +13,80 @@ from tinnibench.errors import UserError, require_extra
 if TYPE_CHECKING:
     from torch import nn
 
+_LEAST_WHOLE_NUMBERS = {"max_epochs": 1, "batch_size": 2, "patience": 1}
+_FRACTIONS = ("learning_rate", "validation_share", "dropout", "l1", "l2")
+_EEGNET_LEAST_SAMPLES = 32  # its two pooling layers shorten the signal by this factor
+
 
 def held_out(y: Array, groups: Array, share: float, rng: np.random.Generator) -> Array:
-    """The rows of whole training subjects, about `share` of each class, on which training is stopped."""
-    people, owner = np.unique(groups, return_inverse=True)
-    has = np.zeros((len(people), y.max() + 1), dtype=bool)
-    has[owner, y] = True
-    strata, chosen = np.unique(has, axis=0, return_inverse=True)[1].ravel(), list[int]()
-    for members in (np.flatnonzero(strata == stratum) for stratum in np.unique(strata) if share):
-        chosen += rng.choice(
-            members, min(len(members) - 1, max(1, round(share * len(members)))), replace=False
-        ).tolist()
-    if share and not chosen:
+    """Choose the training rows on which early stopping is decided, and return them as a mask.
+
+    They are whole subjects: about `share` of each class, but at least one, and never all. `y` has each row's class
+    as an index, and `groups` its subject.
+    """
+    if not share:
+        return np.zeros(len(y), dtype=bool)
+    subjects, subject_of_row = np.unique(groups, return_inverse=True)
+    has_class = np.zeros((len(subjects), y.max() + 1), dtype=bool)
+    has_class[subject_of_row, y] = True
+    strata = np.unique(has_class, axis=0, return_inverse=True)[1].ravel()  # a subject can have several classes
+
+    chosen: list[int] = []
+    for stratum in np.unique(strata):
+        members = np.flatnonzero(strata == stratum)
+        wanted = max(1, round(share * len(members)))
+        chosen += rng.choice(members, min(wanted, len(members) - 1), replace=False).tolist()
+    if not chosen:
         raise UserError("Too few training subjects to hold any out for early stopping. Set model.validation_share=0.")
-    return np.isin(owner, chosen)
+    return np.isin(subject_of_row, chosen)
+
+
+def _check_setting(name: str, value: object) -> None:
+    if name in _LEAST_WHOLE_NUMBERS:
+        least = _LEAST_WHOLE_NUMBERS[name]
+        if not (isinstance(value, int) and value >= least):
+            raise UserError(f"model.{name}={value} is not valid: it should be a whole number from {least}.")
+    if name in _FRACTIONS and not (isinstance(value, int | float) and 0 <= value < 1):
+        raise UserError(f"model.{name}={value} is not valid: it should be at least 0 and below 1.")
 
 
 @dataclass(eq=False, repr=False)
 class Network(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Adam on a weighted cross-entropy, afresh in each `fit`, keeping the pass that was best on held-out subjects."""
+    """A neural network as a scikit-learn classifier. A subclass defines `architecture`.
+
+    Each `fit` starts afresh, runs Adam on a weighted cross-entropy, and keeps the pass that was best on held-out
+    training subjects. A "pass" goes once over the training rows; elsewhere an "epoch" is a piece of EEG.
+
+    Parameters
+    ----------
+    max_epochs : int
+        The most passes.
+    batch_size : int
+        The least number of rows in a batch.
+    learning_rate : float
+        Adam's step size.
+    patience : int
+        Training stops after this many passes without a lower loss on the held-out subjects.
+    validation_share : float
+        The share of the training subjects that is held out. With 0 all passes are run, and the last is kept.
+    accelerator : str
+        Lightning's name for the device, such as ``"cpu"``. ``"auto"`` takes a GPU where there is one.
+    random_state : int or None
+        Seeds the weights, the batches, dropout and the choice of held-out subjects. None is 0.
+    row_shape : tuple of int or None
+        The shape of a row before it was flattened, such as (channels, samples). A run sets it.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (classes,)
+        The classes, sorted.
+    held_out_ : ndarray of shape (rows,)
+        Whether each training row was held out.
+    network_ : torch.nn.Module
+        The trained network.
+    curve_ : list of dict
+        For each pass, its `train_loss`, and its `validation_loss` if any rows were held out.
+    """
 
     max_epochs: int = 50
     batch_size: int = 32
@@ -41,48 +97,91 @@ class Network(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     random_state: int | None = None
     row_shape: tuple[int, ...] | None = None
     modules: ClassVar[tuple[str, ...]] = ("torch", "pytorch_lightning")
+    """The optional packages that it needs."""
 
     def check(self) -> None:
+        """Refuse invalid settings, and a missing `deep` extra."""
         require_extra("deep", "A network", *self.modules)
-        whole = {"max_epochs": 1, "batch_size": 2, "patience": 1}
         for name, value in self.get_params().items():
-            if name in whole and not (isinstance(value, int) and value >= whole[name]):
-                raise UserError(f"model.{name}={value} is not valid: it should be a whole number from {whole[name]}.")
-            fraction = name in ("learning_rate", "validation_share", "dropout", "l1", "l2")
-            if fraction and not (isinstance(value, int | float) and 0 <= value < 1):
-                raise UserError(f"model.{name}={value} is not valid: it should be at least 0 and below 1.")
+            _check_setting(name, value)
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":
-        """From (batch, columns) to (batch, classes) logits."""
+        """Return a new, untrained network that maps (batch, columns) values to (batch, classes) logits."""
         raise UserError(f"{type(self).__name__} must define architecture(columns, classes).")
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None, groups: Array | None = None) -> Self:
-        self.check()
-        from tinnibench.models.deep.training import Examples, train
+        """Train a new network.
 
-        self.classes_, labels = np.unique(y, return_inverse=True)
-        seed, weights = self.random_state or 0, np.ones(len(y)) if sample_weight is None else sample_weight
-        owners = np.arange(len(y)) if groups is None else groups
-        self.held_out_ = held_out(labels, owners, self.validation_share, np.random.default_rng(seed))
-        training, validation = (
-            Examples.of(X[own], labels[own], weights[own]) for own in (~self.held_out_, self.held_out_)
+        Parameters
+        ----------
+        X : ndarray of shape (rows, columns)
+            The features.
+        y : ndarray of shape (rows,)
+            The classes.
+        sample_weight : ndarray of shape (rows,), optional
+            Each row's weight in the loss; by default all are equal.
+        groups : ndarray of shape (rows,), optional
+            Each row's subject, so that whole subjects are held out; by default each row is a subject.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        UserError
+            If a setting is invalid, or if there are too few subjects to hold any out.
+        """
+        self.check()
+        from tinnibench.models.deep.training import Examples, TrainingSettings, train
+
+        settings = TrainingSettings(
+            max_epochs=self.max_epochs,
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            patience=self.patience,
+            accelerator=self.accelerator,
+            compiled=self.get_params().get("compiled", False),
+            seed=self.random_state if self.random_state else 0,
         )
-        build = lambda: self.architecture(X.shape[1], len(self.classes_))  # noqa: E731
-        self.network_, self.curve_ = train(build, training, validation, self.get_params(), seed)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        subjects = np.arange(len(y)) if groups is None else groups
+        self.held_out_ = held_out(labels, subjects, self.validation_share, np.random.default_rng(settings.seed))
+
+        def examples(chosen: Array) -> Examples:
+            return Examples.of(X[chosen], labels[chosen], weights[chosen])
+
+        build = partial(self.architecture, X.shape[1], len(self.classes_))
+        self.network_, self.curve_ = train(build, examples(~self.held_out_), examples(self.held_out_), settings)
         return self
 
     def predict_proba(self, X: Array) -> Array:
+        """Return the (rows, classes) probabilities, in the order of `classes_`."""
         from tinnibench.models.deep.training import probabilities
 
         return probabilities(self.network_, X)
 
     def predict(self, X: Array) -> Array:
+        """Return each row's most probable class."""
         return np.asarray(self.classes_[self.predict_proba(X).argmax(axis=1)])
 
 
 @dataclass(eq=False, repr=False)
 class Dnn(Network):
-    """Raeisi et al. (2025), Table 3. On a CPU its passes are compiled, unless `compiled` is off."""
+    """The dense network of Raeisi et al. (2025), Table 3. It also takes the parameters of `Network`.
+
+    Parameters
+    ----------
+    hidden : int or sequence of int
+        The number of units in each hidden layer.
+    dropout : float
+        The share of each hidden layer's units that is dropped in training.
+    l1, l2 : float
+        The penalties on the hidden layers' weights.
+    compiled : bool
+        Whether a CPU trains it with a compiled kernel, which is faster than torch.
+    """
 
     hidden: Any = (64, 32, 16)
     dropout: float = 0.5
@@ -91,6 +190,7 @@ class Dnn(Network):
     compiled: bool = True
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":
+        """Return the hidden blocks and a linear output layer."""
         from tinnibench.models.deep.architectures import Dense
 
         return Dense(columns, np.atleast_1d(self.hidden).tolist(), classes, self.dropout, self.l1, self.l2)
@@ -98,11 +198,18 @@ class Dnn(Network):
 
 @dataclass(eq=False, repr=False)
 class CnnLstm(Network):
-    """Li et al. (2022), Table 2."""
+    """The CNN-LSTM of Li et al. (2022), Table 2. It also takes the parameters of `Network`.
+
+    Parameters
+    ----------
+    dropout : float
+        The share of the dense layers' units that is dropped in training.
+    """
 
     dropout: float = 0.2
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":
+        """Return two convolutions, two LSTMs and three dense layers."""
         from tinnibench.models.deep.architectures import cnn_lstm
 
         return cnn_lstm(columns, classes, self.dropout)
@@ -110,7 +217,19 @@ class CnnLstm(Network):
 
 @dataclass(eq=False, repr=False)
 class EegNet(Network):
-    """EEGNet-8,2 (Lawhern et al. 2018). `kernel` is in samples: half a second at 128 Hz."""
+    """EEGNet-8,2 (Lawhern et al. 2018), on the signal itself. It also takes the parameters of `Network`.
+
+    Parameters
+    ----------
+    filters : int
+        The number of temporal filters.
+    depth : int
+        The number of spatial filters for each temporal one.
+    kernel : int
+        The length of the temporal filters, in samples. The default is half a second at 128 Hz.
+    dropout : float
+        The share of the units that is dropped in training, after each pooling.
+    """
 
     needs: ClassVar[str] = "signal"
     filters: int = 8
@@ -119,8 +238,11 @@ class EegNet(Network):
     dropout: float = 0.25
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":
+        """Return EEGNet for rows whose `row_shape` is (channels, samples)."""
         from tinnibench.models.deep.architectures import eegnet
 
-        if self.row_shape is None or self.row_shape[1] < 32:
-            raise UserError("model=eegnet needs features=raw, with epochs of at least 32 samples.")
+        if self.row_shape is None or self.row_shape[1] < _EEGNET_LEAST_SAMPLES:
+            raise UserError(
+                f"model=eegnet needs features=raw, with epochs of at least {_EEGNET_LEAST_SAMPLES} samples."
+            )
         return eegnet(self.row_shape, classes, self.filters, self.depth, self.kernel, self.dropout)

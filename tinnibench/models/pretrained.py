@@ -27,7 +27,25 @@ HEADS = ("dense", "svm", "decision_tree", "random_forest")
 
 @dataclass(eq=False, repr=False)
 class Pretrained(Network):
-    """`backbone` is timm's name; `weights` is a file, or a name on the hub in place of the backbone's own."""
+    """An ImageNet network that turns each image into a vector, and a classifier of these vectors (the head).
+
+    It also takes the parameters of `Network`, which apply to the dense head and to fine-tuning.
+
+    Parameters
+    ----------
+    backbone : str
+        timm's name for the network.
+    weights : str or None
+        A file of weights, or a name on the hub. By default, those that timm has for the backbone.
+    head : {"dense", "svm", "decision_tree", "random_forest"}
+        The classifier.
+    fine_tune : bool
+        Whether a copy of the backbone is trained too, under a dense head. Any other head is fitted after that.
+    size : int
+        Images are padded with zeros to a square of this many pixels a side.
+    C : float
+        The support vector machine's `C`.
+    """
 
     needs: ClassVar[str] = "image"
     modules: ClassVar[tuple[str, ...]] = ("torch", "pytorch_lightning", "timm")
@@ -42,69 +60,95 @@ class Pretrained(Network):
     C: float = 1.0
 
     def fingerprint(self) -> str:
-        is_file = self.weights is not None and Path(self.weights).is_file()
-        return Cache(cache_folder()).file_digest(Path(str(self.weights))) if is_file else self.weights or self.backbone
+        """Return a text that changes with the pretrained weights: the digest of their file, or else their name."""
+        if not self.weights:
+            return self.backbone
+        if Path(self.weights).is_file():
+            return Cache(cache_folder()).file_digest(Path(self.weights))
+        return self.weights
 
-    def _loaded(self) -> "Backbone":
+    def check(self) -> None:
+        """Refuse invalid settings, a missing `deep` extra, and weights that can't be loaded."""
+        super().check()
+        if self.head not in HEADS:
+            raise unknown("model.head", self.head, HEADS)
+        self._load_backbone()
+
+    def architecture(self, columns: int, classes: int) -> "nn.Module":
+        """Return what is trained: the dense head, with a copy of the backbone before it under `fine_tune`."""
+        from tinnibench.models.deep.backbones import dense_head, with_head
+
+        if self.fine_tune:
+            return with_head(self._load_backbone(), self._image_shape(), self.size, classes)
+        return dense_head(columns, classes)
+
+    def fit(self, X: Array, y: Array, sample_weight: Array | None = None, groups: Array | None = None) -> Self:
+        """Train on (rows, pixels) flattened images. The arguments are those of `Network.fit`."""
+        self.check()
+        if self.fine_tune:
+            super().fit(X, y, sample_weight, groups)
+        if self._is_one_network():
+            return self
+
+        vectors = self._embed(X)
+        self.scaler_ = StandardScaler().fit(vectors, sample_weight=sample_weight)
+        scaled = self.scaler_.transform(vectors)
+        if self.head == "dense":
+            return super().fit(scaled, y, sample_weight, groups)
+        self.head_ = self._classic_head().fit(scaled, y, sample_weight=sample_weight)
+        self.classes_ = self.head_.classes_
+        return self
+
+    @available_if(lambda self: self.head == "svm")  # type: ignore[untyped-decorator]
+    def decision_function(self, X: Array) -> Any:
+        """Return the support vector machine's scores. No other head has this method."""
+        return self.head_.decision_function(self._head_inputs(X))
+
+    def predict_proba(self, X: Array) -> Any:
+        """Return the (rows, classes) probabilities. The `svm` head has `decision_function` instead."""
+        if self._is_one_network():
+            return super().predict_proba(X)
+        if self.head == "dense":
+            return super().predict_proba(self._head_inputs(X))
+        return self.head_.predict_proba(self._head_inputs(X))
+
+    def predict(self, X: Array) -> Any:
+        """Return each image's predicted class."""
+        if self.head == "dense":
+            return super().predict(X)
+        return self.head_.predict(self._head_inputs(X))
+
+    def _is_one_network(self) -> bool:
+        """Whether backbone and head are trained as one network, which takes the images themselves."""
+        return self.fine_tune and self.head == "dense"
+
+    def _load_backbone(self) -> "Backbone":
         from tinnibench.models.deep.backbones import load
 
         return load(self.backbone, self.weights, self.fingerprint())
 
-    def check(self) -> None:
-        super().check()
-        if self.head not in HEADS:
-            raise unknown("model.head", self.head, HEADS)
-        self._loaded()
-
-    def _images(self) -> tuple[tuple[int, ...], int]:
+    def _image_shape(self) -> tuple[int, ...]:
+        """Return the images' (height, width), or refuse images that are larger than `size`."""
         if self.row_shape is None or max(self.row_shape) > self.size:
             raise UserError(f"Images of {self.row_shape} don't fit into model.size={self.size}.")
-        return self.row_shape, self.size
+        return self.row_shape
 
-    def architecture(self, columns: int, classes: int) -> "nn.Module":
-        from tinnibench.models.deep.backbones import dense_head, with_head
-
-        return with_head(self._loaded(), *self._images(), classes) if self.fine_tune else dense_head(columns, classes)
-
-    def _embedded(self, X: Array) -> Array:
-        from tinnibench.models.deep import backbones
+    def _embed(self, X: Array) -> Array:
+        """Return the backbone's vector for each image."""
+        from tinnibench.models.deep.backbones import embed, embed_tuned
 
         if self.fine_tune:
-            return backbones.embed_tuned(self.network_, X)
+            return embed_tuned(self.network_, X)
         identity = digest(self.backbone, self.fingerprint())
-        return backbones.embed(self._loaded(), identity, X, *self._images(), self.accelerator, Cache(cache_folder()))
+        cache = Cache(cache_folder())
+        return embed(self._load_backbone(), identity, X, self._image_shape(), self.size, self.accelerator, cache)
 
-    def _classic(self) -> Any:
+    def _head_inputs(self, X: Array) -> Any:
+        return self.scaler_.transform(self._embed(X))
+
+    def _classic_head(self) -> Any:
         if self.head == "svm":
             return SVC(C=self.C)
-        return (DecisionTreeClassifier if self.head == "decision_tree" else RandomForestClassifier)(
-            random_state=self.random_state
-        )
-
-    def fit(self, X: Array, y: Array, sample_weight: Array | None = None, groups: Array | None = None) -> Self:
-        self.check()
-        if self.fine_tune:
-            super().fit(X, y, sample_weight, groups)
-            if self.head == "dense":
-                return self
-        embedded = self._embedded(X)
-        self.scaler_ = StandardScaler().fit(embedded, sample_weight=sample_weight)
-        if self.head == "dense":
-            return super().fit(self.scaler_.transform(embedded), y, sample_weight, groups)
-        self.head_ = self._classic().fit(self.scaler_.transform(embedded), y, sample_weight=sample_weight)
-        self.classes_ = self.head_.classes_
-        return self
-
-    def _inputs(self, X: Array) -> Array:
-        return X if self.fine_tune and self.head == "dense" else self.scaler_.transform(self._embedded(X))
-
-    @available_if(lambda self: self.head == "svm")  # type: ignore[untyped-decorator]
-    def decision_function(self, X: Array) -> Any:
-        return self.head_.decision_function(self._inputs(X))
-
-    def predict_proba(self, X: Array) -> Any:
-        inputs = self._inputs(X)
-        return super().predict_proba(inputs) if self.head == "dense" else self.head_.predict_proba(inputs)
-
-    def predict(self, X: Array) -> Any:
-        return super().predict(X) if self.head == "dense" else self.head_.predict(self._inputs(X))
+        if self.head == "decision_tree":
+            return DecisionTreeClassifier(random_state=self.random_state)
+        return RandomForestClassifier(random_state=self.random_state)

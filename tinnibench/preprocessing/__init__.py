@@ -1,1 +1,1 @@
-"""Clean one recording and cut it into epochs; frequency bands."""
+"""Clean one recording, filter it to a frequency band, and cut it into epochs."""

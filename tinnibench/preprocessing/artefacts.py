@@ -1,4 +1,7 @@
-"""Steps that need a head: ICA with ICLabel, GEDAI, and the REST reference. Data are (channels, samples)."""
+"""The cleaning steps that need the electrodes' positions: ICA with ICLabel, GEDAI, and the REST reference.
+
+`data` is (channels, samples) in volts: unbroken stretches end to end, which have `lengths` samples.
+"""
 
 import warnings
 
@@ -11,63 +14,95 @@ from tinnibench.datasets.simulator import head
 from tinnibench.errors import UserError
 from tinnibench.preprocessing import filters
 
-_MOST_COMPONENTS = 30
-_SURE = 0.8
-_KEPT_LABELS = ("brain", "other")
 _LEAST_SECONDS = 10
+_MOST_COMPONENTS = 30
+_RANK_TOLERANCE = 1e-6  # a share of the covariance's largest eigenvalue
+_ICA_SEED = 0
+_ICA_HIGHPASS_HZ = 1.0  # as ICLabel expects
+_ICA_LEAST_SFREQ = 128  # the fit skips samples, down to this rate in Hz
+_LEAST_PROBABILITY = 0.8  # of a label, for its component to be removed
+_KEPT_LABELS = ("brain", "other")
 
 
-def _raw(data: Array, lengths: Array, info: mne.Info, step: str) -> mne.io.RawArray:
-    """With the joins between stretches marked, so that windows across them are left out."""
+def _as_raw(data: Array, lengths: Array, info: mne.Info, setting: str) -> mne.io.RawArray:
+    """Return a copy for MNE, with the joins between stretches marked so that windows across them are left out.
+
+    Refuses data that are too short for the step that `setting` turns on.
+    """
     if data.shape[1] < _LEAST_SECONDS * info["sfreq"]:
-        raise UserError(f"it is too short for preprocess.{step}, which needs {_LEAST_SECONDS} s.")
+        raise UserError(f"it is too short for preprocess.{setting}, which needs {_LEAST_SECONDS} s.")
     raw = mne.io.RawArray(data.copy(), info.copy(), verbose="error")
-    joins = (np.cumsum(lengths)[:-1] - 0.5) / info["sfreq"]
-    return raw.set_annotations(mne.Annotations(joins, 0.0, "BAD_join"), verbose="error")
+    join_seconds = (np.cumsum(lengths)[:-1] - 0.5) / info["sfreq"]
+    return raw.set_annotations(mne.Annotations(join_seconds, 0.0, "BAD_join"), verbose="error")
 
 
 def ica(data: Array, lengths: Array, info: mne.Info) -> tuple[Array, str]:
-    """Extended Infomax, fitted on a copy high-passed at 1 Hz as ICLabel expects; and a note of what went."""
-    from mne_icalabel.config import ICLABEL_NUMERICAL_TO_STRING as LABELS
-    from mne_icalabel.iclabel import iclabel_label_components
+    """Remove the independent components that ICLabel takes for artefacts. Returns the data, and a note of what went.
 
-    steady = np.hstack(filters.by_stretch(data, lengths, lambda part: filters.fir(part, info["sfreq"], 1.0, None)))
-    raw = _raw(steady, lengths, info, "ica").set_eeg_reference("average", verbose="error")
-    spectrum = np.linalg.eigvalsh(np.cov(steady))
-    rank = int((spectrum > spectrum[-1] * 1e-6).sum())
+    The components are those of extended Infomax, fitted on a high-passed copy.
+    """
+    sfreq = info["sfreq"]
+    high_passed = filters.by_stretch(data, lengths, lambda part: filters.fir(part, sfreq, _ICA_HIGHPASS_HZ, None))
+    fitting_raw = _as_raw(high_passed, lengths, info, "ica").set_eeg_reference("average", verbose="error")
     model = mne.preprocessing.ICA(
-        min(rank, _MOST_COMPONENTS), method="infomax", fit_params={"extended": True}, random_state=0, verbose="error"
+        n_components=min(_rank(high_passed), _MOST_COMPONENTS),
+        method="infomax",
+        fit_params={"extended": True},
+        random_state=_ICA_SEED,
+        verbose="error",
     )
     with warnings.catch_warnings(action="ignore"), mne.utils.use_log_level("error"):
-        model.fit(raw, decim=max(1, int(info["sfreq"] // 128)), reject_by_annotation=False)
-        chances = iclabel_label_components(raw, model, inplace=False, backend="onnx")
-        found = {i: LABELS[int(row.argmax())] for i, row in enumerate(chances) if row.max() >= _SURE}
-        removed = {i: label for i, label in found.items() if label not in _KEPT_LABELS}
-        cleaned = model.apply(_raw(data, lengths, info, "ica"), exclude=list(removed)).get_data()
-    kinds = f" ({', '.join(sorted(set(removed.values())))})" if removed else ""
-    return cleaned, f"ICA removed {len(removed)} of {model.n_components_} components{kinds}"
+        model.fit(fitting_raw, decim=max(1, int(sfreq // _ICA_LEAST_SFREQ)), reject_by_annotation=False)
+        removed = _artefact_labels(fitting_raw, model)
+        cleaned = model.apply(_as_raw(data, lengths, info, "ica"), exclude=list(removed)).get_data()
+    note = f"ICA removed {len(removed)} of {model.n_components_} components"
+    if removed:
+        note += f" ({', '.join(sorted(set(removed.values())))})"
+    return cleaned, note
+
+
+def _rank(data: Array) -> int:
+    """Count the independent channels. Referencing and interpolation make them fewer than the channels."""
+    eigenvalues = np.linalg.eigvalsh(np.cov(data))
+    return int((eigenvalues > eigenvalues[-1] * _RANK_TOLERANCE).sum())
+
+
+def _artefact_labels(raw: mne.io.RawArray, model: "mne.preprocessing.ICA") -> dict[int, str]:
+    """Return ICLabel's label for each component that is very likely an artefact."""
+    from mne_icalabel.config import ICLABEL_NUMERICAL_TO_STRING
+    from mne_icalabel.iclabel import iclabel_label_components
+
+    labels = {}
+    for component, probabilities in enumerate(iclabel_label_components(raw, model, inplace=False, backend="onnx")):
+        label = ICLABEL_NUMERICAL_TO_STRING[int(probabilities.argmax())]
+        if probabilities.max() >= _LEAST_PROBABILITY and label not in _KEPT_LABELS:
+            labels[component] = label
+    return labels
 
 
 def gedai(data: Array, lengths: Array, info: mne.Info) -> Array:
-    """Broadband GEDAI (Ros et al. 2025): fitted on the recording, applied to each stretch.
+    """Clean with broadband GEDAI (Ros et al. 2025), which is fitted on the recording and applied to each stretch.
 
-    Its own lead field knows the 10-05 names alone; other electrodes get that of a spherical head.
+    GEDAI's lead field knows the 10-05 names alone; other electrodes get that of a spherical head.
     """
-    import gedai as library
+    from gedai import Gedai
 
-    standard = set(mne.channels.make_standard_montage(STANDARD).ch_names)
-    reference = "leadfield" if set(info.ch_names) <= standard else head.forward(info)
+    standard_names = set(mne.channels.make_standard_montage(STANDARD).ch_names)
+    reference = "leadfield" if set(info.ch_names) <= standard_names else head.forward(info)
     with warnings.catch_warnings(action="ignore"), mne.utils.use_log_level("error"):
-        model = library.Gedai(engine="numpy")
-        raw = _raw(data, lengths, info, "gedai")
+        model = Gedai(engine="numpy")
+        raw = _as_raw(data, lengths, info, "gedai")
         model.fit_raw(
             raw, reject_by_annotation=True, reference_cov=reference, highpass_prefilter=None, n_jobs=1, verbose="error"
         )
-        pieces = [mne.io.RawArray(own, info, verbose="error") for own in np.split(data, np.cumsum(lengths)[:-1], 1)]
-        return np.hstack([model.transform_raw(piece, n_jobs=1, verbose="error").get_data() for piece in pieces])
+        cleaned = []
+        for stretch in filters.split_stretches(data, lengths):
+            raw_stretch = mne.io.RawArray(stretch, info, verbose="error")
+            cleaned.append(model.transform_raw(raw_stretch, n_jobs=1, verbose="error").get_data())
+    return np.hstack(cleaned)
 
 
 def rest_reference(data: Array, info: mne.Info) -> Array:
-    """Yao's (2001) reference at infinity, through MNE, on a spherical head."""
+    """Re-reference to Yao's (2001) reference at infinity (REST), through MNE, on a spherical head."""
     raw = mne.io.RawArray(data, info, verbose="error")
     return np.asarray(raw.set_eeg_reference("REST", forward=head.forward(info), verbose="error").get_data())

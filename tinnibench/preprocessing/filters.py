@@ -1,8 +1,13 @@
-"""Filters that never reach across the edge of an unbroken stretch. Time is the last axis."""
+"""Filters that never reach across the edge of an unbroken stretch.
+
+Time is the last axis. Rates and frequencies are in Hz, and an edge of None leaves that side open.
+"""
 
 import functools
+import math
 from collections.abc import Callable
 from fractions import Fraction
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -12,87 +17,152 @@ from scipy import fft, signal
 from tinnibench._support.arrays import Array
 from tinnibench.preprocessing.settings import Preprocess
 
+_LARGEST_DOWN_FACTOR = 10_000
+_PADDING_CYCLES = 3  # of a Butterworth filter's lower edge
+_NOTCH_HALF_WIDTH_HZ = 1
+_NOTCH_ORDER = 2
+_NOTCH_PADDING_SECONDS = 1.0
+_WAVELET = "db4"
+_APPROXIMATION_HZ = 4  # about where a wavelet decomposition's lowest part ends
 
-def by_stretch(data: Array, lengths: Array, step: Callable[[Array], Array]) -> list[Array]:
-    """Apply `step` to each of the stretches that lie end to end in `data`; those of one length together."""
-    pieces = np.split(data, np.cumsum(lengths)[:-1], axis=-1)
+
+class WaveletLevels(NamedTuple):
+    """The parts of a wavelet decomposition that stand for a band."""
+
+    depth: int
+    parts: list[int]
+    """The parts to rebuild, from the lowest frequencies up. 0 is the approximation."""
+    edges: tuple[float, float]
+    """The band that these parts really give."""
+
+
+def split_stretches(data: Array, lengths: Array) -> list[Array]:
+    """Return the stretches that lie end to end in `data` and have these numbers of samples."""
+    return np.split(data, np.cumsum(lengths)[:-1], axis=-1)
+
+
+def by_stretch(data: Array, lengths: Array, step: Callable[[Array], Array]) -> Array:
+    """Apply `step` to each of the stretches that lie end to end in (channels, samples) data.
+
+    For speed, `step` gets all stretches of one length together, as (stretches, channels, samples).
+    """
+    stretches = split_stretches(data, lengths)
     for length in np.unique(lengths):
-        alike = np.flatnonzero(lengths == length)
-        for index, done in zip(alike, step(np.stack([pieces[i] for i in alike])), strict=True):
-            pieces[index] = done
-    return pieces
+        indices = np.flatnonzero(lengths == length)
+        results = step(np.stack([stretches[index] for index in indices]))
+        for index, result in zip(indices, results, strict=True):
+            stretches[index] = result
+    return np.hstack(stretches)
 
 
-def resample(data: Array, sfreq: float, new: float) -> Array:
-    """MNE's FFT resampling of (channels, samples). Its own padding would shift the samples in time."""
-    up, down = Fraction(new / sfreq).limit_denominator(10_000).as_integer_ratio()
-    before, samples = down * int(np.ceil(sfreq / down)), data.shape[1]
-    total = down * fft.next_fast_len(-(-(samples + 2 * before) // down))
-    edges = [(0, 0), (before, total - before - samples)]
-    padded = np.pad(data - data.mean(axis=1, keepdims=True), edges, mode="reflect", reflect_type="odd")
-    padded[:, :before] *= np.linspace(0, 1, before)  # an FFT joins the ends, so they must meet
-    padded[:, -before:] *= np.linspace(1, 0, before)
-    done = mne.filter.resample(padded, up, down, npad=0, verbose="error")
-    return np.asarray(done[:, before * up // down :][:, : round(samples * new / sfreq)])
+def resample(data: Array, sfreq: float, new_sfreq: float) -> Array:
+    """Resample (channels, samples) with MNE's FFT method, and remove each channel's mean.
+
+    MNE's padding would shift the samples in time. Ours is at least a second, and whole samples at both rates.
+    """
+    up, down = Fraction(new_sfreq / sfreq).limit_denominator(_LARGEST_DOWN_FACTOR).as_integer_ratio()
+    samples = data.shape[1]
+    pad_before = down * math.ceil(sfreq / down)
+    padded_samples = down * fft.next_fast_len(math.ceil((samples + 2 * pad_before) / down))
+    pad_after = padded_samples - pad_before - samples
+
+    padded = _reflected(data - data.mean(axis=1, keepdims=True), pad_before, pad_after)
+    padded[:, :pad_before] *= np.linspace(0, 1, pad_before)  # an FFT joins the ends, so they must meet
+    padded[:, -pad_before:] *= np.linspace(1, 0, pad_before)
+    resampled = mne.filter.resample(padded, up, down, npad=0, verbose="error")
+
+    start = pad_before * up // down
+    new_samples = round(samples * new_sfreq / sfreq)
+    return np.asarray(resampled[:, start : start + new_samples])
+
+
+def _reflected(data: Array, before: int, after: int) -> Array:
+    """Extend the signal at both ends by odd reflection, which continues its value and its slope."""
+    widths = [(0, 0)] * (data.ndim - 1) + [(before, after)]
+    return np.pad(data, widths, mode="reflect", reflect_type="odd")
 
 
 @functools.cache
-def _taps(sfreq: float, low: float | None, high: float | None) -> Array:
+def _fir_taps(sfreq: float, low: float | None, high: float | None) -> Array:
     return np.asarray(mne.filter.create_filter(None, sfreq, low, high, verbose="error"))
 
 
 def fir(data: Array, sfreq: float, low: float | None, high: float | None) -> Array:
-    """As `mne.filter.filter_data`, which takes ten times as long on many short stretches."""
-    taps = _taps(sfreq, low, high).astype(data.dtype)
+    """Apply MNE's zero-phase FIR filter.
+
+    The result is that of `mne.filter.filter_data`, which takes ten times as long on many short stretches.
+    """
+    taps = _fir_taps(sfreq, low, high).astype(data.dtype)
     samples = data.shape[-1]
-    edge = min(len(taps) // 2, samples - 1)
-    padded = np.pad(data, [(0, 0)] * (data.ndim - 1) + [(edge, edge)], mode="reflect", reflect_type="odd")
-    filtered = signal.fftconvolve(padded, taps.reshape([1] * (data.ndim - 1) + [-1]), mode="same", axes=-1)
-    return np.asarray(filtered[..., edge : edge + samples])
+    padding = min(len(taps) // 2, samples - 1)
+    taps_along_time = taps.reshape([1] * (data.ndim - 1) + [-1])
+    filtered = signal.fftconvolve(_reflected(data, padding, padding), taps_along_time, mode="same", axes=-1)
+    return np.asarray(filtered[..., padding : padding + samples])
 
 
-def _both_ways(sections: Array, data: Array, seconds: float, sfreq: float) -> Array:
-    return np.asarray(signal.sosfiltfilt(sections, data, padlen=min(data.shape[-1] - 1, round(seconds * sfreq))))
+def _forwards_and_backwards(sections: Array, data: Array, padding_seconds: float, sfreq: float) -> Array:
+    """Run a filter's second-order sections in both directions, so that it shifts no phase."""
+    padding = min(data.shape[-1] - 1, round(padding_seconds * sfreq))
+    return np.asarray(signal.sosfiltfilt(sections, data, padlen=padding))
 
 
 def butterworth(data: Array, sfreq: float, low: float | None, high: float | None, order: int) -> Array:
-    edges, kind = ([low, high], "bandpass") if low and high else (low, "highpass") if low else (high, "lowpass")
-    return _both_ways(signal.butter(order, edges, kind, fs=sfreq, output="sos"), data, 3 / (low or 1), sfreq)
+    """Apply a Butterworth filter forwards and backwards."""
+    if low and high:
+        sections = signal.butter(order, [low, high], "bandpass", fs=sfreq, output="sos")
+    elif low:
+        sections = signal.butter(order, low, "highpass", fs=sfreq, output="sos")
+    else:
+        sections = signal.butter(order, high, "lowpass", fs=sfreq, output="sos")
+    slowest_hz = low if low else 1
+    return _forwards_and_backwards(sections, data, _PADDING_CYCLES / slowest_hz, sfreq)
 
 
-def band_pass(data: Array, sfreq: float, low: float | None, high: float | None, how: Preprocess) -> Array:
+def band_pass(data: Array, sfreq: float, low: float | None, high: float | None, preprocess: Preprocess) -> Array:
+    """Apply the kind of filter that `preprocess.filter` names."""
     if low is None and high is None:
         return data
-    return fir(data, sfreq, low, high) if how.filter == "fir" else butterworth(data, sfreq, low, high, how.order)
+    if preprocess.filter == "fir":
+        return fir(data, sfreq, low, high)
+    return butterworth(data, sfreq, low, high, preprocess.order)
 
 
 def notch(data: Array, sfreq: float, mains: float) -> Array:
-    """Stop bands 2 Hz wide at the mains frequency and its harmonics."""
-    for hertz in np.arange(mains, sfreq / 2 - 1, mains):
-        stop = signal.butter(2, [hertz - 1, hertz + 1], "bandstop", fs=sfreq, output="sos")
-        data = _both_ways(stop, data, 1.0, sfreq)
+    """Remove bands 2 Hz wide at the mains frequency and its harmonics."""
+    for hertz in np.arange(mains, sfreq / 2 - _NOTCH_HALF_WIDTH_HZ, mains):
+        stop_band = [hertz - _NOTCH_HALF_WIDTH_HZ, hertz + _NOTCH_HALF_WIDTH_HZ]
+        sections = signal.butter(_NOTCH_ORDER, stop_band, "bandstop", fs=sfreq, output="sos")
+        data = _forwards_and_backwards(sections, data, _NOTCH_PADDING_SECONDS, sfreq)
     return data
 
 
-def wavelet_levels(sfreq: float, low: float, high: float) -> tuple[int, list[int], tuple[float, float]]:
-    """The depth, the parts to rebuild (0 is the approximation) and the edges that they really give.
+def wavelet_levels(sfreq: float, low: float, high: float) -> WaveletLevels:
+    """Choose the parts of a wavelet decomposition that come nearest to a band.
 
-    The depth leaves about 0-4 Hz in the approximation: five levels at 256 Hz, seven at 1200 Hz.
-    A part is taken if the band covers more than half of it, or else the one that it covers most.
+    The depth leaves about 0-4 Hz in the approximation: five levels at 256 Hz, seven at 1200 Hz. Each part is an
+    octave. A part is taken if the band covers more than half of it, or else the one that it covers most.
     """
-    depth = max(1, round(np.log2(sfreq / 8)))
-    edges = sfreq / 2.0 ** np.arange(depth + 2, 0, -1)
-    covered = np.log2(np.clip(high, edges[:-1], edges[1:]) / np.clip(low, edges[:-1], edges[1:]))
-    parts = np.flatnonzero(covered > 0.5).tolist() or [int(covered.argmax())]
-    return depth, parts, (float(edges[parts[0]]) if parts[0] else 0.0, float(edges[parts[-1] + 1]))
+    depth = max(1, round(np.log2(sfreq / 2 / _APPROXIMATION_HZ)))
+    octave_edges = sfreq / 2.0 ** np.arange(depth + 2, 0, -1)
+    bottoms = octave_edges[:-1]
+    tops = octave_edges[1:]
+    octaves_covered = np.log2(np.clip(high, bottoms, tops) / np.clip(low, bottoms, tops))
+    parts = np.flatnonzero(octaves_covered > 0.5).tolist()
+    if not parts:
+        parts = [int(octaves_covered.argmax())]
+    lowest_hz = 0.0 if parts[0] == 0 else float(bottoms[parts[0]])
+    return WaveletLevels(depth, parts, (lowest_hz, float(tops[parts[-1]])))
 
 
 def wavelet(data: Array, sfreq: float, low: float, high: float) -> Array:
-    depth, parts, _ = wavelet_levels(sfreq, low, high)
-    # `wavedec` warns that short epochs feel their edges, which is what cutting them first means.
-    details, smooth = [], data
-    for _ in range(depth):
-        smooth, detail = pywt.dwt(smooth, "db4")
+    """Rebuild the signal from the parts of its db4 wavelet decomposition that come nearest to the band."""
+    levels = wavelet_levels(sfreq, low, high)
+    # Not `wavedec`: it warns that short epochs feel their edges, which is what cutting them first means.
+    approximation = data
+    details = []
+    for _ in range(levels.depth):
+        approximation, detail = pywt.dwt(approximation, _WAVELET)
         details.append(detail)
-    kept = [c if i in parts else np.zeros_like(c) for i, c in enumerate([smooth, *details[::-1]])]
-    return np.asarray(pywt.waverec(kept, "db4")[..., : data.shape[-1]])
+    parts = [approximation, *reversed(details)]
+    kept = [part if index in levels.parts else np.zeros_like(part) for index, part in enumerate(parts)]
+    return np.asarray(pywt.waverec(kept, _WAVELET)[..., : data.shape[-1]])

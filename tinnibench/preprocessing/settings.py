@@ -1,4 +1,4 @@
-"""`preprocess` and `band`."""
+"""The settings under `preprocess` and `band`."""
 
 from collections.abc import Sequence
 from typing import Literal, Self
@@ -19,7 +19,7 @@ class Preprocess(Settings):
     highpass: float | None = Field(0.5, gt=0)
     """The lower edge of the filter, in Hz."""
     lowpass: float | Literal["auto"] | None = "auto"
-    """The upper edge, in Hz. `auto` is 45: more if a band needs it, less where a recording holds no more."""
+    """The upper edge, in Hz. `auto` is 45: more if a band needs it, less where a recording holds no higher frequencies."""
     filter: Literal["fir", "butterworth"] = "fir"
     """MNE's zero-phase FIR design, or a Butterworth filter run forwards and backwards."""
     order: int = Field(3, ge=1, le=12)
@@ -27,7 +27,7 @@ class Preprocess(Settings):
     notch: tuple[float | Literal["mains"], ...] = ()
     """Frequencies to remove, with their harmonics. `mains` is the one that each dataset states, or else 50 Hz."""
     reference: Literal["average", "rest", "none"] = "average"
-    """The average of all channels, Yao's reference at infinity, or the file's own."""
+    """The average of all channels, Yao's reference at infinity (REST), or the reference of the file."""
     ica: bool = False
     """Remove the independent components that ICLabel takes for artefacts; needs the `ica` extra."""
     gedai: bool = False
@@ -43,7 +43,7 @@ class Preprocess(Settings):
     epochs_first: bool = False
     """Cut into epochs first, and filter each by itself."""
     reject: float | None = Field(4.0, gt=1)
-    """Drop an epoch in which a channel swings this many times as far as in its median epoch."""
+    """Drop an epoch in which a channel's peak-to-peak amplitude is above this many times its median."""
     zscore: Literal["none", "channel", "epoch", "epoch_channel"] = "none"
     """Standardise each channel of a recording, each epoch as a whole, or each channel of each epoch."""
     min_epochs: int = Field(1, ge=1)
@@ -52,11 +52,16 @@ class Preprocess(Settings):
     """Take this much from every subject. `auto` takes all, but evens out lengths for `rows=recording`."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if any(isinstance(value, float) and value <= 0 for value in (self.sfreq, self.lowpass, *self.notch)):
+    def _check_frequencies(self) -> Self:
+        frequencies = [value for value in (self.sfreq, self.lowpass, *self.notch) if isinstance(value, float)]
+        if any(hertz <= 0 for hertz in frequencies):
             raise ValueError("sfreq, lowpass and notch must be above 0")
-        if isinstance(self.lowpass, float) and self.lowpass <= (self.highpass or 0):
+        if isinstance(self.lowpass, float) and self.highpass is not None and self.lowpass <= self.highpass:
             raise ValueError("lowpass must be above highpass")
+        return self
+
+    @model_validator(mode="after")
+    def _check_seconds_and_montage(self) -> Self:
         if isinstance(self.seconds, float) and self.seconds < self.epoch_seconds:
             raise ValueError("seconds must hold at least one epoch")
         if self.montage and self.harmonise != "interpolate":
@@ -65,14 +70,15 @@ class Preprocess(Settings):
 
     @property
     def notches_mains(self) -> bool:
+        """Whether the notch follows each dataset's mains frequency."""
         return "mains" in self.notch
 
     def notch_frequencies(self, mains: Sequence[float]) -> tuple[float, ...]:
-        """The frequencies to remove, in Hz, from a dataset with these mains frequencies."""
+        """Return the frequencies to remove, in Hz, from a dataset with these mains frequencies."""
         given = tuple(hertz for hertz in self.notch if not isinstance(hertz, str))
         if not self.notches_mains:
             return given
-        return (*given, *(hertz for hertz in mains if hertz not in given))
+        return given + tuple(hertz for hertz in mains if hertz not in given)
 
     @property
     def libraries(self) -> tuple[str, ...]:
@@ -85,6 +91,7 @@ class Preprocess(Settings):
         return names
 
     def check_extras(self) -> None:
+        """Refuse a step whose optional packages are not installed."""
         if self.ica:
             require_extra("ica", "preprocess.ica=true", "mne_icalabel", "onnxruntime")
         if self.gedai:
@@ -104,11 +111,16 @@ class Band(Settings):
     """A filter of the kind that `preprocess.filter` names, or the nearest levels of a db4 wavelet."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.low is None) != (self.high is None) or (self.low and self.high and self.low >= self.high):
+    def _check_edges(self) -> Self:
+        if self.low is None and self.high is None:
+            return self
+        if self.low is None or self.high is None or self.low >= self.high:
             raise ValueError("a band needs both edges, with low below high")
         return self
 
     @property
     def edges(self) -> tuple[float, float] | None:
-        return (self.low, self.high) if self.low and self.high else None
+        """The lower and the upper edge, in Hz; None for broadband."""
+        if self.low is None or self.high is None:
+            return None
+        return self.low, self.high

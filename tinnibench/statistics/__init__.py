@@ -1,1 +1,1 @@
-"""Predictions to metrics, intervals and tests."""
+"""Metrics of predictions with their intervals, and statistical tests of groups, covariates and leaderboards."""

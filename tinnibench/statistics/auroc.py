@@ -1,4 +1,7 @@
-"""The AUROC with DeLong et al.'s (1988) variance and an interval on the logit scale, over folds, strata and classes."""
+"""The AUROC with DeLong et al.'s (1988) variance and an interval on the logit scale, over folds, strata and classes.
+
+`variance_factor` multiplies each variance; see `intervals.dependence_factor`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +15,7 @@ from scipy.stats import rankdata
 from tinnibench._support.arrays import Array
 from tinnibench.statistics.decisions import Decisions
 
-_Z = float(ndtri(0.975))
+_Z = float(ndtri(0.975))  # for a 95% interval
 _LEAST_FOR_VARIANCE = 3  # people in each class
 _NEARLY_ZERO = 1e-9
 
@@ -24,16 +27,20 @@ class _Contrast(NamedTuple):
     others: Sequence[int]
 
 
-class _Placed(NamedTuple):
+class _Placements(NamedTuple):
+    """An area under the ROC curve, and what each decision contributes to it."""
+
     area: float
     influence: Array
-    """Each decision's share in the error of the area."""
+    """(decisions,): each decision's share in the error of the area."""
     is_compared: Array
-    """Whether a decision meets another class in its fold and stratum."""
+    """(decisions,): whether a decision meets another class in its fold and stratum."""
 
 
 @dataclass(frozen=True)
 class Auroc:
+    """An AUROC with its 95% interval."""
+
     value: float
     low: float
     high: float
@@ -42,110 +49,141 @@ class Auroc:
     logit_variance: float
 
 
-def overall_auroc(decided: Decisions, variance_factor: float) -> Auroc | None:
-    """The positive class against the other, or the mean of each class against the rest. None without any pair."""
-    classes = range(decided.classes)
-    contrasts = [_Contrast(target, [other for other in classes if other != target]) for target in decided.targets]
-    return _estimate(decided, contrasts, variance_factor)
+def overall_auroc(decisions: Decisions, variance_factor: float) -> Auroc | None:
+    """Return the AUROC of the positive class, or with more classes the mean of each against the rest.
+
+    Returns None if some class is never compared with another.
+    """
+    contrasts = []
+    for target in decisions.targets:
+        others = [other for other in range(decisions.classes) if other != target]
+        contrasts.append(_Contrast(target, others))
+    return _estimate(decisions, contrasts, variance_factor)
 
 
-def pair_auroc(decided: Decisions, first: int, second: int, variance_factor: float) -> Auroc | None:
-    """Two of several classes: the mean of ranking them by either's score (Hand and Till 2001)."""
-    return _estimate(decided, [_Contrast(first, [second]), _Contrast(second, [first])], variance_factor)
+def pair_auroc(decisions: Decisions, first: int, second: int, variance_factor: float) -> Auroc | None:
+    """Return the AUROC of two of several classes: the mean of ranking them by either's score (Hand and Till 2001)."""
+    return _estimate(decisions, [_Contrast(first, [second]), _Contrast(second, [first])], variance_factor)
 
 
-def _estimate(decided: Decisions, contrasts: Sequence[_Contrast], variance_factor: float) -> Auroc | None:
-    placed = _mean_placed(decided, contrasts)
-    if placed is None:
+def _estimate(decisions: Decisions, contrasts: Sequence[_Contrast], variance_factor: float) -> Auroc | None:
+    """Return the mean AUROC of the contrasts, with DeLong's interval where it can be had and else with Newcombe's."""
+    placements = _mean_placements(decisions, contrasts)
+    if placements is None:
         return None
-    area = placed.area
-    if _has_full_folds(decided):
+    area = placements.area
+    if _has_full_folds(decisions):
         # Placements among the few people of one fold are noisy, and would overstate the variance.
-        placed = _mean_placed(replace(decided, ranking=decided.repeat), contrasts) or placed
-    compared = decided.take(placed.is_compared)
-    variance = variance_factor * _variance(compared, placed.influence[placed.is_compared])
-    sizes = compared.class_sizes[compared.class_sizes > 0]  # a pair of classes leaves the others out
-    smallest, rest = int(sizes.min()), int(sizes.sum() - sizes.min())
+        pooled_placements = _mean_placements(replace(decisions, ranking=decisions.repeat), contrasts)
+        if pooled_placements is not None:
+            placements = pooled_placements
 
-    is_extreme = not all(_NEARLY_ZERO < share < 1 - _NEARLY_ZERO for share in (area, placed.area))
-    if is_extreme or variance < _NEARLY_ZERO**2 or smallest < _LEAST_FOR_VARIANCE:
-        return _from_sizes(area, smallest, rest, variance_factor)
-    logit_variance = variance / (placed.area * (1 - placed.area)) ** 2
+    compared = decisions.take(placements.is_compared)
+    variance = variance_factor * _delong_variance(compared, placements.influence[placements.is_compared])
+    class_sizes = compared.class_sizes[compared.class_sizes > 0]  # a pair of classes leaves the others out
+    smallest_class = int(class_sizes.min())
+    other_classes = int(class_sizes.sum()) - smallest_class
+
+    is_extreme = _is_extreme(area) or _is_extreme(placements.area)
+    if is_extreme or variance < _NEARLY_ZERO**2 or smallest_class < _LEAST_FOR_VARIANCE:
+        return _newcombe_interval(area, smallest_class, other_classes, variance_factor)
+
+    logit_variance = variance / (placements.area * (1 - placements.area)) ** 2
     low, high = expit(logit(area) + _Z * np.sqrt(logit_variance) * np.array([-1, 1])).tolist()
     # A score with a few errors must not look more certain than a flawless one.
-    flawless_low = _from_sizes(1.0, smallest, rest, variance_factor).low
+    flawless_low = _newcombe_interval(1.0, smallest_class, other_classes, variance_factor).low
     return Auroc(area, min(low, flawless_low), max(high, 1 - flawless_low), float(logit(area)), logit_variance)
 
 
-def _has_full_folds(decided: Decisions) -> bool:
+def _is_extreme(area: float) -> bool:
+    """Whether the area is 0 or 1, where its logit is infinite."""
+    return not _NEARLY_ZERO < area < 1 - _NEARLY_ZERO
+
+
+def _has_full_folds(decisions: Decisions) -> bool:
     """Whether there are no strata, and each fold has two or more people of each class."""
-    if decided.stratum is not None:
+    if decisions.stratum is not None:
         return False
-    cell = decided.ranking * decided.classes + decided.truth
-    members = np.unique(cell * decided.people + decided.person) // decided.people
-    sizes = np.unique(members, return_counts=True)[1]
-    return bool(len(sizes) == len(np.unique(decided.ranking)) * decided.classes and sizes.min() >= 2)
+    cell = decisions.ranking * decisions.classes + decisions.truth  # a number for each fold × class
+    cell_of_each_person = np.unique(cell * decisions.people + decisions.person) // decisions.people
+    _, people_in_cell = np.unique(cell_of_each_person, return_counts=True)
+    folds = len(np.unique(decisions.ranking))
+    return bool(len(people_in_cell) == folds * decisions.classes and people_in_cell.min() >= 2)
 
 
-def _mean_placed(decided: Decisions, contrasts: Sequence[_Contrast]) -> _Placed | None:
+def _mean_placements(decisions: Decisions, contrasts: Sequence[_Contrast]) -> _Placements | None:
+    """Average the placements of the contrasts. Returns None if any of them has no pair to compare."""
     by_contrast = []
     for contrast in contrasts:
-        placed = _placed(decided, contrast)
-        if placed is None:
+        placements = _placements(decisions, contrast)
+        if placements is None:
             return None
-        by_contrast.append(placed)
+        by_contrast.append(placements)
     areas, influences, masks = zip(*by_contrast, strict=True)
-    return _Placed(float(np.mean(areas)), np.mean(influences, axis=0), np.any(masks, axis=0))
+    return _Placements(float(np.mean(areas)), np.mean(influences, axis=0), np.any(masks, axis=0))
 
 
-def _placed(decided: Decisions, contrast: _Contrast) -> _Placed | None:
-    """A decision's placement is the share of its pairs that are ranked rightly. The area is their weighted mean."""
-    scores, positive = decided.scores[:, contrast.target], decided.truth == contrast.target
-    included = positive | np.isin(decided.truth, contrast.others)
-    placement, weight = np.zeros((2, len(scores)))
-    for ranking in np.unique(decided.ranking):
-        fold = np.flatnonzero(included & (decided.ranking == ranking))
-        for cell in decided.strata_of(fold):
-            is_positive = positive[cell]
-            positives, negatives = cell[is_positive], cell[~is_positive]
-            if not len(positives) or not len(negatives):
+def _placements(decisions: Decisions, contrast: _Contrast) -> _Placements | None:
+    """Compute DeLong's placements, or return None if there is no pair to compare.
+
+    A decision's placement is the share of its pairs that are ranked rightly. The area is their weighted mean.
+    """
+    scores = decisions.scores[:, contrast.target]
+    is_positive = decisions.truth == contrast.target
+    is_included = is_positive | np.isin(decisions.truth, contrast.others)
+    placement = np.zeros(len(scores))
+    weight = np.zeros(len(scores))
+    for ranking in np.unique(decisions.ranking):
+        fold = np.flatnonzero(is_included & (decisions.ranking == ranking))
+        for cell in decisions.strata_of(fold):
+            positives = cell[is_positive[cell]]
+            negatives = cell[~is_positive[cell]]
+            if len(positives) == 0 or len(negatives) == 0:
                 continue
+            # A rank in the cell minus the rank in the same class counts the other class's lower scores.
             ranks = rankdata(scores[cell])
-            placement[positives] = (ranks[is_positive] - rankdata(scores[positives])) / len(negatives)
-            placement[negatives] = 1 - (ranks[~is_positive] - rankdata(scores[negatives])) / len(positives)
+            negatives_below = ranks[is_positive[cell]] - rankdata(scores[positives])
+            positives_below = ranks[~is_positive[cell]] - rankdata(scores[negatives])
+            placement[positives] = negatives_below / len(negatives)
+            placement[negatives] = 1 - positives_below / len(positives)
             weight[positives] = len(negatives)
             weight[negatives] = len(positives)
-        pairs = weight[fold] @ positive[fold]
+        pairs = weight[fold] @ is_positive[fold]
         if pairs:
             weight[fold] /= pairs  # each fold counts once
     if not weight.any():
         return None
-    area = float(np.average(placement[positive], weights=weight[positive]))
-    influence = weight * (placement - area) / weight[positive].sum()
-    return _Placed(area, influence, weight > 0)
+    area = float(np.average(placement[is_positive], weights=weight[is_positive]))
+    influence = weight * (placement - area) / weight[is_positive].sum()
+    return _Placements(area, influence, weight > 0)
 
 
-def _variance(decided: Decisions, influence: Array) -> float:
-    """DeLong's variance, with each person's rows and repeats summed first (Obuchowski 1997)."""
-    people, first, person = np.unique(decided.person, return_index=True, return_inverse=True)
-    by_person = np.bincount(person, influence, len(people))
-    truth = decided.truth[first]
+def _delong_variance(decisions: Decisions, influence: Array) -> float:
+    """Return DeLong's variance, with each person's rows and repeats summed first (Obuchowski 1997)."""
+    people, first_decision, person = np.unique(decisions.person, return_index=True, return_inverse=True)
+    influence_by_person = np.bincount(person, weights=influence, minlength=len(people))
+    truth = decisions.truth[first_decision]
     class_size = np.bincount(truth)[truth]
-    return float(np.sum(by_person**2 * class_size / np.maximum(class_size - 1, 1)))
+    return float(np.sum(influence_by_person**2 * class_size / np.maximum(class_size - 1, 1)))
 
 
-def _from_sizes(area: float, first_size: int, second_size: int, variance_factor: float) -> Auroc:
-    """Newcombe's (2006) score interval, for where DeLong's variance is zero or can't be estimated."""
-    pairs, others = first_size * second_size, (first_size + second_size) / 2 - 1
+def _newcombe_interval(area: float, first_size: int, second_size: int, variance_factor: float) -> Auroc:
+    """Return Newcombe's (2006) score interval, which needs only the two classes' sizes.
+
+    It serves where DeLong's variance is zero or can't be estimated.
+    """
+    pairs = first_size * second_size
+    others_in_class = (first_size + second_size) / 2 - 1
 
     def variance(true_area: float) -> float:
-        shared = others * ((1 - true_area) / (2 - true_area) + true_area / (1 + true_area))
-        return variance_factor * true_area * (1 - true_area) * (1 + shared) / pairs
+        covariance = others_in_class * ((1 - true_area) / (2 - true_area) + true_area / (1 + true_area))
+        return variance_factor * true_area * (1 - true_area) * (1 + covariance) / pairs
 
-    def excess(bound: float) -> float:
+    def distance_beyond_margin(bound: float) -> float:
         return float(abs(area - bound) - _Z * np.sqrt(variance(bound)))
 
-    low = brentq(excess, 0, area - _NEARLY_ZERO) if area > 2 * _NEARLY_ZERO else 0.0
-    high = brentq(excess, area + _NEARLY_ZERO, 1) if area < 1 - 2 * _NEARLY_ZERO else 1.0
-    finite = (area * pairs + 0.5) / (pairs + 1)  # the usual continuity correction
-    return Auroc(area, low, high, float(logit(finite)), variance(finite) / (finite * (1 - finite)) ** 2)
+    low = brentq(distance_beyond_margin, 0, area - _NEARLY_ZERO) if area > 2 * _NEARLY_ZERO else 0.0
+    high = brentq(distance_beyond_margin, area + _NEARLY_ZERO, 1) if area < 1 - 2 * _NEARLY_ZERO else 1.0
+    corrected_area = (area * pairs + 0.5) / (pairs + 1)  # the usual continuity correction keeps the logit finite
+    logit_variance = variance(corrected_area) / (corrected_area * (1 - corrected_area)) ** 2
+    return Auroc(area, low, high, float(logit(corrected_area)), logit_variance)

@@ -1,6 +1,7 @@
 """Tables of group tests and correlations within blocks, from (subjects, columns) values with missing cells."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from tinnibench.statistics import blocked_tests
 from tinnibench.statistics.blocks import block_sds, centred, comparable, indicators, z_scores
 from tinnibench.statistics.groups import by_missing_rows, choose_test, describe, fdr
 
+# By name: the test, and the kind of its effect size.
 _TESTS = {
     "welch": (blocked_tests.welch, "hedges_g"),
     "t": (blocked_tests.student, "hedges_g"),
@@ -17,10 +19,11 @@ _TESTS = {
     "anova": (blocked_tests.anova, "partial_eta_squared"),
     "kruskal": (blocked_tests.kruskal, "epsilon_squared"),
 }
+_SUBJECTS_BEYOND_BLOCKS = 3  # leaves a correlation two degrees of freedom
 
 
 def _complete_parts(values: Array) -> Iterator[tuple[Array, Array]]:
-    """The row and column indices of each set of columns that lack the same rows. Empty columns are skipped."""
+    """Yield the row and column indices of each set of columns that lack the same rows. Empty columns are skipped."""
     for columns in by_missing_rows(values):
         rows = np.flatnonzero(~np.isnan(values[:, columns[0]]))
         if len(rows):
@@ -29,22 +32,22 @@ def _complete_parts(values: Array) -> Iterator[tuple[Array, Array]]:
 
 def _can_test(classes: Array, blocks: Array) -> bool:
     """Whether two classes have two subjects each, and the model leaves a residual."""
-    sizes = np.unique(classes, return_counts=True)[1]
+    _, sizes = np.unique(classes, return_counts=True)
     parameters = len(np.unique(blocks)) + len(sizes) - 1
     return bool((sizes >= 2).sum() >= 2 and len(classes) > parameters)
 
 
-def _counts(known: Array, kept: Array, blocks: Array) -> dict[str, Array]:
-    """For each column, the blocks that are used, and the subjects who have a value but are not."""
-    used = ~np.isnan(kept)
-    subjects_of_block = indicators(blocks).T @ used
-    return {"blocks": (subjects_of_block > 0).sum(axis=0), "left_out": (known & ~used).sum(axis=0)}
+def _usage_counts(has_value: Array, kept: Array, blocks: Array) -> dict[str, Array]:
+    """Count, for each column, the blocks that are used and the subjects who have a value but are left out."""
+    is_used = ~np.isnan(kept)
+    subjects_of_block = indicators(blocks).T @ is_used
+    return {"blocks": (subjects_of_block > 0).sum(axis=0), "left_out": (has_value & ~is_used).sum(axis=0)}
 
 
 def compare_within(
     groups: Mapping[str, Array], blocks: Mapping[str, Array], names: tuple[str, ...], test: str | None = None
 ) -> pd.DataFrame:
-    """The table of `groups.compare`, with subjects compared only within their block.
+    """Return the table of `groups.compare`, with subjects compared only within their block.
 
     Parameters
     ----------
@@ -73,26 +76,28 @@ def compare_within(
 
     statistic, p, effect, effect_error = np.full((4, len(names)), np.nan)
     for rows, columns in _complete_parts(kept):
-        design = (classes[rows], subject_blocks[rows])
-        if not _can_test(*design):
+        row_classes = classes[rows]
+        row_blocks = subject_blocks[rows]
+        if not _can_test(row_classes, row_blocks):
             continue
         with np.errstate(divide="ignore", invalid="ignore"):  # the classes may explain a column entirely
-            statistic[columns], p[columns], effect[columns] = run_test(kept[np.ix_(rows, columns)], *design)
+            result = run_test(kept[np.ix_(rows, columns)], row_classes, row_blocks)
+        statistic[columns], p[columns], effect[columns] = result
         if effect_kind == "hedges_g":
-            effect_error[columns] = blocked_tests.hedges_g_error(effect[columns], *design)
+            effect_error[columns] = blocked_tests.hedges_g_error(effect[columns], row_classes, row_blocks)
 
     compared = {name: kept[classes == number] for number, name in enumerate(groups)}
     table = {"feature": names, "test": test, **describe(compared), "statistic": statistic, "effect": effect}
     if effect_kind == "hedges_g":
         table["effect_se"] = effect_error
     table |= {"effect_kind": effect_kind, "p": p, "q": fdr(p)}
-    return pd.DataFrame(table | _counts(~np.isnan(values), kept, subject_blocks))
+    return pd.DataFrame(table | _usage_counts(~np.isnan(values), kept, subject_blocks))
 
 
 def correlate_within(
     values: Array, names: tuple[str, ...], column: str, clinical_values: Array, blocks: Array, ranks: bool = False
 ) -> pd.DataFrame:
-    """The table of `groups.correlate` for one clinical column, with subjects compared only within their block.
+    """Return the table of `groups.correlate` for one clinical column, with subjects compared only within their block.
 
     As without blocks, a correlation needs two degrees of freedom: three more subjects than blocks.
     """
@@ -100,17 +105,26 @@ def correlate_within(
     kept = comparable(values, clinical_values, blocks)
     r, p = np.full((2, len(names)), np.nan)
     for rows, columns in _complete_parts(kept):
-        if len(rows) < len(np.unique(blocks[rows])) + 3:
+        if len(rows) < len(np.unique(blocks[rows])) + _SUBJECTS_BEYOND_BLOCKS:
             continue
-        _, p[columns], r[columns] = correlation(kept[np.ix_(rows, columns)], clinical_values[rows], blocks[rows])
-    known = ~np.isnan(values) & ~np.isnan(clinical_values)[:, None]
-    table = {"feature": names, "column": column, "kind": "spearman" if ranks else "pearson"}
-    tests = {"n": (~np.isnan(kept)).sum(axis=0), "r": r, "p": p, "q": fdr(p)}
-    return pd.DataFrame(table | tests | _counts(known, kept, blocks))
+        result = correlation(kept[np.ix_(rows, columns)], clinical_values[rows], blocks[rows])
+        r[columns] = result.effect
+        p[columns] = result.p
+    table: dict[str, Any] = {
+        "feature": names,
+        "column": column,
+        "kind": "spearman" if ranks else "pearson",
+        "n": (~np.isnan(kept)).sum(axis=0),
+        "r": r,
+        "p": p,
+        "q": fdr(p),
+    }
+    has_both_values = ~np.isnan(values) & ~np.isnan(clinical_values)[:, None]
+    return pd.DataFrame(table | _usage_counts(has_both_values, kept, blocks))
 
 
 def without_block_effects(values: Array, classes: Array, blocks: Array) -> Array:
-    """The values as if all blocks had the same offset and gain, in their own units, for figures.
+    """Return the values as if all blocks had the same offset and gain, in their original units, for figures.
 
     Class means differ as they do in the linear model of the tests. Values that the tests leave out are NaN.
     """
@@ -120,11 +134,11 @@ def without_block_effects(values: Array, classes: Array, blocks: Array) -> Array
         scores = z_scores(complete, blocks[rows])
         membership = indicators(classes[rows])
         within_blocks = centred(membership, blocks[rows])
-        class_effects = np.linalg.lstsq(within_blocks, scores, rcond=1e-8)[0]
+        class_effects = np.linalg.lstsq(within_blocks, scores, rcond=blocked_tests.RANK_TOLERANCE)[0]
         residuals = scores - within_blocks @ class_effects
         adjusted = (membership - membership.mean(axis=0)) @ class_effects + residuals
         usual_sd = block_sds(complete, blocks[rows]).mean(axis=0)
         kept[np.ix_(rows, columns)] = complete.mean(axis=0) + usual_sd * adjusted
-    constant = np.fmax.reduce(values, axis=0) == np.fmin.reduce(values, axis=0)
-    kept[:, constant] = values[:, constant]
+    is_constant = np.fmax.reduce(values, axis=0) == np.fmin.reduce(values, axis=0)
+    kept[:, is_constant] = values[:, is_constant]
     return kept

@@ -14,10 +14,14 @@ from scipy import stats
 
 from tinnibench._support.arrays import Array
 from tinnibench.statistics.blocks import centred, indicators, rank_scores, z_scores
+from tinnibench.statistics.groups import hedges_correction
+
+RANK_TOLERANCE = 1e-8
+"""A smaller singular value of the classes' design matrix is a rounding error."""
 
 
-class Outcome(NamedTuple):
-    """A value for each column."""
+class BlockedResult(NamedTuple):
+    """A test's statistic, p value and effect size, each with a value for each column."""
 
     statistic: Array
     p: Array
@@ -25,11 +29,16 @@ class Outcome(NamedTuple):
 
 
 class _TwoClassFit(NamedTuple):
+    """The linear model of z scores on two classes, with an intercept for each block."""
+
     contrast: Array
     """(subjects,): 1 for class 0 and 0 for class 1, minus the block's mean of that."""
     difference: Array
+    """(columns,): class 0 minus class 1."""
     residuals: Array
+    """(subjects, columns)."""
     freedom: int
+    """The residuals' degrees of freedom."""
 
     @property
     def residual_sd(self) -> Array:
@@ -37,14 +46,16 @@ class _TwoClassFit(NamedTuple):
 
     @property
     def hedges_g(self) -> Array:
-        return np.asarray(self.difference / self.residual_sd * (1 - 3 / (4 * self.freedom - 1)))
+        return np.asarray(self.difference / self.residual_sd * hedges_correction(self.freedom))
 
 
 def _contrast(classes: Array, blocks: Array) -> Array:
+    """Return the (subjects,) indicator of the first class, centred within blocks."""
     return centred(indicators(classes), blocks)[:, 0]
 
 
 def _freedom_within(blocks: Array) -> int:
+    """Return the degrees of freedom that the blocks' intercepts leave."""
     return len(blocks) - len(np.unique(blocks))
 
 
@@ -56,18 +67,19 @@ def _fit_two_classes(values: Array, classes: Array, blocks: Array) -> _TwoClassF
     return _TwoClassFit(contrast, difference, residuals, _freedom_within(blocks) - 1)
 
 
-def student(values: Array, classes: Array, blocks: Array) -> Outcome:
-    """The t test of the class in the linear model, and Hedges' g."""
+def student(values: Array, classes: Array, blocks: Array) -> BlockedResult:
+    """Run Student's t test of the class in the linear model. The effect is Hedges' g."""
     fit = _fit_two_classes(values, classes, blocks)
     t = fit.difference / fit.residual_sd * np.linalg.norm(fit.contrast)
-    return Outcome(t, 2 * stats.t.sf(np.abs(t), fit.freedom), fit.hedges_g)
+    return BlockedResult(t, 2 * stats.t.sf(np.abs(t), fit.freedom), fit.hedges_g)
 
 
-def welch(values: Array, classes: Array, blocks: Array) -> Outcome:
-    """The same model without equal variances: HC2 errors and Bell and McCaffrey's (2002) degrees of freedom.
+def welch(values: Array, classes: Array, blocks: Array) -> BlockedResult:
+    """Run the t test of the class without assuming equal variances. The effect is Hedges' g.
 
-    This extends Welch's test to regression (Imbens and Kolesár 2016). It needs no variance for each class in each
-    block, so a block with a single patient counts too.
+    It takes HC2 errors and Bell and McCaffrey's (2002) degrees of freedom, which extend Welch's test to regression
+    (Imbens and Kolesár 2016). It needs no variance for each class in each block, so a block with a single patient
+    counts too.
     """
     fit = _fit_two_classes(values, classes, blocks)
     design = np.column_stack([indicators(blocks), fit.contrast])
@@ -80,23 +92,23 @@ def welch(values: Array, classes: Array, blocks: Array) -> Outcome:
     trace = weights @ (1 - leverage)
     trace_of_square = weights**2 @ (1 - 2 * leverage) + ((basis.T * weights @ basis) ** 2).sum()
     freedom = trace**2 / trace_of_square
-    return Outcome(t, 2 * stats.t.sf(np.abs(t), freedom), fit.hedges_g)
+    return BlockedResult(t, 2 * stats.t.sf(np.abs(t), freedom), fit.hedges_g)
 
 
 def hedges_g_error(g: Array, classes: Array, blocks: Array) -> Array:
-    """Hedges and Olkin's (1985) standard error, with n1 n2 / (n1 + n2) summed over the blocks."""
+    """Return Hedges and Olkin's (1985) standard error of g, with n1 n2 / (n1 + n2) summed over the blocks."""
     contrast = _contrast(classes, blocks)
     return np.asarray(np.sqrt(1 / (contrast @ contrast) + g**2 / (2 * len(classes))))
 
 
 def _class_basis(classes: Array, blocks: Array) -> Array:
-    """(subjects, contrasts): an orthonormal basis of those differences between classes that show within blocks."""
-    directions, lengths, _ = np.linalg.svd(centred(indicators(classes), blocks), full_matrices=False)
-    return np.asarray(directions[:, lengths > 1e-8])
+    """Return (subjects, contrasts): an orthonormal basis of those differences between classes that show within blocks."""
+    directions, singular_values, _ = np.linalg.svd(centred(indicators(classes), blocks), full_matrices=False)
+    return np.asarray(directions[:, singular_values > RANK_TOLERANCE])
 
 
-def anova(values: Array, classes: Array, blocks: Array) -> Outcome:
-    """The F test of the classes in the linear model, and partial eta squared."""
+def anova(values: Array, classes: Array, blocks: Array) -> BlockedResult:
+    """Run the F test of the classes in the linear model. The effect is partial eta squared."""
     scores = z_scores(values, blocks)
     basis = _class_basis(classes, blocks)
     fitted = basis @ (basis.T @ scores)
@@ -105,11 +117,11 @@ def anova(values: Array, classes: Array, blocks: Array) -> Outcome:
     class_freedom = basis.shape[1]
     error_freedom = _freedom_within(blocks) - class_freedom
     f = (explained / class_freedom) / (unexplained / error_freedom)
-    return Outcome(f, stats.f.sf(f, class_freedom, error_freedom), explained / (explained + unexplained))
+    return BlockedResult(f, stats.f.sf(f, class_freedom, error_freedom), explained / (explained + unexplained))
 
 
 def _mantel_haenszel(scores: Array, predictors: Array, blocks: Array) -> Array:
-    """The generalised Cochran-Mantel-Haenszel chi-square (Landis, Heyman and Koch 1978) of each column.
+    """Return the generalised Cochran-Mantel-Haenszel chi-square (Landis, Heyman and Koch 1978) of each column.
 
     Both arrays are centred within blocks. The covariance is that under shuffling within blocks, so it allows for ties.
     """
@@ -123,41 +135,47 @@ def _mantel_haenszel(scores: Array, predictors: Array, blocks: Array) -> Array:
     return np.asarray((sums * solved).sum(axis=1))
 
 
-def van_elteren(values: Array, classes: Array, blocks: Array) -> Outcome:
-    """Van Elteren's (1960) rank-sum test as a z, and the blocks' rank-biserial correlations under its weights."""
+def van_elteren(values: Array, classes: Array, blocks: Array) -> BlockedResult:
+    """Run van Elteren's (1960) stratified rank-sum test, whose statistic is a z.
+
+    The effect is the mean of the blocks' rank-biserial correlations, under the test's weights.
+    """
     scores = rank_scores(values, blocks)
     contrast = _contrast(classes, blocks)
-    excess = contrast @ scores
-    z = np.sign(excess) * np.sqrt(_mantel_haenszel(scores, contrast[:, None], blocks))
+    rank_sum = contrast @ scores
+    z = np.sign(rank_sum) * np.sqrt(_mantel_haenszel(scores, contrast[:, None], blocks))
     first_sizes, second_sizes = indicators(classes).T @ indicators(blocks)
     weights = first_sizes * second_sizes / (first_sizes + second_sizes + 1)
-    return Outcome(z, 2 * stats.norm.sf(np.abs(z)), 2 * excess / weights.sum())
+    return BlockedResult(z, 2 * stats.norm.sf(np.abs(z)), 2 * rank_sum / weights.sum())
 
 
-def kruskal(values: Array, classes: Array, blocks: Array) -> Outcome:
-    """The stratified Kruskal-Wallis test, and epsilon squared: the share of the ranks' variance that classes explain."""
+def kruskal(values: Array, classes: Array, blocks: Array) -> BlockedResult:
+    """Run the stratified Kruskal-Wallis test.
+
+    The effect is epsilon squared: the share of the ranks' variance that the classes explain.
+    """
     scores = rank_scores(values, blocks)
     basis = _class_basis(classes, blocks)
     chi_square = _mantel_haenszel(scores, basis, blocks)
     explained = ((basis.T @ scores) ** 2).sum(axis=0) / (scores**2).sum(axis=0)
-    return Outcome(chi_square, stats.chi2.sf(chi_square, basis.shape[1]), explained)
+    return BlockedResult(chi_square, stats.chi2.sf(chi_square, basis.shape[1]), explained)
 
 
-def _correlation(scores: Array, other_scores: Array, blocks: Array) -> Outcome:
-    """The correlation of centred scores, and Mantel's (1963) stratified test of it.
+def _correlation(scores: Array, other_scores: Array, blocks: Array) -> BlockedResult:
+    """Run Mantel's (1963) stratified test of centred scores. The effect is their correlation.
 
     The usual t test of a partial correlation rejects too often if small blocks differ in the spread of both sides.
     """
     r = other_scores[:, 0] @ scores / (np.linalg.norm(other_scores) * np.linalg.norm(scores, axis=0))
     chi_square = _mantel_haenszel(scores, other_scores, blocks)
-    return Outcome(chi_square, stats.chi2.sf(chi_square, 1), np.clip(r, -1, 1))
+    return BlockedResult(chi_square, stats.chi2.sf(chi_square, 1), np.clip(r, -1, 1))
 
 
-def pearson(values: Array, other: Array, blocks: Array) -> Outcome:
-    """The correlation of z scores within blocks."""
+def pearson(values: Array, other: Array, blocks: Array) -> BlockedResult:
+    """Correlate each column with the (subjects,) `other` values, both as z scores within blocks."""
     return _correlation(z_scores(values, blocks), z_scores(other[:, None], blocks), blocks)
 
 
-def spearman(values: Array, other: Array, blocks: Array) -> Outcome:
-    """The correlation of ranks within blocks."""
+def spearman(values: Array, other: Array, blocks: Array) -> BlockedResult:
+    """Correlate each column with the (subjects,) `other` values, both as ranks within blocks."""
     return _correlation(rank_scores(values, blocks), rank_scores(other[:, None], blocks), blocks)

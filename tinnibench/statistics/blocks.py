@@ -13,12 +13,12 @@ LEAST_FOR_OWN_SD = 5
 
 
 def indicators(labels: Array) -> Array:
-    """(subjects, distinct labels): 1 where the subject has the label."""
+    """Return (subjects, distinct labels): 1 where the subject has the label, and 0 elsewhere."""
     return np.asarray(labels[:, None] == np.unique(labels), float)
 
 
 def comparable(values: Array, predictor: Array, blocks: Array) -> Array:
-    """The values, with NaN in every block that says nothing about how a column goes with `predictor`.
+    """Return the values with NaN in every block that says nothing about how a column depends on `predictor`.
 
     Those are the blocks where the column or the predictor is the same for all who have both.
     """
@@ -39,31 +39,31 @@ def _varies(values: Array) -> Array:
 
 
 def centred(values: Array, blocks: Array) -> Array:
-    """Complete values minus their block's mean."""
+    """Subtract each block's mean from values of which none is missing."""
     membership = indicators(blocks)
     means = membership.T @ values / membership.sum(axis=0)[:, None]
     return np.asarray(values - membership @ means)
 
 
 def block_sds(values: Array, blocks: Array) -> Array:
-    """(subjects, columns): the SD of each subject's block. Classes play no part, so the SD can't favour one."""
+    """Return (subjects, columns): the SD of each subject's block. Classes play no part, so the SD can't favour one."""
     membership = indicators(blocks)
     sizes = membership.sum(axis=0)
-    squares = membership.T @ centred(values, blocks) ** 2
+    sums_of_squares = membership.T @ centred(values, blocks) ** 2
     freedom = sizes - 1
-    small = sizes < LEAST_FOR_OWN_SD
-    squares[small] = squares[small].sum(axis=0)
-    freedom[small] = freedom[small].sum()
-    return np.asarray(membership @ np.sqrt(squares / freedom[:, None]))
+    is_small = sizes < LEAST_FOR_OWN_SD
+    sums_of_squares[is_small] = sums_of_squares[is_small].sum(axis=0)
+    freedom[is_small] = freedom[is_small].sum()
+    return np.asarray(membership @ np.sqrt(sums_of_squares / freedom[:, None]))
 
 
 def z_scores(values: Array, blocks: Array) -> Array:
-    """Complete, comparable values without their block's offset and gain."""
+    """Remove each block's offset and gain. No value may be missing, and each column must vary in each block."""
     return np.asarray(centred(values, blocks) / block_sds(values, blocks))
 
 
 def rank_scores(values: Array, blocks: Array) -> Array:
-    """Van Elteren's (1960) scores of complete values: the rank in the block over its size plus one, centred."""
+    """Return van Elteren's (1960) scores: the rank in the block over its size plus one, centred. No value may be missing."""
     scores = np.empty(values.shape)
     for block in np.unique(blocks):
         inside = blocks == block

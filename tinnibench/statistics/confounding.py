@@ -1,4 +1,4 @@
-"""The partial confounder test of Spisak (2022): do predictions follow a covariate once the class is known?
+"""The partial confounder test of Spisak (2022), of whether predictions follow a covariate once the class is known.
 
 With the class as the only condition, its conditional permutations are permutations within each class.
 """
@@ -11,32 +11,74 @@ import pandas as pd
 from tinnibench._support.arrays import Array
 
 PERMUTATIONS = 1999
-_COINCIDE = 0.02  # the share of a covariate's variance that must be left within the classes
+_LEAST_VARIANCE_WITHIN = 0.02  # the share of a covariate's variance that must be left within the classes
+_RANK_TOLERANCE = 1e-9  # a share of the largest singular value
+_TIE_TOLERANCE = 1e-12
 
 
 def design(values: pd.Series) -> Array:
-    """A quantity as one column, a category as one for each level."""
-    return np.asarray(values.to_frame() if values.dtype.kind == "f" else pd.get_dummies(values), float)
-
-
-def _within(values: Array, y: Array) -> Array:
-    return np.asarray(values - pd.DataFrame(values).groupby(y).transform("mean").to_numpy())
+    """Return a covariate's (subjects, columns) design matrix: one column for a number, or one for each category."""
+    is_number = values.dtype.kind == "f"
+    return np.asarray(values.to_frame() if is_number else pd.get_dummies(values), float)
 
 
 def partial_confounder_test(scores: Array, y: Array, covariate: pd.Series, rng: np.random.Generator) -> dict[str, Any]:
-    """`scores` is (subjects, classes). Gives `r_squared` within the classes and `p`, or else `untestable`."""
-    known = covariate.notna().to_numpy()
-    y, values = y[known], design(covariate[known])
-    if not known.any() or not values.var(axis=0).any():
-        return {"untestable": "it does not vary" if known.any() else "it is not known"}
-    values, own = _within(values, y), _within(scores[known], y)
-    if values.var(axis=0).sum() <= _COINCIDE * design(covariate[known]).var(axis=0).sum():
+    """Test whether a model's scores follow a covariate within the classes.
+
+    Parameters
+    ----------
+    scores
+        (subjects, classes) out-of-fold scores.
+    y
+        (subjects,) true classes.
+    covariate
+        A value for each subject. Those without one are left out.
+    rng
+        Draws the permutations.
+
+    Returns
+    -------
+    dict
+        `r_squared`, the share of the scores' variance within the classes that the covariate explains, and its `p`.
+        If there can be no test, `untestable` gives the reason instead.
+    """
+    has_value = covariate.notna().to_numpy()
+    if not has_value.any():
+        return {"untestable": "it is not known"}
+    y = y[has_value]
+    scores = scores[has_value]
+    predictors = design(covariate[has_value])
+    if not predictors.var(axis=0).any():
+        return {"untestable": "it does not vary"}
+
+    centred_predictors = _centred_within_classes(predictors, y)
+    if centred_predictors.var(axis=0).sum() <= _LEAST_VARIANCE_WITHIN * predictors.var(axis=0).sum():
         return {"untestable": "it coincides with the class", "coincides": True}
-    if not np.ptp(scores[known], axis=0).any() or not own.any():
+    centred_scores = _centred_within_classes(scores, y)
+    if not np.ptp(scores, axis=0).any() or not centred_scores.any():
         return {"untestable": "the predictions don't vary within a class"}
-    basis, sizes, _ = np.linalg.svd(values, full_matrices=False)
-    basis, orders = basis[:, sizes > 1e-9 * sizes[0]], np.tile(np.arange(len(y)), (PERMUTATIONS + 1, 1))
-    for members in (np.flatnonzero(y == label) for label in np.unique(y)):
+
+    basis = _orthonormal_basis(centred_predictors)
+    permuted_scores = centred_scores[_orders_within_classes(y, rng)]
+    r_squared = ((basis.T @ permuted_scores) ** 2).sum(axis=(1, 2)) / (centred_scores**2).sum()
+    observed = r_squared[0]
+    return {"r_squared": float(observed), "p": float((r_squared >= observed - _TIE_TOLERANCE).mean())}
+
+
+def _centred_within_classes(values: Array, y: Array) -> Array:
+    class_means = pd.DataFrame(values).groupby(y).transform("mean").to_numpy()
+    return np.asarray(values - class_means)
+
+
+def _orthonormal_basis(columns: Array) -> Array:
+    directions, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(directions[:, singular_values > _RANK_TOLERANCE * singular_values[0]])
+
+
+def _orders_within_classes(y: Array, rng: np.random.Generator) -> Array:
+    """Return (1 + permutations, subjects) indices: the observed order, then orders shuffled within each class."""
+    orders = np.tile(np.arange(len(y)), (PERMUTATIONS + 1, 1))
+    for label in np.unique(y):
+        members = np.flatnonzero(y == label)
         orders[1:, members] = rng.permuted(orders[1:, members], axis=1)
-    shares = ((basis.T @ own[orders]) ** 2).sum(axis=(1, 2)) / (own**2).sum()
-    return {"r_squared": float(shares[0]), "p": float((shares >= shares[0] - 1e-12).mean())}
+    return orders

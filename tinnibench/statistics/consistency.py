@@ -1,6 +1,8 @@
 """Balaji et al.'s (2026) consistency ratio: how far datasets lie apart, against how far classes do."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +11,54 @@ from tinnibench._support.arrays import Array
 RESAMPLES = 1000
 
 
+class _Group(NamedTuple):
+    """The subjects of one class in one dataset."""
+
+    dataset: Hashable
+    label: Hashable
+
+
 def consistency(histograms: Array, datasets: Array, classes: Array, seed: int = 0) -> Array:
-    """The ratio, then its values with the subjects resampled, from (subjects, bins) of equal width.
+    """Return the consistency ratio and its bootstrap distribution.
 
-    It is the mean Wasserstein distance of a class between two datasets over that of two classes within
+    The ratio is the mean Wasserstein distance of a class between two datasets, over that of two classes within
     a dataset. Below 1, the classes differ more. Each subject weighs the same.
+
+    Parameters
+    ----------
+    histograms
+        (subjects, bins) counts, in bins of equal width.
+    datasets, classes
+        (subjects,): each subject's dataset and class.
+    seed
+        Seeds the resampling of the subjects.
+
+    Returns
+    -------
+    ndarray
+        (1 + resamples,): the ratio, then its value in each resample.
     """
-    cumulative, rng = np.cumsum(histograms / histograms.sum(axis=1, keepdims=True), axis=1), np.random.default_rng(seed)
-    cells = {}
-    for cell in sorted(set(zip(datasets, classes, strict=True))):
-        own = cumulative[(datasets == cell[0]) & (classes == cell[1])]
-        counts = np.vstack([np.ones(len(own)), rng.multinomial(len(own), np.full(len(own), 1 / len(own)), RESAMPLES)])
-        cells[cell] = counts @ own / len(own)
+    rng = np.random.default_rng(seed)
+    subject_cdfs = np.cumsum(histograms / histograms.sum(axis=1, keepdims=True), axis=1)
+    group_cdfs = {}
+    for dataset, label in sorted(set(zip(datasets, classes, strict=True))):
+        is_member = (datasets == dataset) & (classes == label)
+        group_cdfs[_Group(dataset, label)] = _resampled_means(subject_cdfs[is_member], rng)
 
-    def distance(shared: int) -> Array:
-        pairs = [(a, b) for a, b in combinations(cells, 2) if a[shared] == b[shared]]
-        return np.asarray(np.mean([np.abs(cells[a] - cells[b]).sum(axis=1) for a, b in pairs], axis=0))
+    pairs = list(combinations(group_cdfs, 2))
+    between_datasets = [(first, second) for first, second in pairs if first.label == second.label]
+    between_classes = [(first, second) for first, second in pairs if first.dataset == second.dataset]
+    return np.asarray(_mean_distance(group_cdfs, between_datasets) / _mean_distance(group_cdfs, between_classes))
 
-    return np.asarray(distance(1) / distance(0))
+
+def _resampled_means(cdfs: Array, rng: np.random.Generator) -> Array:
+    """Return the (1 + resamples, bins) mean of cumulative distributions: of all subjects, then of each resample."""
+    subjects = len(cdfs)
+    times_drawn = rng.multinomial(subjects, np.full(subjects, 1 / subjects), RESAMPLES)
+    return np.asarray(np.vstack([np.ones(subjects), times_drawn]) @ cdfs / subjects)
+
+
+def _mean_distance(cdfs: Mapping[_Group, Array], pairs: Sequence[tuple[_Group, _Group]]) -> Array:
+    """Return the pairs' mean Wasserstein distance, in bins: the area between two cumulative distributions."""
+    distances = [np.abs(cdfs[first] - cdfs[second]).sum(axis=1) for first, second in pairs]
+    return np.asarray(np.mean(distances, axis=0))

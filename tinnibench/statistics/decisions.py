@@ -13,22 +13,27 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PROTOCOLS = ("safe", "transductive", "within_subject", "leaky")
-"""From the most to the least that a set of decisions says about new people."""
+"""The protocols, from the one that says most about new people to the one that says least."""
+_SCORE_DECIMALS = 10
 
 
 def target_classes(classes: int) -> Sequence[int]:
-    """The classes that are scored against the rest: the positive one of two, or else each in turn."""
+    """Return the classes that are scored against the rest: the positive one of two, or else each in turn."""
     return [1] if classes == 2 else range(classes)
 
 
 @dataclass(frozen=True)
 class Decisions:
+    """A model's scores for test rows, with the truth. Each array but `scores` has one whole number for each decision."""
+
     person: Array
     """Indices into the sorted (dataset, subject) pairs."""
     truth: Array
+    """The index of the true class."""
     scores: Array
-    """(decisions, classes)."""
+    """(decisions, classes). The class with the highest score is the prediction."""
     repeat: Array
+    """The repeat of the cross-validation."""
     ranking: Array
     """Scores are ranked only against others with the same number: a fold, or a pooled repeat."""
     stratum: Array | None = None
@@ -36,21 +41,24 @@ class Decisions:
 
     @property
     def people(self) -> int:
+        """The number of people, counted up to the highest index."""
         return int(self.person.max()) + 1
 
     @property
     def classes(self) -> int:
+        """The number of classes."""
         return int(self.scores.shape[1])
 
     @property
     def targets(self) -> Sequence[int]:
+        """The classes that are scored against the rest."""
         return target_classes(self.classes)
 
     @cached_property
     def class_sizes(self) -> Array:
-        """How many people each class has."""
-        members = np.unique(self.person * self.classes + self.truth)
-        return np.bincount(members % self.classes, minlength=self.classes)
+        """(classes,): how many people each class has."""
+        person_class_pairs = np.unique(self.person * self.classes + self.truth)
+        return np.bincount(person_class_pairs % self.classes, minlength=self.classes)
 
     @cached_property
     def balance(self) -> Array:
@@ -62,24 +70,24 @@ class Decisions:
         if self.stratum is None:
             return np.ones(len(self.truth))
         counts = _class_counts(self.stratum, self.truth, self.classes)
-        is_complete = counts.all(axis=1)
-        complete = counts[is_complete]
-        shares = complete.sum(axis=0) / complete.sum()
-        effective_sizes = 1 / (shares**2 / complete).sum(axis=1, keepdims=True)
+        has_all_classes = counts.all(axis=1)
+        used_counts = counts[has_all_classes]
+        class_shares = used_counts.sum(axis=0) / used_counts.sum()
+        effective_sizes = 1 / (class_shares**2 / used_counts).sum(axis=1, keepdims=True)
         weights = np.zeros(counts.shape)
-        weights[is_complete] = effective_sizes * shares / complete
+        weights[has_all_classes] = effective_sizes * class_shares / used_counts
         return np.asarray(weights[self.stratum, self.truth])
 
     def take(self, chosen: Array) -> "Decisions":
-        """The decisions that a mask or a list of indices chooses."""
+        """Return the decisions that a mask or a list of indices chooses."""
         return Decisions(**{name: values[chosen] for name, values in self._arrays().items()})
 
     def pooled(self) -> "Decisions":
-        """The same decisions, with everyone compared with everyone."""
+        """Return the same decisions, with everyone compared with everyone."""
         return replace(self, stratum=None)
 
     def strata_of(self, indices: Array) -> Iterator[Array]:
-        """The indices, in their order, split by stratum."""
+        """Split indices of decisions by stratum, and keep their order."""
         if self.stratum is None:
             yield indices
             return
@@ -87,10 +95,12 @@ class Decisions:
             yield indices[self.stratum[indices] == stratum]
 
     def plain(self) -> dict[str, Any]:
+        """Return the arrays as lists, for JSON."""
         return {name: values.tolist() for name, values in self._arrays().items()}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Decisions":
+        """Rebuild the decisions from what `plain` returned."""
         return cls(**{name: np.array(values) for name, values in plain.items()})
 
     def _arrays(self) -> dict[str, Array]:
@@ -99,66 +109,89 @@ class Decisions:
 
 
 def by_row(predictions: "pd.DataFrame", classes: Sequence[str], stratum: Array | None = None) -> Decisions:
-    """One decision for each row of a run's predictions. `stratum` names each row's dataset or site."""
-    person = predictions.groupby(["dataset", "subject"], sort=True).ngroup().to_numpy()
-    truth = predictions["truth"].map({name: i for i, name in enumerate(classes)}).to_numpy(int)
-    scores = predictions[[f"score_{name}" for name in classes]].to_numpy(float)
-    repeat, fold = predictions["repeat"].to_numpy(int), predictions["fold"].to_numpy(int)
-    return decisions(person, truth, scores, repeat, fold, stratum)
+    """Return one decision for each row of a run's predictions. `stratum` names each row's dataset or site."""
+    class_indices = {name: index for index, name in enumerate(classes)}
+    return decisions(
+        person=predictions.groupby(["dataset", "subject"], sort=True).ngroup().to_numpy(),
+        truth=predictions["truth"].map(class_indices).to_numpy(int),
+        scores=predictions[[f"score_{name}" for name in classes]].to_numpy(float),
+        repeat=predictions["repeat"].to_numpy(int),
+        fold=predictions["fold"].to_numpy(int),
+        stratum=stratum,
+    )
 
 
 def decisions(
     person: Array, truth: Array, scores: Array, repeat: Array, fold: Array, stratum: Array | None = None
 ) -> Decisions:
-    """Folds are ranked apart where each holds every class and several people, or whole strata; else they are pooled.
+    """Build `Decisions`, and choose which scores are ranked against each other.
+
+    Each fold is ranked by itself if all folds hold every class and two people on average, or if each stratum lies
+    in one fold. Otherwise the folds of a repeat are pooled.
 
     The strata are numbered in their sorted order. They are dropped if there is only one, or if the classes can't
     be compared within them.
     """
     classes = scores.shape[1]
-    group = np.unique(repeat * (fold.max() + 1) + fold, return_inverse=True)[1]
-    has_all_classes = _class_counts(group, truth, classes).all()
-    has_several_people = len(np.unique(group * (person.max() + 1) + person)) >= 2 * (group.max() + 1)
-    ranking = group if has_all_classes and has_several_people else repeat
-    pooled = Decisions(person, truth, _rounded(scores), repeat, ranking)
+    _, split = np.unique(_pair_codes(repeat, fold), return_inverse=True)  # a number for each fold of each repeat
+    has_all_classes = _class_counts(split, truth, classes).all()
+    has_several_people = _count_pairs(split, person) >= 2 * (split.max() + 1)
+    ranking = split if has_all_classes and has_several_people else repeat
+    unstratified = Decisions(person, truth, _rounded(scores), repeat, ranking)
     if stratum is None:
-        return pooled
+        return unstratified
 
-    stratum = np.unique(stratum, return_inverse=True)[1].ravel()
-    strata = stratum.max() + 1
-    has_whole_strata = len(np.unique(group * strata + stratum)) == strata
-    stratified = replace(pooled, ranking=group if has_whole_strata else ranking, stratum=stratum)
-    if strata > 1 and _can_compare(stratum, stratified.ranking, truth, classes):
-        return stratified
-    return pooled
+    stratum_index = np.unique(stratum, return_inverse=True)[1].ravel()
+    strata = stratum_index.max() + 1
+    has_whole_strata = _count_pairs(split, stratum_index) == strata
+    if has_whole_strata:
+        ranking = split
+    if strata > 1 and _can_compare(stratum_index, ranking, truth, classes):
+        return replace(unstratified, ranking=ranking, stratum=stratum_index)
+    return unstratified
+
+
+def by_subject(rows: Decisions) -> Decisions:
+    """Return one decision for each subject in each repeat, from the mean of their rows' scores.
+
+    A subject whose class varies gets one for each class.
+    """
+    codes = (rows.repeat * rows.people + rows.person) * rows.classes + rows.truth
+    _, first_row, decision_of_row = np.unique(codes, return_index=True, return_inverse=True)
+    sums = np.column_stack([np.bincount(decision_of_row, weights=class_scores) for class_scores in rows.scores.T])
+    means = _rounded(sums / np.bincount(decision_of_row)[:, None])
+    each_is_in_one_fold = (rows.ranking == rows.ranking[first_row][decision_of_row]).all()
+    ranking = rows.ranking if each_is_in_one_fold else rows.repeat
+    return replace(rows.take(first_row), scores=means, ranking=ranking[first_row])
+
+
+def _pair_codes(first: Array, second: Array) -> Array:
+    """Combine two arrays of indices into one, with a different number for each distinct pair."""
+    return np.asarray(first * (second.max() + 1) + second)
+
+
+def _count_pairs(first: Array, second: Array) -> int:
+    """Count the distinct pairs of two arrays of indices."""
+    return len(np.unique(_pair_codes(first, second)))
 
 
 def _class_counts(group: Array, truth: Array, classes: int) -> Array:
-    """(groups, classes)."""
+    """Return (groups, classes): how many decisions of each class are in each group."""
     cells = (group.max() + 1) * classes
     return np.bincount(group * classes + truth, minlength=cells).reshape(-1, classes)
 
 
 def _can_compare(stratum: Array, ranking: Array, truth: Array, classes: int) -> bool:
     """Whether some stratum holds every class, and each class meets another within a stratum and a fold."""
-    if not _class_counts(stratum, truth, classes).all(axis=1).any():
+    stratum_has_all_classes = _class_counts(stratum, truth, classes).all(axis=1)
+    if not stratum_has_all_classes.any():
         return False
-    present = _class_counts(ranking * (stratum.max() + 1) + stratum, truth, classes) > 0
-    mixed = present[present.sum(axis=1) > 1]
-    return bool(mixed.any(axis=0).all())
-
-
-def by_subject(rows: Decisions) -> Decisions:
-    """The mean scores of each subject, or subject × class, in each repeat."""
-    code = (rows.repeat * rows.people + rows.person) * rows.classes + rows.truth
-    _, first, unit = np.unique(code, return_index=True, return_inverse=True)
-    sums = np.column_stack([np.bincount(unit, column) for column in rows.scores.T])
-    in_one_fold = (rows.ranking == rows.ranking[first][unit]).all()
-    ranking = rows.ranking if in_one_fold else rows.repeat
-    means = _rounded(sums / np.bincount(unit)[:, None])
-    return replace(rows.take(first), scores=means, ranking=ranking[first])
+    cell_has_class = _class_counts(_pair_codes(ranking, stratum), truth, classes) > 0
+    cell_is_mixed = cell_has_class.sum(axis=1) > 1
+    class_meets_another = cell_has_class[cell_is_mixed].any(axis=0)
+    return bool(class_meets_another.all())
 
 
 def _rounded(scores: Array) -> Array:
-    """Scores that differ only by rounding errors must tie: a featureless model would be ranked by them."""
-    return np.round(scores, 10)
+    """Make scores tie that differ only by rounding errors, by which a featureless model would be ranked."""
+    return np.round(scores, _SCORE_DECIMALS)

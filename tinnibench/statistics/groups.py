@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,97 +12,154 @@ from scipy import stats
 from tinnibench._support.arrays import Array
 from tinnibench.errors import UserError
 
+_TESTS_OF_SEVERAL = ("anova", "kruskal")
+_LEAST_FOR_CORRELATION = 4  # subjects
+
+
+class _GroupTest(NamedTuple):
+    """A test's result: a statistic, a p value and an effect size for each column."""
+
+    statistic: Array
+    p: Array
+    effect: Array
+    effect_kind: str
+
+
+class _Summary(NamedTuple):
+    """A group's mean and SD in each column, and its size."""
+
+    mean: Array
+    sd: Array
+    size: int
+
+    @classmethod
+    def of(cls, values: Array) -> "_Summary":
+        return cls(values.mean(axis=0), values.std(axis=0, ddof=1), len(values))
+
 
 def fdr(p_values: Array) -> Array:
-    """Benjamini and Hochberg's q values; a test that could not be made counts for nothing."""
-    found, made = np.full(len(p_values), np.nan), np.isfinite(p_values)
-    found[made] = stats.false_discovery_control(p_values[made]) if made.any() else []
-    return found
+    """Return Benjamini and Hochberg's q values. A test that could not be made stays NaN, and is not counted."""
+    q_values = np.full(len(p_values), np.nan)
+    was_tested = np.isfinite(p_values)
+    if was_tested.any():
+        q_values[was_tested] = stats.false_discovery_control(p_values[was_tested])
+    return q_values
 
 
 def t_from_summaries(
     first: tuple[Any, Any, int], second: tuple[Any, Any, int], equal_variances: bool = True
 ) -> tuple[Any, Any]:
-    """t for first minus second, and its two-sided p, from each group's mean, SD and size."""
-    found = stats.ttest_ind_from_stats(*first, *second, equal_var=equal_variances)
-    return found.statistic, found.pvalue
+    """Return t for first minus second, and its two-sided p, from each group's (mean, SD, size)."""
+    result = stats.ttest_ind_from_stats(*first, *second, equal_var=equal_variances)
+    return result.statistic, result.pvalue
 
 
-def _two(first: Array, second: Array, test: str) -> tuple[Array, Array, Array, str]:
-    if test == "ranksum":
-        found = stats.mannwhitneyu(first, second)
-        return found.statistic, found.pvalue, 2 * found.statistic / (len(first) * len(second)) - 1, "rank_biserial"
-    a, b = ((own.mean(axis=0), own.std(axis=0, ddof=1), len(own)) for own in (first, second))
-    freedom = a[2] + b[2] - 2
-    pooled = np.sqrt(((a[2] - 1) * a[1] ** 2 + (b[2] - 1) * b[1] ** 2) / freedom)
-    return *t_from_summaries(a, b, test == "t"), (a[0] - b[0]) / pooled * (1 - 3 / (4 * freedom - 1)), "hedges_g"
+def hedges_correction(freedom: int) -> float:
+    """Return the factor that turns Cohen's d with these degrees of freedom into Hedges' g."""
+    return 1 - 3 / (4 * freedom - 1)
 
 
-def _paired(first: Array, second: Array, test: str) -> tuple[Array, Array, Array, str]:
+def _t_test(first_values: Array, second_values: Array, equal_variances: bool) -> _GroupTest:
+    first = _Summary.of(first_values)
+    second = _Summary.of(second_values)
+    t, p = t_from_summaries(first, second, equal_variances)
+    freedom = first.size + second.size - 2
+    pooled_sd = np.sqrt(((first.size - 1) * first.sd**2 + (second.size - 1) * second.sd**2) / freedom)
+    return _GroupTest(t, p, (first.mean - second.mean) / pooled_sd * hedges_correction(freedom), "hedges_g")
+
+
+def _rank_sum_test(first: Array, second: Array) -> _GroupTest:
+    u, p = stats.mannwhitneyu(first, second)
+    return _GroupTest(u, p, 2 * u / (len(first) * len(second)) - 1, "rank_biserial")
+
+
+def _paired_t_test(first: Array, second: Array) -> _GroupTest:
     change = first - second
-    if test == "ranksum":
-        ranks = stats.rankdata(np.abs(change), axis=0) * np.sign(change)
-        found = stats.wilcoxon(change, zero_method="zsplit")
-        return found.statistic, found.pvalue, ranks.sum(axis=0) / np.abs(ranks).sum(axis=0), "rank_biserial"
-    found = stats.ttest_rel(first, second)
-    return found.statistic, found.pvalue, change.mean(axis=0) / change.std(axis=0, ddof=1), "cohens_dz"
+    t, p = stats.ttest_rel(first, second)
+    return _GroupTest(t, p, change.mean(axis=0) / change.std(axis=0, ddof=1), "cohens_dz")
 
 
-def _several(groups: list[Array], test: str) -> tuple[Array, Array, Array, str]:
-    people, between = sum(map(len, groups)), len(groups) - 1
+def _signed_rank_test(first: Array, second: Array) -> _GroupTest:
+    change = first - second
+    signed_ranks = stats.rankdata(np.abs(change), axis=0) * np.sign(change)
+    statistic, p = stats.wilcoxon(change, zero_method="zsplit")
+    return _GroupTest(statistic, p, signed_ranks.sum(axis=0) / np.abs(signed_ranks).sum(axis=0), "rank_biserial")
+
+
+def _kruskal_test(groups: Sequence[Array]) -> _GroupTest:
+    subjects = sum(map(len, groups))
+    h, p = stats.kruskal(*groups)
+    return _GroupTest(h, p, h / (subjects - 1), "epsilon_squared")
+
+
+def _anova(groups: Sequence[Array]) -> _GroupTest:
+    freedom_between = len(groups) - 1
+    freedom_within = sum(map(len, groups)) - len(groups)
+    f, p = stats.f_oneway(*groups)
+    return _GroupTest(f, p, 1 / (1 + freedom_within / (f * freedom_between)), "eta_squared")
+
+
+def _run_test(groups: Sequence[Array], test: str, paired: bool) -> _GroupTest:
+    """Run the named test on groups without missing values."""
     if test == "kruskal":
-        found = stats.kruskal(*groups)
-        return found.statistic, found.pvalue, found.statistic / (people - 1), "epsilon_squared"
-    found = stats.f_oneway(*groups)
-    return found.statistic, found.pvalue, 1 / (1 + (people - between - 1) / (found.statistic * between)), "eta_squared"
+        return _kruskal_test(groups)
+    if test == "anova":
+        return _anova(groups)
+    first, second = groups
+    if paired:
+        return _signed_rank_test(first, second) if test == "ranksum" else _paired_t_test(first, second)
+    if test == "ranksum":
+        return _rank_sum_test(first, second)
+    return _t_test(first, second, equal_variances=test == "t")
 
 
 def by_missing_rows(values: Array) -> list[Array]:
-    """The indices of the columns, in sets that lack the same rows and so can be tested together."""
-    sets = defaultdict(list)
-    for column, gaps in enumerate(np.isnan(values).T):
-        sets[gaps.tobytes()].append(column)
-    return [np.array(columns) for columns in sets.values()]
+    """Return the indices of the columns, in sets that lack the same rows and so can be tested together."""
+    columns_by_gaps = defaultdict(list)
+    for column, is_missing in enumerate(np.isnan(values).T):
+        columns_by_gaps[is_missing.tobytes()].append(column)
+    return [np.array(columns) for columns in columns_by_gaps.values()]
 
 
-def _test_columns(groups: list[Array], test: str, paired: bool) -> tuple[Array, str]:
-    """(3, columns) statistics, p values and effects, and the kind of effect. NaN where a column can't be tested."""
-    results, effect = np.full((3, groups[0].shape[1]), np.nan), None
+def _test_columns(groups: Sequence[Array], test: str, paired: bool) -> _GroupTest:
+    """Test each column among the subjects who have a value in it. Its results are NaN where it can't be tested."""
+    statistic, p, effect = np.full((3, groups[0].shape[1]), np.nan)
+    effect_kind = None
     for columns in by_missing_rows(np.vstack(groups)):
         complete = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
         if min(map(len, complete)) < 2:
             continue
-        varies = np.ptp(complete[0] - complete[1] if paired else np.vstack(complete), axis=0) > 0
+        observations = complete[0] - complete[1] if paired else np.vstack(complete)
+        varies = np.ptp(observations, axis=0) > 0
         if not varies.any():
             continue
-        kept = [group[:, varies] for group in complete]
         with warnings.catch_warnings(action="ignore"):
-            if test in ("anova", "kruskal"):
-                *values, effect = _several(kept, test)
-            else:
-                *values, effect = (_paired if paired else _two)(kept[0], kept[1], test)
-        results[:, columns[varies]] = values
-    if effect is None:
+            result = _run_test([group[:, varies] for group in complete], test, paired)
+        tested = columns[varies]
+        statistic[tested], p[tested], effect[tested], effect_kind = result
+    if effect_kind is None:
         raise UserError(
             "No feature differs between any two subjects and is known for two of each class, so there is nothing to test."
         )
-    return results, effect
+    return _GroupTest(statistic, p, effect, effect_kind)
 
 
 def choose_test(class_sizes: Sequence[int], test: str | None) -> str:
-    """The test that was asked for, or the default one. Raises `UserError` if it does not suit the classes."""
+    """Return the test that was asked for, or the default one. Raises `UserError` if it does not suit the classes."""
     classes = len(class_sizes)
-    test = test or ("welch" if classes == 2 else "kruskal")
+    if not test:
+        test = "welch" if classes == 2 else "kruskal"
     if min(class_sizes) < 2:
         raise UserError("A group test needs at least two subjects in each class.")
-    if classes > 2 and test not in ("anova", "kruskal"):
+    if classes > 2 and test not in _TESTS_OF_SEVERAL:
         raise UserError(f"--test {test} compares two classes, and there are {classes}. Use anova or kruskal.")
     return test
 
 
 def describe(groups: Mapping[str, Array]) -> dict[str, Any]:
-    """A table's columns for the contrast and for each group's size, mean and SD."""
-    columns: dict[str, Any] = {"contrast": (" - " if len(groups) == 2 else ", ").join(groups)}
+    """Return a table's columns for the contrast and for each group's size, mean and SD."""
+    separator = " - " if len(groups) == 2 else ", "
+    columns: dict[str, Any] = {"contrast": separator.join(groups)}
     for name, values in groups.items():
         with warnings.catch_warnings(action="ignore"):  # a column can lack all values of a group
             columns[f"n_{name}"] = (~np.isnan(values)).sum(axis=0)
@@ -114,51 +171,93 @@ def describe(groups: Mapping[str, Array]) -> dict[str, Any]:
 def compare(
     groups: Mapping[str, Array], names: tuple[str, ...], test: str | None = None, paired: bool = False
 ) -> pd.DataFrame:
-    """A row for each column. Signed values are for the first group minus the second. NaN is a missing value."""
-    parts = [np.asarray(own, float) for own in groups.values()]
-    test = choose_test([len(part) for part in parts], test)
-    if paired and test in ("anova", "kruskal"):
-        raise UserError("Where the classes are the same people, two can be compared, with --test t or ranksum.")
-    if paired:  # a subject who lacks one of the two values has no pair
-        parts = [np.where(np.isnan(parts[0] - parts[1]), np.nan, part) for part in parts]
-    results, effect = _test_columns(parts, test, paired)
-    table: dict[str, Any] = {
-        "feature": names,
-        "test": {"ranksum": "signed_rank"}.get(test, "paired_t") if paired else test,
-    }
-    table |= describe(dict(zip(groups, parts, strict=True)))
+    """Test each column for a difference between the groups.
+
+    Parameters
+    ----------
+    groups
+        Each class's (subjects, columns) values. NaN is a missing value.
+    names
+        The columns' names.
+    test
+        `welch`, `t`, `ranksum`, `anova` or `kruskal`; by default `welch` for two classes and else `kruskal`.
+    paired
+        Whether the two groups are the same people, in the same order.
+
+    Returns
+    -------
+    DataFrame
+        A row for each column. Signed values are for the first group minus the second.
+    """
+    values = [np.asarray(group, float) for group in groups.values()]
+    test = choose_test([len(group) for group in values], test)
+    test_name = test
+    if paired:
+        if test in _TESTS_OF_SEVERAL:
+            raise UserError("Where the classes are the same people, two can be compared, with --test t or ranksum.")
+        test_name = "signed_rank" if test == "ranksum" else "paired_t"
+        lacks_pair = np.isnan(values[0] - values[1])
+        values = [np.where(lacks_pair, np.nan, group) for group in values]
+    result = _test_columns(values, test, paired)
     return pd.DataFrame(
-        table
-        | {"statistic": results[0], "effect": results[2], "effect_kind": effect, "p": results[1], "q": fdr(results[1])}
+        {
+            "feature": names,
+            "test": test_name,
+            **describe(dict(zip(groups, values, strict=True))),
+            "statistic": result.statistic,
+            "effect": result.effect,
+            "effect_kind": result.effect_kind,
+            "p": result.p,
+            "q": fdr(result.p),
+        }
     )
 
 
-def _correlations(values: Array, other: Array, ranks: bool) -> tuple[Array, Array, Array]:
-    """For each column: how many subjects have a value, r and p. With fewer than four, r and p are NaN."""
-    counts = (~np.isnan(values)).sum(axis=0)
+def _correlations(values: Array, clinical_values: Array, ranks: bool) -> tuple[Array, Array]:
+    """Return each column's r and p. They are NaN where too few subjects have a value."""
     r, p = np.full((2, values.shape[1]), np.nan)
     for columns in by_missing_rows(values):
-        known = ~np.isnan(values[:, columns[0]])
-        if known.sum() < 4:
+        has_value = ~np.isnan(values[:, columns[0]])
+        if has_value.sum() < _LEAST_FOR_CORRELATION:
             continue
-        sides = [values[known][:, columns], other[known, None]]
+        features = values[has_value][:, columns]
+        clinical = clinical_values[has_value, None]
         if ranks:
-            sides = [stats.rankdata(side, axis=0) for side in sides]
+            features = stats.rankdata(features, axis=0)
+            clinical = stats.rankdata(clinical, axis=0)
         with warnings.catch_warnings(action="ignore"):
-            correlation = stats.pearsonr(*sides, axis=0)
-        r[columns], p[columns] = correlation.statistic, correlation.pvalue
-    return counts, r, p
+            r[columns], p[columns] = stats.pearsonr(features, clinical, axis=0)
+    return r, p
 
 
 def correlate(values: Array, names: tuple[str, ...], columns: Mapping[str, Array], ranks: bool = False) -> pd.DataFrame:
-    """Each feature against each column, among the subjects who have a value in it."""
+    """Correlate each feature with each clinical column, among the subjects who have both values.
+
+    Parameters
+    ----------
+    values
+        (subjects, features). NaN is a missing value.
+    names
+        The features' names.
+    columns
+        Each clinical column's (subjects,) values.
+    ranks
+        Whether to take Spearman's correlation in place of Pearson's.
+
+    Returns
+    -------
+    DataFrame
+        A row for each clinical column and feature. `q` corrects for all rows together.
+    """
+    kind = "spearman" if ranks else "pearson"
     frames = []
     for column, clinical_values in columns.items():
-        known = np.isfinite(clinical_values)
-        if known.sum() < 4:
-            raise UserError(f"Only {known.sum()} subjects have a number for {column}; a correlation needs four.")
-        counts, r, p = _correlations(values[known].astype(float), clinical_values[known], ranks)
-        kind = "spearman" if ranks else "pearson"
+        has_value = np.isfinite(clinical_values)
+        if has_value.sum() < _LEAST_FOR_CORRELATION:
+            raise UserError(f"Only {has_value.sum()} subjects have a number for {column}; a correlation needs four.")
+        features = values[has_value].astype(float)
+        counts = (~np.isnan(features)).sum(axis=0)
+        r, p = _correlations(features, clinical_values[has_value], ranks)
         frames.append(pd.DataFrame({"feature": names, "column": column, "kind": kind, "n": counts, "r": r, "p": p}))
     table = pd.concat(frames, ignore_index=True)
     return table.assign(q=fdr(table["p"].to_numpy()))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from tinnibench._support.arrays import Array, Arrays
+from tinnibench._support.random_streams import fixed_generator
 from tinnibench.statistics.auroc import overall_auroc
 from tinnibench.statistics.decisions import Decisions
 from tinnibench.statistics.metrics import METRICS, confusion, from_confusion, value, weighted
@@ -15,31 +16,49 @@ CROSS_VALIDATION_FACTOR = 1.5
 """Multiplies each variance in a cross-validation, where people train the models that score each other. Formulas
 for fixed predictions miss that dependence. The value is our own; `tinnibench calibrate` measures its coverage."""
 PRIOR = 0.5  # Jeffreys' prior: half a person who is right and half a person who is wrong
+QUANTILES = (0.025, 0.975)
+"""The bounds of a 95% interval."""
+_NONZERO = 1e-300  # keeps a denominator above 0
 
 
 def dependence_factor(cross_validated: bool) -> float:
-    """A separate test dataset trains nobody's model, so its variances need no factor."""
+    """Return the factor for a run's variances. A separate test dataset trains nobody's model, so it needs none."""
     return CROSS_VALIDATION_FACTOR if cross_validated else 1.0
 
 
 def summarise(
-    decided: Decisions, prefix: str = "", variance_factor: float = CROSS_VALIDATION_FACTOR
+    decisions: Decisions, prefix: str = "", variance_factor: float = CROSS_VALIDATION_FACTOR
 ) -> dict[str, float]:
-    """Each metric's value, `_ci_low` and `_ci_high`. `variance_factor` is 1 for a separate test dataset.
+    """Return each metric's value and its 95% interval.
 
     The AUROC has DeLong's interval. The others have Rubin's Bayesian bootstrap of people, which for a proportion
     is the Jeffreys interval.
+
+    Parameters
+    ----------
+    decisions
+        The predictions to score.
+    prefix
+        Is put before each key.
+    variance_factor
+        Multiplies each variance; see `dependence_factor`.
+
+    Returns
+    -------
+    dict
+        `METRIC`, `METRIC_ci_low` and `METRIC_ci_high` for each metric. An interval always holds its value.
     """
-    resampled = _resampled_metrics(decided, variance_factor)
-    bounds = {metric: np.quantile(values, [0.025, 0.975]).tolist() for metric, values in resampled.items()}
-    auroc = overall_auroc(decided, variance_factor)
+    resampled = _resampled_metrics(decisions, variance_factor)
+    bounds = {metric: np.quantile(values, QUANTILES).tolist() for metric, values in resampled.items()}
+    auroc = overall_auroc(decisions, variance_factor)
     if auroc is None:
         raise ValueError("An AUROC needs two classes among the test rows.")
     bounds["auroc"] = [auroc.low, auroc.high]
 
     summary = {}
     for metric in METRICS:
-        score, (low, high) = value(metric, decided), bounds[metric]
+        score = value(metric, decisions)
+        low, high = bounds[metric]
         summary[prefix + metric] = score
         summary[f"{prefix}{metric}_ci_low"] = min(score, low)
         summary[f"{prefix}{metric}_ci_high"] = max(score, high)
@@ -47,39 +66,56 @@ def summarise(
 
 
 def proportion_interval(share: float, people: int, variance_factor: float) -> tuple[float, float]:
-    """The Jeffreys interval of a share of people."""
-    effective = people / variance_factor
-    low, high = betaincinv(share * effective + PRIOR, (1 - share) * effective + PRIOR, [0.025, 0.975]).tolist()
+    """Return the 95% Jeffreys interval of a share of people."""
+    effective_people = people / variance_factor
+    successes = share * effective_people
+    failures = (1 - share) * effective_people
+    low, high = betaincinv(successes + PRIOR, failures + PRIOR, QUANTILES).tolist()
     return min(low, share), max(high, share)
 
 
 @functools.lru_cache(maxsize=8)
 def person_weights(people: int, variance_factor: float) -> Array:
-    """(people, resamples) weights of the Bayesian bootstrap. Unlike whole counts, they never empty a small class.
+    """Return the (people, resamples) weights of the Bayesian bootstrap.
 
-    A person counts as 1 / `variance_factor` of one.
+    Unlike whole counts, they never empty a small class. A person counts as 1 / `variance_factor` of one.
+    The seed is the number of people, so all runs of one cohort share their weights.
     """
     return np.random.default_rng(people).gamma(1 / variance_factor, size=(people, RESAMPLES))
 
 
-def _resampled_metrics(decided: Decisions, variance_factor: float) -> Arrays:
-    """Each metric but the AUROC, in each resample."""
-    classes = decided.classes
-    weights = person_weights(decided.people, variance_factor)
-    right, wrong = np.random.default_rng(0).gamma(PRIOR, size=(2, RESAMPLES, classes))
-    person_weight = np.zeros((decided.people, classes))
-    np.add.at(person_weight, (decided.person, decided.truth), decided.balance)
-    # The prior's person weighs as much as a typical one of the class, who may have many rows.
-    typical = (person_weight**2).sum(axis=0) / np.maximum(person_weight.sum(axis=0), 1e-300)
-    right, wrong = right * typical, wrong * typical
+def _resampled_metrics(decisions: Decisions, variance_factor: float) -> Arrays:
+    """Return the (resamples,) values of each metric but the AUROC."""
+    weights = person_weights(decisions.people, variance_factor)
+    rows_by_person = _rows_by_person(decisions)
+    prior_right, prior_wrong = _prior_counts(rows_by_person)
 
-    hits, misses = np.eye(classes), (1 - np.eye(classes)) / (classes - 1)
-    counts = confusion(decided, weights) + right[:, :, None] * hits + wrong[:, :, None] * misses
+    # The prior's errors are spread evenly over the other classes.
+    diagonal = np.eye(decisions.classes)
+    off_diagonal = (1 - diagonal) / (decisions.classes - 1)
+    counts = confusion(decisions, weights) + prior_right[:, :, None] * diagonal + prior_wrong[:, :, None] * off_diagonal
     resampled = from_confusion(counts)
 
-    positives, right, wrong = (
-        part[:, decided.targets].sum(axis=1) for part in (weights.T @ person_weight, right, wrong)
-    )
-    precision = weighted("auprc", decided, weights)
-    resampled["auprc"] = (precision * positives + right) / (positives + right + wrong)
+    # The AUPRC is a mean over the positives. The prior adds one with a precision of 1, and one with 0.
+    positives = (weights.T @ rows_by_person)[:, decisions.targets].sum(axis=1)
+    right = prior_right[:, decisions.targets].sum(axis=1)
+    wrong = prior_wrong[:, decisions.targets].sum(axis=1)
+    auprc = weighted("auprc", decisions, weights)
+    resampled["auprc"] = (auprc * positives + right) / (positives + right + wrong)
     return resampled
+
+
+def _rows_by_person(decisions: Decisions) -> Array:
+    """Return (people, classes): how many decisions each person has in each class, weighted by their balance."""
+    rows = np.zeros((decisions.people, decisions.classes))
+    np.add.at(rows, (decisions.person, decisions.truth), decisions.balance)
+    return rows
+
+
+def _prior_counts(rows_by_person: Array) -> tuple[Array, Array]:
+    """Draw the prior's (resamples, classes) counts of right decisions and of wrong ones."""
+    classes = rows_by_person.shape[1]
+    right, wrong = fixed_generator().gamma(PRIOR, size=(2, RESAMPLES, classes))
+    # The prior's person weighs as much as a typical one of the class, who may have many rows.
+    typical_rows = (rows_by_person**2).sum(axis=0) / np.maximum(rows_by_person.sum(axis=0), _NONZERO)
+    return right * typical_rows, wrong * typical_rows

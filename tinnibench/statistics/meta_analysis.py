@@ -11,6 +11,8 @@ from tinnibench.statistics.auroc import Auroc
 
 @dataclass(frozen=True)
 class RandomEffects:
+    """A summary AUROC with its 95% interval, and how much the datasets differ."""
+
     value: float
     low: float
     high: float
@@ -21,7 +23,7 @@ class RandomEffects:
 
 
 def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
-    """DerSimonian and Laird's (1986) mean of two or more logits, with Knapp and Hartung's (2003) interval.
+    """Return DerSimonian and Laird's (1986) mean of two or more logits, with Knapp and Hartung's (2003) interval.
 
     That interval allows for how little a few datasets say about the spread between them. It is the modified one,
     whose variance is never below the classical one.
@@ -31,7 +33,8 @@ def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
     freedom = len(estimates) - 1
 
     precision = 1 / variances
-    cochran_q = float(precision @ (logits - np.average(logits, weights=precision)) ** 2)
+    fixed_effect_mean = np.average(logits, weights=precision)
+    cochran_q = float(precision @ (logits - fixed_effect_mean) ** 2)
     excess = max(cochran_q - freedom, 0.0)
     tau_squared = excess / float(precision.sum() - (precision**2).sum() / precision.sum())
 
@@ -40,4 +43,5 @@ def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
     inflation = max(weights @ (logits - mean) ** 2 / freedom, 1.0)
     margin = stdtrit(freedom, 0.975) * np.sqrt(inflation / weights.sum())
     summary, low, high = expit([mean, mean - margin, mean + margin]).tolist()
-    return RandomEffects(summary, low, high, tau_squared, excess / cochran_q if excess else 0.0)
+    i_squared = excess / cochran_q if excess else 0.0
+    return RandomEffects(summary, low, high, tau_squared, i_squared)

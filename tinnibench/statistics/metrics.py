@@ -1,138 +1,183 @@
-"""The metrics, for many weightings of the subjects at once, and their chance levels."""
+"""The metrics and their chance levels. Each metric is one entry of `DEFINITIONS`.
+
+A metric is computed under many weightings of the people at once, which makes resampling cheap. `weights` is always
+(people, weightings).
+
+To add a metric of the confusion matrix, write its formula and give it an entry. Runs then store it with its interval
+and its chance level, and leaderboards can rank by it. A new ranking metric also needs an interval in `intervals.py`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from tinnibench._support.arrays import Array, Arrays
-from tinnibench._support.compiled import kernel
 from tinnibench.statistics.decisions import Decisions, target_classes
-
-METRICS = (
-    "accuracy",
-    "balanced_accuracy",
-    "auroc",
-    "auprc",
-    "f1_macro",
-    "sensitivity",
-    "specificity",
-    "precision",
-    "mcc",
-)
-RANKED = ("auroc", "auprc")
+from tinnibench.statistics.ranking import weighted_auprc, weighted_auroc
 
 
-def _ratio(above: Array, below: Array) -> Array:
-    return np.asarray(above / np.where(below > 0, below, 1))
+class ClassCounts:
+    """The margins of (..., truth, predicted) confusion matrices, for each class against the rest.
+
+    Attributes
+    ----------
+    true_positives
+        (..., classes): decisions that belong to the class and predict it.
+    actual
+        (..., classes): decisions that belong to the class.
+    predicted
+        (..., classes): decisions that predict the class.
+    total
+        (..., 1): all decisions.
+    """
+
+    def __init__(self, matrices: Array) -> None:
+        self.true_positives: Array = np.einsum("...ii->...i", matrices)
+        self.actual: Array = np.einsum("...ij->...i", matrices)
+        self.predicted: Array = np.einsum("...ij->...j", matrices)
+        self.total: Array = self.actual.sum(axis=-1, keepdims=True)
+
+    @property
+    def true_negatives(self) -> Array:
+        """(..., classes): decisions that neither belong to the class nor predict it."""
+        return np.asarray(self.total - self.actual - self.predicted + self.true_positives)
 
 
-def from_confusion(counts: Array) -> Arrays:
-    """From (..., truth, predicted) counts. With two classes the second is the positive one."""
-    hits = np.einsum("...ii->...i", counts)
-    true, called = np.einsum("...ij->...i", counts), np.einsum("...ij->...j", counts)
-    total = true.sum(axis=-1, keepdims=True)
-    rejections = total - true - called + hits
-    against_rest = {
-        "sensitivity": _ratio(hits, true),
-        "specificity": _ratio(rejections, total - true),
-        "precision": _ratio(hits, called),
-        "mcc": _ratio(hits * total - true * called, np.sqrt(np.abs(true * called * (total - true) * (total - called)))),
-    }
-    return {
-        "accuracy": _ratio(hits.sum(axis=-1), total[..., 0]),
-        "balanced_accuracy": against_rest["sensitivity"].mean(axis=-1),
-        "f1_macro": _ratio(2 * hits, true + called).mean(axis=-1),
-    } | {name: values[..., target_classes(counts.shape[-1])].mean(axis=-1) for name, values in against_rest.items()}
+def _ratio(numerator: Array, denominator: Array) -> Array:
+    """Divide counts, with 0 for 0 / 0."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, 1))
+
+
+def _mean_over_classes(by_class: Array) -> Array:
+    return np.asarray(by_class.mean(axis=-1))
+
+
+def _mean_over_targets(by_class: Array) -> Array:
+    """Take the positive class's value from (..., classes), or with more than two classes the mean of all."""
+    return _mean_over_classes(by_class[..., target_classes(by_class.shape[-1])])
+
+
+def _accuracy(counts: ClassCounts) -> Array:
+    return _ratio(counts.true_positives.sum(axis=-1), counts.total[..., 0])
+
+
+def _balanced_accuracy(counts: ClassCounts) -> Array:
+    return _mean_over_classes(_ratio(counts.true_positives, counts.actual))
+
+
+def _f1_macro(counts: ClassCounts) -> Array:
+    return _mean_over_classes(_ratio(2 * counts.true_positives, counts.actual + counts.predicted))
+
+
+def _sensitivity(counts: ClassCounts) -> Array:
+    return _mean_over_targets(_ratio(counts.true_positives, counts.actual))
+
+
+def _specificity(counts: ClassCounts) -> Array:
+    return _mean_over_targets(_ratio(counts.true_negatives, counts.total - counts.actual))
+
+
+def _precision(counts: ClassCounts) -> Array:
+    return _mean_over_targets(_ratio(counts.true_positives, counts.predicted))
+
+
+def _matthews_correlation(counts: ClassCounts) -> Array:
+    covariance = counts.true_positives * counts.total - counts.actual * counts.predicted
+    variances = counts.actual * counts.predicted * (counts.total - counts.actual) * (counts.total - counts.predicted)
+    return _mean_over_targets(_ratio(covariance, np.sqrt(np.abs(variances))))
+
+
+def _one_in_classes(shares: Array) -> float:
+    return 1 / len(shares)
+
+
+def _prevalence(shares: Array) -> float:
+    return float(_mean_over_targets(shares))
+
+
+@dataclass(frozen=True)
+class ConfusionMetric:
+    """A metric that follows from the confusion matrix."""
+
+    formula: Callable[[ClassCounts], Array]
+    """Returns one value for each matrix. Higher is better."""
+    chance: Callable[[Array], float]
+    """Returns the chance level, from the (classes,) shares of the classes."""
+
+
+@dataclass(frozen=True)
+class RankingMetric:
+    """A metric that follows from the order of the scores."""
+
+    formula: Callable[[Decisions, int, Array], Array]
+    """Returns (weightings,) values, from the decisions, the class that is scored against the rest, and the weights."""
+    chance: Callable[[Array], float]
+    """Returns the chance level, from the (classes,) shares of the classes."""
+
+
+DEFINITIONS: dict[str, ConfusionMetric | RankingMetric] = {
+    "accuracy": ConfusionMetric(_accuracy, chance=lambda shares: float(shares.max())),
+    "balanced_accuracy": ConfusionMetric(_balanced_accuracy, chance=_one_in_classes),
+    "auroc": RankingMetric(weighted_auroc, chance=lambda shares: 0.5),
+    "auprc": RankingMetric(weighted_auprc, chance=_prevalence),
+    "f1_macro": ConfusionMetric(_f1_macro, chance=_one_in_classes),
+    "sensitivity": ConfusionMetric(_sensitivity, chance=_one_in_classes),
+    "specificity": ConfusionMetric(_specificity, chance=lambda shares: 1 - _one_in_classes(shares)),
+    "precision": ConfusionMetric(_precision, chance=_prevalence),
+    "mcc": ConfusionMetric(_matthews_correlation, chance=lambda shares: 0.0),
+}
+"""Every metric by its name, in the order in which results list them."""
+
+METRICS = tuple(DEFINITIONS)
+RANKED = tuple(name for name, definition in DEFINITIONS.items() if isinstance(definition, RankingMetric))
 
 
 def confusion(decisions: Decisions, weights: Array) -> Array:
-    """(weightings, truth, predicted), summed over the repeats; `weights` is (people, weightings)."""
-    size = decisions.classes
-    cell = (decisions.person * size + decisions.truth) * size + decisions.scores.argmax(axis=1)
-    by_person = np.bincount(cell, decisions.balance, len(weights) * size * size).reshape(len(weights), -1)
-    return np.asarray(weights.T @ by_person).reshape(-1, size, size)
+    """Return the (weightings, truth, predicted) confusion matrices, summed over the repeats."""
+    classes = decisions.classes
+    people = len(weights)
+    predicted = decisions.scores.argmax(axis=1)
+    cell = (decisions.person * classes + decisions.truth) * classes + predicted
+    by_person = np.bincount(cell, weights=decisions.balance, minlength=people * classes * classes).reshape(people, -1)
+    return np.asarray(weights.T @ by_person).reshape(-1, classes, classes)
 
 
-@kernel
-def _walk(scores: Array, positive: Array, person: Array, factor: Array, weights: Array) -> Array:
-    """Down the scores, from the highest: weighted concordant pairs, precision sums, positives, negatives."""
-    totals, tied = np.zeros((4, weights.shape[1])), np.zeros((2, weights.shape[1]))
-    for i in range(len(scores)):
-        side, of_person = tied[0 if positive[i] else 1], weights[person[i]]
-        for b in range(len(of_person)):
-            side[b] += factor[i] * of_person[b]
-        if i + 1 == len(scores) or scores[i + 1] != scores[i]:
-            for b in range(len(of_person)):
-                totals[0, b] += tied[1, b] * (totals[2, b] + tied[0, b] / 2)
-                totals[2, b] += tied[0, b]
-                totals[3, b] += tied[1, b]
-                totals[1, b] += tied[0, b] * totals[2, b] / max(totals[2, b] + totals[3, b], 1e-300)
-                tied[0, b] = tied[1, b] = 0
-    return totals
-
-
-def _ranked(metric: str, decisions: Decisions, target: int, weights: Array) -> Array:
-    """AUROC is the mean over folds; AUPRC pools each repeat, since small folds would inflate it.
-
-    Both rank within each stratum. Under other weights than 1 a fold counts by its weighted pairs; NaN where there
-    are none.
-    """
-    is_auroc = metric == "auroc"
-    groups = decisions.ranking if is_auroc else decisions.repeat
-    factor = np.ones(len(groups)) if is_auroc else decisions.balance
-    scores, positive = decisions.scores[:, target], decisions.truth == target
-    order = np.lexsort((-scores, groups))
-    above, below = np.zeros((2, weights.shape[1]))
-    for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        achieved, possible, size = 0.0, 0.0, 0.0
-        for cell in decisions.strata_of(group):
-            walked = _walk(scores[cell], positive[cell], decisions.person[cell], factor[cell], weights)
-            concordant, precisions, positives, negatives = walked
-            if is_auroc:
-                achieved += concordant
-                possible += positives * negatives
-                size += positive[cell].sum() * (~positive[cell]).sum()
-            else:
-                achieved += precisions
-                possible += positives
-                size += factor[cell] @ positive[cell]
-        if size:
-            above += achieved / size
-            below += possible / size
-    return np.asarray(above / np.where(below > 0, below, np.nan))
+def from_confusion(counts: Array) -> Arrays:
+    """Return every confusion metric of (..., truth, predicted) counts. Of two classes the second is the positive one."""
+    class_counts = ClassCounts(counts)
+    return {
+        name: definition.formula(class_counts)
+        for name, definition in DEFINITIONS.items()
+        if isinstance(definition, ConfusionMetric)
+    }
 
 
 def weighted(metric: str, decisions: Decisions, weights: Array) -> Array:
-    """One metric under each column of (people, weightings)."""
-    if metric in RANKED:
-        by_target = [_ranked(metric, decisions, target, weights) for target in decisions.targets]
-        return np.asarray(np.mean(by_target, axis=0))
-    return from_confusion(confusion(decisions, weights))[metric]
+    """Return one metric's (weightings,) values."""
+    definition = DEFINITIONS[metric]
+    if isinstance(definition, ConfusionMetric):
+        return definition.formula(ClassCounts(confusion(decisions, weights)))
+    by_target = [definition.formula(decisions, target, weights) for target in decisions.targets]
+    return np.asarray(np.mean(by_target, axis=0))
 
 
 def value(metric: str, decisions: Decisions) -> float:
+    """Return one metric's value, with a weight of 1 for everyone."""
     return float(weighted(metric, decisions, np.ones((decisions.people, 1)))[0])
 
 
 def chance(metric: str, decisions: Decisions) -> float:
-    """What can be had without looking at the EEG."""
-    return chance_levels(np.bincount(decisions.truth, decisions.balance, decisions.classes))[metric]
+    """Return one metric's chance level for these decisions: the score that can be had without looking at the EEG."""
+    class_sizes = np.bincount(decisions.truth, weights=decisions.balance, minlength=decisions.classes)
+    return chance_levels(class_sizes)[metric]
 
 
 def chance_levels(class_sizes: Array) -> dict[str, float]:
-    """Each metric's expected value for the best guess that knows only the classes' sizes.
+    """Return each metric's expected value for the best guess that knows only the classes' sizes.
 
     For accuracy that guess is the largest class, and for F1 each class as often as it occurs. Sensitivity and
-    specificity can be traded for each other; theirs are for guessing all classes equally often.
+    specificity can be traded for each other; their levels are for guessing all classes equally often.
     """
-    shares, classes = class_sizes / class_sizes.sum(), len(class_sizes)
-    prevalence = float(shares[target_classes(classes)].mean())
-    return {
-        "accuracy": float(shares.max()),
-        "balanced_accuracy": 1 / classes,
-        "auroc": 0.5,
-        "auprc": prevalence,
-        "f1_macro": 1 / classes,
-        "sensitivity": 1 / classes,
-        "specificity": 1 - 1 / classes,
-        "precision": prevalence,
-        "mcc": 0.0,
-    }
+    shares = class_sizes / class_sizes.sum()
+    return {name: definition.chance(shares) for name, definition in DEFINITIONS.items()}

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from tinnibench._support.arrays import Array
+from tinnibench._support.random_streams import fixed_generator
 
 _PERMUTATIONS = 9999
-_BATCH = 1111
+_BATCH = 1111  # permutations that are held in memory at once
 
 
 @dataclass(frozen=True)
 class Coincidences:
+    """The result of the nearest-neighbour test."""
+
     observed: int
     """How many items have their nearest neighbour in their own group."""
     expected: float
@@ -31,7 +34,7 @@ def coincidence_test(nearest: Array, groups: Array, strata: Array) -> Coincidenc
     strata
         Groups are shuffled only among items with the same value here.
     """
-    rng = np.random.default_rng(0)
+    rng = fixed_generator()
     observed = int((groups[nearest] == groups).sum())
     batches = []
     for _ in range(_PERMUTATIONS // _BATCH):
@@ -41,4 +44,5 @@ def coincidence_test(nearest: Array, groups: Array, strata: Array) -> Coincidenc
             shuffled[:, inside] = rng.permuted(shuffled[:, inside], axis=1)
         batches.append((shuffled[:, nearest] == shuffled).sum(axis=1))
     null = np.concatenate(batches)
-    return Coincidences(observed, float(null.mean()), float((1 + (null >= observed).sum()) / (1 + len(null))))
+    p = (1 + (null >= observed).sum()) / (1 + len(null))
+    return Coincidences(observed, float(null.mean()), float(p))

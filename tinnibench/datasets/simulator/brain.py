@@ -1,6 +1,10 @@
-"""One simulated person's EEG: their fixed traits, plus whatever effect is planted."""
+"""One simulated person's EEG: their fixed traits, plus whatever effect is planted.
+
+A place is (x, y, z) in head radii: x to the right, y to the nose, z up.
+"""
 
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -8,27 +12,74 @@ from scipy.ndimage import uniform_filter1d
 from tinnibench._support.arrays import Array
 from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
+from tinnibench._support.random_streams import fixed_generator
 from tinnibench.datasets.channels import positions
 from tinnibench.datasets.cohort import Signal
 from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.simulator import head, sources
 
-# Directions of the deep dipoles behind microstates A to D.
+_VOLTS_PER_MICROVOLT = 1e-6
+_TRAITS_STREAM = 0
+_FIRST_RECORDING_STREAM = 1
+_PLACE_SD = 0.05  # between people, of a source's place
+
+# What an effect of size 1 multiplies or divides by.
+_DURATION_EFFECT = 1.6
+_AMPLITUDE_EFFECT = 1.6
+_DAMPING_EFFECT = 4.0
+
 MICROSTATES = np.array([[0.8, 0.6, 0.2], [-0.8, 0.6, 0.2], [0.0, 1.0, 0.1], [0.0, 0.3, 1.0]])
-_STATE_SECONDS = 0.09
-# Name: place, frequency as a multiple of the alpha frequency, strength.
-_RHYTHMS = {
-    "left alpha": ((-0.25, -0.6, 0.2), 1.0, 2.2),
-    "right alpha": ((0.25, -0.6, 0.2), 1.0, 2.2),
-    "theta": ((0.0, 0.45, 0.5), 0.6, 1.8),
-    "beta": ((0.0, -0.05, 0.65), 2.0, 1.3),
-}
+"""The directions of the deep dipoles behind microstates A to D."""
+_MICROSTATE_PLACE = np.array([0, 0, 0.2])
+_MICROSTATE_EFFECT_SIGNS = np.array([1, 0, 0, -1])
+_MICROSTATE_SECONDS = 0.09
+_TRANSITION_SECONDS = 0.012
+_MICROSTATE_STRENGTH = 14.0
+_CARRIER_NOISE = 0.7  # the 1/f noise beside the alpha rhythm that microstates carry
+
+
+class _Rhythm(NamedTuple):
+    place: tuple[float, float, float]
+    alpha_multiple: float
+    """Its frequency over the person's alpha frequency."""
+    strength: float
+
+
+_RHYTHMS = (
+    _Rhythm((-0.25, -0.6, 0.2), alpha_multiple=1.0, strength=2.2),  # left occipital alpha
+    _Rhythm((0.25, -0.6, 0.2), alpha_multiple=1.0, strength=2.2),  # right occipital alpha
+    _Rhythm((0.0, 0.45, 0.5), alpha_multiple=0.6, strength=1.8),  # frontal theta
+    _Rhythm((0.0, -0.05, 0.65), alpha_multiple=2.0, strength=1.3),  # central beta
+)
+_ALPHA_GAIN_EYES_OPEN = 0.8
+_ALPHA_GAIN_EYES_CLOSED = 1.8
 _DAMPING = 5.0  # per second
+
+# For each side, the places of the leading source and of the following one.
+_TEMPORAL_PAIRS = {
+    "left": ((-0.62, 0.3, 0.1), (-0.62, -0.3, 0.1)),
+    "right": ((0.62, 0.3, 0.1), (0.62, -0.3, 0.1)),
+}
+_PAIR_LAG = np.exp(-1j * np.pi / 3)  # 60 degrees
+_PAIR_STRENGTH = 3.0
+
 _BACKGROUND_SOURCES = 40
+_BACKGROUND_EXPONENT = 1.2
+_BACKGROUND_STRENGTH = 1.2
+
+_EYES_PLACE = np.array([0.0, 0.97, -0.24])
+_BLINK_FALLOFF = 6.0  # how fast a blink fades with the angle from the eyes
+_BLINK_MICROVOLTS = 120.0
+_BLINKS_PER_MINUTE_EYES_OPEN = 10.0
+_BLINKS_PER_MINUTE_EYES_CLOSED = 1.0
+_HUM_MICROVOLTS = (0.5, 3.0)  # the least and the most in a channel
+_NOISE_SFREQ = 250  # electrode noise is about 1 µV at this rate, and has the same density at others
 
 
 @dataclass(frozen=True)
-class Site:
+class SimulatedSite:
+    """The equipment of a simulated site, and the mean alpha frequency of its people. Frequencies are in Hz."""
+
     channels: tuple[str, ...]
     net: str | None
     sfreq: float
@@ -39,124 +90,164 @@ class Site:
 
 @dataclass(frozen=True)
 class SimulatedSource:
-    site: Site
+    """All that decides one simulated recording. Its fields make up the recording's fingerprint."""
+
+    site: SimulatedSite
     person_seed: tuple[int, ...]
     take: int
     """Tells one person's recordings apart."""
     seconds: float
     eyes_open: bool
     individuality: float
+    """Multiplies the spread of all traits between people."""
     effect: str
     size: float
     """The size of the effect in this person; 0 for most controls."""
     side: str | None
+    """The side of the tinnitus: `left`, `right` or `bilateral`. None for a control."""
     pair_gain: float = 1.0
     """Coupling ends at 1, so a larger effect makes the coupled sources stronger, in both groups alike."""
 
     @property
     def mains(self) -> Mains:
+        """The site's mains frequency, for `preprocess.notch=mains`."""
         return Mains(self.site.mains, "simulation")
 
     def fingerprint(self, cache: Cache) -> str:
+        """Return a digest of the fields."""
         return digest(asdict(self))
 
     def load(self) -> Signal:
+        """Simulate the recording, as one unbroken stretch. It is the same on every call."""
         site = self.site
         brain = _Brain(self)
-        microvolts = brain.microstates() + brain.rhythms() + brain.temporal_pairs() + brain.background()
-        data = (microvolts * brain.contacts() + brain.artefacts()) * site.gain * 1e-6
-        return Signal(data, site.sfreq, site.channels, ((0, data.shape[1]),), net=site.net)
+        at_scalp = brain.microstates() + brain.rhythms() + brain.temporal_pairs() + brain.background()
+        microvolts = at_scalp * brain.contacts() + brain.artefacts()
+        volts = microvolts * site.gain * _VOLTS_PER_MICROVOLT
+        return Signal(volts, site.sfreq, site.channels, segments=((0, volts.shape[1]),), net=site.net)
 
 
 class _Brain:
-    """`traits` draws what stays with a person, `chance` what differs between their recordings."""
+    """Makes the parts of one recording, each as (channels, samples) microvolts.
+
+    `person_rng` draws the traits that stay with a person, and `recording_rng` what differs between their recordings.
+    Every signal depends on the order of these draws.
+    """
 
     def __init__(self, source: SimulatedSource) -> None:
-        self.source, self.sfreq = source, source.site.sfreq
+        self.source = source
+        self.sfreq = source.site.sfreq
         self.samples = round(source.seconds * self.sfreq)
-        self.field = head.lead_field(source.site.channels, source.site.net)
-        self.traits = np.random.default_rng([*source.person_seed, 0])
-        self.chance = np.random.default_rng([*source.person_seed, 1 + source.take])
-        self.alpha_hz = source.site.alpha_hz * self._factor(0.06)
+        self.channel_count = len(source.site.channels)
+        self.lead_field = head.lead_field(source.site.channels, source.site.net)
+        self.person_rng = np.random.default_rng([*source.person_seed, _TRAITS_STREAM])
+        self.recording_rng = np.random.default_rng([*source.person_seed, _FIRST_RECORDING_STREAM + source.take])
+        self.alpha_hz = source.site.alpha_hz * self._trait(spread=0.06)
 
-    def _size(self, effect: str) -> float:
+    def _effect_size(self, effect: str) -> float:
+        """Return this effect's size in the person: 0 unless it is the one that is planted."""
         return self.source.size if self.source.effect == effect else 0.0
 
-    def _factor(self, spread: float) -> float:
-        return float(np.exp(self.traits.normal() * spread * self.source.individuality))
+    def _trait(self, spread: float) -> float:
+        """Draw a personal factor around 1. `spread` is the SD of its logarithm between people."""
+        return float(np.exp(self.person_rng.normal() * spread * self.source.individuality))
 
-    def _map(self, place: Array, direction: Array, tilt: float) -> Array:
-        shift, turn = self.traits.normal(size=(2, 3)) * self.source.individuality
-        unit = direction / np.linalg.norm(direction)
-        return head.topography(self.field, place + 0.05 * shift, unit + tilt * turn)
+    def _traits(self, count: int, spread: float) -> Array:
+        return np.array([self._trait(spread) for _ in range(count)])
 
-    def _rhythm(self, hertz: float) -> Array:
-        damping = _DAMPING * self._factor(0.1) * 4.0 ** self._size("damping")
-        return sources.rhythm(self.chance, self.samples, self.sfreq, hertz, damping)
+    def _scalp_map(self, place: Array, direction: Array, tilt: float) -> Array:
+        """Draw a source's (channels,) map in this person. `tilt` is the SD of its direction between people."""
+        shift, turn = self.person_rng.normal(size=(2, 3)) * self.source.individuality
+        unit_direction = direction / np.linalg.norm(direction)
+        return head.topography(self.lead_field, place + _PLACE_SD * shift, unit_direction + tilt * turn)
+
+    def _radial_map(self, place: tuple[float, float, float], tilt: float) -> Array:
+        """Draw the map of a source that points away from the centre of the head."""
+        return self._scalp_map(np.array(place), direction=np.array(place), tilt=tilt)
+
+    def _oscillation(self, hertz: float) -> Array:
+        """Draw a (samples,) complex rhythm. The damping effect makes it die away faster."""
+        damping = _DAMPING * self._trait(spread=0.1) * _DAMPING_EFFECT ** self._effect_size("damping")
+        return sources.rhythm(self.recording_rng, self.samples, self.sfreq, hertz, damping)
 
     def microstates(self) -> Array:
-        """Four maps take turns in carrying one broad oscillation. The effect lengthens A and shortens D."""
-        maps = np.array([self._map(np.array([0, 0, 0.2]), direction, 0.1) for direction in MICROSTATES])
-        seconds = _STATE_SECONDS * np.array([self._factor(0.08) for _ in MICROSTATES])
-        seconds *= 1.6 ** (self._size("microstates") * np.array([1, 0, 0, -1]))
-        states = sources.state_sequence(self.chance, self.samples, self.sfreq, seconds)
-        active = (states == np.arange(len(maps))[:, None]).astype(float)
-        gates = uniform_filter1d(active, max(1, round(0.012 * self.sfreq)), axis=1)
-        broad = sources.pink(self.chance, 1, self.samples, self.sfreq, 1.0)[0]
-        carrier = self._rhythm(self.alpha_hz).real + 0.7 * broad
-        return np.asarray(maps.T @ (gates * carrier) * 14.0 * self._factor(0.15))
+        """Simulate four maps that take turns in carrying one broad oscillation. The effect lengthens A and shortens D."""
+        maps = np.array([self._scalp_map(_MICROSTATE_PLACE, direction, tilt=0.1) for direction in MICROSTATES])
+        mean_seconds = _MICROSTATE_SECONDS * self._traits(len(maps), spread=0.08)
+        mean_seconds *= _DURATION_EFFECT ** (self._effect_size("microstates") * _MICROSTATE_EFFECT_SIGNS)
+        states = sources.state_sequence(self.recording_rng, self.samples, self.sfreq, mean_seconds)
+
+        is_active = states == np.arange(len(maps))[:, None]
+        transition_samples = max(1, round(_TRANSITION_SECONDS * self.sfreq))
+        gates = uniform_filter1d(is_active.astype(float), transition_samples, axis=1)
+        noise = sources.pink(self.recording_rng, 1, self.samples, self.sfreq, exponent=1.0)[0]
+        carrier = self._oscillation(self.alpha_hz).real + _CARRIER_NOISE * noise
+        return np.asarray(maps.T @ (gates * carrier) * _MICROSTATE_STRENGTH * self._trait(spread=0.15))
 
     def rhythms(self) -> Array:
-        """The band-power effect weakens alpha and strengthens theta and beta; age does the same."""
-        change = 1.6 ** (self._size("bandpower") + self._size("age"))
-        total = np.zeros((len(self.field), self.samples))
-        for name, (place, multiple, usual) in _RHYTHMS.items():
-            strength = usual * self._factor(0.2)
-            if "alpha" in name:
-                strength *= (0.8 if self.source.eyes_open else 1.8) / change
-            else:
-                strength *= change
-            pattern = self._map(np.array(place), np.array(place), 0.3)
-            total += np.outer(pattern * strength, self._rhythm(self.alpha_hz * multiple).real)
+        """Simulate alpha, theta and beta. The band-power effect weakens alpha and strengthens the others, as does age."""
+        change = _AMPLITUDE_EFFECT ** (self._effect_size("bandpower") + self._effect_size("age"))
+        alpha_gain = _ALPHA_GAIN_EYES_OPEN if self.source.eyes_open else _ALPHA_GAIN_EYES_CLOSED
+        total = np.zeros((self.channel_count, self.samples))
+        for rhythm in _RHYTHMS:
+            strength = rhythm.strength * self._trait(spread=0.2)
+            is_alpha = rhythm.alpha_multiple == 1
+            strength *= alpha_gain / change if is_alpha else change
+            scalp_map = self._radial_map(rhythm.place, tilt=0.3)
+            course = self._oscillation(self.alpha_hz * rhythm.alpha_multiple)
+            total += np.outer(scalp_map * strength, course.real)
         return total
 
     def temporal_pairs(self) -> Array:
-        """Two sources over each temporal lobe. On the side of the tinnitus, one lags the other by 60 degrees."""
-        total = np.zeros((len(self.field), self.samples))
-        for side, x in (("left", -0.62), ("right", 0.62)):
-            coupled = self.source.side in (side, "bilateral")
-            coupling = np.tanh(self._size("connectivity")) if coupled else 0.0
-            leader, own = self._rhythm(self.alpha_hz), self._rhythm(self.alpha_hz)
-            follower = coupling * np.exp(-1j * np.pi / 3) * leader + np.sqrt(1 - coupling**2) * own
-            for y, course in ((0.3, leader), (-0.3, follower)):
-                place = np.array([x, y, 0.1])
-                total += np.outer(self._map(place, place, 0.15) * self._factor(0.1), course.real)
-        return total * 3.0 * self.source.pair_gain
+        """Simulate two sources over each temporal lobe. The effect couples those on the side of the tinnitus, with a lag."""
+        total = np.zeros((self.channel_count, self.samples))
+        for side, places in _TEMPORAL_PAIRS.items():
+            is_coupled = self.source.side in (side, "bilateral")
+            coupling = np.tanh(self._effect_size("connectivity")) if is_coupled else 0.0
+            leader = self._oscillation(self.alpha_hz)
+            independent = self._oscillation(self.alpha_hz)
+            follower = coupling * _PAIR_LAG * leader + np.sqrt(1 - coupling**2) * independent
+            for place, course in zip(places, (leader, follower), strict=True):
+                scalp_map = self._radial_map(place, tilt=0.15)
+                total += np.outer(scalp_map * self._trait(spread=0.1), course.real)
+        return total * _PAIR_STRENGTH * self.source.pair_gain
 
     def background(self) -> Array:
-        """1/f sources whose places and strengths are the larger part of a person's fingerprint."""
-        shared = np.random.default_rng(0)
-        places = shared.choice(len(head.grid()), _BACKGROUND_SOURCES, replace=False)
-        directions = shared.normal(size=(_BACKGROUND_SOURCES, 3))
-        directions += self.traits.normal(size=directions.shape) * self.source.individuality
+        """Simulate 1/f sources, whose directions and strengths are the larger part of what tells people apart."""
+        same_for_everyone = fixed_generator()
+        dipoles = same_for_everyone.choice(len(head.grid()), _BACKGROUND_SOURCES, replace=False)
+        directions = same_for_everyone.normal(size=(_BACKGROUND_SOURCES, 3))
+        directions += self.person_rng.normal(size=directions.shape) * self.source.individuality
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        strengths = np.array([self._factor(0.6) for _ in places])
-        patterns = np.einsum("csd,sd->cs", self.field[:, places], directions) * strengths
-        courses = sources.pink(self.chance, len(places), self.samples, self.sfreq, 1.2 * self._factor(0.1))
-        return np.asarray(1.2 * patterns @ courses)
+        strengths = self._traits(_BACKGROUND_SOURCES, spread=0.6)
+        maps = np.einsum("csd,sd->cs", self.lead_field[:, dipoles], directions) * strengths  # (channels, sources)
+        exponent = _BACKGROUND_EXPONENT * self._trait(spread=0.1)
+        courses = sources.pink(self.recording_rng, _BACKGROUND_SOURCES, self.samples, self.sfreq, exponent)
+        return np.asarray(_BACKGROUND_STRENGTH * maps @ courses)
 
     def contacts(self) -> Array:
-        """(channels, 1): how much of the signal the skull and the contact let through at each electrode."""
-        return np.array([[self._factor(0.15)] for _ in self.field])
+        """Draw (channels, 1) factors: how much of the signal the skull and the contact let through at each electrode."""
+        return self._traits(self.channel_count, spread=0.15)[:, None]
 
     def artefacts(self) -> Array:
-        """Blinks, mains hum and electrode noise."""
+        """Simulate blinks, mains hum and electrode noise."""
+        total = self._blinks()
+        if self.source.site.mains < self.sfreq / 2:  # an amplifier's anti-alias filter removes it otherwise
+            total += self._hum()
+        return np.asarray(total + self._electrode_noise())
+
+    def _blinks(self) -> Array:
         site = self.source.site
-        eyes = np.exp(6.0 * (positions(site.channels, site.net) @ np.array([0.0, 0.97, -0.24]) - 1))
-        rate = (10.0 if self.source.eyes_open else 1.0) * self._factor(0.3)
-        total = np.outer(eyes * 120.0, sources.blinks(self.chance, self.samples, self.sfreq, rate))
-        if site.mains < self.sfreq / 2:  # an amplifier's anti-alias filter removes it otherwise
-            hum = np.sin(2 * np.pi * site.mains * np.arange(self.samples) / self.sfreq)
-            total += np.outer(self.chance.uniform(0.5, 3.0, len(eyes)), hum)
-        noise = np.array([self._factor(0.3) for _ in eyes]) * np.sqrt(self.sfreq / 250)
-        return np.asarray(total + noise[:, None] * self.chance.standard_normal(total.shape))
+        cosine_to_eyes = positions(site.channels, site.net) @ _EYES_PLACE
+        scalp_map = np.exp(_BLINK_FALLOFF * (cosine_to_eyes - 1)) * _BLINK_MICROVOLTS
+        usual_rate = _BLINKS_PER_MINUTE_EYES_OPEN if self.source.eyes_open else _BLINKS_PER_MINUTE_EYES_CLOSED
+        per_minute = usual_rate * self._trait(spread=0.3)
+        return np.outer(scalp_map, sources.blinks(self.recording_rng, self.samples, self.sfreq, per_minute))
+
+    def _hum(self) -> Array:
+        wave = np.sin(2 * np.pi * self.source.site.mains * np.arange(self.samples) / self.sfreq)
+        return np.outer(self.recording_rng.uniform(*_HUM_MICROVOLTS, self.channel_count), wave)
+
+    def _electrode_noise(self) -> Array:
+        sds = self._traits(self.channel_count, spread=0.3) * np.sqrt(self.sfreq / _NOISE_SFREQ)
+        return np.asarray(sds[:, None] * self.recording_rng.standard_normal((self.channel_count, self.samples)))

@@ -1,36 +1,55 @@
-"""Time courses of simulated sources. Each has a variance of about 1."""
+"""Time courses of simulated sources. Their amplitudes are about 1."""
 
 import numpy as np
 from scipy import fft, signal
 
 from tinnibench._support.arrays import Array
 
+_FLAT_BELOW_HZ = 1.0
+_PINK_SFREQ = 8  # sets the level of 1/f noise: at this rate its lowest frequencies are those of unit white noise
+_DURATION_SHAPE = 4.0  # of the gamma distribution
+_SPARE_STATES = 20
+_BLINK_SECONDS = 0.3
+_BLINK_HEIGHTS = (0.7, 1.3)
+
 
 def pink(rng: np.random.Generator, count: int, samples: int, sfreq: float, exponent: float) -> Array:
-    """Noise whose power falls as 1/f^exponent above 1 Hz, equally strong at every sampling rate."""
+    """Draw (count, samples) noise whose power falls as 1/f^exponent above 1 Hz, equally strong at every sampling rate."""
     frequencies = fft.rfftfreq(samples, 1 / sfreq)
-    shape = np.maximum(frequencies, 1.0) ** (-exponent / 2) * np.sqrt(sfreq / 8)
-    return np.asarray(fft.irfft(fft.rfft(rng.standard_normal((count, samples))) * shape, samples))
+    amplitudes = np.maximum(frequencies, _FLAT_BELOW_HZ) ** (-exponent / 2) * np.sqrt(sfreq / _PINK_SFREQ)
+    white = rng.standard_normal((count, samples))
+    return np.asarray(fft.irfft(fft.rfft(white) * amplitudes, samples))
 
 
 def rhythm(rng: np.random.Generator, samples: int, sfreq: float, hertz: float, damping: float) -> Array:
-    """A noise-driven oscillator whose free swing decays as exp(-damping * seconds); complex (analytic)."""
+    """Draw the (samples,) complex, analytic signal of an oscillator that is driven by noise.
+
+    Without the noise it would decay as exp(-damping × seconds).
+    """
     pole = np.exp((-damping + 2j * np.pi * hertz) / sfreq)
     drive = rng.standard_normal(samples) + 1j * rng.standard_normal(samples)
     start = rng.standard_normal() + 1j * rng.standard_normal()
-    swing, _ = signal.lfilter([np.sqrt(1 - abs(pole) ** 2)], [1, -pole], drive, zi=[start])
-    return np.asarray(swing)
+    gain_for_unit_variance = np.sqrt(1 - abs(pole) ** 2)
+    oscillation, _ = signal.lfilter([gain_for_unit_variance], [1, -pole], drive, zi=[start])
+    return np.asarray(oscillation)
 
 
 def state_sequence(rng: np.random.Generator, samples: int, sfreq: float, mean_seconds: Array) -> Array:
-    """Which microstate is active at each sample. Durations are gamma-distributed; no state follows itself."""
-    count = int(2 * samples / sfreq / mean_seconds.min()) + 20
-    states = np.cumsum(rng.integers(1, len(mean_seconds), count)) % len(mean_seconds)
-    ends = np.cumsum(rng.gamma(4.0, mean_seconds[states] / 4.0)) * sfreq
-    return np.asarray(states[np.searchsorted(ends, np.arange(samples))])
+    """Draw which microstate is active at each sample.
+
+    Durations are gamma-distributed around each state's `mean_seconds`. No state follows itself.
+    """
+    state_count = len(mean_seconds)
+    visits = int(2 * samples / sfreq / mean_seconds.min()) + _SPARE_STATES  # far more than the recording needs
+    states = np.cumsum(rng.integers(1, state_count, visits)) % state_count
+    durations = rng.gamma(_DURATION_SHAPE, mean_seconds[states] / _DURATION_SHAPE)
+    end_samples = np.cumsum(durations) * sfreq
+    return np.asarray(states[np.searchsorted(end_samples, np.arange(samples))])
 
 
 def blinks(rng: np.random.Generator, samples: int, sfreq: float, per_minute: float) -> Array:
-    """Bumps of 300 ms with a height of about 1."""
-    starts = (rng.random(samples) < per_minute / 60 / sfreq) * rng.uniform(0.7, 1.3, samples)
-    return np.asarray(signal.fftconvolve(starts, np.hanning(round(0.3 * sfreq)))[:samples])
+    """Draw a (samples,) signal of bumps at random times, each 300 ms long and about 1 high."""
+    starts_blink = rng.random(samples) < per_minute / 60 / sfreq
+    heights = rng.uniform(*_BLINK_HEIGHTS, samples)
+    bump = np.hanning(round(_BLINK_SECONDS * sfreq))
+    return np.asarray(signal.fftconvolve(np.where(starts_blink, heights, 0.0), bump)[:samples])

@@ -1,1 +1,1 @@
-"""All that imports torch. Only the estimators in `models` import it, and only when they run."""
+"""The modules that import torch. The estimators in `models` import them only when they run."""

@@ -9,10 +9,18 @@ from tests.support import BACKBONES, SMALL, mean_score, outcome, score
 from tinnibench.config.options import Options
 
 MODELS = [name for name in Options().files("model") if name != "dummy"]
+BRIEF_TRAINING = {
+    "eegnet": ["model.max_epochs=3"],
+    "mlp": ["model.max_iter=30"],
+    "cnn_lstm": ["model.max_epochs=8"],
+    "random_forest": ["model.n_estimators=20"],
+    **{backbone: ["model.head=svm"] for backbone in BACKBONES},
+}
 
 
 def cohort(model):
-    own = [
+    """The settings of a simulated cohort with a large effect that this model's features show."""
+    settings = [
         "condition=eyes_closed",
         "dataset.seed=0",
         "dataset.site=c",
@@ -21,41 +29,42 @@ def cohort(model):
     ]
     if model in BACKBONES:  # maps and scales that no fold changes, so that each image is embedded once
         return [
-            *own,
+            *settings,
             "dataset.seconds=22",
             "features.seed=0",
             "features.maps=subject",
             "steps.scale=none",
             "preprocess.reject=null",
         ]
-    return [*own, "dataset.seconds=16", "dataset.effect=bandpower"]
+    return [*settings, "dataset.seconds=16", "dataset.effect=bandpower"]
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_it_learns_a_planted_effect(model, suited):
-    assert (
-        score(
-            *suited(model), *cohort(model), "cv.folds=2", *(["model.learning_rate=0.01"] if model == "eegnet" else [])
-        )
-        >= 0.9
-    )
+    settings = [*suited(model), *cohort(model), "cv.folds=2"]
+    if model == "eegnet":
+        settings.append("model.learning_rate=0.01")
+    assert score(*settings) >= 0.9
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_it_is_at_chance_on_shuffled_labels(model, suited):
-    brief = {"eegnet": ["model.max_epochs=3"], "mlp": ["model.max_iter=30"]} | {
-        n: ["model.head=svm"] for n in BACKBONES
-    }
-    brief |= {"cnn_lstm": ["model.max_epochs=8"], "random_forest": ["model.n_estimators=20"]}
-    own = (*suited(model), *cohort(model), *brief.get(model, []), "cv.folds=2", "shuffle_labels=true")
-    assert mean_score(*own, seeds=16) == pytest.approx(0.5, abs=0.06)
+    settings = (*suited(model), *cohort(model), *BRIEF_TRAINING.get(model, []), "cv.folds=2", "shuffle_labels=true")
+    assert mean_score(*settings, seeds=16) == pytest.approx(0.5, abs=0.06)
 
 
 @pytest.mark.parametrize("model", ["dnn", "cnn_lstm", "eegnet"])
 def test_networks_complete_a_run_on_moscow(moscow, model):
     pytest.importorskip("torch")
-    own = ("features=raw", "model.max_epochs=2") if model == "eegnet" else ("features=bandpower", "model.max_epochs=10")
-    record = outcome(*moscow, f"model={model}", *own, "cv.folds=2").record
+    if model == "eegnet":
+        features = "raw"
+        passes = 2
+    else:
+        features = "bandpower"
+        passes = 10
+    record = outcome(
+        *moscow, f"model={model}", f"features={features}", f"model.max_epochs={passes}", "cv.folds=2"
+    ).record
     assert record.metrics["n_subjects"] == 84
     assert record.curves["train_loss"][-1] < record.curves["train_loss"][0]
 

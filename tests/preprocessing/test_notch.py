@@ -66,7 +66,10 @@ def test_the_stated_frequency_is_notched_and_doubts_are_noted(tmp_path, sidecars
     assert plan.source.layout.notched(plan.config.preprocess) == notched
     assert len(plan.notes) == len(notes)
     assert all(part in note for part, note in zip(notes, plan.notes, strict=True))
-    assert hum_left(plan, "eeg", 60) < 1 if 60 in notched else hum_left(plan, "eeg", 60) > 20
+    if 60 in notched:
+        assert hum_left(plan, "eeg", 60) < 1
+    else:
+        assert hum_left(plan, "eeg", 60) > 20
 
 
 @pytest.mark.parametrize("harmonise", ["common", "separate", "interpolate"])
@@ -87,7 +90,7 @@ def test_simulated_sites_state_their_mains():
 
 
 def test_real_hum_at_60_hz_contradicts_a_notch_at_50_and_real_hum_at_50_does_not(data, moscow):
-    """eegmmidb was recorded in the United States, and moscow in Russia."""
+    """The dataset eegmmidb was recorded in the United States, and moscow in Russia."""
     american = planned("dataset=folder", f"dataset.path={data / 'eegmmidb'}", "target=condition", "preprocess.notch=50")
     assert any("misses the mains hum at 60 Hz" in note for note in american.notes)
     assert not any("notch" in note for note in planned(*moscow, "preprocess.notch=mains").notes)

@@ -1,3 +1,5 @@
+"""The papers' preprocessing presets, and the steps that they turn on."""
+
 from importlib.util import find_spec
 
 import numpy as np
@@ -13,6 +15,7 @@ EXTRAS = {
     "cai2018": "mne_icalabel",
     "mohagheghian2019": "mne_icalabel",
 }
+# eegmmidb's recordings are too short, or sampled too slowly, for these presets as they are.
 LOWERED = {
     "li2022": "preprocess.lowpass=70",
     "cai2018": "preprocess.lowpass=70",
@@ -47,17 +50,20 @@ def test_a_preset_whose_extra_is_missing_says_so(cli, monkeypatch, preset, extra
 @pytest.mark.parametrize(("step", "module"), [("ica", "mne_icalabel"), ("gedai", "gedai")])
 def test_cleaning_takes_blinks_out_of_real_eeg(eegmmidb, step, module):
     pytest.importorskip(module)
-    own = (*eegmmidb, "dataset.exclude=[S002]", "preprocess.reject=null")
-    before, after = first_epochs(*own), first_epochs(*own, f"preprocess.{step}=true")
+    settings = (*eegmmidb, "dataset.exclude=[S002]", "preprocess.reject=null")
+    before = first_epochs(*settings)
+    after = first_epochs(*settings, f"preprocess.{step}=true")
     assert after.data[:, after.channels.index("Fp1")].std() < 0.6 * before.data[:, before.channels.index("Fp1")].std()
-    back = before.channels.index("O1")
-    assert np.corrcoef(*(filters.fir(e.data[:, back].ravel(), 160, 8, 13) for e in (before, after)))[0, 1] > 0.8
+    occipital = before.channels.index("O1")
+    alpha = [filters.fir(epochs.data[:, occipital].ravel(), 160, 8, 13) for epochs in (before, after)]
+    assert np.corrcoef(*alpha)[0, 1] > 0.8
 
 
 def test_rest_comes_closer_than_the_average_to_the_reference_at_infinity():
-    own = (*SMALL, "dataset.individuality=0", "dataset.site=d", "preprocess.sfreq=128")
+    """The simulator's potentials are against infinity, so `reference=none` is the truth."""
+    settings = (*SMALL, "dataset.individuality=0", "dataset.site=d", "preprocess.sfreq=128")
     true, average, rest = (
-        first_epochs(*own, f"preprocess.reference={name}").data for name in ("none", "average", "rest")
+        first_epochs(*settings, f"preprocess.reference={name}").data for name in ("none", "average", "rest")
     )
     assert (rest - true).std() < 0.5 * (average - true).std()
 

@@ -1,3 +1,5 @@
+"""Group tests and correlations within sites."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,15 +14,15 @@ THI = np.array([62, 62, 22, 18, 50, 39, 39, 48, 67, 37, 36, 63, 42, 45, 32, 30, 
 RESULTS = ["statistic", "p", "effect"]
 
 
-def compared(test, which="ab", values=VALUES, classes=CLASSES, sites=SITES):
-    groups = {name: values[classes == name] for name in which}
-    blocks = {name: sites[classes == name] for name in which}
+def compared(test, class_names="ab", values=VALUES, classes=CLASSES, sites=SITES):
+    groups = {name: values[classes == name] for name in class_names}
+    blocks = {name: sites[classes == name] for name in class_names}
     return compare_within(groups, blocks, tuple(map(str, range(values.shape[1]))), test)
 
 
 # The references got z = (value - site's mean) / site's SD, with one pooled SD for E and W, or rank / (site's size + 1).
 @pytest.mark.parametrize(
-    ("test", "which", "expected"),
+    ("test", "class_names", "expected"),
     [
         # statsmodels 0.15: ols("z ~ site + class"); g is its coefficient over its residual SD, times Hedges' J
         ("t", "ab", [3.748563, 0.00277824, 1.943050]),
@@ -34,8 +36,8 @@ def compared(test, which="ab", values=VALUES, classes=CLASSES, sites=SITES):
         ("kruskal", "abc", [10.785282, 0.00454994]),
     ],
 )
-def test_blocked_tests_equal_their_references(test, which, expected):
-    assert compared(test, which).loc[0, RESULTS[: len(expected)]].tolist() == pytest.approx(expected, rel=1e-5)
+def test_blocked_tests_equal_their_references(test, class_names, expected):
+    assert compared(test, class_names).loc[0, RESULTS[: len(expected)]].tolist() == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(("ranks", "r", "p"), [(False, 0.391946, 0.0962728), (True, 0.363180, 0.1242867)])
@@ -98,7 +100,8 @@ def test_the_level_holds_when_sites_differ_in_offset_gain_and_share(sizes):
 
 
 def test_adjusted_values_show_the_difference_within_sites():
-    sites, classes = np.repeat([0, 1], 8), np.repeat([0, 1, 0, 1], [6, 2, 2, 6])
+    sites = np.repeat([0, 1], 8)
+    classes = np.repeat([0, 1, 0, 1], [6, 2, 2, 6])
     values = (10 * sites - classes + np.tile([-0.5, 0.5], 8))[:, None]  # class 1 is lower by 1 at each site
     adjusted = without_block_effects(values, classes, sites)
     assert adjusted[classes == 1].mean() - adjusted[classes == 0].mean() == pytest.approx(-1)

@@ -1,3 +1,5 @@
+"""Group tests, correlations, the confounder test and the consistency ratio."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,13 @@ from tinnibench.statistics.consistency import consistency
 from tinnibench.statistics.groups import compare, correlate, fdr
 
 RNG = np.random.default_rng(0)
-A, B, C = RNG.normal(size=(12, 1)), RNG.normal(1, 2, (9, 1)), RNG.normal(size=(7, 1))
+A = RNG.normal(size=(12, 1))
+B = RNG.normal(1, 2, (9, 1))
+C = RNG.normal(size=(7, 1))
 
 
 def with_moments(mean, sd, size):
+    """One column of values with exactly this mean and SD."""
     return (stats.zscore(np.arange(size), ddof=1) * sd + mean)[:, None]
 
 
@@ -25,6 +30,7 @@ def with_moments(mean, sd, size):
     ],
 )
 def test_cais_t_values_follow_from_the_papers_means_and_sds(control, tinnitus, t):
+    """The means, SDs and t values are those that Cai et al. (2018) print."""
     groups = {"control": with_moments(*control, 17), "tinnitus": with_moments(*tinnitus, 15)}
     assert compare(groups, ("x",), "t")["statistic"][0] == pytest.approx(t, abs=0.01)
 
@@ -33,21 +39,20 @@ def test_effect_sizes_have_their_definitions():
     def effect(test, *groups):
         return compare(dict(zip("abc", groups, strict=False)), ("x",), test)["effect"][0]
 
-    assert effect("t", with_moments(1, 1, 10), with_moments(0, 1, 10)) == pytest.approx(
-        0.9577, abs=1e-4
-    )  # Hedges' J(18)
+    hedges_j = 0.9577  # for 18 degrees of freedom; Cohen's d is 1
+    assert effect("t", with_moments(1, 1, 10), with_moments(0, 1, 10)) == pytest.approx(hedges_j, abs=1e-4)
     assert effect("ranksum", A, B) == pytest.approx((A > B.T).mean() - (A < B.T).mean())
     everyone = np.vstack([A, B, C])
-    assert effect("anova", A, B, C) == pytest.approx(
-        1 - sum(len(own) * own.var() for own in (A, B, C)) / (28 * everyone.var())
-    )
+    squares_within = sum(len(group) * group.var() for group in (A, B, C))
+    assert effect("anova", A, B, C) == pytest.approx(1 - squares_within / (len(everyone) * everyone.var()))
     ranks = np.split(stats.rankdata(everyone)[:, None], [12, 21])
     assert effect("kruskal", A, B, C) == pytest.approx(effect("anova", *ranks))
 
 
 def test_the_same_people_in_both_classes_get_a_paired_test():
-    found = compare({"a": A, "b": A + 0.1 + RNG.normal(0, 0.01, A.shape)}, ("x",), paired=True)
-    assert (found["test"][0], found["p"][0] < 1e-6) == ("paired_t", True)
+    table = compare({"a": A, "b": A + 0.1 + RNG.normal(0, 0.01, A.shape)}, ("x",), paired=True)
+    assert table["test"][0] == "paired_t"
+    assert table["p"][0] < 1e-6
 
 
 def test_fdr_is_benjamini_and_hochbergs_and_skips_what_was_not_tested():
@@ -55,32 +60,40 @@ def test_fdr_is_benjamini_and_hochbergs_and_skips_what_was_not_tested():
 
 
 def test_planted_differences_are_found_and_false_ones_stay_within_the_fdr():
-    false, missed = [], []
+    planted_shift = np.r_[np.full(10, 2), np.zeros(40)]
+    false_shares = []
+    missed_shares = []
     for seed in range(200):
         first, second = np.random.default_rng(seed).normal(size=(2, 20, 50))
-        found = compare({"a": first + 2 * (np.arange(50) < 10), "b": second}, tuple(map(str, range(50))))["q"] < 0.05
-        false.append(found[10:].sum() / found.sum())
-        missed.append(1 - found[:10].mean())
-    assert np.mean(false) <= 0.05
-    assert np.mean(missed) < 0.01
+        table = compare({"a": first + planted_shift, "b": second}, tuple(map(str, range(50))))
+        is_significant = table["q"] < 0.05
+        false_shares.append(is_significant[10:].sum() / is_significant.sum())
+        missed_shares.append(1 - is_significant[:10].mean())
+    assert np.mean(false_shares) <= 0.05
+    assert np.mean(missed_shares) < 0.01
 
 
 def test_a_correlation_uses_those_who_have_a_value():
-    found = correlate(A, ("x",), {"thi": np.r_[B[:, 0], [np.nan] * 3]}, ranks=True)
-    assert (found["n"][0], found["r"][0]) == (9, pytest.approx(stats.spearmanr(A[:9], B).statistic))
+    table = correlate(A, ("x",), {"thi": np.r_[B[:, 0], [np.nan] * 3]}, ranks=True)
+    assert (table["n"][0], table["r"][0]) == (9, pytest.approx(stats.spearmanr(A[:9], B).statistic))
 
 
 def test_the_confounder_test_keeps_its_level_where_the_covariate_only_follows_the_class():
-    y, found = np.repeat([0, 1], 20), []
+    y = np.repeat([0, 1], 20)
+
+    def rejects(scores, age, rng):
+        return partial_confounder_test(scores[:, None], y, pd.Series(age), rng)["p"] <= 0.05
+
+    without_confound = []
+    with_confound = []
     for seed in range(200):
         rng = np.random.default_rng(seed)
-        age, own = rng.normal(2 * y), rng.normal(2 * y)
-        found.append(
-            [partial_confounder_test(s[:, None], y, pd.Series(age), rng)["p"] <= 0.05 for s in (own, own + age)]
-        )
-    level, power = np.mean(found, axis=0)
-    assert level <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
-    assert power > 0.9
+        age = rng.normal(2 * y)
+        scores = rng.normal(2 * y)
+        without_confound.append(rejects(scores, age, rng))
+        with_confound.append(rejects(scores + age, age, rng))
+    assert np.mean(without_confound) <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
+    assert np.mean(with_confound) > 0.9
 
 
 def test_a_covariate_that_coincides_with_the_class_cannot_be_tested():

@@ -1,3 +1,5 @@
+"""The metrics, their intervals and their chance levels."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,19 +13,23 @@ from tinnibench.statistics.metrics import METRICS, chance, value, weighted
 
 
 def one_each(truth, scores, fold=None):
+    """One decision for each person, by default all in one fold."""
     zeros = np.zeros(len(truth), int)
-    return decisions(
-        np.arange(len(truth)), np.array(truth), np.array(scores, float), zeros, zeros if fold is None else fold
-    )
+    fold = zeros if fold is None else fold
+    return decisions(np.arange(len(truth)), np.array(truth), np.array(scores, float), zeros, fold)
 
 
 def from_counts(tp, fn, tn, fp):
-    return one_each([1] * (tp + fn) + [0] * (tn + fp), np.eye(2)[[1] * tp + [0] * (fn + tn) + [1] * fp])
+    """Decisions with these numbers of true positives, false negatives, true negatives and false positives."""
+    truth = np.repeat([1, 1, 0, 0], [tp, fn, tn, fp])
+    predicted = np.repeat([1, 0, 0, 1], [tp, fn, tn, fp])
+    return one_each(truth, np.eye(2)[predicted])
 
 
 @st.composite
 def predictions(draw):
-    classes, rng = draw(st.integers(2, 4)), np.random.default_rng(draw(st.integers(0, 10**6)))
+    classes = draw(st.integers(2, 4))
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     truth = np.concatenate([np.arange(classes), rng.integers(classes, size=draw(st.integers(2, 40)))])
     return truth, rng.normal(size=(len(truth), classes)).round(draw(st.sampled_from([0, 3])))  # with ties and without
 
@@ -32,33 +38,37 @@ def predictions(draw):
 def test_metrics_agree_with_scikit_learn(drawn, weigh):
     truth, scores = drawn
     weights = np.random.default_rng(0).exponential(size=len(truth)) if weigh else np.ones(len(truth))
-    called, how = scores.argmax(axis=1), {"sample_weight": weights}
-    targets = [1] if scores.shape[1] == 2 else range(scores.shape[1])
+    predicted = scores.argmax(axis=1)
+    classes = scores.shape[1]
+    is_predicted = predicted[:, None] == np.arange(classes)
+    targets = [1] if classes == 2 else range(classes)
 
-    def macro(function, given):
-        return np.mean([function(truth == target, given(target), **how) for target in targets])
+    def against_rest(metric, by_class, **options):
+        by_target = [
+            metric(truth == target, by_class[:, target], sample_weight=weights, **options) for target in targets
+        ]
+        return np.mean(by_target)
 
     expected = {
-        "accuracy": reference.accuracy_score(truth, called, **how),
-        "balanced_accuracy": reference.balanced_accuracy_score(truth, called, **how),
-        "f1_macro": reference.f1_score(truth, called, average="macro", **how),
-        "auroc": macro(reference.roc_auc_score, lambda t: scores[:, t]),
-        "auprc": macro(reference.average_precision_score, lambda t: scores[:, t]),
-        "sensitivity": macro(reference.recall_score, lambda t: called == t),
-        "specificity": macro(lambda a, b, **k: reference.recall_score(~a, ~b, **k), lambda t: called == t),
-        "precision": macro(
-            lambda a, b, **k: reference.precision_score(a, b, zero_division=0, **k), lambda t: called == t
-        ),
-        "mcc": macro(reference.matthews_corrcoef, lambda t: called == t),
+        "accuracy": reference.accuracy_score(truth, predicted, sample_weight=weights),
+        "balanced_accuracy": reference.balanced_accuracy_score(truth, predicted, sample_weight=weights),
+        "f1_macro": reference.f1_score(truth, predicted, average="macro", sample_weight=weights),
+        "auroc": against_rest(reference.roc_auc_score, scores),
+        "auprc": against_rest(reference.average_precision_score, scores),
+        "sensitivity": against_rest(reference.recall_score, is_predicted),
+        "specificity": against_rest(reference.recall_score, is_predicted, pos_label=False),
+        "precision": against_rest(reference.precision_score, is_predicted, zero_division=0),
+        "mcc": against_rest(reference.matthews_corrcoef, is_predicted),
     }
-    found = {name: weighted(name, one_each(truth, scores), weights[:, None])[0] for name in METRICS}
-    assert found == pytest.approx(expected, abs=1e-6)
+    computed = {name: weighted(name, one_each(truth, scores), weights[:, None])[0] for name in METRICS}
+    assert computed == pytest.approx(expected, abs=1e-6)
 
 
 @given(predictions())
 def test_every_interval_holds_its_score(drawn):
     summary = summarise(one_each(*drawn))
-    assert all(-1 <= summary[f"{m}_ci_low"] <= summary[m] <= summary[f"{m}_ci_high"] <= 1 + 1e-12 for m in METRICS)
+    for metric in METRICS:
+        assert -1 <= summary[f"{metric}_ci_low"] <= summary[metric] <= summary[f"{metric}_ci_high"] <= 1 + 1e-12
 
 
 @pytest.mark.parametrize(
@@ -73,6 +83,7 @@ def test_every_interval_holds_its_score(drawn):
     ],
 )
 def test_balajis_table_two_follows_from_its_counts(counts, printed):
+    """The scores are those that Balaji et al. (2026) print in their Table 2, to four decimals."""
     names = ("accuracy", "balanced_accuracy", "f1_macro", "sensitivity", "specificity", "mcc")
     assert [value(name, from_counts(*counts)) for name in names] == pytest.approx(printed, abs=0.000051)
 
@@ -92,7 +103,8 @@ def test_auroc_is_taken_in_each_fold_so_that_offsets_between_folds_do_not_count(
 
 
 def test_a_subject_is_one_decision_from_the_mean_of_their_epochs():
-    scores, zeros = np.array([0.1, 0.1, -1, 1]), np.zeros(4, int)
+    scores = np.array([0.1, 0.1, -1, 1])
+    zeros = np.zeros(4, int)
     rows = decisions(np.array([0, 0, 0, 1]), np.array([0, 0, 0, 1]), np.c_[-scores, scores], zeros, zeros)
     assert (value("accuracy", rows), value("accuracy", by_subject(rows))) == (0.5, 1)
 
@@ -107,7 +119,8 @@ def test_more_epochs_of_the_same_people_do_not_narrow_the_interval():
 @pytest.mark.parametrize("shares", [(0.15, 0.85), (0.1, 0.2, 0.3, 0.4)])
 def test_chance_is_what_guessing_scores(shares):
     """The reference is the guessing itself, on 40,000 people."""
-    rng, classes = np.random.default_rng(0), len(shares)
+    rng = np.random.default_rng(0)
+    classes = len(shares)
     truth = rng.choice(classes, 40_000, p=shares)
     guesses = {
         "accuracy": np.tile(shares, (len(truth), 1)),
@@ -121,14 +134,16 @@ def test_chance_is_what_guessing_scores(shares):
 @given(predictions(), st.integers(0, 10**6))
 def test_knowing_only_the_dataset_scores_chance_in_every_metric(drawn, seed):
     truth, scores = drawn
-    classes, rng = scores.shape[1], np.random.default_rng(seed)
+    classes = scores.shape[1]
+    rng = np.random.default_rng(seed)
     dataset = np.r_[np.zeros(classes, int), rng.integers(3, size=len(truth) - classes)]
     zeros = np.zeros(len(truth), int)
-    decided = decisions(np.arange(len(truth)), truth, scores[dataset], zeros, zeros, dataset)
-    assert value("auroc", decided) == pytest.approx(0.5)
-    assert value("balanced_accuracy", decided) == pytest.approx(1 / classes)
-    assert value("mcc", decided) == pytest.approx(0, abs=1e-6)
-    assert value("auprc", decided) == pytest.approx(chance("auprc", decided))
-    assert value("accuracy", decided) <= chance("accuracy", decided) + 1e-9
-    summary = summarise(decided)
-    assert all(summary[f"{m}_ci_low"] <= summary[m] <= summary[f"{m}_ci_high"] for m in METRICS)
+    stratified = decisions(np.arange(len(truth)), truth, scores[dataset], zeros, zeros, dataset)
+    assert value("auroc", stratified) == pytest.approx(0.5)
+    assert value("balanced_accuracy", stratified) == pytest.approx(1 / classes)
+    assert value("mcc", stratified) == pytest.approx(0, abs=1e-6)
+    assert value("auprc", stratified) == pytest.approx(chance("auprc", stratified))
+    assert value("accuracy", stratified) <= chance("accuracy", stratified) + 1e-9
+    summary = summarise(stratified)
+    for metric in METRICS:
+        assert summary[f"{metric}_ci_low"] <= summary[metric] <= summary[f"{metric}_ci_high"]

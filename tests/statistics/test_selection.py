@@ -1,3 +1,5 @@
+"""The statistics of a leaderboard's best row, and short versions of the calibration study."""
+
 import numpy as np
 import pytest
 
@@ -9,12 +11,13 @@ Y = np.arange(60) % 2
 
 
 def run(separation, seed):
+    """Gaussian scores whose class means lie this many SDs apart, so the true AUROC is Φ(separation / √2)."""
     scores = np.random.default_rng(seed).normal(separation * (Y - 0.5))
-    return decisions(np.arange(60), Y, np.c_[-scores, scores], 0 * Y, 0 * Y)
+    return decisions(np.arange(60), Y, np.c_[-scores, scores], repeat=np.zeros_like(Y), fold=np.zeros_like(Y))
 
 
 def rows(*runs, resamples=400):
-    return [resample([one], "auroc", resamples) for one in runs]
+    return [resample([single_run], "auroc", resamples) for single_run in runs]
 
 
 def test_rows_like_the_best_tie_with_it_and_rows_at_chance_do_not():
@@ -34,8 +37,11 @@ def test_a_clear_winner_keeps_its_score():
 
 
 def test_on_independent_predictions_the_bootstrap_brings_a_null_winner_to_chance():
-    boards = [rows(*(run(0, 100 * cohort + row) for row in range(30)), resamples=100) for cohort in range(60)]
-    assert np.mean([corrected_winner(board).value for board in boards]) == pytest.approx(0.5, abs=0.02)
+    winners = []
+    for cohort in range(60):
+        runs = [run(0, 100 * cohort + row) for row in range(30)]
+        winners.append(corrected_winner(rows(*runs, resamples=100)).value)
+    assert np.mean(winners) == pytest.approx(0.5, abs=0.02)
 
 
 def test_the_order_of_the_rows_does_not_change_the_correction():

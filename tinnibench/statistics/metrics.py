@@ -50,7 +50,8 @@ def _ratio(numerator: Array, denominator: Array) -> Array:
 
 
 def _mean_over_classes(by_class: Array) -> Array:
-    return np.asarray(by_class.mean(axis=-1))
+    mean: Array = by_class.mean(axis=-1)
+    return mean
 
 
 def _mean_over_targets(by_class: Array) -> Array:

@@ -14,17 +14,7 @@ from tinnibench._support.compiled import kernel
 from tinnibench.statistics.decisions import Decisions
 
 _NONZERO = 1e-300  # keeps a denominator above 0
-
-
-class _RankSums(NamedTuple):
-    """(weightings,) weighted sums over one ranking."""
-
-    concordant_pairs: Array
-    """Pairs in which the positive has the higher score. A tie counts half."""
-    precisions: Array
-    """The precision at each positive's score."""
-    positives: Array
-    negatives: Array
+_CONCORDANT_PAIRS, _PRECISIONS, _POSITIVES, _NEGATIVES = range(4)  # the rows that `_rank_sums` returns
 
 
 class _Area(NamedTuple):
@@ -37,13 +27,19 @@ class _Area(NamedTuple):
 
 
 @kernel
-def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array, weights: Array) -> _RankSums:
-    """Add up decisions that are sorted from the highest score down. Each weighs its `balance` times its person's weight."""
+def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array, weights: Array) -> Array:
+    """Add up decisions that are sorted from the highest score down. Each weighs its `balance` times its person's weight.
+
+    Returns (4, weightings) sums, in one array because that is the quickest to hand back to Python: the pairs in which
+    the positive has the higher score (a tie counts half), the precisions at the positives' scores, the positives,
+    and the negatives.
+    """
     weightings = weights.shape[1]
-    concordant_pairs = np.zeros(weightings)
-    precisions = np.zeros(weightings)
-    positives = np.zeros(weightings)
-    negatives = np.zeros(weightings)
+    sums = np.zeros((4, weightings))
+    concordant_pairs = sums[_CONCORDANT_PAIRS]
+    precisions = sums[_PRECISIONS]
+    positives = sums[_POSITIVES]
+    negatives = sums[_NEGATIVES]
     tied_positives = np.zeros(weightings)
     tied_negatives = np.zeros(weightings)
     for i in range(len(scores)):
@@ -61,7 +57,7 @@ def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array,
                 precisions[j] += tied_positives[j] * positives[j] / max(positives[j] + negatives[j], _NONZERO)
                 tied_positives[j] = 0
                 tied_negatives[j] = 0
-    return _RankSums(concordant_pairs, precisions, positives, negatives)
+    return sums
 
 
 def weighted_auroc(decisions: Decisions, target: int, weights: Array) -> Array:
@@ -75,8 +71,9 @@ def weighted_auroc(decisions: Decisions, target: int, weights: Array) -> Array:
     def area_of(cell: Array) -> _Area:
         positive = is_positive[cell]
         sums = _rank_sums(scores[cell], positive, decisions.person[cell], np.ones(len(cell)), weights)
-        pairs = positive.sum() * (~positive).sum()
-        return _Area(sums.concordant_pairs, sums.positives * sums.negatives, pairs)
+        positives = np.count_nonzero(positive)
+        pairs = positives * (len(cell) - positives)
+        return _Area(sums[_CONCORDANT_PAIRS], sums[_POSITIVES] * sums[_NEGATIVES], pairs)
 
     return _mean_area(decisions, _sorted_groups(decisions.ranking, scores), area_of, weights.shape[1])
 
@@ -93,7 +90,7 @@ def weighted_auprc(decisions: Decisions, target: int, weights: Array) -> Array:
         positive = is_positive[cell]
         balance = decisions.balance[cell]
         sums = _rank_sums(scores[cell], positive, decisions.person[cell], balance, weights)
-        return _Area(sums.precisions, sums.positives, float(balance @ positive))
+        return _Area(sums[_PRECISIONS], sums[_POSITIVES], float(balance @ positive))
 
     return _mean_area(decisions, _sorted_groups(decisions.repeat, scores), area_of, weights.shape[1])
 

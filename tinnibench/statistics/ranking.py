@@ -71,7 +71,7 @@ def weighted_auroc(decisions: Decisions, target: int, weights: Array) -> Array:
     def area_of(cell: Array) -> _Area:
         positive = is_positive[cell]
         sums = _rank_sums(scores[cell], positive, decisions.person[cell], np.ones(len(cell)), weights)
-        positives = np.count_nonzero(positive)
+        positives = int(np.count_nonzero(positive))
         pairs = positives * (len(cell) - positives)
         return _Area(sums[_CONCORDANT_PAIRS], sums[_POSITIVES] * sums[_NEGATIVES], pairs)
 

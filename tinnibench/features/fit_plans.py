@@ -38,9 +38,13 @@ def plans_per_recording(scope: Scope, recordings: Sequence[Recording], labels: S
     same_person = _indices_of_equals([recording.person for recording in recordings])
     if scope == "subject":
         return [FitPlan(members) for members in same_person]
-    if scope != "top_down":
-        raise unknown("scope of a feature set:", str(scope), get_args(Scope))
-    # Each person is aligned with their class, and each class with everyone.
+    if scope == "top_down":
+        return _top_down_plans(same_person, labels, everyone)
+    raise unknown("scope of a feature set:", str(scope), get_args(Scope))
+
+
+def _top_down_plans(same_person: Sequence[tuple[int, ...]], labels: Sequence[str], everyone: FitPlan) -> list[FitPlan]:
+    """Align each person's fit with that of their class, and each class's with everyone's."""
     class_plans = [FitPlan(members, everyone, uses_labels=True) for members in _indices_of_equals(labels)]
     return [FitPlan(members, parent) for members, parent in zip(same_person, class_plans, strict=True)]
 

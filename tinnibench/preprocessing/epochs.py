@@ -8,7 +8,7 @@ import numpy as np
 from tinnibench._support.arrays import Array, Arrays
 from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
-from tinnibench._support.fingerprint import code_fingerprint
+from tinnibench._support.fingerprint import code_fingerprint, library_versions
 from tinnibench.datasets.channels import positions
 from tinnibench.datasets.cohort import Recording
 from tinnibench.errors import UserError
@@ -196,7 +196,8 @@ class Prepared:
     def key(self) -> str:
         """The cache key of the cleaned recording. It leaves out the settings that change no signal."""
         settings = self.preprocess.model_dump(exclude={"name", "min_epochs", "seconds"})
-        return digest(code_fingerprint("datasets", "preprocessing"), self.fingerprint, settings, asdict(self.layout))
+        code = (code_fingerprint("datasets", "preprocessing"), library_versions(*self.preprocess.libraries))
+        return digest(code, self.fingerprint, settings, asdict(self.layout))
 
     def shape(self, band: Band) -> EpochShape:
         """Return the shape of its epochs in this band, without reading them."""

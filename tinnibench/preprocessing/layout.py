@@ -138,7 +138,7 @@ def _smallest_montage(profiles: Profiles) -> _Montage:
 def _check_wanted_channels(wanted: tuple[str, ...], montage: tuple[str, ...]) -> None:
     missing = [name for name in wanted if name not in montage]
     if missing:
-        shared = listed(montage, _CHANNELS_SHOWN)
+        shared = listed(sorted(montage), _CHANNELS_SHOWN)
         raise UserError(
             f"preprocess.channels asks for {listed(missing)}, but the recordings share only {shared}.\n"
             "Choose among those, keep all with preprocess.channels=[], or set preprocess.harmonise=interpolate."

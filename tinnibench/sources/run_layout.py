@@ -187,6 +187,6 @@ def _wavelet_notes(bands: Sequence[Band], sfreq: float) -> list[str]:
     notes = []
     for band in bands:
         if band.edges and band.method == "wavelet":
-            _, _, (low, high) = wavelet_levels(sfreq, *band.edges)
+            low, high = wavelet_levels(sfreq, *band.edges).edges
             notes.append(f"band={band.name}: the wavelet levels really cover {low:g}-{high:g} Hz.")
     return notes

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from tinnibench._support.arrays import Array, Arrays
 from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
-from tinnibench._support.fingerprint import code_fingerprint
+from tinnibench._support.fingerprint import DEEP_LIBRARIES, code_fingerprint, library_versions
 from tinnibench.errors import UserError
 from tinnibench.models.deep.training import one_torch_thread, outputs
 
@@ -142,7 +142,7 @@ def embed(
     """
     on_gpu = accelerator != "cpu" and torch.cuda.is_available()
     network = _ImageNetwork(_padding(shape, size), backbone).to("cuda" if on_gpu else "cpu")
-    network_key = digest(code_fingerprint("models"), identity, shape, size)
+    network_key = digest(code_fingerprint("models"), library_versions(*DEEP_LIBRARIES), identity, shape, size)
 
     def compute(row: Array) -> Arrays:
         return {"vector": outputs(network, torch.tensor(row[None]))[0].numpy()}

@@ -58,9 +58,9 @@ class Finished:
 def cli(capsys):
     def call(*arguments, status=0):
         capsys.readouterr()
-        found = Finished(main([str(argument) for argument in arguments]), *capsys.readouterr())
-        assert found.status == status, found.err
-        return found
+        finished = Finished(main([str(argument) for argument in arguments]), *capsys.readouterr())
+        assert finished.status == status, finished.err
+        return finished
 
     return call
 
@@ -117,7 +117,7 @@ def swept(tmp_path_factory):
     from tests.writers import cohort, eeg, write
 
     root = tmp_path_factory.mktemp("swept")
-    own = [
+    settings = [
         *cohort(root / "private place"),
         "figures=true",
         "dataset.exclude=[S03]",
@@ -148,7 +148,7 @@ def swept(tmp_path_factory):
             "figures=false",
         ],
         [
-            *own,
+            *settings,
             "dataset.name='=1+1'",
             "dataset.rename.tinnitus='<b>x</b>'",
             "dataset.rename.control='a_b% | $c^{2}$ & \\d 耳'",

@@ -75,6 +75,7 @@ def test_a_rhythm_above_nyquist_names_the_setting(cli, moscow):
 
 
 def test_riemann_on_moscow_agrees_with_the_reference(moscow):
+    """A separate script on pyRiemann and scikit-learn gives 0.91, at 2-20 Hz with a row for each recording."""
     assert score(*moscow, "features=riemann", "model=logistic") >= 0.85
 
 

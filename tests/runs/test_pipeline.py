@@ -1,3 +1,10 @@
+"""Whole runs.
+
+The reference values on `moscow` (real EEG, not of tinnitus) are from separate scripts on SciPy, scikit-learn and
+pycrostates, with five folds and one seed: an AUROC of 0.88 for band power and 0.76 for microstates, and for correlations
+with shuffled labels an accuracy of 0.93 when split by epoch.
+"""
+
 import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score

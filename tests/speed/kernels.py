@@ -13,8 +13,8 @@ HERTZ = 8 + (np.arange(3) + 0.5) * 5 / 3
 
 
 def epochs_of_64_channels(data, low=2, high=20):
-    own = ("dataset=folder", f"dataset.path={data / 'eegmmidb'}", "target=condition", "cv=loso")
-    return first_epochs(*own, band=Band(name="band", low=low, high=high))
+    settings = ("dataset=folder", f"dataset.path={data / 'eegmmidb'}", "target=condition", "cv=loso")
+    return first_epochs(*settings, band=Band(name="band", low=low, high=high))
 
 
 def modified_kmeans(data, ours):
@@ -35,21 +35,21 @@ def backfit(data, ours):
         np.linalg.svd(kmeans.gfp_peaks(epochs.data), False)[2][:4] + 0.02 * rng.normal(size=(FOLDS, 4, 64))
     )
     if ours:
-        fits = [{"maps": own} for own in maps]
-        return lambda: [own.values[0, 8:12] for own in Microstates().apply_all(epochs, fits, pooled=True)]
+        fits = [{"maps": fold_maps} for fold_maps in maps]
+        return lambda: [columns.values[0, 8:12] for columns in Microstates().apply_all(epochs, fits, pooled=True)]
     # Joined into one stretch, which pycrostates takes faster than epochs.
     raw = mne.io.RawArray(
         np.hstack(epochs.data), make_info(epochs.channels, epochs.sfreq, epochs.places), verbose="error"
     )
-    models = [as_pycrostates(own, epochs.channels, epochs.places) for own in maps]
+    models = [as_pycrostates(fold_maps, epochs.channels, epochs.places) for fold_maps in maps]
 
     def theirs():
-        found = []
+        values_by_fold = []
         for model in models:
             segmentation = model.predict(raw, reject_edges=False, reject_by_annotation=False, verbose="error")
             parameters, _ = segmentation.compute_parameters(), segmentation.compute_transition_matrix()
-            found.append([parameters[f"{state}_timecov"] for state in "ABCD"])
-        return found
+            values_by_fold.append([parameters[f"{state}_timecov"] for state in "ABCD"])
+        return values_by_fold
 
     return theirs
 
@@ -59,13 +59,13 @@ def synchrony(data, ours):
     if ours:
         from tinnibench.features.connectivity.phase import Pli, Plv, Wpli
 
-        return lambda: [own(estimate="morlet").matrices(epochs)[:, *below] for own in (Plv, Pli, Wpli)]
+        return lambda: [family(estimate="morlet").matrices(epochs)[:, *below] for family in (Plv, Pli, Wpli)]
     from mne_connectivity import spectral_connectivity_time
 
-    how = {"sfreq": epochs.sfreq, "mode": "cwt_morlet", "n_cycles": 5, "faverage": True, "verbose": "error"}
+    options = {"sfreq": epochs.sfreq, "mode": "cwt_morlet", "n_cycles": 5, "faverage": True, "verbose": "error"}
     return lambda: [
-        own.get_data("dense")[:, *below, 0]
-        for own in spectral_connectivity_time(epochs.data, HERTZ, ["plv", "pli", "wpli"], **how)
+        measure.get_data("dense")[:, *below, 0]
+        for measure in spectral_connectivity_time(epochs.data, HERTZ, ["plv", "pli", "wpli"], **options)
     ]
 
 
@@ -122,24 +122,24 @@ def dnn(data, ours):
     values, fit = np.vstack(parts), _our_dnn if ours else _plain_dnn
 
     def cross_validate():
-        found = []
+        values_by_fold = []
         for fold in Loso().split(rows, 0):
             train = fold.train(rows)
             scaled = (values - values[train].mean(axis=0)) / values[train].std(axis=0)
-            found.append(fit(scaled[train], rows.y[train], scaled[fold.test]).mean())
-        return found
+            values_by_fold.append(fit(scaled[train], rows.y[train], scaled[fold.test]).mean())
+        return values_by_fold
 
     cross_validate.warm_up = lambda: fit(values[::8], rows.y[::8], values)
     return cross_validate
 
 
-def _our_dnn(known, y, unknown):
+def _our_dnn(train_features, y, test_features):
     from tinnibench.models.networks import Dnn
 
-    return Dnn(validation_share=0, accelerator="cpu").fit(known, y).predict_proba(unknown)[:, 1]
+    return Dnn(validation_share=0, accelerator="cpu").fit(train_features, y).predict_proba(test_features)[:, 1]
 
 
-def _plain_dnn(known, y, unknown):
+def _plain_dnn(train_features, y, test_features):
     import pytorch_lightning as lightning
     import torch
     from torch import nn
@@ -147,20 +147,24 @@ def _plain_dnn(known, y, unknown):
     class Model(lightning.LightningModule):
         def __init__(self):
             super().__init__()
-            sizes = [known.shape[1], 64, 32, 16]
+            sizes = [train_features.shape[1], 64, 32, 16]
             self.hidden = [nn.Linear(sizes[i], sizes[i + 1]) for i in range(3)]
-            blocks = [(own, nn.ReLU(), nn.BatchNorm1d(own.out_features), nn.Dropout(0.5)) for own in self.hidden]
+            blocks = [
+                (linear, nn.ReLU(), nn.BatchNorm1d(linear.out_features), nn.Dropout(0.5)) for linear in self.hidden
+            ]
             self.network = nn.Sequential(*(layer for block in blocks for layer in block), nn.Linear(16, 2))
 
         def training_step(self, batch, _):
-            penalty = sum(0.005 * own.weight.abs().sum() + 0.001 * own.weight.square().sum() for own in self.hidden)
+            penalty = sum(
+                0.005 * linear.weight.abs().sum() + 0.001 * linear.weight.square().sum() for linear in self.hidden
+            )
             return nn.functional.cross_entropy(self.network(batch[0]), batch[1]) + penalty
 
         def configure_optimizers(self):
             return torch.optim.Adam(self.parameters())
 
     torch.manual_seed(0)
-    model, examples = Model(), torch.utils.data.TensorDataset(torch.tensor(known).float(), torch.tensor(y))
+    model, examples = Model(), torch.utils.data.TensorDataset(torch.tensor(train_features).float(), torch.tensor(y))
     quiet = {
         "logger": False,
         "enable_checkpointing": False,
@@ -169,4 +173,4 @@ def _plain_dnn(known, y, unknown):
     }
     loader = torch.utils.data.DataLoader(examples, 32, shuffle=True, drop_last=True)
     lightning.Trainer(max_epochs=50, accelerator="cpu", **quiet).fit(model, loader)
-    return model.network.eval()(torch.tensor(unknown).float()).softmax(1)[:, 1].detach().numpy()
+    return model.network.eval()(torch.tensor(test_features).float()).softmax(1)[:, 1].detach().numpy()

@@ -19,10 +19,10 @@ class Measured:
 
 
 def python(*arguments, **environment):
-    start, own = time.perf_counter(), {name: str(value) for name, value in environment.items()}
+    start, variables = time.perf_counter(), {name: str(value) for name, value in environment.items()}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], stdout=out, stderr=err, env=os.environ | ONE_THREAD | own
+            [sys.executable, *map(str, arguments)], stdout=out, stderr=err, env=os.environ | ONE_THREAD | variables
         )
         _, status, usage = os.wait4(process.pid, 0)
         out.seek(0), err.seek(0)

@@ -27,8 +27,8 @@ def cluster(points, states):
 def features(model, raw):
     segmentation = model.predict(raw, reject_edges=False, reject_by_annotation=False)
     parameters, names = segmentation.compute_parameters(), model.cluster_names
-    own = [parameters[f"{name}_{measure}"] for measure in ("meandurs", "occurrences", "timecov") for name in names]
-    return [*own, *segmentation.compute_transition_matrix()[~np.eye(len(names), dtype=bool)]]
+    by_state = [parameters[f"{name}_{measure}"] for measure in ("meandurs", "occurrences", "timecov") for name in names]
+    return [*by_state, *segmentation.compute_transition_matrix()[~np.eye(len(names), dtype=bool)]]
 
 
 def main(folder, low, high, states):

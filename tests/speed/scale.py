@@ -26,9 +26,9 @@ def overhead(folder):
 
 
 def cohort(folder, *settings):
-    found = tinnibench(folder, "run", *ONE, *settings)
+    measured = tinnibench(folder, "run", *ONE, *settings)
     features = Store(Path(folder, "store")).records()[0].metrics["feature_seconds"]
-    return f"{found.seconds:.0f} s, of which features {features:.1f} s; peak {found.megabytes:.0f} MB"
+    return f"{measured.seconds:.0f} s, of which features {features:.1f} s; peak {measured.megabytes:.0f} MB"
 
 
 def growth(folder):
@@ -36,7 +36,7 @@ def growth(folder):
         n: ("dataset.site=c", "dataset.sfreq=128", f"dataset.patients={n // 2}", f"dataset.controls={n // 2}")
         for n in (84, 840)
     }
-    return " | ".join(f"{n} subjects: {cohort(Path(folder, str(n)), *own)}" for n, own in sizes.items())
+    return " | ".join(f"{n} subjects: {cohort(Path(folder, str(n)), *settings)}" for n, settings in sizes.items())
 
 
 def wang(folder):
@@ -49,9 +49,9 @@ def raeisi(folder):
     """One eye condition of the whole grid, on two cores."""
     people = ("dataset=simulated", "dataset.controls=16", "dataset.site=d", "dataset.sfreq=1200", "dataset.seconds=300")
     cores = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
-    found = tinnibench(folder, "run", "-m", "experiment=raeisi2025/grid_corrected", *people, *ONE, *cores)
+    measured = tinnibench(folder, "run", "-m", "experiment=raeisi2025/grid_corrected", *people, *ONE, *cores)
     runs = len(Store(Path(folder, "store")).keys())
-    return f"{runs} runs in {found.seconds / 60:.0f} min; peak {found.megabytes:.0f} MB in one process"
+    return f"{runs} runs in {measured.seconds / 60:.0f} min; peak {measured.megabytes:.0f} MB in one process"
 
 
 def leaderboard(folder):

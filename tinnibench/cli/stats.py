@@ -15,7 +15,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tinnibench.analyses.options import FIGURE_FORMATS, TESTS, StatsOptions
+from tinnibench.analyses.stats_options import FIGURE_FORMATS, TESTS, StatsOptions
 from tinnibench.cli.arguments import add_settings
 from tinnibench.errors import listed, tell
 
@@ -72,7 +72,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _deliver(job: "StatsJob", store: "Store", out: Path | None, form: str) -> int:
     """Write, print and log one comparison, and return the exit status."""
-    from tinnibench.analyses import printed
+    from tinnibench.analyses import stats_text as printed
 
     job.write(store, out)
     if form in ("csv", "json"):

@@ -13,7 +13,7 @@ from tinnibench.datasets.cohort import Dataset, Entry, Person
 from tinnibench.datasets.covariates import personal_covariates
 from tinnibench.errors import listed
 from tinnibench.sources.demographics import Verdict, compare_demographics
-from tinnibench.sources.id_matching import equal_id_groups
+from tinnibench.sources.id_spellings import equal_id_groups
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.settings import DataSettings
 

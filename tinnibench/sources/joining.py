@@ -16,7 +16,7 @@ from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Entry, Person, Recording
 from tinnibench.datasets.feature_table.entries import RowGroup
 from tinnibench.errors import UserError, listed, unknown
-from tinnibench.sources.id_matching import equal_id_groups, equally_spelled
+from tinnibench.sources.id_spellings import equal_id_groups, equally_spelled
 from tinnibench.sources.printed_settings import exclude_settings
 from tinnibench.sources.settings import DataSettings
 

@@ -17,7 +17,7 @@ from tinnibench.sources.alike_signals import (
     compare_signals,
 )
 from tinnibench.sources.audit import ProfileByRecording
-from tinnibench.sources.id_matching import equal_id_groups
+from tinnibench.sources.id_spellings import equal_id_groups
 from tinnibench.sources.joining import entries_by_person, has_two_classes
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.printed_settings import exclude_settings, same_people_setting

@@ -17,7 +17,7 @@ from tinnibench.evaluation.splits import CrossDataset
 from tinnibench.evaluation.tuning import Tuner
 from tinnibench.features.block import Influence
 from tinnibench.reports import methods_paragraph
-from tinnibench.sources.id_matching import equal_id_groups
+from tinnibench.sources.id_spellings import equal_id_groups
 
 PEOPLE = 30
 COLUMNS = ["features.columns=[x*]", "figures=false"]

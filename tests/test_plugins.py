@@ -1,5 +1,8 @@
 """A user's own parts: one module and one YAML file each."""
 
+import importlib
+import sys
+
 import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
@@ -124,3 +127,27 @@ def test_a_subclass_of_a_shipped_family_is_run_with_its_own_methods(tmp_path):
     (tmp_path / "blind.yaml").write_text(f"_target_: {__name__}:BlindMicrostates\nrestarts: 2\n")
     predictions = outcome(*SMALL, f"features={tmp_path / 'blind.yaml'}").predictions
     assert predictions["score_tinnitus"].abs().max() < 1e-6
+
+
+@pytest.mark.parametrize("edited", ["live_features", "live_measures"])
+def test_a_module_that_is_edited_in_a_live_session_never_stores_the_earlier_codes_score(edited, tmp_path, store):
+    sources = {
+        "live_features": "import live_measures\ndef extract(epochs):\n    return 1 * live_measures.spread(epochs)\n",
+        "live_measures": "def spread(epochs):\n    return 1 * epochs.data.std(axis=2)\n",
+    }
+    for name, source in sources.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    (tmp_path / "live.yaml").write_text("_target_: live_features.extract\n")
+    settings = (*SMALL, f"features={tmp_path / 'live.yaml'}")
+    try:
+        assert tinnibench.run(*settings).predictions["score_tinnitus"].abs().max() > 0.1
+        (tmp_path / f"{edited}.py").write_text(sources[edited].replace("1 *", "0.0 *"))
+        with pytest.raises(tinnibench.UserError, match=f"{edited}.py was edited after Python imported it"):
+            tinnibench.run(*settings)
+        assert len(store.records()) == 1
+        importlib.reload(sys.modules[edited])
+        assert tinnibench.run(*settings).predictions["score_tinnitus"].abs().max() < 1e-6
+    finally:
+        for name in sources:
+            sys.modules.pop(name, None)
+        sys.path.remove(str(tmp_path))

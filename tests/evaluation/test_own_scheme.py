@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tinnibench
-from tests.support import SMALL, rows_of, shell
+from tests.support import SMALL, outcome, rows_of, shell
 from tinnibench import Fold, Scheme, UserError
 
 MODULE = """
@@ -31,10 +31,22 @@ def test_an_edited_scheme_is_run_again_and_its_protocol_follows_from_its_folds(t
     assert len(store.records()) == 2
 
 
+class FirstAndLastTwo(Scheme):
+    def draw(self, rows, rng):
+        yield Fold(0, 0, np.flatnonzero(np.isin(rows.person, [0, 1, 10, 11])))
+
+
+def test_people_who_are_never_tested_are_counted(tmp_path):
+    (tmp_path / "holdout.yaml").write_text(f"_target_: {__name__}:FirstAndLastTwo\n")
+    record = outcome(*SMALL, "features=pcc", f"cv={tmp_path / 'holdout.yaml'}").record
+    assert any(note.startswith("cv=holdout never tests 8 of 12 people") for note in record.notes)
+
+
 @pytest.mark.parametrize(
     ("folds", "cause"),
     [
         ([], "no folds"),
+        ([(np.arange(4), np.array([4, 5]))], r"not \(train, test\)"),
         ([Fold(0, 0, np.arange(6) < 2)], "np.flatnonzero"),
         ([Fold(0, 0, np.array([0, 1]), left_out=np.arange(6) == 2)], "np.flatnonzero"),
         ([Fold(0, 0, np.array([], int))], "at least one row"),

@@ -102,5 +102,5 @@ def test_a_result_is_identified_and_described_by_the_frequency_that_was_notched(
     assert planned(*settings, "preprocess.notch=mains").identity == at_50
     assert planned(*settings, "preprocess.notch=mains", "dataset.mains=60").identity == at_60 != at_50
     result = outcome(*settings, "preprocess.notch=mains", "dataset.mains=60")
-    result.reports(figures=False)["methods.md"](tmp_path / "methods.md")
+    result.report_files(with_figures=False)["methods.md"](tmp_path / "methods.md")
     assert "notch-filtered at 60 Hz" in (tmp_path / "methods.md").read_text(encoding="utf-8")

@@ -19,6 +19,7 @@ class NoteKind(StrEnum):
     NOT_CONVERGED = auto()
     MODEL_WARNING = auto()
     TRIALS_FAILED = auto()
+    NOT_TESTED = auto()
     FEW_SUBJECTS = auto()
     CLASS_IS_RECORDING = auto()
     CLASS_IS_DATASET = auto()
@@ -82,6 +83,12 @@ _WORDINGS = {
     NoteKind.MODEL_WARNING: _Wording(Severity.CAUTION, "model warning", "model={model} warns: {message}."),
     NoteKind.TRIALS_FAILED: _Wording(
         Severity.CAUTION, "failed trials", "Some trials failed; trials.csv has their errors."
+    ),
+    NoteKind.NOT_TESTED: _Wording(
+        Severity.CAUTION,
+        "not all tested",
+        "cv={scheme} never tests {people} of {total} people, so the score leaves them out. If that is not meant, "
+        "check that its folds hold the indices of all rows.",
     ),
     NoteKind.FEW_SUBJECTS: _Wording(
         Severity.SERIOUS,

@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar, get_origin
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from tinnibench._support.files import digest
+from tinnibench._support.user_modules import is_users_file, refuse_edited
 from tinnibench.errors import UserError, unknown
 
 Built = TypeVar("Built")
@@ -96,8 +97,13 @@ class Component(Settings):
     """Where a user's module may lie: beside the YAML file that names it."""
 
     def resolve(self) -> Any:
-        """Import the class or function."""
-        return _resolve(self.target, self.folder)
+        """Import the class or function. A user's own is refused if its file was edited since it was imported."""
+        target = _resolve(self.target, self.folder)
+        if not self.target.startswith("tinnibench."):
+            module = inspect.getmodule(target)
+            if module is not None and is_users_file(getattr(module, "__file__", None)):
+                refuse_edited(module, self.folder)
+        return target
 
     def accepted(self) -> list[str] | None:
         """Return the names of the settings that the target takes; None if it takes any."""
@@ -158,9 +164,7 @@ class Component(Settings):
 
     def user_code(self) -> str | None:
         """Return a digest of the source, if the target is the user's own code and not that of an installed library."""
-        file = self._module_file()
-        is_installed = file is not None and {"site-packages", "dist-packages"} & set(Path(file).parts)
-        if self.target.startswith("tinnibench.") or is_installed:
+        if self.target.startswith("tinnibench.") or not is_users_file(self._module_file()):
             return None
         return digest(self._sources())
 

@@ -234,23 +234,31 @@ class EpochLoo(Scheme):
 
 
 def _refuse_malformed(folds: Sequence[Fold], row_count: int, drawer: str) -> None:
-    """Refuse folds that would give a score without meaning, as those of a user's own scheme might."""
-    if not folds:
-        raise UserError(f"{drawer} gave no folds. Yield a Fold for each.")
+    """Refuse folds that would give a score without meaning, as those of a user's own scheme might.
+
+    `drawer` names the method that gave the folds, for the message.
+    """
+    if not folds or not all(isinstance(fold, Fold) for fold in folds):
+        raise UserError(f"{drawer} gave no folds. Yield a Fold(repeat, number, test) for each, not (train, test).")
     if len({(fold.repeat, fold.number) for fold in folds}) < len(folds):
         raise UserError(f"{drawer} gave two folds the same repeat and number. Number the folds of a repeat from 0.")
 
     tests_by_repeat = defaultdict(list)
     for fold in folds:
-        if not len(fold.test) or not _are_indices(fold.test, row_count) or not _are_indices(fold.left_out, row_count):
-            raise UserError(
-                f"{drawer}: fold {fold.number + 1} must test at least one row, and name rows by their indices from 0 "
-                f"to {row_count - 1}. Turn a mask into indices with np.flatnonzero(mask)."
-            )
+        _refuse_invalid_indices(fold, row_count, drawer)
         tests_by_repeat[fold.repeat].append(fold.test)
     for tests in tests_by_repeat.values():
         if np.bincount(np.concatenate(tests)).max() > 1:
             raise UserError(f"{drawer} tests a row twice in one repeat. Give overlapping folds different repeats.")
+
+
+def _refuse_invalid_indices(fold: Fold, row_count: int, drawer: str) -> None:
+    """Refuse a fold that tests no row, or that gives its rows in any other form than their indices."""
+    if not len(fold.test) or not _are_indices(fold.test, row_count) or not _are_indices(fold.left_out, row_count):
+        raise UserError(
+            f"{drawer}: fold {fold.number + 1} must test at least one row, and name rows by their indices from 0 "
+            f"to {row_count - 1}. Turn a mask into indices with np.flatnonzero(mask)."
+        )
 
 
 def _are_indices(values: Array, row_count: int) -> bool:

@@ -58,12 +58,15 @@ class ComputedRun:
                 files[name] = partial(pd.json_normalize(lines).to_csv, index=False)
         return self.feature_files | files  # a feature set can't replace one of the run's own files
 
-    def reports(self, figures: bool) -> dict[str, Writer]:
-        """Return the files for people to read, like `data_files`. The figures read those, so they are written last."""
+    def report_files(self, with_figures: bool) -> dict[str, Writer]:
+        """Return the files for people to read, each by its name with the function that writes it to a path.
+
+        Write them after `data_files`, because the figures are drawn from the data files.
+        """
         files: dict[str, Writer] = {"methods.md": partial(write_text, text=methods_paragraph.as_markdown(self.record))}
         if self.record.controls:
             files["controls.txt"] = partial(write_text, text=controls.as_text(self.record) + "\n")
-        if figures:
+        if with_figures:
             files["figures"] = self._draw_figures
         return files
 

@@ -21,7 +21,7 @@ def run(config: RunConfig, workspace: Workspace, store: Store, origin: Origin) -
         with workspace.cache.working_on(digest(plan.key, store.root)):
             if not store.has(plan.key):
                 computed = compute(plan, workspace, origin)
-                store.save(computed.record, computed.data_files() | computed.reports(config.figures))
+                store.save(computed.record, computed.data_files() | computed.report_files(config.figures))
     return store.read(plan.key)
 
 
@@ -30,24 +30,29 @@ def compute(plan: Plan, workspace: Workspace, origin: Origin) -> ComputedRun:
     cross_validation = plan.cross_validation
 
     # Clean the recordings, or take the table's rows.
-    ready = prepared(plan, workspace)
-    rows = cross_validation.rows_of(ready)
+    ready_rows = prepared(plan, workspace)
+    rows = cross_validation.rows_of(ready_rows)
 
     # Split; then fit the features, the steps and the model on each fold's training subjects.
+    # There is one variant of the features, unless tuning chooses among bands or feature settings.
     folds = cross_validation.split(rows)
-    tables = cross_validation.feature_tables(ready, rows, folds, workspace)
-    evaluation = cross_validation.evaluate(tables, rows, folds, workspace)
+    tables_by_variant = cross_validation.feature_tables(ready_rows, rows, folds, workspace)
+    evaluation = cross_validation.evaluate(tables_by_variant, rows, folds, workspace)
 
     # Score the out-of-fold predictions.
     predictions = evaluation.predictions()
-    record = summarise_run(plan, origin, ready, tables, evaluation, predictions)
-    is_features_tuned = len(tables) > 1
-    feature_files = {} if is_features_tuned else tables[0].extra_files()
+    record = summarise_run(plan, origin, ready_rows, tables_by_variant, evaluation, predictions)
+    feature_files = tables_by_variant[0].extra_files() if len(tables_by_variant) == 1 else {}
 
     # Check what else could explain the score.
-    config = plan.config
     control_input = ControlInput(
-        cross_validation, plan.source, ready, evaluation, config.target, config.permutations, workspace
+        cross_validation=cross_validation,
+        source=plan.source,
+        ready=ready_rows,
+        evaluation=evaluation,
+        target=plan.config.target,
+        permutations=plan.config.permutations,
+        workspace=workspace,
     )
-    record = with_controls(record, config.controls, control_input)
-    return ComputedRun(record, predictions, evaluation, config.tree(), ready.log, feature_files)
+    record = with_controls(record, plan.config.controls, control_input)
+    return ComputedRun(record, predictions, evaluation, plan.config.tree(), ready_rows.log, feature_files)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tinnibench._support.files import digest
 from tinnibench._support.notes import Note, NoteKind
+from tinnibench._support.settings import Component
 from tinnibench.evaluation.folds import Evaluation
 from tinnibench.evaluation.protocol import Breach, protocol
 from tinnibench.evaluation.rows import Rows
@@ -31,7 +32,10 @@ def summarise_run(
     evaluation: Evaluation,
     predictions: pd.DataFrame,
 ) -> Record:
-    """Score the evaluation's `predictions`, and put the scores into a record with all that describes them."""
+    """Score the evaluation's `predictions`, and put the scores into a record with all that describes them.
+
+    `tables` has the feature tables of each variant that tuning may choose, or just one item without such tuning.
+    """
     labelled = plan.source.labelled
     cohort = ready.labelled.cohort
     classes = evaluation.rows.classes
@@ -75,7 +79,8 @@ def summarise_run(
         versions=versions(),
         user_code=user_code(plan.config.features, plan.config.model, plan.config.cv),
     )
-    return record.noting(*plan.typed_notes, *_notes(evaluation, scores, run_protocol))
+    notes = _notes(evaluation, scores, run_protocol) + _notes_on_untested_people(evaluation, plan.config.cv)
+    return record.noting(*plan.typed_notes, *notes)
 
 
 def _scores(evaluation: Evaluation, predictions: pd.DataFrame, target: str) -> Scores:
@@ -113,6 +118,15 @@ def _notes(evaluation: Evaluation, scores: Scores, run_protocol: str) -> list[No
     if run_protocol == "within_subject" and _has_one_recording_a_class(evaluation.rows):
         notes.append(Note.of(NoteKind.CLASS_IS_RECORDING))
     return notes
+
+
+def _notes_on_untested_people(evaluation: Evaluation, scheme: Component) -> list[Note]:
+    """Count the people whom a user's own scheme never tests. Our schemes leave people untested only by design."""
+    total = len(evaluation.rows.people)
+    untested = total - len(np.unique(evaluation.rows.person[evaluation.tested]))
+    if not untested or scheme.target.startswith("tinnibench."):
+        return []
+    return [Note.of(NoteKind.NOT_TESTED, scheme=scheme.name, people=untested, total=total)]
 
 
 def _has_one_recording_a_class(rows: Rows) -> bool:

@@ -1,4 +1,8 @@
-"""The dataset classes that the public datasets' YAML files name. They hold the logic that settings can't express."""
+"""The dataset classes that the public datasets' YAML files name. They hold the logic that settings can't express.
+
+A *loose* file lies in a folder, and not inside a zip file. A *note* is a sentence for the user. A `Listing` is a pair:
+the recordings' paths by their names, and notes. `other_archives` finds the archives that are not read, such as rar files.
+"""
 
 from collections.abc import Collection, Sequence
 from itertools import chain
@@ -90,7 +94,10 @@ class Public(Folder):
         return files, [*notes, *self.caveats]
 
     def _loose_and_zipped_files(self, root: Path, table: Path | None, more_archives: Sequence[Path] = ()) -> Listing:
-        """List the recordings under a folder, in the zip files under it, and in `more_archives`."""
+        """List the recordings under a folder, in the zip files under it, and in the zip files `more_archives`.
+
+        `table` is the participants table, if there is one. A recording that is both loose and zipped is listed once.
+        """
 
         def list_recordings(folder: Path) -> Listing:
             files, notes = self.loose_files(folder, table)
@@ -127,24 +134,32 @@ class AcousticTherapies(Public):
         return cohort.noting(*_missing_audiogram_notes(cohort, workbook))
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """Report ids that share an audiogram, as when a patient of the placebo group later joined a therapy group."""
+        """Return an audit finding on the pairs of ids that share an audiogram; none if there are no such pairs.
+
+        Such a pair may be one person, as when a patient of the placebo group later joined a therapy group. The finding suggests
+        the setting that excludes the id with the higher group number from each pair. `key` spells that setting for this dataset.
+        """
         subjects = sorted({recording.subject for recording in recordings}, key=natural)
         audiograms = read_audiograms(self.table(self.root()))
-        pairs = [sorted(pair, key=_therapy_group) for pair in pairs_with_same_audiogram(audiograms, subjects)]
-        if not pairs:
+        id_pairs = [sorted(pair, key=_therapy_group) for pair in pairs_with_same_audiogram(audiograms, subjects)]
+        if not id_pairs:
             return []
         dataset = recordings[0].dataset
-        people = [Person(dataset, subject) for subject in chain.from_iterable(pairs)]
+        people = [Person(dataset, subject) for subject in chain.from_iterable(id_pairs)]
         summary = (
             f"{len(people)} ids of {dataset} share their audiogram with another id. "
             "Each such pair may be one person, who would leak between folds."
         )
-        shown_pairs = listed((" = ".join(pair) for pair in pairs), _MOST_PAIRS_SHOWN)
-        exclude_setting = key.exclude(later for _, later in pairs)
+        shown_pairs = listed((" = ".join(pair) for pair in id_pairs), _MOST_PAIRS_SHOWN)
+        exclude_setting = key.exclude(later for _, later in id_pairs)
         return [Finding.about("quality", people, summary, f"{shown_pairs}. Keep one id of each with {exclude_setting}")]
 
     def table(self, root: Path) -> Path:
-        """Return `dataset.participants`, or else the clinical workbook, which may still lie in a zip file."""
+        """Return `dataset.participants`, or else the clinical workbook, which may still lie in a zip file.
+
+        A workbook with "database" in its name is preferred, and the zip files are searched only if no loose workbook has
+        such a name. Failing that, the first workbook is taken. Refuse a dataset without any workbook.
+        """
         if self.participants:
             return self.participants
         workbooks = find_files(root, [".xlsx"])
@@ -174,6 +189,7 @@ def _therapy_group(subject: str) -> str:
 
 
 def _missing_audiogram_notes(cohort: Cohort, table: Path) -> list[str]:
+    """Return a note that lists the subjects whose hearing loss is unknown; no note if it is known for all."""
     subjects = [recording.subject for recording in cohort.recordings if "hearing_loss" not in recording.attributes]
     if not subjects:
         return []
@@ -199,7 +215,11 @@ class TwoArchives(Public):
         return str(self._parts()["tinnitus"].resolve())
 
     def find(self, name: str) -> Cohort:
-        """Return the recordings of both parts. A subject's id is the group and the file's stem."""
+        """Return the recordings of both parts, joined with the participants table if one is set.
+
+        A subject's id is the group and the file's stem: `S1.set` in the patients' part belongs to `tinnitus-S1`.
+        Refuse a part that holds no recordings.
+        """
         recordings = []
         notes = []
         for group, part in self._parts().items():
@@ -223,23 +243,27 @@ class TwoArchives(Public):
         return self.patients_path is not None and self.controls_path is not None
 
     def _parts(self) -> dict[str, Path]:
-        """Return each group's zip file or folder: the one that the settings name, or else the one whose name fits."""
-        given_parts = self._given_parts()
-        other_parts: list[Path] = []
+        """Return the zip file or folder of each group, under the keys `tinnitus` and `control`.
+
+        A part that the settings do not name is looked for, by its name, at the top of the dataset's folder. Refuse a group
+        that does not have exactly one part, and two parts of which one lies within the other.
+        """
+        given_part_by_group = self._given_parts()
+        discovered_parts: list[Path] = []
         unread_notes: list[str] = []
         if not self._are_both_parts_given():
             root = self.root()
             unread_notes = archive_notes(other_archives(root))
-            other_parts = [part for part in _possible_parts(root) if part not in given_parts.values()]
+            discovered_parts = [part for part in _possible_parts(root) if part not in given_part_by_group.values()]
 
-        parts = {}
-        for group, given_part in given_parts.items():
-            candidates = [given_part] if given_part else _parts_named_for(group, other_parts)
+        part_by_group = {}
+        for group, given_part in given_part_by_group.items():
+            candidates = [given_part] if given_part else _parts_named_for(group, discovered_parts)
             if len(candidates) != 1 or not candidates[0].exists():
-                raise _unclear_part(group, candidates if candidates else other_parts, unread_notes)
-            parts[group] = candidates[0]
-        _refuse_overlap(parts["tinnitus"], parts["control"])
-        return parts
+                raise _unclear_part_error(group, candidates if candidates else discovered_parts, unread_notes)
+            part_by_group[group] = candidates[0]
+        _refuse_overlap(part_by_group["tinnitus"], part_by_group["control"])
+        return part_by_group
 
     def _files_of_part(self, part: Path, group: str) -> Listing:
         """List the recordings in one group's zip file or folder."""
@@ -248,28 +272,29 @@ class TwoArchives(Public):
         folder = as_folder(part, f"dataset.{_PATH_SETTING_BY_GROUP[group]}")
         if self._given_parts()[group]:
             return self._loose_and_zipped_files(folder, table=None)
-        # A folder that the user has not named may hold only some of the zip file beside it.
+        # The folder was found by its name, not set by the user. It may be an incomplete unpacking of the zip file
+        # of the same name beside it, so that zip file is read too.
         archives_beside = [path for path in folder.parent.iterdir() if is_zip(path) and path.stem == folder.name]
         return self._loose_and_zipped_files(folder, table=None, more_archives=archives_beside)
 
 
 def _possible_parts(root: Path) -> list[Path]:
-    """Return the entries at the top of a folder that are, or hold, zip files or recordings.
+    """Return the files and folders directly in `root` that are, or hold, zip files or `.set` files.
 
-    A zip file is left out if a folder of its name is among them.
+    `Controls.zip` is left out if the folder `Controls` is returned, since that folder was unpacked from it.
     """
     entries = {root / path.relative_to(root).parts[0] for path in find_files(root, [".zip", ".set"])}
     return sorted(entry for entry in entries if entry.is_dir() or entry.with_suffix("") not in entries)
 
 
 def _parts_named_for(group: str, parts: Collection[Path]) -> list[Path]:
-    """Return the parts whose names mean patients, or for the controls all the others."""
+    """Return the parts whose names fit a group: a name that means patients for `tinnitus`, and any other name for `control`."""
     if group == "tinnitus":
         return [part for part in parts if is_patient(part.stem)]
     return [part for part in parts if not is_patient(part.stem)]
 
 
-def _unclear_part(group: str, parts: Collection[Path], unread_notes: Sequence[str]) -> UserError:
+def _unclear_part_error(group: str, parts: Collection[Path], unread_notes: Sequence[str]) -> UserError:
     problem = f"The {group} recordings are missing or unclear among {listed(part.name for part in parts)}."
     cure = f"Name their zip file or folder with dataset.{_PATH_SETTING_BY_GROUP[group]}."
     return UserError("\n".join([problem, *unread_notes, cure]))

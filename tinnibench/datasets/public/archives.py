@@ -31,10 +31,14 @@ def portable_name(name: str) -> str:
 
 
 def path_inside(folder: Path, name: str) -> Path:
-    """Return the path in a folder for a name from an archive or a server. Refuse a name that leads out of the folder."""
+    """Return the path within a folder for a file's name from an archive or a server.
+
+    Refuse an empty name, and a name that leads out of the folder, such as `../x`, `/x` or `C:/x`.
+    """
     path = PurePosixPath(name.replace("\\", "/"))
     is_absolute = path.is_absolute() or bool(re.match(r"[A-Za-z]:[/\\]", name))
-    goes_up = any(not part.strip(". ") for part in path.parts)  # Windows ignores trailing dots and spaces
+    # Any part of only dots and spaces counts as "..", because Windows ignores trailing dots and spaces.
+    goes_up = any(not part.strip(". ") for part in path.parts)
     if is_absolute or goes_up or not path.parts:
         raise UserError(f"'{name}' would be written outside its folder, so nothing was unpacked or fetched.")
     return folder.joinpath(*map(portable_name, path.parts))
@@ -61,7 +65,11 @@ def unpack(archive: Path, target: Path) -> None:
 
 
 def _unpack_nested(archive: Path, folder: Path, bytes_left: int, levels_left: int) -> int:
-    """Unpack a zip file, and replace each zip file in it by a folder. Return how many bytes may still be unpacked."""
+    """Unpack a zip file, and replace each zip file in it by a folder. Return how many bytes may still be unpacked.
+
+    `bytes_left` and `levels_left` are what remains of the limits on the total size and on the depth of nesting. Refuse an
+    archive that exceeds either limit, or is damaged.
+    """
     if levels_left == 0:
         raise UserError(f"{archive.name} lies in more than {limits.ARCHIVE_DEPTH} archives, the limit.")
     try:
@@ -75,9 +83,10 @@ def _unpack_nested(archive: Path, folder: Path, bytes_left: int, levels_left: in
 
 
 def _extract(archive: Path, folder: Path, most_bytes: int) -> int:
-    """Write the files of one zip file into a folder, and return their size in bytes.
+    """Write the files of one zip file into a folder, and return their total size in bytes.
 
-    The declared sizes can be relied on: zipfile stops a member at its declared size. No links are made.
+    Refuse an archive with too many files, or with more than `most_bytes`. The sizes that the archive declares are enough for
+    that check, because zipfile never reads more of a file than its declared size. Only plain files are written, never links.
     """
     with zipfile.ZipFile(archive) as zip_file:
         members = [member for member in zip_file.infolist() if not member.is_dir()]
@@ -110,7 +119,11 @@ def unpacked(archive: Path) -> Path:
 
 
 def unpacked_root(archive: Path) -> Path:
-    """Return the dataset's folder in a zip file: the only folder at its top, or else all of its contents."""
+    """Unpack a zip file into the cache, and return the folder that is the top of the dataset.
+
+    Many zip files wrap everything in one folder, which is then returned. But a single folder such as `sub-01` or `S01.mff` is
+    one subject's data, and no wrapper. In that case, and if there is no single folder, the unpacked folder itself is returned.
+    """
     contents = unpacked(archive)
     entries = [path for path in contents.iterdir() if not path.name.startswith((".", "__MACOSX"))]
     if len(entries) != 1 or not entries[0].is_dir():

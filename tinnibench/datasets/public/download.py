@@ -17,7 +17,11 @@ from tinnibench.errors import UserError, tell
 
 
 def fetch(dataset: Public, host: str | None = None) -> Path:
-    """Download the dataset unless it is there, and return its folder. `host` is the address of a mirror."""
+    """Download the dataset unless it is already there, and return its folder. `host` is the address of a mirror.
+
+    The files are downloaded and unpacked in a hidden folder, which is renamed to the dataset's folder at the end. A warning
+    is shown for each archive that is not a zip file, since those are not unpacked. Raises `UserError` if the download fails.
+    """
     target = dataset.home()
     if _is_there(target):
         tell(f"{target} is already there, and is left as it is.")
@@ -29,15 +33,15 @@ def fetch(dataset: Public, host: str | None = None) -> Path:
         f"{dataset.name}: {len(remote_files)} files, {total_bytes / 1e6:.0f} MB, under {dataset.licence}. "
         f"Cite doi:{dataset.doi}."
     )
-    staging = target.with_name(f".{target.name}.downloading")
+    hidden_folder = target.with_name(f".{target.name}.downloading")
     target.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(staging.with_suffix(".lock")):
+    with FileLock(hidden_folder.with_suffix(".lock")):
         if not _is_there(target):  # another process may have finished meanwhile
-            paths = _download_all(remote_files, staging, dataset)
+            paths = _download_all(remote_files, hidden_folder, dataset)
             _replace_by_contents([path for path in paths if is_zip(path)])
-            if target.is_dir():
+            if target.is_dir():  # it is empty, and in the way of the renaming
                 target.rmdir()
-            staging.replace(target)
+            hidden_folder.replace(target)
     for archive in other_archives(target):
         tell(f"Warning: {unread_note(archive)}")
     return target
@@ -55,7 +59,7 @@ def _list_files(dataset: Public, host: str | None) -> list[RemoteFile]:
     try:
         remote_files = list_deposit(dataset.doi, host)
     except HostError as error:
-        raise _failure(f"The files of {dataset.name} can't be listed", error, dataset) from None
+        raise _download_error(f"The files of {dataset.name} can't be listed", error, dataset) from None
     if not remote_files:
         raise dataset.missing()
     return remote_files
@@ -68,14 +72,14 @@ def _download_all(remote_files: list[RemoteFile], folder: Path, dataset: Public)
         try:
             download(remote, path)
         except HostError as error:
-            raise _failure(f"The download of {remote.name} failed", error, dataset) from None
+            raise _download_error(f"The download of {remote.name} failed", error, dataset) from None
     return paths
 
 
 def _replace_by_contents(archives: list[Path]) -> None:
-    """Replace each zip file by a folder `NAME.unpacked`.
+    """Replace each zip file `NAME.zip` by a folder `NAME.unpacked` with its contents.
 
-    None is deleted before all are unpacked, so that none has to be downloaded again after a failure.
+    The zip files are deleted only after all of them are unpacked, so that a failure does not force a new download.
     """
     for archive in archives:
         folder = archive.with_suffix(".unpacked")
@@ -85,7 +89,7 @@ def _replace_by_contents(archives: list[Path]) -> None:
         archive.unlink()
 
 
-def _failure(problem: str, error: HostError, dataset: Public) -> UserError:
+def _download_error(problem: str, error: HostError, dataset: Public) -> UserError:
     """Return the error for a failed request, with the steps to download the dataset in a browser."""
     if error.is_refusal:
         advice = "The host does not serve this program. Use a browser:"

@@ -1,4 +1,7 @@
-"""List the files of a deposit, with their checksums, through Zenodo's and Mendeley Data's public interfaces."""
+"""List the files of a deposit, with their checksums, through Zenodo's and Mendeley Data's public interfaces.
+
+A *deposit* is the set of files that is published under one DOI.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -31,9 +34,10 @@ class RemoteFile:
 
 
 def list_deposit(doi: str, mirror: str | None = None) -> list[RemoteFile]:
-    """Return the files that are published under a DOI; none if it is not one of Zenodo or Mendeley Data.
+    """Return the files that are published under a DOI; none if the DOI is not one of Zenodo or Mendeley Data.
 
-    `mirror` is the address of a server with the same interface as the DOI's own host.
+    `mirror` is the address of a server with the same interface as the DOI's own host. Raises `HostError` if a request
+    fails, or if its answer has an unknown form.
     """
     try:
         if match := _ZENODO_DOI.fullmatch(doi):
@@ -55,7 +59,7 @@ def _zenodo_files(record_id: str, host: str) -> list[RemoteFile]:
 
 
 def _mendeley_files(dataset_id: str, version: str | None, host: str) -> list[RemoteFile]:
-    """Return the files in all folders of a dataset. Without a version, the host says which one to take."""
+    """Return the files in all folders of a Mendeley dataset. If `version` is None, the version that the host names is taken."""
     dataset_url = f"{host}/public-api/datasets/{dataset_id}"
     if version is None:
         version = get_json(dataset_url)["version"]

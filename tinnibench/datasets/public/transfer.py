@@ -1,4 +1,7 @@
-"""Download one file, going on from where an earlier attempt broke off."""
+"""Download one file, going on from where an earlier attempt broke off.
+
+The *partial file* `TARGET.part` holds the bytes that have arrived so far.
+"""
 
 import hashlib
 import re
@@ -29,14 +32,16 @@ def download(remote: RemoteFile, target: Path) -> None:
 
 
 def _download_with_retries(remote: RemoteFile, partial: Path) -> None:
-    """Ask for the missing bytes until the partial file matches its checksum, or too many attempts have failed.
+    """Request the missing bytes again and again, until the partial file matches its checksum.
 
-    The failures are counted afresh whenever an attempt gets further than any before it.
+    A partial file of full length with the wrong checksum is deleted, so that the next attempt starts from the beginning.
+    Raises `HostError` after `web.ATTEMPTS` failures. That count starts again whenever an attempt gets further into the file
+    than any attempt before it, so a download that keeps breaking off but makes progress is not given up.
     """
-    if _bytes_on_disk(partial) >= remote.size:  # nothing is missing, so its bytes are wrong
+    if _bytes_on_disk(partial) >= remote.size:  # it has its full length, but the caller found its checksum wrong
         partial.unlink(missing_ok=True)
     furthest_bytes = _bytes_on_disk(partial)
-    failures = 0
+    n_failures = 0
     while True:
         problem = _request_rest(remote, partial)
         received_bytes = _bytes_on_disk(partial)
@@ -50,17 +55,22 @@ def _download_with_retries(remote: RemoteFile, partial: Path) -> None:
             problem = f"it broke off after {received_bytes:,} of {remote.size:,} bytes"
         if _bytes_on_disk(partial) > furthest_bytes:
             furthest_bytes = _bytes_on_disk(partial)
-            failures = 0
-        failures += 1
-        if failures == web.ATTEMPTS:
+            n_failures = 0
+        n_failures += 1
+        if n_failures == web.ATTEMPTS:
             raise HostError(f"{problem}, on the last of {web.ATTEMPTS} attempts")
-        web.wait_to_retry(f"{remote.name}: {problem}", failures)
+        web.wait_to_retry(f"{remote.name}: {problem}", n_failures)
 
 
 def _request_rest(remote: RemoteFile, partial: Path) -> str | None:
-    """Add one response's bytes to the partial file. Return what went wrong, if the next attempt may mend it."""
+    """Make one request for the bytes that the partial file lacks, and write them to it.
+
+    Returns None if the response was read to its end, and otherwise a description of a problem that another attempt may cure.
+    If the host rejects the requested range of bytes, or sends a different range, the partial file is deleted, so that the
+    next attempt starts from the beginning. Any other `HostError` is raised.
+    """
     offset = _bytes_on_disk(partial)
-    headers = {"Accept-Encoding": "identity"}  # a range counts the bytes as they are sent
+    headers = {"Accept-Encoding": "identity"}  # no compression, so that a range counts the file's own bytes
     if offset > 0:
         headers["Range"] = f"bytes={offset}-"
     try:
@@ -107,6 +117,7 @@ def _bytes_on_disk(path: Path) -> int:
 
 
 def _matches_checksum(path: Path, remote: RemoteFile) -> bool:
+    """Return whether the file exists and has the checksum that the host lists, such as `md5:...`. A bare digest is SHA-256."""
     if not path.is_file():
         return False
     algorithm, _, expected = remote.checksum.lower().rpartition(":")

@@ -39,7 +39,11 @@ def unread_note(archive: Path) -> str:
 
 
 def unpack_command(archive: Path) -> str:
-    """Return a shell command that unpacks the archive beside itself, into a folder of its name, and overwrites nothing."""
+    """Return a shell command that unpacks the archive and overwrites nothing.
+
+    The command unpacks `data.rar` into the folder `data` beside it. A single gzipped file, such as `S01.edf.gz`, is
+    unpacked to `S01.edf`.
+    """
     name = archive.name.lower()
     source = _quoted_for_shell(archive)
     folder = _quoted_for_shell(unpacked_folder(archive))

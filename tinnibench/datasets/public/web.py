@@ -43,7 +43,11 @@ class HostError(Exception):
 
 
 def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, str] | None = None) -> Any:
-    """Return a successful response whose body is not yet read. Ask again while the host is busy or can't be reached."""
+    """Make a GET request, and return the successful response, whose body is not yet read.
+
+    The request is repeated while the host is busy or can't be reached, up to `ATTEMPTS` times in all. Raises `HostError` after
+    the last attempt, at once for any other failure such as HTTP 404, and if the host asks for too long a wait.
+    """
     all_headers = dict(_HEADERS)
     if headers:
         all_headers.update(headers)
@@ -54,7 +58,7 @@ def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, 
             response = requests.get(url, params=query, headers=all_headers, timeout=_TIMEOUT_SECONDS, stream=True)
         except requests.RequestException as error:
             failure = HostError(f"the host can't be reached ({type(error).__name__})")
-            asked_seconds = None
+            retry_after_seconds = None
         else:
             if response.ok:
                 return response
@@ -62,13 +66,13 @@ def get(url: str, query: Mapping[str, Any] | None = None, headers: Mapping[str, 
             failure = HostError(f"the host answered {_status_text(response.status_code)}", response.status_code)
             if response.status_code not in _BUSY_STATUSES:
                 raise failure
-            asked_seconds = _retry_after_seconds(response.headers)
-        if asked_seconds is not None and asked_seconds > _LONGEST_WAIT_SECONDS:
+            retry_after_seconds = _retry_after_seconds(response.headers)
+        if retry_after_seconds is not None and retry_after_seconds > _LONGEST_WAIT_SECONDS:
             limit = f"tinnibench waits {_LONGEST_WAIT_SECONDS} s at most"
-            raise HostError(f"{failure} and asks to wait {asked_seconds:.0f} s; {limit}", failure.status)
+            raise HostError(f"{failure} and asks to wait {retry_after_seconds:.0f} s; {limit}", failure.status)
         if attempt == ATTEMPTS:
             raise HostError(f"{failure}, on the last of {ATTEMPTS} attempts", failure.status)
-        wait_to_retry(str(failure), attempt, asked_seconds)
+        wait_to_retry(str(failure), attempt, retry_after_seconds)
 
 
 def get_json(url: str, query: Mapping[str, Any] | None = None) -> Any:
@@ -90,14 +94,17 @@ def wait_to_retry(reason: str, attempt: int, asked_seconds: float | None = None)
 
 
 def _retry_after_seconds(headers: Mapping[str, str]) -> float | None:
-    """Return the seconds to wait that `Retry-After` gives, as a number or as a date (RFC 9110, section 10.2.3)."""
+    """Return how many seconds the header `Retry-After` asks to wait; None if it is missing or can't be read.
+
+    The header holds either a number of seconds or a date (RFC 9110, section 10.2.3).
+    """
     text = headers.get("Retry-After", "").strip()
     if text.isdecimal():
         return float(text)
     until = _http_date(text)
     if until is None:
         return None
-    # The date is on the host's clock, which may differ from ours.
+    # The host's clock may differ from ours, so the present time is taken from the host's header `Date` if possible.
     now = _http_date(headers.get("Date", ""))
     if now is None:
         now = datetime.now(UTC)

@@ -1,4 +1,8 @@
-"""Translate the clinical workbook of `acoustic_therapies` into our column names, and read its audiograms."""
+"""Translate the clinical workbook of `acoustic_therapies` into our column names, and read its audiograms.
+
+A subject's id ends in the number of their therapy group: `P18G2` is in group 2. A `Row` holds one subject's cells, as
+text, by the names of their columns.
+"""
 
 from collections.abc import Collection, Mapping
 from itertools import combinations
@@ -35,9 +39,10 @@ def read_audiograms(table: Path) -> dict[str, Audiogram]:
 
 
 def clinical_row(row: Row, audiogram: Audiogram) -> Row:
-    """Return a subject's row with our columns added.
+    """Return a subject's row of the workbook, with the columns that tinnibench uses added, such as `group` and `hearing_loss`.
 
-    Only the sixth therapy group are controls; the placebo group are not.
+    Only therapy group 6 are controls; the placebo group are patients. A column for which the subject has no value is not
+    added. The workbook's column `procedence` is renamed to `origin`, and a control's placeholder cells are dropped.
     """
     is_control = row["subject"].upper().endswith("G6")
     pitch_hz = row.get("tinnitus_frequency_hz")
@@ -99,16 +104,20 @@ def _parse_audiogram(row: Row, table: Path) -> Audiogram:
 
 
 def _hearing_loss(audiogram: Audiogram) -> Row:
-    """Return each ear's pure-tone average in dB, and the mean of both, as cells of a row."""
-    averages = {}
+    """Return the cells `hearing_loss_left`, `hearing_loss_right` and `hearing_loss` (the mean of both ears), in dB.
+
+    An ear's hearing loss is its pure-tone average: the mean of its thresholds at `_AVERAGED_HZ`. An ear is left out if it lacks
+    one of these thresholds or was not tested. `hearing_loss` is then left out too.
+    """
+    decibels_by_column = {}
     for ear in _EAR_LETTERS:
         thresholds = [audiogram[ear, hertz] for hertz in _AVERAGED_HZ if (ear, hertz) in audiogram]
-        was_tested = any(thresholds)  # the workbook has zeros for an ear that was not
+        was_tested = any(thresholds)  # the workbook has only zeros for an untested ear
         if was_tested and len(thresholds) == len(_AVERAGED_HZ):
-            averages[f"hearing_loss_{ear}"] = mean(thresholds)
-    if len(averages) == len(_EAR_LETTERS):
-        averages["hearing_loss"] = mean(averages.values())
-    return {name: f"{decibels:g}" for name, decibels in averages.items()}
+            decibels_by_column[f"hearing_loss_{ear}"] = mean(thresholds)
+    if len(decibels_by_column) == len(_EAR_LETTERS):
+        decibels_by_column["hearing_loss"] = mean(decibels_by_column.values())
+    return {name: f"{decibels:g}" for name, decibels in decibels_by_column.items()}
 
 
 def _pitch_class(pitch_hz: str | None) -> str | None:

@@ -1,6 +1,9 @@
 """List the recordings that still lie in zip files together with the loose ones, which are already unpacked.
 
 A download may be unpacked in part, or twice. Each recording is still read once.
+
+A *member* is a file's path within a zip file. A recording's *name* is its key in a `Listing`, such as `data/rest/S01.set`,
+and its *file name* is the last part of its path, `S01.set`. A *note* is a sentence for the user.
 """
 
 import filecmp
@@ -25,23 +28,27 @@ _MOST_NAMES_SHOWN = 3
 
 
 def may_add_recordings(archive: Path, suffixes: Collection[str]) -> bool:
-    """Return False if the zip file's own list shows no recordings, or only files that lie unpacked beside it."""
+    """Return whether a zip file is worth unpacking, judged by its list of members alone.
+
+    It is not if no member can hold a recording with one of these `suffixes`, or if all members are already unpacked nearby.
+    A zip file that can't be read counts as worth unpacking, so that the attempt reports what is wrong with it.
+    """
     try:
         size_by_member = _member_sizes(archive)
         if not any(_may_hold_recording(Path(member), suffixes) for member in size_by_member):
             return False
         return not any(_is_unpacked_in(folder, size_by_member) for folder in _usual_targets(archive))
     except (zipfile.BadZipFile, OSError, UserError):
-        return True  # unpacking it says what is wrong
+        return True
 
 
 def add_zipped_recordings(
     loose_files: Mapping[str, Path], archives: Sequence[Path], list_recordings: Callable[[Path], Listing]
 ) -> Listing:
-    """Return the loose recordings, and those of the archives that are not among them; and notes.
+    """Return the loose recordings together with those that lie only in the archives, by their names, and notes.
 
-    Each archive is unpacked into the cache, and `list_recordings` is called with that folder. An archive that
-    can't be unpacked is an error only if there are no loose recordings.
+    Each archive is unpacked into the cache, and `list_recordings` is called with that folder. If an archive can't be
+    unpacked, that gives a note. It raises `UserError` only if there are no loose recordings.
     """
     recordings = _Recordings(loose_files)
     notes: list[str] = []
@@ -77,17 +84,17 @@ class _Overlaps:
         """Return a note for each kind of overlap that occurs."""
         notes = []
         if self.identical:
-            notes.append(f"Also found outside {archive.name}, and read once: {_some_of(self.identical)}.")
+            notes.append(f"Also found outside {archive.name}, and read once: {_list_first_few(self.identical)}.")
         if self.cut_off:
-            notes.append(f"Not fully unpacked, and read from {archive.name} instead: {_some_of(self.cut_off)}.")
+            notes.append(f"Not fully unpacked, and read from {archive.name} instead: {_list_first_few(self.cut_off)}.")
         if self.changed:
             notes.append(
-                f"The unpacked {_some_of(self.changed)} and the copy in {archive.name} differ. "
+                f"The unpacked {_list_first_few(self.changed)} and the copy in {archive.name} differ. "
                 "The unpacked one is read; move it away to read the other."
             )
         if self.same_name_only:
             notes.append(
-                f"For {_some_of(self.same_name_only)} of {archive.name}, a file of the same name with other contents lies "
+                f"For {_list_first_few(self.same_name_only)} of {archive.name}, a file of the same name with other contents lies "
                 "elsewhere, and both are read. If they are two versions of one recording, move one away."
             )
         return notes
@@ -104,14 +111,20 @@ class _Recordings:
             self._names_by_file_name[portable_name(path.name)].append(name)
 
     def add_archive(self, archive: Path, path_by_member: Mapping[str, Path]) -> _Overlaps:
-        """Add an archive's recordings, and return those that overlap with earlier ones.
+        """Add an archive's recordings, and return those that overlap with recordings that were here before.
 
-        A member is a recording's path within the archive. Members of one archive are not compared with each other.
+        `path_by_member` gives the path in the cache of each of the archive's recordings. For each of them:
+
+        - If an earlier recording has the same file name and contents, nothing is added.
+        - Otherwise, if no loose copy lies where the member would be unpacked to, the recording is added.
+        - If such a loose copy is incomplete, the archive's copy replaces it.
+        - If the loose copy differs in another way, the loose copy is kept.
         """
-        earlier_names = {file_name: list(names) for file_name, names in self._names_by_file_name.items()}
+        # A copy is taken, so that the members of this archive are not compared with each other.
+        earlier_names_by_file_name = {file_name: list(names) for file_name, names in self._names_by_file_name.items()}
         overlaps = _Overlaps()
         for member, path in path_by_member.items():
-            same_named_paths = [self.path_by_name[name] for name in earlier_names.get(path.name, [])]
+            same_named_paths = [self.path_by_name[name] for name in earlier_names_by_file_name.get(path.name, [])]
             loose_name = self._name_of_loose_copy(archive, member)
             if any(_are_identical(other_path, path) for other_path in same_named_paths):
                 overlaps.identical.append(member)
@@ -134,6 +147,7 @@ class _Recordings:
         return None
 
     def _add_new(self, archive: Path, member: str, path: Path) -> None:
+        """Add a recording under the name `ARCHIVE/MEMBER`, or `ARCHIVE (2)/MEMBER` and so on if that name is taken."""
         name = f"{archive.stem}/{member}"
         number = 1
         while name in self.path_by_name:  # archives in two folders may have one name
@@ -143,7 +157,7 @@ class _Recordings:
         self._names_by_file_name[path.name].append(name)
 
 
-def _some_of(names: Sequence[str]) -> str:
+def _list_first_few(names: Sequence[str]) -> str:
     return listed(names, _MOST_NAMES_SHOWN)
 
 
@@ -181,6 +195,7 @@ def _files_by_name(recording: Path) -> dict[str, Path]:
 
 
 def _are_identical(first_recording: Path, second_recording: Path) -> bool:
+    """Return whether two recordings consist of files with the same names and the same bytes."""
     first_files = _files_by_name(first_recording)
     second_files = _files_by_name(second_recording)
     if first_files.keys() != second_files.keys():
@@ -189,7 +204,10 @@ def _are_identical(first_recording: Path, second_recording: Path) -> bool:
 
 
 def _is_cut_off(loose_recording: Path, zipped_recording: Path) -> bool:
-    """Return whether each of the loose recording's files is missing, or is the start of the zipped one."""
+    """Return whether the loose recording is an incomplete copy of the zipped one, as after an interrupted unpacking.
+
+    That is so if each of the zipped recording's files has either no loose copy, or a loose copy that equals its first bytes.
+    """
     loose_files = _files_by_name(loose_recording)
     zipped_files = _files_by_name(zipped_recording)
     shared_names = [name for name in zipped_files if name in loose_files]

@@ -41,7 +41,7 @@ def companions(path: Path) -> list[Path | None]:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read an ANT Neuro file, with the pauses and events that its companions state."""
+    """Read an ANT Neuro file, with the pauses and events that the `.evt`, `.seg` and `.trg` files beside it state."""
     _refuse_cut_off(path)
     arrays = _read_in_process(path)
     n_samples = int(arrays["n_samples"])
@@ -59,14 +59,19 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _refuse_cut_off(path: Path) -> None:
-    width = _SIZE_FIELD_BYTES[first_bytes(path, _SIGNATURE_BYTES)]
-    size_field = first_bytes(path, _SIGNATURE_BYTES + width)[_SIGNATURE_BYTES:]
+    """Refuse a file that is smaller than the size that its header states."""
+    size_field_bytes = _SIZE_FIELD_BYTES[first_bytes(path, _SIGNATURE_BYTES)]
+    size_field = first_bytes(path, _SIGNATURE_BYTES + size_field_bytes)[_SIGNATURE_BYTES:]
     if int.from_bytes(size_field, "little") > path.stat().st_size:
         raise UserError("it is cut off.")
 
 
 def _read_in_process(path: Path) -> Arrays:
-    """Run `ant_process` on the file, and return the arrays that it saves."""
+    """Read the file in a separate process, and return the arrays that `ant_process.convert` saves, by their names.
+
+    ANT's library can crash on a damaged file. Here that ends only the other process, and is raised as a `UserError`.
+    The library gets the files under the fixed names `a.cnt`, `a.evt` and so on, in a temporary folder.
+    """
     companion_by_name = {f"a{ending}": find_companion(path, (ending,)) for ending in _COMPANION_ENDINGS}
     with staged({"a.cnt": path, **companion_by_name}) as folder:
         arguments = (folder / "a.cnt", folder / "a.npz", limits.VALUES)
@@ -83,13 +88,17 @@ def _read_in_process(path: Path) -> Arrays:
 
 
 def _labels_with_references(labels: list[str], references: list[str]) -> tuple[str, ...]:
-    """Return labels such as `Fp1-F7` if the EEG has several references, so that a bipolar chain is recognised."""
-    pairs = list(zip(labels, references, strict=True))
-    eeg_references = {reference for label, reference in pairs if is_scalp_electrode(label)}
+    """Return the labels, with each electrode's reference appended if the electrodes have different references.
+
+    `Fp1` with the reference `F7` then becomes `Fp1-F7`, so that the recording is later recognised as bipolar.
+    If all electrodes share one reference, the labels are returned unchanged.
+    """
+    labels_and_references = list(zip(labels, references, strict=True))
+    eeg_references = {reference for label, reference in labels_and_references if is_scalp_electrode(label)}
     if len(eeg_references) <= 1:
         return tuple(labels)
     full_labels = []
-    for label, reference in pairs:
+    for label, reference in labels_and_references:
         if is_scalp_electrode(label) and reference:
             full_labels.append(f"{label}-{reference}")
         else:
@@ -98,7 +107,10 @@ def _labels_with_references(labels: list[str], references: list[str]) -> tuple[s
 
 
 def _events(arrays: Arrays, n_samples: int, sfreq: float) -> tuple[Event, ...]:
-    """Return the triggers, and a bad span for each time that the amplifier was disconnected."""
+    """Return an event for each trigger, and an event `BAD_disconnection` for each time that the amplifier was disconnected.
+
+    A disconnection lasts until the next reconnection, or else until the end. The times in `arrays` are in samples.
+    """
     events = [
         Event(float(onset / sfreq), float(duration / sfreq), str(name))
         for onset, duration, name in zip(arrays["onsets"], arrays["durations"], arrays["names"], strict=True)
@@ -116,15 +128,17 @@ def _pauses(arrays: Arrays) -> list[int]:
 
 
 def _segment_starts(path: Path, n_samples: int) -> list[int]:
-    """Return the samples at which recording resumed.
+    """Return the index of each sample at which recording resumed after a pause; none if there is no `.seg` file.
 
     In the `.seg` file, each segment but the first has a line with its date, its time and its length in samples.
+    Refuse a `.seg` file whose segments are longer in total than the recording.
     """
     segment_file = find_companion(path, (".seg",))
     if segment_file is None:
         return []
-    rows = [line.split() for line in read_text(segment_file).splitlines() if "=" not in line]
-    lengths = [int(row[2]) for row in rows if row]
+    # A line with "=" belongs to the file's header.
+    segment_rows = [line.split() for line in read_text(segment_file).splitlines() if "=" not in line]
+    lengths = [int(row[2]) for row in segment_rows if row]
     if sum(lengths) > n_samples:
         raise UserError(f"it is cut off, or {segment_file.name} belongs to another recording.")
     # The first segment's length is not stated, so the starts are counted back from the end.

@@ -10,9 +10,10 @@ import numpy as np
 
 
 def convert(source: str, target: str, most_values: int) -> None:
-    """Save the header, the triggers and, unless they are more than `most_values`, the samples.
+    """Read the `.cnt` file `source`, and save its header, triggers and samples in the `.npz` file `target`.
 
-    The onsets and durations of triggers, and the times of disconnections, are in samples.
+    If channels × samples is more than `most_values`, the samples are not read, and an empty array is saved in their
+    place. The onsets and durations of triggers, and the times of disconnections, are in samples.
     """
     from antio import read_cnt
     from antio.parser import read_info, read_triggers

@@ -1,4 +1,4 @@
-"""Work out which axes of a bare array are its channels, its epochs and its samples."""
+"""Work out which axes of an array are its channels, its epochs and its samples, where the file does not say so."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ _ARTEFACT_PERCENTILE = 90
 
 
 def channel_count(array: Array, labels: Sequence[str], options: ReadOptions) -> int:
-    """Return how many channels the file names, or else how many `dataset.channels` names."""
+    """Return the number of the file's labels, or else of the names in `dataset.channels`. Refuse a file with neither."""
     if labels:
         return len(labels)
     if options.channels:
@@ -31,26 +31,33 @@ def channel_count(array: Array, labels: Sequence[str], options: ReadOptions) -> 
 def as_epochs(array: Array, n_channels: int, sfreq: float) -> Array:
     """Return the array as (epochs, channels, samples), whatever the order of its axes.
 
-    A continuous recording becomes one epoch.
+    The axis whose length is `n_channels` holds the channels. A continuous recording becomes one epoch: with 19 channels,
+    the shape (5000, 19) becomes (1, 19, 5000). A single column is taken to hold the samples of all channels.
+    Refuse an array whose layout is in doubt, or that is above the size limits.
     """
     array = array.squeeze()
     if array.ndim == 1 and array.size % n_channels == 0:
         return _split_into_channels(array, n_channels)[np.newaxis]
-    if array.ndim not in (2, 3) or array.shape.count(n_channels) != 1:
-        if array.ndim > 1:  # if even the shortest axis is too long to be the channels, say that instead
-            limits.check_shape(min(array.shape), 1)
+    has_one_channel_axis = array.ndim in (2, 3) and array.shape.count(n_channels) == 1
+    if not has_one_channel_axis:
+        if array.ndim > 1:
+            # If even the shortest axis is above the limit on channels, that is the more useful error.
+            limits.check_shape(channels=min(array.shape), samples=1)
         raise UserError(f"its shape {array.shape} does not have one axis for the {n_channels} dataset.channels.")
     limits.check_shape(n_channels, array.size // n_channels)
     channels_first = np.moveaxis(array, array.shape.index(n_channels), 0)
     if channels_first.ndim == 2:
         return channels_first[np.newaxis]
     if _time_axis(channels_first, sfreq) == 2:
-        return channels_first.transpose(1, 0, 2)
-    return channels_first.transpose(2, 0, 1)
+        return channels_first.transpose(1, 0, 2)  # from (channels, epochs, samples)
+    return channels_first.transpose(2, 0, 1)  # from (channels, samples, epochs)
 
 
 def join_epochs(epochs: Sequence[Array] | Array) -> tuple[Array, tuple[int, ...]]:
-    """Join epochs of (channels, samples) end to end. Also return the sample at which each but the first starts."""
+    """Join epochs of (channels, samples) end to end. Return the joined array, and the indices at which epochs meet.
+
+    Three epochs of 100 samples give an array of (channels, 300), and the indices (100, 200).
+    """
     ends = np.cumsum([epoch.shape[1] for epoch in epochs])
     limits.check_shape(len(epochs[0]), int(ends[-1]))
     numbers = np.hstack(list(epochs)).astype(float, copy=False)
@@ -58,7 +65,11 @@ def join_epochs(epochs: Sequence[Array] | Array) -> tuple[Array, tuple[int, ...]
 
 
 def _split_into_channels(column: Array, n_channels: int) -> Array:
-    """Return (channels, samples) from one column, whose values run channel after channel or sample after sample."""
+    """Return (channels, samples) from one column that holds the samples of all channels.
+
+    With two channels a and b, the column may run a1, a2, ..., b1, b2, ... or a1, b1, a2, b2, ... Both layouts are tried.
+    Refuse the column if neither layout is clearly smoother than the other.
+    """
     layouts = [column.reshape(n_channels, -1), column.reshape(-1, n_channels).T]
     # EEG is smooth along time alone, so the right layout has the smaller steps.
     mean_steps = [np.nanmean(np.abs(np.diff(layout[:, :_SAMPLES_COMPARED].astype(float)))) for layout in layouts]
@@ -69,7 +80,11 @@ def _split_into_channels(column: Array, n_channels: int) -> Array:
 
 
 def _time_axis(array: Array, sfreq: float) -> int:
-    """Return which of the axes 1 and 2 holds the samples. The other holds the epochs, and axis 0 the channels."""
+    """Return which of the axes 1 and 2 holds the samples. The other of the two holds the epochs, and axis 0 the channels.
+
+    An axis that is too short for an epoch is not the time. Otherwise the time is the axis along which the values are
+    clearly easier to predict, or failing that the only axis that lasts a second. Refuse the array if none of this decides.
+    """
     shorter_axis, longer_axis = sorted((1, 2), key=lambda axis: array.shape[axis])
     if array.shape[shorter_axis] < _SHORTEST_EPOCH_SAMPLES:
         return longer_axis
@@ -86,16 +101,17 @@ def _time_axis(array: Array, sfreq: float) -> int:
 
 
 def _prediction_error(array: Array, axis: int) -> float:
-    """Return the median error of a linear prediction of each value from those before it on an axis.
+    """Return how badly a value of a 3-D array is predicted by the values just before it along an axis.
 
-    The error is least along time. A plain difference would not do: mains hum is rough along time, and alike in all
-    epochs of whole seconds.
+    Short windows are drawn at random places. One linear model is fitted to predict each window's last value from its
+    other values, and the median absolute error is returned; NaN if all windows are flat or have missing values.
+
+    The error is least along time. The plain difference between neighbours would not show that: mains hum changes fast
+    along time, but has the same phase in all epochs that last a whole number of seconds.
     """
-    all_windows = sliding_window_view(array, _PREDICTION_ORDER + 1, axis=axis)
-    positions = fixed_generator().integers(all_windows.shape[:3], size=(_PREDICTIONS, 3))
-    windows = all_windows[tuple(positions.T)].astype(float)  # (predictions, order + 1)
+    windows = _draw_windows(array, axis)
     windows = windows[np.isfinite(windows).all(axis=1)]
-    windows = windows[np.ptp(windows, axis=1) > 0]
+    windows = windows[np.ptp(windows, axis=1) > 0]  # leaves out flat windows
     if len(windows) == 0:
         return np.nan
     ranges = np.ptp(windows, axis=1)
@@ -104,3 +120,10 @@ def _prediction_error(array: Array, axis: int) -> float:
     next_values = windows[:, -1]
     weights = np.linalg.lstsq(earlier_values, next_values)[0]
     return float(np.median(np.abs(next_values - earlier_values @ weights)))
+
+
+def _draw_windows(array: Array, axis: int) -> Array:
+    """Draw (windows, values): runs of consecutive values along an axis of a 3-D array. Every call draws the same places."""
+    all_windows = sliding_window_view(array, _PREDICTION_ORDER + 1, axis=axis)
+    positions = fixed_generator().integers(all_windows.shape[:3], size=(_PREDICTIONS, 3))
+    return np.asarray(all_windows[tuple(positions.T)].astype(float))

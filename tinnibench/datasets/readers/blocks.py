@@ -1,4 +1,8 @@
-"""Find the blocks of a condition that occurs several times in a file, each time started by a marker."""
+"""Find the blocks of a condition that occurs several times in a file, each time started by a marker.
+
+For example, a person opens and closes the eyes in turn, and each marker `EC` starts a *block* of the condition
+`eyes_closed`. A *span* is a pair of sample indices (start, stop), as in a slice.
+"""
 
 import math
 from collections.abc import Sequence
@@ -33,7 +37,11 @@ class Blocks:
     """The start and the stop of the part of each block to take, in seconds from its marker."""
 
     def spans(self, events: Sequence[Event], n_samples: int, sfreq: float) -> tuple[list[Span], list[str]]:
-        """Return each block's first sample and the one after its last, in a file of `n_samples`; and notes."""
+        """Return the span of each block in a file of `n_samples`, and notes for the user on these blocks.
+
+        A block that lies outside the file is left out. Refuse a file in which a marker is missing, in which the blocks'
+        starts or ends are unclear, or in which no block remains.
+        """
         self._refuse_missing_markers(events)
         self._refuse_unclear_blocks(events)
         window_start, _ = self.window
@@ -46,13 +54,16 @@ class Blocks:
                 spans.append((start, stop))
         if not spans:
             raise UserError(
-                f"it lasts {n_samples / sfreq:.4g} s, and holds nothing of the blocks of {_quoted(self.markers)}. "
+                f"it lasts {n_samples / sfreq:.4g} s, and holds nothing of the blocks of {_quote_alternatives(self.markers)}. "
                 "Check the markers' times, and dataset.block_window."
             )
         return spans, _block_notes(spans, sfreq)
 
     def _refuse_missing_markers(self, events: Sequence[Event]) -> None:
-        """Refuse a file that lacks any condition's marker, because a block would run on through that condition."""
+        """Refuse a file that lacks the marker of any condition, or that has none of the end markers.
+
+        Without another condition's marker, a block of this condition would run on through the other condition.
+        """
         for names in (self.markers, *self.other_markers):
             _require_marker(names, events, "dataset.blocks")
         if self.end_markers:
@@ -72,7 +83,7 @@ class Blocks:
         blocks_have_ends = markers_have_durations or self.other_markers or self.end_markers or window_stop
         if not blocks_have_ends:
             raise UserError(
-                f"nothing says where the blocks of {_quoted(self.markers)} end. Add the other condition to "
+                f"nothing says where the blocks of {_quote_alternatives(self.markers)} end. Add the other condition to "
                 "dataset.blocks, name a marker with dataset.block_ends=MARKER, or give their length with "
                 f"dataset.block_window=[0,SECONDS]. {describe_markers(events)}"
             )
@@ -84,24 +95,29 @@ class Blocks:
         return onsets
 
     def _block_times(self, events: Sequence[Event]) -> list[tuple[float, float]]:
-        """Return each block's onset and end in seconds. The end is infinite if only the file's end stops the block."""
+        """Return each block's onset and end in seconds, in order. The end is infinite if only the file's end stops the block.
+
+        A marker that lies within the previous block starts no new block, unless it has a duration and its block ends later
+        than the previous block. In that case the previous block is cut short at the marker.
+        """
         end_onsets = {marker.onset for marker in markers_named(self.end_markers, events)}
         interruptions = self._onsets_of_other_conditions(events) | end_onsets
+        # Of two markers with the same onset, the longer comes first, so that the shorter counts as its repeat.
         start_markers = sorted(markers_named(self.markers, events), key=lambda marker: (marker.onset, -marker.duration))
-        times: list[tuple[float, float]] = []
+        onsets_and_ends: list[tuple[float, float]] = []
         for marker in start_markers:
             end = self._block_end(marker, interruptions)
-            if times:
-                previous_onset, previous_end = times[-1]
+            if onsets_and_ends:
+                previous_onset, previous_end = onsets_and_ends[-1]
                 if marker.onset < previous_end:
                     # Some programs repeat a marker throughout its block.
                     is_repeat = marker.duration <= _LONGEST_PULSE_SECONDS or end <= previous_end
                     if is_repeat:
                         continue
                     # Blocks with durations can overlap by rounding. The earlier one is cut short.
-                    times[-1] = (previous_onset, marker.onset)
-            times.append((marker.onset, end))
-        return times
+                    onsets_and_ends[-1] = (previous_onset, marker.onset)
+            onsets_and_ends.append((marker.onset, end))
+        return onsets_and_ends
 
     def _block_end(self, marker: Event, interruptions: set[float]) -> float:
         """Return the end in seconds of the block that a marker starts. `interruptions` are times that end any block."""
@@ -115,8 +131,11 @@ class Blocks:
 
 
 def _require_marker(names: Sequence[str], events: Sequence[Event], setting: str) -> None:
+    """Refuse a file in which no event has one of these names. `setting` is the setting that gave the names."""
     if not markers_named(names, events):
-        raise UserError(f"it has no marker {_quoted(names)}, which {setting} names. {describe_markers(events)}")
+        raise UserError(
+            f"it has no marker {_quote_alternatives(names)}, which {setting} names. {describe_markers(events)}"
+        )
 
 
 def _block_notes(spans: Sequence[Span], sfreq: float) -> list[str]:
@@ -132,5 +151,5 @@ def _block_notes(spans: Sequence[Span], sfreq: float) -> list[str]:
     return notes
 
 
-def _quoted(names: Sequence[str]) -> str:
+def _quote_alternatives(names: Sequence[str]) -> str:
     return " or ".join(f"'{name}'" for name in names)

@@ -1,4 +1,8 @@
-"""Read BrainVision recordings through MNE, also where their three files have been renamed."""
+"""Read BrainVision recordings through MNE, also where their three files have been renamed.
+
+A recording is a header (`.vhdr`), a file of samples (`.eeg` or `.dat`) and a file of markers (`.vmrk`). The header
+holds lines `name=value`, and then a free text under `[Comment]`, in which the recorder lists each channel's filters.
+"""
 
 import math
 import re
@@ -33,30 +37,33 @@ _MARKER = re.compile(r"(?m)^Mk\d+=(?P<type>[^,]*),(?P<description>[^,]*),(?P<pos
 def companions(path: Path) -> tuple[Path | None, Path | None]:
     """Return the file of samples and the file of markers that belong to a `.vhdr` file."""
     header = read_text(path)
-    stated_data_file = _field(header, "DataFile")
+    stated_data_file = _header_value(header, "DataFile")
     # An export to .dat may lie beside the .eeg that it was made from.
     is_export = stated_data_file.lower().endswith(".dat")
     endings = (".dat", ".eeg") if is_export else (".eeg", ".dat")
     data_file = find_companion(path, endings, stated_data_file)
-    marker_file = find_companion(path, (".vmrk",), _field(header, "MarkerFile"))
+    marker_file = find_companion(path, (".vmrk",), _header_value(header, "MarkerFile"))
     return data_file, marker_file
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read a `.vhdr` file with its samples and its markers."""
+    """Read a `.vhdr` file with its samples, its markers and the lowest low-pass cut-off of its scalp channels.
+
+    Refuse a recording whose file of samples is missing or cut off, or that lacks the file of markers that its header names.
+    """
     header = read_text(path)
-    stated_data_file = _field(header, "DataFile")
+    stated_data_file = _header_value(header, "DataFile")
     if not stated_data_file:
         raise UserError("it is not a BrainVision header: it names no data file.")
     data_file, marker_file = companions(path)
     if data_file is None:
         raise UserError(f"its samples belong in {path.stem}.eeg, which is missing.")
-    if marker_file is None and _field(header, "MarkerFile"):
+    if marker_file is None and _header_value(header, "MarkerFile"):
         raise UserError(f"its markers, which say where it was paused, belong in {path.stem}.vmrk, which is missing.")
     _refuse_wrong_size(header, data_file)
 
-    # MNE does not get the comment. It reads the filters there for all channels at once, and fails if one of
-    # the channels has been renamed since.
+    # The comment is kept from MNE, and its filters are read here instead. MNE reads them for all channels at once,
+    # and fails if a channel has been renamed since the recording.
     settings, _, comment = header.partition("[Comment]")
     contents, all_labels = _read_with_mne(settings, data_file)
     events = _events(read_text(marker_file), contents.sfreq) if marker_file else ()
@@ -65,7 +72,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return replace(contents, events=events, lowpass=lowpass, notes=renaming_notes(data_file, stated_data_file))
 
 
-def _field(header: str, name: str, default: str = "") -> str:
+def _header_value(header: str, name: str, default: str = "") -> str:
     """Return the value of a line `name=value`, or the default if the line is absent or its value is empty."""
     match = re.search(rf"^{name}[ \t]*=(.*)", header, re.MULTILINE | re.IGNORECASE)
     if match is None or not match[1].strip():
@@ -75,14 +82,16 @@ def _field(header: str, name: str, default: str = "") -> str:
 
 def _refuse_wrong_size(header: str, data_file: Path) -> None:
     """Refuse too many channels, and a binary file that ends within a sample or is shorter than its header says."""
-    n_channels = int(_field(header, "NumberOfChannels", default="1"))
+    n_channels = int(_header_value(header, "NumberOfChannels", default="1"))
     file_bytes = data_file.stat().st_size
-    limits.check_shape(n_channels, 1)
-    if _field(header, "DataFormat").upper() != "BINARY":
+    limits.check_shape(n_channels, samples=1)
+    if _header_value(header, "DataFormat").upper() != "BINARY":
         return
-    frame_bytes = n_channels * _SAMPLE_BYTES.get(_field(header, "BinaryFormat"), 1)  # one sample of every channel
+    frame_bytes = n_channels * _SAMPLE_BYTES.get(
+        _header_value(header, "BinaryFormat"), 1
+    )  # one sample of every channel
     ends_within_frame = file_bytes % frame_bytes != 0
-    if ends_within_frame or file_bytes < frame_bytes * int(_field(header, "DataPoints", default="1")):
+    if ends_within_frame or file_bytes < frame_bytes * int(_header_value(header, "DataPoints", default="1")):
         raise UserError(f"{data_file.name} is cut off, or belongs to another recording.")
 
 
@@ -102,10 +111,16 @@ def _read_with_mne(settings: str, data_file: Path) -> tuple[Contents, list[str]]
 
 
 def _lowpasses(comment: str, all_labels: list[str], wanted_labels: list[str]) -> list[float]:
-    """Return the cut-offs in Hz of the amplifier's and the software's low-pass filters on the wanted channels."""
+    """Return the cut-offs in Hz of the amplifier's and the software's low-pass filters on the wanted channels.
+
+    The comment has one table for each kind of filter. Both tables identify a channel by its number, but only the
+    amplifier's table also gives its label. `all_labels` are the current labels of all channels, in order.
+    """
     amplifier_text, _, software_text = comment.partition("S o f t w a r e  F i l t e r s")
     number_by_label = {row["label"]: int(row["number"]) for row in _AMPLIFIER_ROW.finditer(amplifier_text)}
-    if len(number_by_label) == len(all_labels):  # a renamed channel is then found by its position
+    table_lists_every_channel = len(number_by_label) == len(all_labels)
+    if table_lists_every_channel:
+        # A channel that was renamed has its old label in the table. Its position is then taken as its number.
         position_by_label = {label: position for position, label in enumerate(all_labels, start=1)}
         number_by_label = position_by_label | number_by_label
     wanted_numbers = {number_by_label[label] for label in wanted_labels if label in number_by_label}
@@ -116,7 +131,10 @@ def _lowpasses(comment: str, all_labels: list[str], wanted_labels: list[str]) ->
 
 
 def _high_cutoffs(text: str, row_pattern: re.Pattern[str], channel_numbers: set[int]) -> list[float]:
-    """Return the high cut-offs in Hz that one table of filters gives these channels."""
+    """Return the high cut-offs in Hz that the first table of filters in the text gives these channels.
+
+    A table may state time constants in seconds instead of frequencies. A time constant T is a cut-off of 1 / (2πT).
+    """
     table = _FILTER_TABLE.search(text)
     if table is None:
         return []
@@ -132,7 +150,11 @@ def _high_cutoffs(text: str, row_pattern: re.Pattern[str], channel_numbers: set[
 
 
 def _events(marker_text: str, sfreq: float) -> tuple[Event, ...]:
-    """Return the markers of a `.vmrk` file. Each is named `TYPE/DESCRIPTION`, and a comment by its description alone."""
+    """Return the markers of a `.vmrk` file as events.
+
+    An event's name is the marker's type and description, as in `Stimulus/S  1`. A marker of the type `Comment` is named
+    by its description alone.
+    """
     events = []
     for marker in _MARKER.finditer(marker_text):
         onset = (int(marker["position"]) - 1) / sfreq  # positions count from 1

@@ -7,14 +7,15 @@ from tinnibench.datasets.reading_notes import ReadingKind, reading_note
 
 
 def find_companion(main_file: Path, endings: tuple[str, ...], stated_name: str | None = None) -> Path | None:
-    """Return the file with the main file's stem and one of these endings; None if there is none.
+    """Return the file beside the main file that has its stem and one of these endings; None if there is none.
 
-    `stated_name` is the name or path that the header gives for the companion. It is tried last, because it is
-    out of date once the files have been renamed.
+    For `S01.vhdr` and the ending `.eeg`, that is `S01.eeg`, in upper or lower case. `stated_name` is the name or path that
+    the header gives for the companion. It is tried last, because it is out of date once the files have been renamed.
     """
     names = [main_file.stem + ending for ending in endings]
     if stated_name:
-        names.append(stated_name.replace("\\", "/").rpartition("/")[2])
+        name_without_folders = stated_name.replace("\\", "/").rpartition("/")[2]
+        names.append(name_without_folders)
     for name in names:
         path = _find_in_any_case(main_file.parent, name)
         if path is not None:

@@ -134,6 +134,7 @@ def from_raw(raw: mne.io.BaseRaw, scale: float = 1.0) -> Contents:
     sfreq = float(raw.info["sfreq"])
     events = (*_annotation_events(raw), *_trigger_events(raw, sfreq))
     lowpass = raw.info["lowpass"]
+    # For a recording without a low-pass filter, MNE states half the sampling rate.
     is_filtered = lowpass and 0 < lowpass < sfreq / 2
     return Contents(
         numbers=raw.get_data(rows) / scale,
@@ -147,7 +148,8 @@ def from_raw(raw: mne.io.BaseRaw, scale: float = 1.0) -> Contents:
 
 
 def _possible_eeg_rows(channel_types: Sequence[str]) -> list[int]:
-    # Some writers type every channel as misc; the labels decide then.
+    """Return the indices of the channels of type `eeg`, or else of type `misc`. Refuse a recording with neither type."""
+    # Some programs give every channel the type misc. The EEG among them is later recognised by its labels.
     wanted_type = "eeg" if "eeg" in channel_types else "misc"
     rows = [row for row, channel_type in enumerate(channel_types) if channel_type == wanted_type]
     if not rows:
@@ -156,6 +158,7 @@ def _possible_eeg_rows(channel_types: Sequence[str]) -> list[int]:
 
 
 def _annotation_events(raw: mne.io.BaseRaw) -> list[Event]:
+    """Return MNE's annotations as events, whose onsets count from the recording's first sample."""
     annotations = raw.annotations
     return [
         Event(float(onset - raw.first_time), float(duration), str(name))
@@ -177,12 +180,14 @@ def _trigger_events(raw: mne.io.BaseRaw, sfreq: float) -> list[Event]:
 
 
 def in_one_unit(numbers: Array, units: Sequence[str]) -> tuple[Array, float | None]:
-    """Convert (channels, samples) to the unit that most channels state, given each channel's unit.
+    """Convert (channels, samples) to the unit that most channels state. `units` has each channel's unit as text.
 
-    Returns the converted numbers and the volts in their unit, which is None if no unit is recognised.
-    A channel whose unit is not recognised is taken to have the common one.
+    Returns the converted numbers, and the volts in their unit; None for the latter if no unit is recognised. With the
+    units `uV`, `uV` and `mV`, the third channel is multiplied by 1000, and 1e-6 is returned. A channel whose unit is not
+    recognised is taken to have the common unit already.
     """
-    scales = [_VOLTS_BY_SPELLING.get(unit.strip().casefold().removesuffix("s")) for unit in units]
+    spellings = [unit.strip().casefold().removesuffix("s") for unit in units]  # "Microvolts" becomes "microvolt"
+    scales = [_VOLTS_BY_SPELLING.get(spelling) for spelling in spellings]
     recognised_scales = [scale for scale in scales if scale is not None]
     if not recognised_scales:
         return numbers.astype(float), None

@@ -2,6 +2,10 @@
 
 That library gives the samples and the events. The channels are read from the header here, because it splits
 a label at a space and ignores the channels' groups, their units and their order in the file.
+
+The file of samples is a table with one *column* for each channel. The header divides the channels into *groups*, one
+for each kind of sensor. A group's name is a suffix of its sections: the group `_OTHERS` has `DEVICE_PARAMETERS_OTHERS`
+and `LABELS_OTHERS`, and a group with an empty name has `DEVICE_PARAMETERS` and `LABELS`.
 """
 
 import re
@@ -31,7 +35,7 @@ class Companions(NamedTuple):
     events: Path | None
 
 
-class _Channel(NamedTuple):
+class _StoredChannel(NamedTuple):
     """An EEG channel, and its column in the file of samples, counted from 0."""
 
     column: int
@@ -95,7 +99,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _section_fields(text: str, name: str) -> dict[str, str]:
-    """Return the fields between `NAME START` and `NAME END`."""
+    """Return the value of each line `field = value` between `NAME START` and `NAME END`; empty if there is no such section."""
     section = re.search(rf"(?ms)^{name} START\b(.*?)^{name} END\b", text)
     if section is None:
         return {}
@@ -111,7 +115,12 @@ def _list_lines(text: str, name: str) -> list[str]:
 
 
 def _data_parameters(header: str, path: Path) -> dict[str, str]:
-    """Return the fields that describe the samples. Refuse a file that the library would read wrongly."""
+    """Return the header's section `DATA_PARAMETERS`, which describes the file of samples at `path`.
+
+    `NumSamples` is the length of one epoch. If it is negative in a binary recording, it is replaced by the length that
+    the file's size gives. Refuse a damaged header, a format that `curryreader` would read wrongly, a recording above the
+    size limits, and a binary file whose size contradicts the header.
+    """
     parameters = _section_fields(header, "DATA_PARAMETERS")
     if not {"NumChannels", "NumSamples", "NumTrials"} <= parameters.keys():
         raise UserError(f"its header is damaged, or older than Curry 7. {_EXPORT_ADVICE}")
@@ -143,17 +152,22 @@ def _is_supported(parameters: dict[str, str]) -> bool:
     )
 
 
-def _eeg_channels(header: str, label_text: str, n_channels: int) -> list[_Channel]:
-    """Return the channels of the EEG groups, in the order in which they are stored."""
+def _eeg_channels(header: str, label_text: str, n_channels: int) -> list[_StoredChannel]:
+    """Return the channels of the EEG groups, in the order of their columns in the file of samples.
+
+    `label_text` is the text of the file that holds the labels. Refuse a header whose groups do not fill each of the
+    `n_channels` columns exactly once, and a header without EEG channels.
+    """
     channels = []
     stored_columns: list[int] = []
     for group in re.findall(r"(?m)^DEVICE_PARAMETERS(\w*) START\b", header):
-        device = _section_fields(header, f"DEVICE_PARAMETERS{group}")
-        columns = _group_columns(header, group, int(device["NumChanThisGroup"]), len(stored_columns))
+        group_fields = _section_fields(header, f"DEVICE_PARAMETERS{group}")
+        group_size = int(group_fields["NumChanThisGroup"])
+        columns = _group_columns(header, group, group_size, columns_before=len(stored_columns))
         stored_columns += [column for column in columns if column != _NOT_STORED]
-        is_eeg = "MAG" not in group and "OTHER" not in group
+        is_eeg = "MAG" not in group and "OTHER" not in group  # MAG stands for the magnetic sensors of MEG
         if is_eeg:
-            channels += _group_channels(columns, _list_lines(label_text, f"LABELS{group}"), device)
+            channels += _group_channels(columns, _list_lines(label_text, f"LABELS{group}"), group_fields)
     if sorted(stored_columns) != list(range(1, n_channels + 1)):
         raise UserError(f"its header does not say which channel is stored where. {_EXPORT_ADVICE}")
     if not channels:
@@ -162,22 +176,28 @@ def _eeg_channels(header: str, label_text: str, n_channels: int) -> list[_Channe
 
 
 def _group_columns(header: str, group: str, group_size: int, columns_before: int) -> list[int]:
-    """Return the columns of a group's channels, counted from 1. Unless they are listed, they follow the earlier groups'."""
+    """Return the column of each of a group's channels, counted from 1.
+
+    If the header does not list the columns, they follow the `columns_before` columns of the earlier groups.
+    """
     listed_columns = _list_lines(header, f"CHAN_IN_FILE{group}")
     if listed_columns:
         return [int(column) for column in listed_columns]
     return list(range(columns_before + 1, columns_before + group_size + 1))
 
 
-def _group_channels(columns: list[int], labels: list[str], device: dict[str, str]) -> list[_Channel]:
-    """Return the stored channels of one EEG group. `device` holds the group's fields."""
+def _group_channels(columns: list[int], labels: list[str], group_fields: dict[str, str]) -> list[_StoredChannel]:
+    """Return those channels of one EEG group that have samples. `columns` count from 1, and the result's columns from 0.
+
+    Refuse a group that lacks one label for each column, or whose samples need a further scaling.
+    """
     if len(labels) != len(columns):
         raise UserError(f"its header has {len(labels)} names for {len(columns)} EEG channels. {_EXPORT_ADVICE}")
-    if float(device.get("CommonScale", 1)) != 1:
+    if float(group_fields.get("CommonScale", 1)) != 1:
         raise UserError(f"its header asks for a further scaling, which is not read. {_EXPORT_ADVICE}")
-    unit = device.get("DataUnit", "")
+    unit = group_fields.get("DataUnit", "")
     return [
-        _Channel(column - 1, label, unit)
+        _StoredChannel(column - 1, label, unit)
         for column, label in zip(columns, labels, strict=True)
         if column != _NOT_STORED
     ]
@@ -190,13 +210,17 @@ def _read_with_library(path: Path, parameters: dict[str, str], event_file: Path 
     needed_fields = ("NumSamples", "NumChannels", "NumTrials", "SampleFreqHz", "SampleTimeUsec", "DataFormat")
     header = "".join(f"{name} = {parameters[name]}\n" for name in needed_fields if name in parameters)
     event_text = read_text(event_file) if event_file else None
-    # It warns of the missing lists on the root logger, which it also sets up if no one has.
+    # curryreader warns on the root logger that the lists of sensors are missing. It would also configure that logger,
+    # if the logger had no handler.
     with staged({"a.cdt": path, "a.cdt.dpa": header, "a.cdt.cef": event_text}) as folder, silenced(ROOT_LOGGER):
         return dict(curryreader.read(str(folder / "a.cdt"), plotdata=0, verbosity=1))
 
 
 def _events(recording: dict[str, Any], sfreq: float) -> tuple[Event, ...]:
-    """Return each event under its type, which is a number. One with a remark is also returned under that remark."""
+    """Return the events that `curryreader` has read. An event's name is its type, which is a number such as `12`.
+
+    An event with a remark is returned twice: under its type with no duration, and under the remark with its duration.
+    """
     rows = recording["events"]
     remarks = recording["annotations"][: len(rows)]
     events = []

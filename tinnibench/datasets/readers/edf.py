@@ -1,6 +1,8 @@
 """Read EDF, EDF+ and BDF files through MNE, with the checks that MNE leaves out.
 
-A file is a header, followed by data records of equal duration. Each record holds some samples of every signal.
+A file is a header, followed by data *records* of equal duration. Each record holds some samples of every *signal*,
+which is EDF's word for a channel. The header consists of *fields* of fixed widths. A field about the file, such as
+`n_records`, is one *cell* of bytes. A field about the signals, such as `label`, has one cell for each signal.
 """
 
 import io
@@ -80,25 +82,30 @@ class _Header:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read an EDF or BDF file at the rate of its EEG."""
+    """Read an EDF or BDF file at the sampling rate of its fastest EEG signal.
+
+    MNE gets a copy of the file in memory, in which the header is rewritten to follow the standard.
+    """
     header = _read_header(path)
     n_records, notes = _count_whole_records(header, path.stat().st_size)
-    table = SignalTable.from_headers(header.signals, options)
+    signal_table = SignalTable.from_headers(header.signals, options)
     file_bytes = bytearray(path.read_bytes())
     file_bytes[: header.size] = header.standard_bytes
 
-    contents = _read_at_eeg_rate(file_bytes, header, table)
+    contents = _read_at_eeg_rate(file_bytes, header, signal_table)
     contents = replace(contents, notes=notes)
-    contents = table.with_lowpass(contents)
-    contents = _in_stated_units(contents, table)
+    contents = signal_table.with_lowpass(contents)
+    contents = _in_stated_units(contents, signal_table)
     if header.is_discontinuous:
         return _with_gaps(contents, file_bytes, header, n_records)
     return contents
 
 
 def _read_header(path: Path) -> _Header:
+    """Read and parse the header. Refuse a file whose header is incomplete or is not that of EDF or BDF."""
     with path.open("rb") as stream:
-        start_of_file = stream.read(HEADER_BLOCK_BYTES * (limits.CHANNELS + 1))
+        longest_header_bytes = HEADER_BLOCK_BYTES * (limits.CHANNELS + 1)  # a block for each signal, one for the file
+        start_of_file = stream.read(longest_header_bytes)
     try:
         return _parse_header(start_of_file)
     except ValueError:
@@ -106,10 +113,14 @@ def _read_header(path: Path) -> _Header:
 
 
 def _parse_header(start_of_file: bytes) -> _Header:
-    file_cells = _standard_fields(start_of_file, 1, _FILE_FIELDS)
+    """Parse the header: first the fields about the file, then the fields about its signals.
+
+    Raises `ValueError` if the header is incomplete or a number in it can't be read, and `UserError` if it has too many signals.
+    """
+    file_cells = _standard_fields(start_of_file, cells_per_field=1, widths=_FILE_FIELDS)
     file_fields = {name: cells[0] for name, cells in file_cells.items()}
     n_signals = int(file_fields["n_signals"])
-    limits.check_shape(n_signals, 1)
+    limits.check_shape(n_signals, samples=1)
 
     signal_fields = _standard_fields(start_of_file[HEADER_BLOCK_BYTES:], n_signals, _SIGNAL_FIELDS)
     signals = tuple(
@@ -121,6 +132,7 @@ def _parse_header(start_of_file: bytes) -> _Header:
         )
         for index in range(n_signals)
     )
+    # Joined in their original order, the rewritten cells make up the header that MNE gets.
     all_cells = list(file_fields.values())
     for cells in signal_fields.values():
         all_cells += cells
@@ -135,7 +147,7 @@ def _parse_header(start_of_file: bytes) -> _Header:
 
 
 def _standard_fields(block: bytes, cells_per_field: int, widths: dict[str, int]) -> dict[str, list[bytes]]:
-    """Split a part of the header into each field's cells, rewritten to follow the standard."""
+    """Split a part of the header into its fields. Return each field's cells, rewritten to follow the standard, by its name."""
     fields = {}
     for name, cells in split_fields(block, cells_per_field, widths).items():
         fields[name] = [_standard_cell(name, cell) for cell in cells]
@@ -143,7 +155,11 @@ def _standard_fields(block: bytes, cells_per_field: int, widths: dict[str, int])
 
 
 def _standard_cell(field: str, cell: bytes) -> bytes:
-    """Return the cell padded with spaces, where some writers put NUL bytes, and with a point for a decimal comma."""
+    """Rewrite one cell of the header to follow the standard. Its width stays the same.
+
+    Some programs pad a cell with NUL bytes, which become spaces, or write a decimal comma, which becomes a point.
+    The cells of `_REPLACED_FIELDS`, such as the patient's identification, get a fixed text.
+    """
     if field in _REPLACED_FIELDS:
         text = _REPLACED_FIELDS[field]
     elif field in _NUMERIC_FIELDS:
@@ -154,7 +170,11 @@ def _standard_cell(field: str, cell: bytes) -> bytes:
 
 
 def _count_whole_records(header: _Header, file_size: int) -> tuple[int, tuple[str, ...]]:
-    """Return the number of whole records in the file, and a note if the recorder stopped within the last."""
+    """Return the number of whole records in the file, and a note for the user if the last record is incomplete.
+
+    A recorder that is stopped may leave its last record incomplete. That is accepted if little is lost: the records are
+    short, or there are many. Refuse a file that lacks more of the records that its header states, or has no whole record.
+    """
     n_records, spare_bytes = divmod(file_size - header.size, max(header.record_bytes, 1))
     n_missing = header.n_records - n_records
     may_lack_one = header.record_seconds <= _SHORT_RECORD_SECONDS or header.n_records >= _MANY_RECORDS
@@ -169,7 +189,11 @@ def _count_whole_records(header: _Header, file_size: int) -> tuple[int, tuple[st
 
 
 def _read_at_eeg_rate(file_bytes: bytearray, header: _Header, table: SignalTable) -> Contents:
-    """Read the signals with MNE, except those that are faster than the EEG: MNE would resample the EEG up to them."""
+    """Read the signals with MNE, and return one row for each signal of the table.
+
+    MNE resamples all signals up to the rate of the fastest. To keep the EEG at its own rate, signals that are faster than
+    the EEG are not read, and their rows hold zeros.
+    """
     too_fast = [signal.label for signal in header.signals if signal.samples_per_record > table.eeg_samples_per_record]
     read_raw = mne.io.read_raw_bdf if header.sample_bytes == _BDF_SAMPLE_BYTES else mne.io.read_raw_edf
     raw = read_raw(io.BytesIO(file_bytes), exclude=too_fast, encoding="latin1", preload=True, verbose="error")
@@ -184,42 +208,55 @@ def _read_at_eeg_rate(file_bytes: bytearray, header: _Header, table: SignalTable
 
 
 def _in_stated_units(contents: Contents, table: SignalTable) -> Contents:
-    """Convert what MNE has read to the unit of the first EEG signal.
+    """Convert the numbers that MNE has read to the unit that the header states for the first EEG signal.
 
-    MNE converts the units that it knows to volts. It leaves any other signal as it is, such as one in `uv` or without
-    a unit. A unit that is not known here either is taken to be the first EEG signal's.
+    MNE has converted the signals in `uV`, `µV` or `mV` to volts. It has left any other signal as it is, such as one in
+    `uv` or without a unit. So each signal is first brought to volts, and then to the EEG's unit. A signal whose unit is
+    unknown here too is taken to have the EEG's unit. If the EEG's own unit is unknown, the result's `scale` is None.
     """
     scale = _VOLTS_BY_FOLDED_UNIT.get(table.scalp_signals[0].unit.casefold())
-    eeg_volts = 1.0 if scale is None else scale
+    volts_per_eeg_unit = 1.0 if scale is None else scale
     factors_to_volts = []
     for signal in table.signals:
         if signal.unit in _UNITS_THAT_MNE_CONVERTS:
             factors_to_volts.append(1.0)
         else:
-            factors_to_volts.append(_VOLTS_BY_FOLDED_UNIT.get(signal.unit.casefold(), eeg_volts))
-    return replace(contents, numbers=contents.numbers * np.array(factors_to_volts)[:, None] / eeg_volts, scale=scale)
+            factors_to_volts.append(_VOLTS_BY_FOLDED_UNIT.get(signal.unit.casefold(), volts_per_eeg_unit))
+    numbers = contents.numbers * np.array(factors_to_volts)[:, None] / volts_per_eeg_unit
+    return replace(contents, numbers=numbers, scale=scale)
 
 
 def _with_gaps(contents: Contents, file_bytes: bytearray, header: _Header, n_records: int) -> Contents:
-    """Add the breaks of a discontinuous file, whose records MNE joins as if there were no gaps.
+    """Return the contents of a discontinuous file with its gaps marked, and its events moved to match.
 
-    The annotations' times include the gaps, so they are converted to times in the joined samples.
+    MNE joins the records as if there were no gaps. The first sample after each gap is put in `Contents.breaks`.
     """
     record_starts, annotations = _read_annotations(file_bytes, header, n_records)
     half_a_sample = 0.5 / contents.sfreq
     is_gap = np.abs(np.diff(record_starts) - header.record_seconds) > half_a_sample
     records_after_gaps = np.flatnonzero(is_gap) + 1
     breaks = tuple(round(record * header.record_seconds * contents.sfreq) for record in records_after_gaps)
+    events = _events_without_gaps(annotations, record_starts, header.record_seconds)
+    return replace(contents, breaks=breaks, events=events)
 
-    # The start and the end of every record, on the recorder's clock and in the joined samples.
-    start_and_end = np.tile([0, header.record_seconds], n_records)
+
+def _events_without_gaps(
+    annotations: list[Event], record_starts: list[float], record_seconds: float
+) -> tuple[Event, ...]:
+    """Convert the annotations' times from the recorder's clock, which runs on in a gap, to times in the joined records.
+
+    After a gap of 10 s, an annotation at 70 s on the clock lies at 60 s in the joined records.
+    """
+    # Both arrays of times hold the start of record 0, its end, the start of record 1, its end, and so on.
+    n_records = len(record_starts)
+    start_and_end = np.tile([0, record_seconds], n_records)
     clock_times = np.repeat(record_starts, 2) + start_and_end
-    joined_times = np.repeat(np.arange(n_records), 2) * header.record_seconds + start_and_end
+    joined_times = np.repeat(np.arange(n_records), 2) * record_seconds + start_and_end
     events = []
     for onset, duration, name in annotations:
         start, stop = np.interp([onset, onset + duration], clock_times, joined_times)
         events.append(Event(float(start), float(stop - start), name))
-    return replace(contents, breaks=breaks, events=tuple(events))
+    return tuple(events)
 
 
 def _read_annotations(file_bytes: bytearray, header: _Header, n_records: int) -> tuple[list[float], list[Event]]:
@@ -238,11 +275,14 @@ def _read_annotations(file_bytes: bytearray, header: _Header, n_records: int) ->
 
 
 def _annotation_texts(file_bytes: bytearray, header: _Header, n_records: int) -> list[str]:
-    """Return the text that the first annotation signal holds in each record."""
-    indices = [index for index, signal in enumerate(header.signals) if signal.is_annotations]
-    if not indices:
+    """Return the text that the first annotation signal holds in each record. Refuse a file without such a signal.
+
+    EDF+ stores its annotations as a signal whose bytes are text instead of samples.
+    """
+    annotation_indices = [index for index, signal in enumerate(header.signals) if signal.is_annotations]
+    if not annotation_indices:
         raise UserError("it is marked as discontinuous but has no annotations that say where.")
-    index = indices[0]
+    index = annotation_indices[0]
     offset_in_record = header.sample_bytes * sum(signal.samples_per_record for signal in header.signals[:index])
     text_bytes = header.sample_bytes * header.signals[index].samples_per_record
     texts = []

@@ -1,7 +1,10 @@
 """Read EEGLAB sets, continuous or epoched.
 
-MNE's readers refuse epochs without events, and prefer a stale `.fdt` name to the file with the
-header's stem; so the few fields that we need are read here.
+MNE's readers refuse epochs without events. They also prefer the name of the `.fdt` file that the set states, which is
+out of date after renaming, to the `.fdt` file with the set's own stem. So the few fields that we need are read here.
+
+EEGLAB's fields are `nbchan` (the number of channels), `pnts` (the samples in one epoch), `trials` (the number of epochs),
+`srate` (the rate in Hz), `chanlocs` (each channel's label and type), `event` and `data`. A *note* is a sentence for the user.
 """
 
 import re
@@ -47,7 +50,7 @@ def companions(path: Path) -> list[Path]:
     same_stem = find_companion(path, (".fdt",))
     if same_stem:
         return [same_stem]
-    # Any file of samples beside the header may then be the one that it names.
+    # The set states the name of its file of samples, which may be any such file in its folder.
     return [other for other in sorted(path.parent.iterdir()) if other.suffix.lower() in (".fdt", ".dat")]
 
 
@@ -63,7 +66,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     if isinstance(fields["data"], str):
         numbers, data_notes = _read_data_file(path, fields["data"], n_channels, n_samples)
     else:
-        numbers = _reshaped(fields["data"], n_channels, n_samples)
+        numbers = _embedded_samples(fields["data"], n_channels, n_samples)
         data_notes = ()
     labels, label_notes = _labels(fields.get("chanlocs"), n_channels, options)
     sfreq = float(fields["srate"])
@@ -86,9 +89,10 @@ def is_set(struct: dict[str, Any]) -> bool:
 
 
 def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
-    """Read an EEGLAB set that was saved as a `.mat` file.
+    """Read an EEGLAB set that was saved as a `.mat` file. Refuse a set whose samples are in another file.
 
-    Scripts change such a set without keeping its counts up to date or its unit, so neither is relied on.
+    Scripts often change the data of such a set without updating `nbchan`, `pnts` and `trials`, or convert the data to
+    another unit. So these counts are used only where they fit the data's shape, and the unit is left unknown.
     """
     if isinstance(struct["data"], str):
         raise UserError("it is an EEGLAB set whose samples are in another file. Change its ending to .set.")
@@ -96,7 +100,8 @@ def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
     sfreq, rate_notes = choose_rate(float(struct["srate"]), options)
     n_channels = _channel_count(struct, data, options)
 
-    has_eeglab_axes = data.ndim == 3 and data.shape[:2] == (n_channels, struct.get("pnts"))  # and then the epochs
+    # EEGLAB's own order of axes is (channels, samples, epochs). Any other order has to be worked out.
+    has_eeglab_axes = data.ndim == 3 and data.shape[:2] == (n_channels, struct.get("pnts"))
     epochs = data.transpose(2, 0, 1) if has_eeglab_axes else axes.as_epochs(data, n_channels, sfreq)
     numbers, breaks = axes.join_epochs(epochs)
     n_samples = numbers.shape[1]
@@ -118,10 +123,10 @@ def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
 
 
 def _read_fields(path: Path) -> dict[str, Any]:
-    """Return the set's fields, which are saved one by one or within the struct `EEG`."""
+    """Return the set's fields, which are saved one by one or within the struct `EEG`. Refuse a file that lacks a needed one."""
     try:
         variables = read_mat(path, variable_names=_READ_FIELDS)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError):  # try again with another encoding of the texts
         variables = read_mat(path, variable_names=_READ_FIELDS, uint16_codec="ascii")
     fields: dict[str, Any] = variables.get("EEG", variables)
     missing = [name for name in _REQUIRED_FIELDS if name not in fields]
@@ -131,7 +136,11 @@ def _read_fields(path: Path) -> dict[str, Any]:
 
 
 def _channel_count(struct: dict[str, Any], data: Array, options: ReadOptions) -> int:
-    """Return the first stated number of channels that fits an axis of the data, or else the length of the first axis."""
+    """Return the number of channels in the data.
+
+    The candidates are the number of labels, `nbchan`, and the length of `dataset.channels`. The first that equals the length
+    of an axis of the data is taken. If none does, the first axis is taken to be the channels.
+    """
     n_labels = len(_field_values(struct.get("chanlocs"), "labels"))
     for count in (n_labels, int(struct.get("nbchan", 0)), len(options.channels)):
         if count in data.shape:
@@ -139,9 +148,13 @@ def _channel_count(struct: dict[str, Any], data: Array, options: ReadOptions) ->
     return len(data)
 
 
-def _reshaped(data: Any, n_channels: int, n_samples: int) -> Array:
-    """Return the samples that a `.set` file itself holds as (channels, samples), with its epochs end to end."""
+def _embedded_samples(data: Any, n_channels: int, n_samples: int) -> Array:
+    """Return the samples that a `.set` file itself holds as (channels, samples), with its epochs end to end.
+
+    Refuse data whose shape contradicts the stated numbers of channels and samples.
+    """
     numbers = np.asarray(data, dtype=float)
+    # Axes of length 1 are dropped when the file is read, so a single channel has no axis of its own.
     has_channels_first = numbers.ndim <= 1 or n_channels in (1, len(numbers))
     if numbers.size != n_channels * n_samples or not has_channels_first:
         raise UserError(
@@ -152,7 +165,11 @@ def _reshaped(data: Any, n_channels: int, n_samples: int) -> Array:
 
 
 def _read_data_file(path: Path, stated_name: str, n_channels: int, n_samples: int) -> tuple[Array, tuple[str, ...]]:
-    """Return (channels, samples) from the file of samples that belongs to a `.set` file; and notes."""
+    """Return (channels, samples) from the file of samples that belongs to the `.set` file at `path`, and notes.
+
+    `stated_name` is the name that the set gives that file. There is a note if a file of another name was read. Refuse
+    a file of samples that is missing or has the wrong size.
+    """
     data_file = find_companion(path, (".fdt",), stated_name)
     if data_file is None:
         raise UserError(f"its samples belong in {path.stem}.fdt, which is missing.")
@@ -170,7 +187,14 @@ def _read_data_file(path: Path, stated_name: str, n_channels: int, n_samples: in
 
 
 def _labels(chanlocs: Any, n_channels: int, options: ReadOptions) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the channels' labels, and notes. Refuse more labels than channels, which could shift every name."""
+    """Return the channels' labels from the field `chanlocs`, and notes.
+
+    The number of labels may differ from `n_channels`, even without the landmarks such as the nasion. In that case:
+
+    - If `dataset.channels` names every channel, no labels are returned, so that the user's names are used.
+    - Otherwise, too many labels are refused, because every name could be shifted.
+    - Too few labels are taken to name the first channels.
+    """
     locations = _locations(chanlocs)
     if len(locations) > n_channels:  # landmarks have no samples
         locations = [location for location in locations if location.channel_type != _LANDMARK_TYPE]
@@ -186,6 +210,7 @@ def _labels(chanlocs: Any, n_channels: int, options: ReadOptions) -> tuple[tuple
 
 
 def _locations(chanlocs: Any) -> list[_Location]:
+    """Return each channel's label and type from the field `chanlocs`. All types are empty unless each label has an entry."""
     labels = [str(label) for label in _field_values(chanlocs, "labels")]
     types = [value.strip().upper() if isinstance(value, str) else "" for value in _field_values(chanlocs, "type")]
     if len(types) != len(labels):
@@ -194,9 +219,10 @@ def _locations(chanlocs: Any) -> list[_Location]:
 
 
 def _labels_with_types(locations: list[_Location], options: ReadOptions) -> tuple[str, ...]:
-    """Return the labels, with the type in front of an electrode that is not EEG, as in `EOG Fp1`.
+    """Return the labels. A channel with an electrode's label but a type that is not EEG gets that type in front.
 
-    Such a label is then not taken as scalp EEG. One that the user renames is left as it is, whatever its type.
+    `Fp1` of the type `EOG` becomes `EOG Fp1`, which is later not taken as scalp EEG. A label that occurs in
+    `dataset.rename_channels` stays as it is, whatever its type.
     """
     if _are_types_unspecific(locations):
         return tuple(location.label for location in locations)
@@ -212,14 +238,15 @@ def _labels_with_types(locations: list[_Location], options: ReadOptions) -> tupl
 
 
 def _are_types_unspecific(locations: list[_Location]) -> bool:
-    """Return whether every electrode has a type such as MISC, as some writers give them. The labels decide then."""
+    """Return whether every electrode has a type such as MISC. Some programs write that for all channels, so it says nothing."""
     return all(channel_type in _UNSPECIFIC_TYPES for label, channel_type in locations if names_electrode(label))
 
 
 def _field_values(structs: Any, name: str) -> list[Any]:
-    """Return one field of each struct in a MATLAB struct array.
+    """Return the value of one field in each struct of a MATLAB struct array, such as each `labels` in `chanlocs`.
 
-    pymatreader gives such an array as a list of dictionaries, as a dictionary of lists, or as one dictionary of values.
+    pymatreader gives a struct array in one of three forms: `[{"labels": "Fz"}, {"labels": "Cz"}]`, `{"labels": ["Fz", "Cz"]}`,
+    or `{"labels": "Fz"}` for a single struct. Anything else gives an empty list.
     """
     if isinstance(structs, list):
         return [struct.get(name) for struct in structs if isinstance(struct, dict)]
@@ -232,7 +259,10 @@ def _field_values(structs: Any, name: str) -> list[Any]:
 
 
 def _events(structs: Any, sfreq: float) -> tuple[Event, ...]:
-    """Return the events of the field `event`, whose latencies and durations are in samples."""
+    """Convert the field `event`, whose latencies and durations are in samples, to events in seconds.
+
+    An event without a valid latency is left out. A missing duration counts as 0.
+    """
     event_types = _field_values(structs, "type")
     latencies = _field_values(structs, "latency")
     durations = _field_values(structs, "duration")
@@ -251,5 +281,6 @@ def _events(structs: Any, sfreq: float) -> tuple[Event, ...]:
 
 
 def _event_name(event_type: Any) -> str:
+    """Return an event's type as text: `12` for the number 12.0, and `boundary` for the numeric code of a boundary."""
     name = f"{event_type:.0f}" if isinstance(event_type, float) else str(event_type)
     return "boundary" if name.strip() == _NUMERIC_BOUNDARY else name

@@ -22,7 +22,10 @@ def is_raw(struct: dict[str, Any]) -> bool:
 
 
 def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
-    """Read the trials, which may differ in length, and join them with a break between each two."""
+    """Read the trials, which may differ in length, and join them end to end. `Contents.breaks` says where they meet.
+
+    Refuse a struct that holds independent components instead of channels.
+    """
     if "topo" in struct and "unmixing" in struct:
         raise UserError("it holds FieldTrip components, not channels. Save the result of ft_rejectcomponent.")
     sfreq, notes = choose_rate(_stated_rate(struct), options)
@@ -43,9 +46,9 @@ def _trials(struct: dict[str, Any]) -> list[Array]:
 
 
 def _stated_rate(struct: dict[str, Any]) -> float | None:
-    """Return the rate in Hz from `fsample`, or else from the times of the first trial.
+    """Return the rate in Hz from `fsample`, or else from the times of the first trial; None if neither gives one.
 
-    The rate in `hdr` is never taken: it stays as it was when the data are resampled.
+    The rate in the field `hdr` is never taken, because FieldTrip does not update it when the data are resampled.
     """
     if np.size(struct.get("fsample", [])) == 1:
         return float(np.ravel(struct["fsample"])[0])

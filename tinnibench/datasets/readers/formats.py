@@ -1,4 +1,8 @@
-"""The table of the file formats that are read: their endings, their readers and their companion files."""
+"""The table of the file formats that are read: their endings, their readers and their companion files.
+
+A *companion* is a further file of one recording, such as `S01.vmrk` beside the main file `S01.vhdr`. An *original* is a
+file in a recorder's own format, such as `S01.xdf`, and its *export* is a copy in a common format, such as `S01.edf`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -89,8 +93,8 @@ def is_recording(path: Path) -> bool:
 def files_of(path: Path) -> list[Path]:
     """Return a recording's main file, and the companions that hold its samples, its channels or its markers.
 
-    A missing library is refused here, before the file is read. An error from reading is cached, so it
-    would still be reported after the library is installed.
+    Raises `UserError` if the format needs a library that is not installed. That is checked here, and not when the file is
+    read, because an error from reading is cached: it would still be reported after the library has been installed.
     """
     file_format = FORMATS.get(suffix(path))
     if file_format is not None and file_format.require_library is not None:
@@ -115,18 +119,21 @@ def recordings_among(paths: Sequence[Path]) -> list[Path]:
 
 
 def exported_originals(recordings: Sequence[Path]) -> dict[Path, Path]:
-    """Map each file in a recorder's own format to the export of the same name beside it, if it has one."""
+    """Map each file in a recorder's own format to its export, such as `S01.xdf` to `S01.edf` in the same folder.
+
+    An original without an export is left out. If an original has several exports, the last of them is given.
+    """
     originals = []
-    candidates_by_name = defaultdict(list)
+    candidates_by_folder_and_stem = defaultdict(list)
     for path in recordings:
         if _is_usually_exported(path):
             originals.append(path)
         else:
-            candidates_by_name[_folder_and_stem(path)].append(path)
+            candidates_by_folder_and_stem[_folder_and_stem(path)].append(path)
 
     export_by_original = {}
     for original in originals:
-        for candidate in candidates_by_name[_folder_and_stem(original)]:
+        for candidate in candidates_by_folder_and_stem[_folder_and_stem(original)]:
             if not _is_log(candidate, original):
                 export_by_original[original] = candidate
     return export_by_original
@@ -145,6 +152,6 @@ def _is_log(candidate: Path, original: Path) -> bool:
 
 
 def _folder_and_stem(path: Path) -> tuple[Path, str]:
-    """Return what an original and its export have in common."""
+    """Return a file's folder, and its name in lower case without the ending. An original and its export share both."""
     name = path.name.casefold().removesuffix(".gz")
     return path.parent, name.rpartition(".")[0]

@@ -18,9 +18,10 @@ def markers_named(names: Collection[str], events: Sequence[Event]) -> list[Event
 
 
 def combined_markers(in_file: Sequence[Event], in_sidecar: Sequence[Event]) -> list[Event]:
-    """Return the markers of a file and of its events.tsv. Where both have a name, only the sidecar's markers count.
+    """Return the markers of a file together with those of its sidecar, the BIDS file events.tsv.
 
-    A sidecar repeats the file's markers, with rounded or corrected times.
+    If a name occurs in both, only the sidecar's markers of that name are kept, because a sidecar repeats the file's
+    markers with rounded or corrected times.
     """
     sidecar_names = {_short_name(event) for event in in_sidecar}
     only_in_file = [event for event in in_file if _short_name(event) not in sidecar_names]

@@ -1,6 +1,8 @@
 """Read MATLAB files, which hold an EEGLAB set, FieldTrip data, or plain arrays.
 
-A field within a struct goes by its full name, such as `EEG.data`.
+A field within a struct goes by its *full name*, such as `EEG.data`. The *prefix* of that struct is `EEG.`, and the
+prefix of the file's own variables is empty. The *signal* is the array that holds the recording's samples. A *toolbox*
+is EEGLAB or FieldTrip.
 """
 
 import math
@@ -27,22 +29,29 @@ _TOOLBOX_FIELDS = {
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read a `.mat` file of any version."""
-    structs = dict(_nested_structs(_load_variables(path)))
-    arrays = _arrays_by_name(structs)
-    eeglab_sets = {f"{prefix}data": struct for prefix, struct in structs.items() if eeglab.is_set(struct)}
-    fieldtrip_sets = {f"{prefix}trial": struct for prefix, struct in structs.items() if fieldtrip.is_raw(struct)}
+    """Read a `.mat` file of any version: choose its signal, and read that as EEGLAB's, as FieldTrip's or as a plain array."""
+    struct_by_prefix = dict(_nested_structs(_load_variables(path)))
+    arrays = _arrays_by_name(struct_by_prefix)
+    # A toolbox's struct is listed under the full name of its signal, which is how `dataset.variable` names it.
+    eeglab_sets = {f"{prefix}data": struct for prefix, struct in struct_by_prefix.items() if eeglab.is_set(struct)}
+    fieldtrip_sets = {
+        f"{prefix}trial": struct for prefix, struct in struct_by_prefix.items() if fieldtrip.is_raw(struct)
+    }
 
-    name = _choose_signal(arrays, [*eeglab_sets, *fieldtrip_sets], options.variable)
-    if name in eeglab_sets:
-        return eeglab.from_struct(eeglab_sets[name], options)
-    if name in fieldtrip_sets:
-        return fieldtrip.from_struct(fieldtrip_sets[name], options)
-    return named_arrays.to_contents(arrays, name, options)
+    signal_name = _choose_signal(arrays, [*eeglab_sets, *fieldtrip_sets], options.variable)
+    if signal_name in eeglab_sets:
+        return eeglab.from_struct(eeglab_sets[signal_name], options)
+    if signal_name in fieldtrip_sets:
+        return fieldtrip.from_struct(fieldtrip_sets[signal_name], options)
+    return named_arrays.to_contents(arrays, signal_name, options)
 
 
 def _choose_signal(arrays: Arrays, toolbox_signals: list[str], wanted_name: str | None) -> str:
-    """Return the name of the recording's samples. `toolbox_signals` names those of EEGLAB and FieldTrip structs."""
+    """Return the full name of the signal: `wanted_name` (the setting `dataset.variable`), or else the only candidate.
+
+    `toolbox_signals` holds the full names of the signals in EEGLAB and FieldTrip structs. These are likely candidates, and
+    so is any large matrix that is not one of a toolbox's own fields. Raises `UserError` if the choice is unclear.
+    """
     other_matrices = [
         name for name in named_arrays.matrix_names(arrays) if not _is_toolbox_field(name, toolbox_signals)
     ]
@@ -52,7 +61,10 @@ def _choose_signal(arrays: Arrays, toolbox_signals: list[str], wanted_name: str 
 
 
 def _is_toolbox_field(name: str, toolbox_signals: list[str]) -> bool:
-    """Return whether an array is one that EEGLAB or FieldTrip keeps beside a signal, such as its ICA weights."""
+    """Return whether the array of this full name lies in one of the fields that a toolbox keeps beside its signal.
+
+    If `EEG.data` is a toolbox's signal, that is true of `EEG.icaweights` and `EEG.etc.mask`, but not of `EEG.my_copy`.
+    """
     for signal_name in toolbox_signals:
         signal_field = signal_name.rpartition(".")[2]
         struct_prefix = signal_name.removesuffix(signal_field)
@@ -66,11 +78,12 @@ def _load_variables(path: Path) -> Struct:
     """Return the file's variables. Refuse a file with too many values before it is loaded."""
     from pymatreader import read_mat
 
-    limits.check_shape(1, _count_values(path))
+    limits.check_shape(channels=1, samples=_count_values(path))  # checks only the total number of values
     return {name: value for name, value in read_mat(path).items() if not name.startswith("__")}
 
 
 def _count_values(path: Path) -> int:
+    """Return how many values the file's arrays hold in total, without loading them."""
     import h5py
     from scipy.io import whosmat
 
@@ -90,17 +103,17 @@ def _count_values(path: Path) -> int:
 
 
 def _nested_structs(struct: Struct, prefix: str = "") -> Iterator[tuple[str, Struct]]:
-    """Yield a struct and all those within it, each after the prefix of its fields' names, such as `EEG.`."""
+    """Yield (prefix, struct) for this struct, and for every struct that is nested in it at any depth."""
     yield prefix, struct
     for name, value in struct.items():
         if isinstance(value, dict):
             yield from _nested_structs(value, f"{prefix}{name}.")
 
 
-def _arrays_by_name(structs: dict[str, Struct]) -> Arrays:
-    """Return every field that makes one array, by its full name. The structs are given by their prefixes."""
+def _arrays_by_name(struct_by_prefix: dict[str, Struct]) -> Arrays:
+    """Return the structs' fields as arrays, by their full names. Nested structs and ragged cell arrays are left out."""
     arrays = {}
-    for prefix, struct in structs.items():
+    for prefix, struct in struct_by_prefix.items():
         for name, value in struct.items():
             if not isinstance(value, dict) and _has_one_shape(value):
                 arrays[prefix + name] = np.asarray(value)

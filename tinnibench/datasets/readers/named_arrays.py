@@ -1,4 +1,8 @@
-"""Find the signal, its rate and its labels among the named arrays of a NumPy or MATLAB file."""
+"""Find the signal, its rate and its labels among the named arrays of a NumPy or MATLAB file.
+
+The *signal* is the array that holds the recording's samples. An array within a MATLAB struct goes by its full name:
+`EEG.srate` is the field `srate` of the struct `EEG`.
+"""
 
 import re
 import zipfile
@@ -42,7 +46,12 @@ def matrix_names(arrays: Arrays) -> list[str]:
 
 
 def choose_signal(possible_names: Sequence[str], likely_names: Sequence[str], wanted_name: str | None) -> str:
-    """Return the name that the user wants, else the only likely one, else the only possible one. Ask if there are more."""
+    """Return the name of the array to read as the recording.
+
+    That is `wanted_name` (the setting `dataset.variable`), if it is given. Otherwise it is the only one of `likely_names`,
+    or, if there are no likely names, the only one of `possible_names`. Raises `UserError` if there is no candidate, if
+    there are several, or if `wanted_name` is not among the possible names.
+    """
     if not possible_names:
         raise UserError("it holds no array of numbers that is long enough to be a recording.")
     if wanted_name is not None and wanted_name in possible_names:
@@ -54,7 +63,7 @@ def choose_signal(possible_names: Sequence[str], likely_names: Sequence[str], wa
 
 
 def to_contents(arrays: Arrays, signal_name: str, options: ReadOptions) -> Contents:
-    """Return one of the arrays as a recording, with the rate and the labels that are stored nearest to it."""
+    """Return the array `signal_name` as a recording. Its rate and labels come from other arrays, such as `fs` and `channels`."""
     signal = arrays[signal_name]
     sfreq, notes = choose_rate(_stored_rate(arrays, signal_name), options)
     labels = _stored_labels(arrays, signal_name)
@@ -64,7 +73,10 @@ def to_contents(arrays: Arrays, signal_name: str, options: ReadOptions) -> Conte
 
 
 def choose_rate(stated_rate: float | None, options: ReadOptions) -> tuple[float, tuple[str, ...]]:
-    """Return the rate that the file states, or else `dataset.sfreq`; and a note if the two differ."""
+    """Return the rate that the file states, or else `dataset.sfreq`, and a note for the user if the two differ.
+
+    Raises `UserError` if there is neither.
+    """
     if not stated_rate:
         if options.sfreq is None:
             raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
@@ -75,21 +87,24 @@ def choose_rate(stated_rate: float | None, options: ReadOptions) -> tuple[float,
 
 
 def _stored_rate(arrays: Arrays, signal_name: str) -> float | None:
-    for array in _nearest_first(arrays, signal_name, _RATE_NAMES):
+    for array in _arrays_nearest_first(arrays, signal_name, _RATE_NAMES):
         if array.size == 1:
             return float(array.item())
     return None
 
 
 def _stored_labels(arrays: Arrays, signal_name: str) -> tuple[str, ...]:
-    for array in _nearest_first(arrays, signal_name, _LABEL_NAMES):
+    for array in _arrays_nearest_first(arrays, signal_name, _LABEL_NAMES):
         if array.dtype.kind in _TEXT_KINDS:
             return tuple(label.strip() for label in array.astype(str).ravel())
     return ()
 
 
-def _nearest_first(arrays: Arrays, signal_name: str, field_names: Sequence[str]) -> Iterator[Array]:
-    """Yield the arrays that have one of these field names: those in the signal's struct first, then the others."""
+def _arrays_nearest_first(arrays: Arrays, signal_name: str, field_names: Sequence[str]) -> Iterator[Array]:
+    """Yield the arrays that have one of these field names, starting with those in the same struct as the signal.
+
+    For the signal `rest.data` and the field name `fs`, the array `rest.fs` comes before `task.fs`.
+    """
     in_same_struct = [name for name in arrays if _struct_name(name) == _struct_name(signal_name)]
     elsewhere = [name for name in reversed(arrays) if name not in in_same_struct]
     for names in (in_same_struct, elsewhere):

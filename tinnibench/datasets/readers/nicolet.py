@@ -26,7 +26,10 @@ def companions(path: Path) -> list[Path | None]:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read a `.data` file. Every channel may be EEG."""
+    """Read a `.data` file, and refuse one whose header is missing or contradicts its size.
+
+    The format states no types of channels, so all channels are returned. The EEG is later recognised by its labels.
+    """
     header_file = _find_header(path)
     if header_file is None:
         raise UserError(f"its header belongs in {path.stem}.head, which is missing.")

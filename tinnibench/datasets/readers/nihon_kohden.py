@@ -1,4 +1,7 @@
-"""Read Nihon Kohden `.EEG` files through MNE."""
+"""Read Nihon Kohden `.EEG` files through MNE.
+
+The amplifier's sockets are called *inputs*, and are numbered. The `.21E` file gives the name of the electrode at each input.
+"""
 
 import re
 from dataclasses import replace
@@ -40,7 +43,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     """Read an `.EEG` file, with the electrodes' names from its `.21E` file and the events from its `.LOG` file."""
     electrode_file, event_file = companions(path)
     name_by_input = _electrode_names(electrode_file) if electrode_file else {}
-    # MNE gets numbers for names, since it looks an input's gain up by its name, which need not be unique.
+    # MNE looks up an input's gain by the input's name, and two inputs may have the same name. So MNE gets a .21E file
+    # in which each input is named by its number, and the true names are put back afterwards.
     numbered_inputs = "[ELECTRODE]\n" + "".join(f"{number}={number}\n" for number in name_by_input)
     with staged({"a.EEG": path, "a.21E": numbered_inputs, "a.LOG": event_file}) as folder:
         contents = _read_with_mne(folder / "a.EEG")
@@ -52,6 +56,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _read_with_mne(path: Path) -> Contents:
+    """Read all channels as EEG. Refuse a file that is damaged, or has a layout that MNE can't read."""
     try:
         raw = mne.io.read_raw_nihon(path, encoding="latin1", verbose="error")
     except (ValueError, NotImplementedError):
@@ -67,7 +72,7 @@ def _read_with_mne(path: Path) -> Contents:
 
 
 def _electrode_names(electrode_file: Path) -> dict[str, str]:
-    """Return the names in a `.21E` file, by the number of their input. An input without one keeps the factory's."""
+    """Return the electrodes' names in a `.21E` file, by the number of their input. An input without a name is left out."""
     section = re.search(r"(?ms)^\[ELECTRODE\](.*?)(?=^\[|\Z)", read_text(electrode_file))
     if section is None:
         raise UserError(f"{electrode_file.name} is damaged: it names no electrodes. Copy it again.")

@@ -1,4 +1,8 @@
-"""Decide which of a file's channels are scalp EEG, and give them their standard names."""
+"""Decide which of a file's channels are scalp EEG, and give them their standard names.
+
+A *label* is a channel's name as the file spells it, such as `EEG O1-REF`. Its *standard name* is `O1`. A *row* is the
+index of a channel in the file.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -27,18 +31,20 @@ class ScalpChannels(NamedTuple):
 
 
 def scalp_channels(labels: Sequence[str], n_channels: int, options: ReadOptions) -> ScalpChannels:
-    """Find the scalp EEG by the file's labels, or else by `dataset.channels`. Refuse a file in which neither finds any.
+    """Find the channels that are scalp EEG, and their standard names.
 
-    `labels` has one label for each of the file's `n_channels` channels, or is empty.
+    `labels` has one label for each of the file's `n_channels` channels, or is empty. If too few of these labels are EEG
+    names, the names in `dataset.channels` are used instead, provided that there is one for each channel. A note says so if
+    they replace labels of the file. Refuse a file that still has too few EEG names.
     """
-    scalp = _recognise_scalp(labels, labels, options)
+    scalp = _recognise_scalp(labels, file_labels=labels, options=options)
     if len(scalp.rows) >= FEWEST_CHANNELS:
         return scalp
 
     if len(options.channels) == n_channels:
-        scalp = _recognise_scalp(options.channels, labels, options)
+        scalp = _recognise_scalp(options.channels, file_labels=labels, options=options)
     if len(scalp.rows) < FEWEST_CHANNELS:
-        raise _too_few_names(labels if labels else options.channels, n_channels)
+        raise _too_few_names_error(labels if labels else options.channels, n_channels)
     if not labels:
         return scalp
     text = "its own labels are not EEG names; the order of dataset.channels is assumed"
@@ -46,9 +52,9 @@ def scalp_channels(labels: Sequence[str], n_channels: int, options: ReadOptions)
 
 
 def scalp_rows(labels: Sequence[str], options: ReadOptions) -> list[int]:
-    """Return the rows that `scalp_channels` takes, or all rows if it would refuse the labels.
+    """Return the rows that `scalp_channels` takes as scalp EEG, or all rows if it would refuse the labels.
 
-    A reader asks for these so that the filters and rates of the other channels set no limit.
+    Readers use this to find the filters and rates of the EEG alone. An ECG channel's low-pass, say, must not limit the EEG.
     """
     try:
         return scalp_channels(labels, len(labels), options).rows
@@ -68,7 +74,11 @@ def lowest_lowpass(cutoffs: Iterable[float | None], sfreq: float) -> float | Non
 
 
 def _recognise_scalp(labels: Sequence[str], file_labels: Sequence[str], options: ReadOptions) -> ScalpChannels:
-    """Drop and rename channels as the user asks, and recognise the rest. `labels` are the file's or the user's."""
+    """Drop and rename channels as the user's settings ask, and return those of the rest that are scalp EEG.
+
+    `labels` are the names to recognise: either `file_labels` or the names in `dataset.channels`. The result has a note that
+    lists the channels that were kept but not recognised.
+    """
     kept_rows = _rows_not_dropped(labels, file_labels, options.drop_channels)
     kept_labels = renamed_labels((labels[row] for row in kept_rows), options)
     naming = recognise(kept_labels)
@@ -76,7 +86,7 @@ def _recognise_scalp(labels: Sequence[str], file_labels: Sequence[str], options:
     name_by_row = {}
     other_labels = []
     for row, label, name in zip(kept_rows, kept_labels, naming.names, strict=True):
-        if name:
+        if name:  # only scalp EEG has a standard name
             name_by_row[row] = name
         else:
             other_labels.append(label)
@@ -85,13 +95,13 @@ def _recognise_scalp(labels: Sequence[str], file_labels: Sequence[str], options:
 
 
 def _rows_not_dropped(labels: Sequence[str], file_labels: Sequence[str], drop_channels: Sequence[str]) -> list[int]:
-    """Return the rows that `dataset.drop_channels` leaves.
+    """Return the rows that remain after `dataset.drop_channels`.
 
-    An entry that is exactly one of the file's labels drops that channel alone. Any other entry drops every
-    spelling of its electrode.
+    An entry of that setting that is exactly one of the file's labels drops only the channel with that label. Any other entry
+    drops every spelling of its electrode: `O1` drops `EEG O1-REF`.
     """
     dropped_labels = {entry for entry in drop_channels if entry in file_labels}
-    dropped_electrodes = _electrodes(drop_channels) - _electrodes(dropped_labels)
+    dropped_electrodes = _folded_standard_names(drop_channels) - _folded_standard_names(dropped_labels)
     return [
         row
         for row, label in enumerate(labels)
@@ -99,11 +109,11 @@ def _rows_not_dropped(labels: Sequence[str], file_labels: Sequence[str], drop_ch
     ]
 
 
-def _electrodes(labels: Iterable[str]) -> set[str]:
+def _folded_standard_names(labels: Iterable[str]) -> set[str]:
     return {standard_name(label).casefold() for label in labels}
 
 
-def _too_few_names(labels: Sequence[str], n_channels: int) -> UserError:
+def _too_few_names_error(labels: Sequence[str], n_channels: int) -> UserError:
     shown_labels = listed(labels, _MOST_LABELS_SHOWN)
     if not shown_labels:
         shown_labels = "unnamed"

@@ -1,4 +1,7 @@
-"""Split a recording into unbroken segments. Nothing is computed across the edge between two of them."""
+"""Split a recording into unbroken segments. Nothing is computed across the edge between two of them.
+
+A segment, like any *span*, is a pair of sample indices (start, stop), as in a slice.
+"""
 
 import re
 from collections.abc import Sequence
@@ -14,11 +17,15 @@ _EDGE_EVENT = re.compile(r"boundary|edge|new segment|dc correction", re.IGNORECA
 
 
 def unbroken_segments(n_samples: int, breaks: Sequence[int], events: Sequence[Event], sfreq: float) -> tuple[Span, ...]:
-    """Split a recording at its breaks and boundary events, and leave out the spans that events mark as bad."""
+    """Return the spans of a recording within which the samples follow on from each other.
+
+    A new segment starts at each index in `breaks`, and at each event such as `boundary` or `New Segment`. The samples
+    under an event whose name starts with "bad" belong to no segment.
+    """
     edges = {0, n_samples, *breaks}
     is_bad = np.zeros(n_samples, dtype=bool)
     for event in events:
-        # The first sample at or after the onset. Rounding first keeps an inexact onset on its own sample.
+        # The first sample at or after the onset. Rounding first keeps 100.0001 from becoming sample 101.
         start = int(np.ceil(round(event.onset * sfreq, 2)))
         if event.name.lower().startswith("bad"):
             stop = round((event.onset + event.duration) * sfreq)
@@ -31,7 +38,10 @@ def unbroken_segments(n_samples: int, breaks: Sequence[int], events: Sequence[Ev
 
 
 def parts_within(segments: Sequence[Span], spans: Sequence[Span]) -> list[Span]:
-    """Return the parts of the segments that lie within the spans. Two spans that touch keep the edge between them."""
+    """Return the overlap of each segment with each span.
+
+    The segment (0, 100) and the spans (10, 20) and (20, 30) give (10, 20) and (20, 30): parts that touch are not merged.
+    """
     parts = []
     for span_start, span_stop in spans:
         for segment_start, segment_stop in segments:

@@ -1,4 +1,8 @@
-"""The header's table of signals in an EDF, BDF or GDF file. Each signal has a rate and filters of its own."""
+"""The header's table of signals in an EDF, BDF or GDF file. Each signal has a rate and filters of its own.
+
+A *signal* is a channel of the file. The file stores its samples in data *records* of equal duration, so a signal with
+more samples per record has a higher rate.
+"""
 
 import re
 from collections import Counter
@@ -62,9 +66,10 @@ class SignalTable:
         return max(signal.samples_per_record for signal in self.scalp_signals)
 
     def with_lowpass(self, contents: Contents) -> Contents:
-        """Return the contents with the low-pass that the EEG signals' filters and rates give.
+        """Return the contents with `lowpass` set to the highest frequency that all EEG signals still hold.
 
-        The contents must have the rate of the fastest EEG signal.
+        Each signal is limited by its low-pass filter. A signal that was sampled more slowly than the others is also limited to
+        half its own rate, and a note for the user says so. `contents.sfreq` must be the rate of the fastest EEG signal.
         """
         cutoffs = [signal.lowpass for signal in self.scalp_signals]
         notes = contents.notes
@@ -77,23 +82,27 @@ class SignalTable:
 
 
 def split_fields(block: bytes, n_signals: int, widths: Mapping[str, int]) -> dict[str, list[bytes]]:
-    """Split the header into each field's cells, one for each signal. `widths` gives each field's bytes, in order.
+    """Split the header into its fields. Return each field's cells, one for each signal, by the field's name.
 
-    The header gives the first field of all signals, then the second field of all signals, and so on.
+    The header gives the first field of all signals, then the second field of all signals, and so on. `widths` gives the
+    bytes in one cell of each field, in that order. Raises `ValueError` if the block is too short or there are no signals.
     """
     if n_signals < 1 or len(block) < n_signals * sum(widths.values()):
         raise ValueError("the header is incomplete")
-    fields = {}
+    cells_by_field = {}
     field_start = 0
     for name, width in widths.items():
         field_stop = field_start + n_signals * width
-        fields[name] = [block[start : start + width] for start in range(field_start, field_stop, width)]
+        cells_by_field[name] = [block[start : start + width] for start in range(field_start, field_stop, width)]
         field_start = field_stop
-    return fields
+    return cells_by_field
 
 
 def stated_lowpass(prefiltering: str) -> float | None:
-    """Return the low-pass in Hz that a text such as `HP:0.1Hz LP:75Hz` states; None if it lies below the high-pass."""
+    """Return the low-pass cut-off in Hz that a text such as `HP:0.1Hz LP:75Hz` states.
+
+    Returns None if the text states none, or states one below its high-pass cut-off, which can't be true.
+    """
     lowpass = min(_cutoffs("LP", prefiltering), default=None)
     highpass = max(_cutoffs("HP", prefiltering), default=0)
     if lowpass is None or lowpass < highpass:
@@ -102,7 +111,10 @@ def stated_lowpass(prefiltering: str) -> float | None:
 
 
 def _cutoffs(filter_name: str, prefiltering: str) -> list[float]:
-    """Return the frequencies in Hz that follow `LP:` or `HP:` in the text."""
+    """Return the frequencies in Hz that follow `filter_name` (`LP` or `HP`) in a text such as `HP:0.1Hz LP:0,5kHz`.
+
+    A number without a unit is taken to be in Hz. A zero, and a time constant such as `HP:10s`, are left out.
+    """
     cutoffs = []
     for number, unit in re.findall(rf"{filter_name}:\s*(\d*[.,]?\d+)\s*((?i:khz|hz|s\b))?", prefiltering):
         value = float(number.replace(",", "."))

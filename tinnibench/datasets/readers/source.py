@@ -1,4 +1,8 @@
-"""Turn a recording's file into a `Signal`: read it, name its channels, find its unit and its unbroken segments."""
+"""Turn a recording's file into a `Signal`: read it, name its channels, find its unit and its unbroken segments.
+
+A *sidecar* is a BIDS file that describes a recording, such as its channels.tsv or events.tsv. A *span* is a pair of sample
+indices (start, stop), as in a slice. A *note* is a sentence for the user on how the file was read.
+"""
 
 import io
 import re
@@ -85,8 +89,9 @@ class FileSource:
         """Return a digest of the files' contents and of the fields that change what `load` returns."""
         self._refuse_placeholder()
         file_digests = self._file_digests(cache)
+        # The fingerprint decides whether two results count as the same, so anything that does not change the signal
+        # is left out. Of the path, only the ending matters, because it chooses the reader.
         fields = asdict(replace(self, path=Path(suffix(self.path))))
-        # A result's identity holds the fingerprint, so what leaves the signal as it is stays out.
         del fields["mains"]
         if self.blocks is None:
             del fields["blocks"]
@@ -95,7 +100,11 @@ class FileSource:
         return digest(file_digests, fields)
 
     def load(self) -> Signal:
-        """Read the scalp EEG of the stretch or the blocks, in volts. Raises `UserError` if the file can't be used."""
+        """Read the scalp EEG in volts, from the start of the stretch or first block to the end of the stretch or last block.
+
+        The result's `segments` are the unbroken spans that may be used, so they leave out the samples between two blocks.
+        Raises `UserError` if the file can't be used.
+        """
         contents = self._read()
         n_channels, n_samples = contents.numbers.shape
 
@@ -109,7 +118,9 @@ class FileSource:
         stop = spans[-1][1]
         numbers = numbers[:, start:stop]
         unbroken = unbroken_segments(n_samples, contents.breaks, (*contents.events, *self.events), contents.sfreq)
-        segments = tuple((first - start, last - start) for first, last in parts_within(unbroken, spans))
+        segments_in_file = parts_within(unbroken, spans)
+        # The samples before `start` were cut off, so the segments' indices shift.
+        segments = tuple((first - start, last - start) for first, last in segments_in_file)
 
         typical_amplitude = amplitude(numbers, segments, contents.sfreq)
         scale, unit_notes = choose_scale(typical_amplitude, contents.scale, self.options.unit)
@@ -137,13 +148,20 @@ class FileSource:
             raise UserError(f"it can't be opened: {error.strerror}.") from error
 
     def _tolerance_matters(self, file_digests: list[str], cache: Cache) -> bool:
-        """Return whether the stretch's tolerance moves one of its ends in this file."""
+        """Return whether the stretch would start or stop elsewhere in this file if there were no tolerance.
+
+        The tolerance is how far the event of an end `EVENT@SECONDS` may lie from that time. The answer needs the file's events,
+        which are cached so that the file need not be read again.
+        """
         if not self.stretch.timed_events or self.stretch.tolerance is None:
             return False
-        key = digest("events", code_fingerprint("datasets"), file_digests, suffix(self.path), asdict(self.options))
-        stored = cache.fetch(key, self._read_event_arrays)
+        cache_key = digest(
+            "events", code_fingerprint("datasets"), file_digests, suffix(self.path), asdict(self.options)
+        )
+        event_arrays = cache.fetch(cache_key, self._read_event_arrays)
         file_events = [
-            Event(float(onset), 0.0, str(name)) for onset, name in zip(stored["onsets"], stored["names"], strict=True)
+            Event(float(onset), 0.0, str(name))
+            for onset, name in zip(event_arrays["onsets"], event_arrays["names"], strict=True)
         ]
         return self.stretch.tolerance_matters(combined_markers(file_events, self.events))
 
@@ -156,7 +174,7 @@ class FileSource:
         }
 
     def _spans(self, contents: Contents) -> tuple[list[Span], list[str]]:
-        """Return the spans of samples that belong to this source's condition, in order; and notes on them."""
+        """Return the spans to take from the file, in order, and notes on them: one span for each block, or else the stretch."""
         markers = combined_markers(contents.events, self.events)
         n_samples = contents.numbers.shape[1]
         if self.blocks:
@@ -174,6 +192,7 @@ class FileSource:
         return tuple(name for name in scalp.names if name in bad_names), notes
 
     def _refuse_placeholder(self) -> None:
+        """Refuse a file that DataLad or git-annex lists, but whose contents have not been downloaded."""
         if lacks_content(self.path):
             raise UserError(f"it is only a DataLad or git-annex placeholder. {fetch_advice(self.path.parent)}")
 
@@ -184,7 +203,7 @@ class FileSource:
             raise UserError("it is empty.")
         ending = suffix(self.path)
         try:
-            # What readers print or warn of can quote a header's personal fields.
+            # Libraries' warnings and printed output are discarded, because they can quote a patient's name.
             with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
                 return READERS[ending](self.path, self.options)
         except (UserError, MemoryError):

@@ -13,9 +13,10 @@ ROOT_LOGGER = ""
 
 @contextmanager
 def staged(files: Mapping[str, Path | str | None]) -> Iterator[Path]:
-    """Yield a temporary folder that holds a file under each of these names.
+    """Yield a temporary folder that holds these files, under the names that are the keys of `files`.
 
-    A path is linked to, a text is written in the system's encoding, and None is left out.
+    If a value is a path, the file is a link to that path. If it is a string, the file holds that text in the system's
+    encoding. If it is None, no file is made.
     """
     with tempfile.TemporaryDirectory() as folder:
         for name, source in files.items():

@@ -38,7 +38,11 @@ def is_rate_name(name: str) -> bool:
 
 
 def stated_rates(lines: Sequence[str]) -> list[float]:
-    """Return each rate in Hz, as in `%Sample Rate = 250 Hz` (OpenBCI) or `sampling rate:eeg_128;mot_32` (Emotiv)."""
+    """Return every sampling rate, in Hz, that these lines state. One rate may occur several times.
+
+    Examples are `%Sample Rate = 250 Hz` (OpenBCI), `sampling rate:eeg_128;mot_32` (Emotiv), `Time:512Hz` (OpenViBE), the
+    interval `SamplingInterval[ms]= 4`, and a cell `fs` with a number below it.
+    """
     rates: list[float | None] = []
     for line in lines:
         rates += [float(number) for number in _OPENVIBE_RATE.findall(line)]
@@ -53,7 +57,7 @@ def _hertz_of_rate(match: re.Match[str]) -> float | None:
     """Return the rate that a match of `_RATE` states; None if its number is no sampling rate."""
     number = _number(match)
     unit = _unit(match)
-    has_thousands_mark = re.fullmatch(r"[1-9][.,]\d{3}", match["number"])
+    has_thousands_mark = re.fullmatch(r"[1-9][.,]\d{3}", match["number"])  # "1,000" or "1.000", read as 1.0 above
     if unit == "khz" or has_thousands_mark:
         return round(number * 1000, 6)
     if not unit and number < _LOWEST_RATE_WITHOUT_UNIT:
@@ -83,7 +87,7 @@ def _unit(match: re.Match[str]) -> str:
 
 
 def _rates_below_their_name(line_of_names: str, line_of_values: str) -> list[float]:
-    """Return the rates in a small table of settings, which has names on one line and values on the next."""
+    """Return the rates in a small table of settings. The line `gain,fs` above the line `24,250` gives 250."""
     rates = []
     for name, value in zip(_CELL_DELIMITER.split(line_of_names), _CELL_DELIMITER.split(line_of_values), strict=False):
         if is_rate_name(name) and re.fullmatch(r"\s*\d+\.?\d*\s*", value):

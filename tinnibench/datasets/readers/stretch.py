@@ -1,4 +1,8 @@
-"""Find the stretch of a file that is one condition, from times or from events."""
+"""Find the stretch of a file that is one condition, from times or from events.
+
+An *end* is the stretch's start or its stop. A *timed event* is an end such as `beep@180`: the event `beep` that is nearest
+to 180 s. A *note* is a sentence for the user on how an end was found.
+"""
 
 import re
 from collections.abc import Sequence
@@ -37,7 +41,7 @@ class Stretch:
         return [timed_event for timed_event in parsed_ends if timed_event is not None]
 
     def tolerance_matters(self, events: Sequence[Event]) -> bool:
-        """Return whether an end has events, but all of them beyond the tolerance."""
+        """Return whether the tolerance changes an end: events of its name exist, but all lie too far from its time."""
         for name, seconds in self.timed_events:
             onsets = _onsets(name, events)
             if onsets and self._nearest_within_tolerance(onsets, seconds) is None:
@@ -45,7 +49,10 @@ class Stretch:
         return False
 
     def span(self, events: Sequence[Event], n_samples: int, sfreq: float) -> tuple[Span, list[str]]:
-        """Return its first sample and the one after its last, in a file of `n_samples`; and notes."""
+        """Return the stretch as sample indices (start, stop), as in a slice, and notes on how its ends were found.
+
+        A stop beyond the file's `n_samples` is moved to the file's end. Refuse a stretch that is empty or starts outside the file.
+        """
         start_seconds, start_notes = self._time_of(self.start, events)
         stop_seconds, stop_notes = self._time_of(self.stop, events)
         notes = start_notes + stop_notes
@@ -57,7 +64,7 @@ class Stretch:
         return (start, stop), notes
 
     def _time_of(self, end: float | str | None, events: Sequence[Event]) -> tuple[float | None, list[str]]:
-        """Return an end's time in seconds, and notes."""
+        """Return an end's time in seconds, and notes. The time is None for the file's own start or end."""
         if not isinstance(end, str):
             return end, []
         timed_event = _parse_timed_event(end)
@@ -67,7 +74,11 @@ class Stretch:
         return self._onset_near(name, seconds, events)
 
     def _onset_near(self, name: str, seconds: float, events: Sequence[Event]) -> tuple[float, list[str]]:
-        """Return the onset of the event nearest to a time, or that time if none is near enough; and notes."""
+        """Return the time in seconds that the end `name@seconds` stands for, and notes.
+
+        That is the onset of the event of this name that is nearest to `seconds`. If there is no such event, or none within
+        the tolerance, it is `seconds` itself. A note reports either case, and also any other events of this name.
+        """
         onsets = _onsets(name, events)
         if not onsets:
             text = f"no event: '{name}' is missing, so {seconds:g} s is assumed"

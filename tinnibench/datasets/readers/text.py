@@ -2,6 +2,9 @@
 
 `text_table` splits the file into a header and columns. This module decides what each column holds: a channel,
 time stamps, markers or something else. `text_rate` then decides the sampling rate.
+
+A *marker* is a text such as `eyes closed` in a column that is mostly empty. A *note* is a sentence for the user on how the
+file was read. A *scale* is the number of volts in one unit of the file's numbers.
 """
 
 import re
@@ -59,7 +62,11 @@ class _Column:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read a text file, which may be gzipped."""
+    """Read a text file, which may be gzipped.
+
+    If the file's header can't be matched to its columns, the file is refused unless `dataset.channels` names every
+    column of numbers.
+    """
     table = read_table(path)
     columns = _columns(table, options)
     _refuse_text_among_numbers(columns, table.decimal, options)
@@ -70,20 +77,21 @@ def read(path: Path, options: ReadOptions) -> Contents:
     clock = _clock(table, columns, options)
 
     if table.names:
-        channels = _channels_among_labelled(columns, options)
-        labels = tuple(column.label for column in channels)
+        channel_columns = _channels_among_labelled(columns, options)
+        labels = tuple(column.label for column in channel_columns)
     else:
-        channels = [column for column in columns if column.has_numbers]
+        channel_columns = [column for column in columns if column.has_numbers]
         labels = ()
-    array = np.column_stack([column.values.to_numpy(float) for column in channels])
-    if table.has_misfitting_header and len(options.channels) != len(channels):
+    array = np.column_stack([column.values.to_numpy(float) for column in channel_columns])
+    if table.has_misfitting_header and len(options.channels) != len(channel_columns):
         raise UserError(
             f"its header does not have one name for each of its {len(columns)} columns, so the names may belong to "
-            f"other columns. List all {len(channels)} columns of numbers in order with dataset.channels=[Fp1,...]."
+            f"other columns. List all {len(channel_columns)} columns of numbers in order with dataset.channels=[Fp1,...]."
         )
     n_channels = axes.channel_count(array, labels, options)
+    # The table is one continuous epoch. This brings it to (channels, samples), also if all channels are in one column.
     numbers, _ = axes.join_epochs(axes.as_epochs(array, n_channels, clock.sfreq))
-    scale, unit_notes = _header_scale(channels, options)
+    scale, unit_notes = _header_scale(channel_columns, options)
     return Contents(
         numbers=numbers,
         scale=scale,
@@ -96,7 +104,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _columns(table: TextTable, options: ReadOptions) -> list[_Column]:
-    """Return the table's columns. In a file without names, `dataset.channels` names those that hold numbers."""
+    """Return the table's columns, each with its label, its name and its unit.
+
+    If the file has no names, the columns of numbers get the names in `dataset.channels`, provided that there are as many.
+    """
     blanks = ("",) * table.frame.shape[1]
     labels = table.names if table.names else blanks
     units = table.units if table.units else blanks
@@ -119,7 +130,12 @@ def _electrode_columns(columns: list[_Column]) -> list[_Column]:
 
 
 def _refuse_text_among_numbers(columns: list[_Column], decimal: str, options: ReadOptions) -> None:
-    """Refuse a stray word in a channel or in the time stamps. The whole column would be taken as text, and ignored."""
+    """Refuse a stray word, such as `error`, in a column that must hold numbers.
+
+    One word makes pandas read the whole column as text, and the column would then be ignored without notice. An electrode's
+    column must hold numbers. So must a column of mostly numbers, if it is the time or if the file names no electrodes,
+    since any column may then be a channel. Columns in `dataset.drop_channels` are not checked.
+    """
     has_electrodes = bool(_electrode_columns(columns))
     for column in columns:
         if column.is_numeric or column.label in options.drop_channels:
@@ -137,24 +153,27 @@ def _refuse_text_among_numbers(columns: list[_Column], decimal: str, options: Re
 
 
 def _cells_without_a_number(cells: pd.Series, decimal: str) -> pd.Series:
+    """Return the cells that are not numbers with this decimal mark. They keep their row numbers as their index."""
     written_with_points = cells
-    if decimal != ".":  # a point is then no part of a number
+    if decimal != ".":
+        # With a decimal comma, "1.5" is no number. Its point is replaced by "?", so that it fails to parse.
         written_with_points = cells.str.replace(".", "?").str.replace(",", ".")
     return cells[pd.to_numeric(written_with_points, errors="coerce").isna()]
 
 
 def _sample_rows(columns: list[_Column]) -> Array:
-    """Return, for each row, whether it is a sample of the EEG.
+    """Return a (rows,) mask of the table's rows that are samples of the EEG.
 
-    A row without EEG that holds an event or another sensor's values is no sample. One that holds nothing else
-    either is a sample that was lost, and stays.
+    Some programs write an event, or another sensor's values, on a row of its own whose EEG cells are empty. Such a row is no
+    sample. A row with neither EEG nor such other data is a sample that was lost, and is kept so that the timing stays right.
     """
     has_eeg = np.any([column.values.notna() for column in _possible_eeg_columns(columns)], axis=0)
     has_other_data = np.zeros_like(has_eeg)
     for column in columns:
         is_filled = column.values.notna().to_numpy()
-        is_mostly_empty_beside_eeg = is_filled[has_eeg].sum() < has_eeg.sum() / 2
-        if is_mostly_empty_beside_eeg and not text_header.is_time(column.name):
+        # A column of events or of another sensor is empty in most rows that have EEG. A counter, say, is not.
+        is_mostly_empty_in_eeg_rows = is_filled[has_eeg].sum() < has_eeg.sum() / 2
+        if is_mostly_empty_in_eeg_rows and not text_header.is_time(column.name):
             has_other_data |= is_filled
     return np.asarray(has_eeg | ~has_other_data)
 
@@ -172,7 +191,10 @@ def _possible_eeg_columns(columns: list[_Column]) -> list[_Column]:
 
 
 def _markers(columns: list[_Column], is_sample: Array) -> list[tuple[int, str]]:
-    """Return the texts in columns that are mostly empty, each after the number of the sample at or after its row."""
+    """Return (sample index, text) for each marker, in order of time.
+
+    `is_sample` says which of the table's rows are samples. A marker on a row that is no sample belongs to the next sample.
+    """
     samples_before_row = np.cumsum(is_sample) - is_sample
     markers = []
     for column in columns:
@@ -184,7 +206,7 @@ def _markers(columns: list[_Column], is_sample: Array) -> list[tuple[int, str]]:
 
 
 def _clock(table: TextTable, columns: list[_Column], options: ReadOptions) -> Clock:
-    """Decide the rate and the breaks from everything that the file says about its timing."""
+    """Decide the sampling rate and find the gaps, from the rates that the file states and from its columns of time stamps."""
     rates = [*stated_rates(table.preamble), *_rates_in_columns(columns)]
     time_columns = []
     for column in columns:
@@ -207,7 +229,8 @@ def _rates_in_columns(columns: list[_Column]) -> list[float]:
 def _holds_numeric_times(column: _Column) -> bool:
     """Return whether a column of numbers holds time stamps.
 
-    Its name may say so. Or it is the first, has no name and rises by fractions, as pandas and EEGLAB write the time.
+    A column does so if its name says so, as `Time (s)` does. pandas and EEGLAB also write the time as a first column
+    without a name. Such a column counts if it rises and has fractions; whole numbers could be row numbers.
     """
     if text_header.is_time(column.name):
         return True
@@ -218,7 +241,11 @@ def _holds_numeric_times(column: _Column) -> bool:
 
 
 def _holds_clock_times(column: _Column) -> bool:
-    """Return whether a column of text holds each sample's date or time of day. Its name need not say so."""
+    """Return whether a column of text holds each sample's date or time of day, such as `10:30:05.125`.
+
+    The column must be mostly filled, and start with such a time. If it has a name that does not mean time, its values must
+    also change often, so that a column with the start of the session is not taken.
+    """
     if column.is_sparse or not CLOCK_TIME.search(str(column.values.dropna().iloc[0])):
         return False
     if not column.name or text_header.is_time(column.name):
@@ -243,10 +270,11 @@ def _channels_among_labelled(columns: list[_Column], options: ReadOptions) -> li
 
 
 def _columns_that_user_lists(numeric: list[_Column], n_listed: int) -> list[_Column]:
-    """Return the columns that the names in `dataset.channels` stand for, which may be only the EEG.
+    """Return the columns of numbers that the `n_listed` names in `dataset.channels` stand for.
 
-    These are the columns such as `EXG Channel 0`, or all but the counters and the time, if there are just so many
-    of those. Otherwise they are all columns of numbers.
+    The user may have listed only the EEG. So the first of these selections that has `n_listed` columns is taken: the
+    numbered channels, such as `EXG Channel 0`; or all labelled columns except counters and time stamps. If neither has,
+    all columns of numbers are returned.
     """
     numbered = [column for column in numeric if _NUMBERED_CHANNEL.fullmatch(column.label)]
     signals = [column for column in numeric if _may_label_a_signal(column.label)]
@@ -260,16 +288,19 @@ def _may_label_a_signal(label: str) -> bool:
     return bool(label) and not text_header.is_counter(label) and not text_header.is_time(label)
 
 
-def _header_scale(channels: list[_Column], options: ReadOptions) -> tuple[float | None, tuple[str, ...]]:
-    """Return the volts in the unit that the header states for all electrodes, and notes.
+def _header_scale(channel_columns: list[_Column], options: ReadOptions) -> tuple[float | None, tuple[str, ...]]:
+    """Return the volts in the unit that the header states for the electrodes, as in `Fp1 (uV)`, and notes.
 
-    In a text file `dataset.unit` overrules the header, so the scale is None if that is set.
+    The scale is None unless every electrode has a unit. It is also None if `dataset.unit` names a unit, because in a text file
+    that setting overrules the header; a note says so if the two differ. Refuse a header that gives different units.
     """
-    scales = {text_header.voltage_unit(f"{column.label} {column.unit}") for column in _electrode_columns(channels)}
+    scales = {
+        text_header.voltage_unit(f"{column.label} {column.unit}") for column in _electrode_columns(channel_columns)
+    }
     if len(scales - {None}) > 1:
         raise UserError("its header gives its EEG channels different units. Save them all in one.")
     stated_scale = scales.pop() if len(scales) == 1 else None
-    if options.unit not in VOLTS:
+    if options.unit not in VOLTS:  # it is not set, or is "auto"
         return stated_scale, ()
     if stated_scale and stated_scale != VOLTS[options.unit]:
         return None, (f"read in {options.unit}, not in its header's unit",)

@@ -50,7 +50,11 @@ class _Appearance(Enum):
 
 
 def is_time(name: str) -> bool:
-    """Return whether a column's name says that it holds each sample's time. `Reaction time` does not."""
+    """Return whether a column's name says that it holds each sample's time.
+
+    The name needs a word for time or a unit of time, and any other word must be one of `_TIME_QUALIFIERS`.
+    `Time (s)` and `unix_timestamp` are such names. `Reaction time` is not.
+    """
     is_numbered = re.fullmatch(r"\w{1,2}[ _]?\d+", name)  # T1 and S2 are channels
     if is_numbered or names_electrode(name):
         return False
@@ -90,7 +94,7 @@ def is_line_of_units(cells: Sequence[str]) -> bool:
 def rejoin_names(words: Sequence[str]) -> list[str]:
     """Return the names in a header that was split at spaces, with names such as `Time (s)` and `EEG Fp1` whole again.
 
-    A caption before the names, such as `Columns:`, is left out.
+    A caption before the names is left out. So the words of `Columns: Time (s) EEG Fp1` give `Time (s)` and `EEG Fp1`.
     """
     names: list[str] = []
     for word in words:
@@ -104,7 +108,11 @@ def rejoin_names(words: Sequence[str]) -> list[str]:
 
 
 def choose_header(lines: Sequence[list[str]], width: int) -> list[str] | None:
-    """Return the cells of the line that names the columns, among the lines above a table of `width` columns."""
+    """Return the cells of the line that names the columns, among the lines above a table of `width` columns.
+
+    The candidates are the lines with about `width` cells, or else the lines that name several electrodes. Returns None if there
+    is no candidate.
+    """
     candidates = [cells for cells in lines if _fits_width(cells, width)]
     if not candidates:
         candidates = [cells for cells in lines if _count_electrodes(cells) >= FEWEST_CHANNELS]
@@ -112,15 +120,17 @@ def choose_header(lines: Sequence[list[str]], width: int) -> list[str] | None:
 
 
 def align_names(header: list[str], frame: pd.DataFrame) -> list[str]:
-    """Return a name for each column, empty where the header has none. Return no names if they may be shifted.
+    """Return a name for each of the frame's columns, or an empty list if the names can't be matched to the columns.
 
-    A header may lack the names of a few columns at either end, such as the row numbers. The names are then placed
-    where they suit the columns' values best, provided that just one placement is the best.
+    A header may lack the names of a few columns at either end. The header `Fp1, Fp2` above three columns may mean
+    `["", "Fp1", "Fp2"]` or `["Fp1", "Fp2", ""]`. The placement that suits the columns' values best is returned: the first, if
+    column 0 looks like row numbers. If two placements suit them equally well, the list is empty.
     """
     n_unnamed = frame.shape[1] - len(header)
     if n_unnamed == 0:
         return header
-    if not 0 < n_unnamed <= min(_MOST_UNNAMED_COLUMNS, len(header) - 1):
+    most_unnamed = min(_MOST_UNNAMED_COLUMNS, len(header) - 1)  # most columns must have a name
+    if not 0 < n_unnamed <= most_unnamed:
         return []
     appearances = [_appearance(frame[column]) for column in frame]
     placements = []
@@ -159,6 +169,7 @@ def _header_rank(cells: list[str]) -> tuple[int, int, bool]:
 
 
 def _appearance(column: pd.Series) -> _Appearance:
+    """Return what a column's values look like, from how often they rise and fall from one row to the next."""
     if not pd.api.types.is_numeric_dtype(column):
         return _Appearance.TEXT
     steps = np.diff(column.dropna().to_numpy(float))
@@ -172,18 +183,25 @@ def _appearance(column: pd.Series) -> _Appearance:
 
 
 def _total_misfit(names: list[str], appearances: list[_Appearance], n_before: int) -> int:
-    """Return how badly these names suit the columns. The first `n_before` columns come before the header's names."""
+    """Return a penalty for giving these names to the columns; 0 if every name suits its column.
+
+    The first `n_before` columns lie before the header's first name, and so have no name.
+    """
     total = 0
     for index, (name, appearance) in enumerate(zip(names, appearances, strict=True)):
         if index >= n_before:
             total += _misfit(name, appearance)
-        elif appearance not in (_Appearance.RISING, _Appearance.TEXT):  # such columns usually label the rows
+        elif appearance not in (_Appearance.RISING, _Appearance.TEXT):
+            # An unnamed column at the start usually holds row numbers, times or texts, but this column does not.
             total += _UNUSUAL
     return total
 
 
 def _misfit(name: str, appearance: _Appearance) -> int:
-    """Return how badly a name, which may be empty, suits a column."""
+    """Return a penalty for giving a name, which may be empty, to a column that looks like this.
+
+    For example, `Time` can't be the name of a column that looks like a signal, nor `Fp1` that of a rising column.
+    """
     if not name:
         return _UNUSUAL if appearance is _Appearance.SIGNAL else _FITS
     if is_time(name) or is_counter(name):

@@ -44,8 +44,12 @@ def is_comment(line: str) -> bool:
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """Return what separates the cells. Commas may be decimal marks instead, or as well."""
+    """Return what separates the cells in most lines: a tab, `;`, `|`, `,`, `COMMA_AND_SPACE` or `SPACES`.
+
+    A comma is tried last, because it may be a decimal mark, as in `1,5;2,5`.
+    """
     line_starts = [line.strip()[:_CHARACTERS_INSPECTED] for line in _typical_lines(lines)]
+    # A delimiter within quotes separates nothing, so each quoted cell is replaced by a plain number.
     without_quoted_cells = [re.sub(r'"[^"]*"', "0", line) for line in line_starts]
 
     def most_lines_have(pattern: str) -> bool:

@@ -17,7 +17,7 @@ _UP_TO_THREE_DIGITS = re.compile(r"[-+]?\d{0,3}")
 
 
 def is_number(cell: str) -> bool:
-    """Return whether a cell is a number, with any decimal mark and any mark between thousands, or a missing one."""
+    """Return whether a cell is a number, such as `-12.5`, `12,5` or `1,234.5`, or a missing number, such as `nan` or `n/a`."""
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
@@ -45,7 +45,12 @@ def decimal_mark(cells: Sequence[str]) -> str:
 
 
 def refuse_ambiguous_marks(cells: Sequence[str]) -> None:
-    """Refuse samples such as `987` and `1,020`, if none of the others shows that the mark starts a fraction."""
+    """Refuse a table in which a comma or point could separate either thousands or decimals.
+
+    Beside a whole number of three digits, such as `987`, the cell `1,020` may mean 1020 or 1.02. The table is refused if it
+    has such a whole number, and all its other numbers are like `1,020` or are short whole numbers. A single cell
+    such as `1,02` removes the doubt.
+    """
     numbers = [cell for cell in cells if is_number(cell) and cell[-1].isdigit()]  # without nan and the like
     longer_numbers = [cell for cell in numbers if not _UP_TO_THREE_DIGITS.fullmatch(cell)]
     if not longer_numbers or not all(map(_THOUSANDS_OR_FRACTION.fullmatch, longer_numbers)):

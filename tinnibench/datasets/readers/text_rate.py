@@ -1,4 +1,9 @@
-"""Decide the sampling rate and the breaks of a text file, from its header, its time stamps and `dataset.sfreq`."""
+"""Decide the sampling rate and the breaks of a text file, from its header, its time stamps and `dataset.sfreq`.
+
+A *stated* rate is written in the file, as in `Sample Rate = 250 Hz`. A *measured* rate is worked out from the time stamps,
+such as 249.93 Hz. The *nominal* rate is the one that the amplifier was set to, here 250 Hz. A *break* is the index of a
+sample after a jump in the time stamps. A *note* is a sentence for the user on how the file was read.
+"""
 
 import shlex
 from collections.abc import Sequence
@@ -77,18 +82,23 @@ class _MeasuredRate:
         return abs(self.hertz / hertz - 1) <= allowed_error + self.timing.uncertainty
 
     def nominal(self) -> float | None:
-        """Return the rate that the amplifier was set to; None if the stamps leave it in doubt."""
+        """Return the rate that the amplifier was set to; None if the stamps leave it in doubt.
+
+        If exactly one of `_USUAL_RATES` agrees with the measured rate, that one is taken: 249.93 Hz gives 250 Hz. If none agrees,
+        the measured rate itself is rounded, but only if the stamps are even enough to be trusted.
+        """
         agreeing_rates = [hertz for hertz in _USUAL_RATES if self.agrees_with(hertz, _ROUNDING_ERROR)]
         if len(agreeing_rates) == 1:
             return float(agreeing_rates[0])
         if len(agreeing_rates) > 1 or not self.timing.is_even:
             return None
-        if self.agrees_with(max(round(self.hertz), 1), _NUMERICAL_ERROR):
+        nearest_whole_rate = max(round(self.hertz), 1)  # `agrees_with` divides by it, so it must not be 0
+        if self.agrees_with(nearest_whole_rate, _NUMERICAL_ERROR):
             return float(round(self.hertz))
         return round(self.hertz, 2)
 
     def suggestion(self) -> float:
-        """Return the value of `dataset.sfreq` to offer."""
+        """Return the rate that an error suggests for `dataset.sfreq`: the nominal one, a usual one nearby, or the measured one."""
         nominal = self.nominal()
         if nominal:
             return nominal
@@ -112,7 +122,11 @@ def decide_clock(stated_rates: Sequence[float], columns: Sequence[TimeColumn], o
 
 
 def _usable_columns(columns: Sequence[TimeColumn], options: ReadOptions) -> tuple[list[_TimedColumn], list[str]]:
-    """Return the columns whose stamps advance, and a note if the file has time stamps but none can be used."""
+    """Measure the time columns, and return those that can be used, each with its timing, and notes.
+
+    A column can be used if its stamps advance. There is a note if no column does, or if the user has asked to ignore the
+    stamps. Refuse stamps that run backwards.
+    """
     if not columns:
         return [], []
     if IGNORE_STAMPS in options.drop_channels:
@@ -125,7 +139,8 @@ def _usable_columns(columns: Sequence[TimeColumn], options: ReadOptions) -> tupl
             advancing.append(_TimedColumn(column, timing))
     if not advancing:
         return [], ["its time stamps do not advance, so gaps in it are not found"]
-    # A column that starts again, as the milliseconds of a second do, is a last resort.
+    # A column may restart without a gap in the EEG, as a count of the milliseconds within each second does.
+    # So columns with restarts are used only if there is no other.
     without_restarts = [timed for timed in advancing if not timed.timing.restarts]
     if without_restarts:
         return without_restarts, []
@@ -143,7 +158,11 @@ def _refuse_backward_stamps(columns: Sequence[TimeColumn], options: ReadOptions)
 def _choose_rate(
     stated_rates: list[float], timed_columns: list[_TimedColumn], options: ReadOptions
 ) -> tuple[float, list[str]]:
-    """Return `dataset.sfreq`, or else the rate that the file states, or else that of its time stamps; and notes."""
+    """Return the sampling rate in Hz, and notes.
+
+    The rate is `dataset.sfreq`, or else the rate that the file states, or else the rate of its time stamps. Raises
+    `UserError` if there is none, or if the file contradicts the chosen rate.
+    """
     measured = _most_certain_rate(timed_columns)
     if options.sfreq is not None:
         return options.sfreq, _check_user_rate(options.sfreq, stated_rates, measured, options)
@@ -153,12 +172,12 @@ def _choose_rate(
         sfreq = _checked_nominal_rate(measured)
         return sfreq, [f"its rate of {sfreq:g} Hz is taken from its time stamps"]
     if timed_columns:
-        raise _unknown_unit(timed_columns[0].timing)
+        raise _unknown_unit_error(timed_columns[0].timing)
     raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
 
 
 def _most_certain_rate(timed_columns: list[_TimedColumn]) -> _MeasuredRate | None:
-    """Return the rate that the best of the columns gives; None if the unit of each is in doubt."""
+    """Return the measured rate with the least uncertainty among the columns; None if no column's unit of time is known."""
     rates = []
     for column, timing in timed_columns:
         unit = _unit_of_stamps(column, timing)
@@ -178,7 +197,10 @@ def _unit_of_stamps(column: TimeColumn, timing: Timing) -> float | None:
 
 
 def _unit_of_unix_time(stamps: Array) -> float | None:
-    """Return the unit in which the stamps are a date of our time, counted from 1970."""
+    """Return the seconds in the stamps' unit, if the stamps are Unix times, which count from 1970; otherwise None.
+
+    Stamps around 1.7e12 give 1e-3, because only as milliseconds are they a date between 1998 and 2096.
+    """
     typical_stamp = np.nanmedian(stamps)
     stamp_range = np.nanmax(stamps) - np.nanmin(stamps)
     for unit in _TIME_UNITS:
@@ -191,7 +213,10 @@ def _unit_of_unix_time(stamps: Array) -> float | None:
 
 
 def _unit_of_likely_rate(timing: Timing) -> float | None:
-    """Return the unit in which the stamps give a rate that EEG has."""
+    """Return the seconds in the unit that makes the stamps give a likely rate for EEG; None if that is in doubt.
+
+    Stamps that rise by 4 give 1e-3: as milliseconds they mean 250 Hz, and in any other unit an unlikely rate.
+    """
     if _rises_by_one(timing):
         return None
     for unit in _TIME_UNITS:
@@ -208,10 +233,14 @@ def _rises_by_one(timing: Timing) -> bool:
 def _check_user_rate(
     sfreq: float, stated_rates: list[float], measured: _MeasuredRate | None, options: ReadOptions
 ) -> list[str]:
-    """Refuse a `dataset.sfreq` that the file only contradicts. If it also supports it, return notes on the objections."""
-    other_rates = [rate for rate in stated_rates if abs(rate / sfreq - 1) > _ROUNDING_ERROR]
-    objections = [f"it states a rate of {rate:g} Hz" for rate in other_rates]
-    is_supported = len(other_rates) < len(stated_rates)
+    """Compare `dataset.sfreq` with the rates that the file states and with the rate of its time stamps.
+
+    Refuse the setting if at least one of these rates contradicts it and none supports it. Otherwise return a note for each
+    rate that contradicts it.
+    """
+    contradicting_rates = [rate for rate in stated_rates if abs(rate / sfreq - 1) > _ROUNDING_ERROR]
+    objections = [f"it states a rate of {rate:g} Hz" for rate in contradicting_rates]
+    is_supported = len(contradicting_rates) < len(stated_rates)  # at least one stated rate agrees
     if measured is not None:
         if measured.agrees_with(sfreq):
             is_supported = True
@@ -234,7 +263,10 @@ def _cure_for_contradiction(stated_rates: list[float], measured: _MeasuredRate |
 
 
 def _setting_to_ignore_stamps(options: ReadOptions) -> str:
-    """Return the setting that ignores the time stamps. A new list replaces the user's, so it repeats the user's entries."""
+    """Return the setting, as typed on the command line, that makes the reader ignore the time stamps.
+
+    It repeats the user's own entries of `dataset.drop_channels`, because the new list replaces the old one.
+    """
     if not options.drop_channels:
         return f"dataset.drop_channels=[{IGNORE_STAMPS}]"
     labels = ",".join(f'"{label}"' for label in options.drop_channels)
@@ -271,7 +303,8 @@ def _checked_nominal_rate(measured: _MeasuredRate) -> float:
     return nominal
 
 
-def _unknown_unit(timing: Timing) -> UserError:
+def _unknown_unit_error(timing: Timing) -> UserError:
+    """Return the error for time stamps whose unit is unknown, in a file that states no rate."""
     problem = f"its time stamps rise by {timing.period:.4g} a sample, and their unit is not stated."
     if _rises_by_one(timing):
         return UserError(

@@ -58,7 +58,10 @@ class TextTable:
 
 
 def read_table(path: Path) -> TextTable:
-    """Read a file that has each channel in a column or in a line, with or without a name before its numbers."""
+    """Read a text file's table, and return it with one row for each sample and one column for each channel.
+
+    The file may have a column for each channel, or a line for each channel. The channels may have names or not.
+    """
     lines = read_lines(path)
     delimiter = find_delimiter(lines)
     if delimiter == COMMA_AND_SPACE:  # from here on, a delimiter is one character or `SPACES`
@@ -68,11 +71,12 @@ def read_table(path: Path) -> TextTable:
     start = _body_start(lines, delimiter, width)
     preamble = lines[:start]
     body = lines[start:]
-    # A line that starts with a name, such as `Time,0,1,2,3`, is a channel.
-    if _numbers_the_columns(split_cells(body[0], delimiter)) and not body[0].lstrip('"')[0].isalpha():
+    # A first line such as `0,1,2,3` only numbers the columns, and is dropped. If it starts with a name, as in
+    # `Time,0,1,2,3`, it holds data and is kept.
+    if _is_line_of_column_numbers(split_cells(body[0], delimiter)) and not body[0].lstrip('"')[0].isalpha():
         body = body[1:]
 
-    has_line_for_each_channel = width > len(body)
+    has_line_for_each_channel = width > len(body)  # a recording has more samples than channels
     if has_line_for_each_channel:
         header_lines, body = _transposed(body, delimiter)
         return _parse_table(preamble, header_lines, body, delimiter="\t")
@@ -80,7 +84,11 @@ def read_table(path: Path) -> TextTable:
 
 
 def _body_start(lines: list[str], delimiter: str, width: int) -> int:
-    """Return the index of the first line of samples. A few lines of numbers, such as the gains, may precede the header."""
+    """Return the index of the first line of samples.
+
+    That is usually the first line of numbers. But a few lines of numbers, such as the gains, may come before the header. So
+    if a line that names electrodes follows shortly, the samples start at the first line of numbers after that header.
+    """
     start = _first_line_of_numbers(lines, delimiter, width)
     for index in range(start + 1, min(start + _MOST_NUMBER_LINES_ABOVE_HEADER, len(lines) - 1)):
         cells = split_cells(lines[index], delimiter)
@@ -91,9 +99,9 @@ def _body_start(lines: list[str], delimiter: str, width: int) -> int:
 
 
 def _first_line_of_numbers(lines: list[str], delimiter: str, width: int) -> int:
-    """Return the index of the first line that is mostly numbers and about as wide as the table.
+    """Return the index of the first line that is mostly numbers, is about as wide as the table, and is no comment.
 
-    `Rate,256,Gain,24` is not such a line.
+    `Rate,256,Gain,24` is not such a line. Refuse a file that has none among its first lines.
     """
     for index, line in enumerate(lines[:MOST_LINES_ABOVE_TABLE]):
         cells = split_cells(line, delimiter)
@@ -111,7 +119,7 @@ def _are_mostly_numbers(cells: list[str]) -> bool:
     return len(numbers) > len(words)
 
 
-def _numbers_the_columns(cells: list[str]) -> bool:
+def _is_line_of_column_numbers(cells: list[str]) -> bool:
     """Return whether a line is a header such as `0,1,2,3`, which pandas writes for columns without names.
 
     The count may start at 0 or at 1, and may follow one other cell.
@@ -125,7 +133,8 @@ def _numbers_the_columns(cells: list[str]) -> bool:
 def _transposed(lines: list[str], delimiter: str) -> tuple[list[str], list[str]]:
     """Turn a line for each channel into a line for each sample, with tabs between the cells.
 
-    Returns the header's lines, which are one or none, and the body.
+    Returns the header's lines and the body's lines. If the channels' lines start with names, as in `Fp1,3,4`, these names
+    become the only line of the header. Otherwise the header has no lines.
     """
     rows = _rows_of_equal_width(lines, delimiter)
     transposed_lines = ["\t".join(cells) for cells in zip(*rows, strict=True)]
@@ -147,14 +156,18 @@ def _rows_of_equal_width(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _parse_table(preamble: list[str], header_lines: list[str], body: list[str], delimiter: str) -> TextTable:
-    """Parse a body that has a sample on each line. Its names and units are looked for among `header_lines`."""
+    """Parse a body that has one sample on each line. The columns' names and units are looked for among `header_lines`.
+
+    Refuse a body whose lines differ in length, or whose numbers have an ambiguous decimal mark.
+    """
     body, notes = _without_summaries(body)
-    if _numbers_the_columns(split_cells(body[0], delimiter)):
+    if _is_line_of_column_numbers(split_cells(body[0], delimiter)):
         body = body[1:]
     width = usual_width(body, delimiter)
     _refuse_short_last_line(body, delimiter, width)
 
     header_rows = _possible_header_rows(header_lines, delimiter, width)
+    # A single column holds the samples of all channels, so no line above it can name them.
     header = text_header.choose_header(header_rows, width) if width > 1 else None
     units = _row_of_units(header_rows, width)
 
@@ -178,8 +191,11 @@ def _parse_table(preamble: list[str], header_lines: list[str], body: list[str], 
 
 
 def _without_summaries(body: list[str]) -> tuple[list[str], tuple[str, ...]]:
-    """Return the lines without the totals or means that a spreadsheet has at their end; and a note."""
-    if _SUMMARY.match(body[0]):  # then such words label the samples themselves
+    """Drop the last lines of the body if they start with a word such as `Total` or `Mean`, as in a spreadsheet.
+
+    Returns the remaining lines, and a note for the user if any were dropped.
+    """
+    if _SUMMARY.match(body[0]):  # if even the first line starts so, such words label the samples and mark no summary
         return body, ()
     end = len(body)
     while _SUMMARY.match(body[end - 1]):
@@ -190,6 +206,7 @@ def _without_summaries(body: list[str]) -> tuple[list[str], tuple[str, ...]]:
 
 
 def _refuse_short_last_line(body: list[str], delimiter: str, width: int) -> None:
+    """Refuse a file that seems cut off: its last line has fewer cells than both the first line and the usual `width`."""
     first_width = len(split_cells(body[0], delimiter))
     last_width = len(split_cells(body[-1], delimiter))
     if last_width < min(width, first_width):
@@ -199,7 +216,8 @@ def _refuse_short_last_line(body: list[str], delimiter: str, width: int) -> None
 def _possible_header_rows(lines: list[str], delimiter: str, width: int) -> list[list[str]]:
     """Return the cells of each line that may be the header.
 
-    A comment counts only if it names the columns, as the header that NumPy writes does.
+    Every line that is no comment may be. A comment may be the header only if it names the columns, as NumPy's `# Fp1 Fp2`
+    does; its comment mark is then removed. In `#,Fp1,Fp2` the `#` is the first column's name, and starts no comment.
     """
     rows = []
     for line in lines:
@@ -207,14 +225,14 @@ def _possible_header_rows(lines: list[str], delimiter: str, width: int) -> list[
         is_commented = is_comment(line) and not first_column_is_named_hash
         text = line.lstrip("#%/ ") if is_commented else line
         cells = split_cells(text, delimiter)
-        if delimiter == SPACES and len(cells) != width:
+        if delimiter == SPACES and len(cells) != width:  # a name such as `Time (s)` may have been split in two
             cells = text_header.rejoin_names(cells)
-        if not is_commented or _names_the_columns(cells, width):
+        if not is_commented or _is_line_of_column_names(cells, width):
             rows.append(cells)
     return rows
 
 
-def _names_the_columns(cells: list[str], width: int) -> bool:
+def _is_line_of_column_names(cells: list[str], width: int) -> bool:
     return len(cells) == width and any(names_electrode(cell) or text_header.is_time(cell) for cell in cells)
 
 
@@ -240,6 +258,7 @@ def _typical_cells(body: list[str], delimiter: str, columns: Sequence[int] = ())
 
 
 def _without_thousands_marks(body: list[str], delimiter: str) -> list[str]:
+    """Return the body with each number such as `1,234.5` rewritten as `1234.5`; unchanged if it shows no such mark."""
     mark = text_numbers.thousands_mark(_typical_cells(body, delimiter))
     if mark is None:
         return body
@@ -251,7 +270,11 @@ def _without_thousands_marks(body: list[str], delimiter: str) -> list[str]:
 
 
 def _to_frame(body: list[str], delimiter: str, decimal: str, expected_width: int) -> pd.DataFrame:
-    """Parse the body. A line may go on beyond `expected_width` with text, such as a marker, but not with numbers."""
+    """Parse the body's lines into a table whose columns are numbered from 0.
+
+    A line may have more cells than `expected_width` if the extra cells are text, such as a marker. Refuse a line whose
+    extra cells hold a number, and a table above the size limit.
+    """
     greatest_width = 0
     for row_number, line in enumerate(body, start=1):
         width = count_cells(line, delimiter)
@@ -260,7 +283,7 @@ def _to_frame(body: list[str], delimiter: str, decimal: str, expected_width: int
             extra_cells = split_cells(line, delimiter)[expected_width:]
             if any(map(is_number, extra_cells)):
                 raise UserError(f"its lines differ in length: row {row_number} of its numbers has {width} cells.")
-    limits.check_shape(1, greatest_width * len(body))
+    limits.check_shape(channels=1, samples=greatest_width * len(body))  # checks only the total number of values
     return pd.read_csv(
         io.StringIO("\n".join(body)),
         sep=delimiter,
@@ -274,14 +297,18 @@ def _to_frame(body: list[str], delimiter: str, decimal: str, expected_width: int
 
 
 def _column_names(header: list[str] | None, frame: pd.DataFrame, width: int, delimiter: str) -> list[str]:
-    """Return the names of the first columns; none if the header is missing or does not fit."""
+    """Return the names of the frame's first columns; an empty list if the header is missing or does not fit.
+
+    `width` is the number of cells in most lines. The frame has more columns than that if some lines are longer.
+    """
     if header is None:
         return []
     if len(header) <= width:
         return text_header.align_names(header, frame.iloc[:, :width])
-    # The header is wider than most lines. They may leave out their last cells, such as a marker, but no electrode.
-    # If spaces separate the cells, any name may have been split in two.
-    if delimiter == SPACES or any(map(names_electrode, header[width:])):
+    # The header has more cells than most lines. That is fine if those lines only omit a last cell, such as a marker.
+    names_may_be_split = delimiter == SPACES  # then an extra cell may be half of any name
+    lines_lack_an_electrode = any(map(names_electrode, header[width:]))
+    if names_may_be_split or lines_lack_an_electrode:
         return []
     return header[: frame.shape[1]]
 

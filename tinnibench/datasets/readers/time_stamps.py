@@ -1,7 +1,15 @@
 """Find the sampling period and the gaps in a column of time stamps, which may jitter.
 
-A wireless headset stamps a sample when it arrives, so stamps come late and in bursts. The samples after a late one
-catch up; those after a gap never do. That is how the two are told apart.
+A wireless headset stamps a sample when it arrives, so stamps come late and in bursts. After a sample that is merely
+late, the next samples catch up. After a gap, all later samples stay late. That is how jitter and gaps are told apart.
+
+Terms of this module, with all times in the column's own unit:
+
+- The *period* is the time from one sample to the next.
+- A stamp's *delay* is the stamp minus the time that a perfectly even clock gives its sample. With a period of 4,
+  the stamps 0, 4, 11, 12 have the delays 0, 0, 3, 0.
+- A *gap* is a place where samples were lost, as in the stamps 0, 4, 20, 24.
+- A *restart* is a place where the time starts again, as in the stamps 0, 4, 8, 0, 4, 8 of two epochs.
 """
 
 import re
@@ -19,11 +27,10 @@ CLOCK_TIME = re.compile(r"(?:(?P<hours>\d{1,2}):)?(?P<minutes>\d{1,2}):(?P<secon
 
 _HOUR_SECONDS = 3600
 
-# The period is first measured over the shortest of these numbers of samples for which
-# this share of all durations lies within this share of their median.
-_SPAN_SAMPLES = (32, 128, 512, 2048, 8192)
-_LEAST_AGREEING_SHARE = 0.7
-_AGREEMENT = 0.1
+# For the first, rough estimate of the period.
+_WINDOW_SAMPLES = (32, 128, 512, 2048, 8192)  # the lengths of window that are tried
+_LEAST_AGREEING_SHARE = 0.7  # of all windows of one length
+_AGREEMENT = 0.1  # a window agrees if its duration differs from the median duration by this share at most
 
 _CATCH_UP_SAMPLES = 2048  # a delay that lasts longer is a gap
 _RESTART_PERIODS = 32  # a step back by more than this many periods is no jitter
@@ -59,9 +66,10 @@ class Timing:
 
 
 def clock_seconds(texts: pd.Series) -> Array:
-    """Return the seconds of each date or time of day; NaN where a text has none.
+    """Convert texts such as `23:59:58.125` or `2021-03-04 10:30:00` to seconds that keep rising past midnight.
 
-    The date is not needed, so the order of its day and its month does not matter.
+    Only the time of day is read, so the order of a date's day and month does not matter. The result is NaN for a text
+    without a time, and for an ambiguous text such as `10:30`.
     """
     parts = texts.astype("string").str.extract(CLOCK_TIME)
     hours = parts["hours"].astype(float).to_numpy()
@@ -79,7 +87,10 @@ def clock_seconds(texts: pd.Series) -> Array:
 
 
 def measure(stamps: Array) -> Timing | None:
-    """Return the timing that one stamp for each sample shows; None if they do not advance. A stamp may be NaN."""
+    """Measure the period, the jitter, the gaps and the restarts in (samples,) time stamps. A stamp may be NaN.
+
+    Returns None if the stamps are no usable time: they are too few, do not advance, or restart too often.
+    """
     stamps = _with_missing_filled(stamps)
     stamps = stamps - stamps[0]
     period = _rough_period(stamps)
@@ -95,13 +106,14 @@ def measure(stamps: Array) -> Timing | None:
         period = _fitted_period(segments)
         if not _advances(period):
             return None
+    # Jitter blurs the duration of a segment, so a longer segment gives a more certain period.
     longest_duration = period * max(map(len, segments))
     uncertainty = jitter / longest_duration / 2
-    return Timing(period, jitter, uncertainty, tuple(gaps), tuple(restarts))
+    return Timing(period=period, jitter=jitter, uncertainty=uncertainty, gaps=tuple(gaps), restarts=tuple(restarts))
 
 
 def _with_missing_filled(stamps: Array) -> Array:
-    """Give each sample without a stamp the one before it, or at the start the one after it."""
+    """Replace each missing stamp by the last stamp before it. Missing stamps at the start get the first valid stamp."""
     finite_stamps = pd.Series(np.where(np.isfinite(stamps), stamps, np.nan))
     return np.asarray(finite_stamps.ffill().bfill())
 
@@ -112,9 +124,14 @@ def _advances(period: float) -> bool:
 
 
 def _rough_period(stamps: Array) -> float:
-    """Return the period over the shortest span of samples that evens out the bursts. Few such spans hold a gap."""
+    """Return a first estimate of the period; NaN if there are too few stamps.
+
+    The estimate is the median duration of all windows of n samples, divided by n. A long window evens out the bursts,
+    but a short window is less likely to hold a gap. So n grows only until most windows have about the same duration.
+    If they never do, the longest window that fits twice into the stamps is used.
+    """
     period = np.nan
-    for n_samples in _SPAN_SAMPLES:
+    for n_samples in _WINDOW_SAMPLES:
         if 2 * n_samples > len(stamps):
             break
         durations = stamps[n_samples:] - stamps[:-n_samples]
@@ -132,42 +149,73 @@ def _delays(stamps: Array, period: float) -> Array:
 
 
 def _without_outliers(delays: Array) -> Array:
-    """Smooth over any single stray stamp, which is neither a gap nor a restart."""
+    """Replace each delay by the median of itself and its two neighbours, so that one stray stamp is no gap or restart."""
     return np.asarray(median_filter(delays, size=3, mode="mirror"))
 
 
 def _restarts(stamps: Array, period: float) -> list[int]:
-    """Return the samples at which the time steps back: far, or for good and by much more than it usually jitters."""
+    """Return the index of each sample at which the time starts again.
+
+    A stamp that is earlier than the stamp before it may be mere jitter. It counts as a restart only if the step
+    back is very large, or if the following stamps stay back too, by much more than the usual jitter.
+    """
     steps = np.diff(stamps)
-    usual_error = np.percentile(np.abs(steps - period), _JITTER_PERCENTILE)
+    usual_step_error = np.percentile(np.abs(steps - period), _JITTER_PERCENTILE)
     delay_changes = np.diff(_without_outliers(_delays(stamps, period)))
     steps_back = steps < -period / 2
-    stays_back = delay_changes < -period - 3 * usual_error
+    stays_back = delay_changes < -period - 3 * usual_step_error
     steps_far_back = steps < -_RESTART_PERIODS * period
     is_restart = (steps_back & stays_back) | steps_far_back
     return [int(step) + 1 for step in np.flatnonzero(is_restart)]
 
 
 def _gaps_and_jitter(stamps: Array, period: float, restarts: list[int]) -> tuple[list[int], float]:
-    """Return the samples from which on all stamps are later than jitter explains, and the size of that jitter."""
+    """Return the index of the first sample after each gap, and the size of the jitter.
+
+    Each stamp's delay has two parts. The part that the following samples catch up on is jitter. The rest is the
+    lasting delay, which jumps up at a gap. For example, the delays 0, 3, 3, 0, 0 are jitter, whereas the delays
+    0, 0, 12, 12, 12 show a gap before sample 2.
+    """
     delays = _delays(stamps, period)
     lasting_delays = np.empty_like(delays)
-    for start, stop in pairwise([0, *restarts, len(stamps)]):
+    for start, stop in pairwise([0, *restarts, len(stamps)]):  # delays can't be compared across a restart
         delays[start:stop] = _without_outliers(delays[start:stop])
-        # The least delay of each sample and of those that follow it.
-        lasting_delays[start:stop] = minimum_filter1d(
-            delays[start:stop], _CATCH_UP_SAMPLES, mode="nearest", origin=-_CATCH_UP_SAMPLES // 2
-        )
+        lasting_delays[start:stop] = _least_delays_ahead(delays[start:stop])
     jitter = float(np.percentile(delays - lasting_delays, _JITTER_PERCENTILE))
-    # Whole milliseconds at 1000 Hz skip one now and then, if the clock drifts.
-    last_digit = 10.0 ** np.floor(np.log10(_PERIOD_MARGIN * period))
-    shortest_gap = max(period / 2, _LAST_DIGIT_MARGIN * last_digit) + _JITTER_MARGIN * jitter
-    is_gap = np.diff(lasting_delays) > shortest_gap
+    is_gap = np.diff(lasting_delays) > _gap_threshold(period, jitter)
     return (np.flatnonzero(is_gap) + 1).tolist(), jitter
 
 
+def _least_delays_ahead(delays: Array) -> Array:
+    """Return, for each sample, the least delay in the window of `_CATCH_UP_SAMPLES` that starts at that sample."""
+    # SciPy centres the window on the sample. This origin shifts the window so that it starts at the sample.
+    return np.asarray(minimum_filter1d(delays, _CATCH_UP_SAMPLES, mode="nearest", origin=-_CATCH_UP_SAMPLES // 2))
+
+
+def _gap_threshold(period: float, jitter: float) -> float:
+    """Return the time by which the delay must rise for good to count as a gap.
+
+    The rise must be more than half a period, and more than rounding of the stamps can cause: stamps in whole
+    milliseconds at 1000 Hz skip a number now and then, if the clock drifts. A margin for jitter is added to that.
+    """
+    threshold_without_jitter = max(period / 2, _LAST_DIGIT_MARGIN * _coarsest_last_digit(period))
+    return threshold_without_jitter + _JITTER_MARGIN * jitter
+
+
+def _coarsest_last_digit(period: float) -> float:
+    """Return the largest power of ten that stamps can be rounded to and still rise with every sample.
+
+    For a period of 0.004 that is 0.001. For a period of 0.99 it is 1, because of `_PERIOD_MARGIN`.
+    """
+    return float(10.0 ** np.floor(np.log10(_PERIOD_MARGIN * period)))
+
+
 def _fitted_period(segments: list[Array]) -> float:
-    """Return the least-squares slope of the stamps over the samples, with an offset for each unbroken segment."""
+    """Return the period that fits all segments of stamps best; NaN if no segment has two stamps.
+
+    This is the least-squares slope of the stamps against the sample index. The segments share that slope, but each
+    segment has an offset of its own, so the gaps between them do not count.
+    """
     covariance = 0.0
     variance = 0.0
     for stamps in segments:

@@ -20,7 +20,9 @@ _GUESSED_UNITS = ("V", "mV", "uV", "nV")
 def choose_scale(amplitude: float, header_scale: float | None, unit: str | None) -> tuple[float, tuple[str, ...]]:
     """Return the volts in one unit of a file's numbers, and notes.
 
-    The header's unit is tried first, then the user's. If neither is given, the numbers are tried as volts.
+    The first unit that gives an amplitude that EEG can have is taken. The header's unit is tried first, then the
+    user's. If neither is given, the numbers are tried as volts. If no unit fits, `dataset.unit=auto` guesses one from
+    the amplitude; otherwise `UserError` is raised. A note tells the user of a guess, or of an overruled header.
 
     Parameters
     ----------
@@ -43,7 +45,7 @@ def choose_scale(amplitude: float, header_scale: float | None, unit: str | None)
     if unit == "auto" and likely_unit:
         return VOLTS[likely_unit], (f"its unit is taken to be {likely_unit}, from its amplitudes",)
     microvolts = amplitude * candidate_scales[-1] * 1e6
-    raise _impossible_amplitude(microvolts, likely_unit, is_unit_stated=bool(stated_scales))
+    raise _impossible_amplitude_error(microvolts, likely_unit, is_unit_stated=bool(stated_scales))
 
 
 def _stated_scales(header_scale: float | None, unit: str | None) -> list[float]:
@@ -65,7 +67,8 @@ def _likeliest_unit(amplitude: float) -> str | None:
     return min(possible_units, key=lambda unit: abs(np.log(amplitude * VOLTS[unit] / _USUAL_VOLTS)), default=None)
 
 
-def _impossible_amplitude(microvolts: float, likely_unit: str | None, is_unit_stated: bool) -> UserError:
+def _impossible_amplitude_error(microvolts: float, likely_unit: str | None, is_unit_stated: bool) -> UserError:
+    """Return the error for an amplitude that EEG can't have. It suggests a unit, and says if the file may be only noise."""
     problem = f"its typical amplitude would be {microvolts:.3g} µV, which EEG can't have."
     suggested_unit = likely_unit if likely_unit else "uV"
     may_be_noise = is_unit_stated and _LOWEST_NOISE_MICROVOLTS <= microvolts <= _HIGHEST_NOISE_MICROVOLTS

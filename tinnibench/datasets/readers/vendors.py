@@ -72,6 +72,7 @@ def read_fif(path: Path, options: ReadOptions) -> Contents:
 
 
 def _read_fif_epochs(path: Path) -> Contents:
+    """Read a FIF file of epochs, and join them end to end. `Contents.breaks` holds the first sample of each epoch."""
     epochs = mne.read_epochs(path, proj=False, preload=False, verbose="error")
     epoch_samples = len(epochs.times)
     limits.check_shape(len(epochs.ch_names), len(epochs.events) * epoch_samples)
@@ -80,7 +81,7 @@ def _read_fif_epochs(path: Path) -> Contents:
 
 
 def _is_whole_fif(path: Path) -> bool:
-    """Return whether the file ends in a tag that says that none follows. MNE reads a cut file as a shorter one."""
+    """Return whether the file ends with FIF's end mark. MNE would read a file that is cut off as a shorter recording."""
     with path.open("rb") as stream:
         stream.seek(-len(_FIF_NO_NEXT_TAG), os.SEEK_END)
         return stream.read() == _FIF_NO_NEXT_TAG
@@ -90,13 +91,14 @@ def read_gdf(path: Path, options: ReadOptions) -> Contents:
     """Read a GDF file of version 1 or 2, at the rate of its EEG."""
     table = SignalTable.from_headers(_gdf_signals(path), options)
     contents = from_raw(mne.io.read_raw_gdf(path, verbose="error"), MICROVOLT)
-    eeg_samples = table.eeg_samples_per_record
-    most_samples = max(signal.samples_per_record for signal in table.signals)
-    if most_samples > eeg_samples:
-        # MNE resamples the EEG up to the fastest signal, and mixes up the signals' ranges if told to leave that out.
-        # So the EEG is resampled back.
-        numbers = resample(contents.numbers, contents.numbers.shape[1] * eeg_samples // most_samples, axis=1)
-        contents = replace(contents, numbers=numbers, sfreq=contents.sfreq * eeg_samples / most_samples)
+    eeg_samples_per_record = table.eeg_samples_per_record
+    most_samples_per_record = max(signal.samples_per_record for signal in table.signals)
+    if most_samples_per_record > eeg_samples_per_record:
+        # Another signal is faster than the EEG, and MNE has resampled the EEG up to its rate. So the EEG is resampled
+        # back. Excluding the faster signal is no option: MNE then mixes up the signals' ranges.
+        n_samples = contents.numbers.shape[1] * eeg_samples_per_record // most_samples_per_record
+        sfreq = contents.sfreq * eeg_samples_per_record / most_samples_per_record
+        contents = replace(contents, numbers=resample(contents.numbers, n_samples, axis=1), sfreq=sfreq)
     return table.with_lowpass(contents)
 
 
@@ -108,7 +110,7 @@ def _gdf_signals(path: Path) -> list[SignalHeader]:
     with path.open("rb") as stream:
         file_header = stream.read(HEADER_BLOCK_BYTES)
         n_signals = int.from_bytes(file_header[_GDF_N_SIGNALS], "little")
-        limits.check_shape(n_signals, 1)
+        limits.check_shape(n_signals, samples=1)
         signal_headers = stream.read(HEADER_BLOCK_BYTES * n_signals)
     is_version_1 = float(file_header[_GDF_VERSION]) < _GDF_2_FIRST_VERSION
     fields = split_fields(signal_headers, n_signals, _GDF_1_FIELDS if is_version_1 else _GDF_2_FIELDS)
@@ -151,9 +153,10 @@ def _open_neuroscan(path: Path, data_format: Literal["int16", "int32"]) -> mne.i
 
 
 def _neuroscan_bits(path: Path, user_bits: int | None) -> int:
-    """Return the width of a sample, from the data or else from `dataset.bits`. Refuse a setting that the data contradict.
+    """Return the width of a sample in bits: as the data show it, or else `user_bits` (the setting `dataset.bits`).
 
-    Neuroscan's header does not state the width, and the wrong width reads as noise.
+    Neuroscan's header does not state the width, and the wrong width reads as noise. Refuse a file if neither gives
+    a width, or if the two contradict each other.
     """
     detected_bits = _detect_bits(_open_neuroscan(path, "int16"))
     if detected_bits is None:
@@ -168,9 +171,10 @@ def _neuroscan_bits(path: Path, user_bits: int | None) -> int:
 
 
 def _detect_bits(raw_as_16_bits: mne.io.BaseRaw) -> int | None:
-    """Return the width of a sample that the data show, 16 or 32; None if they leave it in doubt.
+    """Return the width of a sample that the data show, 16 or 32 bits; None if they leave it in doubt.
 
-    A sample of EEG resembles the one before it most. Read at half its true width, it resembles the one before that.
+    EEG is smooth, so it changes less over one sample than over two. If 32-bit samples are read as 16 bits wide, the
+    values alternate between two unrelated series. They then change more over one sample than over two.
     """
     limits.check_shape(len(raw_as_16_bits.ch_names), raw_as_16_bits.n_times)
     data = raw_as_16_bits.get_data(stop=min(raw_as_16_bits.n_times, _NEUROSCAN_SAMPLES_COMPARED))

@@ -1,4 +1,7 @@
-"""Read XDF files, as Lab Streaming Layer's recorder writes them, through `pyxdf`: one stream of EEG, and all markers."""
+"""Read XDF files, as Lab Streaming Layer's recorder writes them, through `pyxdf`: one stream of EEG, and all markers.
+
+A file holds one *stream* for each device or program that was recorded. A *note* is a sentence for the user.
+"""
 
 import fnmatch
 import math
@@ -26,7 +29,7 @@ _RATE_TOLERANCE = 0.02  # as a share of the rate
 _MARKER_MARGIN_SECONDS = 60  # a marker further from the EEG is probably on another clock
 
 
-class _Channel(NamedTuple):
+class _StreamChannel(NamedTuple):
     """What a stream's header says of one channel. A field that it does not state is empty."""
 
     label: str
@@ -43,7 +46,7 @@ class _Stream:
     sfreq: float
     """The rate in its header; 0 for a stream of irregular samples."""
     is_text: bool
-    channels: list[_Channel]
+    channels: list[_StreamChannel]
     """Empty if the header does not describe every channel."""
     values: Any
     """(samples, channels); lists of strings if it is text."""
@@ -80,7 +83,10 @@ def require_library(path: Path) -> None:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    """Read the file's stream of EEG, with a break at each gap in its time stamps."""
+    """Read the file's stream of EEG, with the markers of all other streams as its events.
+
+    Each gap in the EEG's time stamps becomes one of `Contents.breaks`, so that no epoch spans it.
+    """
     _refuse_cut_off(path)
     streams = _load_streams(path)
     eeg = _choose_eeg(streams, options.variable)
@@ -110,19 +116,20 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _refuse_cut_off(path: Path) -> None:
-    """Refuse a file that ends within a chunk. pyxdf would read it as a shorter file.
+    """Refuse a file that is no XDF file, or that ends within a chunk. pyxdf would read the latter as a shorter file.
 
-    A chunk starts with one byte that gives the width of its length field, and then that field.
+    After its signature, the file is a series of chunks. A chunk has three parts: one byte that gives the width of the
+    length field, the length field, and as many bytes of content as the length field states.
     """
     file_bytes = path.stat().st_size
     with path.open("rb") as file:
         if file.read(len(_SIGNATURE)) != _SIGNATURE:
             raise UserError("it is not an XDF file.")
         while first_byte := file.read(1):
-            width = first_byte[0]
-            content_start = file.tell() + width
-            chunk_end = content_start + int.from_bytes(file.read(width), "little")
-            if width not in _LENGTH_FIELD_BYTES or chunk_end > file_bytes:
+            length_field_bytes = first_byte[0]
+            content_start = file.tell() + length_field_bytes
+            chunk_end = content_start + int.from_bytes(file.read(length_field_bytes), "little")
+            if length_field_bytes not in _LENGTH_FIELD_BYTES or chunk_end > file_bytes:
                 raise UserError("it is cut off or damaged.")
             file.seek(chunk_end)
 
@@ -141,7 +148,7 @@ def _to_stream(record: dict[str, Any]) -> _Stream:
     """Return the stream that one of pyxdf's dictionaries describes."""
     header = record["info"]
     channels = [
-        _Channel(_xml_text(element, "label"), _xml_text(element, "type"), _xml_text(element, "unit"))
+        _StreamChannel(_xml_text(element, "label"), _xml_text(element, "type"), _xml_text(element, "unit"))
         for element in _xml_elements(header, "desc", "channels", "channel")
     ]
     sample_count = _xml_text(record.get("footer", {}).get("info"), "sample_count")
@@ -158,7 +165,11 @@ def _to_stream(record: dict[str, Any]) -> _Stream:
 
 
 def _xml_elements(parent: Any, *tags: str) -> list[Any]:
-    """Return the elements at a path of tags in XML, which pyxdf gives as dictionaries of lists."""
+    """Return all XML elements that are reached from `parent` through these nested tags.
+
+    The tags `"channels", "channel"` give every `<channel>` within `<channels>`. pyxdf gives an element as a dictionary
+    that lists its children by their tag, or as a string if it holds only text.
+    """
     elements = [parent]
     for tag in tags:
         children = []
@@ -176,14 +187,18 @@ def _xml_text(parent: Any, tag: str) -> str:
 
 
 def _choose_eeg(streams: list[_Stream], name_pattern: str | None) -> _Stream:
-    """Return the stream that `dataset.variable` names, or else the only one that can be EEG."""
+    """Return the stream that `name_pattern` (the setting `dataset.variable`) names, or else the only one that can be EEG.
+
+    Refuse a file in which no stream fits, or several do.
+    """
     signals = [stream for stream in streams if stream.is_signal]
     if not signals:
         raise UserError("none of its streams holds samples at a regular rate.")
     candidates = _streams_named(name_pattern, signals) if name_pattern else _possible_eeg(signals)
     if len(candidates) == 1:
         return candidates[0]
-    if len({stream.name for stream in candidates}) == 1:
+    all_have_same_name = len({stream.name for stream in candidates}) == 1
+    if all_have_same_name:  # then dataset.variable can't choose between them
         raise UserError(
             f"{len(candidates)} of its streams are named {candidates[0].name}. "
             "Save the right one in another format, for example with MNELAB or EEGLAB."
@@ -227,7 +242,11 @@ def _check_length(eeg: _Stream) -> list[str]:
 
 
 def _choose_rate(eeg: _Stream, user_rate: float | None) -> tuple[float, list[str]]:
-    """Return the header's rate if the time stamps agree with it, or else the user's if they agree with that; and notes."""
+    """Return the sampling rate in Hz that the stream's time stamps confirm, and notes.
+
+    The header's rate is taken if the stamps agree with it, or are too short to tell. Otherwise `user_rate` (the setting
+    `dataset.sfreq`) is taken, with a note, if the stamps agree with that. If they agree with neither, the file is refused.
+    """
     measured_rate = xdf_clock.measured_rate(eeg.times, xdf_clock.gaps(eeg.times, eeg.sfreq))
     if measured_rate is None or math.isclose(measured_rate, eeg.sfreq, rel_tol=_RATE_TOLERANCE):
         return eeg.sfreq, []
@@ -241,7 +260,7 @@ def _choose_rate(eeg: _Stream, user_rate: float | None) -> tuple[float, list[str
 
 
 def _eeg_rows(eeg: _Stream) -> list[int]:
-    """Return the channels whose type is EEG or not stated; all of them if none has the type EEG."""
+    """Return the indices of the channels whose type is EEG or not stated; of all channels if none has the type EEG."""
     channel_types = [channel.channel_type.casefold() for channel in eeg.channels]
     if "eeg" not in channel_types:
         return list(range(eeg.n_channels))
@@ -249,13 +268,17 @@ def _eeg_rows(eeg: _Stream) -> list[int]:
 
 
 def _events(markers: _Stream, eeg_times: Array, sfreq: float) -> list[Event]:
-    """Return each marker at the EEG sample of its time. One just outside the EEG moves to the first or last sample."""
-    rising_times = np.maximum.accumulate(eeg_times)
-    samples = np.interp(markers.times, rising_times, np.arange(len(eeg_times)))
+    """Convert a stream of markers to events, whose onsets count from the first EEG sample as if the EEG had no gaps.
+
+    A marker shortly before or after the EEG is moved to the EEG's first or last sample. A marker that is further
+    away, or has no name, is left out.
+    """
+    rising_times = np.maximum.accumulate(eeg_times)  # stamps can step back, which np.interp does not allow
+    sample_positions = np.interp(markers.times, rising_times, np.arange(len(eeg_times)))
     distances_from_eeg = np.abs(markers.times - np.clip(markers.times, rising_times[0], rising_times[-1]))
     events = []
-    for sample, distance, values in zip(samples, distances_from_eeg, markers.values, strict=True):
+    for position, distance, values in zip(sample_positions, distances_from_eeg, markers.values, strict=True):
         name = values[0].strip() if markers.is_text else f"{values[0]:.15g}"
         if name and distance <= _MARKER_MARGIN_SECONDS:
-            events.append(Event(float(sample / sfreq), 0.0, name))
+            events.append(Event(float(position / sfreq), 0.0, name))
     return events

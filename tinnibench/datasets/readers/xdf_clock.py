@@ -1,4 +1,7 @@
-"""Find the gaps and the true rate of an XDF stream, from time stamps that jitter and come in bursts."""
+"""Find the gaps and the true rate of an XDF stream, from time stamps that jitter and come in bursts.
+
+A stamp's *delay* is the stamp minus the time that a perfectly even clock gives its sample.
+"""
 
 from itertools import pairwise
 
@@ -13,26 +16,32 @@ _JITTER_PERCENTILE = 99
 
 
 def gaps(times: Array, sfreq: float) -> list[int]:
-    """Return the samples that follow lost ones, or a reset of the clock. `times` has each sample's stamp in seconds.
+    """Return the index of the first sample after each gap, and after each reset of the clock.
 
-    A late sample is followed by punctual ones, whereas every sample after a gap is late. So a gap is a rise
-    in the least delay of the samples that follow. A gap within the stream's jitter is not found.
+    `times` holds each sample's time stamp, in seconds. A sample that is merely late is followed by punctual samples,
+    whereas every sample after a gap is late. So for each sample, the least delay within the next two seconds is taken.
+    That least delay stays level under jitter, and jumps up at a gap. A gap that is shorter than the stream's jitter is
+    not found, unless it is longer than `_CERTAIN_GAP_SECONDS`.
     """
     window_samples = max(1, round(_CATCH_UP_SECONDS * sfreq))
     delays = times - np.arange(len(times)) / sfreq
-    # With this origin, each sample's window starts at that sample.
+    # SciPy centres the window on the sample. This origin shifts the window so that it starts at the sample.
     least_delays = minimum_filter1d(delays, window_samples, mode="nearest", origin=-(window_samples // 2))
     jitter = 2 * float(np.percentile(delays - least_delays, _JITTER_PERCENTILE))
     half_a_sample = 0.5 / sfreq
     shortest_gap = min(max(jitter, half_a_sample), _CERTAIN_GAP_SECONDS)
     rises = np.diff(least_delays)
-    is_gap = rises - np.median(rises) > shortest_gap  # a steady rise is a wrong rate
+    steady_rise = np.median(rises)  # this comes from an inexact `sfreq`, not from gaps
+    is_gap = rises - steady_rise > shortest_gap
     is_reset = np.diff(times) < -_CATCH_UP_SECONDS
     return [int(step) + 1 for step in np.flatnonzero(is_gap | is_reset)]
 
 
 def measured_rate(times: Array, breaks: list[int]) -> float | None:
-    """Return the rate in Hz of the longest segment between the breaks; None if that is too short to tell."""
+    """Return the rate in Hz that the time stamps show in the longest segment without a gap.
+
+    `breaks` holds the index of the first sample after each gap. Returns None if that segment is too short to tell.
+    """
     segments = pairwise([0, *breaks, len(times)])
     start, stop = max(segments, key=lambda segment: segment[1] - segment[0])
     elapsed_seconds = times[start:stop] - times[start]

@@ -1,6 +1,9 @@
-"""One simulated person's EEG: their fixed traits, plus whatever effect is planted.
+"""Simulate one person's EEG, from their fixed traits and the effect that is planted in them.
 
-A place is (x, y, z) in head radii: x to the right, y to the nose, z up.
+- A *trait* is a random factor around 1 that is the same in all of a person's recordings, such as the strength of their alpha.
+- The *effect* is the known difference between patients and controls, such as `bandpower`.
+- A *place* is (x, y, z) in head radii: x to the right, y to the nose, z up.
+- A *map* is a source's (channels,) potential on the scalp, and a *course* is its (samples,) activity over time.
 """
 
 from dataclasses import asdict, dataclass
@@ -95,7 +98,7 @@ class SimulatedSource:
     site: SimulatedSite
     person_seed: tuple[int, ...]
     take: int
-    """Tells one person's recordings apart."""
+    """The number of this recording among the person's recordings. It selects the recording's random numbers."""
     seconds: float
     eyes_open: bool
     individuality: float
@@ -106,7 +109,7 @@ class SimulatedSource:
     side: str | None
     """The side of the tinnitus: `left`, `right` or `bilateral`. None for a control."""
     pair_gain: float = 1.0
-    """Coupling ends at 1, so a larger effect makes the coupled sources stronger, in both groups alike."""
+    """Multiplies the temporal sources in both groups. Coupling can't exceed 1, so a large effect needs stronger sources."""
 
     @property
     def mains(self) -> Mains:
@@ -156,7 +159,10 @@ class _Brain:
         return np.array([self._trait(spread) for _ in range(count)])
 
     def _scalp_map(self, place: Array, direction: Array, tilt: float) -> Array:
-        """Draw a source's (channels,) map in this person. `tilt` is the SD of its direction between people."""
+        """Draw a source's (channels,) map in this person, whose source is shifted and turned a little at random.
+
+        `place` and `direction` are the averages over all people. `tilt` is the standard deviation of the direction between people.
+        """
         shift, turn = self.person_rng.normal(size=(2, 3)) * self.source.individuality
         unit_direction = direction / np.linalg.norm(direction)
         return head.topography(self.lead_field, place + _PLACE_SD * shift, unit_direction + tilt * turn)
@@ -171,41 +177,57 @@ class _Brain:
         return sources.rhythm(self.recording_rng, self.samples, self.sfreq, hertz, damping)
 
     def microstates(self) -> Array:
-        """Simulate four maps that take turns in carrying one broad oscillation. The effect lengthens A and shortens D."""
+        """Simulate the four microstates A to D: fixed maps, of which one at a time is active.
+
+        The active map is multiplied by a carrier, which is an alpha rhythm plus 1/f noise. The effect `microstates` makes state A
+        last longer, and state D shorter.
+        """
         maps = np.array([self._scalp_map(_MICROSTATE_PLACE, direction, tilt=0.1) for direction in MICROSTATES])
         mean_seconds = _MICROSTATE_SECONDS * self._traits(len(maps), spread=0.08)
         mean_seconds *= _DURATION_EFFECT ** (self._effect_size("microstates") * _MICROSTATE_EFFECT_SIGNS)
         states = sources.state_sequence(self.recording_rng, self.samples, self.sfreq, mean_seconds)
 
-        is_active = states == np.arange(len(maps))[:, None]
+        is_active = states == np.arange(len(maps))[:, None]  # (maps, samples)
         transition_samples = max(1, round(_TRANSITION_SECONDS * self.sfreq))
-        gates = uniform_filter1d(is_active.astype(float), transition_samples, axis=1)
+        # Each map's weight, from 0 to 1. The moving average fades one map into the next.
+        map_weights = uniform_filter1d(is_active.astype(float), transition_samples, axis=1)
         noise = sources.pink(self.recording_rng, 1, self.samples, self.sfreq, exponent=1.0)[0]
         carrier = self._oscillation(self.alpha_hz).real + _CARRIER_NOISE * noise
-        return np.asarray(maps.T @ (gates * carrier) * _MICROSTATE_STRENGTH * self._trait(spread=0.15))
+        return np.asarray(maps.T @ (map_weights * carrier) * _MICROSTATE_STRENGTH * self._trait(spread=0.15))
 
     def rhythms(self) -> Array:
-        """Simulate alpha, theta and beta. The band-power effect weakens alpha and strengthens the others, as does age."""
-        change = _AMPLITUDE_EFFECT ** (self._effect_size("bandpower") + self._effect_size("age"))
+        """Simulate the alpha, theta and beta rhythms. Alpha is stronger with closed eyes.
+
+        The effects `bandpower` and `age` both weaken alpha, and strengthen theta and beta by the same factor.
+        """
+        effect_factor = _AMPLITUDE_EFFECT ** (self._effect_size("bandpower") + self._effect_size("age"))
         alpha_gain = _ALPHA_GAIN_EYES_OPEN if self.source.eyes_open else _ALPHA_GAIN_EYES_CLOSED
         total = np.zeros((self.channel_count, self.samples))
         for rhythm in _RHYTHMS:
             strength = rhythm.strength * self._trait(spread=0.2)
             is_alpha = rhythm.alpha_multiple == 1
-            strength *= alpha_gain / change if is_alpha else change
+            if is_alpha:
+                strength *= alpha_gain / effect_factor
+            else:
+                strength *= effect_factor
             scalp_map = self._radial_map(rhythm.place, tilt=0.3)
             course = self._oscillation(self.alpha_hz * rhythm.alpha_multiple)
             total += np.outer(scalp_map * strength, course.real)
         return total
 
     def temporal_pairs(self) -> Array:
-        """Simulate two sources over each temporal lobe. The effect couples those on the side of the tinnitus, with a lag."""
+        """Simulate two alpha sources over each temporal lobe: a leader and a follower.
+
+        Without an effect, the two are independent. Under the effect `connectivity`, the follower on the side of the tinnitus is
+        in part a copy of the leader with a phase lag. `coupling`, from 0 to 1, is the weight of that copy.
+        """
         total = np.zeros((self.channel_count, self.samples))
         for side, places in _TEMPORAL_PAIRS.items():
             is_coupled = self.source.side in (side, "bilateral")
             coupling = np.tanh(self._effect_size("connectivity")) if is_coupled else 0.0
             leader = self._oscillation(self.alpha_hz)
             independent = self._oscillation(self.alpha_hz)
+            # The squares of the two weights add up to 1, so coupling does not change the follower's power.
             follower = coupling * _PAIR_LAG * leader + np.sqrt(1 - coupling**2) * independent
             for place, course in zip(places, (leader, follower), strict=True):
                 scalp_map = self._radial_map(place, tilt=0.15)
@@ -213,14 +235,20 @@ class _Brain:
         return total * _PAIR_STRENGTH * self.source.pair_gain
 
     def background(self) -> Array:
-        """Simulate 1/f sources, whose directions and strengths are the larger part of what tells people apart."""
+        """Simulate the background: many sources of 1/f noise, which lie at the same places in everyone.
+
+        Their directions and strengths differ between people, and are the main reason why a person can be recognised.
+        """
         same_for_everyone = fixed_generator()
-        dipoles = same_for_everyone.choice(len(head.grid()), _BACKGROUND_SOURCES, replace=False)
+        dipole_indices = same_for_everyone.choice(len(head.grid()), _BACKGROUND_SOURCES, replace=False)
         directions = same_for_everyone.normal(size=(_BACKGROUND_SOURCES, 3))
         directions += self.person_rng.normal(size=directions.shape) * self.source.individuality
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         strengths = self._traits(_BACKGROUND_SOURCES, spread=0.6)
-        maps = np.einsum("csd,sd->cs", self.lead_field[:, dipoles], directions) * strengths  # (channels, sources)
+        # c: channels, s: sources, d: the three axes of a direction.
+        maps = (
+            np.einsum("csd,sd->cs", self.lead_field[:, dipole_indices], directions) * strengths
+        )  # (channels, sources)
         exponent = _BACKGROUND_EXPONENT * self._trait(spread=0.1)
         courses = sources.pink(self.recording_rng, _BACKGROUND_SOURCES, self.samples, self.sfreq, exponent)
         return np.asarray(_BACKGROUND_STRENGTH * maps @ courses)
@@ -237,6 +265,7 @@ class _Brain:
         return np.asarray(total + self._electrode_noise())
 
     def _blinks(self) -> Array:
+        """Simulate blinks, which are largest at the electrodes nearest to the eyes, and rarer with closed eyes."""
         site = self.source.site
         cosine_to_eyes = positions(site.channels, site.net) @ _EYES_PLACE
         scalp_map = np.exp(_BLINK_FALLOFF * (cosine_to_eyes - 1)) * _BLINK_MICROVOLTS
@@ -245,9 +274,13 @@ class _Brain:
         return np.outer(scalp_map, sources.blinks(self.recording_rng, self.samples, self.sfreq, per_minute))
 
     def _hum(self) -> Array:
+        """Simulate mains hum: one sine wave, with a random amplitude in each channel."""
         wave = np.sin(2 * np.pi * self.source.site.mains * np.arange(self.samples) / self.sfreq)
         return np.outer(self.recording_rng.uniform(*_HUM_MICROVOLTS, self.channel_count), wave)
 
     def _electrode_noise(self) -> Array:
-        sds = self._traits(self.channel_count, spread=0.3) * np.sqrt(self.sfreq / _NOISE_SFREQ)
-        return np.asarray(sds[:, None] * self.recording_rng.standard_normal((self.channel_count, self.samples)))
+        """Simulate white noise, whose strength in each channel is a trait of the person."""
+        standard_deviations = self._traits(self.channel_count, spread=0.3) * np.sqrt(self.sfreq / _NOISE_SFREQ)
+        return np.asarray(
+            standard_deviations[:, None] * self.recording_rng.standard_normal((self.channel_count, self.samples))
+        )

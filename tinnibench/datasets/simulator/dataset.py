@@ -167,13 +167,15 @@ class Simulated(Dataset):
         site = self._site()
         cohort_seed = (self.seed, zlib.crc32(self.site.encode()))
         rng = np.random.default_rng(cohort_seed)
+        # One entry for each person: the side of a patient's tinnitus, or None for a control.
         sides = [_SIDES[index % len(_SIDES)] for index in range(self.patients)] + [None] * self.controls
         recordings = []
         for number, index in enumerate(rng.permutation(len(sides)), start=1):
             subject = f"sim-{number:03d}"
             participant = self._draw_participant(rng, sides[index])
             for condition in dict.fromkeys(self.conditions):
-                source = self._source(site, (*cohort_seed, number), participant, eyes_open=condition == "eyes_open")
+                person_seed = (*cohort_seed, number)
+                source = self._source(site, person_seed, participant, eyes_open=condition == "eyes_open")
                 recordings.append(
                     Recording(name, subject, f"{subject}_{condition}", source, condition, None, participant.attributes)
                 )
@@ -204,14 +206,19 @@ class Simulated(Dataset):
         )
 
     def _draw_participant(self, rng: np.random.Generator, side: str | None) -> _Participant:
-        """Draw a person's attributes, and the size of the effect in them, which grows with their THI."""
+        """Draw a person's attributes, and the size of the effect in them. `side` is None for a control.
+
+        A patient's effect grows with a random severity, which also raises their symptom scores. A control has no effect.
+        The exception is `effect=age`, under which the size follows from the age alone, in both groups.
+        """
         is_patient = side is not None
         age_offset = self.age_gap / 2 if is_patient else -self.age_gap / 2
         age = max(_LEAST_AGE, rng.normal(_MEAN_AGE + age_offset, _AGE_SD))
         severity = rng.uniform(*_SEVERITY_RANGE)
         sex = str(rng.choice(["F", "M"]))
         hearing_loss = max(0.0, rng.normal(_MEAN_HEARING_LOSS, _HEARING_LOSS_SD))
-        symptoms = _draw_symptoms(rng, severity)  # for controls too, so that a group changes no later draw
+        # These are drawn for controls too, so that a person's group does not change the random numbers of later people.
+        symptoms = _draw_symptoms(rng, severity)
 
         attributes = {
             "group": "tinnitus" if is_patient else "control",
@@ -234,7 +241,7 @@ class Simulated(Dataset):
 
 
 def _draw_symptoms(rng: np.random.Generator, severity: float) -> dict[str, str]:
-    """Draw a patient's THI (an even number up to 100), loudness (up to 10) and pitch."""
+    """Draw a patient's Tinnitus Handicap Inventory score (an even number up to 100), loudness (up to 10) and pitch."""
     means = (severity - _SEVERITY_WITHOUT_SYMPTOMS) * _SYMPTOM_SLOPES
     thi, loudness = np.clip(rng.normal(means, _SYMPTOM_SDS), 0, _SYMPTOM_MAXIMA)
     pitch = str(rng.choice(["low", "high"]))

@@ -54,6 +54,7 @@ def topography(field: Array, place: Array, direction: Array) -> Array:
     `field` is from `lead_field`, and `place` is the patch's centre, in head radii.
     """
     distance = np.linalg.norm(grid() / HEAD_RADIUS - place, axis=1)
+    # A Gaussian of the distance, scaled so that the nearest dipole has the weight 1.
     weights = np.exp(-(distance**2 - distance.min() ** 2) / (2 * _PATCH_SD**2))
     map_of_each_dipole = field @ (direction / np.linalg.norm(direction))
     return np.asarray(map_of_each_dipole @ (weights / weights.sum()))

@@ -22,9 +22,10 @@ def pink(rng: np.random.Generator, count: int, samples: int, sfreq: float, expon
 
 
 def rhythm(rng: np.random.Generator, samples: int, sfreq: float, hertz: float, damping: float) -> Array:
-    """Draw the (samples,) complex, analytic signal of an oscillator that is driven by noise.
+    """Draw the (samples,) complex, analytic signal of an oscillator at `hertz` that is driven by noise.
 
-    Without the noise it would decay as exp(-damping × seconds).
+    Each sample is the previous sample times a complex factor, the pole, plus noise. The pole turns the phase and shrinks the
+    amplitude, so that without the noise the signal would decay as exp(-damping × seconds).
     """
     pole = np.exp((-damping + 2j * np.pi * hertz) / sfreq)
     drive = rng.standard_normal(samples) + 1j * rng.standard_normal(samples)
@@ -35,16 +36,19 @@ def rhythm(rng: np.random.Generator, samples: int, sfreq: float, hertz: float, d
 
 
 def state_sequence(rng: np.random.Generator, samples: int, sfreq: float, mean_seconds: Array) -> Array:
-    """Draw which microstate is active at each sample.
+    """Draw the (samples,) index of the microstate that is active at each sample.
 
-    Durations are gamma-distributed around each state's `mean_seconds`. No state follows itself.
+    The sequence is a series of visits, each to one state. A visit's duration is gamma-distributed, with that state's
+    `mean_seconds` as its mean. No state follows itself.
     """
     state_count = len(mean_seconds)
-    visits = int(2 * samples / sfreq / mean_seconds.min()) + _SPARE_STATES  # far more than the recording needs
-    states = np.cumsum(rng.integers(1, state_count, visits)) % state_count
-    durations = rng.gamma(_DURATION_SHAPE, mean_seconds[states] / _DURATION_SHAPE)
+    n_visits = int(2 * samples / sfreq / mean_seconds.min()) + _SPARE_STATES  # far more than the recording needs
+    # Each visit moves on by 1 to state_count - 1 states around a circle, and so never stays in the same state.
+    visited_states = np.cumsum(rng.integers(1, state_count, n_visits)) % state_count
+    durations = rng.gamma(_DURATION_SHAPE, mean_seconds[visited_states] / _DURATION_SHAPE)
     end_samples = np.cumsum(durations) * sfreq
-    return np.asarray(states[np.searchsorted(end_samples, np.arange(samples))])
+    visit_of_each_sample = np.searchsorted(end_samples, np.arange(samples))
+    return np.asarray(visited_states[visit_of_each_sample])
 
 
 def blinks(rng: np.random.Generator, samples: int, sfreq: float, per_minute: float) -> Array:

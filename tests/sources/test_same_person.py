@@ -258,4 +258,4 @@ def test_each_dataset_of_joined_people_keeps_its_own_maps(study, visits, tmp_pat
     ready = preparation(*settings)
     feature_settings = configured(*settings).feature_settings()
     (block,) = ready.tables(feature_settings, [ready.rows.people], ready.rows.labels(), Workspace()).blocks
-    assert {fit.members for fit in block._per_recording} == {tuple(range(12)), tuple(range(12, 24))}
+    assert {fit.recording_indices for fit in block._plan_by_recording} == {tuple(range(12)), tuple(range(12, 24))}

@@ -94,13 +94,16 @@ def save(drawing: Drawing, path: Path, footnote: str) -> None:
 def dots(axes: Any, groups: Mapping[str, Array], place: float = 0.0, width: float = 1.0, label: bool = False) -> None:
     """Draw each subject's value as a dot, and each group's median as a bar. NaN is left out.
 
-    The groups stand side by side around `place` on the x axis, and take `width` together. With `label`, their names
-    go into the legend.
+    `groups` has the values of each group, as in `{"control": ..., "tinnitus": ...}`. The groups stand side by side,
+    centred on the x coordinate `place`, and are `width` wide together. With `label`, the groups' names go into the
+    legend.
     """
     group_width = width / len(groups)
     for index, (name, all_values) in enumerate(groups.items()):
         values = np.asarray(all_values)[~np.isnan(all_values)]
-        centre = place + (index - (len(groups) - 1) / 2) * group_width
+        steps_from_middle = index - (len(groups) - 1) / 2  # -1, 0 and 1 for three groups
+        centre = place + steps_from_middle * group_width
+        # A random shift to the side keeps equal values from hiding each other. It is the same in every run.
         jitter = fixed_generator().uniform(-_JITTER, _JITTER, len(values)) * group_width
         style = {"color": colour(index), "marker": marker(index), "alpha": 0.7, "linewidths": 0}
         axes.scatter(centre + jitter, values, s=13, label=name if label else None, **style)
@@ -110,7 +113,7 @@ def dots(axes: Any, groups: Mapping[str, Array], place: float = 0.0, width: floa
 
 
 def named_dots(axes: Any, groups: Mapping[str, Array]) -> None:
-    """Draw `dots` with each group at a tick of its own, which has the group's name."""
+    """Draw `dots` with the groups at x = 0, 1, 2 and so on, and write each group's name below it."""
     dots(axes, groups, place=(len(groups) - 1) / 2, width=len(groups))
     axes.set_xticks(range(len(groups)), [fill(name, 14) for name in groups])
 
@@ -121,49 +124,55 @@ def matrix(axes: Any, values: Array, names: Sequence[str], **style: Any) -> Any:
     `style` goes to `imshow`. In a large matrix only some of the names are shown.
     """
     image = axes.imshow(values, **style)
-    step = max(1, round(len(names) / _MATRIX_TICKS))
-    ticks = range(0, len(names), step)
-    font_size = min(8, 130 * step / len(names))
+    tick_step = max(1, round(len(names) / _MATRIX_TICKS))
+    ticks = range(0, len(names), tick_step)
+    # The more names are shown, the smaller is the font.
+    font_size = min(8, 130 * tick_step / len(names))
     has_long_names = any(len(name) > 1 for name in names)
-    axes.set_xticks(ticks, names[::step], rotation=90 if has_long_names else 0, size=font_size)
-    axes.set_yticks(ticks, names[::step], size=font_size)
+    axes.set_xticks(ticks, names[::tick_step], rotation=90 if has_long_names else 0, size=font_size)
+    axes.set_yticks(ticks, names[::tick_step], size=font_size)
     axes.spines[:].set_visible(False)
     return image
 
 
 def topographies(rows: Mapping[str, tuple[Array, Array]], names: Sequence[str]) -> Figure:
-    """Draw a grid of scalp maps, seen from above with the nose up. Each map is scaled to its largest value.
+    """Draw a grid of scalp maps, seen from above with the nose up. Each map is scaled to its largest absolute value.
 
-    `rows` has for each row's title its (maps, channels) values and the (channels, 3) unit vectors of its electrodes.
-    `names` are the titles of the columns.
+    `rows` maps the title of each row of the grid, such as `control`, to a pair of arrays: the row's maps as (maps,
+    channels), and the positions of its electrodes as (channels, 3) unit vectors. `names` are the titles of the columns,
+    such as `A` to `D`.
     """
     from mne.viz import plot_topomap
 
-    figure, grid = panels(len(rows), len(names), (1.35, 1.35))
+    figure, axes_grid = panels(len(rows), len(names), (1.35, 1.35))
     figure.set_figwidth(figure.get_figwidth() + 1)  # room for the colour bar
-    for row, (title, (maps, places)) in zip(grid, rows.items(), strict=True):
-        points = _seen_from_above(places)
-        for axes, values in zip(row, maps, strict=False):
+    for row_axes, (title, (maps, electrode_positions)) in zip(axes_grid, rows.items(), strict=True):
+        flat_positions = _project_from_above(electrode_positions)
+        for axes, scalp_map in zip(row_axes, maps, strict=False):
             image, _ = plot_topomap(
-                values / np.abs(values).max(),
-                points,
+                scalp_map / np.abs(scalp_map).max(),
+                flat_positions,
                 axes=axes,
                 show=False,
                 cmap="RdBu_r",
                 vlim=(-1, 1),
                 contours=4,
                 sphere=_HEAD_RADIUS,
-                sensors=len(points) <= _MOST_SENSORS_DRAWN,
+                sensors=len(flat_positions) <= _MOST_SENSORS_DRAWN,
             )
-        row[0].set_ylabel(fill(title, 18))
-    for axes, name in zip(grid[0], names, strict=True):
+        row_axes[0].set_ylabel(fill(title, 18))
+    for axes, name in zip(axes_grid[0], names, strict=True):
         axes.set_title(name)
-    figure.colorbar(image, ax=grid, shrink=0.8, ticks=[-1, 0, 1], label="Relative weight")
+    figure.colorbar(image, ax=axes_grid, shrink=0.8, ticks=[-1, 0, 1], label="Relative weight")
     return figure
 
 
-def _seen_from_above(places: Array) -> Array:
-    """Project (channels, 3) unit vectors to (channels, 2), with the angle from the vertex as the radius."""
+def _project_from_above(places: Array) -> Array:
+    """Turn the electrodes' (channels, 3) unit vectors into (channels, 2) positions on a drawing of the head.
+
+    The top of the head (the vertex) is at the centre. An electrode's distance from the centre is proportional to its
+    angle from the vertex, and is `_EQUATOR_RADIUS` at 90 degrees.
+    """
     horizontal = places[:, :2]
     directions = horizontal / np.maximum(np.linalg.norm(horizontal, axis=1, keepdims=True), 1e-9)
     angles_from_vertex = np.arccos(np.clip(places[:, 2:], -1, 1))

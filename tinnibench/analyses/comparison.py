@@ -36,8 +36,8 @@ _LONGEST_TRACKING_ERROR = 300
 
 
 @dataclass(frozen=True)
-class StatsJob:
-    """A finished analysis, with all that is needed to store it and to log it."""
+class FinishedComparison:
+    """The result of one comparison of groups or of methods, with all that is needed to store it and to log it."""
 
     analysis: Analysis
     options: StatsOptions
@@ -48,8 +48,11 @@ class StatsJob:
     name: str
     """The feature sets, or `methods`."""
     params: dict[str, str]
+    """The settings, as MLflow's parameters."""
     data_kind: str
+    """Whether the data are simulated, from tinnitus studies, or other real EEG."""
     data_caption: str
+    """The sentence that says whose data these are."""
     has_figures: bool
 
     @property
@@ -67,7 +70,10 @@ class StatsJob:
         return store.root / "stats" / digest(self.key, self.options.flags, self.options.figure_format, self.has_figures)
 
     def write(self, store: Store, out: Path | None) -> None:
-        """Write the tables and figures to the store, and copy them to `out`."""
+        """Write the tables, the figures and the command that repeats the comparison to its folder in the store.
+
+        If `out` is given, the files are also copied to that folder.
+        """
         command = shlex.join(["tinnibench", "stats", *self.settings, *self.options.flags])
         figure_format = self.options.figure_format if self.has_figures else None
         folder = self.folder(store)
@@ -76,12 +82,14 @@ class StatsJob:
             shutil.copytree(folder, out, dirs_exist_ok=True)
 
     def log(self, store: Store) -> str | None:
-        """Log the written folder to MLflow, with each table's number of significant tests.
+        """Log the comparison to MLflow as one run, with the files that `write` has written.
 
-        Returns the reason if that fails, and None if it succeeds.
+        Each table of tests gives one metric, its number of significant tests, as in `group_tests_found`. Returns None
+        on success. If logging fails, it returns the error's text and does not raise.
         """
         folder = self.folder(store)
         try:
+            # The recorder takes each metric as a series of values, so each count is a list of one.
             significant_counts = {
                 f"{name}_found": [float((table["q"] < SIGNIFICANCE_LEVEL).sum())]
                 for name, table in self.analysis.tables.items()
@@ -89,24 +97,32 @@ class StatsJob:
             }
             tags = {"data": self.data_kind, **alert_tags(self.analysis.alerts)}
             run_name = f"stats {self.name} {folder.name[:6]}"
-            Recorder(store, EXPERIMENT).log(folder.name, run_name, self.params, tags, significant_counts, folder)
+            Recorder(store, EXPERIMENT).log(
+                key=folder.name, name=run_name, params=self.params, tags=tags, series=significant_counts, folder=folder
+            )
         except Exception as error:  # whatever is wrong with MLflow, the files are safe
             return str(error)[:_LONGEST_TRACKING_ERROR]
         return None
 
 
-def compare_groups(run: Run, options: StatsOptions) -> StatsJob:
-    """Compare the classes of one configuration on its features."""
+def compare_groups(run: Run, options: StatsOptions) -> FinishedComparison:
+    """Compute the features of one configuration, and test whether its classes differ in them.
+
+    No model is trained. Nothing is written to the store until the caller uses the result's `write`.
+    """
     workspace = Workspace()
+    # Read and audit the data. The plan only describes the cohort: one row of features per recording, and no splits.
     plan = plan_description(run.config, workspace)
-    announce(SweepLog([(run, plan)]))
+    # Print the plan's notes and the audit's findings before the long work. `announce` takes a sweep: here, of one run.
+    announce(SweepLog(plans=[(run, plan)]))
     labelled = plan.source.labelled
-    caption = data_caption(" + ".join(labelled.names), labelled.kind, run.config.on_table)
+    dataset_names = " + ".join(labelled.names)
+    caption = data_caption(dataset_names, labelled.kind, run.config.on_table)
     if run.config.shuffle_labels:
         caption += " SHUFFLED labels."
     params = _params_without_prediction(plan)
-    return StatsJob(
-        analysis=report.analyse(plan, workspace, options.test, options.correlate, options.spearman),
+    return FinishedComparison(
+        analysis=report.analyse(plan, workspace, test=options.test, columns=options.correlate, ranks=options.spearman),
         options=options,
         settings=(*run.origin.flags, *run.origin.overrides),
         key=plan.key,
@@ -119,26 +135,32 @@ def compare_groups(run: Run, options: StatsOptions) -> StatsJob:
 
 
 def _params_without_prediction(plan: Plan) -> dict[str, str]:
+    """Return the settings by dotted key, without those that only matter for prediction, such as `model` and `cv`."""
     params = flat_params(plan.config.tree())
     return {key: value for key, value in params.items() if top_key(key) not in _PREDICTION_GROUPS}
 
 
-def compare_methods(filters: Sequence[str], options: StatsOptions, store: Store) -> StatsJob:
-    """Compare the stored runs that pass the filters. Exactly one leaderboard of them must have several methods."""
+def compare_methods(filters: Sequence[str], options: StatsOptions, store: Store) -> FinishedComparison:
+    """Compare the methods of the stored runs that pass the filters, such as `cv=loso`.
+
+    The store groups those runs into leaderboards, with one row for each method. Raises `UserError` unless exactly one
+    of these leaderboards has several methods.
+    """
     boards = [board for board in stored_boards(store, filters) if len(board.rows) > 1]
     if len(boards) != 1:
         raise UserError(
             f"--methods needs one leaderboard of several methods, not {len(boards)}. Add filters such as cv=loso."
         )
     [board] = boards
-    return StatsJob(
+    first_record = board.first  # it stands for all runs of the leaderboard in the caption
+    return FinishedComparison(
         analysis=method_comparison.analyse(board, store),
         options=options,
         settings=filters,
         key=[record.key for record in board.records],
         name="methods",
         params={},
-        data_kind=board.first.data_kind,
-        data_caption=board.first.protocol_caption,
+        data_kind=first_record.data_kind,
+        data_caption=first_record.protocol_caption,
         has_figures=True,
     )

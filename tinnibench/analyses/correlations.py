@@ -1,4 +1,10 @@
-"""Correlate each subject's mean features with clinical columns, such as the Tinnitus Handicap Inventory (THI)."""
+"""Correlate each subject's mean features with clinical columns, such as the Tinnitus Handicap Inventory (THI).
+
+- A row of a `Sample` is one subject. Where the same people are in both classes, it is one subject in one class.
+- An entry is one recording, or the lines of a table of features that belong to one recording. It holds the clinical
+  values.
+- A block is the subjects of one site of one dataset, such as `clinic, Berlin`; without sites it is a whole dataset.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -22,9 +28,11 @@ _CORRELATIONS_SHOWN = 4
 
 
 def add_correlations(sample: Sample, analysis: Analysis, columns: Sequence[str], ranks: bool) -> None:
-    """Add the table and the figure `correlations`: Spearman's with `ranks`, and else Pearson's.
+    """Correlate every feature with every clinical column, and add the table and the figure `correlations`.
 
-    Without `columns`, the default ones are used where enough subjects have a value.
+    `columns` are the clinical columns that the user asked for. If there are none, `thi` and `loudness` are used where
+    enough subjects have a value; if neither is usable, nothing is added. With `ranks` the correlation is Spearman's,
+    and else Pearson's.
     """
     values_by_column, notes_by_column = _read_clinical_columns(sample, columns)
     if not values_by_column:
@@ -35,21 +43,29 @@ def add_correlations(sample: Sample, analysis: Analysis, columns: Sequence[str],
         table["note"] = table["column"].map(notes_by_column)
     analysis.add_table("correlations", table)
     if table["p"].notna().any():
-        analysis.add_figure("correlations", partial(_draw_strongest, sample, table, values_by_column))
+        analysis.add_figure("correlations", partial(_draw_strongest_correlations, sample, table, values_by_column))
 
 
-def _read_clinical_columns(sample: Sample, requested: Sequence[str]) -> tuple[dict[str, Array], dict[str, str]]:
-    """Return by column each row's value, NaN where it has none; and a note where a row's values were averaged."""
+def _read_clinical_columns(sample: Sample, requested_columns: Sequence[str]) -> tuple[dict[str, Array], dict[str, str]]:
+    """Read the requested clinical columns, or else the default ones, and return two dictionaries by column name.
+
+    The first has each column's (rows,) values, with NaN where a subject has none. A subject with several different
+    values gets their mean; the second dictionary has a note for each column in which that happened. These notes are
+    also printed, as are notes on cells that are not numbers.
+
+    A requested column in which nobody has a value raises `UserError`. A default column with too few values is skipped.
+    """
     values_by_column = {}
     notes_by_column = {}
-    for column in requested or _DEFAULT_COLUMNS:
-        if requested:
+    for column in requested_columns or _DEFAULT_COLUMNS:
+        if requested_columns:
             _require_column(sample, column)
-        numbers_by_row = _numbers_by_row(sample, column)
+        numbers_by_row = _read_numbers_by_row(sample, column)
         values = np.array([_mean_or_nan(numbers) for numbers in numbers_by_row])
         if unread_note := non_number_note(sample.entries, column):
             tell(f"Note: {unread_note}")
-        if not requested and np.isfinite(values).sum() < _FEWEST_SUBJECTS:
+        has_too_few_values = np.isfinite(values).sum() < _FEWEST_SUBJECTS
+        if has_too_few_values and not requested_columns:
             continue
         values_by_column[column] = values
         if averaging_note := _averaging_note(column, numbers_by_row):
@@ -59,23 +75,30 @@ def _read_clinical_columns(sample: Sample, requested: Sequence[str]) -> tuple[di
 
 
 def _require_column(sample: Sample, column: str) -> None:
-    """Refuse a column in which nobody has a value."""
+    """Raise `UserError` if nobody has a value in this column. The message offers the columns that exist."""
     if any(attribute(entry, column) for entry in sample.entries):
         return
-    available: set[str] = set()
-    for members in sample.members:
-        available.update(sample.entries[members[0]].attributes)
-    raise unknown("column in --correlate:", column, available)
+    available_columns: set[str] = set()
+    for entry_indices in sample.entry_indices_by_row:
+        first_entry = sample.entries[entry_indices[0]]
+        available_columns.update(first_entry.attributes)
+    raise unknown("column in --correlate:", column, available_columns)
 
 
-def _numbers_by_row(sample: Sample, column: str) -> list[Sequence[float]]:
-    """Return the different numbers that each row's entries have in a column."""
+def _read_numbers_by_row(sample: Sample, column: str) -> list[Sequence[float]]:
+    """Return for each row (subject) the distinct numbers that the subject's recordings have in a clinical column.
+
+    For example, a subject whose three visits have a THI of 40, 40 and 52 gives `[40, 52]`. A subject without a value
+    gives `[]`.
+
+    In a paired sample each person has two rows, one for each class, but must count only once in a correlation. So only
+    the row of the last class gets the numbers, and the other row gets `[]` on purpose.
+    """
     numbers_by_row: list[Sequence[float]] = []
-    for members, label in zip(sample.members, sample.labels, strict=True):
-        # In a paired sample each person has two rows, and must not count twice.
-        is_left_out = sample.paired and label != sample.classes[-1]
-        entries = [sample.entries[index] for index in members]
-        numbers_by_row.append([] if is_left_out else different_numbers(entries, column))
+    for entry_indices, class_name in zip(sample.entry_indices_by_row, sample.labels, strict=True):
+        would_count_twice = sample.paired and class_name != sample.classes[-1]
+        subject_entries = [sample.entries[index] for index in entry_indices]
+        numbers_by_row.append([] if would_count_twice else different_numbers(subject_entries, column))
     return numbers_by_row
 
 
@@ -85,35 +108,45 @@ def _mean_or_nan(numbers: Sequence[float]) -> float:
 
 def _averaging_note(column: str, numbers_by_row: Sequence[Sequence[float]]) -> str:
     """Return the note that some subjects have several values; empty if none has."""
-    count = sum(len(numbers) > 1 for numbers in numbers_by_row)
-    if count == 0:
+    n_averaged_subjects = sum(len(numbers) > 1 for numbers in numbers_by_row)
+    if n_averaged_subjects == 0:
         return ""
     return (
-        f"{count} subjects have several values of {column}; the mean of their different values is correlated. "
+        f"{n_averaged_subjects} subjects have several values of {column}; the mean of their different values is correlated. "
         "To use one visit, give only that visit's values, or in a table of features add dataset.where.visit=VISIT."
     )
 
 
-def _draw_strongest(sample: Sample, table: pd.DataFrame, values_by_column: Mapping[str, Array]) -> Figure:
-    """Draw a scatter plot of each of the correlations with the smallest p values."""
-    tests = table.dropna(subset="p").nsmallest(_CORRELATIONS_SHOWN, "p")
-    figure, [row] = panels(1, len(tests), (2.6, 2.8))
-    for axes, test in zip(row, tests.to_dict("records"), strict=True):
+def _draw_strongest_correlations(sample: Sample, table: pd.DataFrame, values_by_column: Mapping[str, Array]) -> Figure:
+    """Draw a scatter plot for each of the few correlations in `table` that have the smallest p values.
+
+    Each dot is a subject, coloured by class, with the clinical value on the x axis and the feature on the y axis.
+    """
+    strongest_tests = table.dropna(subset="p").nsmallest(_CORRELATIONS_SHOWN, "p")
+    figure, [all_axes] = panels(1, len(strongest_tests), (2.6, 2.8))
+    for axes, test in zip(all_axes, strongest_tests.to_dict("records"), strict=True):
         raw_points = np.column_stack([values_by_column[test["column"]], sample.frame[test["feature"]]])
         points, label_suffix = _points_as_tested(sample, test, raw_points)
-        for index, name in enumerate(sample.classes):
-            shown = (sample.labels == name) & np.isfinite(points[:, 0])
-            if shown.any():
-                style = {"color": colour(index), "marker": marker(index), "label": name}
-                axes.scatter(points[shown, 0], points[shown, 1], s=14, **style)
+        for class_index, class_name in enumerate(sample.classes):
+            is_shown = (sample.labels == class_name) & np.isfinite(points[:, 0])
+            if is_shown.any():
+                style = {"color": colour(class_index), "marker": marker(class_index), "label": class_name}
+                axes.scatter(points[is_shown, 0], points[is_shown, 1], s=14, **style)
         title = f"r = {test['r']:.2f}, p = {test['p']:.2g}, q = {test['q']:.2g}"
         axes.set(xlabel=test["column"] + label_suffix, ylabel=test["feature"] + label_suffix, title=title)
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(sample.classes))
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(sample.classes))
     return figure
 
 
 def _points_as_tested(sample: Sample, test: Mapping[str, Any], points: Array) -> tuple[Array, str]:
-    """Return (rows, 2) clinical values and features as they were correlated, and what the axes' labels must add."""
+    """Return the points of one scatter plot as the test saw them, and a suffix for the labels of the axes.
+
+    `test` is one line of the table of correlations. `points` is (rows, 2): each subject's clinical value and feature.
+    If the correlation was computed within blocks, the points become z scores within their block; otherwise they are
+    unchanged.
+    """
+    # A blocked test can end with only one usable block. It has then left out the subjects of the other blocks.
+    # The table has neither column if the whole sample is one block.
     was_within_blocks = test.get("blocks", 1) > 1 or test.get("left_out", 0) > 0
     if was_within_blocks:
         return _z_within_blocks(points, sample.blocking.numbers), f"\n(z within {sample.blocking.by})"
@@ -122,9 +155,15 @@ def _points_as_tested(sample: Sample, test: Mapping[str, Any], points: Array) ->
     return points, ""
 
 
-def _z_within_blocks(points: Array, blocks: Array) -> Array:
-    """Return (rows, 2) points as z scores within their blocks, and NaN for those that the test leaves out."""
-    is_used = ~np.isnan(comparable(points[:, 1:], points[:, 0], blocks)[:, 0])
-    scores = np.full(points.shape, np.nan)
-    scores[is_used] = z_scores(points[is_used], blocks[is_used])
-    return scores
+def _z_within_blocks(points: Array, block_of_row: Array) -> Array:
+    """Turn (rows, 2) pairs of a clinical value and a feature into z scores within each block.
+
+    Subjects whom the test leaves out get NaN: those who lack a value, and those in whose block either quantity does not
+    vary.
+    """
+    clinical_values = points[:, 0]
+    feature_column = points[:, 1:]  # (rows, 1), since `comparable` takes a table
+    is_used = ~np.isnan(comparable(feature_column, clinical_values, block_of_row)[:, 0])
+    z_points = np.full(points.shape, np.nan)
+    z_points[is_used] = z_scores(points[is_used], block_of_row[is_used])
+    return z_points

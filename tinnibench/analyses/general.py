@@ -1,4 +1,10 @@
-"""The analyses that every feature set gets: group tests, the subjects' values, and correlations."""
+"""The analyses that every feature set gets: group tests, the subjects' values, and correlations.
+
+- A row of a `Sample` is one subject. Where the same people are in both classes, it is one subject in one class.
+- A block is the subjects of one site of one dataset, such as `clinic, Berlin`; without sites it is a whole dataset. A
+  blocked test compares subjects only within their block.
+- The reference is the class that each other class is compared with, usually the controls.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,7 +16,7 @@ from matplotlib.figure import Figure
 
 from tinnibench._support.arrays import Array
 from tinnibench._support.plotting import dots, named_dots, panels
-from tinnibench.analyses.blocking import group_notes, joined, subgroup_notes
+from tinnibench.analyses.blocking import group_notes, join_test_tables, subgroup_notes
 from tinnibench.analyses.correlations import add_correlations
 from tinnibench.analyses.sample import Analysis, Sample
 
@@ -21,17 +27,21 @@ _BLOCK_COLUMNS = ("blocks", "left_out", "blocked_by", "warning")
 
 
 def analyse(sample: Sample, analysis: Analysis, columns: Sequence[str], ranks: bool) -> None:
-    """Add the tables, figures and notes that suit any features. `columns` and `ranks` are for `add_correlations`."""
+    """Add to `analysis` the tables, figures and notes that suit any features.
+
+    `columns` are the clinical columns to correlate with the features; if it is empty, the default ones are used. With
+    `ranks` the correlations are Spearman's, and else Pearson's.
+    """
     _add_group_tests(sample, analysis)
     _add_smallest_p_figure(sample, analysis)
-    if len(sample.classes) > 2:
+    if len(sample.classes) > 2:  # with two classes, the subgroup tests would repeat the group tests
         _add_subgroup_tests(sample, analysis)
     analysis.add_table("subject_values", _subject_values(sample))
     add_correlations(sample, analysis, columns, ranks)
 
 
 def _add_group_tests(sample: Sample, analysis: Analysis) -> None:
-    """Add the test of all classes, with the warnings and notes that must be read with it."""
+    """Add the table `group_tests`, which compares all classes in each feature, with its warnings and notes."""
     analysis.add_table("group_tests", sample.tests)
     analysis.alerts += sample.serious_alerts
     analysis.notes += [f"Warning: {alert.text}" for alert in analysis.alerts]
@@ -42,61 +52,74 @@ def _add_group_tests(sample: Sample, analysis: Analysis) -> None:
 
 def _add_subgroup_tests(sample: Sample, analysis: Analysis) -> None:
     """Add the tests of each class against the reference class, as one table."""
-    table = joined(list(sample.contrasts.values()))
+    table = join_test_tables(list(sample.contrasts.values()))
     block_columns = [name for name in _BLOCK_COLUMNS if name in table]
     analysis.add_table("subgroup_tests", table[[*_SUBGROUP_COLUMNS, *block_columns]])
     analysis.notes += subgroup_notes(table)
 
 
 def _subject_values(sample: Sample) -> pd.DataFrame:
-    """Return each row's dataset, subject and class, and then its features."""
-    subjects = [sample.entries[members[0]].person.subject for members in sample.members]
+    """Return the table `subject_values`: a line for each row, with its dataset, subject id and class, then its features."""
+    first_entries = [sample.entries[indices[0]] for indices in sample.entry_indices_by_row]
+    subjects = [entry.person.subject for entry in first_entries]
     identities = pd.DataFrame({"dataset": sample.datasets, "subject": subjects, "class": sample.labels})
     return pd.concat([identities, sample.frame], axis=1)
 
 
 def _add_smallest_p_figure(sample: Sample, analysis: Analysis) -> None:
-    """Add the figure `most_telling`, of the features with the smallest p values.
+    """Add the figure `most_telling`, which shows each subject's value of the features with the smallest p values.
 
-    Each dataset or site is shown by itself. Where there are too many for that, their differences are removed.
+    The figure must not suggest a difference between classes that really comes from datasets or sites. There are three
+    cases:
+
+    - The tests are not blocked: the plain values are shown, with each dataset by itself.
+    - There are few blocks: the plain values are shown, with each block by itself.
+    - There are too many blocks to show: all subjects are shown together, with values adjusted for their block where
+      possible. A note in the caption says whether they are adjusted.
     """
     blocking = sample.blocking
     note = ""
     if not sample.needs_blocks:
-        drawing = partial(_draw_smallest_p, sample, sample.frame, sample.datasets, "dataset")
+        drawing = partial(_draw_top_features, sample, sample.frame, block_of_row=sample.datasets, block_kind="dataset")
     elif blocking.count <= _MOST_BLOCKS_SHOWN:
         block_of_row = np.array([blocking.names[number] for number in blocking.numbers])
-        drawing = partial(_draw_smallest_p, sample, sample.frame, block_of_row, blocking.by)
+        drawing = partial(_draw_top_features, sample, sample.frame, block_of_row=block_of_row, block_kind=blocking.by)
     else:
         all_in_one_block = np.full(len(sample.labels), "")
-        drawing = partial(_draw_smallest_p, sample, sample.figure_frame, all_in_one_block, "")
+        drawing = partial(_draw_top_features, sample, sample.figure_frame, block_of_row=all_in_one_block, block_kind="")
         note = sample.figure_note
     analysis.add_figure("most_telling", drawing, note)
 
 
-def _draw_smallest_p(sample: Sample, frame: pd.DataFrame, block_of_row: Array, block_kind: str) -> Figure:
-    """Draw the values in `frame` by class, and by block if there are several. `block_kind` says what a block is."""
-    tests = sample.tests.nsmallest(_FEATURES_SHOWN, "p")
-    blocks = list(dict.fromkeys(block_of_row))
-    panel_width = max(2.3, 0.7 * len(sample.classes) * len(blocks))
-    figure, [row] = panels(1, len(tests), (panel_width, 3))
-    for panel, (axes, test) in enumerate(zip(row, tests.itertuples(), strict=True)):
+def _draw_top_features(sample: Sample, frame: pd.DataFrame, block_of_row: Array, block_kind: str) -> Figure:
+    """Draw a panel for each of the few features with the smallest p values, with a dot for each subject.
+
+    `frame` has the values to draw, as (subjects, features). `block_of_row` has the name of each subject's dataset or
+    site. If all subjects have the same name, the x axis shows the classes. Otherwise it shows the names, with the
+    classes side by side at each name, and `block_kind` (such as `site`) is its label.
+    """
+    top_tests = sample.tests.nsmallest(_FEATURES_SHOWN, "p")
+    block_names = list(dict.fromkeys(block_of_row))
+    panel_width = max(2.3, 0.7 * len(sample.classes) * len(block_names))
+    figure, [all_axes] = panels(1, len(top_tests), (panel_width, 3))
+    for panel_index, (axes, test) in enumerate(zip(all_axes, top_tests.itertuples(), strict=True)):
         values = frame[test.feature].to_numpy()
-        if len(blocks) == 1:
+        if len(block_names) == 1:
             named_dots(axes, sample.by_class(values))
             axes.set_xlabel("Class")
         else:
-            for place, block in enumerate(blocks):
-                by_class = _by_class_within(sample, values, block_of_row == block)
-                dots(axes, by_class, place, width=0.8, label=panel == 0 and place == 0)
-            axes.set_xticks(range(len(blocks)), [fill(block, 16) for block in blocks])
+            for x_position, block_name in enumerate(block_names):
+                values_by_class = _split_by_class(sample, values, block_of_row == block_name)
+                adds_legend = panel_index == 0 and x_position == 0  # only once, or the legend would repeat each class
+                dots(axes, values_by_class, x_position, width=0.8, label=adds_legend)
+            axes.set_xticks(range(len(block_names)), [fill(block_name, 16) for block_name in block_names])
             axes.set_xlabel(block_kind.capitalize())
         axes.set(ylabel=test.feature, title=f"p = {test.p:.2g}, q = {test.q:.2g}")
-    if len(blocks) > 1:
+    if len(block_names) > 1:
         figure.legend(loc="outside upper center", ncols=len(sample.classes))
     return figure
 
 
-def _by_class_within(sample: Sample, values: Array, rows: Array) -> dict[str, Array]:
-    """Split by class the values of the rows that a boolean mask chooses."""
-    return {name: values[rows & (sample.labels == name)] for name in sample.classes}
+def _split_by_class(sample: Sample, values: Array, is_included: Array) -> dict[str, Array]:
+    """Return for each class the values of those of its subjects for whom the mask `is_included` is true."""
+    return {name: values[is_included & (sample.labels == name)] for name in sample.classes}

@@ -1,4 +1,8 @@
-"""Compare the methods on one leaderboard: by its own test, and by the tests of Li et al. (2022)."""
+"""Compare the methods on one leaderboard: by its own test, and by the tests of Li et al. (2022).
+
+A `Board` is a leaderboard, with the best method first. Each of its rows is one method, such as one feature set with one
+model, and has a stored record for each seed that the method was run with.
+"""
 
 from functools import partial
 from itertools import chain
@@ -32,58 +36,69 @@ REPRODUCTION = (
     "Reproduces the test of Li et al. (2022). It treats cross-validated predictions as independent, and so finds "
     "differences between equal methods too often. Report the leaderboard's test instead."
 )
-_ON_TIMES = "Reproduces the test of Li et al. (2022). Times depend on the machine and on what else it was doing."
+_NOTE_ON_TIMES = "Reproduces the test of Li et al. (2022). Times depend on the machine and on what else it was doing."
 
 
 def analyse(board: Board, store: Store) -> Analysis:
-    """Compare a board's methods. The table `method_tests` has every test; `methods` has each method, the best first."""
+    """Compare the methods of a leaderboard, and return two tables, a figure, and the leaderboard's warnings.
+
+    The table `method_tests` has one line for each test. The table `methods` has one line for each method, the best
+    first.
+    """
+    # Shape (subjects, methods).
     accuracies = np.column_stack([_accuracy_by_subject(row, store) for row in board.rows])
-    methods = pd.DataFrame([_method_line(board, index) for index in range(len(board.rows))])
-    methods.insert(1, "accuracy", accuracies.mean(axis=0))
-    methods.insert(2, "se", stats.sem(accuracies, axis=0))
+    method_table = pd.DataFrame([_method_line(board, index) for index in range(len(board.rows))])
+    method_table.insert(1, "accuracy", accuracies.mean(axis=0))
+    method_table.insert(2, "se", stats.sem(accuracies, axis=0))
     tests = [
         _repeated_measures_anova(accuracies),
-        *_time_test(board, methods["seconds"]),
-        *_tests_against_best(methods),
+        *_test_times_by_model(board, method_table["seconds"]),
+        *_tests_against_best(method_table),
     ]
-    tables = {"method_tests": pd.DataFrame(tests), "methods": methods}
-    figures: dict[str, Drawing] = {"methods": partial(_draw_methods, methods[:_METHODS_SHOWN])}
-    by_method = {_name(board, row): row for row in board.rows}
+    tables = {"method_tests": pd.DataFrame(tests), "methods": method_table}
+    figures: dict[str, Drawing] = {"methods": partial(_draw_methods, method_table[:_METHODS_SHOWN])}
+    row_by_method_name = {_method_name(board, row): row for row in board.rows}
     notes = [
         *board_notes.caveats(board),
         *board_notes.comparability_warnings(board),
-        *board_notes.row_warnings(by_method, "method"),
+        *board_notes.row_warnings(row_by_method_name, "method"),
     ]
     alerts = list(chain.from_iterable(row.serious_alerts for row in board.rows))
     return Analysis(tables, figures, notes, alerts=alerts)
 
 
-def _name(board: Board, row: BoardRow) -> str:
+def _method_name(board: Board, row: BoardRow) -> str:
     """Return a method's label, with the version of its data if the board has several."""
     version = f" (data version {row.first.data_fingerprint[:6]})" if board.mixes_data else ""
     return board.label(row.params) + version
 
 
 def _accuracy_by_subject(row: BoardRow, store: Store) -> Array:
-    """Return each subject's share of correctly classified rows, as the mean over the seeds."""
-    by_seed = []
+    """Return one method's accuracy for each subject, averaged over the method's seeds; shape (subjects,).
+
+    A subject's accuracy is the share of their epochs or recordings that were classified correctly.
+    """
+    accuracies_by_seed = []
     for record in row.records:
         predictions = store.predictions(record.key)
         is_correct = predictions["truth"] == predictions["predicted"]
-        by_seed.append(is_correct.groupby([predictions["dataset"], predictions["subject"]]).mean())
-    return np.asarray(np.mean(by_seed, axis=0))
+        accuracies_by_seed.append(is_correct.groupby([predictions["dataset"], predictions["subject"]]).mean())
+    return np.asarray(np.mean(accuracies_by_seed, axis=0))
 
 
 def _method_line(board: Board, index: int) -> dict[str, Any]:
-    """Return the line of the table `methods` for one of the board's rows."""
+    """Return the line of the table `methods` for the method at `index` on the leaderboard.
+
+    Its p value against the best method is NaN for the best method itself, and where the leaderboard has no such test.
+    """
     row = board.rows[index]
     is_best = index == 0
     p_value = board.p_against_best[index] if board.p_against_best and not is_best else np.nan
     return {
-        "method": _name(board, row),
+        "method": _method_name(board, row),
         "seconds": row.metrics["fit_seconds"] + row.metrics["predict_seconds"],
         "p_against_best": p_value,
-        "q_against_best": p_value,  # a released column; p is corrected already
+        "q_against_best": p_value,  # kept because earlier releases wrote it; p is already corrected
         **{name: row.metrics[name] for name in ("auroc", "auroc_ci_low", "auroc_ci_high")},
         "seeds": len(row.records),
         "serious_warnings": "; ".join(row.warning_labels),
@@ -107,52 +122,68 @@ def _tests_against_best(methods: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _repeated_measures_anova(accuracies: Array) -> dict[str, Any]:
-    """Test whether (people, methods) accuracies differ by method. The measures are repeated: all scored the same people."""
-    people, methods = accuracies.shape
+    """Test whether the methods differ in accuracy, and return the result as a line of `method_tests`.
+
+    `accuracies` is (people, methods). The analysis of variance has repeated measures, because every method scored the
+    same people.
+    """
+    n_people, n_methods = accuracies.shape
     method_means = accuracies.mean(axis=0)
     person_means = accuracies.mean(axis=1, keepdims=True)
-    method_squares = people * method_means.var() * methods
-    residual_squares = ((accuracies - method_means - person_means + accuracies.mean()) ** 2).sum()
-    f_statistic = method_squares / max(residual_squares, _LEAST_SUM_OF_SQUARES) * (people - 1)
+    method_sum_of_squares = n_people * method_means.var() * n_methods
+    residual_sum_of_squares = ((accuracies - method_means - person_means + accuracies.mean()) ** 2).sum()
+    # F divides each sum by its degrees of freedom: n_methods - 1, and (n_methods - 1) × (n_people - 1).
+    # The factor n_methods - 1 cancels.
+    f_statistic = method_sum_of_squares / max(residual_sum_of_squares, _LEAST_SUM_OF_SQUARES) * (n_people - 1)
     return {
         "feature": "accuracy",
         "test": "repeated_measures_anova",
         "statistic": f_statistic,
-        "effect": method_squares / max(method_squares + residual_squares, _LEAST_SUM_OF_SQUARES),
+        "effect": method_sum_of_squares / max(method_sum_of_squares + residual_sum_of_squares, _LEAST_SUM_OF_SQUARES),
         "effect_kind": "partial_eta_squared",
-        "p": stats.f.sf(f_statistic, methods - 1, (methods - 1) * (people - 1)),
+        "p": stats.f.sf(f_statistic, n_methods - 1, (n_methods - 1) * (n_people - 1)),
         "note": REPRODUCTION,
     }
 
 
-def _time_test(board: Board, seconds: pd.Series) -> list[dict[str, Any]]:
-    """Return the Kruskal-Wallis test of the times by model; no test unless several models have several rows each."""
-    models = [row.first.params["model"] for row in board.rows]
-    times = {name: of_model.to_numpy()[:, None] for name, of_model in seconds.groupby(models)}
-    if len(times) < 2 or min(map(len, times.values())) < 2:
+def _test_times_by_model(board: Board, seconds: pd.Series) -> list[dict[str, Any]]:
+    """Test whether the models differ in running time (Kruskal-Wallis). `seconds` has the time of each method.
+
+    The methods that use the same model form one group. The result is a list with one line of `method_tests`. It is
+    empty unless there are at least two models, and every model is used by at least two methods.
+    """
+    model_of_method = [row.first.params["model"] for row in board.rows]
+    # `compare` takes a table for each group, so each model's times become one column.
+    times_by_model = {
+        model: model_seconds.to_numpy()[:, None] for model, model_seconds in seconds.groupby(model_of_method)
+    }
+    if len(times_by_model) < 2 or min(map(len, times_by_model.values())) < 2:
         return []
-    test = compare(times, ("seconds by model",), "kruskal")[_TEST_COLUMNS].assign(note=_ON_TIMES)
+    test = compare(times_by_model, ("seconds by model",), "kruskal")[_TEST_COLUMNS].assign(note=_NOTE_ON_TIMES)
     return list(test.to_dict("records"))
 
 
-def _shortened(name: str) -> str:
-    """Return a name that fits beside the plot; `methods.csv` has it whole."""
+def _shorten_name(name: str) -> str:
+    """Cut the middle out of a name that is too long to stand beside the plot. `methods.csv` has the full name."""
     half = _LONGEST_LABEL // 2
     return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[-half:]}"
 
 
 def _draw_methods(table: pd.DataFrame) -> Figure:
     """Draw each method's AUROC with its interval, and beside it the method's time."""
-    figure, [[left, right]] = panels(1, 2, (4.2, 1.3 + 0.2 * len(table)), sharey=True)
-    places = np.arange(len(table))
+    figure, [[auroc_axes, time_axes]] = panels(1, 2, (4.2, 1.3 + 0.2 * len(table)), sharey=True)
+    y_positions = np.arange(len(table))
     is_worse = (table["p_against_best"] < LEVEL).to_numpy()
-    left.hlines(places, table["auroc_ci_low"], table["auroc_ci_high"], colour(0))
-    left.plot(table["auroc"][~is_worse], places[~is_worse], "o", color=colour(0), label="not significantly worse")
-    left.plot(table["auroc"][is_worse], places[is_worse], "X", color=colour(1), label="worse than the best")
-    left.axvline(0.5, linestyle=":", color=GREY)
-    left.set_yticks(places, [_shortened(name) for name in table["method"]])
-    left.set(xlabel="AUROC with its 95% interval", ylim=(len(table) - 0.5, -0.5))
-    right.barh(places, table["seconds"], color=colour(0))
-    right.set_xlabel("Fitting and predicting (s)")
+    auroc_axes.hlines(y_positions, table["auroc_ci_low"], table["auroc_ci_high"], colour(0))
+    auroc_axes.plot(
+        table["auroc"][~is_worse], y_positions[~is_worse], "o", color=colour(0), label="not significantly worse"
+    )
+    auroc_axes.plot(table["auroc"][is_worse], y_positions[is_worse], "X", color=colour(1), label="worse than the best")
+    auroc_axes.axvline(0.5, linestyle=":", color=GREY)  # chance
+    auroc_axes.set_yticks(y_positions, [_shorten_name(name) for name in table["method"]])
+    # The y axis is reversed, so that the best method is at the top.
+    auroc_axes.set(xlabel="AUROC with its 95% interval", ylim=(len(table) - 0.5, -0.5))
+    time_axes.barh(y_positions, table["seconds"], color=colour(0))
+    time_axes.set_xlabel("Fitting and predicting (s)")
     figure.legend(loc="outside upper center", ncols=2)
     return figure

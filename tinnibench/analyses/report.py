@@ -19,15 +19,16 @@ from tinnibench.runs.plan import Plan
 def analyse(
     plan: Plan, workspace: Workspace, test: str | None = None, columns: Sequence[str] = (), ranks: bool = False
 ) -> Analysis:
-    """Run the analyses that suit any features, and then let each feature set add its own.
+    """Run the analyses that suit any features, and then let each feature set add its own tables and figures.
 
-    `test` is the group test. `columns` are the clinical columns to correlate, by their `ranks` if that is true.
+    `test` is the name of the group test, or None for the default. `columns` are the clinical columns to correlate with
+    the features. With `ranks` the correlations are Spearman's, and else Pearson's.
     """
     sample = take_sample(plan, replace(workspace, n_jobs=plan.config.n_jobs), test)
     analysis = Analysis()
     general.analyse(sample, analysis, columns, ranks)
-    for features, blocks in sample.feature_sets:
-        features.add_group_figures(sample, blocks, analysis)
+    for features, block_per_band in sample.feature_sets:
+        features.add_group_figures(sample, block_per_band, analysis)
     return analysis
 
 
@@ -38,21 +39,24 @@ def tables_with_context(analysis: Analysis, caption: str) -> dict[str, pd.DataFr
 
 
 def write(analysis: Analysis, folder: Path, caption: str, command: str, figure_format: str | None) -> None:
-    """Replace the folder with one that holds the tables, the command and, given a format, the figures.
+    """Write an analysis to `folder`, and replace whatever was there.
 
-    Each table and each figure has the caption, which says whose data these are.
+    The folder gets a CSV file for each table, and `command.txt` with the command that repeats the analysis. It also
+    gets the figures, unless `figure_format` is None. Each table and each figure has the caption, which says whose data
+    these are.
     """
-    with atomically(folder) as scratch:
-        scratch.mkdir()
+    # The files go into a temporary folder, which is renamed to `folder` only if all of them were written.
+    with atomically(folder) as new_folder:
+        new_folder.mkdir()
         for name, table in tables_with_context(analysis, caption).items():
-            write_text(scratch / f"{name}.csv", _as_csv(table))
-        write_text(scratch / "command.txt", command + "\n")
+            write_text(new_folder / f"{name}.csv", _as_csv(table))
+        write_text(new_folder / "command.txt", command + "\n")
         if figure_format is not None:
             for name, drawing in analysis.figures.items():
                 note = analysis.figure_notes.get(name)
                 footnote = f"{caption} {note}" if note else caption
-                save(drawing, scratch / f"{name}.{figure_format}", footnote)
-        shutil.rmtree(folder, ignore_errors=True)
+                save(drawing, new_folder / f"{name}.{figure_format}", footnote)
+        shutil.rmtree(folder, ignore_errors=True)  # the renaming can't replace a folder that holds files
 
 
 def _as_csv(table: pd.DataFrame) -> str:

@@ -1,4 +1,14 @@
-"""A cohort's features with one row for each subject, and the tables and figures that an analysis makes of them."""
+"""A cohort's features with one row for each subject, and the tables and figures that an analysis makes of them.
+
+- A row of a `Sample` is one subject. Where the same people are in both classes, it is one subject in one class.
+- An entry is one recording. In a table of features it is the lines that belong to one recording. A row can have several
+  entries.
+- The reference is the class that each other class is compared with, usually the controls. Each such comparison is a
+  contrast.
+- A block is the subjects of one site of one dataset, such as `clinic, Berlin`; without sites it is a whole dataset. A
+  blocked test compares subjects only within their block. (A `FeatureBlock` is something else: one feature set in one
+  band.)
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -29,9 +39,9 @@ from tinnibench.statistics.blocked_groups import without_block_effects
 from tinnibench.statistics.groups import compare
 from tinnibench.tracking.alerts import Alert
 
-_CONTRAST_TESTS: dict[str | None, str] = {"anova": "welch", "kruskal": "ranksum"}
+_TWO_CLASS_TEST_FOR: dict[str | None, str] = {"anova": "welch", "kruskal": "ranksum"}
 """For each test of several classes, the test that compares each class with the reference."""
-_SIGNED_TESTS = {"anova": "t", "kruskal": "ranksum"}
+_SIGNED_TEST_FOR = {"anova": "t", "kruskal": "ranksum"}
 """For each test whose effect has no sign, the test of two classes that gives the sign."""
 
 
@@ -75,17 +85,18 @@ class Sample:
     plan: Plan
     entries: tuple[Entry, ...]
     """The cohort's recordings, or the groups of lines in a table of features."""
-    members: list[list[int]]
-    """For each row, the indices of its entries."""
+    entry_indices_by_row: list[list[int]]
+    """For each row, the indices into `entries` of that subject's entries, as in `[[0, 1], [2]]`."""
     datasets: Array
     """The name of each row's dataset."""
     labels: Array
     """The name of each row's class."""
     classes: tuple[str, ...]
-    """The first is the reference."""
+    """The names of the classes. The first is the reference."""
     paired: bool
     """Whether the two classes are the same people."""
     tables: FeatureTables
+    """The features, with one line for each entry. There is only one fold, number 0, which is fitted on everyone."""
     workspace: Workspace
     test: str | None
     """The test that the user asked for; None for the default."""
@@ -100,7 +111,7 @@ class Sample:
 
     @property
     def serious_alerts(self) -> list[Alert]:
-        """The audit's findings that must be shown with the tests."""
+        """The serious findings from auditing and from cleaning the data, each once. They must be shown with the tests."""
         findings = (*self.plan.source.findings, *prepared(self.plan, self.workspace).findings)
         alerts = dict.fromkeys(Alert.of_finding(asdict(finding)) for finding in findings)
         return [alert for alert in alerts if alert.is_serious]
@@ -114,12 +125,16 @@ class Sample:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """(rows, features): the mean of each row's entries, without their missing cells."""
-        table = self.tables.table(0)
+        """The features of each row, as (rows, features).
+
+        A subject with several entries gets the mean of those entries. Missing values are skipped in that mean.
+        """
+        features_by_entry = self.tables.table(0)
         row_of_entry = np.empty(len(self.entries), int)
-        for row, members in enumerate(self.members):
-            row_of_entry[members] = row
-        return pd.DataFrame(table.values.astype(float), columns=table.names).groupby(row_of_entry).mean()
+        for row, entry_indices in enumerate(self.entry_indices_by_row):
+            row_of_entry[entry_indices] = row
+        entry_frame = pd.DataFrame(features_by_entry.values.astype(float), columns=features_by_entry.names)
+        return entry_frame.groupby(row_of_entry).mean()
 
     def by_class(self, values: Array) -> dict[str, Array]:
         """Split (rows, ...) values by class."""
@@ -132,23 +147,29 @@ class Sample:
 
     @property
     def needs_blocks(self) -> bool:
-        """Whether a dataset or site could pass for a class in a group test."""
+        """Whether the group tests must compare subjects only within their dataset and site.
+
+        With several blocks, a difference between them could be mistaken for one between classes. Paired tests need no
+        blocks, since each person is compared with themselves. Where the classes are the datasets, blocking would leave
+        nothing to compare.
+        """
         return self.blocking.count > 1 and not self.paired and not self.compares_datasets
 
     def compare(self, values: Array, names: tuple[str, ...]) -> pd.DataFrame:
         """Test all classes for each column of (rows, columns) values, within blocks where that is needed."""
-        return self._compare(values, names, self.classes, self.test)
+        return self._compare_classes(values, names, self.classes, self.test)
 
-    def _compare(
+    def _compare_classes(
         self, values: Array, names: tuple[str, ...], classes: tuple[str, ...], test: str | None
     ) -> pd.DataFrame:
+        """Test `classes` for each column of (rows, columns) values: within blocks, paired or plain, as the sample needs."""
         if self.needs_blocks:
             return self.blocking.compare(values, self.labels, classes, names, test)
         return compare({name: values[self.labels == name] for name in classes}, names, test, self.paired)
 
-    def _against_reference(self, name: str, test: str | None) -> pd.DataFrame:
+    def _compare_with_reference(self, class_name: str, test: str | None) -> pd.DataFrame:
         """Test one class against the reference class, for each feature."""
-        return self._compare(self.frame.to_numpy(), tuple(self.frame), (self.classes[0], name), test)
+        return self._compare_classes(self.frame.to_numpy(), tuple(self.frame), (self.classes[0], class_name), test)
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -160,30 +181,38 @@ class Sample:
         """For each class but the reference, its tests against the reference."""
         if len(self.classes) == 2:
             return {self.classes[1]: self.tests}
-        test = _CONTRAST_TESTS.get(self.test, self.test)
-        return {name: self._against_reference(name, test) for name in self.classes[1:]}
+        test = _TWO_CLASS_TEST_FOR.get(self.test, self.test)
+        return {name: self._compare_with_reference(name, test) for name in self.classes[1:]}
 
     def direction(self, name: str) -> pd.Series:
-        """Return for each feature 1 if the class `name` is higher than the reference, and -1 if it is lower."""
+        """Return for each feature 1 if the class `name` is higher than the reference, and -1 if it is lower.
+
+        It is 0 where there is no difference. For blocked tests, the direction is that of the difference within blocks.
+        """
         tests = self.contrasts[name]
         if not is_blocked(tests):
             return pd.Series(np.sign(tests[f"mean_{name}"] - tests[f"mean_{self.classes[0]}"]))
-        # The means pool the blocks, and so can differ in the other direction than the effect within blocks.
-        test = tests["test"].iloc[0]
-        if test in _SIGNED_TESTS:
-            tests = self._against_reference(name, _SIGNED_TESTS[test])
+        # The table's means pool all blocks, so their difference can have the wrong sign. Use the test's effect size.
+        test_name = tests["test"].iloc[0]
+        effect_has_no_sign = test_name in _SIGNED_TEST_FOR
+        if effect_has_no_sign:
+            tests = self._compare_with_reference(name, _SIGNED_TEST_FOR[test_name])
         return pd.Series(-np.sign(tests["effect"].fillna(0)))  # an effect is the reference minus the other class
 
     # Values and captions for figures
 
     @cached_property
-    def _can_adjust(self) -> bool:
+    def _can_adjust_for_blocks(self) -> bool:
         """Whether every class is compared with the reference within blocks."""
         return self.needs_blocks and all(is_blocked(table) for table in self.contrasts.values())
 
     def for_figures(self, values: Array) -> Array:
-        """Adjust (rows, columns) values so that the classes differ as in the tests. `figure_note` says how."""
-        if not self._can_adjust:
+        """Remove the differences between blocks from (rows, columns) values, so that a figure agrees with the tests.
+
+        Rows that the tests leave out get NaN. If any contrast is not blocked, the values are returned unchanged.
+        `figure_note` tells the reader which of the two was done.
+        """
+        if not self._can_adjust_for_blocks:
             return values
         _, class_numbers = np.unique(self.labels, return_inverse=True)
         return without_block_effects(values, class_numbers, self.blocking.numbers)
@@ -196,7 +225,7 @@ class Sample:
     @property
     def figure_note(self) -> str:
         """The caption of a figure of values from `for_figures`."""
-        if not self._can_adjust:
+        if not self._can_adjust_for_blocks:
             return self.pooling_note
         return f"Values are adjusted for the offset and gain of each {self.blocking.by}, as in the tests."
 
@@ -231,57 +260,69 @@ class Sample:
 
     def recordings_of(self, rows: Array) -> list[int]:
         """Return the indices of the recordings of the rows that a boolean mask chooses."""
-        return list(chain.from_iterable(self.members[row] for row in np.flatnonzero(rows)))
+        return list(chain.from_iterable(self.entry_indices_by_row[row] for row in np.flatnonzero(rows)))
 
     def measure(self, band: Band, what: str, function: Callable[[int, Epochs], Array]) -> Array:
-        """Return each row's mean of `function(recording's index, its epochs)`. `what` titles the progress bar."""
-        items = self._preparation.items
+        """Compute a new quantity from the signals, and return each row's mean over its recordings, as (rows, ...).
+
+        `function` takes a recording's index and its epochs in `band`, and returns an array. `what` is the title of the
+        progress bar.
+        """
+        recordings = self._preparation.items
 
         def row_means() -> Iterator[Array]:
-            for members in self.members:
-                values = [function(index, items[index].epochs(band, self.workspace.cache)) for index in members]
+            for entry_indices in self.entry_indices_by_row:
+                values = [
+                    function(index, recordings[index].epochs(band, self.workspace.cache)) for index in entry_indices
+                ]
                 yield np.mean(values, axis=0)
 
-        return np.array(list(progress(row_means(), what, len(self.members))))
+        return np.array(list(progress(row_means(), what, len(self.entry_indices_by_row))))
 
 
 def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
-    """Group a cohort's entries into one row for each person and class.
+    """Clean a plan's data, and return its `Sample`: one row for each person and class, sorted by both.
 
-    Nothing is predicted here, so what a run would fit on its training subjects is fitted on everyone.
+    `test` is the name of the group test, or None for the default. Nothing is predicted here, so features that a run
+    would fit on its training subjects, such as microstate maps, are fitted on everyone.
+
+    Raises `UserError` if the target varies within people but a paired test is not possible.
     """
     config = plan.config
-    ready = prepared(plan, workspace)
-    rows = plan.cross_validation.rows_of(ready)
-    _require_complete_pairs(rows, config.target)
+    cleaned_data = prepared(plan, workspace)
+    cohort_rows = plan.cross_validation.rows_of(cleaned_data)  # each entry's person and class
+    _require_complete_pairs(cohort_rows, config.target)
 
-    entries = ready.labelled.cohort.recordings
-    entries_by_row = defaultdict(list)
-    for index, (entry, label) in enumerate(zip(entries, rows.labels(), strict=True)):
-        entries_by_row[entry.person, label].append(index)
-    people_and_labels = sorted(entries_by_row)
-    index_of_person = {person: index for index, person in enumerate(rows.people)}
+    entries = cleaned_data.labelled.cohort.recordings
+    entry_indices_by_person_and_label = defaultdict(list)
+    for index, (entry, label) in enumerate(zip(entries, cohort_rows.labels(), strict=True)):
+        entry_indices_by_person_and_label[entry.person, label].append(index)
+    people_and_labels = sorted(entry_indices_by_person_and_label)
+    index_of_person = {person: index for index, person in enumerate(cohort_rows.people)}
     person_of_row = np.array([index_of_person[person] for person, _ in people_and_labels])
 
-    everyone = frozenset(rows.people)
+    training_people_by_fold = [frozenset(cohort_rows.people)]  # one fold, which learns from everyone
     return Sample(
         plan=plan,
         entries=entries,
-        members=[entries_by_row[key] for key in people_and_labels],
+        entry_indices_by_row=[entry_indices_by_person_and_label[key] for key in people_and_labels],
         datasets=np.array([person.dataset for person, _ in people_and_labels]),
         labels=np.array([label for _, label in people_and_labels]),
-        classes=_reference_first(rows.classes),
-        paired=rows.varies_within,
-        tables=ready.tables(config.feature_settings(), [everyone], rows.labels(), workspace),
+        classes=_put_reference_first(cohort_rows.classes),
+        paired=cohort_rows.varies_within,
+        tables=cleaned_data.tables(config.feature_settings(), training_people_by_fold, cohort_rows.labels(), workspace),
         workspace=workspace,
         test=test,
-        blocking=Blocking.of(rows, person_of_row),
+        blocking=Blocking.of(cohort_rows, person_of_row),
     )
 
 
 def _require_complete_pairs(rows: Rows, target: str) -> None:
-    """Refuse a target that varies within people, unless a paired test is possible."""
-    everyone_has_both_classes = len(rows.classes) <= 2 and rows.has.all()
+    """Refuse a target that varies within people, such as `condition`, unless a paired test is possible.
+
+    A paired test needs two classes, and every person must have recordings of both.
+    """
+    everyone_has_both_classes = len(rows.classes) <= 2 and rows.has.all()  # `has` is (people, classes) booleans
     if rows.varies_within and not everyone_has_both_classes:
         raise UserError(
             f"target={target} varies within people. That can be tested with two classes, where everyone has both.\n"
@@ -289,8 +330,11 @@ def _require_complete_pairs(rows: Rows, target: str) -> None:
         )
 
 
-def _reference_first(classes: tuple[str, ...]) -> tuple[str, ...]:
-    """Put the controls first among several classes. Two classes keep their order, with the positive one last."""
+def _put_reference_first(classes: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the classes with the reference first: `(left, control, right)` gives `(control, left, right)`.
+
+    Two classes keep their order, because they already have the positive class last.
+    """
     if len(classes) == 2:
         return classes
     return tuple(sorted(classes, key=lambda name: not is_control(name)))

@@ -111,26 +111,37 @@ def stats(
     >>> (result.folder / "group_tests.csv").exists()
     True
     """
-    columns = (correlate,) if isinstance(correlate, str) else tuple(correlate)
-    if methods and (test or columns or spearman):
+    clinical_columns = (correlate,) if isinstance(correlate, str) else tuple(correlate)
+    if methods and (test or clinical_columns or spearman):
         raise UserError("test, correlate and spearman are for comparing groups. Leave them out with methods=True.")
-    options = StatsOptions(test, columns, spearman, methods, figure_format)
+    options = StatsOptions(
+        test=test, correlate=clinical_columns, spearman=spearman, methods=methods, figure_format=figure_format
+    )
     store = Store()
-    with one_thread():
+    with one_thread():  # so that sums add up in one order, and the numbers equal those of the command
         if methods:
-            job = compare_methods(settings, options, store)
+            comparison = compare_methods(settings, options, store)
         else:
             [run] = runs_without_splits(settings, [Path(folder) for folder in config_dirs])
-            job = compare_groups(run, options)
-        job.write(store, None if out is None else Path(out))
-    tracking_error = job.log(store)
+            comparison = compare_groups(run, options)
+        comparison.write(store, None if out is None else Path(out))
+    tracking_error = comparison.log(store)
     if tracking_error is not None:
         tell(f"Warning: MLflow could not be told ({tracking_error}). The results are on disk.")
-    return StatsResult(job.tables, job.analysis.notes, _all_warnings(job.analysis), job.caption, job.folder(store))
+    return StatsResult(
+        tables=comparison.tables,
+        notes=comparison.analysis.notes,
+        warnings=_all_warnings(comparison.analysis),
+        caption=comparison.caption,
+        folder=comparison.folder(store),
+    )
 
 
 def _all_warnings(analysis: Analysis) -> list[str]:
-    """Return the serious findings, and then the warnings of tests that could not be blocked, each once."""
+    """Return all warnings of an analysis, each once.
+
+    The serious findings on the data come first. Then come the warnings of the tests that had to pool datasets or sites.
+    """
     warnings = analysis.alert_texts
     for table in analysis.tables.values():
         if "blocked_by" in table:

@@ -20,7 +20,7 @@ from tinnibench.cli.arguments import add_settings
 from tinnibench.errors import listed, tell
 
 if TYPE_CHECKING:
-    from tinnibench.analyses.comparison import StatsJob
+    from tinnibench.analyses.comparison import FinishedComparison
     from tinnibench.tracking.store import Store
 
 _FILES_LISTED = 30
@@ -44,7 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Make each comparison, and return the exit status: 1 if one could not be logged to MLflow."""
+    """Compare the stored methods, or compare the groups of each configuration that the arguments describe.
+
+    With several configurations, each gets a numbered subfolder of `--out`: `1`, `2` and so on. Returns the exit status:
+    1 if any comparison could not be logged to MLflow, and else 0.
+    """
     from tinnibench.analyses.comparison import compare_groups, compare_methods
     from tinnibench.sweeps.expand import runs_without_splits
     from tinnibench.tracking.store import Store
@@ -58,34 +62,39 @@ def main(arguments: argparse.Namespace) -> int:
     )
     store = Store()
     if options.methods:
-        return _deliver(compare_methods(arguments.overrides, options, store), store, arguments.out, arguments.format)
+        comparison = compare_methods(arguments.overrides, options, store)
+        return _write_print_and_log(comparison, store, arguments.out, arguments.format)
 
     runs = runs_without_splits(arguments.overrides, arguments.config_dir, arguments.multirun)
-    statuses = []
-    for number, run in enumerate(runs, start=1):
-        out = arguments.out
-        if out is not None and len(runs) > 1:
-            out = out / str(number)
-        statuses.append(_deliver(compare_groups(run, options), store, out, arguments.format))
-    return max(statuses)
+    exit_statuses = []
+    for run_number, run in enumerate(runs, start=1):
+        out_folder = arguments.out
+        if out_folder is not None and len(runs) > 1:
+            out_folder = out_folder / str(run_number)
+        exit_statuses.append(_write_print_and_log(compare_groups(run, options), store, out_folder, arguments.format))
+    return max(exit_statuses)
 
 
-def _deliver(job: "StatsJob", store: "Store", out: Path | None, form: str) -> int:
-    """Write, print and log one comparison, and return the exit status."""
-    from tinnibench.analyses import stats_text as printed
+def _write_print_and_log(comparison: "FinishedComparison", store: "Store", out: Path | None, output_format: str) -> int:
+    """Write a comparison's files, print its results, and log it to MLflow.
 
-    job.write(store, out)
-    if form in ("csv", "json"):
-        for note in job.analysis.notes:  # standard output is for the table alone
+    The files go to the store, and also to `out` if it is given. Returns the exit status: 1 if logging failed, or 0.
+    """
+    from tinnibench.analyses import stats_text
+
+    comparison.write(store, out)
+    if output_format in ("csv", "json"):
+        # Another program will read the table from standard output, so the notes go to standard error.
+        for note in comparison.analysis.notes:
             tell(note)
-        print(printed.main_table(job, form))
+        print(stats_text.main_table(comparison, output_format))
     else:
-        print(printed.summary(job, form))
-    folder = job.folder(store)
+        print(stats_text.summary(comparison, output_format))
+    folder = comparison.folder(store)
     file_names = sorted(path.name for path in folder.iterdir())
     tell(f"In {out or folder}: {listed(file_names, _FILES_LISTED)}.")
 
-    tracking_error = job.log(store)
+    tracking_error = comparison.log(store)
     if tracking_error is not None:
         tell(f"Error: MLflow could not be told ({tracking_error}). Run the command again to log them.")
         return 1

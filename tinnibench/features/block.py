@@ -1,8 +1,16 @@
 """Compute one feature set in one band for a whole cohort.
 
-Fitted features take three steps: summarise each recording once, fit on the summaries that each `FitPlan` names, then
-read each recording and apply many folds' fits at once. Other features take only the last step, without fits. Every
-step goes through the cache, and is done only when its result is first asked for.
+Fitted features, such as microstates, take three steps. Each recording is reduced to a small summary. Fits are learned
+from the summaries. Then each recording is read, and the fits of many folds are applied to it at once. Other features
+take only the last step, without fits. Every step goes through the cache, and is done only when its result is first
+asked for.
+
+- A fit is what a feature set learns from several recordings, for example a set of microstate maps.
+- A plan (`FitPlan`) says which recordings one fit learns from. Its parent, if it has one, is the plan of another fit
+  whose order it takes over, so that map A means the same in both.
+- A batch is the fits that are applied in one reading of a recording.
+- An item (`Prepared`) is one recording, ready to be cut into epochs.
+- An entry is what the cache holds under one key: a dictionary of arrays.
 """
 
 import time
@@ -29,7 +37,7 @@ FOLD_BYTES = 400 * 2**20
 """The most memory that a block uses for the folds' tables, unless one table is larger."""
 
 _BYTES_PER_VALUE = 4  # single precision
-_SECONDS = "_seconds"
+_SECONDS_NAME = "_seconds"
 """The name under which a cache entry holds the time that it took to compute."""
 
 _Task = Callable[[], Arrays]
@@ -118,26 +126,28 @@ class FeatureBlock:
         recordings = [item.recording for item in items]
         self._people = [recording.person for recording in recordings]
 
-        # The fits differ either from fold to fold or from recording to recording. Without fits both lists are empty.
-        self._per_fold: list[FitPlan] = []
-        self._per_recording: list[FitPlan] = []
+        # With the scope `train`, each fold has its own fit, which is applied to all recordings. With any other scope,
+        # each recording has one fit, which is the same in all folds. Without fits, both lists stay empty.
+        self._plan_by_fold: list[FitPlan] = []
+        self._plan_by_recording: list[FitPlan] = []
         scope = features.scope if isinstance(features, FittedFeatures) else None
         if scope == "train":
-            self._per_fold = [plan_for_people(recordings, people) for people in training]
+            self._plan_by_fold = [plan_for_people(recordings, people) for people in training]
         elif scope is not None:
-            self._per_recording = plans_per_recording(scope, recordings, labels)
+            self._plan_by_recording = plans_per_recording(scope, recordings, labels)
 
         # What has been computed so far.
         self._summaries: list[Arrays] = []
-        self._fits: dict[FitPlan, Arrays] = {}
-        self._fit_keys: dict[FitPlan, str] = {}
+        self._fit_by_plan: dict[FitPlan, Arrays] = {}
+        self._fit_key_by_plan: dict[FitPlan, str] = {}
         self._shared_columns: Columns | None = None
-        self._fold_columns: dict[FitPlan, Columns] = {}
+        self._columns_by_plan: dict[FitPlan, Columns] = {}
         self._seconds_by_key: dict[str, float] = {}
 
+        # The keys. Each is a digest of all that its values depend on, so that a change can't give stale values.
         computation = (code_fingerprint("features"), identity, band.edges, band.method)
         self._recording_keys = [digest(computation, item.key, item.count) for item in items]
-        fit_keys = [self._fit_key(plan) for plan in self._per_fold + self._per_recording]
+        fit_keys = [self._fit_key(plan) for plan in self._plan_by_fold + self._plan_by_recording]
         self.key = digest(self._recording_keys, self._people, pooled, scope, fit_keys)
 
     @property
@@ -151,67 +161,87 @@ class FeatureBlock:
         return sum(self._seconds_by_key.values())
 
     def influence(self, fold: int) -> Influence:
-        """Return whose signals and labels shaped other people's features in this fold."""
-        plans = [self._per_fold[fold]] if self._per_fold else self._per_recording
+        """Return whose signals and labels shaped other people's features in this fold.
+
+        A run uses this to tell whether test subjects leaked into the features. A fit that learns from one person and is
+        applied only to that person does not count.
+        """
+        plans = [self._plan_by_fold[fold]] if self._plan_by_fold else self._plan_by_recording
         total = Influence()
         for plan in with_ancestors(plans):
-            people = frozenset(self._people[index] for index in plan.members)
-            reaches_others = bool(self._per_fold) or len(people) > 1  # a fold's fit is applied to everyone
-            if reaches_others:
+            people = frozenset(self._people[index] for index in plan.recording_indices)
+            is_applied_to_everyone = bool(self._plan_by_fold)  # as the fit of a fold is
+            if is_applied_to_everyone or len(people) > 1:
                 total |= Influence(signals=people, labels=people if plan.uses_labels else frozenset())
         return total
 
     # Columns
 
     def columns(self, fold: int) -> Columns:
-        """Return the rows of the whole cohort, as this fold sees them."""
-        if not self._per_fold:
+        """Return the features of all recordings, computed with this fold's fit.
+
+        Where the fits do not depend on the fold, all folds share one result. Otherwise the columns of a whole batch of
+        folds are computed together, and stay in memory until a fold of another batch is asked for.
+        """
+        if not self._plan_by_fold:
             if self._shared_columns is None:
                 self._shared_columns = self._compute_shared_columns()
             return self._shared_columns
-        plan = self._per_fold[fold]
-        if plan not in self._fold_columns:
-            self._fold_columns = {}  # free the memory of the last batch first
-            self._fold_columns = self._compute_fold_columns(self._plans_in_batch_with(plan))
-        return self._fold_columns[plan]
+        plan = self._plan_by_fold[fold]
+        if plan not in self._columns_by_plan:
+            self._columns_by_plan = {}  # free the memory of the last batch first
+            self._columns_by_plan = self._compute_fold_columns(self._plans_in_batch_with(plan))
+        return self._columns_by_plan[plan]
 
     def _compute_shared_columns(self) -> Columns:
-        """Compute the columns where they are the same in all folds."""
-        if self._per_recording:
-            self._fits_of(self._per_recording)  # all at once, so that the workers can share them out
-            batches = [self._batch_of([plan]) for plan in self._per_recording]
+        """Compute the columns of a feature set that has no fits, or whose fits are the same in all folds."""
+        if self._plan_by_recording:
+            self._get_fits(self._plan_by_recording)  # compute all fits now, so that the workers do it in parallel
+            batches = [self._make_batch([plan]) for plan in self._plan_by_recording]
         else:
-            batches = [self._batch_of([])] * len(self.items)
-        return split_by_fit(self.items, self._apply(batches))[0]
+            batches = [self._make_batch([])] * len(self.items)
+        columns_by_fit = split_by_fit(self.items, self._apply_fits(batches))
+        return columns_by_fit[0]  # the only one, since no batch has more than one fit
 
     def _compute_fold_columns(self, plans: Sequence[FitPlan]) -> dict[FitPlan, Columns]:
         """Compute the columns of several folds, in one reading of each recording."""
-        entries = self._apply([self._batch_of(plans)] * len(self.items))
+        entries = self._apply_fits([self._make_batch(plans)] * len(self.items))
         return dict(zip(plans, split_by_fit(self.items, entries), strict=True))
 
     def _plans_in_batch_with(self, plan: FitPlan) -> list[FitPlan]:
-        """Cut the folds' distinct plans into batches that fit into `FOLD_BYTES`, and return the one with `plan`."""
-        distinct = list(dict.fromkeys(self._per_fold))
-        [first_entry] = self._apply([self._batch_of(distinct[:1])])  # only to learn the number of columns
-        column_count = first_entry["values"].shape[1]
+        """Return the plans whose columns are computed together with those of `plan`, including `plan` itself.
+
+        The folds' distinct plans are cut into consecutive batches, each as large as `FOLD_BYTES` allows. For example,
+        if the columns of three folds fit into that memory, the plan of fold 4 is in the batch of the folds 3, 4 and 5.
+        """
+        distinct_plans = list(dict.fromkeys(self._plan_by_fold))
+        # Apply the first fit to the first recording, only to learn the number of columns.
+        [first_entry] = self._apply_fits([self._make_batch(distinct_plans[:1])])
+        n_columns = first_entry["values"].shape[1]
+        # A recording gives one row if it is pooled, and else at most one for each of its `count` epochs.
         most_rows = len(self.items) if self._pooled else sum(item.count or 0 for item in self.items)
-        batch_size = max(1, FOLD_BYTES // (_BYTES_PER_VALUE * column_count * most_rows))
-        start = distinct.index(plan) // batch_size * batch_size
-        return distinct[start : start + batch_size]
+        bytes_per_fold = _BYTES_PER_VALUE * n_columns * most_rows
+        batch_size = max(1, FOLD_BYTES // bytes_per_fold)
+        batch_start = distinct_plans.index(plan) // batch_size * batch_size
+        return distinct_plans[batch_start : batch_start + batch_size]
 
-    def _batch_of(self, plans: Sequence[FitPlan]) -> _FitBatch:
-        return _FitBatch(digest([self._fit_key(plan) for plan in plans]), self._fits_of(plans))
+    def _make_batch(self, plans: Sequence[FitPlan]) -> _FitBatch:
+        """Return the fits of these plans, with one cache key for all of them together."""
+        return _FitBatch(digest([self._fit_key(plan) for plan in plans]), self._get_fits(plans))
 
-    def _apply(self, batches: Sequence[_FitBatch]) -> list[Arrays]:
-        """Apply `batches[i]` to recording `i`, and return an entry of `compute_columns` for each batch."""
+    def _apply_fits(self, batches: Sequence[_FitBatch]) -> list[Arrays]:
+        """Compute the columns of recording `i` under the fits in `batches[i]`, or load them from the cache.
+
+        Returns for each of these recordings the entry that `compute_columns` makes.
+        """
         cache = self._workspace.cache
-        tasks: list[tuple[str, _Task]] = []
-        for index, batch in enumerate(batches):
-            key = digest("columns", self._recording_keys[index], self._pooled, batch.key)
-            item = self.items[index]
+        keys_and_tasks: list[tuple[str, _Task]] = []
+        for recording_index, batch in enumerate(batches):
+            key = digest("columns", self._recording_keys[recording_index], self._pooled, batch.key)
+            item = self.items[recording_index]
             task = partial(compute_columns, self.features, item, self.band, self._pooled, batch.fits, cache)
-            tasks.append((key, task))
-        return self._fetch(tasks, "Features")
+            keys_and_tasks.append((key, task))
+        return self._fetch_or_compute(keys_and_tasks, "Features")
 
     # Fits
 
@@ -236,41 +266,44 @@ class FeatureBlock:
             If the recordings have different channels.
         """
         plan = FitPlan(tuple(sorted(recordings)), parent.plan if parent else None)
-        return GroupFit(self._fit_of(plan), self._first_shape(plan), plan)
+        return GroupFit(self._get_fit(plan), self._shape_of_first_recording(plan), plan)
 
     def fit_of_recording(self, index: int) -> Arrays:
         """Return the fit that the first fold applies to a recording. It is empty if nothing is fitted."""
-        if self._per_fold:
-            return self._fit_of(self._per_fold[0])
-        if self._per_recording:
-            return self._fit_of(self._per_recording[index])
+        if self._plan_by_fold:
+            return self._get_fit(self._plan_by_fold[0])
+        if self._plan_by_recording:
+            return self._get_fit(self._plan_by_recording[index])
         return {}
 
     def shown_fit(self) -> Arrays | None:
-        """Return one fit to save with a run: the first fold's, or else everyone's or the first dataset's.
+        """Return one representative fit, to be saved with a run's result.
 
-        Returns None if nothing is fitted, or if each person is fitted alone.
+        With the scope `train` it is the first fold's fit, with `dataset` the first dataset's, and with `all` or
+        `top_down` the fit on everyone. Returns None if nothing is fitted, or if each person is fitted alone.
         """
-        if self._per_fold:
-            return self._fit_of(self._per_fold[0])
-        if not self.influence(fold=0).signals:
+        if self._plan_by_fold:
+            return self._get_fit(self._plan_by_fold[0])
+        has_fit_of_several_people = bool(self.influence(fold=0).signals)
+        if not has_fit_of_several_people:
             return None
-        top_plans = [plan for plan in with_ancestors(self._per_recording) if plan.parent is None]
-        return self._fit_of(top_plans[0])
+        plans_without_parent = [plan for plan in with_ancestors(self._plan_by_recording) if plan.parent is None]
+        return self._get_fit(plans_without_parent[0])
 
-    def _fit_of(self, plan: FitPlan) -> Arrays:
-        return self._fits_of([plan])[0]
+    def _get_fit(self, plan: FitPlan) -> Arrays:
+        return self._get_fits([plan])[0]
 
-    def _fits_of(self, plans: Sequence[FitPlan]) -> list[Arrays]:
-        """Return the fit of each plan, and compute those that are missing."""
-        missing = [plan for plan in dict.fromkeys(plans) if plan not in self._fits]
-        if missing:
-            self._fits_of([plan.parent for plan in missing if plan.parent])
+    def _get_fits(self, plans: Sequence[FitPlan]) -> list[Arrays]:
+        """Return the fit of each plan. A fit that is not in memory yet is loaded from the cache, or computed."""
+        missing_plans = [plan for plan in dict.fromkeys(plans) if plan not in self._fit_by_plan]
+        if missing_plans:
+            # A fit needs its parent's fit and the recordings' summaries, so get those first.
+            self._get_fits([plan.parent for plan in missing_plans if plan.parent])
             if not self._summaries:
                 self._summaries = self._compute_summaries()
-            tasks = [(self._fit_key(plan), self._fit_task(plan)) for plan in missing]
-            self._fits.update(zip(missing, self._fetch(tasks, "Fitting"), strict=True))
-        return [self._fits[plan] for plan in plans]
+            keys_and_tasks = [(self._fit_key(plan), self._make_fit_task(plan)) for plan in missing_plans]
+            self._fit_by_plan.update(zip(missing_plans, self._fetch_or_compute(keys_and_tasks, "Fitting"), strict=True))
+        return [self._fit_by_plan[plan] for plan in plans]
 
     @property
     def _fitted_features(self) -> FittedFeatures:
@@ -279,54 +312,68 @@ class FeatureBlock:
         return self.features
 
     def _compute_summaries(self) -> list[Arrays]:
-        tasks: list[tuple[str, _Task]] = []
+        """Return each recording's summary: the small arrays that the fits learn from."""
+        keys_and_tasks: list[tuple[str, _Task]] = []
         for item, recording_key in zip(self.items, self._recording_keys, strict=True):
             task = partial(summarise_recording, self._fitted_features, item, self.band, self._workspace.cache)
-            tasks.append((digest("summary", recording_key), task))
-        return self._fetch(tasks, "Summarising")
+            keys_and_tasks.append((digest("summary", recording_key), task))
+        return self._fetch_or_compute(keys_and_tasks, "Summarising")
 
-    def _fit_task(self, plan: FitPlan) -> _Task:
+    def _make_fit_task(self, plan: FitPlan) -> _Task:
         """Return the task that makes a fit. The summaries and the parent's fit must have been computed."""
         self._require_same_channels(plan)
-        summaries = [self._summaries[index] for index in plan.members]
-        people = [self._people[index] for index in plan.members]
-        parent = self._fits[plan.parent] if plan.parent else None
-        return partial(fit_summaries, self._fitted_features, summaries, people, self._first_shape(plan), parent)
+        summaries = [self._summaries[index] for index in plan.recording_indices]
+        people = [self._people[index] for index in plan.recording_indices]
+        parent_fit = self._fit_by_plan[plan.parent] if plan.parent else None
+        return partial(
+            fit_summaries, self._fitted_features, summaries, people, self._shape_of_first_recording(plan), parent_fit
+        )
 
     def _require_same_channels(self, plan: FitPlan) -> None:
         """Refuse a fit that would be applied to recordings with different channels."""
-        applied_to = range(len(self.items)) if plan in self._per_fold else plan.members
-        if len({self.items[index].layout.channels for index in applied_to}) > 1:
+        # A fold's fit is applied to all recordings. Any other fit is only for the recordings that it learns from.
+        applied_to = range(len(self.items)) if plan in self._plan_by_fold else plan.recording_indices
+        channel_lists = {self.items[index].layout.channels for index in applied_to}
+        if len(channel_lists) > 1:
             raise UserError(
                 "With preprocess.harmonise=separate nothing can be fitted across datasets.\n"
                 "Set features.maps=dataset (features.basis=dataset for koopman), or preprocess.harmonise=common."
             )
 
-    def _first_shape(self, plan: FitPlan) -> EpochShape:
-        return self.items[plan.members[0]].shape(self.band)
+    def _shape_of_first_recording(self, plan: FitPlan) -> EpochShape:
+        return self.items[plan.recording_indices[0]].shape(self.band)
 
     # The cache
 
     def _fit_key(self, plan: FitPlan) -> str:
-        """Return the cache key of a fit. It covers whose recordings the members are, since that sets their weights."""
-        if plan not in self._fit_keys:
-            members = [(self._recording_keys[index], self._people[index]) for index in plan.members]
+        """Return the cache key of a plan's fit.
+
+        The key covers each recording and the parent's fit. It also covers which person each recording belongs to,
+        because that decides the recording's weight in the fit.
+        """
+        if plan not in self._fit_key_by_plan:
+            keys_and_people = [(self._recording_keys[index], self._people[index]) for index in plan.recording_indices]
             parent_key = self._fit_key(plan.parent) if plan.parent else None
-            self._fit_keys[plan] = digest("fit", members, parent_key)
-        return self._fit_keys[plan]
+            self._fit_key_by_plan[plan] = digest("fit", keys_and_people, parent_key)
+        return self._fit_key_by_plan[plan]
 
-    def _fetch(self, tasks: Sequence[tuple[str, _Task]], progress_title: str) -> list[Arrays]:
-        """Return the cache entry for each pair of a key and its task, and note how long each took to compute."""
-        timed_tasks = {key: partial(_timed, task) for key, task in tasks}  # copies of a recording share a key
-        fetched = self._workspace.fetch(list(timed_tasks.items()), progress_title)
-        entries = dict(zip(timed_tasks, fetched, strict=True))
-        for key, entry in entries.items():
-            self._seconds_by_key[key] = float(entry.pop(_SECONDS))
-        return [entries[key] for key, _ in tasks]
+    def _fetch_or_compute(self, keys_and_tasks: Sequence[tuple[str, _Task]], progress_title: str) -> list[Arrays]:
+        """Return the cache entry for each pair of a key and a task. The task is run only if the cache lacks the key.
+
+        Each entry is stored with the time that its task took. That time is taken out of the returned entry, and counts
+        towards `seconds`.
+        """
+        # Two copies of a recording have the same key. The dictionary keeps one task for both.
+        timed_task_by_key = {key: partial(_run_timed, task) for key, task in keys_and_tasks}
+        fetched = self._workspace.fetch(list(timed_task_by_key.items()), progress_title)
+        entry_by_key = dict(zip(timed_task_by_key, fetched, strict=True))
+        for key, entry in entry_by_key.items():
+            self._seconds_by_key[key] = float(entry.pop(_SECONDS_NAME))
+        return [entry_by_key[key] for key, _ in keys_and_tasks]
 
 
-def _timed(task: _Task) -> Arrays:
+def _run_timed(task: _Task) -> Arrays:
     """Run a task, and add the time that it took to its result."""
     start = time.perf_counter()
     entry = task()
-    return entry | {_SECONDS: np.array(time.perf_counter() - start)}
+    return entry | {_SECONDS_NAME: np.array(time.perf_counter() - start)}

@@ -1,4 +1,9 @@
-"""The tasks that a `FeatureBlock` hands to workers. Each returns one cache entry, a dictionary of arrays."""
+"""The tasks that a `FeatureBlock` hands to workers. Each returns one cache entry, a dictionary of arrays.
+
+An item (`Prepared`) is one recording, ready to be cut into epochs. A fit is what a feature set learns from several
+recordings, for example the microstate maps of one fold. `pooled` is true for `rows=recording`, where each recording
+gives only one row.
+"""
 
 import json
 from collections import Counter
@@ -28,9 +33,14 @@ def summarise_recording(features: FittedFeatures, item: Prepared, band: Band, ca
 def fit_summaries(
     features: FittedFeatures, summaries: list[Arrays], people: list[Person], shape: EpochShape, parent: Arrays | None
 ) -> Arrays:
-    """Fit with the same weight for each person, and align the fit with `parent`. `people` has one for each summary."""
-    recording_counts = Counter(people)
-    weights = np.array([1 / recording_counts[person] / len(recording_counts) for person in people])
+    """Learn one fit from the summaries of several recordings. `people` says whose recording each summary is.
+
+    Each person has the same total weight: of two people, one with two recordings, the weights are 1/4, 1/4 and 1/2. If
+    a `parent` fit is given, the parts of the new fit are put in the parent's order.
+    """
+    n_recordings_by_person = Counter(people)
+    n_people = len(n_recordings_by_person)
+    weights = np.array([1 / n_recordings_by_person[person] / n_people for person in people])
     fit = features.fit(summaries, weights, shape)
     if parent is None:
         return fit
@@ -40,20 +50,24 @@ def fit_summaries(
 def compute_columns(
     features: Features, item: Prepared, band: Band, pooled: bool, fits: list[Arrays], cache: Cache
 ) -> Arrays:
-    """Return one recording's columns under each of `fits`, or its only columns if there are no fits.
+    """Compute one recording's features under each of `fits`, and return them as one cache entry.
 
-    The entry's `values` has the columns of all fits side by side, in single precision. With `pooled` it has one row.
-    `split_by_fit` turns such entries back into `Columns`.
+    For a feature set that is not fitted, `fits` is empty and the features are computed once. The entry's `values` has
+    the columns of all fits side by side, in single precision; with `pooled` it has one row, the mean. The entry also
+    holds the columns' names. `split_by_fit` turns such entries back into `Columns`.
+
+    Raises `UserError` if the feature set returns values of the wrong shape, or values that are not finite.
     """
     epochs = item.epochs(band, cache)
     columns_by_fit = _call_features(features, epochs, pooled, fits)
-    title = type(features).__name__.lstrip("_")
+    feature_set_name = type(features).__name__.lstrip("_")
     expected_rows = len(epochs.data) // features.epochs_per_row
     for columns in columns_by_fit:
+        # With `pooled`, any number of rows will do, because they are averaged below.
         allowed_rows = len(columns.values) if pooled else expected_rows
         if columns.values.shape != (allowed_rows, len(columns.names)):
             raise UserError(
-                f"{title} gave values of shape {columns.values.shape} for {item.recording.name}, where "
+                f"{feature_set_name} gave values of shape {columns.values.shape} for {item.recording.name}, where "
                 f"{expected_rows} rows and {len(columns.names)} named columns were expected."
             )
 
@@ -66,12 +80,12 @@ def compute_columns(
     is_finite = np.isfinite(values).all(axis=0)
     if not is_finite.all():
         bad_names = listed(np.concatenate(names_by_fit)[~is_finite], _BAD_COLUMNS_SHOWN)
-        raise UserError(f"{title} gave values that are not finite for {item.recording.name}: {bad_names}.")
+        raise UserError(f"{feature_set_name} gave values that are not finite for {item.recording.name}: {bad_names}.")
     return {"values": values, **_encode_names(names_by_fit)}
 
 
 def _call_features(features: Features, epochs: Epochs, pooled: bool, fits: list[Arrays]) -> list[Columns]:
-    """Call the method of the feature set that suits the case."""
+    """Call `apply_all`, `pool` or `extract`, and return a `Columns` for each fit; without fits, a single one."""
     if fits and isinstance(features, FittedFeatures):
         return [Columns.of(result) for result in features.apply_all(epochs, fits, pooled)]
     if pooled:
@@ -80,10 +94,10 @@ def _call_features(features: Features, epochs: Epochs, pooled: bool, fits: list[
 
 
 def _encode_names(names_by_fit: Sequence[tuple[str, ...]]) -> Arrays:
-    """Return the fits' column names as arrays.
+    """Encode each fit's column names as arrays, because the cache holds only arrays.
 
-    Most fits have the same names. So `names` holds each distinct list once, as JSON, and `index` says which list
-    each fit has.
+    Most fits have the same names, so `names` holds each distinct list only once, as the bytes of JSON text. `index`
+    says which of these lists each fit has: it is `[0, 0, 0]` for three fits with the same names.
     """
     distinct = list(dict.fromkeys(names_by_fit))
     return {
@@ -99,7 +113,11 @@ def _decode_names(entry: Arrays) -> list[tuple[str, ...]]:
 
 
 def split_by_fit(items: Sequence[Prepared], entries: Sequence[Arrays]) -> list[Columns]:
-    """Return the whole cohort's columns for each fit, from the entry that `compute_columns` gave for each item."""
+    """Join the recordings' features, and return one `Columns` for each fit, with the rows of all recordings.
+
+    `entries` has the result of `compute_columns` for each of `items`, in which the columns of all fits stand side by
+    side. Raises `UserError` if two recordings have different columns.
+    """
     for item, entry in zip(items, entries, strict=True):
         if not np.array_equal(entry["names"], entries[0]["names"]):
             raise UserError(
@@ -108,6 +126,6 @@ def split_by_fit(items: Sequence[Prepared], entries: Sequence[Arrays]) -> list[C
             )
     names_by_fit = _decode_names(entries[0])
     all_values: Array = np.vstack([entry["values"] for entry in entries])
-    ends = np.cumsum([len(names) for names in names_by_fit])
-    values_by_fit = np.split(all_values, ends[:-1], axis=1)
+    end_column_by_fit = np.cumsum([len(names) for names in names_by_fit])
+    values_by_fit = np.split(all_values, end_column_by_fit[:-1], axis=1)
     return [Columns(values, names) for values, names in zip(values_by_fit, names_by_fit, strict=True)]

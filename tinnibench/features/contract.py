@@ -96,7 +96,8 @@ class Columns:
         """
         if isinstance(result, Columns):
             return cls(np.asarray(result.values), tuple(result.names))
-        if isinstance(result, Mapping) or hasattr(result, "columns"):
+        is_data_frame = hasattr(result, "columns")
+        if isinstance(result, Mapping) or is_data_frame:
             return cls(np.column_stack([result[name] for name in result]), tuple(str(name) for name in result))
         if isinstance(result, tuple) and len(result) == 2:
             values, names = result
@@ -461,9 +462,10 @@ class _Function(Features):
 
 
 def build_features(component: Component) -> Features:
-    """Build the feature set that a choice of `features=` names.
+    """Build the feature set that a choice such as `features=pcc` stands for.
 
-    Its target is a subclass of `Features`, a function of the epochs, or another class with a method `extract`.
+    The choice's `_target_` can be a subclass of `Features`, a function of the epochs, or another class with a method
+    `extract`. The last two are wrapped as a `Features`. Anything else raises `UserError`.
     """
     built = component.build("features")
     if isinstance(built, Features):

@@ -1,4 +1,9 @@
-"""Decide which recordings each fit of a fitted feature set learns from."""
+"""Decide which recordings each fit of a fitted feature set learns from.
+
+A fit is what such a feature set learns from several recordings, for example a set of microstate maps. A fit can have a
+parent: another fit whose order it takes over, so that map A means the same in both. The scope says whose recordings a
+fit learns from; `FittedFeatures.scope` explains each value.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
@@ -14,12 +19,12 @@ from tinnibench.features.contract import Scope
 class FitPlan:
     """Says what one fit learns from. Equal plans are fitted only once."""
 
-    members: tuple[int, ...]
+    recording_indices: tuple[int, ...]
     """The indices of the recordings that it learns from."""
     parent: "FitPlan | None" = None
     """The plan of the fit that this one is aligned with."""
     uses_labels: bool = False
-    """Whether the members were chosen by their labels."""
+    """Whether the recordings were chosen by their labels."""
 
 
 def plan_for_people(recordings: Sequence[Recording], people: Collection[Person]) -> FitPlan:
@@ -28,33 +33,50 @@ def plan_for_people(recordings: Sequence[Recording], people: Collection[Person])
 
 
 def plans_per_recording(scope: Scope, recordings: Sequence[Recording], labels: Sequence[str]) -> list[FitPlan]:
-    """Return the plan of the fit that is applied to each recording, for any scope but `train`."""
-    everyone = FitPlan(tuple(range(len(recordings))))
+    """Return for each recording the plan of the fit that is applied to it. `labels` has each recording's class.
+
+    For example, with the scope `dataset` each recording gets a plan that learns from all recordings of its dataset. The
+    scope `train` is not handled here, because its plans belong to folds. It raises `UserError`, as an unknown scope
+    does.
+    """
+    plan_for_everyone = FitPlan(tuple(range(len(recordings))))
     if scope == "all":
-        return [everyone] * len(recordings)
+        return [plan_for_everyone] * len(recordings)
     if scope == "dataset":
-        same_dataset = _indices_of_equals([recording.dataset for recording in recordings])
-        return [FitPlan(members) for members in same_dataset]
-    same_person = _indices_of_equals([recording.person for recording in recordings])
+        indices_of_same_dataset = _indices_of_equals([recording.dataset for recording in recordings])
+        return [FitPlan(recording_indices) for recording_indices in indices_of_same_dataset]
+    indices_of_same_person = _indices_of_equals([recording.person for recording in recordings])
     if scope == "subject":
-        return [FitPlan(members) for members in same_person]
+        return [FitPlan(recording_indices) for recording_indices in indices_of_same_person]
     if scope == "top_down":
-        return _top_down_plans(same_person, labels, everyone)
+        return _top_down_plans(indices_of_same_person, labels, plan_for_everyone)
     raise unknown("scope of a feature set:", str(scope), get_args(Scope))
 
 
-def _top_down_plans(same_person: Sequence[tuple[int, ...]], labels: Sequence[str], everyone: FitPlan) -> list[FitPlan]:
-    """Align each person's fit with that of their class, and each class's with everyone's."""
-    class_plans = [FitPlan(members, everyone, uses_labels=True) for members in _indices_of_equals(labels)]
-    return [FitPlan(members, parent) for members, parent in zip(same_person, class_plans, strict=True)]
+def _top_down_plans(
+    indices_of_same_person: Sequence[tuple[int, ...]], labels: Sequence[str], plan_for_everyone: FitPlan
+) -> list[FitPlan]:
+    """Return each recording's plan for the scope `top_down`, which has three levels.
+
+    A recording's plan learns from the recordings of the same person. Its parent learns from all recordings of the same
+    class, and the parent of that learns from everyone.
+    """
+    class_plans = [
+        FitPlan(recording_indices, plan_for_everyone, uses_labels=True)
+        for recording_indices in _indices_of_equals(labels)
+    ]
+    return [
+        FitPlan(recording_indices, parent)
+        for recording_indices, parent in zip(indices_of_same_person, class_plans, strict=True)
+    ]
 
 
 def _indices_of_equals(values: Sequence[Hashable]) -> list[tuple[int, ...]]:
-    """Return for each value the indices of all values that equal it, its own included."""
-    indices = defaultdict(list)
+    """Return for each value the indices of all equal values: `[a, b, a]` gives `[(0, 2), (1,), (0, 2)]`."""
+    indices_by_value = defaultdict(list)
     for index, value in enumerate(values):
-        indices[value].append(index)
-    return [tuple(indices[value]) for value in values]
+        indices_by_value[value].append(index)
+    return [tuple(indices_by_value[value]) for value in values]
 
 
 def with_ancestors(plans: Sequence[FitPlan]) -> list[FitPlan]:

@@ -1,4 +1,8 @@
-"""Join a run's feature sets and bands into the feature table of each fold."""
+"""Join a run's feature sets and bands into the feature table of each fold.
+
+A `FeatureBlock` is one feature set in one frequency band, for all recordings. A `Component` is one choice of
+`features=` with its settings.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -32,21 +36,28 @@ class Table:
 
 
 def identity(component: Component) -> str:
-    """Return a feature set's part of the cache keys. Shipped sets that differ only in the columns kept share it."""
-    computed = _computed(build_features(component))
+    """Return the digest that stands for a feature set in the cache keys.
+
+    For a feature set that ships with tinnibench, it leaves out the settings that only choose columns. So two runs that
+    differ only in `features.measures` share their cache entries. For a user's own feature set, it is the fingerprint of
+    the whole choice.
+    """
+    computed = _features_to_compute(build_features(component))
     if component.target.startswith("tinnibench."):
         return digest(type(computed).__name__, computed)
     return component.fingerprint()
 
 
-def _computed(features: Features) -> Features:
-    """Return the feature set to compute and cache.
+def _features_to_compute(features: Features) -> Features:
+    """Return the feature set to compute and cache, which is usually `features.computed()`.
 
-    A shipped family's `computed` returns one of our classes, which would drop the methods of a user's subclass.
+    The exception is a user's class that inherits `computed` from tinnibench. For a subclass of `Microstates`, say, that
+    method returns a plain `MicrostateMaps`, and the user's own methods would be lost. Such a feature set is returned as
+    it is.
     """
     is_users_class = not type(features).__module__.startswith("tinnibench.")
-    has_our_method = type(features).computed.__module__.startswith("tinnibench.")
-    if is_users_class and has_our_method:
+    inherits_our_computed = type(features).computed.__module__.startswith("tinnibench.")
+    if is_users_class and inherits_our_computed:
         return features
     return features.computed()
 
@@ -67,17 +78,27 @@ class RecordingTables:
         labels: Sequence[str],
         workspace: Workspace,
     ) -> None:
-        # The blocks of the run before are used again, so that another model or subset of columns costs only its fit.
-        earlier_blocks = workspace.memo.get(_MEMO_KEY, {})
+        # The workspace keeps the blocks of the previous run, with the columns that they hold in memory. An equal block
+        # is used again, so a run that only changes the model or the choice of columns need not load its features again.
+        earlier_block_by_key = workspace.memo.get(_MEMO_KEY, {})
         self.sets: list[tuple[Features, list[FeatureBlock]]] = []
         """Each feature set, with its block for each band."""
         for component in components:
             features = build_features(component)
-            computed = _computed(features)
+            features_to_compute = _features_to_compute(features)
             blocks = []
             for band in features.own_bands or bands:
-                block = FeatureBlock(computed, identity(component), band, items, pooled, training, labels, workspace)
-                blocks.append(earlier_blocks.get((block.key, band.name), block))
+                block = FeatureBlock(
+                    features=features_to_compute,
+                    identity=identity(component),
+                    band=band,
+                    items=items,
+                    pooled=pooled,
+                    training=training,
+                    labels=labels,
+                    workspace=workspace,
+                )
+                blocks.append(earlier_block_by_key.get((block.key, band.name), block))
             self.sets.append((features, blocks))
         workspace.memo[_MEMO_KEY] = {(block.key, block.band.name): block for block in self.blocks}
 
@@ -99,18 +120,23 @@ class RecordingTables:
         return total
 
     def table(self, fold: int) -> Table:
-        """Return a fold's table. It is an image or a signal only if there is one feature set, and that is one."""
+        """Return a fold's table, with the columns of all feature sets and bands side by side.
+
+        Some feature sets give an image or a signal in each row. If the run has only one feature set and it is of that
+        kind, the table also says which shape a row has. Otherwise it is a plain table.
+        """
         columns_by_set = []
         for features, blocks in self.sets:
-            all_bands = _side_by_side([_prefixed_columns(block, fold) for block in blocks])
+            all_bands = _join_side_by_side([_prefixed_columns(block, fold) for block in blocks])
             columns_by_set.append(features.arrange(all_bands))
-        columns = _side_by_side(columns_by_set)
+        columns = _join_side_by_side(columns_by_set)
 
         first_features, first_blocks = self.sets[0]
-        width = first_features.line_length(first_blocks[0].shape)
-        if width is None or len(self.sets) > 1:
+        image_width = first_features.line_length(first_blocks[0].shape)
+        if image_width is None or len(self.sets) > 1:
             return Table(columns.values, columns.names)
-        return Table(columns.values, columns.names, first_features.kind, (len(columns.names) // width, width))
+        image_height = len(columns.names) // image_width
+        return Table(columns.values, columns.names, kind=first_features.kind, row_shape=(image_height, image_width))
 
     def extra_files(self) -> ExtraFiles:
         """Return the files that the feature sets store beside a run's result, such as microstate maps."""
@@ -134,7 +160,7 @@ def _prefixed_columns(block: FeatureBlock, fold: int) -> Columns:
     return Columns(columns.values, tuple(f"{prefix}{name}" for name in columns.names))
 
 
-def _side_by_side(parts: list[Columns]) -> Columns:
+def _join_side_by_side(parts: list[Columns]) -> Columns:
     if len(parts) == 1:
         return parts[0]  # without a copy
     names = chain.from_iterable(part.names for part in parts)

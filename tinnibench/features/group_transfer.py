@@ -1,6 +1,8 @@
 """Show how much of each dataset's signals the maps or components of another dataset explain (Balaji et al. 2026).
 
-It serves the families whose fits have microstate `maps` or principal `components`, each (patterns, channels).
+It serves the feature sets that learn patterns over the channels: microstate `maps` or principal `components`, each with
+shape (patterns, channels). A fit holds the patterns learned from one dataset. A montage is a dataset's list of
+channels. A `FeatureBlock` is one feature set in one frequency band, for all recordings.
 """
 
 from collections.abc import Sequence
@@ -22,35 +24,41 @@ from tinnibench.preprocessing.epochs import Epochs, EpochShape
 
 
 def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock) -> None:
-    """Fit on each dataset, and add the share of everyone's variance that each fit explains. It needs two datasets."""
+    """Add a table and a figure of how well the patterns of each dataset explain the signals of each dataset.
+
+    The patterns are fitted on each dataset by itself. Each fit then gives, for every subject, the share of their
+    variance that it explains. The table has the mean share for each pair of datasets. With only one dataset, nothing is
+    added.
+    """
     datasets = list(dict.fromkeys(subjects.datasets.tolist()))
     if len(datasets) < 2:
         return
     fits = [block.fit_on(subjects.recordings_of(subjects.datasets == dataset)) for dataset in datasets]
-    kind = "maps" if "maps" in fits[0].arrays else "components"
-    explained_by = _explained_by_maps if kind == "maps" else _explained_by_components
+    pattern_kind = "maps" if "maps" in fits[0].arrays else "components"
+    compute_shares = _explained_by_maps if pattern_kind == "maps" else _explained_by_components
     patterns_by_montage: dict[tuple[str, ...], list[Array]] = {}  # to interpolate only once for each montage
 
     def explained_shares(_: int, epochs: Epochs) -> Array:
+        """Return for each fit the share of one recording's variance that it explains."""
         if epochs.channels not in patterns_by_montage:
-            patterns_by_montage[epochs.channels] = [_on_montage(fit, kind, epochs) for fit in fits]
-        return explained_by(epochs.data, patterns_by_montage[epochs.channels])
+            patterns_by_montage[epochs.channels] = [_interpolate_to_montage(fit, pattern_kind, epochs) for fit in fits]
+        return compute_shares(epochs.data, patterns_by_montage[epochs.channels])
 
     shares = subjects.measure(block.band, "Explained variance", explained_shares)  # (subjects, fits)
-    rows = []
+    table_rows = []
     for (fit_index, fitted_on), signals_of in product(enumerate(datasets), datasets):
         mean_share = shares[subjects.datasets == signals_of, fit_index].mean()
-        rows.append({"fitted_on": fitted_on, "signals_of": signals_of, "explained": mean_share})
-    name = f"explained_by_{kind}_{block.band.name}"
-    output.add_table(name, pd.DataFrame(rows))
-    output.add_figure(name, partial(_draw_shares, subjects, datasets, shares))
+        table_rows.append({"fitted_on": fitted_on, "signals_of": signals_of, "explained": mean_share})
+    file_name = f"explained_by_{pattern_kind}_{block.band.name}"
+    output.add_table(file_name, pd.DataFrame(table_rows))
+    output.add_figure(file_name, partial(_draw_shares, subjects, datasets, shares))
 
 
-def _on_montage(fit: GroupFit, kind: str, shape: EpochShape) -> Array:
-    """Return a fit's maps or components on the channels of `shape`."""
+def _interpolate_to_montage(fit: GroupFit, pattern_kind: str, shape: EpochShape) -> Array:
+    """Return a fit's `maps` or `components` for the channels of `shape`. They are interpolated if the channels differ."""
     if fit.shape.channels == shape.channels:
-        return fit.arrays[kind]
-    return carry(fit.arrays[kind], fit.shape.places, shape.places)
+        return fit.arrays[pattern_kind]
+    return carry(fit.arrays[pattern_kind], fit.shape.places, shape.places)
 
 
 def _explained_by_maps(data: Array, maps_by_fit: Sequence[Array]) -> Array:
@@ -61,18 +69,25 @@ def _explained_by_maps(data: Array, maps_by_fit: Sequence[Array]) -> Array:
 
 def _explained_by_components(data: Array, components_by_fit: Sequence[Array]) -> Array:
     """Return for each fit the share of the variance that lies in the space of its components."""
-    unit_covariance = covariance(data)
-    bases = [np.linalg.qr(components.T).Q for components in components_by_fit]  # interpolated ones are not orthogonal
+    unit_covariance = covariance(data)  # its total variance is 1, so each variance below is already a share
+    # Interpolated components are not orthogonal, so take an orthonormal basis of the space that they span.
+    bases = [np.linalg.qr(components.T).Q for components in components_by_fit]
     return np.array([np.trace(basis.T @ unit_covariance @ basis) for basis in bases])
 
 
 def _draw_shares(subjects: Subjects, datasets: list[str], shares: Array) -> Figure:
-    """Draw (subjects, fits) shares by the subjects' dataset. There is one fit for each of `datasets`."""
+    """Draw the share of each subject's variance that each fit explains.
+
+    `shares` is (subjects, fits), with one fit for each of `datasets`. The x axis shows the dataset that the subjects
+    belong to, and the colour shows the dataset that the fit was learned from.
+    """
     figure, [[axes]] = panels(size=(max(3.6, 1.6 * len(datasets)), 3.2))
-    for place, signals_of in enumerate(datasets):
-        rows = subjects.datasets == signals_of
-        by_fit = {f"fitted on {name}": shares[rows, fit_index] for fit_index, name in enumerate(datasets)}
-        dots(axes, by_fit, place, width=0.8, label=place == 0)
+    for x_position, signals_of in enumerate(datasets):
+        is_in_dataset = subjects.datasets == signals_of
+        shares_by_fit = {
+            f"fitted on {name}": shares[is_in_dataset, fit_index] for fit_index, name in enumerate(datasets)
+        }
+        dots(axes, shares_by_fit, x_position, width=0.8, label=x_position == 0)
     axes.set_xticks(range(len(datasets)), datasets)
     axes.set(xlabel="Signals of", ylabel="Explained variance (share)")
     figure.legend(loc="outside upper center")

@@ -33,7 +33,11 @@ def density(epochs: Epochs, window_seconds: float) -> tuple[Array, Array]:
 
 
 def _channel_columns(values: Array, channels: tuple[str, ...], templates: list[str]) -> Columns:
-    """Flatten (epochs, measures, channels) values. Each measure's name template has a `{}` for the channel."""
+    """Turn (epochs, measures, channels) values into a column for each measure and channel.
+
+    Each measure has a template for its names, with `{}` for the channel: `alpha/{}/log_power` gives
+    `alpha/O1/log_power`.
+    """
     names = tuple(template.format(channel) for template, channel in product(templates, channels))
     return Columns(values.reshape(len(values), -1), names)
 
@@ -47,6 +51,7 @@ class _InRanges(Features):
 
     @property
     def _ceiling(self) -> float:
+        """The highest frequency to use, in Hz; infinite if `highest` is not set."""
         return np.inf if self.highest is None else self.highest
 
     @property
@@ -55,9 +60,10 @@ class _InRanges(Features):
         return min(max(high for _, high in self.bands.values()), self._ceiling)
 
     def ranges(self, shape: EpochShape) -> Ranges:
-        """Return the ranges to measure, each under the prefix of its columns, such as `alpha/`.
+        """Return the frequency ranges to measure, by the prefix of their columns, as in `{"alpha/": (8, 13)}`.
 
-        Epochs that are already filtered to one band have that band as their only range, with an empty prefix.
+        For a broadband signal they are `bands`, cut off at `highest`. Epochs that are already filtered to one band have
+        that band as their only range, with an empty prefix.
         """
         if not shape.broadband:
             return {"": (shape.low, shape.high)}
@@ -65,7 +71,11 @@ class _InRanges(Features):
         return {f"{name}/": (low, min(high, ceiling)) for name, (low, high) in self.bands.items() if low < ceiling}
 
     def check(self, shape: EpochShape) -> None:
-        """Refuse ranges that lie above the signal's frequencies, or are too slow for the epochs."""
+        """Raise `UserError` if no range is left to measure, or if the epochs can't show one of the ranges.
+
+        They can't show a range that reaches above the signal's highest frequency, or one whose cycles are too long for
+        an epoch.
+        """
         ranges = self.ranges(shape)
         if not ranges:
             raise UserError("features.highest lies below all of features.bands.")
@@ -77,6 +87,7 @@ class _InRanges(Features):
                     f"{shape.high:g} Hz.\nSet features.highest={shape.high:g}, or raise preprocess.lowpass "
                     "if the recordings' rate allows."
                 )
+            # A range that lies wholly below the signal's lowest frequency is not checked, and so not refused.
             if high > shape.low:
                 shape.require(low, high, f"features.bands={name}")
 
@@ -97,13 +108,16 @@ class BandPower(_InRanges):
 
     def extract(self, epochs: Epochs) -> Columns:
         """Integrate each channel's power spectral density over each range."""
-        hertz, power = density(epochs, _BAND_POWER_WINDOW_SECONDS)
+        hertz, power_density = density(epochs, _BAND_POWER_WINDOW_SECONDS)
         ranges = self.ranges(epochs)
-        overlaps = np.array([_overlap_with_bins(hertz, low, high) for low, high in ranges.values()])
-        totals = np.einsum("ecf,bf->ebc", power, overlaps) + _POWER_FLOOR  # (epochs, ranges, channels)
+        # (ranges, frequency bins): how many Hz of each bin lie in each range.
+        hertz_in_range = np.array([_overlap_with_bins(hertz, low, high) for low, high in ranges.values()])
+        band_power = (
+            np.einsum("ecf,bf->ebc", power_density, hertz_in_range) + _POWER_FLOOR
+        )  # (epochs, ranges, channels)
         if self.relative:
-            totals /= totals.sum(axis=1, keepdims=True)
-        return _channel_columns(np.log10(totals), epochs.channels, [prefix + "{}/log_power" for prefix in ranges])
+            band_power /= band_power.sum(axis=1, keepdims=True)
+        return _channel_columns(np.log10(band_power), epochs.channels, [prefix + "{}/log_power" for prefix in ranges])
 
 
 def _overlap_with_bins(hertz: Array, low: float, high: float) -> Array:
@@ -128,9 +142,10 @@ class Psd(Features):
 
     def extract(self, epochs: Epochs) -> Columns:
         """Return a column for each frequency of the band and each channel."""
-        hertz, power = density(epochs, 1 / self.resolution)
+        hertz, power_density = density(epochs, 1 / self.resolution)
         in_band = (hertz >= epochs.low) & (hertz <= epochs.high)
-        decibels = 10 * np.log10(power[..., in_band] + _POWER_FLOOR).swapaxes(1, 2)
+        # (epochs, frequencies, channels)
+        decibels = 10 * np.log10(power_density[..., in_band] + _POWER_FLOOR).swapaxes(1, 2)
         templates = ["psd/{}/" + f"{frequency:.4g}Hz" for frequency in hertz[in_band]]
         return _channel_columns(decibels, epochs.channels, templates)
 
@@ -153,13 +168,17 @@ class Rhythm(_InRanges):
     """Take the mean of the absolute value; a filtered signal's plain mean is close to 0."""
 
     def extract(self, epochs: Epochs) -> Columns:
-        """Filter the epochs to each rhythm, and return its mean and standard deviation over time."""
-        values = []
-        templates = []
+        """Return each channel's mean and standard deviation over time, for each rhythm.
+
+        A broadband signal is filtered to each rhythm here. Epochs that are already filtered to one band are used as
+        they are.
+        """
+        values_by_measure = []
+        name_templates = []
         for prefix, (low, high) in self.ranges(epochs).items():
             volts = fir(epochs.data, epochs.sfreq, low, high) if epochs.broadband else epochs.data
             rhythm = MICROVOLTS * volts
-            averaged = np.abs(rhythm) if self.rectify else rhythm
-            values += [averaged.mean(axis=2), rhythm.std(axis=2)]
-            templates += [prefix + "{}/mean_uv", prefix + "{}/sd_uv"]
-        return _channel_columns(np.stack(values, axis=1), epochs.channels, templates)
+            signal_for_mean = np.abs(rhythm) if self.rectify else rhythm
+            values_by_measure += [signal_for_mean.mean(axis=2), rhythm.std(axis=2)]
+            name_templates += [prefix + "{}/mean_uv", prefix + "{}/sd_uv"]
+        return _channel_columns(np.stack(values_by_measure, axis=1), epochs.channels, name_templates)

@@ -1,4 +1,9 @@
-"""`features=transfer_entropy` (Schreiber 2000), estimated by counting amplitude levels."""
+"""`features=transfer_entropy` (Schreiber 2000), estimated by counting amplitude levels.
+
+A level is the number of the amplitude bin that a sample falls in: with four bins, 0 is the lowest quarter of a
+channel's samples. Transfer entropy goes from a source channel to a target channel. The past is a sample, and the future
+is the sample `lag` later.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -23,6 +28,7 @@ def transfer_entropy(levels: Array, bins: int, lag: int) -> Array:
 
     `levels` is (epochs, channels, samples), of whole numbers from 0 to `bins` - 1. `lag` is in samples.
     """
+    # A table of n × log2(n) for every count that can occur, so that the loops need no logarithm.
     possible_counts = np.arange(levels.shape[2] + 1)
     n_log_n = possible_counts * np.log2(np.maximum(possible_counts, 1))
     return _transfer_entropy(np.ascontiguousarray(levels, np.int16), bins, lag, n_log_n)
@@ -30,26 +36,34 @@ def transfer_entropy(levels: Array, bins: int, lag: int) -> Array:
 
 @kernel
 def _transfer_entropy(levels: Array, bins: int, lag: int, n_log_n: Array) -> Array:
-    """Compute `transfer_entropy`. `n_log_n[n]` is n × log2(n), for every count that can occur."""
-    epochs, channels, samples = levels.shape
-    bits = np.zeros((epochs, channels, channels))
+    """Return the transfer entropy in bits as (epochs, source, target), from (epochs, channels, samples) levels.
+
+    For each pair of channels, it counts how often each combination of three levels occurs: the target's past, the
+    source's past and the target's future. `n_log_n[n]` is n × log2(n), for every count that can occur.
+    """
+    n_epochs, n_channels, n_samples = levels.shape
+    bits = np.zeros((n_epochs, n_channels, n_channels))
     counts = np.zeros((bins, bins, bins), np.int32)  # by the target's past, the source's past and the target's future
-    for epoch in range(epochs):
-        for source in range(channels):
-            for target in range(channels):
+    for epoch in range(n_epochs):
+        for source in range(n_channels):
+            for target in range(n_channels):
                 counts[:] = 0
-                for i in range(samples - lag):
+                for i in range(n_samples - lag):
                     counts[levels[epoch, target, i], levels[epoch, source, i], levels[epoch, target, i + lag]] += 1
-                bits[epoch, source, target] = max(_total_information(counts, n_log_n), 0.0) / (samples - lag)
+                # The information can't be negative, except by rounding.
+                bits[epoch, source, target] = max(_total_information(counts, n_log_n), 0.0) / (n_samples - lag)
     return bits
 
 
 @kernel
 def _total_information(counts: Array, n_log_n: Array) -> float:
-    """Return H(future | past) - H(future | past, source) in bits, times the number of samples.
+    """Return the transfer entropy of one pair of channels in bits, times the number of samples counted.
 
-    `counts` is (past, source, future). The result is the sum of n log n over those counts, minus the same sums over
-    the counts of (past, source) and of (past, future), plus the sum over the counts of the past alone.
+    `counts[past, source, future]` is how often the target's past, the source's past and the target's future had these
+    levels. The transfer entropy is H(future | past) - H(future | past, source), where H is the conditional entropy.
+
+    Write S(...) for the sum of n × log2(n) over the counts n of all combinations of the named levels. The result is
+    then S(past, source, future) - S(past, source) - S(past, future) + S(past).
     """
     bins = len(counts)
     total = 0.0
@@ -90,6 +104,7 @@ class TransferEntropy(Features):
 
     def extract(self, epochs: Epochs) -> Columns:
         """Return a column for each ordered pair of channels."""
+        # Each sample's level is the number of its channel's quantiles that it exceeds, from 0 to `bins` - 1.
         thresholds = np.quantile(epochs.data, np.arange(1, self.bins) / self.bins, axis=2, keepdims=True)
         levels = (epochs.data > thresholds).sum(axis=0)
         matrices = transfer_entropy(levels, self.bins, self._lag_samples(epochs))

@@ -26,34 +26,46 @@ _FEWEST_NODES = 3
 
 
 @kernel
-def _distances(weights: Array) -> Array:
-    """Return the length of the shortest path between all nodes (Floyd and Warshall); infinite where there is none."""
+def _shortest_distances(weights: Array) -> Array:
+    """Return the (nodes, nodes) lengths of the shortest paths; infinite where two nodes are not connected.
+
+    This is the algorithm of Floyd and Warshall. It starts with the direct edges. Each node `via` in turn then offers a
+    detour to every pair of nodes, which replaces their path if it is shorter.
+    """
     distances = 1 / weights
     for node in range(len(distances)):
         distances[node, node] = 0
     for via in range(len(distances)):
-        from_via = distances[via].copy()
+        distances_from_via = distances[via].copy()
         for node in range(len(distances)):
-            from_node = distances[node]
-            to_via = distances[node, via]
-            for other in range(len(from_node)):
-                detour = to_via + from_via[other]
-                from_node[other] = detour if detour < from_node[other] else from_node[other]
+            distances_from_node = distances[node]  # a view: writing to it updates `distances`
+            distance_to_via = distances[node, via]
+            for other in range(len(distances_from_node)):
+                detour = distance_to_via + distances_from_via[other]
+                distances_from_node[other] = (
+                    detour if detour < distances_from_node[other] else distances_from_node[other]
+                )
     return distances
 
 
 @kernel
 def _local_efficiency(weights: Array) -> Array:
-    """Return for each node how well its neighbours reach each other without it."""
+    """Return each node's weighted local efficiency: how well its neighbours reach each other without it.
+
+    It is the mean, over all pairs of neighbours i and j, of the cube root of w_i × w_j / d_ij. Here w_i is the weight
+    of the edge from the node to i, and d_ij is the length of the shortest path from i to j that uses only the node's
+    neighbours.
+    """
     efficiency = np.zeros(len(weights))
     for node in range(len(weights)):
         neighbours = np.flatnonzero(weights[node])
         degree = len(neighbours)
-        distances = _distances(np.ascontiguousarray(weights[neighbours][:, neighbours]))
+        neighbour_distances = _shortest_distances(np.ascontiguousarray(weights[neighbours][:, neighbours]))
         cube_roots = np.cbrt(weights[node][neighbours])
         for i in range(degree):
             for j in range(i):
-                both_directions = 2 * cube_roots[i] * cube_roots[j] / np.cbrt(distances[i, j])
+                # The loop visits each pair once, but the mean is over ordered pairs: hence the factor 2.
+                both_directions = 2 * cube_roots[i] * cube_roots[j] / np.cbrt(neighbour_distances[i, j])
                 efficiency[node] += both_directions / (degree * (degree - 1))
     return efficiency
 
@@ -72,44 +84,48 @@ def _mean_path_length(distances: Array, axis: int | None = None) -> Array:
     return np.asarray(np.where(connected, distances, 0).sum(axis) / np.maximum(connected.sum(axis), 1))
 
 
-def _small_worldness(weights: Array, clustering: Array, path_length: Array, surrogates: int, seed: int) -> Array:
-    """Return (C / C_random) / (L / L_random) for the mean clustering C and path length L; 0 if C_random is 0.
+def _small_worldness(weights: Array, clustering: Array, path_length: Array, n_surrogates: int, seed: int) -> Array:
+    """Return the small-worldness (C / C_random) / (L / L_random), or 0 if C_random is 0.
 
-    Each surrogate graph has the same weights on random pairs of nodes.
+    C is the mean of the nodes' `clustering`, and L is the graph's mean `path_length`. C_random and L_random are the
+    same measures, averaged over random graphs (surrogates). Each surrogate has the graph's own weights, shuffled
+    between the pairs of nodes.
     """
     rng = np.random.default_rng(seed)
-    pairs = np.triu_indices(len(weights), 1)
+    pair_indices = np.triu_indices(len(weights), 1)
     # Sums will do for means, since the number of surrogates cancels in the ratio.
-    random_clustering = np.float64(0)
-    random_path_length = np.float64(0)
-    for _ in range(surrogates):
+    random_clustering_sum = np.float64(0)
+    random_path_length_sum = np.float64(0)
+    for _ in range(n_surrogates):
         upper_triangle = np.zeros_like(weights)
-        upper_triangle[pairs] = rng.permutation(weights[pairs])
-        surrogate = upper_triangle + upper_triangle.T
-        random_clustering += _clustering(surrogate).mean()
-        random_path_length += _mean_path_length(_distances(surrogate)).item()
-    if random_clustering == 0:
+        upper_triangle[pair_indices] = rng.permutation(weights[pair_indices])
+        random_graph = upper_triangle + upper_triangle.T
+        random_clustering_sum += _clustering(random_graph).mean()
+        random_path_length_sum += _mean_path_length(_shortest_distances(random_graph)).item()
+    if random_clustering_sum == 0:
         return np.asarray(0.0)
-    return np.asarray(clustering.mean() * random_path_length / (path_length * random_clustering))
+    return np.asarray(clustering.mean() * random_path_length_sum / (path_length * random_clustering_sum))
 
 
 def graph_measures(weights: Array, surrogates: int = 0, seed: int = 0) -> Arrays:
-    """Return the measures of one graph. Those named `graph/...` are one number; the others have one for each node.
+    """Return the measures of one graph, by name, from its (nodes, nodes) weights.
 
-    Small-worldness is measured against `surrogates` random graphs, which `seed` draws. Without any it is 0.
+    A measure whose name starts with `graph/` is one number for the whole graph. The others have one number for each
+    node. Small-worldness is measured against `surrogates` random graphs, drawn with `seed`; it is 0 if `surrogates` is
+    0.
     """
     weights = np.ascontiguousarray(weights, float)
-    distances = _distances(weights)
+    distances = _shortest_distances(weights)
     clustering = _clustering(weights)
     path_length = _mean_path_length(distances)
-    pairs = np.triu_indices(len(weights), 1)
+    pair_indices = np.triu_indices(len(weights), 1)
     return {
         "strength": weights.sum(axis=1),
         "clustering": clustering,
         "local_efficiency": _local_efficiency(weights),
         "path_length": _mean_path_length(distances, axis=1),
         "graph/path_length": path_length,
-        "graph/global_efficiency": np.asarray((1 / distances[pairs]).mean()),
+        "graph/global_efficiency": np.asarray((1 / distances[pair_indices]).mean()),
         "graph/small_worldness": _small_worldness(weights, clustering, path_length, surrogates, seed),
     }
 
@@ -121,7 +137,11 @@ def _strongest_edges(weights: Array, density: float) -> Array:
 
 
 def _column_names(measures: Iterable[str], channels: Sequence[str]) -> tuple[str, ...]:
-    """Return the names of the values of `graph_measures`, as in `wpli_graph/Fp1/strength`, `wpli_graph/path_length`."""
+    """Return a column name for each number that `graph_measures` gives, in the same order.
+
+    A measure of nodes has a name for each channel, as in `wpli_graph/Fp1/strength`. A measure of the whole graph has
+    one name: `graph/path_length` becomes `wpli_graph/path_length`.
+    """
     names = []
     for measure in measures:
         if measure.startswith("graph/"):
@@ -148,7 +168,10 @@ class Graphs(Wpli):
             raise UserError("A graph needs at least three channels.")
 
     def extract(self, epochs: Epochs) -> Columns:
-        """Return the measures of each channel, and then those of the whole graph."""
+        """Build a graph from each row's wPLI matrix, and return its measures: each channel's, then the whole graph's.
+
+        If `density` is set, the graph is binary and has only the strongest edges.
+        """
         measures_by_row = []
         for matrix in self.matrices(epochs):
             weights = matrix if self.density is None else _strongest_edges(matrix, self.density)

@@ -1,4 +1,10 @@
-"""Group tables and figures of connectivity, after Li et al. (2022) and Mohagheghian et al. (2019)."""
+"""Group tables and figures of connectivity, after Li et al. (2022) and Mohagheghian et al. (2019).
+
+A `FeatureBlock` is one feature set in one frequency band, for all recordings. The reference class is the first class,
+usually the controls; a contrast is the test of another class against it. A q value is a p value corrected for the
+number of tests. `figure_frame` and `for_figures` give the subjects' values with the differences between datasets and
+sites removed as in the tests.
+"""
 
 import math
 from collections import defaultdict
@@ -32,7 +38,7 @@ _DIFFERENCE_COLOURS = {
     "higher, p < 0.05 only": "#f5c6a0",
     "higher, q < 0.05": colour(1),
 }
-"""The legend of the values -2 to 2 of `_difference_marks`."""
+"""The legend of the values -2 to 2 of `_significance_codes`."""
 
 
 # Matrices of all pairs of channels
@@ -55,6 +61,7 @@ class _PairMeasure:
         return np.array(entries).reshape(len(self.channels), -1)
 
     def _value_of_pair(self, values: pd.Series, first: str, second: str) -> float:
+        """Look up a pair under its directed or undirected name. Returns NaN if it has no column, as on the diagonal."""
         for pair in (f"{first}>{second}", f"{first}-{second}", f"{second}-{first}"):
             if self.prefix + pair in values:
                 return float(values[self.prefix + pair])
@@ -71,39 +78,57 @@ def add_pairs(
     signed: bool = False,
     directed: bool = False,
 ) -> None:
-    """Add for each band the classes' mean matrices, the pairs that differ, and the clusters of channels.
+    """Add the figures of a measure that has a value for each pair of channels, for each band.
 
-    `family` is the name that `pair_columns` was given, and `title` labels the colour bar. A `signed` measure can be
-    negative, and a `directed` one goes from one channel to another.
+    One figure shows each class's mean matrix, and the pairs in which the classes differ. A table and a second figure
+    show which channels have similar connections. `family` is the measure's name in the columns, as `pcc` is in
+    `alpha/pcc/Fp1-O1`, and `title` labels the colour bar. A `signed` measure can be negative, and a `directed` one goes
+    from one channel to another.
     """
     frame = subjects.figure_frame
     for block in blocks:
-        measure = _PairMeasure(f"{block.column_prefix}{family}/", block.shape.channels, title, signed, directed)
-        means = {name: measure.as_matrix(frame[subjects.labels == name].mean()) for name in subjects.classes}
-        suffix = f"{family}_{block.band.name}"
-        drawing = partial(_draw_matrices, subjects, measure, means)
-        output.add_figure(f"matrices_{suffix}", drawing, subjects.figure_note)
+        measure = _PairMeasure(
+            prefix=f"{block.column_prefix}{family}/",
+            channels=block.shape.channels,
+            title=title,
+            signed=signed,
+            directed=directed,
+        )
+        mean_matrix_by_class = {
+            class_name: measure.as_matrix(frame[subjects.labels == class_name].mean())
+            for class_name in subjects.classes
+        }
+        file_suffix = f"{family}_{block.band.name}"
+        drawing = partial(_draw_matrices, subjects, measure, mean_matrix_by_class)
+        output.add_figure(f"matrices_{file_suffix}", drawing, subjects.figure_note)
 
-        clusters = pd.concat([_cluster_table(name, mean, measure.channels) for name, mean in means.items()])
-        output.add_table(f"clusters_{suffix}", clusters)
-        output.add_figure(f"clusters_{suffix}", partial(_draw_clusters, clusters), subjects.figure_note)
+        cluster_table = pd.concat(
+            [
+                _cluster_channels(class_name, mean_matrix, measure.channels)
+                for class_name, mean_matrix in mean_matrix_by_class.items()
+            ]
+        )
+        output.add_table(f"clusters_{file_suffix}", cluster_table)
+        output.add_figure(f"clusters_{file_suffix}", partial(_draw_clusters, cluster_table), subjects.figure_note)
 
 
-def _draw_matrices(subjects: Subjects, measure: _PairMeasure, means: Mapping[str, Array]) -> Figure:
+def _draw_matrices(subjects: Subjects, measure: _PairMeasure, mean_matrix_by_class: Mapping[str, Array]) -> Figure:
     """Draw each class's mean matrix, and below it the pairs in which it differs from the reference class."""
-    figure, (top_row, bottom_row) = panels(2, len(means), (3.4, 3.1))
-    scale = _colour_scale(list(means.values()), measure.signed)
-    for axes, (name, mean) in zip(top_row, means.items(), strict=True):
-        image = matrix(axes, mean, measure.channels, **scale)
-        axes.set_title(name)
+    figure, (top_row, bottom_row) = panels(2, len(mean_matrix_by_class), (3.4, 3.1))
+    scale = _colour_scale(list(mean_matrix_by_class.values()), measure.signed)
+    for axes, (class_name, mean_matrix) in zip(top_row, mean_matrix_by_class.items(), strict=True):
+        image = matrix(axes, mean_matrix, measure.channels, **scale)
+        axes.set_title(class_name)
     figure.colorbar(image, ax=top_row, shrink=0.85, label=measure.title)
 
-    legend_axes, *contrast_axes = bottom_row  # the reference class has no contrast, which leaves room for the legend
-    shades = ListedColormap(list(_DIFFERENCE_COLOURS.values()))
-    for axes, name in zip(contrast_axes, subjects.contrasts, strict=True):
-        marks = measure.as_matrix(_difference_marks(subjects, name))
-        image = matrix(axes, marks, measure.channels, cmap=shades, vmin=-2.5, vmax=2.5)
-        axes.set_title(f"{name} against {subjects.classes[0]}")
+    # The first class is the reference and is not compared with itself, so its panel is free for the legend.
+    legend_axes, *contrast_axes = bottom_row
+    code_colours = ListedColormap(list(_DIFFERENCE_COLOURS.values()))
+    for axes, class_name in zip(contrast_axes, subjects.contrasts, strict=True):
+        codes = measure.as_matrix(_significance_codes(subjects, class_name))
+        # These limits put each of the five codes, -2 to 2, in the middle of its colour.
+        image = matrix(axes, codes, measure.channels, cmap=code_colours, vmin=-2.5, vmax=2.5)
+        axes.set_title(f"{class_name} against {subjects.classes[0]}")
     legend_axes.set_axis_off()
     legend = figure.colorbar(image, cax=legend_axes.inset_axes((0.25, 0.1, 0.06, 0.8)), ticks=range(-2, 3))
     legend.set_ticklabels(list(_DIFFERENCE_COLOURS))
@@ -124,19 +149,27 @@ def _colour_scale(matrices: list[Array], signed: bool) -> dict[str, Any]:
     return {"vmin": np.nanmin(matrices), "vmax": largest}
 
 
-def _difference_marks(subjects: Subjects, name: str) -> pd.Series:
-    """Return by feature ±2 if q is significant, ±1 if only p is, and else 0. Plus means above the reference class."""
-    tests = subjects.contrasts[name]
-    strength = (tests["p"] < SIGNIFICANCE_LEVEL).astype(int) + (tests["q"] < SIGNIFICANCE_LEVEL).astype(int)
-    return (subjects.direction(name) * strength).set_axis(tests["feature"])
+def _significance_codes(subjects: Subjects, class_name: str) -> pd.Series:
+    """Return for each feature a code from -2 to 2 that says how a class differs from the reference class.
 
-
-def _cluster_table(class_name: str, mean: Array, channels: Sequence[str]) -> pd.DataFrame:
-    """Place and cluster the channels by the distances between their rows of a (channels, channels) matrix.
-
-    `x` and `y` are from classical multidimensional scaling (MDS), and `cluster` is from Ward's linkage.
+    Its size is 2 if the q value is significant, 1 if only the p value is, and else 0. It is positive where the class is
+    higher than the reference, and negative where it is lower.
     """
-    profiles = np.nan_to_num((mean + mean.T) / 2, nan=np.nanmax(mean))
+    tests = subjects.contrasts[class_name]
+    strength = (tests["p"] < SIGNIFICANCE_LEVEL).astype(int) + (tests["q"] < SIGNIFICANCE_LEVEL).astype(int)
+    return (subjects.direction(class_name) * strength).set_axis(tests["feature"])
+
+
+def _cluster_channels(class_name: str, mean_matrix: Array, channels: Sequence[str]) -> pd.DataFrame:
+    """Group the channels that have similar connections, and return a table with one line for each channel.
+
+    A channel's profile is its row of the class's (channels, channels) matrix. The column `cluster` numbers the clusters
+    of profiles from 1, by Ward's linkage. `x` and `y` place the channels in a plane so that similar profiles lie close
+    together, by classical multidimensional scaling (MDS).
+    """
+    # Average the two directions of each pair. The diagonal is NaN, and is filled with the largest value.
+    profiles = np.nan_to_num((mean_matrix + mean_matrix.T) / 2, nan=np.nanmax(mean_matrix))
+    # For Euclidean distances, classical MDS gives the first principal components of the profiles.
     left_vectors, singular_values, _ = np.linalg.svd(profiles - profiles.mean(axis=0))
     points = left_vectors[:, :2] * singular_values[:2]
     clusters = fcluster(linkage(profiles, "ward"), min(_CLUSTERS, len(profiles)), "maxclust")
@@ -146,16 +179,21 @@ def _cluster_table(class_name: str, mean: Array, channels: Sequence[str]) -> pd.
 
 
 def _draw_clusters(table: pd.DataFrame) -> Figure:
-    """Draw the joined tables of `_cluster_table`, with a panel for each class."""
-    figure, [row] = panels(1, table["class"].nunique(), (3.3, 3.2))
-    for axes, (name, points) in zip(row, table.groupby("class", sort=False), strict=True):
-        for cluster, members in points.groupby("cluster"):
-            style = {"color": colour(cluster - 1), "marker": marker(cluster - 1)}
-            axes.scatter(members["x"], members["y"], s=26, label=f"cluster {cluster}", **style)
-        for point in points.itertuples():
-            axes.annotate(point.channel, (point.x, point.y), (3, 3), textcoords="offset points", size=6.5)
-        axes.set(title=name, xlabel="MDS axis 1 (arbitrary units)", ylabel="MDS axis 2 (arbitrary units)")
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=_CLUSTERS)
+    """Draw each class's channels as named points in a plane, coloured by their cluster.
+
+    `table` has the lines of `_cluster_channels` for all classes. Each class gets one panel.
+    """
+    figure, [all_axes] = panels(1, table["class"].nunique(), (3.3, 3.2))
+    for axes, (class_name, class_channels) in zip(all_axes, table.groupby("class", sort=False), strict=True):
+        for cluster, cluster_channels in class_channels.groupby("cluster"):
+            style = {"color": colour(cluster - 1), "marker": marker(cluster - 1)}  # clusters count from 1
+            axes.scatter(cluster_channels["x"], cluster_channels["y"], s=26, label=f"cluster {cluster}", **style)
+        for channel_line in class_channels.itertuples():
+            axes.annotate(
+                channel_line.channel, (channel_line.x, channel_line.y), (3, 3), textcoords="offset points", size=6.5
+            )
+        axes.set(title=class_name, xlabel="MDS axis 1 (arbitrary units)", ylabel="MDS axis 2 (arbitrary units)")
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=_CLUSTERS)
     return figure
 
 
@@ -165,38 +203,49 @@ def _draw_clusters(table: pd.DataFrame) -> Figure:
 def add_wpli_by_frequency(subjects: Subjects, output: GroupOutput, blocks: Sequence[FeatureBlock]) -> None:
     """Add tests and a figure of the mean wPLI of all pairs, at each frequency of the broadband signal up to 45 Hz.
 
-    It is estimated across epochs. That estimate's bias depends on their number, so every recording gives as many.
+    The wPLI is estimated across epochs, and the bias of that estimate depends on the number of epochs. So every
+    recording contributes the same number: that of the recording with the fewest. If that is fewer than two, nothing is
+    added.
     """
-    trials = min(item.count or 0 for item in blocks[0].items)
-    if trials < 2:
+    recordings = blocks[0].items  # all blocks have the same recordings
+    # `count` is a recording's number of epochs. It is set during cleaning, so it is no longer None here.
+    n_epochs = min(recording.count or 0 for recording in recordings)
+    if n_epochs < 2:
         return
     hertz_by_recording = []
 
     def mean_wpli(_: int, epochs: Epochs) -> Array:
+        """Return one recording's mean wPLI at each frequency, and note the frequencies in `hertz_by_recording`."""
         highest = min(epochs.high, _HIGHEST_SPECTRUM_HZ)
-        hertz, matrices = across_trials(epochs.data[:trials], epochs.sfreq, epochs.low, highest, "wpli")
+        hertz, matrices = across_trials(epochs.data[:n_epochs], epochs.sfreq, epochs.low, highest, "wpli")
         hertz_by_recording.append(hertz)
-        first, second = np.triu_indices(len(epochs.channels), 1)
-        return np.asarray(matrices[:, first, second].mean(axis=1))
+        first_channels, second_channels = np.triu_indices(len(epochs.channels), 1)
+        return np.asarray(matrices[:, first_channels, second_channels].mean(axis=1))
 
-    spectra = subjects.measure(Band(), "wPLI spectra", mean_wpli)
+    broadband = Band()
+    spectra = subjects.measure(broadband, "wPLI spectra", mean_wpli)  # (subjects, frequencies)
     hertz = hertz_by_recording[0]
-    names = tuple(f"{frequency:.4g} Hz" for frequency in hertz)
-    output.add_table("wpli_by_frequency", subjects.compare(spectra, names))
-    drawing = partial(_draw_spectra, hertz, subjects.by_class(subjects.for_figures(spectra)), trials)
+    frequency_names = tuple(f"{frequency:.4g} Hz" for frequency in hertz)
+    output.add_table("wpli_by_frequency", subjects.compare(spectra, frequency_names))
+    drawing = partial(_draw_spectra, hertz, subjects.by_class(subjects.for_figures(spectra)), n_epochs)
     output.add_figure("wpli_by_frequency", drawing, subjects.figure_note)
 
 
-def _draw_spectra(hertz: Array, spectra_by_class: Mapping[str, Array], trials: int) -> Figure:
-    """Draw the mean and standard error of each class's (subjects, frequencies) spectra."""
+def _draw_spectra(hertz: Array, spectra_by_class: Mapping[str, Array], n_epochs: int) -> Figure:
+    """Draw each class's mean wPLI by frequency as a line, with a band of one standard error around it.
+
+    Each class's spectra are (subjects, frequencies). `n_epochs` is only for the title.
+    """
     figure, [[axes]] = panels(size=(5, 3))
-    for index, (name, spectra) in enumerate(spectra_by_class.items()):
-        frame = pd.DataFrame(spectra)  # pandas skips the NaN of those whom the tests leave out
+    for index, (class_name, spectra) in enumerate(spectra_by_class.items()):
+        frame = pd.DataFrame(spectra)  # subjects whom the tests leave out are NaN, which pandas skips
         mean = frame.mean().to_numpy()
-        error = frame.sem().to_numpy()
-        axes.plot(hertz, mean, line_style(index), color=colour(index), label=name)
-        axes.fill_between(hertz, mean - error, mean + error, color=colour(index), alpha=0.2, linewidth=0)
-    title = f"Across {trials} epochs of each recording"
+        standard_error = frame.sem().to_numpy()
+        axes.plot(hertz, mean, line_style(index), color=colour(index), label=class_name)
+        axes.fill_between(
+            hertz, mean - standard_error, mean + standard_error, color=colour(index), alpha=0.2, linewidth=0
+        )
+    title = f"Across {n_epochs} epochs of each recording"
     axes.set(xlabel="Frequency (Hz)", ylabel="Mean wPLI of all pairs ± SE", title=title)
     axes.legend()
     return figure
@@ -206,20 +255,25 @@ def _draw_spectra(hertz: Array, spectra_by_class: Mapping[str, Array], trials: i
 
 
 def add_graphs_by_band(subjects: Subjects, output: GroupOutput, blocks: Sequence[FeatureBlock]) -> None:
-    """Add tests and a figure of each graph measure in each band.
+    """Add tests and a figure of each graph measure, such as clustering, in each band.
 
-    A subject's nodes are averaged first, because they are not independent observations.
+    A measure with a value for each node (channel) is first averaged over each subject's nodes, because the nodes are
+    not independent observations.
     """
     means = _means_over_nodes(subjects.frame, blocks)
     tests = subjects.compare(means.to_numpy(), tuple(means))
     output.add_table("graphs_by_band", tests)
-    adjusted = pd.DataFrame(subjects.for_figures(means.to_numpy()), columns=means.columns)
-    drawing = partial(_draw_graphs_by_band, subjects, adjusted, tests.set_index("feature")["q"])
+    adjusted_means = pd.DataFrame(subjects.for_figures(means.to_numpy()), columns=means.columns)
+    drawing = partial(_draw_graphs_by_band, subjects, adjusted_means, tests.set_index("feature")["q"])
     output.add_figure("graphs_by_band", drawing, subjects.figure_note)
 
 
 def _means_over_nodes(frame: pd.DataFrame, blocks: Sequence[FeatureBlock]) -> pd.DataFrame:
-    """Return a column named `band/measure` for each: the mean of all the columns of that measure in that band."""
+    """Average each graph measure over the channels, and return a column for each band and measure.
+
+    For example, the column `alpha/strength` is the mean of `alpha/wpli_graph/Fp1/strength`,
+    `alpha/wpli_graph/O1/strength` and so on.
+    """
     columns_to_average = defaultdict(list)
     for block in blocks:
         for column in frame:
@@ -230,22 +284,27 @@ def _means_over_nodes(frame: pd.DataFrame, blocks: Sequence[FeatureBlock]) -> pd
 
 
 def _draw_graphs_by_band(subjects: Subjects, means: pd.DataFrame, q_values: pd.Series) -> Figure:
-    """Draw a panel for each measure. `means` and `q_values` have the names of `_means_over_nodes`."""
+    """Draw a panel for each graph measure, with a dot for each subject, by band and class.
+
+    The columns of `means` and the index of `q_values` are named `band/measure`, as in `alpha/strength`. A band gets an
+    asterisk where the classes differ significantly.
+    """
     bands = list(dict.fromkeys(name.split("/")[0] for name in means))
     measures = list(dict.fromkeys(name.split("/")[1] for name in means))
     panel_width = max(3.2, 0.3 * len(bands) * len(subjects.classes))
-    figure, grid = panels(math.ceil(len(measures) / 2), 2, (panel_width, 2.5))
-    for panel, measure in enumerate(measures):
-        axes = grid.flat[panel]
+    figure, axes_grid = panels(math.ceil(len(measures) / 2), 2, (panel_width, 2.5))
+    for panel_index, measure in enumerate(measures):
+        axes = axes_grid.flat[panel_index]
         tick_labels = []
-        for place, band in enumerate(bands):
+        for x_position, band in enumerate(bands):
             column = f"{band}/{measure}"
-            dots(axes, subjects.by_class(means[column]), place, width=0.8, label=panel == 0 and place == 0)
-            short_name = band.split("_")[-1]  # without the paper that a band can be named after
+            adds_legend = panel_index == 0 and x_position == 0  # only once, or the legend would repeat each class
+            dots(axes, subjects.by_class(means[column]), x_position, width=0.8, label=adds_legend)
+            short_name = band.split("_")[-1]  # `li2022_alpha` is shown as `alpha`
             tick_labels.append(starred(short_name, q_values[column] < SIGNIFICANCE_LEVEL))
         axes.set_xticks(range(len(bands)), tick_labels, rotation=30 if len(bands) > _MOST_UNROTATED_BANDS else 0)
         axes.set(xlabel="Band (* q < 0.05)", ylabel=measure.replace("_", " ").capitalize())
-    for unused_axes in grid.flat[len(measures) :]:
+    for unused_axes in axes_grid.flat[len(measures) :]:
         unused_axes.set_axis_off()
     figure.legend(loc="outside upper center", ncols=len(subjects.classes))
     return figure

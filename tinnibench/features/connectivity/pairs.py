@@ -21,13 +21,15 @@ def pair_columns(family: str, matrices: Array, channels: tuple[str, ...], direct
     `family/source>target`.
     """
     if directed:
-        first, second = np.nonzero(~np.eye(len(channels), dtype=bool))
-        link = ">"
+        first_channels, second_channels = np.nonzero(~np.eye(len(channels), dtype=bool))
+        separator = ">"
     else:
-        first, second = np.triu_indices(len(channels), 1)
-        link = "-"
-    names = tuple(f"{family}/{channels[i]}{link}{channels[j]}" for i, j in zip(first, second, strict=True))
-    return Columns(matrices[:, first, second], names)
+        first_channels, second_channels = np.triu_indices(len(channels), 1)
+        separator = "-"
+    names = tuple(
+        f"{family}/{channels[i]}{separator}{channels[j]}" for i, j in zip(first_channels, second_channels, strict=True)
+    )
+    return Columns(matrices[:, first_channels, second_channels], names)
 
 
 class Pcc(Features):

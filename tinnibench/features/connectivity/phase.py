@@ -27,14 +27,17 @@ if TYPE_CHECKING:
 
 Measure = Literal["plv", "pli", "wpli"]
 _TITLES = {"plv": "PLV", "pli": "PLI", "wpli": "wPLI"}
-_NO_LAG = 1e-5  # of the signals' power; less than this is rounding, as between a signal and its copy
+# Lags below this share of the signals' power are only rounding errors, as between a signal and its own copy.
+_NO_LAG = 1e-5
 _SMALLEST_AMPLITUDE = np.float32(1e-30)  # so that a silent channel causes no division by zero
 
 
 def synchrony(coefficients: Array, measure: Measure) -> Array:
-    """Return (sets, channels, channels) matrices from complex (sets, channels, observations) coefficients.
+    """Return the PLV, PLI or wPLI of all pairs of channels, as (sets, channels, channels). The diagonal has no meaning.
 
-    A set is an epoch, observed at each sample; or a frequency, observed in each epoch. The diagonal has no meaning.
+    `coefficients` is (sets, channels, observations) complex numbers, whose angles are the phases. Each set gives one
+    matrix, estimated across its observations. For an estimate over time, a set is an epoch and the observations are its
+    samples. For an estimate across trials, a set is a frequency and the observations are the epochs.
     """
     coefficients = np.asarray(coefficients, np.complex64)
     if measure == "plv":
@@ -47,31 +50,36 @@ def synchrony(coefficients: Array, measure: Measure) -> Array:
 
 @summing_kernel
 def _phase_lag_index(real: Array, imaginary: Array, weighted: bool) -> Array:
-    """Return the wPLI if `weighted`, and else the PLI, with the shapes of `synchrony`.
+    """Return the wPLI (if `weighted`) or the PLI of all pairs of channels, as (sets, channels, channels).
 
-    The lag of an observation is the imaginary part of the two channels' cross-spectrum.
+    `real` and `imaginary` are the parts of the (sets, channels, observations) coefficients; see `synchrony`. Below, `k`
+    is a set and `i` is an observation. The lag of an observation is the imaginary part of the two channels'
+    cross-spectrum, and its sign says which channel leads.
+
+    The PLI is |mean of the lags' signs|, and the wPLI is |sum of the lags| / (sum of |lags|). A pair whose lags are
+    only rounding errors gets 0.
     """
-    sets, channels, observations = real.shape
-    matrices = np.zeros((sets, channels, channels), np.float32)
-    norms = np.zeros(channels, np.float32)
+    n_sets, n_channels, n_observations = real.shape
+    matrices = np.zeros((n_sets, n_channels, n_channels), np.float32)
+    norms = np.zeros(n_channels, np.float32)
     zero = np.float32(0)
-    for k in range(sets):
-        for first in range(channels):
+    for k in range(n_sets):
+        for first in range(n_channels):
             power = zero
-            for i in range(observations):
+            for i in range(n_observations):
                 power += real[k, first, i] ** 2 + imaginary[k, first, i] ** 2
             norms[first] = np.sqrt(power)
-            for second in range(first):
+            for second in range(first):  # only the earlier channels, whose norms are already known
                 lag_sum = zero
                 magnitude_sum = zero
                 sign_sum = zero
-                for i in range(observations):
+                for i in range(n_observations):
                     lag = imaginary[k, first, i] * real[k, second, i] - real[k, first, i] * imaginary[k, second, i]
                     lag_sum += lag
                     magnitude_sum += abs(lag)
                     sign_sum += np.float32(lag > 0) - np.float32(lag < 0)
                 if magnitude_sum > _NO_LAG * norms[first] * norms[second]:
-                    value = abs(lag_sum) / magnitude_sum if weighted else abs(sign_sum) / observations
+                    value = abs(lag_sum) / magnitude_sum if weighted else abs(sign_sum) / n_observations
                     matrices[k, first, second] = value
                     matrices[k, second, first] = value
     return matrices
@@ -82,12 +90,13 @@ def across_trials(trials: Array, sfreq: float, low: float, high: float, measure:
 
     Returns the frequencies from `low` to `high` Hz, and the matrices as (frequencies, channels, channels).
     """
-    samples = trials.shape[2]
-    hertz = fft.rfftfreq(samples, 1 / sfreq)
+    n_samples = trials.shape[2]
+    hertz = fft.rfftfreq(n_samples, 1 / sfreq)
     in_band = (hertz >= low) & (hertz <= high) & (hertz > 0)
     centred = trials - trials.mean(axis=2, keepdims=True)
-    spectra = fft.rfft(centred * MICROVOLTS * np.hanning(samples))
-    return hertz[in_band], synchrony(spectra[..., in_band].transpose(2, 1, 0), measure)
+    spectra = fft.rfft(centred * MICROVOLTS * np.hanning(n_samples))
+    coefficients = spectra[..., in_band].transpose(2, 1, 0)  # (frequencies, channels, trials)
+    return hertz[in_band], synchrony(coefficients, measure)
 
 
 class Synchrony(Features):
@@ -144,25 +153,34 @@ class Synchrony(Features):
         return self._matrices_from_wavelets(microvolts, epochs)
 
     def _matrices_across_trials(self, epochs: Epochs) -> Array:
-        """Return a matrix for every `trials` epochs: the mean over the frequencies of the band."""
-        rows = len(epochs.data) // self.trials
+        """Return (rows, channels, channels) matrices, each estimated across `trials` consecutive epochs.
+
+        A matrix is the mean over the frequencies of the band. Epochs that are left over at the end are not used.
+        """
+        n_rows = len(epochs.data) // self.trials
         matrices = []
-        for trials in np.split(epochs.data[: rows * self.trials], rows):
-            _, by_frequency = across_trials(trials, epochs.sfreq, epochs.low, epochs.high, self.measure)
-            matrices.append(by_frequency.mean(axis=0))
+        for trials in np.split(epochs.data[: n_rows * self.trials], n_rows):
+            _, matrix_by_frequency = across_trials(trials, epochs.sfreq, epochs.low, epochs.high, self.measure)
+            matrices.append(matrix_by_frequency.mean(axis=0))
         return np.stack(matrices)
 
     def _matrices_from_wavelets(self, microvolts: Array, shape: EpochShape) -> Array:
-        """Return a matrix for each epoch: the mean over the wavelets, which are convolved by Fourier transform."""
+        """Return (epochs, channels, channels) matrices from (epochs, channels, samples) signals, by Morlet wavelets.
+
+        Each wavelet gives the phases at one frequency, and so one matrix for each epoch. The result is the mean over
+        the frequencies.
+        """
         wavelets = self._wavelets(shape)
+        # Convolution is a product of Fourier transforms. Padding by half of the longest wavelet, which is the first,
+        # keeps the end of an epoch from wrapping round into its start.
         padded_length = fft.next_fast_len(shape.samples + len(wavelets[0]) // 2)
         spectrum = fft.fft(microvolts, padded_length)
-        by_frequency = []
+        matrices_by_frequency = []
         for wavelet in wavelets:
             convolved = fft.ifft(spectrum * fft.fft(wavelet, padded_length).astype(np.complex64))
-            delay = len(wavelet) // 2
-            by_frequency.append(synchrony(convolved[..., delay : delay + shape.samples], self.measure))
-        return np.asarray(np.mean(by_frequency, axis=0))
+            delay = len(wavelet) // 2  # the convolution shifts the signal by half a wavelet
+            matrices_by_frequency.append(synchrony(convolved[..., delay : delay + shape.samples], self.measure))
+        return np.asarray(np.mean(matrices_by_frequency, axis=0))
 
     def extract(self, epochs: Epochs) -> Columns:
         """Return a column for each pair of channels."""

@@ -35,21 +35,31 @@ def eigenvalues(windows: Array, delays: int, lag: int = 1, rank: int | None = No
 
 
 def _hankel_matrices(windows: Array, delays: int, lag: int) -> Array:
-    """Stack the delayed copies of each window's signals, as (windows, signals × delays, snapshots)."""
+    """Stack the delayed copies of each window's signals, as (windows, signals × delays, snapshots).
+
+    A snapshot is one column. With two delays and a lag of 1, the signal `[a, b, c, d]` gives the rows `[a, b, c]` and
+    `[b, c, d]`.
+    """
     snapshots = windows.shape[2] - (delays - 1) * lag
     copies = sliding_window_view(windows, snapshots, axis=2)[:, :, ::lag]
     return np.ascontiguousarray(copies).reshape(len(windows), -1, snapshots)
 
 
 def _eigenvalues_of_batch(windows: Array, delays: int, lag: int, rank: int | None) -> Array:
+    """Return the (windows, rank) eigenvalues of some windows. The parameters are those of `eigenvalues`.
+
+    Each column of a window's Hankel matrix is a snapshot of its delayed signals. The linear map is the least-squares
+    fit from each snapshot (`present`) to the next (`future`), within the `rank` strongest directions of `present`.
+    """
     hankel = _hankel_matrices(windows, delays, lag)
     present = hankel[..., :-1]
     future = hankel[..., 1:]
     # The squared singular values of `present` in rising order, and its left singular vectors.
     energy, basis = np.linalg.eigh(present @ present.swapaxes(1, 2))
-    if rank:
+    if rank:  # keep the strongest directions, which are the last
         energy = energy[:, -rank:]
         basis = basis[..., -rank:]
+    # Whitening scales each direction to an energy of 1. A direction without signal is set to 0 instead.
     holds_signal = energy > _NEGLIGIBLE * energy[:, -1:]
     scale = np.where(holds_signal, 1 / np.sqrt(np.maximum(energy, _SMALLEST_ENERGY)), 0)
     whitening = basis * scale[:, None]

@@ -1,4 +1,9 @@
-"""`features=koopman`: the settings, and the steps from epochs to measures of the eigenvalues."""
+"""`features=koopman`: the settings, and the steps from epochs to measures of the eigenvalues.
+
+The reduction turns the channels into a few signals, the components. A decomposition (dynamic mode decomposition) fits a
+linear map to a window of one component, or of all components together with `embedding=joint`. It works on a Hankel
+matrix, whose rows are delayed copies of the signals. Each eigenvalue of the map describes one mode, an oscillation.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -80,19 +85,25 @@ class KoopmanModes(FittedFeatures):
         """Refuse too many components, and windows that are too short for the delays or longer than an epoch."""
         if self.reduction == "pca" and self.components >= len(shape.channels):
             raise UserError(f"features.components must be below the number of channels, {len(shape.channels)}.")
-        component_count = self._least_component_count(shape)
-        signals_per_decomposition = component_count if self.embedding == "joint" else 1
+        n_components = self._count_components_before_fit(shape)
+        signals_per_decomposition = n_components if self.embedding == "joint" else 1
         hankel_rows = self._delay_count * signals_per_decomposition
-        shortest = (hankel_rows + self._delay_count * self.lag + 1) / shape.sfreq
-        longest = shape.seconds + 0.5 / shape.sfreq  # a window is rounded to whole samples
-        if not shortest <= self.window_seconds <= longest:
+        # The delays use up some samples of a window. What is left must give more steps from one sample to the next
+        # than the Hankel matrix has rows, so that the linear map is fitted to more equations than it has unknowns.
+        shortest_seconds = (hankel_rows + self._delay_count * self.lag + 1) / shape.sfreq
+        longest_seconds = shape.seconds + 0.5 / shape.sfreq  # a window is rounded to whole samples
+        if not shortest_seconds <= self.window_seconds <= longest_seconds:
             raise UserError(
-                f"features.window_seconds must be at least {shortest:.2g} for these delays, and at most "
+                f"features.window_seconds must be at least {shortest_seconds:.2g} for these delays, and at most "
                 f"preprocess.epoch_seconds ({shape.seconds:g})."
             )
 
-    def _least_component_count(self, shape: EpochShape) -> int:
-        """Return the number of components; 1 where only the fit will tell. Refuse a montage with an empty region."""
+    def _count_components_before_fit(self, shape: EpochShape) -> int:
+        """Return the number of components, as far as it is known before anything is fitted.
+
+        If `components` is a share of the variance, only the fit will tell, and the result is 1, the least possible
+        number. For `reduction=regions`, it raises `UserError` if a region has no channel.
+        """
         if self.reduction == "regions":
             return len(reductions.regions(shape.places))
         if self.uses_states:
@@ -143,16 +154,24 @@ class KoopmanModes(FittedFeatures):
             The name of each decomposition.
         """
         weights, component_names = self.weights(fit, epochs)
-        windows = self._windows(weights @ epochs.data * MICROVOLTS, epochs.sfreq)
+        components = weights @ epochs.data * MICROVOLTS
+        windows = self._cut_into_windows(components, epochs.sfreq)
+        # `dmd` takes one list of windows, so merge the axes of epochs, decompositions and windows, and restore them after.
         flat_windows = windows.reshape(-1, *windows.shape[3:])
         flat_eigenvalues = dmd.eigenvalues(flat_windows, self._delay_count, self.lag, self.rank)
         return flat_eigenvalues.reshape(*windows.shape[:3], -1), self.decomposition_names(component_names)
 
-    def _windows(self, components: Array, sfreq: float) -> Array:
-        """Cut (epochs, components, samples) into (epochs, decompositions, windows, signals, samples)."""
+    def _cut_into_windows(self, components: Array, sfreq: float) -> Array:
+        """Cut the components into windows that overlap by half, and group the windows by decomposition.
+
+        `components` is (epochs, components, samples). The result is (epochs, decompositions, windows, signals,
+        samples).
+        """
         length = round(self.window_seconds * sfreq)
         step = max(1, length // 2)
-        windows = sliding_window_view(components, length, axis=2)[:, :, ::step]
+        windows = sliding_window_view(components, length, axis=2)[
+            :, :, ::step
+        ]  # (epochs, components, windows, samples)
         if self.embedding == "joint":
             return windows.swapaxes(1, 2)[:, None]  # one decomposition, with all components as its signals
         return windows[:, :, :, None]  # a decomposition for each component, with one signal
@@ -182,7 +201,7 @@ class KoopmanModes(FittedFeatures):
 
         for block in blocks:
             group_figures.analyse(subjects, output, block, self)
-            if self.scope is not None:
+            if self.scope is not None:  # regions are not fitted, so there is no fit to try on another dataset
                 group_transfer.analyse(subjects, output, block)
 
 

@@ -1,4 +1,12 @@
-"""Group tables and figures of Koopman eigenvalues, after Balaji et al. (2026). Each subject weighs the same."""
+"""Group tables and figures of Koopman eigenvalues, after Balaji et al. (2026). Each subject weighs the same.
+
+- A `FeatureBlock` is one feature set in one frequency band, for all recordings.
+- The reduction turns the channels into a few signals, the components, such as `PC1`.
+- A decomposition gives the eigenvalues of one component, or of all together. Each eigenvalue describes one mode, an
+  oscillation: its angle (phase) gives the frequency, and its magnitude is 1 if the oscillation is steady.
+- The consistency ratio is the distance between the same class in two datasets, divided by the distance between two
+  classes in one dataset. Below 1, the classes differ more than the datasets.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -34,17 +42,21 @@ class _Histograms(NamedTuple):
 
 
 def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, features: KoopmanModes) -> None:
-    """Add one band's eigenvalues and components; and the consistency ratios, if several datasets have every class."""
+    """Add one band's figures of the eigenvalues and of the components.
+
+    The table and the figure of consistency ratios are added too, if there are several datasets and each has subjects of
+    every class.
+    """
     band = block.band.name
     note = subjects.site_pooling_note
     histograms = _measure_histograms(subjects, block, features)
     output.add_figure(f"eigenvalues_{band}", partial(_draw_complex_plane, subjects, histograms), note)
     output.add_figure(f"spectra_{band}", partial(_draw_distributions, subjects, histograms, features), note)
-    output.add_figure(f"components_{band}", _components_drawing(subjects, block, features))
+    output.add_figure(f"components_{band}", _fit_components_for_drawing(subjects, block, features))
 
     datasets = _dataset_names(subjects)
-    cells = product(datasets, subjects.classes)
-    if len(datasets) > 1 and all(_rows_of(subjects, dataset, name).any() for dataset, name in cells):
+    if len(datasets) > 1 and _each_dataset_has_every_class(subjects):
+        # Only the components' names are needed, so any recording's fit will do.
         _, component_names = features.weights(block.fit_of_recording(0), block.shape)
         table = _consistency_table(subjects, histograms, features.decomposition_names(component_names))
         output.add_table(f"consistency_{band}", table)
@@ -55,55 +67,76 @@ def _dataset_names(subjects: Subjects) -> list[str]:
     return list(dict.fromkeys(subjects.datasets))
 
 
-def _rows_of(subjects: Subjects, dataset: str, class_name: str) -> Array:
+def _each_dataset_has_every_class(subjects: Subjects) -> bool:
+    combinations = product(_dataset_names(subjects), subjects.classes)
+    return all(_subject_mask(subjects, dataset, class_name).any() for dataset, class_name in combinations)
+
+
+def _subject_mask(subjects: Subjects, dataset: str, class_name: str) -> Array:
     """Return the mask of the subjects of one class in one dataset."""
     return np.asarray((subjects.datasets == dataset) & (subjects.labels == class_name))
 
 
 def _measure_histograms(subjects: Subjects, block: FeatureBlock, features: KoopmanModes) -> _Histograms:
-    """Count each subject's eigenvalues within `tolerance` of the unit circle."""
+    """Compute each subject's eigenvalues, and return their histograms over magnitude and frequency.
+
+    Only eigenvalues within `features.tolerance` of the unit circle are counted. A subject's histogram is the mean of
+    those of their recordings.
+    """
     magnitude_edges = np.linspace(1 - features.tolerance, 1 + features.tolerance, _BINS + 1)
     hertz_edges = np.linspace(0, block.shape.sfreq / 2, _BINS + 1)
 
-    def shares_of_recording(index: int, epochs: Epochs) -> Array:
-        all_eigenvalues, _ = features.eigenvalues(epochs, block.fit_of_recording(index))
-        shares = []
+    def shares_of_recording(recording_index: int, epochs: Epochs) -> Array:
+        """Return one recording's shares of the modes, as (decompositions, magnitude bins, frequency bins)."""
+        # The eigenvalues are (epochs, decompositions, windows, modes).
+        all_eigenvalues, _ = features.eigenvalues(epochs, block.fit_of_recording(recording_index))
+        shares_by_decomposition = []
         for eigenvalues in all_eigenvalues.swapaxes(0, 1):  # of one decomposition
             magnitudes = np.abs(eigenvalues).ravel()
             frequencies = hertz(eigenvalues, epochs.sfreq).ravel()
             counts, _, _ = np.histogram2d(magnitudes, frequencies, (magnitude_edges, hertz_edges))
-            shares.append(counts / max(counts.sum(), 1))
-        return np.array(shares, np.float32)
+            shares_by_decomposition.append(counts / max(counts.sum(), 1))
+        return np.array(shares_by_decomposition, np.float32)
 
     return _Histograms(subjects.measure(block.band, "Eigenvalues", shares_of_recording), magnitude_edges, hertz_edges)
 
 
 def _draw_complex_plane(subjects: Subjects, histograms: _Histograms) -> Figure:
-    """Draw the density of the eigenvalues for each dataset and class. The lower half would mirror the upper."""
-    shares = histograms.shares.mean(axis=1)  # of all decompositions together
+    """Draw where the eigenvalues lie in the complex plane, with a panel for each dataset and class.
+
+    The colour is the share of the modes in each bin, on a logarithmic scale. Only the upper half of the plane is drawn,
+    because the eigenvalues come in conjugate pairs and the lower half would be its mirror image.
+    """
+    shares = histograms.shares.mean(axis=1)  # (subjects, magnitude bins, frequency bins), over all decompositions
+    # The corners of the bins in the plane. The highest frequency, half the sampling rate, is the angle π.
     angles = histograms.hertz_edges / histograms.hertz_edges[-1] * np.pi
     real_parts = np.outer(histograms.magnitude_edges, np.cos(angles))
     imaginary_parts = np.outer(histograms.magnitude_edges, np.sin(angles))
     highest_density = shares.mean(axis=0).max()
-    scale = LogNorm(highest_density / _DENSITY_RANGE, highest_density)
+    colour_scale = LogNorm(highest_density / _DENSITY_RANGE, highest_density)
 
     datasets = _dataset_names(subjects)
-    figure, grid = panels(len(datasets), len(subjects.classes), (3.6, 1.95), sharex=True, sharey=True)
-    for axes, (dataset, name) in zip(grid.flat, product(datasets, subjects.classes), strict=True):
-        rows = _rows_of(subjects, dataset, name)
-        if rows.any():
-            density = np.ma.masked_less(shares[rows].mean(axis=0), scale.vmin or 0)
-            mesh = axes.pcolormesh(real_parts, imaginary_parts, density, norm=scale, rasterized=True)
+    figure, axes_grid = panels(len(datasets), len(subjects.classes), (3.6, 1.95), sharex=True, sharey=True)
+    for axes, (dataset, class_name) in zip(axes_grid.flat, product(datasets, subjects.classes), strict=True):
+        is_in_group = _subject_mask(subjects, dataset, class_name)
+        if is_in_group.any():
+            # Bins below the lowest value of the colour scale stay blank.
+            density = np.ma.masked_less(shares[is_in_group].mean(axis=0), colour_scale.vmin or 0)
+            mesh = axes.pcolormesh(real_parts, imaginary_parts, density, norm=colour_scale, rasterized=True)
         axes.plot(np.cos(angles), np.sin(angles), ":", color=GREY, linewidth=0.8)  # the unit circle
-        axes.set(title=f"{name}, {dataset}", xlabel="Real part", ylabel="Imaginary part", aspect=1)
-    colour_bar = figure.colorbar(mesh, ax=grid, shrink=0.8, label="Share of modes", format="%g")
+        axes.set(title=f"{class_name}, {dataset}", xlabel="Real part", ylabel="Imaginary part", aspect=1)
+    colour_bar = figure.colorbar(mesh, ax=axes_grid, shrink=0.8, label="Share of modes", format="%g")
     colour_bar.minorticks_off()
     return figure
 
 
 def _draw_distributions(subjects: Subjects, histograms: _Histograms, features: KoopmanModes) -> Figure:
-    """Draw for each dataset the density of the magnitudes, and that of the frequencies weighted by reliability."""
-    shares = histograms.shares.mean(axis=1)  # of all decompositions together
+    """Draw two panels for each dataset, with a curve for each class: the modes' magnitudes, and their frequencies.
+
+    In the panel of frequencies, each mode is weighted by its reliability. That weight is 1 on the unit circle, and
+    falls with the distance from it.
+    """
+    shares = histograms.shares.mean(axis=1)  # (subjects, magnitude bins, frequency bins), over all decompositions
     magnitude_edges = histograms.magnitude_edges
     hertz_edges = histograms.hertz_edges
     magnitude_step = magnitude_edges[1] - magnitude_edges[0]
@@ -113,49 +146,64 @@ def _draw_distributions(subjects: Subjects, histograms: _Histograms, features: K
     weighted_spectra = np.einsum("smf,m->sf", shares, reliabilities) / hertz_step  # (subjects, frequency bins)
 
     datasets = _dataset_names(subjects)
-    figure, grid = panels(len(datasets), 2, (3.8, 2.5), sharex="col")
-    for (left, right), dataset in zip(grid, datasets, strict=True):
-        for index, name in enumerate(subjects.classes):
-            rows = _rows_of(subjects, dataset, name)
-            if rows.any():
-                style = {"color": colour(index), "linestyle": line_style(index), "label": name}
-                left.stairs(shares[rows].sum(axis=2).mean(axis=0) / magnitude_step, magnitude_edges, **style)
-                right.stairs(weighted_spectra[rows].mean(axis=0), hertz_edges, **style)
-        left.set(title=dataset, xlabel="Magnitude |λ|", ylabel="Density")
-        right.set(title=dataset, xlabel="Frequency (Hz)", ylabel="Reliability-weighted\nmodes (share / Hz)")
-    grid[0, 0].legend()
+    figure, axes_grid = panels(len(datasets), 2, (3.8, 2.5), sharex="col")
+    for (magnitude_axes, frequency_axes), dataset in zip(axes_grid, datasets, strict=True):
+        for class_index, class_name in enumerate(subjects.classes):
+            is_in_group = _subject_mask(subjects, dataset, class_name)
+            if is_in_group.any():
+                style = {"color": colour(class_index), "linestyle": line_style(class_index), "label": class_name}
+                magnitude_density = shares[is_in_group].sum(axis=2).mean(axis=0) / magnitude_step
+                magnitude_axes.stairs(magnitude_density, magnitude_edges, **style)
+                frequency_axes.stairs(weighted_spectra[is_in_group].mean(axis=0), hertz_edges, **style)
+        magnitude_axes.set(title=dataset, xlabel="Magnitude |λ|", ylabel="Density")
+        frequency_axes.set(title=dataset, xlabel="Frequency (Hz)", ylabel="Reliability-weighted\nmodes (share / Hz)")
+    axes_grid[0, 0].legend()
     return figure
 
 
-def _components_drawing(subjects: Subjects, block: FeatureBlock, features: KoopmanModes) -> Drawing:
-    """Fit the reduction on each dataset, and return a drawing of its weights as topographies."""
-    weights_by_dataset = {}
+def _fit_components_for_drawing(subjects: Subjects, block: FeatureBlock, features: KoopmanModes) -> Drawing:
+    """Fit the components on each dataset by itself, and return a function that draws their weights as scalp maps.
+
+    The figure has a row for each dataset, and a column for each component.
+    """
+    weights_and_places_by_dataset = {}
     for dataset in _dataset_names(subjects):
-        recordings = subjects.recordings_of(subjects.datasets == dataset)
-        shape = block.items[recordings[0]].shape(block.band)
-        fit = {} if features.scope is None else block.fit_on(recordings).arrays
+        recording_indices = subjects.recordings_of(subjects.datasets == dataset)
+        first_recording = block.items[recording_indices[0]]
+        shape = first_recording.shape(block.band)  # the dataset's channels, and where its electrodes are
+        # The scope is None for `reduction=regions`, whose weights are fixed and need no fit.
+        fit = {} if features.scope is None else block.fit_on(recording_indices).arrays
         weights, component_names = features.weights(fit, shape)
-        weights_by_dataset[dataset] = (weights, shape.places)
-    return partial(topographies, weights_by_dataset, component_names)
+        weights_and_places_by_dataset[dataset] = (weights, shape.places)
+    return partial(topographies, weights_and_places_by_dataset, component_names)
 
 
-def _consistency_table(subjects: Subjects, histograms: _Histograms, names: Sequence[str]) -> pd.DataFrame:
-    """Return the consistency ratio of the magnitudes and of the phases, for each decomposition and for their mean."""
-    marginals = {"magnitude": histograms.shares.sum(axis=3), "phase": histograms.shares.sum(axis=2)}
-    rows = []
-    for quantity, shares in marginals.items():
+def _consistency_table(subjects: Subjects, histograms: _Histograms, decomposition_names: Sequence[str]) -> pd.DataFrame:
+    """Return the consistency ratios of the eigenvalues' magnitudes and of their phases.
+
+    For each of the two quantities, the table has a row for each decomposition, and a last row `mean` for the mean of
+    their ratios.
+    """
+    # Summing over the other quantity's bins leaves (subjects, decompositions, bins).
+    shares_by_quantity = {"magnitude": histograms.shares.sum(axis=3), "phase": histograms.shares.sum(axis=2)}
+    table_rows = []
+    for quantity, shares in shares_by_quantity.items():
         ratios_by_decomposition = [
-            consistency(of_decomposition, subjects.datasets, subjects.labels, subjects.seed)
-            for of_decomposition in shares.swapaxes(0, 1)
+            consistency(decomposition_shares, subjects.datasets, subjects.labels, subjects.seed)
+            for decomposition_shares in shares.swapaxes(0, 1)
         ]
-        for name, ratios in zip(names, ratios_by_decomposition, strict=True):
-            rows.append(_consistency_row(quantity, name, ratios))
-        rows.append(_consistency_row(quantity, "mean", np.mean(ratios_by_decomposition, axis=0)))
-    return pd.DataFrame(rows)
+        for name, ratios in zip(decomposition_names, ratios_by_decomposition, strict=True):
+            table_rows.append(_consistency_row(quantity, name, ratios))
+        table_rows.append(_consistency_row(quantity, "mean", np.mean(ratios_by_decomposition, axis=0)))
+    return pd.DataFrame(table_rows)
 
 
 def _consistency_row(quantity: str, component: str, ratios: Array) -> dict[str, Any]:
-    """Return a ratio with its 95% interval, widened to include it. `ratios` is what `consistency` returns."""
+    """Return one row of the table: a consistency ratio with its 95% bootstrap interval.
+
+    `ratios[0]` is the observed ratio, and the rest are its values in the bootstrap resamples. If the observed ratio
+    lies outside the interval, the interval is widened to include it.
+    """
     observed = ratios[0]
     low, high = np.quantile(ratios[1:], [0.025, 0.975])
     return {
@@ -168,13 +216,17 @@ def _consistency_row(quantity: str, component: str, ratios: Array) -> dict[str, 
 
 
 def _draw_consistency(table: pd.DataFrame) -> Figure:
-    """Draw the table of `_consistency_table`, with magnitude and phase side by side."""
+    """Draw each component's consistency ratios with their intervals, for magnitude and phase side by side."""
     figure, [[axes]] = panels(size=(max(4, 0.7 * table["component"].nunique()), 3))
-    for index, (quantity, rows) in enumerate(table.groupby("quantity", sort=False)):
-        places = np.arange(len(rows)) + 0.24 * index - 0.12
-        axes.vlines(places, rows["ci_low"], rows["ci_high"], color=colour(index))
-        axes.plot(places, rows["ratio"], marker(index), color=colour(index), label=quantity)
-        axes.set_xticks(range(len(rows)), rows["component"], rotation=30 if len(rows) > _MOST_UNROTATED_NAMES else 0)
+    for index, (quantity, quantity_rows) in enumerate(table.groupby("quantity", sort=False)):
+        x_positions = np.arange(len(quantity_rows)) + 0.24 * index - 0.12  # left of the tick, then right of it
+        axes.vlines(x_positions, quantity_rows["ci_low"], quantity_rows["ci_high"], color=colour(index))
+        axes.plot(x_positions, quantity_rows["ratio"], marker(index), color=colour(index), label=quantity)
+        axes.set_xticks(
+            range(len(quantity_rows)),
+            quantity_rows["component"],
+            rotation=30 if len(quantity_rows) > _MOST_UNROTATED_NAMES else 0,
+        )
     axes.axhline(1, linestyle=":", color=GREY)
     axes.set(
         xlabel="Component",

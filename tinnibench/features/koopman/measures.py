@@ -1,4 +1,8 @@
-"""Summarise the Koopman eigenvalues λ of an epoch's windows in fifteen numbers."""
+"""Summarise the Koopman eigenvalues λ of an epoch's windows in fifteen numbers.
+
+Each eigenvalue describes one mode, an oscillation. Its angle gives the frequency. Its magnitude |λ| is 1 for a steady
+oscillation, which lies on the unit circle, and below 1 for one that dies away.
+"""
 
 from dataclasses import dataclass
 

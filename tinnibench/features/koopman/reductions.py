@@ -13,18 +13,22 @@ _MIDLINE_HALF_WIDTH = 0.08  # on a head of radius 1
 
 
 def regions(places: Array) -> Array:
-    """Return the weights that average the channels of each of `REGIONS`. `places` is (channels, 3).
+    """Return (regions, channels) weights that average the channels of each of the eight `REGIONS`.
 
-    Each electrode belongs to the nearest anchor on its side. One on the midline belongs to both sides.
+    `places` has the electrodes' positions as (channels, 3) unit vectors. Each region is centred on one electrode, its
+    anchor, and each electrode belongs to the nearest anchor on its side of the head. An electrode on the midline
+    belongs to both sides. Raises `UserError` if a region has no channel.
     """
-    rightward = places[:, 0]
-    mirrored_to_left = np.column_stack([-np.abs(rightward), places[:, 1:]])
-    nearest_anchor = (mirrored_to_left @ positions(list(_ANCHORS.values())).T).argmax(axis=1)
+    x_to_right = places[:, 0]
+    # Only the left anchors are listed, so the electrodes on the right are mirrored to the left.
+    mirrored_to_left = np.column_stack([-np.abs(x_to_right), places[:, 1:]])
+    anchor_places = positions(list(_ANCHORS.values()))
+    nearest_anchor = (mirrored_to_left @ anchor_places.T).argmax(axis=1)  # the largest cosine is the smallest angle
     belongs_to_anchor = nearest_anchor == np.arange(len(_ANCHORS))[:, None]  # (anchors, channels)
-    is_left = rightward < _MIDLINE_HALF_WIDTH
-    is_right = rightward > -_MIDLINE_HALF_WIDTH
-    membership = np.vstack([belongs_to_anchor & is_left, belongs_to_anchor & is_right])
-    empty_regions = [name for name, members in zip(REGIONS, membership, strict=True) if not members.any()]
+    is_left = x_to_right < _MIDLINE_HALF_WIDTH
+    is_right = x_to_right > -_MIDLINE_HALF_WIDTH
+    membership = np.vstack([belongs_to_anchor & is_left, belongs_to_anchor & is_right])  # (regions, channels)
+    empty_regions = [name for name, is_member in zip(REGIONS, membership, strict=True) if not is_member.any()]
     if empty_regions:
         raise UserError(f"No channel lies in the regions {listed(empty_regions)}. Use features.reduction=pca.")
     return np.asarray(membership / membership.sum(axis=1, keepdims=True))
@@ -40,17 +44,19 @@ def covariance(data: Array) -> Array:
     return np.asarray(products / np.trace(products))
 
 
-def principal_components(matrix: Array, wanted: float) -> Array:
-    """Return the first principal components of a covariance matrix, each with its largest weight positive.
+def principal_components(covariance_matrix: Array, count_or_share: float) -> Array:
+    """Return the first principal components of a covariance matrix, as (components, channels).
 
-    `wanted` is their number. Below 1, it is the share of the variance that they must hold.
+    `count_or_share` is the number of components, such as 4. Below 1, such as 0.9, it is the share of the variance that
+    they must hold together. A component's sign is arbitrary, so it is chosen to make the weight of the largest size
+    positive.
     """
-    variances, vectors = np.linalg.eigh(matrix)  # the smallest first
-    if wanted >= 1:
-        count = int(wanted)
+    variances, vectors = np.linalg.eigh(covariance_matrix)  # in rising order of variance, with a column for each vector
+    if count_or_share >= 1:
+        n_components = int(count_or_share)
     else:
         cumulative_shares = np.cumsum(variances[::-1]) / variances.sum()
-        count = int(np.searchsorted(cumulative_shares, wanted)) + 1
-    components = vectors.T[::-1][:count]
+        n_components = int(np.searchsorted(cumulative_shares, count_or_share)) + 1
+    components = vectors.T[::-1][:n_components]
     largest_weights = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], axis=1)
     return np.asarray(components * np.sign(largest_weights))

@@ -1,4 +1,8 @@
-"""Help to choose the number of maps: the elbow of the explained variance, and scores of cluster validity."""
+"""Help to choose the number of maps: the elbow of the explained variance, and scores of cluster validity.
+
+A point is the voltage at every channel at one moment. The points that are clustered are the peaks of the global field
+power (GFP), the standard deviation across the channels. Each cluster is one state, and its centre is the state's map.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -14,18 +18,19 @@ _LEAST_PEAKS_PER_RECORDING = 20
 _RESTARTS = 100
 
 
-def sampled_peaks(recordings: Iterable[Epochs], count: int, seed: int) -> Array:
-    """Draw equally many GFP peaks from each of `count` recordings, as (peaks, channels).
+def sampled_peaks(recordings: Iterable[Epochs], n_recordings: int, seed: int) -> Array:
+    """Draw the same number of random GFP peaks from each recording, and return them all as (peaks, channels).
 
-    Each recording is scaled to the same amplitude.
+    A recording with fewer peaks gives all that it has. Each recording is scaled to the same amplitude. `n_recordings`
+    is passed separately, because `recordings` may be a generator that reads them one at a time.
     """
     rng = np.random.default_rng(seed)
-    samples = []
+    drawn_peaks = []
     for epochs in recordings:
         peaks = kmeans.gfp_peaks(epochs.data)
-        sample_size = max(_LEAST_PEAKS_PER_RECORDING, _TOTAL_PEAKS // count)
-        samples.append(rng.permutation(peaks)[:sample_size] / peaks.std())
-    return np.vstack(samples)
+        peaks_per_recording = max(_LEAST_PEAKS_PER_RECORDING, _TOTAL_PEAKS // n_recordings)
+        drawn_peaks.append(rng.permutation(peaks)[:peaks_per_recording] / peaks.std())
+    return np.vstack(drawn_peaks)
 
 
 def elbow(counts: Sequence[int], explained: Sequence[float]) -> int:
@@ -37,32 +42,39 @@ def elbow(counts: Sequence[int], explained: Sequence[float]) -> int:
 def davies_bouldin(points: Array, maps: Array) -> float:
     """Return the Davies-Bouldin index of (points, channels) under (states, channels) unit maps. Lower is better.
 
-    The distance is that of pycrostates, 1 / |r| - 1 for the correlation r. Its own function is not used, because it
-    can divide by a map's distance to itself.
+    A state's spread is the mean distance of its points from its map. For each pair of states, the sum of their spreads
+    is divided by the distance between their maps. The index is the mean, over the states, of each state's largest such
+    ratio.
+
+    The distance is that of pycrostates, 1 / |r| - 1 for the correlation r. The function of pycrostates is not used,
+    because it can divide by a map's distance to itself.
     """
     correlations = np.abs(kmeans.unit_maps(points) @ maps.T)
-    labels = correlations.argmax(axis=1)
-    within = np.array([(1 / correlations[labels == state, state] - 1).mean() for state in range(len(maps))])
-    between = 1 / np.abs(maps @ maps.T) - 1
-    np.fill_diagonal(between, np.inf)
-    return float(((within[:, None] + within) / between).max(axis=1).mean())
+    state_of_point = correlations.argmax(axis=1)
+    spread_by_state = np.array(
+        [(1 / correlations[state_of_point == state, state] - 1).mean() for state in range(len(maps))]
+    )
+    distances_between_maps = 1 / np.abs(maps @ maps.T) - 1
+    np.fill_diagonal(distances_between_maps, np.inf)  # so that no state is compared with itself
+    return float(((spread_by_state[:, None] + spread_by_state) / distances_between_maps).max(axis=1).mean())
 
 
-def scores(points: Array, counts: Sequence[int], shape: EpochShape, seed: int) -> list[dict[str, float]]:
-    """Cluster (points, channels) into each of `counts` numbers of maps, and return a row of scores for each.
+def scores(points: Array, state_counts: Sequence[int], shape: EpochShape, seed: int) -> list[dict[str, float]]:
+    """Cluster (points, channels) once for each number of maps in `state_counts`, and return the scores of each.
 
-    Higher is better, except for `davies_bouldin`.
+    Each result has the number of `states`, the share of the variance that is `explained`, and four scores of cluster
+    validity. Higher is better, except for `davies_bouldin`.
     """
     from pycrostates import metrics
 
-    rows = []
-    for states in counts:
-        maps = kmeans.modified_kmeans(points, states, _RESTARTS, seed)
+    score_rows = []
+    for n_states in state_counts:
+        maps = kmeans.modified_kmeans(points, n_states, _RESTARTS, seed)
         explained = kmeans.explained_variance(points, maps)
         model = as_pycrostates(maps, shape.channels, shape.places, explained, points)
-        rows.append(
+        score_rows.append(
             {
-                "states": states,
+                "states": n_states,
                 "explained": explained,
                 "silhouette": float(metrics.silhouette_score(model)),
                 "calinski_harabasz": float(metrics.calinski_harabasz_score(model)),
@@ -70,4 +82,4 @@ def scores(points: Array, counts: Sequence[int], shape: EpochShape, seed: int) -
                 "davies_bouldin": davies_bouldin(points, maps),
             }
         )
-    return rows
+    return score_rows

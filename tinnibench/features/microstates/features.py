@@ -1,4 +1,12 @@
-"""`features=microstates`: the settings, and the steps from epochs to maps and measures."""
+"""`features=microstates`: the settings, and the steps from epochs to maps and measures.
+
+- A point is the voltage at every channel at one moment. The points that are clustered into maps are the peaks of the
+  global field power (GFP), the standard deviation across the channels.
+- A fit is one set of maps, such as those of one fold's training subjects. Each map stands for one state.
+- To backfit is to label each sample with the state whose map matches it best.
+- The counts are sums for each epoch and state, such as its numbers of samples and of segments. The module `segments`
+  lists them, and the measures are computed from them.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -86,10 +94,15 @@ class MicrostateMaps(FittedFeatures):
         return {"maps": self.cluster(kmeans.gfp_peaks(epochs.data))}
 
     def fit(self, summaries: Sequence[Arrays], weights: Array, shape: EpochShape) -> Arrays:
-        """Return the group's `maps`, and the share of the variance of the recordings' maps that they have `explained`."""
-        # The clustering minimises squared errors, so a map's weight is its squared length.
+        """Cluster the maps of several recordings into the group's maps, in the standard order (A, B, C and so on).
+
+        The result has the (states, channels) `maps`, and `explained`: the share of the variance of the recordings' own
+        maps that the group's maps explain.
+        """
+        # The clustering minimises squared errors, so scaling a map by the root of a weight gives it that weight.
         weighted_maps = [summary["maps"] * np.sqrt(weight) for summary, weight in zip(summaries, weights, strict=True)]
         points = np.vstack(weighted_maps)
+        # A single recording already has one map for each state, so there is nothing to cluster.
         unordered_maps = self.cluster(points) if len(summaries) > 1 else points
         maps = in_standard_order(unordered_maps, shape.places)
         return {"maps": maps, "explained": np.array(kmeans.explained_variance(points, maps))}
@@ -102,18 +115,22 @@ class MicrostateMaps(FittedFeatures):
     def apply_all(self, epochs: Epochs, fits: Sequence[Arrays], pooled: bool) -> list[Columns]:
         """Fit the maps of all fits back to the recording in one pass, and return each fit's measures."""
         maps_by_fit = np.stack([fit["maps"] for fit in fits])
-        return self._columns(self._backfit(epochs.data, epochs, maps_by_fit), epochs.sfreq, pooled)
+        return self._columns_from_counts(self._backfit(epochs.data, epochs, maps_by_fit), epochs.sfreq, pooled)
 
     def extract(self, epochs: Epochs) -> Columns:
         """Return each epoch's measures under its own maps, for `maps=epoch`."""
-        return self._columns(self._backfit_epoch_maps(epochs), epochs.sfreq, pooled=False)[0]
+        return self._columns_from_counts(self._backfit_epoch_maps(epochs), epochs.sfreq, pooled=False)[0]
 
     def pool(self, epochs: Epochs) -> Columns:
         """Return the whole recording's measures for `maps=epoch`."""
-        return self._columns(self._backfit_epoch_maps(epochs), epochs.sfreq, pooled=True)[0]
+        return self._columns_from_counts(self._backfit_epoch_maps(epochs), epochs.sfreq, pooled=True)[0]
 
     def _backfit(self, data: Array, shape: EpochShape, maps_by_fit: Array) -> Array:
-        """Return the counts of `segments.backfit` from the chosen back end, as (fits, epochs, states, counts)."""
+        """Label each sample with its best map, and return the counts as (fits, epochs, states, counts).
+
+        `data` is (epochs, channels, samples), and `maps_by_fit` is (fits, states, channels). The setting `backend`
+        decides whether our compiled code or pycrostates does the labelling.
+        """
         smoothing = self.smoothing(shape.sfreq)
         if self.backend == "compiled":
             counts, _ = segments.backfit(data, maps_by_fit, smoothing)
@@ -127,18 +144,23 @@ class MicrostateMaps(FittedFeatures):
         return np.stack(counts_by_fit)
 
     def _backfit_epoch_maps(self, epochs: Epochs) -> Array:
-        """Find each epoch's own maps and fit them back. Return the counts as (1, epochs, states, counts)."""
+        """Cluster each epoch into its own maps, and label its samples with them, for `maps=epoch`.
+
+        Returns the counts as (1, epochs, states, counts): the shape that `_backfit` gives for a single fit.
+        """
         places = epochs.places
         counts_by_epoch = []
         for epoch in epochs.data:
-            points = kmeans.gfp_peaks(epoch[None])
-            if len(points) < self.states:  # a slow band can have that few peaks in an epoch; all samples serve then
+            single_epoch = epoch[None]  # (1, channels, samples)
+            points = kmeans.gfp_peaks(single_epoch)
+            if len(points) < self.states:
+                # In a slow band an epoch can have fewer peaks than states. Cluster all its samples instead.
                 points = (epoch - epoch.mean(axis=0)).T
             maps = in_standard_order(self.cluster(points), places)
-            counts_by_epoch.append(self._backfit(epoch[None], epochs, maps[None]))
+            counts_by_epoch.append(self._backfit(single_epoch, shape=epochs, maps_by_fit=maps[None]))
         return np.concatenate(counts_by_epoch, axis=1)
 
-    def _columns(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
+    def _columns_from_counts(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
         """Turn (fits, epochs, states, counts) into each fit's measures. With `pooled`, the epochs are added first."""
         if pooled:
             counts = counts.sum(axis=1, keepdims=True)
@@ -171,5 +193,5 @@ class Microstates(MicrostateMaps):
 
         for block in blocks:
             group_figures.analyse(subjects, output, block, self)
-            if self.scope is not None:
+            if self.scope is not None:  # with `maps=epoch` there is no fit to try on another dataset
                 group_transfer.analyse(subjects, output, block)

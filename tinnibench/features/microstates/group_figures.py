@@ -1,4 +1,10 @@
-"""Group figures of microstates, after Cai et al. (2018) and Raeisi et al. (2025): measures, transitions and maps."""
+"""Group figures of microstates, after Cai et al. (2018) and Raeisi et al. (2025): measures, transitions and maps.
+
+A `FeatureBlock` is one feature set in one frequency band, for all recordings. Its columns are named as in
+`alpha/A/duration_ms` and `alpha/A>B/transition`, where `alpha/` is the prefix and `A` is a state. A montage is a
+dataset's list of channels. `figure_frame` has the subjects' values with the differences between datasets and sites
+removed as in the tests.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -28,60 +34,79 @@ _PLAIN_ARROW_COLOUR = "#999999"
 
 
 def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, features: MicrostateMaps) -> None:
-    """Add one band's figures: the measures and transitions that are among the columns, and each class's maps."""
+    """Add one band's figures: the measures of each state, the transitions between states, and each class's maps.
+
+    The setting `features.measures` decides which columns exist. A figure of measures or of transitions is added only if
+    its columns do.
+    """
     band = block.band.name
     prefix = block.column_prefix
     states = state_names(features.states)
 
+    # All states have the same measures, so it is enough to look for the columns of the first.
     measures = [measure for measure in _AXIS_LABELS if f"{prefix}{states[0]}/{measure}" in subjects.frame]
     if measures:
         drawing = partial(_draw_measures, subjects, prefix, states, measures)
         output.add_figure(f"measures_{band}", drawing, subjects.figure_note)
 
-    if f"{prefix}{states[0]}>{states[1]}/transition" in subjects.frame:
+    has_transitions = f"{prefix}{states[0]}>{states[1]}/transition" in subjects.frame
+    if has_transitions:
         drawing = partial(_draw_transitions, subjects, prefix, states)
         output.add_figure(f"transitions_{band}", drawing, subjects.figure_note)
 
+    # The maps are not adjusted for datasets or sites, and the caption must say so where that matters. With separate
+    # montages each dataset has its own maps, so only its sites are pooled.
     note = subjects.site_pooling_note if subjects.has_separate_montages else subjects.pooling_note
-    output.add_figure(f"topographies_{band}", partial(topographies, _fit_maps(subjects, block), states), note)
+    output.add_figure(f"topographies_{band}", partial(topographies, _fit_maps_by_class(subjects, block), states), note)
 
 
-def _fit_maps(subjects: Subjects, block: FeatureBlock) -> dict[str, tuple[Array, Array]]:
-    """Fit everyone's maps and each class's, for `topographies`. Datasets with separate montages are fitted apart."""
+def _fit_maps_by_class(subjects: Subjects, block: FeatureBlock) -> dict[str, tuple[Array, Array]]:
+    """Fit maps on all subjects together and on each class, and return them for `topographies` to draw.
+
+    The result has, under a title such as `everyone` or `control`, the (states, channels) maps and the electrodes'
+    positions. Each class's maps are put in the order of everyone's. Datasets with separate montages can't share maps,
+    so each is then fitted by itself, with titles such as `clinic control`.
+    """
     if subjects.has_separate_montages:
-        populations = {dataset: subjects.datasets == dataset for dataset in dict.fromkeys(subjects.datasets)}
+        subject_mask_by_dataset = {
+            dataset: subjects.datasets == dataset for dataset in dict.fromkeys(subjects.datasets)
+        }
     else:
-        populations = {"": np.ones(len(subjects.labels), bool)}
-    maps_by_title = {}
-    for dataset, rows in populations.items():
-        everyone = block.fit_on(subjects.recordings_of(rows))
-        places = everyone.shape.places
-        maps_by_title[f"{dataset} everyone".strip()] = (everyone.arrays["maps"], places)
-        for name in subjects.classes:
-            class_rows = rows & (subjects.labels == name)
-            if class_rows.any():
-                class_fit = block.fit_on(subjects.recordings_of(class_rows), parent=everyone)
-                maps_by_title[f"{dataset} {name}".strip()] = (class_fit.arrays["maps"], places)
-    return maps_by_title
+        subject_mask_by_dataset = {"": np.ones(len(subjects.labels), bool)}  # all datasets as one, without a name
+    maps_and_places_by_title = {}
+    for dataset, is_in_dataset in subject_mask_by_dataset.items():
+        overall_fit = block.fit_on(subjects.recordings_of(is_in_dataset))
+        places = overall_fit.shape.places
+        maps_and_places_by_title[f"{dataset} everyone".strip()] = (overall_fit.arrays["maps"], places)
+        for class_name in subjects.classes:
+            is_in_class = is_in_dataset & (subjects.labels == class_name)
+            if is_in_class.any():
+                class_fit = block.fit_on(subjects.recordings_of(is_in_class), parent=overall_fit)
+                maps_and_places_by_title[f"{dataset} {class_name}".strip()] = (class_fit.arrays["maps"], places)
+    return maps_and_places_by_title
 
 
-def _is_significant(subjects: Subjects) -> pd.Series:
+def _significance_by_column(subjects: Subjects) -> pd.Series:
     """Return by column name whether the classes differ."""
     return subjects.tests.set_index("feature")["q"] < SIGNIFICANCE_LEVEL
 
 
 def _draw_measures(subjects: Subjects, prefix: str, states: list[str], measures: list[str]) -> Figure:
-    """Draw a panel for each measure, with every subject's value by state and class."""
+    """Draw a panel for each measure, such as duration, with a dot for each subject, by state and class.
+
+    A state gets an asterisk where the classes differ significantly.
+    """
     panel_width = max(2.4, 0.28 * len(states) * len(subjects.classes))
-    figure, [row] = panels(1, len(measures), (panel_width, 2.9))
-    is_significant = _is_significant(subjects)
+    figure, [all_axes] = panels(1, len(measures), (panel_width, 2.9))
+    is_significant = _significance_by_column(subjects)
     amplitude_unit = "z" if subjects.is_zscored else "µV"
-    for panel, (axes, measure) in enumerate(zip(row, measures, strict=True)):
+    for panel_index, (axes, measure) in enumerate(zip(all_axes, measures, strict=True)):
         tick_labels = []
-        for place, state in enumerate(states):
+        for x_position, state in enumerate(states):
             column = f"{prefix}{state}/{measure}"
             values_by_class = subjects.by_class(subjects.figure_frame[column])
-            dots(axes, values_by_class, place, width=0.8, label=panel == 0 and place == 0)
+            adds_legend = panel_index == 0 and x_position == 0  # only once, or the legend would repeat each class
+            dots(axes, values_by_class, x_position, width=0.8, label=adds_legend)
             tick_labels.append(starred(state, is_significant[column]))
         axes.set_xticks(range(len(states)), tick_labels)
         axes.set(xlabel="State (* q < 0.05)", ylabel=_AXIS_LABELS[measure].replace("µV", amplitude_unit))
@@ -91,39 +116,53 @@ def _draw_measures(subjects: Subjects, prefix: str, states: list[str], measures:
 
 def _draw_transitions(subjects: Subjects, prefix: str, states: list[str]) -> Figure:
     """Draw each class's transition probabilities as a matrix, and below it as arrows between the states."""
-    pairs = list(permutations(range(len(states)), 2))
-    columns = [f"{prefix}{states[source]}>{states[target]}/transition" for source, target in pairs]
-    differs = dict(zip(pairs, _is_significant(subjects)[columns], strict=True))
+    state_pairs = list(permutations(range(len(states)), 2))
+    columns = [f"{prefix}{states[source]}>{states[target]}/transition" for source, target in state_pairs]
+    is_significant_by_pair = dict(zip(state_pairs, _significance_by_column(subjects)[columns], strict=True))
     values_by_class = subjects.by_class(subjects.figure_frame[columns])
-    means = {name: _mean_transition_matrix(values, len(states)) for name, values in values_by_class.items()}
-    lowest = np.nanmin(list(means.values()))
-    highest = np.nanmax(list(means.values()))
+    mean_matrix_by_class = {
+        class_name: _mean_transition_matrix(values, len(states)) for class_name, values in values_by_class.items()
+    }
+    lowest = np.nanmin(list(mean_matrix_by_class.values()))
+    highest = np.nanmax(list(mean_matrix_by_class.values()))
 
-    figure, (top_row, bottom_row) = panels(2, len(means), (2.9, 2.6))
-    for matrix_axes, arrow_axes, (name, probabilities) in zip(top_row, bottom_row, means.items(), strict=True):
+    figure, (top_row, bottom_row) = panels(2, len(mean_matrix_by_class), (2.9, 2.6))
+    for matrix_axes, arrow_axes, (class_name, probabilities) in zip(
+        top_row, bottom_row, mean_matrix_by_class.items(), strict=True
+    ):
         image = matrix(matrix_axes, probabilities, states, vmin=lowest, vmax=highest)
-        matrix_axes.set(title=name, xlabel="To", ylabel="From")
+        matrix_axes.set(title=class_name, xlabel="To", ylabel="From")
+        # In points: 0.2 for a probability of 0, and 2.8 for the highest probability of any class.
         line_widths = 0.2 + 2.6 * np.nan_to_num(probabilities) / highest
-        _draw_arrows(arrow_axes, states, line_widths, differs)
+        _draw_arrows(arrow_axes, states, line_widths, is_significant_by_pair)
     figure.colorbar(image, ax=top_row, shrink=0.9, label="Probability of the next state")
     return figure
 
 
 def _mean_transition_matrix(values: Array, state_count: int) -> Array:
-    """Average (subjects, transitions) probabilities into (from state, to state), with NaN on the diagonal."""
-    # Adjusted values can lie outside 0 to 1. They can also be NaN, which pandas skips.
+    """Average (subjects, transitions) probabilities into a (from state, to state) matrix, with NaN on the diagonal.
+
+    The transitions must be in the order A>B, A>C, ..., B>A, B>C and so on.
+    """
+    # Values that were adjusted for datasets and sites can lie outside 0 to 1. They can also be NaN, which pandas skips.
     means = pd.DataFrame(values).mean().clip(0, 1)
     probabilities = np.full((state_count, state_count), np.nan)
     probabilities[~np.eye(state_count, dtype=bool)] = means
     return probabilities
 
 
-def _draw_arrows(axes: Any, states: list[str], line_widths: Array, differs: Mapping[tuple[int, int], bool]) -> None:
-    """Draw the states on a circle, with an arrow for each pair of indices in `differs`: orange where it is true."""
+def _draw_arrows(
+    axes: Any, states: list[str], line_widths: Array, is_significant_by_pair: Mapping[tuple[int, int], bool]
+) -> None:
+    """Draw the states on a circle, with an arrow for each transition from one state to another.
+
+    `line_widths` is (from state, to state). `is_significant_by_pair` says for each pair of state indices whether the
+    classes differ in that transition. The arrow is orange if they do, and else grey.
+    """
     angles = np.linspace(0, 2 * np.pi, len(states), endpoint=False)
     centres = np.column_stack([np.sin(angles), np.cos(angles)])
-    for (source, target), classes_differ in differs.items():
-        arrow_colour = colour(1) if classes_differ else _PLAIN_ARROW_COLOUR
+    for (source, target), is_significant in is_significant_by_pair.items():
+        arrow_colour = colour(1) if is_significant else _PLAIN_ARROW_COLOUR
         style = {**_ARROW_STYLE, "linewidth": line_widths[source, target], "color": arrow_colour}
         axes.annotate("", xy=centres[target], xytext=centres[source], arrowprops=style)
     for state, centre in zip(states, centres, strict=True):

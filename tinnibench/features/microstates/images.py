@@ -29,17 +29,20 @@ class MicrostateLines(MicrostateMaps):
         """One epoch for each line of the image."""
         return self.lines
 
-    def _columns(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
-        """Put the measures of `lines` epochs into each row, named as in `A/coverage/epoch_01`.
+    def _columns_from_counts(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
+        """Turn (fits, epochs, states, counts) into each fit's measures, with one row for each image.
 
-        `pooled` changes nothing here: a recording's image is the mean of its images.
+        An image is `lines` consecutive epochs, whose measures stand side by side in the row. They are named as in
+        `A/coverage/epoch_01`. Epochs that are left over at the end are dropped. `pooled` is ignored: a recording's
+        image is the mean of its images, and the caller takes that mean.
         """
-        image_count = counts.shape[1] // self.lines
-        all_measures = super()._columns(counts[:, : image_count * self.lines], sfreq, pooled=False)
+        n_images = counts.shape[1] // self.lines
+        counts_of_whole_images = counts[:, : n_images * self.lines]
+        all_measures = super()._columns_from_counts(counts_of_whole_images, sfreq, pooled=False)
         columns_by_fit = [columns.keeping(lambda name: name.endswith(_MEASURES)) for columns in all_measures]
         line_numbers = range(1, self.lines + 1)
         names = tuple(f"{name}/epoch_{line:02d}" for line, name in product(line_numbers, columns_by_fit[0].names))
-        return [Columns(columns.values.reshape(image_count, -1), names) for columns in columns_by_fit]
+        return [Columns(columns.values.reshape(n_images, -1), names) for columns in columns_by_fit]
 
     def computed(self) -> "MicrostateLines":
         """Return only the settings of this class, so that the images of all states share the cache."""

@@ -1,6 +1,10 @@
 """GFP peaks, and the modified k-means of Pascual-Marqui et al. (1995), which ignores the sign of a map.
 
-A point is the voltage at every channel at one moment. Its activation under a map is the dot product of the two.
+- A point is the voltage at every channel at one moment. Its global field power (GFP) is its standard deviation across
+  the channels.
+- A map is the centre of one cluster, or state. A point's activation under a map is the dot product of the two.
+- The global explained variance (GEV) is the share of the points' variance that their best maps explain.
+- A restart is one run of k-means from its own random start.
 """
 
 import numpy as np
@@ -19,11 +23,11 @@ def gfp_peaks(data: Array) -> Array:
 
     `data` is (epochs, channels, samples), and the result is (peaks, channels).
     """
-    power = data.var(axis=1)
-    inner_power = power[:, 1:-1]
+    power = data.var(axis=1)  # the squared GFP, which has the same peaks
+    inner_power = power[:, 1:-1]  # without the first and the last sample, which have only one neighbour
     is_peak = (inner_power > power[:, :-2]) & (inner_power > power[:, 2:])
-    epoch, inner_sample = np.nonzero(is_peak)
-    peaks = data[epoch, :, inner_sample + 1]
+    epoch_indices, inner_sample_indices = np.nonzero(is_peak)
+    peaks = data[epoch_indices, :, inner_sample_indices + 1]
     return np.asarray(peaks - peaks.mean(axis=1, keepdims=True))
 
 
@@ -47,80 +51,92 @@ def modified_kmeans(points: Array, states: int, restarts: int, seed: int) -> Arr
     Each restart begins with random points as its maps. For speed all restarts advance together, in single precision.
     """
     rng = np.random.default_rng(seed)
-    first_points = np.array([rng.choice(len(points), states, replace=False) for _ in range(restarts)])
-    scaled = (points / np.sqrt((points**2).mean())).astype(np.float32)
-    total_power = float((scaled.astype(float) ** 2).sum())
+    start_indices = np.array([rng.choice(len(points), states, replace=False) for _ in range(restarts)])
+    # Scale the points to a mean square of 1, which does not change the maps.
+    scaled_points = (points / np.sqrt((points**2).mean())).astype(np.float32)
+    total_power = float((scaled_points.astype(float) ** 2).sum())
 
-    padding = -len(scaled) % _CHUNK  # points of zeros, which change no sum, fill the last chunk
-    chunks = np.pad(scaled, ((0, padding), (0, 0))).reshape(-1, _CHUNK, scaled.shape[1])
+    # Cut the points into chunks of equal size, for speed. The last chunk is filled up with zeros, which change no sum.
+    n_padding_points = -len(scaled_points) % _CHUNK
+    chunks = np.pad(scaled_points, ((0, n_padding_points), (0, 0))).reshape(-1, _CHUNK, scaled_points.shape[1])
     transposed_chunks = np.ascontiguousarray(chunks.swapaxes(1, 2))
 
-    maps_by_restart = unit_maps(scaled[first_points])
-    explained = _iterate(chunks, transposed_chunks, maps_by_restart, total_power)
-    return unit_maps(maps_by_restart[explained.argmax()].astype(float))
+    maps_by_restart = unit_maps(scaled_points[start_indices])
+    explained_by_restart = _improve_maps_in_place(chunks, transposed_chunks, maps_by_restart, total_power)
+    return unit_maps(maps_by_restart[explained_by_restart.argmax()].astype(float))
 
 
 @summing_kernel
-def _keep_winners(activations: Array, largest: Array) -> float:
-    """Set all of (states, points) activations to 0 but each point's largest, and return the sum of their squares.
+def _keep_largest_activations(activations: Array, largest: Array) -> float:
+    """Give each point to its best map, and return the sum of squares that the maps then explain.
 
-    `largest` is (points,) scratch space.
+    `activations` is (states, points), and is changed in place: each point keeps the activation with the largest
+    absolute value, and its others become 0. `largest` is a (points,) buffer that is overwritten.
     """
-    states, points = activations.shape
-    for i in range(points):
+    n_states, n_points = activations.shape
+    for i in range(n_points):
         largest[i] = abs(activations[0, i])
-    for state in range(1, states):
-        for i in range(points):
+    for state in range(1, n_states):
+        for i in range(n_points):
             largest[i] = max(largest[i], abs(activations[state, i]))
-    for state in range(states):
-        for i in range(points):
+    for state in range(n_states):
+        for i in range(n_points):
             value = activations[state, i]
             activations[state, i] = value if abs(value) == largest[i] else np.float32(0)
     total = np.float32(0)
-    for i in range(points):
+    for i in range(n_points):
         total += largest[i] * largest[i]
     return float(total)
 
 
 @summing_kernel
-def _iterate(chunks: Array, transposed_chunks: Array, maps: Array, total_power: float) -> Array:
-    """Improve (restarts, states, channels) maps in place, and return the sum of squares that each restart explains.
+def _improve_maps_in_place(chunks: Array, transposed_chunks: Array, maps: Array, total_power: float) -> Array:
+    """Run k-means for all restarts at once, and return the sum of squares that each restart's maps explain.
 
-    `chunks` is (chunks, points, channels), `transposed_chunks` is (chunks, channels, points), and `total_power` is
-    the sum of their squares.
+    `maps` is (restarts, states, channels), and is changed in place. A restart stops when an iteration explains hardly
+    more than the one before; the others go on, for at most `MAX_ITERATIONS`.
+
+    The points come in chunks of `_CHUNK`, in two layouts: `chunks` is (chunks, points, channels), and
+    `transposed_chunks` is (chunks, channels, points). `total_power` is the sum of the squares of all points.
     """
-    restarts, states, channels = maps.shape
-    explained = np.zeros(restarts)
-    active = np.arange(restarts)  # the restarts that have not converged
+    n_restarts, n_states, n_channels = maps.shape
+    explained = np.zeros(n_restarts)
+    active_restarts = np.arange(n_restarts)  # the restarts that have not converged
     largest = np.empty(_CHUNK, np.float32)
-    activation_buffer = np.empty((restarts * states, _CHUNK), np.float32)
+    activation_buffer = np.empty((n_restarts * n_states, _CHUNK), np.float32)
     for _ in range(MAX_ITERATIONS):
-        active_maps = maps[active].reshape(-1, channels)  # a row for each state of each active restart
+        active_maps = maps[active_restarts].reshape(-1, n_channels)  # a row for each state of each active restart
         activations = activation_buffer[: len(active_maps)]
         weighted_sums = np.zeros_like(active_maps)
-        now_explained = np.zeros(len(active))
+        explained_now = np.zeros(len(active_restarts))
 
         # Give each point to its best map, and add up each map's points, weighted by their activations.
         for chunk in range(len(chunks)):
-            np.dot(active_maps, transposed_chunks[chunk], activations)
-            for slot in range(len(active)):
-                now_explained[slot] += _keep_winners(activations[slot * states : (slot + 1) * states], largest)
+            np.dot(active_maps, transposed_chunks[chunk], activations)  # writes into `activations`
+            for active_index in range(len(active_restarts)):
+                explained_now[active_index] += _keep_largest_activations(
+                    activations[active_index * n_states : (active_index + 1) * n_states], largest
+                )
             weighted_sums += np.dot(activations, chunks[chunk])
 
-        # Those sums, scaled to unit length, are one step of the power method towards each cluster's first component.
-        for row in range(len(weighted_sums)):
+        # Each sum, scaled to unit length, is the new map: one step of the power method towards the cluster's first
+        # principal component. A map that won no point has a sum of 0, and stays as it is.
+        for map_index in range(len(weighted_sums)):
             squared_length = np.float32(0)
-            for channel in range(channels):
-                squared_length += weighted_sums[row, channel] ** 2
+            for channel in range(n_channels):
+                squared_length += weighted_sums[map_index, channel] ** 2
             if squared_length > 0:
                 scale = 1 / np.sqrt(squared_length)
-                for channel in range(channels):
-                    maps[active[row // states], row % states, channel] = weighted_sums[row, channel] * scale
+                for channel in range(n_channels):
+                    maps[active_restarts[map_index // n_states], map_index % n_states, channel] = (
+                        weighted_sums[map_index, channel] * scale
+                    )
 
-        gain = now_explained - explained[active]
-        still_improving = gain > TOLERANCE * np.maximum(total_power - now_explained, TOLERANCE * total_power)
-        explained[active] = now_explained
-        active = active[still_improving]
-        if len(active) == 0:
+        # A restart goes on while it gains more than `TOLERANCE` of the variance that is still unexplained.
+        gain = explained_now - explained[active_restarts]
+        still_improving = gain > TOLERANCE * np.maximum(total_power - explained_now, TOLERANCE * total_power)
+        explained[active_restarts] = explained_now
+        active_restarts = active_restarts[still_improving]
+        if len(active_restarts) == 0:
             break
     return explained

@@ -44,16 +44,19 @@ def in_order_of(maps: Array, templates: Array) -> tuple[Array, Array]:
 
 
 def in_standard_order(maps: Array, places: Array) -> Array:
-    """Return unit maps whose order and signs depend only on their topographies.
+    """Return the maps with unit length, in an order and with signs that depend only on their topographies.
 
-    A to D come first. Further maps follow from the strongest left-right gradient to the weakest, each with its
-    largest value positive.
+    The maps that best match the four classic microstates come first, as A to D. Any further maps follow, from the
+    strongest left-right gradient to the weakest. Each of those gets the sign that makes its value of the largest size
+    positive.
     """
-    classic, others = in_order_of(unit_maps(maps), _CLASSIC_AXES @ places.T)
-    left_right_strength = np.abs(others @ unit_maps(places[:, 0]))
-    others = others[np.argsort(-left_right_strength, kind="stable")]
-    largest_values = others[np.arange(len(others)), np.abs(others).argmax(axis=1)]
-    return np.vstack([classic, others * np.sign(largest_values)[:, None]])
+    classic_templates = _CLASSIC_AXES @ places.T  # (4, channels): a voltage that rises evenly along each axis
+    classic_maps, further_maps = in_order_of(unit_maps(maps), classic_templates)
+    left_right_template = unit_maps(places[:, 0])
+    left_right_strength = np.abs(further_maps @ left_right_template)
+    further_maps = further_maps[np.argsort(-left_right_strength, kind="stable")]
+    largest_values = further_maps[np.arange(len(further_maps)), np.abs(further_maps).argmax(axis=1)]
+    return np.vstack([classic_maps, further_maps * np.sign(largest_values)[:, None]])
 
 
 def carry(maps: Array, places: Array, other_places: Array) -> Array:

@@ -36,18 +36,23 @@ def column_names(states: int) -> tuple[str, ...]:
 
 
 def measures(counts: Array, sfreq: float) -> Array:
-    """Return (..., columns) measures from (..., states, counts). Unlabelled samples are in no denominator."""
-    samples = counts[..., segments.SAMPLES]
+    """Compute the microstate measures from the counts of `segments.backfit`.
+
+    `counts` is (..., states, counts): for each state, sums such as its number of samples and of segments (runs of
+    samples with that state). The result is (..., columns), in the order of `column_names`. Samples without a state
+    count nowhere, so the coverages are shares of the labelled samples only.
+    """
+    sample_counts = counts[..., segments.SAMPLES]
     segment_counts = counts[..., segments.SEGMENTS]
     transitions = counts[..., segments.TRANSITIONS :]  # (..., from state, to state)
-    labelled_samples = samples.sum(axis=-1, keepdims=True)
+    labelled_samples = sample_counts.sum(axis=-1, keepdims=True)
     total_power = counts[..., segments.POWER].sum(axis=-1, keepdims=True)
     is_other_state = ~np.eye(counts.shape[-2], dtype=bool)
 
-    duration_ms = _ratio(samples, segment_counts) * 1000 / sfreq
+    duration_ms = _ratio(sample_counts, segment_counts) * 1000 / sfreq
     occurrence_per_s = _ratio(segment_counts, labelled_samples) * sfreq
-    coverage = _ratio(samples, labelled_samples)
-    gfp_uv = _ratio(counts[..., segments.GFP], samples) * MICROVOLTS
+    coverage = _ratio(sample_counts, labelled_samples)
+    gfp_uv = _ratio(counts[..., segments.GFP], sample_counts) * MICROVOLTS
     gev = _ratio(counts[..., segments.EXPLAINED], total_power)
     probabilities = _ratio(transitions, transitions.sum(axis=-1, keepdims=True))[..., is_other_state]
     return np.concatenate([duration_ms, occurrence_per_s, coverage, gfp_uv, gev, probabilities], axis=-1)

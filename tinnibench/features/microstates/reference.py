@@ -26,9 +26,11 @@ def modified_kmeans(points: Array, states: int, restarts: int, seed: int) -> Arr
 def as_pycrostates(
     maps: Array, channels: Sequence[str], places: Array, explained: float = 0.0, points: Array | None = None
 ) -> ModKMeans:
-    """Return a fitted `ModKMeans` with these maps. pycrostates has no public way to set them.
+    """Return a pycrostates `ModKMeans` that behaves as if it had been fitted and had found these maps.
 
-    `explained` is its GEV. `points` is the (points, channels) that it was fitted on; by default the maps themselves.
+    pycrostates has no public way to set the maps, so this sets its private attributes. `maps` is (states, channels),
+    and `places` has the electrodes' positions. `explained` is the share of the variance that the maps explain. `points`
+    is the (points, channels) data that the maps were fitted on; by default, the maps themselves.
     """
     if points is None:
         points = maps
@@ -51,6 +53,7 @@ def label(data: Array, maps: Array, channels: Sequence[str], places: Array, smoo
     """
     epochs = mne.EpochsArray(data, make_info(channels, _PLACEHOLDER_SFREQ, places), verbose="error")
     is_smoothed = smoothing.half_window > 0
+    # pycrostates turns smoothing off by a factor of 0. The window then has no effect.
     segmentation = as_pycrostates(maps, channels, places).predict(
         epochs,
         factor=smoothing.factor if is_smoothed else 0,

@@ -1,7 +1,13 @@
 """Label each sample with its best map, and count the segments: the runs of samples with the same label.
 
-Each epoch stands alone. A sample's activation under a map is the dot product of the two, and its norm is its length
-as a vector over the channels. The loops are written out so that numba can turn them into vector instructions.
+- A label is the index of a state, and each state has one map. A fit is one set of maps, such as those of one fold.
+- A sample is the voltage at every channel at one moment. Its norm is its length as a vector over the channels, and its
+  activation under a map is the dot product of the two.
+- The counts are the sums that are listed below, for each epoch and state. The microstate measures are computed from
+  them.
+
+Each epoch is labelled and counted by itself. The loops are written out so that numba can turn them into vector
+instructions.
 """
 
 from typing import NamedTuple
@@ -65,31 +71,39 @@ def backfit(data: Array, maps: Array, smoothing: Smoothing) -> tuple[Array, Arra
 
 
 def count(data: Array, maps: Array, labels: Array) -> Array:
-    """Return the counts of `backfit` for one fit, given its (states, channels) maps and (epochs, samples) labels."""
+    """Return the (epochs, states, TRANSITIONS + states) counts of samples that already have their labels.
+
+    This is the counting step of `backfit`, for labels that come from pycrostates. `data` is (epochs, channels,
+    samples), `maps` is (states, channels), and `labels` is (epochs, samples).
+    """
     centred, norms = _average_referenced(data)
-    epochs, channels, _ = data.shape
-    counts = np.zeros((epochs, len(maps), TRANSITIONS + len(maps)))
+    n_epochs, n_channels, _ = data.shape
+    counts = np.zeros((n_epochs, len(maps), TRANSITIONS + len(maps)))
     for epoch, epoch_labels in enumerate(labels.astype(np.int8)):
         activations = maps.astype(np.float32) @ centred[epoch]
+        # Each sample's activation under the map of its own label.
         label_activations = np.take_along_axis(activations, epoch_labels[None].astype(int), axis=0)[0]
-        _count_epoch(epoch_labels, label_activations, norms[epoch], channels, counts[epoch])
+        _count_epoch(epoch_labels, label_activations, norms[epoch], n_channels, counts[epoch])
     return counts
 
 
 @summing_kernel
 def _average_referenced(data: Array) -> tuple[Array, Array]:
-    """Return the average-referenced signal in single precision, and its (epochs, samples) norms."""
-    epochs, channels, samples = data.shape
+    """Subtract from each sample its mean over the channels. `data` is (epochs, channels, samples).
+
+    Returns the new signal in single precision, and the (epochs, samples) norms of its samples.
+    """
+    n_epochs, n_channels, n_samples = data.shape
     centred = np.empty(data.shape, np.float32)
-    squared_norms = np.zeros((epochs, samples), np.float32)
-    for epoch in range(epochs):
-        mean = np.zeros(samples)
-        for channel in range(channels):
-            for i in range(samples):
-                mean[i] += data[epoch, channel, i] / channels
-        for channel in range(channels):
-            for i in range(samples):
-                value = np.float32(data[epoch, channel, i] - mean[i])
+    squared_norms = np.zeros((n_epochs, n_samples), np.float32)
+    for epoch in range(n_epochs):
+        mean_over_channels = np.zeros(n_samples)
+        for channel in range(n_channels):
+            for i in range(n_samples):
+                mean_over_channels[i] += data[epoch, channel, i] / n_channels
+        for channel in range(n_channels):
+            for i in range(n_samples):
+                value = np.float32(data[epoch, channel, i] - mean_over_channels[i])
                 centred[epoch, channel, i] = value
                 squared_norms[epoch, i] += value * value
     return centred, np.sqrt(squared_norms)
@@ -99,33 +113,41 @@ def _average_referenced(data: Array) -> tuple[Array, Array]:
 def _backfit(
     data: Array, norms: Array, maps: Array, half_window: int, factor: int, shortest: int, reject_edges: bool
 ) -> tuple[Array, Array]:
-    """Compute `backfit` from the results of `_average_referenced` and the fields of `Smoothing`."""
-    epochs, channels, samples = data.shape
-    fits, states, _ = maps.shape
-    smooths = half_window > 0 and factor > 0
-    absorbs = shortest > 1
-    counts = np.zeros((fits, epochs, states, TRANSITIONS + states))
-    all_labels = np.empty((epochs, samples), np.int8)
-    all_activations = np.empty((fits * states, samples), np.float32)
-    label_activations = np.empty(samples, np.float32)  # of each sample under the map of its label
-    for epoch in range(epochs):
-        np.dot(maps.reshape(-1, channels), data[epoch], all_activations)
-        labels = all_labels[epoch]
-        # Where it is not needed, numba still wants an array of the same type.
-        similarity = _neighbour_similarity(data[epoch], norms[epoch]) if absorbs else norms[epoch]
-        for fit in range(fits):
-            activations = all_activations[fit * states : (fit + 1) * states]
+    """Label and count every epoch under the maps of every fit. `backfit` describes the shapes and the results.
+
+    `data` is already average-referenced, and `norms` has its (epochs, samples) norms. The last four parameters are the
+    fields of `Smoothing`.
+
+    Each sample first gets the state of its best map. If the settings ask for it, the labels are then smoothed, and
+    segments that are too short are given to their neighbours. Silent samples lose their label, and with `reject_edges`
+    so do the first and the last segment.
+    """
+    n_epochs, n_channels, n_samples = data.shape
+    n_fits, n_states, _ = maps.shape
+    does_smooth = half_window > 0 and factor > 0
+    does_absorb_short = shortest > 1
+    counts = np.zeros((n_fits, n_epochs, n_states, TRANSITIONS + n_states))
+    all_labels = np.empty((n_epochs, n_samples), np.int8)
+    all_activations = np.empty((n_fits * n_states, n_samples), np.float32)
+    label_activations = np.empty(n_samples, np.float32)  # of each sample under the map of its label
+    for epoch in range(n_epochs):
+        np.dot(maps.reshape(-1, n_channels), data[epoch], all_activations)  # writes into `all_activations`
+        labels = all_labels[epoch]  # a view, which each fit overwrites
+        # Only absorbing uses `similarity`. Without it, the norms are a placeholder of the type that numba requires.
+        similarity = _neighbour_similarity(data[epoch], norms[epoch]) if does_absorb_short else norms[epoch]
+        for fit in range(n_fits):
+            activations = all_activations[fit * n_states : (fit + 1) * n_states]
             _label_by_best_map(activations, labels, label_activations)
-            if smooths:
+            if does_smooth:
                 _smooth(labels, activations, norms[epoch], half_window, factor)
-            if absorbs:
+            if does_absorb_short:
                 _absorb_short_segments(labels, similarity, shortest)
-            if smooths or absorbs:
+            if does_smooth or does_absorb_short:  # labels may have changed, and their activations with them
                 _look_up_activations(activations, labels, label_activations)
             _unlabel_silence(labels, norms[epoch])
             if reject_edges:
                 _unlabel_edges(labels)
-            _count_epoch(labels, label_activations, norms[epoch], channels, counts[fit, epoch])
+            _count_epoch(labels, label_activations, norms[epoch], n_channels, counts[fit, epoch])
     return counts, all_labels
 
 
@@ -153,66 +175,74 @@ def _look_up_activations(activations: Array, labels: Array, label_activations: A
 
 
 @summing_kernel
-def _count_epoch(labels: Array, label_activations: Array, norms: Array, channels: int, counts: Array) -> None:
-    """Fill one epoch's (states, TRANSITIONS + states) counts.
+def _count_epoch(labels: Array, label_activations: Array, norms: Array, n_channels: int, counts: Array) -> None:
+    """Fill in one epoch's `counts`, which is (states, TRANSITIONS + states). The constants above name its columns.
 
-    It makes one pass for each state and multiplies by 0 or 1, because a branch would prevent vector instructions.
+    `labels` and `norms` have a value for each sample, and `label_activations` has each sample's activation under the
+    map of its label. The loops make one pass for each state and multiply by 0 or 1, because an `if` would prevent
+    vector instructions.
     """
-    states = len(counts)
+    n_states = len(counts)
     zero = np.float32(0)
-    for state in range(states):
-        samples = zero
+    for state in range(n_states):
+        n_samples = zero
         norm_sum = zero
         explained = zero
         power = zero
         for i in range(len(labels)):
             in_state = np.float32(labels[i] == state)
-            samples += in_state
+            n_samples += in_state
             norm_sum += in_state * norms[i]
             explained += in_state * label_activations[i] * label_activations[i]
             power += in_state * norms[i] * norms[i]
-        counts[state, SAMPLES] = samples
-        counts[state, GFP] = norm_sum / np.sqrt(channels)
+        counts[state, SAMPLES] = n_samples
+        counts[state, GFP] = norm_sum / np.sqrt(n_channels)  # a sample's GFP is its norm / √channels
         counts[state, EXPLAINED] = explained
         counts[state, POWER] = power
 
-    before = labels[:-1]
-    after = labels[1:]
-    for state in range(states):
-        stays = zero
-        for next_state in range(states):
-            steps = zero
-            for i in range(len(before)):
-                steps += np.float32((before[i] == state) & (after[i] == next_state))
+    # Count the steps from each sample to the next. A step stays in its state, or is a transition to another state.
+    labels_before = labels[:-1]
+    labels_after = labels[1:]
+    for state in range(n_states):
+        n_stays = zero
+        for next_state in range(n_states):
+            n_steps = zero
+            for i in range(len(labels_before)):
+                n_steps += np.float32((labels_before[i] == state) & (labels_after[i] == next_state))
             if next_state == state:
-                stays = steps
+                n_stays = n_steps
             else:
-                counts[state, TRANSITIONS + next_state] = steps
-        counts[state, SEGMENTS] = counts[state, SAMPLES] - stays  # a segment of n samples stays n - 1 times
+                counts[state, TRANSITIONS + next_state] = n_steps
+        # A segment of n samples has n - 1 steps that stay, so each segment has one more sample than stays.
+        counts[state, SEGMENTS] = counts[state, SAMPLES] - n_stays
 
 
 @kernel
 def _smooth(labels: Array, activations: Array, norms: Array, half_window: int, factor: int) -> None:
-    """Smooth the labels in place, as in Table II of Pascual-Marqui et al. (1995).
+    """Smooth one epoch's labels in place, as in Table II of Pascual-Marqui et al. (1995).
 
-    In each round, every sample takes the state with the lowest cost: its misfit, less `factor` for each sample of
-    that state in the window around it.
+    In each round, every sample takes the state with the lowest cost. The cost is the sample's misfit (how badly the
+    state's map matches it), minus `factor` for each sample within `half_window` that had this state in the round
+    before. The rounds end when the total misfit no longer changes. `activations` is (states, samples).
     """
-    states, samples = activations.shape
+    n_states, n_samples = activations.shape
     misfit = _relative_misfit(labels, activations, norms)
-    running_counts = np.zeros((states, samples + 1), np.int32)  # how many of the first i samples have each state
+    running_counts = np.zeros((n_states, n_samples + 1), np.int32)  # how many of the first i samples have each state
     previous_misfit = 0.0
     for _ in range(_SMOOTHING_ROUNDS):
-        for state in range(states):
-            for i in range(samples):
+        for state in range(n_states):
+            for i in range(n_samples):
                 running_counts[state, i + 1] = running_counts[state, i] + (labels[i] == state)
         total_misfit = 0.0
-        for i in range(samples):
-            start = max(i - half_window, 0)
-            stop = min(i + half_window + 1, samples)
+        for i in range(n_samples):
+            window_start = max(i - half_window, 0)
+            window_stop = min(i + half_window + 1, n_samples)
             lowest_cost = np.inf
-            for state in range(states):
-                cost = misfit[state, i] - factor * (running_counts[state, stop] - running_counts[state, start])
+            for state in range(n_states):
+                # The difference of two running counts is the number of samples of this state in the window.
+                cost = misfit[state, i] - factor * (
+                    running_counts[state, window_stop] - running_counts[state, window_start]
+                )
                 if cost < lowest_cost:
                     lowest_cost = cost
                     labels[i] = state
@@ -224,20 +254,22 @@ def _smooth(labels: Array, activations: Array, norms: Array, half_window: int, f
 
 @kernel
 def _relative_misfit(labels: Array, activations: Array, norms: Array) -> Array:
-    """Return the (states, samples) variance that each map leaves unexplained, over twice its mean under `labels`.
+    """Return how badly each map matches each sample, as (states, samples).
 
-    As in pycrostates, all samples are first scaled to equal strength.
+    The misfit is the share of the sample's variance that the map leaves unexplained. As in pycrostates, using shares
+    gives weak and strong samples the same weight. The result is divided by twice the noise variance, which is the mean
+    misfit of the samples under their present `labels`.
     """
-    states, samples = activations.shape
-    misfit = np.zeros((states, samples))
-    for state in range(states):
-        for i in range(samples):
+    n_states, n_samples = activations.shape
+    misfit = np.zeros((n_states, n_samples))
+    for state in range(n_states):
+        for i in range(n_samples):
             if norms[i] > 0:
                 misfit[state, i] = 1 - (activations[state, i] / norms[i]) ** 2
-    noise = 0.0
-    for i in range(samples):
-        noise += misfit[labels[i], i] / samples
-    misfit /= 2 * max(noise, _LEAST_NOISE)
+    noise_variance = 0.0
+    for i in range(n_samples):
+        noise_variance += misfit[labels[i], i] / n_samples
+    misfit /= 2 * max(noise_variance, _LEAST_NOISE)
     return misfit
 
 
@@ -250,14 +282,20 @@ def _neighbour_similarity(data: Array, norms: Array) -> Array:
 
 @kernel
 def _absorb_short_segments(labels: Array, similarity: Array, shortest: int) -> None:
-    """Give each segment of fewer than `shortest` samples to its neighbours, except the first and the last."""
+    """Relabel, in place, each segment of fewer than `shortest` samples with the labels of the segments beside it.
+
+    With `shortest=3`, `AAABBCCC` can become `AAAACCCC`. The first and the last segment of the epoch are never absorbed.
+    `similarity[i]` is the absolute correlation of the samples `i` and `i + 1`; it decides which neighbour gets which
+    sample.
+    """
     start = 0
     while start < len(labels):
         stop = _end_of_segment(labels, start)
         is_inner = start > 0 and stop < len(labels)
         if is_inner and stop - start < shortest:
-            last_given_to_left = _share_between_neighbours(labels, similarity, start, stop)
-            stop = _end_of_segment(labels, last_given_to_left)
+            last_of_left_neighbour = _share_between_neighbours(labels, similarity, start, stop)
+            # Go on after the left neighbour. If both neighbours have the same label, they are now one segment.
+            stop = _end_of_segment(labels, last_of_left_neighbour)
         start = stop
 
 
@@ -272,9 +310,13 @@ def _end_of_segment(labels: Array, sample: int) -> int:
 
 @kernel
 def _share_between_neighbours(labels: Array, similarity: Array, start: int, stop: int) -> int:
-    """Relabel `labels[start:stop]` from its ends inward, and return the last index that has the left neighbour's label.
+    """Divide the segment `labels[start:stop]` between the segments on its left and on its right, in place.
 
-    At each step, the end that is more similar to the sample beside it takes that sample's label. In a tie, both do.
+    The segment shrinks from its two ends. At each step, its first sample is compared with the sample before it, and its
+    last sample with the sample after it. The end with the more similar pair takes the neighbour's label; in a tie, both
+    ends do. `similarity[i]` is the absolute correlation of the samples `i` and `i + 1`.
+
+    Returns the index of the last sample that now belongs to the left neighbour.
     """
     left = start
     right = stop - 1
@@ -298,7 +340,8 @@ def _unlabel_silence(labels: Array, norms: Array) -> None:
 
 @kernel
 def _unlabel_edges(labels: Array) -> None:
-    """Unlabel the first and the last segment."""
+    """Unlabel an epoch's first and last segment in place, because the epoch's borders cut them short."""
+    # `labels[start:stop]` will be the part that keeps its labels.
     start = _end_of_segment(labels, 0)
     stop = len(labels)
     while stop > start and labels[stop - 1] == labels[-1]:

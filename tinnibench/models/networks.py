@@ -19,29 +19,35 @@ _EEGNET_LEAST_SAMPLES = 32  # its two pooling layers shorten the signal by this 
 
 
 def held_out(y: Array, groups: Array, share: float, rng: np.random.Generator) -> Array:
-    """Choose the training rows on which early stopping is decided, and return them as a mask.
+    """Choose the validation rows for early stopping, and return a (rows,) mask that is true for them.
 
-    They are whole subjects: about `share` of each class, but at least one, and never all. `y` has each row's class
-    as an index, and `groups` its subject.
+    `y` has each row's class as an index, and `groups` has each row's subject. Subjects are held out with all their
+    rows. From each class, about `share` of the subjects are drawn: at least one, but never all, so a class with a
+    single subject gives none. With a `share` of 0, no row is held out.
+
+    Raises `UserError` if `share` is above 0 and no subject can be held out.
     """
     if not share:
         return np.zeros(len(y), dtype=bool)
     subjects, subject_of_row = np.unique(groups, return_inverse=True)
     has_class = np.zeros((len(subjects), y.max() + 1), dtype=bool)
     has_class[subject_of_row, y] = True
-    strata = np.unique(has_class, axis=0, return_inverse=True)[1].ravel()  # a subject can have several classes
+    # A subject can have rows of several classes. A stratum is all subjects who have the same set of classes.
+    stratum_of_subject = np.unique(has_class, axis=0, return_inverse=True)[1].ravel()
 
-    chosen: list[int] = []
-    for stratum in np.unique(strata):
-        members = np.flatnonzero(strata == stratum)
-        wanted = max(1, round(share * len(members)))
-        chosen += rng.choice(members, min(wanted, len(members) - 1), replace=False).tolist()
-    if not chosen:
+    held_out_subjects: list[int] = []
+    for stratum in np.unique(stratum_of_subject):
+        subjects_in_stratum = np.flatnonzero(stratum_of_subject == stratum)
+        n_wanted = max(1, round(share * len(subjects_in_stratum)))
+        n_drawn = min(n_wanted, len(subjects_in_stratum) - 1)  # one subject must stay for training
+        held_out_subjects += rng.choice(subjects_in_stratum, n_drawn, replace=False).tolist()
+    if not held_out_subjects:
         raise UserError("Too few training subjects to hold any out for early stopping. Set model.validation_share=0.")
-    return np.isin(subject_of_row, chosen)
+    return np.isin(subject_of_row, held_out_subjects)
 
 
 def _check_setting(name: str, value: object) -> None:
+    """Raise `UserError` if a setting in `_LEAST_WHOLE_NUMBERS` or `_FRACTIONS` is out of range. Others are not checked."""
     if name in _LEAST_WHOLE_NUMBERS:
         least = _LEAST_WHOLE_NUMBERS[name]
         if not (isinstance(value, int) and value >= least):
@@ -141,19 +147,21 @@ class Network(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             learning_rate=self.learning_rate,
             patience=self.patience,
             accelerator=self.accelerator,
-            compiled=self.get_params().get("compiled", False),
+            compiled=self.get_params().get("compiled", False),  # only `Dnn` has this setting
             seed=self.random_state if self.random_state else 0,
         )
-        self.classes_, labels = np.unique(y, return_inverse=True)
-        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        self.classes_, class_indices = np.unique(y, return_inverse=True)
+        row_weights = np.ones(len(y)) if sample_weight is None else sample_weight
         subjects = np.arange(len(y)) if groups is None else groups
-        self.held_out_ = held_out(labels, subjects, self.validation_share, np.random.default_rng(settings.seed))
+        self.held_out_ = held_out(class_indices, subjects, self.validation_share, np.random.default_rng(settings.seed))
 
-        def examples(chosen: Array) -> Examples:
-            return Examples.of(X[chosen], labels[chosen], weights[chosen])
+        def select_examples(row_mask: Array) -> Examples:
+            return Examples.of(X[row_mask], class_indices[row_mask], row_weights[row_mask])
 
-        build = partial(self.architecture, X.shape[1], len(self.classes_))
-        self.network_, self.curve_ = train(build, examples(~self.held_out_), examples(self.held_out_), settings)
+        build_network = partial(self.architecture, X.shape[1], len(self.classes_))
+        training = select_examples(~self.held_out_)
+        validation = select_examples(self.held_out_)
+        self.network_, self.curve_ = train(build_network, training, validation, settings)
         return self
 
     def predict_proba(self, X: Array) -> Array:
@@ -238,7 +246,7 @@ class EegNet(Network):
     dropout: float = 0.25
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":
-        """Return EEGNet for rows whose `row_shape` is (channels, samples)."""
+        """Return a new EEGNet. Raises `UserError` unless the rows are (channels, samples) signals that are long enough."""
         from tinnibench.models.deep.architectures import eegnet
 
         if self.row_shape is None or self.row_shape[1] < _EEGNET_LEAST_SAMPLES:

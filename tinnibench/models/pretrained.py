@@ -60,7 +60,10 @@ class Pretrained(Network):
     C: float = 1.0
 
     def fingerprint(self) -> str:
-        """Return a text that changes with the pretrained weights: the digest of their file, or else their name."""
+        """Return a text that identifies the pretrained weights.
+
+        It is the digest of the file if `weights` is a file, else the name in `weights`, or else the backbone's name.
+        """
         if not self.weights:
             return self.backbone
         if Path(self.weights).is_file():
@@ -75,7 +78,7 @@ class Pretrained(Network):
         self._load_backbone()
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":
-        """Return what is trained: the dense head, with a copy of the backbone before it under `fine_tune`."""
+        """Return the network to train: a dense head, which with `fine_tune` follows a copy of the backbone."""
         from tinnibench.models.deep.backbones import dense_head, with_head
 
         if self.fine_tune:
@@ -83,7 +86,12 @@ class Pretrained(Network):
         return dense_head(columns, classes)
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None, groups: Array | None = None) -> Self:
-        """Train on (rows, pixels) flattened images. The arguments are those of `Network.fit`."""
+        """Train on (rows, pixels) flattened images. The arguments are those of `Network.fit`.
+
+        With `fine_tune`, the backbone is first trained together with a dense head. If `head` is `dense`, that is the
+        whole model. In all other cases the backbone turns the images into vectors, the vectors are standardised, and
+        the head is fitted on them.
+        """
         self.check()
         if self.fine_tune:
             super().fit(X, y, sample_weight, groups)
@@ -92,10 +100,10 @@ class Pretrained(Network):
 
         vectors = self._embed(X)
         self.scaler_ = StandardScaler().fit(vectors, sample_weight=sample_weight)
-        scaled = self.scaler_.transform(vectors)
+        scaled_vectors = self.scaler_.transform(vectors)
         if self.head == "dense":
-            return super().fit(scaled, y, sample_weight, groups)
-        self.head_ = self._classic_head().fit(scaled, y, sample_weight=sample_weight)
+            return super().fit(scaled_vectors, y, sample_weight, groups)
+        self.head_ = self._classic_head().fit(scaled_vectors, y, sample_weight=sample_weight)
         self.classes_ = self.head_.classes_
         return self
 
@@ -134,16 +142,25 @@ class Pretrained(Network):
         return self.row_shape
 
     def _embed(self, X: Array) -> Array:
-        """Return the backbone's vector for each image."""
+        """Return a vector for each image: from the fine-tuned backbone, or else from the pretrained one, through the cache."""
         from tinnibench.models.deep.backbones import embed, embed_tuned
 
         if self.fine_tune:
             return embed_tuned(self.network_, X)
-        identity = digest(self.backbone, self.fingerprint())
+        backbone_digest = digest(self.backbone, self.fingerprint())
         cache = Cache(cache_folder())
-        return embed(self._load_backbone(), identity, X, self._image_shape(), self.size, self.accelerator, cache)
+        return embed(
+            backbone=self._load_backbone(),
+            backbone_digest=backbone_digest,
+            images=X,
+            shape=self._image_shape(),
+            size=self.size,
+            accelerator=self.accelerator,
+            cache=cache,
+        )
 
     def _head_inputs(self, X: Array) -> Any:
+        """Return the images' standardised vectors, which the head classifies."""
         return self.scaler_.transform(self._embed(X))
 
     def _classic_head(self) -> Any:

@@ -1,4 +1,15 @@
-"""One leaderboard: its rows, and the statistics that say what their ranking is worth."""
+"""One leaderboard: its rows, and the statistics that say what their ranking is worth.
+
+Terms:
+
+- A *record* is the stored result of one run. Its *params* are its settings as text, such as `{"model.C": "1"}`.
+- A *row* is one method: all runs that differ only in their seed.
+- A *choice* is the value of a top-level key, such as `svm_rbf` for `model`. `model.C` is a setting of that choice.
+- A *scheme* is the kind of cross-validation, such as `loso`. The *protocol* says whether test subjects influenced what
+  was fitted, for example `safe` or `leaky`.
+- A run is *superseded* if the same settings were run again later, on changed data or with changed code.
+- A *stored test* is the saved outcome of `tinnibench leaderboard --test`, which gives each row a p value.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -21,7 +32,7 @@ _SELF_EXPLAINING_COLUMNS = ("features", "band", "model")
 """In a row's label, their values stand without the key."""
 _CONTROL_KEYS = keys_with(Trait.CONTROL)
 _SIDE_METRICS = ("auroc", "balanced_accuracy", "epoch_accuracy")
-"""The last two of these that do not rank the board are shown beside its score."""
+"""Two of these are shown beside a row's score: the last two that are left without the metric that ranks the board."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +50,8 @@ class Board:
     """All of the board's rows, with the rows and seeds that filters hide."""
     tried_rows: tuple[BoardRow, ...]
     """All rows on these subjects with this protocol, under any scheme, and also those that are out of date."""
-    mark_keys: tuple[str, ...] = ()
-    """The keys of the `marking_values` that tell this board from others with the same title."""
+    distinguishing_keys: tuple[str, ...] = ()
+    """The keys, such as `dataset.seed`, that are added to the title because another board would have the same title."""
     n_superseded: int = 0
     """How many results are hidden because a shown run has replaced them."""
     stored_tests: Sequence[BoardTest] = ()
@@ -53,7 +64,7 @@ class Board:
 
     @property
     def first(self) -> Record:
-        """The run that stands for the best shown row, and so for all that the board's runs share."""
+        """The run that represents the best shown row. Use it to look up what all runs share, such as the protocol."""
         return self.rows[0].first
 
     @property
@@ -81,7 +92,7 @@ class Board:
 
     @cached_property
     def mixes_data(self) -> bool:
-        """Whether rows of one condition were computed from different data."""
+        """Whether two shown runs have the same recording condition, such as `eyes_open`, but read different data."""
         fingerprints_by_condition = defaultdict(set)
         for record in self.records:
             fingerprints_by_condition[record.params["condition"]].add(record.data_fingerprint)
@@ -95,7 +106,7 @@ class Board:
         parts = [self.cohort_text, self.first.scheme, self.first.protocol]
         if self.first.shuffled:
             parts.append("shuffled labels")
-        return " · ".join([*parts, *self.standing, *self.mark_texts()])
+        return " · ".join([*parts, *self.standing, *self.distinguishing_texts()])
 
     @property
     def cohort_text(self) -> str:
@@ -105,45 +116,62 @@ class Board:
 
     @property
     def standing(self) -> list[str]:
-        """A list with a few words on why the board's results are out of date, or an empty list if they are current."""
+        """The words that the title has if the results are out of date, such as `["earlier data"]`; else an empty list."""
         if is_superseded(self.first):
             return ["superseded results"]
         if self.first.has_note(NoteKind.DATA_CHANGED):
             return ["earlier data"]
         return []
 
-    def mark_texts(self, leaving_out: Sequence[str] = ()) -> list[str]:
-        """Return `key=value` for each of the `mark_keys`, except for those in `leaving_out`."""
-        values = marking_values(self.first)
-        return [f"{key}={values[key]}" for key in self.mark_keys if key in values and key not in leaving_out]
+    def distinguishing_texts(self, leaving_out: Sequence[str] = ()) -> list[str]:
+        """Return what sets this board apart from boards with the same title, such as `["dataset.seed=1"]`.
+
+        There is one text for each of the `distinguishing_keys` that the board has a value for and that is not in
+        `leaving_out`.
+        """
+        values = distinguishing_values(self.first)
+        return [f"{key}={values[key]}" for key in self.distinguishing_keys if key in values and key not in leaving_out]
 
     # The columns
 
     @cached_property
     def side_metrics(self) -> list[str]:
-        """The metrics that are shown after the one that ranks."""
-        others = [name for name in _SIDE_METRICS if name != self.metric]
-        names = others[-2:]
+        """The metrics whose columns follow the column of the ranking metric.
+
+        A board that is ranked by `auroc` has `balanced_accuracy` and `epoch_accuracy`. If any shown row has an
+        `auroc_within_site`, that metric comes first, unless it ranks the board.
+        """
+        candidates = [name for name in _SIDE_METRICS if name != self.metric]
+        shown_metrics = candidates[-2:]
         has_sites = any("auroc_within_site" in row.metrics for row in self.rows)
         if has_sites and self.metric != "auroc_within_site":
-            names.insert(0, "auroc_within_site")
-        return names
+            shown_metrics.insert(0, "auroc_within_site")
+        return shown_metrics
 
     @cached_property
     def columns(self) -> list[str]:
-        """The keys of the params that get a column: the leading ones, and all that tell the shown rows apart."""
+        """The keys of the params that get a column: the `_LEADING_COLUMNS`, and those in which the shown rows differ.
+
+        Two kinds of key get no column: those that only add checks to a run, such as `permutations`, and the seeds of
+        datasets.
+        """
         all_keys = dict.fromkeys(key for row in self.rows for key in row.params)
         keys = [key for key in all_keys if key not in _CONTROL_KEYS and not self._is_dataset_seed(key)]
-        return self._axis_columns(keys) + self._setting_columns(keys)
+        return self._choice_columns(keys) + self._setting_columns(keys)
 
     def _is_dataset_seed(self, key: str) -> bool:
         return is_seed(key) and key in dataset_params(self.first)
 
-    def _axis_columns(self, keys: Sequence[str]) -> list[str]:
-        """Return those of the top-level keys, such as `model`, that get a column."""
+    def _choice_columns(self, keys: Sequence[str]) -> list[str]:
+        """Return the top-level keys, such as `model`, that get a column.
+
+        The `_LEADING_COLUMNS` that are among `keys` come first. Any other top-level key gets a column only if the shown
+        rows have different values for it.
+        """
         columns = [key for key in _LEADING_COLUMNS if key in keys]
         for key in keys:
-            if "." in key or key in _LEADING_COLUMNS:
+            is_setting_of_a_choice = "." in key
+            if is_setting_of_a_choice or key in _LEADING_COLUMNS:
                 continue
             values = {row.params.get(key) for row in self.rows}
             if len(values) > 1:
@@ -151,9 +179,10 @@ class Board:
         return columns
 
     def _setting_columns(self, keys: Sequence[str]) -> list[str]:
-        """Return those of the lower keys, such as `model.C`, that differ between rows with the same choice.
+        """Return the dotted keys, such as `model.C`, whose values differ between rows that have the same choice.
 
-        A setting that merely follows from the choice, as `band.low` does from `band`, adds nothing.
+        `model.C` gets a column if two rows with `model=svm_rbf` have different values for it. `band.low` gets none if
+        it differs only between `band=alpha` and `band=beta`, because the column `band` already shows that.
         """
         setting_keys = [key for key in keys if "." in key]
         values_by_key_and_choice = defaultdict(set)
@@ -165,7 +194,7 @@ class Board:
         return list(dict.fromkeys(varying_keys))
 
     def label(self, params: Mapping[str, str]) -> str:
-        """Return a few words that tell a run or a row with these params from the other rows."""
+        """Return a short name for a run or a row, such as `pcc alpha states=4 svm_rbf`, from its values in the `columns`."""
         words = []
         for key in self.columns:
             if key in params:
@@ -176,15 +205,17 @@ class Board:
 
     @cached_property
     def p_against_best(self) -> list[float] | None:
-        """For each shown row, the p value of being as good as the best.
+        """For each shown row, the p value of the hypothesis that the row is as good as the best shown row.
 
-        It is None for a single row, and for a metric that does not rest on one decision for each subject.
+        It is None if only one row is shown, or if the ranking metric is not one of `METRICS`. The test resamples
+        subjects, so it needs a metric that is computed from the subjects' predictions, which `fit_seconds` is not.
         """
         if self.metric not in METRICS or len(self.rows) < 2:
             return None
         resampled = [row.resampled for row in self.rows]
-        cohort = Decisions.from_plain(self.first.decisions)
-        p_values = p_against_best(resampled, cohort, self.first.cross_validated, len(self.all_rows))
+        subject_predictions = Decisions.from_plain(self.first.decisions)  # only needed for the sizes of the classes
+        n_compared_rows = len(self.all_rows)  # the correction for multiple tests also counts hidden rows
+        p_values = p_against_best(resampled, subject_predictions, self.first.cross_validated, n_compared_rows)
         return list(p_values.tolist())
 
     def is_tied_with_best(self, index: int) -> bool | None:
@@ -195,43 +226,62 @@ class Board:
 
     @cached_property
     def corrected_best(self) -> Corrected | None:
-        """The best shown row's score, corrected for having been picked from the `tried_rows`; None where that can't be.
+        """The best shown row's score and 95% interval, corrected for the luck of being the best of the `tried_rows`.
 
-        It is corrected as the winner of the tried rows that it beats. A better row that is not shown would lend its
-        own score to this one, so the correction among all rows counts only where it is the lower one.
+        `corrected_winner` estimates the true score of the best of the rows that it is given. If a hidden row is better
+        than the best shown row, the estimate from all tried rows is about that hidden row, and may be too high. So a
+        second estimate is made without the better rows, and the lower of the two estimates is used. The result never
+        exceeds the row's uncorrected score.
+
+        It is None if the ranking metric is not one of `METRICS`, which alone can be resampled, if only one row was
+        tried, or if the board's results are superseded.
         """
         if self.metric not in METRICS or len(self.tried_rows) < 2 or is_superseded(self.first):
             return None
-        best = self.rows[0]
-        ceiling = max(best.score, self.with_all_seeds(best).score)
-        among_beaten = corrected_winner([row.resampled for row in self.tried_rows if row.score <= ceiling])
-        among_all = corrected_winner([row.resampled for row in self.tried_rows])
-        lower = min(among_beaten, among_all, key=lambda corrected: corrected.value)
-        value = min(lower.value, best.score)
+        best_row = self.rows[0]
+        # A tried row has all its seeds, so its mean can exceed that of the shown seeds. It must still be included.
+        highest_score_to_include = max(best_row.score, self.with_all_seeds(best_row).score)
+        without_better_rows = corrected_winner(
+            [row.resampled for row in self.tried_rows if row.score <= highest_score_to_include]
+        )
+        with_all_rows = corrected_winner([row.resampled for row in self.tried_rows])
+        lower_estimate = min(without_better_rows, with_all_rows, key=lambda corrected: corrected.value)
+        corrected_score = min(lower_estimate.value, best_row.score)
 
-        # Resampling a flawless row gives no spread, so the row's own interval is the least that is shown.
-        row_low = best.metrics[f"{self.metric}_ci_low"]
-        row_high = best.metrics[f"{self.metric}_ci_high"]
-        shifted_row_high = value + row_high - best.score
-        return Corrected(value, min(lower.low, row_low), max(lower.high, shifted_row_high))
+        # Resampling a flawless row gives no spread, and so too narrow an interval. The interval is therefore widened
+        # to reach the row's own lower bound, and to reach as far above the corrected score as the row's own upper
+        # bound lies above the uncorrected score.
+        row_low = best_row.metrics[f"{self.metric}_ci_low"]
+        row_high = best_row.metrics[f"{self.metric}_ci_high"]
+        shifted_row_high = corrected_score + row_high - best_row.score
+        return Corrected(corrected_score, min(lower_estimate.low, row_low), max(lower_estimate.high, shifted_row_high))
 
     @cached_property
     def test(self) -> BoardTest | None:
-        """The stored test that covers the most rows. Of several, it is the one with the most shuffles, and then the latest."""
-        tests = [test for test in self.stored_tests if test.metric == self.metric and self._n_rows_in(test) > 0]
-        return max(tests, key=lambda test: (self._n_rows_in(test), test.permutations, test.created), default=None)
+        """The stored test with the board's metric that covers the most rows, or None if no such test covers any row.
+
+        If several tests cover equally many rows, the one with the most shuffles is taken, and then the latest.
+        """
+        tests = [
+            test for test in self.stored_tests if test.metric == self.metric and self._count_rows_covered_by(test) > 0
+        ]
+        return max(
+            tests, key=lambda test: (self._count_rows_covered_by(test), test.permutations, test.created), default=None
+        )
 
     @cached_property
     def n_untested_rows(self) -> int:
         """How many of `all_rows` the stored test does not cover."""
-        n_tested = self._n_rows_in(self.test) if self.test else 0
+        n_tested = self._count_rows_covered_by(self.test) if self.test else 0
         return len(self.all_rows) - n_tested
 
-    def _n_rows_in(self, test: BoardTest) -> int:
+    def _count_rows_covered_by(self, test: BoardTest) -> int:
+        """Return for how many of `all_rows` this stored test has a p value."""
         return len(self._row_names & test.p_values.keys())
 
     @cached_property
     def _row_names(self) -> set[str]:
+        """The digests under which a stored test would hold the p values of `all_rows`."""
         return {row_name(row.records, self.metric) for row in self.all_rows}
 
     def p_max_statistic(self, row: BoardRow) -> float | None:
@@ -241,12 +291,17 @@ class Board:
         return self.test.p_values.get(row_name(self.with_all_seeds(row).records, self.metric))
 
 
-DIGEST_MARKS = ("cohort", "data_version")
-"""The keys of the `marking_values` that are digests, and so mean less to a reader than settings do."""
+DISTINGUISHING_DIGESTS = ("cohort", "data_version")
+"""The keys of the `distinguishing_values` that are digests, and so mean less to a reader than settings do."""
 
 
-def marking_values(record: Record) -> dict[str, str]:
-    """Return all that can tell two boards with the same title apart: first settings, and last the `DIGEST_MARKS`."""
+def distinguishing_values(record: Record) -> dict[str, str]:
+    """Return the values by which two boards that have the same title can be told apart.
+
+    Settings come first: those of simulated data, and the `seed` of shuffled labels. The digests of the subjects
+    (`cohort`) and of the data (`data_version`) come last. An example is
+    `{"seed": "1", "cohort": "3fa2c1", "data_version": "9b07de"}`.
+    """
     values = dataset_params(record) if record.data_kind == "simulated" else {}
     if record.shuffled:
         values["seed"] = record.params["seed"]

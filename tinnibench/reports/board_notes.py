@@ -1,4 +1,15 @@
-"""The sentences that stand with a leaderboard: its warnings, and what its ranking is worth."""
+"""The sentences that stand with a leaderboard: its warnings, and what its ranking is worth.
+
+Terms:
+
+- A board's *row* is one method: all runs that differ only in their seed. `board.first` is one run of the best row, and
+  gives what all runs of the board share, such as the protocol.
+- An *alert* is a note on a run or a finding of the data audit. Alerts have the same *topic* if they report the same
+  problem, even with other numbers, as two warnings of too few subjects do.
+- A result is *superseded* if the same settings were run again later, on changed data or with changed code.
+
+The `_describe_` functions return an empty string if they have nothing to say.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -38,20 +49,22 @@ def warnings(board: Board) -> list[str]:
 def caveats(board: Board) -> list[str]:
     """Return the warnings that hold for the board as a whole: on its data, its protocol, its labels and its metric."""
     run = board.first
-    lines = []
+    sentences = []
     if run.data_kind != "tinnitus":
-        kind = DATA_KINDS[run.data_kind]
-        lines.append(f"{kind[0].upper()}{kind[1:]}.")
+        data_description = DATA_KINDS[run.data_kind]
+        sentences.append(f"{data_description[0].upper()}{data_description[1:]}.")
     if run.protocol != "safe":
         reasons = dict.fromkeys(reason for record in board.records for reason in record.protocol_reasons)
-        lines.append(_PROTOCOL_WARNINGS[run.protocol].format(reasons="; ".join(reasons)))
+        sentences.append(_PROTOCOL_WARNINGS[run.protocol].format(reasons="; ".join(reasons)))
     if run.shuffled:
-        lines.append(f"SHUFFLED labels, with seed {run.params['seed']}: what the protocol scores without any effect.")
+        sentences.append(
+            f"SHUFFLED labels, with seed {run.params['seed']}: what the protocol scores without any effect."
+        )
     if any(record.on_table for record in board.records):
-        lines.append(COMPUTED_ELSEWHERE)
+        sentences.append(COMPUTED_ELSEWHERE)
     if board.metric.endswith("_pooled"):
-        lines.append(_POOLED_METRIC_WARNING)
-    return lines
+        sentences.append(_POOLED_METRIC_WARNING)
+    return sentences
 
 
 def comparability_warnings(board: Board) -> list[str]:
@@ -66,50 +79,55 @@ def comparability_warnings(board: Board) -> list[str]:
 
 
 def row_warnings(rows: Mapping[str, BoardRow], noun: str) -> list[str]:
-    """Return each serious warning once, with the names of the rows that it concerns.
+    """Return one sentence for each topic of the rows' serious alerts, with the names of the rows that it concerns.
 
-    `rows` has each row under its name, and `noun` is what the sentences call a row, such as `cell`. Where the numbers
-    in a note differ between rows, those of the first row that it names are given.
+    An example is `Warning (rows 1, 3): Too few subjects ...`. `rows` has each row under the name that the sentence uses
+    for it, such as its rank. `noun` is the sentence's word for a row: `row`, or `cell` in a grid.
     """
-    alerts_by_topic: dict[str, dict[str, Alert]] = defaultdict(dict)
-    for name, row in rows.items():
+    alert_by_topic_and_row: dict[str, dict[str, Alert]] = defaultdict(dict)
+    for row_name, row in rows.items():
         for alert in row.serious_alerts:
-            alerts_by_topic[alert.topic].setdefault(name, alert)
-    return [_row_warning(alerts_by_row, len(rows), noun) for alerts_by_row in alerts_by_topic.values()]
+            alert_by_topic_and_row[alert.topic].setdefault(row_name, alert)
+    return [_word_row_warning(alert_by_row, len(rows), noun) for alert_by_row in alert_by_topic_and_row.values()]
 
 
-def _row_warning(alerts_by_row: Mapping[str, Alert], n_rows: int, noun: str) -> str:
-    """Return one warning for the alerts on one topic. `n_rows` also counts the rows that have no such alert."""
-    first_name, first_alert = next(iter(alerts_by_row.items()))
+def _word_row_warning(alert_by_row: Mapping[str, Alert], n_rows: int, noun: str) -> str:
+    """Return one warning for the alerts on one topic, such as `Warning (all rows): ...` or `Warning (row 2): ...`.
+
+    `alert_by_row` has the alert of each affected row under the row's name. `n_rows` counts all rows, affected or not.
+    Only the first alert's text is quoted; if the alerts differ, the warning says which row's numbers it quotes.
+    """
+    first_name, first_alert = next(iter(alert_by_row.items()))
     if n_rows == 1:
         return f"Warning: {first_alert.text}"
 
-    if len(alerts_by_row) == n_rows:
-        where = f"all {noun}s"
-    elif len(alerts_by_row) == 1:
-        where = f"{noun} {first_name}"
+    if len(alert_by_row) == n_rows:
+        affected_rows = f"all {noun}s"
+    elif len(alert_by_row) == 1:
+        affected_rows = f"{noun} {first_name}"
     else:
-        where = f"{noun}s {listed(alerts_by_row)}"
-    numbers_differ = len(set(alerts_by_row.values())) > 1
+        affected_rows = f"{noun}s {listed(alert_by_row)}"
+    numbers_differ = len(set(alert_by_row.values())) > 1
     if numbers_differ:
-        where += f"; the figures are for {noun} {first_name}"
-    return f"Warning ({where}): {first_alert.text}"
+        affected_rows += f"; the figures are for {noun} {first_name}"
+    return f"Warning ({affected_rows}): {first_alert.text}"
 
 
 def ranking_notes(board: Board) -> list[str]:
     """Return the sentences on how to read the ranking: chance, the corrected best score, the tests, and what is hidden."""
     lines = [
-        _chance_text(board),
-        _best_row_text(board),
-        _test_text(board),
-        _seeds_text(board),
+        _describe_chance_levels(board),
+        _describe_best_row(board),
+        _describe_stored_test(board),
+        _describe_seeds(board),
         *_breakdown_of_best_row(board),
-        _superseded_text(board),
+        _describe_hidden_results(board),
     ]
     return [line for line in lines if line]
 
 
-def _chance_text(board: Board) -> str:
+def _describe_chance_levels(board: Board) -> str:
+    """Return a sentence with the chance level of each shown metric that has one, such as 0.50 for `auroc`."""
     levels = []
     for metric in (board.metric, *board.side_metrics):
         level = board.first.chance_of(metric)
@@ -118,9 +136,15 @@ def _chance_text(board: Board) -> str:
     return f"Chance is {', '.join(levels)}." if levels else ""
 
 
-def _best_row_text(board: Board) -> str:
+def _describe_best_row(board: Board) -> str:
+    """Return the best row's score after the correction for having been picked, and what `=` beside a rank means.
+
+    Each of the two is left out if the board lacks that statistic. If several rows were tried but the ranking metric
+    can't be corrected, the text says only that.
+    """
     n_tried = len(board.tried_rows)
-    if board.metric not in METRICS and n_tried > 1:
+    is_correctable_metric = board.metric in METRICS  # only these can be computed on resampled subjects
+    if not is_correctable_metric and n_tried > 1:
         return f"The best {board.metric} is not corrected for having been picked. For that, rank by auroc."
     sentences = []
     if corrected := board.corrected_best:
@@ -134,12 +158,17 @@ def _best_row_text(board: Board) -> str:
     return " ".join(sentences)
 
 
-def _test_text(board: Board) -> str:
-    """Return the outcome of the stored max-statistic test, or else the command that runs it."""
+def _describe_stored_test(board: Board) -> str:
+    """Return how many rows are above chance in the stored outcome of `tinnibench leaderboard --test`.
+
+    If rows were added or have changed since, the text asks to run the test again. Without a stored test, the text
+    suggests the command, provided that the board has a corrected best score and is not out of date.
+    """
     flags = "--test" if board.metric == "auroc" else f"--test --metric {board.metric}"
     command = f"`tinnibench leaderboard {flags}`"
     if board.test is None:
-        can_be_tested = board.corrected_best is not None and not board.standing
+        is_out_of_date = bool(board.standing)
+        can_be_tested = board.corrected_best is not None and not is_out_of_date
         return f"{command} tests whether any row is above chance." if can_be_tested else ""
 
     p_values = [p for p in map(board.p_max_statistic, board.all_rows) if p is not None]
@@ -156,7 +185,7 @@ def _test_text(board: Board) -> str:
     return text
 
 
-def _seeds_text(board: Board) -> str:
+def _describe_seeds(board: Board) -> str:
     if not board.has_seeds:
         return ""
     return (
@@ -172,7 +201,7 @@ def _breakdown_of_best_row(board: Board) -> list[str]:
     return [prefix + sentence for sentence in breakdown.sentences(best.first, best.metrics)]
 
 
-def _superseded_text(board: Board) -> str:
+def _describe_hidden_results(board: Board) -> str:
     if board.n_superseded == 0:
         return ""
     results = "1 superseded result is" if board.n_superseded == 1 else f"{board.n_superseded} superseded results are"

@@ -1,4 +1,9 @@
-"""One row of a leaderboard: the runs of one method, which differ only in their seed."""
+"""One row of a leaderboard: the runs of one method, which differ only in their seed.
+
+A *record* is the stored result of one run, and its *params* are its settings as text, such as `{"model.C": "1"}`. An
+*alert* is a note on a run or a finding of the data audit; a serious alert is shown wherever the score is. A run is
+*superseded* if the same settings were run again later, on changed data or with changed code.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
@@ -15,12 +20,16 @@ from tinnibench.tracking.record import Record
 
 
 def is_seed(key: str) -> bool:
-    """Return whether a param is a seed: the run's, or that of one of its parts."""
+    """Return whether a param's key names a seed, as `seed`, `dataset.seed` and `model.random_state` do."""
     return key.rpartition(".")[2] in ("seed", "random_state")
 
 
 def method_key(record: Record) -> Hashable:
-    """Return a key that is equal for the runs of one row. A superseded run has a row of its own."""
+    """Return a key that is equal for the runs that belong in one row.
+
+    Such runs have the same settings apart from seeds, the same data, and the same source code in any feature set or
+    model that the user wrote. A superseded run shares its row with no other run.
+    """
     if is_superseded(record):
         return record.key
     params = {key: value for key, value in method_params(record).items() if not is_seed(key)}
@@ -70,7 +79,7 @@ class BoardRow:
 
     @cached_property
     def params(self) -> dict[str, str]:
-        """The runs' params. One in which they differ has all of its values, joined by commas."""
+        """The params of all runs together. Values that differ between the runs are joined, as in `{"seed": "0,1,2"}`."""
         values_by_key = defaultdict(set)
         for record in self.by_seed:
             for key, value in record.params.items():
@@ -93,17 +102,17 @@ class BoardRow:
         return resample([Decisions.from_plain(record.decisions) for record in self.records], self.metric)
 
 
-def rows_of(records: Iterable[Record], metric: str) -> list[BoardRow]:
+def group_into_rows(records: Iterable[Record], metric: str) -> list[BoardRow]:
     """Group the runs of one board into its rows, the best first."""
     ranked = sorted(records, key=lambda record: (_badness(record.metrics[metric], metric), record.key))
     records_by_method = defaultdict(list)
     for record in ranked:
         records_by_method[method_key(record)].append(record)
-    return best_first(BoardRow(tuple(runs), metric, method) for method, runs in records_by_method.items())
+    return sort_best_first(BoardRow(tuple(runs), metric, method) for method, runs in records_by_method.items())
 
 
-def best_first(rows: Iterable[BoardRow]) -> list[BoardRow]:
-    """Return the rows sorted by their score, the best first. Equal ones are sorted by their keys."""
+def sort_best_first(rows: Iterable[BoardRow]) -> list[BoardRow]:
+    """Return the rows sorted by their score, the best first. Rows with equal scores are sorted by their first run's key."""
     return sorted(rows, key=lambda row: (_badness(row.score, row.metric), row.first.key))
 
 

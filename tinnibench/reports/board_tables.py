@@ -1,4 +1,12 @@
-"""Turn a leaderboard's rows into the cells of a table: a few for people to read, or all for other programs."""
+"""Turn a leaderboard's rows into the cells of a table: a few for people to read, or all for other programs.
+
+Terms:
+
+- A board's *row* is one method: all runs that differ only in their seed. `row.first` is the run with the lowest seed.
+- A *line* is one line of the table that is made here: a dict of cells under the headings of their columns.
+- An *axis* is a main setting, such as `model` or `band`, that has a column in every exported table.
+- A run is *superseded* if the same settings were run again later, on changed data or with changed code.
+"""
 
 from datetime import datetime
 from typing import Any
@@ -12,7 +20,7 @@ from tinnibench.tracking.history import is_superseded
 from tinnibench.tracking.record import AXES, Record, data_version, short_key
 
 
-def shown_rows(board: Board, top: int | None = None) -> list[dict[str, str]]:
+def lines_for_people(board: Board, top: int | None = None) -> list[dict[str, str]]:
     """Return the table for people to read, with a line for each row, or only for the `top` best."""
     has_warnings = any(row.serious_alerts for row in board.rows)
     lines = []
@@ -38,7 +46,11 @@ def rank_text(board: Board, index: int) -> str:
 
 
 def settings_cells(board: Board, row: BoardRow) -> dict[str, str]:
-    """Return the cells that tell a row from the others."""
+    """Return the cells that say which method a row is, such as `{"features": "pcc", "model": "svm_rbf"}`.
+
+    Rows can have equal settings, and differ in their data or be superseded at different times. So a board that mixes
+    data also shows the data's version, and a superseded row shows when it was computed.
+    """
     cells = {key: row.params.get(key, "") for key in board.columns}
     if board.mixes_data:
         cells["data version"] = data_version(row.first)
@@ -48,7 +60,11 @@ def settings_cells(board: Board, row: BoardRow) -> dict[str, str]:
 
 
 def detail_cells(board: Board, row: BoardRow) -> dict[str, str]:
-    """Return the cells that follow a row's score. All rows of a board have the same keys."""
+    """Return the cells that follow a row's score, under their headings. All rows of a board have the same headings.
+
+    They are the seeds, the p value from `tinnibench leaderboard --test`, further metrics, and the AUROCs of the pairs
+    of classes, each only if the board has it. The last cell is the number of subjects.
+    """
     cells = {}
     if board.has_seeds:
         cells["seeds"] = _seeds_text(row, board.with_all_seeds(row))
@@ -57,21 +73,25 @@ def detail_cells(board: Board, row: BoardRow) -> dict[str, str]:
         cells["p (max-statistic)"] = "not tested" if p is None else f"{p:.3g}"
     for metric in board.side_metrics:
         cells[metric] = f"{row.metrics[metric]:.3f}" if metric in row.metrics else ""
-    if "pairs" in board.first.breakdown:
+    if "pairs" in board.first.breakdown:  # only with three or more classes
         cells["pairs' auroc"] = _pairs_text(row)
     cells["n"] = f"{row.metrics['n_subjects']:.0f}"
     return cells
 
 
-def _seeds_text(shown: BoardRow, unfiltered: BoardRow) -> str:
-    """Return the number of seeds and the range of their scores, and also their mean if filters hide some."""
-    n_seeds = len(unfiltered.records)
+def _seeds_text(shown_row: BoardRow, unfiltered_row: BoardRow) -> str:
+    """Return the number of a row's seeds and the range of their scores, as in `3: 0.701 to 0.744`.
+
+    `shown_row` has only the runs that pass the user's filters, and `unfiltered_row` is the same row with all its runs.
+    If filters hide seeds, the text is like `2 of 3; all: mean 0.720, 0.701 to 0.744`. A single seed gives `1`.
+    """
+    n_seeds = len(unfiltered_row.records)
     if n_seeds == 1:
         return "1"
-    low, high = unfiltered.seed_range
-    if len(shown.records) == n_seeds:
+    low, high = unfiltered_row.seed_range
+    if len(shown_row.records) == n_seeds:
         return f"{n_seeds}: {low:.3f} to {high:.3f}"
-    return f"{len(shown.records)} of {n_seeds}; all: mean {unfiltered.score:.3f}, {low:.3f} to {high:.3f}"
+    return f"{len(shown_row.records)} of {n_seeds}; all: mean {unfiltered_row.score:.3f}, {low:.3f} to {high:.3f}"
 
 
 def _pairs_text(row: BoardRow) -> str:
@@ -94,12 +114,12 @@ def whole_rows(board: Board, top: int | None = None) -> list[dict[str, Any]]:
     """
     lines = []
     for index, row in enumerate(board.rows[:top]):
-        lines += [_whole_line(board, index, record) for record in row.records]
+        lines += [_exported_line(board, index, record) for record in row.records]
     return lines
 
 
-def _whole_line(board: Board, index: int, record: Record) -> dict[str, Any]:
-    """Return the line of one run of the row at this index."""
+def _exported_line(board: Board, index: int, record: Record) -> dict[str, Any]:
+    """Return all that CSV and JSON give of one run. The run belongs to the row `board.rows[index]`."""
     other_params = {key: value for key, value in record.params.items() if key not in AXES}
     return {
         "board": board.title,
@@ -125,7 +145,10 @@ def _whole_line(board: Board, index: int, record: Record) -> dict[str, Any]:
 
 
 def _axis_values(record: Record) -> dict[str, Any]:
-    """Return the run's value on each axis: None where the axis does not apply, and numbers and booleans as such."""
+    """Return the run's value for each of the `AXES`, or None for an axis that does not apply to the run.
+
+    The values are text, except that `seed` and a numeric `states` are integers and `shuffle_labels` is a boolean.
+    """
     values: dict[str, Any] = {key: record.params.get(key) for key in AXES}
     if record.params.get("states", "").isdigit():  # it can also be `tuned`
         values["states"] = int(record.params["states"])
@@ -135,24 +158,29 @@ def _axis_values(record: Record) -> dict[str, Any]:
 
 
 def _row_statistics(board: Board, index: int) -> dict[str, Any]:
-    """Return the statistics of the row at this index. Only the best row has a corrected score."""
+    """Return the exported statistics of the row `board.rows[index]`, which all its runs share.
+
+    They are its comparison with the best row, its corrected score, its p value in the stored permutation test, and a
+    summary of all its seeds, also those that filters hide. Only the best row has a score that is corrected for having
+    been picked. A statistic that the row lacks is None.
+    """
     row = board.rows[index]
-    all_seeds = board.with_all_seeds(row)
-    lowest_score, highest_score = all_seeds.seed_range
+    unfiltered_row = board.with_all_seeds(row)
+    lowest_score, highest_score = unfiltered_row.seed_range
     corrected = board.corrected_best if index == 0 else None
     corrected_value = corrected.value if corrected else None
     return {
         "tied_with_best": board.is_tied_with_best(index),
         "p_against_best": board.p_against_best[index] if board.p_against_best else None,
         "corrected": corrected_value,
-        "bootstrap_corrected": corrected_value,
+        "bootstrap_corrected": corrected_value,  # the first release had this field, so it must stay
         "corrected_ci_low": corrected.low if corrected else None,
         "corrected_ci_high": corrected.high if corrected else None,
         "rows_tried": len(board.tried_rows),
         "p_max_statistic": board.p_max_statistic(row),
         "rows_untested": board.n_untested_rows,
-        "seeds": len(all_seeds.records),
-        "seeds_mean": all_seeds.score,
+        "seeds": len(unfiltered_row.records),
+        "seeds_mean": unfiltered_row.score,
         "seeds_min": lowest_score,
         "seeds_max": highest_score,
     }

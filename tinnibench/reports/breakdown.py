@@ -1,4 +1,9 @@
-"""Put into words a run's scores for each dataset, within sites, and for each pair of classes."""
+"""Put into words a run's scores for each dataset, within sites, and for each pair of classes.
+
+`Record.breakdown` lists a run's `datasets` if it has several, and its `pairs` of classes if it has three or more
+classes. The score of each entry is in the run's metrics, under a name such as `auroc_in_clinic` or
+`auroc_control_vs_tinnitus`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -26,20 +31,25 @@ def summarises_two_datasets(record: Record) -> bool:
 
 
 def _datasets_text(record: Record, metrics: Mapping[str, float]) -> str:
+    """Return sentences on each dataset's score, or an empty string if the run has no scores by dataset.
+
+    Two more scores follow where they apply: the random-effects summary (a meta-analysis) of the datasets' AUROCs, and
+    the pooled AUROC, which also compares people of different datasets.
+    """
     if "datasets" not in record.breakdown:
         return ""
-    scores = []
-    for entry in record.breakdown["datasets"]:
-        metric = dataset_metric(entry)
-        if metric in metrics:
-            metric_name = "AUROC" if entry["metric"] == "auroc" else entry["metric"]
-            scores.append(f"{entry['dataset']}, {metric_name} {interval(metrics, metric)}")
-    text = f"People were compared within each dataset: {'; '.join(scores)}."
+    score_texts = []
+    for dataset_entry in record.breakdown["datasets"]:
+        metric_key = dataset_metric(dataset_entry)
+        if metric_key in metrics:
+            shown_name = "AUROC" if dataset_entry["metric"] == "auroc" else dataset_entry["metric"]
+            score_texts.append(f"{dataset_entry['dataset']}, {shown_name} {interval(metrics, metric_key)}")
+    text = f"People were compared within each dataset: {'; '.join(score_texts)}."
     if "auroc_random_effects" in metrics:
         text += f" The random-effects summary was {interval(metrics, 'auroc_random_effects')}."
         if summarises_two_datasets(record):
             text += " Its interval is wide because two datasets say little about how datasets differ."
-    # The two are equal where each dataset is a fold.
+    # If each dataset is one fold, the pooled AUROC equals the main AUROC, and is not worth a sentence.
     if not math.isclose(metrics["auroc_pooled"], metrics["auroc"]):
         text += (
             " Compared across datasets, which also rewards recognising the dataset, the AUROC was "
@@ -55,10 +65,11 @@ def _sites_text(metrics: Mapping[str, float]) -> str:
 
 
 def _pairs_text(record: Record, metrics: Mapping[str, float]) -> str:
-    scores = []
-    for entry in record.breakdown.get("pairs", ()):
-        first_class, second_class = entry["classes"]
-        metric = pair_metric(entry)
-        if metric in metrics:
-            scores.append(f"{first_class} vs {second_class} {interval(metrics, metric)}")
-    return f"Each pair of classes had the AUROC: {'; '.join(scores)}." if scores else ""
+    """Return a sentence with the AUROC of each pair of classes, or an empty string if the run has no such scores."""
+    score_texts = []
+    for pair_entry in record.breakdown.get("pairs", ()):
+        first_class, second_class = pair_entry["classes"]
+        metric_key = pair_metric(pair_entry)
+        if metric_key in metrics:
+            score_texts.append(f"{first_class} vs {second_class} {interval(metrics, metric_key)}")
+    return f"Each pair of classes had the AUROC: {'; '.join(score_texts)}." if score_texts else ""

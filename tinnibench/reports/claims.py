@@ -1,6 +1,14 @@
 """Lay the review of a paper's claims out as titled tables, which the terminal, Markdown and the site all show.
 
-A paper, a claim, a finding and a rerun are the dictionaries that `tinnibench claims --format json` prints.
+The inputs are the dictionaries that `tinnibench claims --format json` prints:
+
+- A *paper* has `findings` and `claims`.
+- A *finding* is the outcome of one arithmetic check of a table that the paper prints, such as whether a percentage
+  follows from the counts beside it.
+- A *claim* is one result that the paper prints. Its name starts with its place, as in `Table 3/pcc-mlp`.
+- A *rerun* repeats the paper's method to test a claim. Its first *stage* is the method as published, and each later
+  stage adds one correction. A *stand-in* is a dataset that is used in place of the paper's own recordings.
+- A *shuffled trial*, under a claim's key `on_nothing`, runs the published method with shuffled labels several times.
 """
 
 from collections import Counter, defaultdict
@@ -34,14 +42,18 @@ class ClaimsTable(NamedTuple):
 
 
 def as_text(papers: list[JsonObject], form: str, everything: bool = False) -> str:
-    """Return each paper's `tables` under its citation, in a format of `rendering` for people."""
-    blocks = []
+    """Return the `tables` of each paper under the paper's citation.
+
+    `form` is the output format: `md` for Markdown, or `table` for the terminal. With `everything`, the arithmetic
+    checks that agree are listed one by one, and not only counted.
+    """
+    text_parts = []
     for paper in papers:
         title = f"{paper['paper']}: {paper['citation']}"
-        blocks.append(f"## {markdown(title)}" if form == "md" else f"{plain(title)}\n{_UNDERLINE}")
+        text_parts.append(f"## {markdown(title)}" if form == "md" else f"{plain(title)}\n{_UNDERLINE}")
         for table in tables(paper, everything):
-            blocks.append(section(table.title, table.notes, table.rows, form, wrap=_CELL_WIDTH))
-    return "\n\n".join(blocks)
+            text_parts.append(section(table.title, table.notes, table.rows, form, wrap=_CELL_WIDTH))
+    return "\n\n".join(text_parts)
 
 
 def tables(paper: JsonObject, everything: bool = False) -> list[ClaimsTable]:
@@ -59,20 +71,26 @@ def tables(paper: JsonObject, everything: bool = False) -> list[ClaimsTable]:
 
 
 def _arithmetic_table(paper: JsonObject, everything: bool) -> ClaimsTable:
-    """List the findings on a whole table, and all that disagree. Those on single rows that agree are only counted."""
+    """Return the table of the arithmetic checks, with the findings on each of the paper's tables kept together.
+
+    Each finding gets a row, with one exception: the `_CHECKS_OF_SINGLE_ROWS` that found no mismatch are summed up in
+    one row for each check and table of the paper, such as "In 12 rows." `everything` turns that summing up off.
+    """
     rows = []
-    n_agreeing: Counter[tuple[str, str]] = Counter()
+    n_agreeing_by_table_and_check: Counter[tuple[str, str]] = Counter()
     for finding in paper["findings"]:
         is_routine = finding["consistent"] and finding["check"] in _CHECKS_OF_SINGLE_ROWS
         if is_routine and not everything:
-            n_agreeing[finding["table"], finding["check"]] += 1
+            n_agreeing_by_table_and_check[finding["table"], finding["check"]] += 1
         else:
-            rows.append(_arithmetic_row(finding["table"], finding["check"], _consistency(finding), finding["message"]))
-    for (table, check), count in n_agreeing.items():
-        rows.append(_arithmetic_row(table, check, "yes", f"In {count} rows."))
+            rows.append(
+                _arithmetic_row(finding["table"], finding["check"], _consistency_text(finding), finding["message"])
+            )
+    for (paper_table, check), count in n_agreeing_by_table_and_check.items():
+        rows.append(_arithmetic_row(paper_table, check, "yes", f"In {count} rows."))
 
-    table_order = list(dict.fromkeys(row["where"] for row in rows))
-    rows.sort(key=lambda row: table_order.index(row["where"]))
+    paper_tables_in_order = list(dict.fromkeys(row["where"] for row in rows))
+    rows.sort(key=lambda row: paper_tables_in_order.index(row["where"]))
     return ClaimsTable("Arithmetic", [_ARITHMETIC_NOTE], rows)
 
 
@@ -80,77 +98,98 @@ def _arithmetic_row(table: str, check: str, consistency: str, message: str) -> d
     return {"where": table, "check": check, "consistent": consistency, "finding": message}
 
 
-def _consistency(finding: JsonObject) -> str:
+def _consistency_text(finding: JsonObject) -> str:
+    """Return `NO` for a mismatch, `info` for a check that only informs, and `yes` for a check that was passed."""
     if not finding["consistent"]:
         return "NO"
     return "info" if finding["check"] in _INFORMATIVE_CHECKS else "yes"
 
 
 def _shuffled_label_tables(paper: JsonObject) -> list[ClaimsTable]:
-    """Return a table of the scores with shuffled labels for each dataset."""
-    rows_by_data = defaultdict(list)
-    evidence_by_data = defaultdict(list)
+    """Return one table for each dataset on which claims were run with shuffled labels, with a row for each such trial."""
+    rows_by_dataset = defaultdict(list)
+    trials_by_dataset = defaultdict(list)
     for claim in paper["claims"]:
-        for shuffled in claim["on_nothing"]:
-            rows_by_data[shuffled["data"]].append(_shuffled_row(claim, shuffled))
-            evidence_by_data[shuffled["data"]].append(shuffled)
+        for trial in claim["on_nothing"]:
+            rows_by_dataset[trial["data"]].append(_shuffled_row(claim, trial))
+            trials_by_dataset[trial["data"]].append(trial)
 
     shuffled_tables = []
-    for data, rows in rows_by_data.items():
-        notes = [f"Data: {data}", _SHUFFLED_LABELS_NOTE, *_warning_lines(evidence_by_data[data])]
+    for dataset, rows in rows_by_dataset.items():
+        notes = [f"Data: {dataset}", _SHUFFLED_LABELS_NOTE, *_warning_lines(trials_by_dataset[dataset])]
         shuffled_tables.append(ClaimsTable("What the protocol scores on nothing", notes, rows))
     return shuffled_tables
 
 
-def _shuffled_row(claim: JsonObject, shuffled: JsonObject) -> dict[str, str]:
-    scores = shuffled["shuffles"]
-    adapted_settings = " ".join(shuffled["adapted"])
+def _shuffled_row(claim: JsonObject, trial: JsonObject) -> dict[str, str]:
+    """Return the row of one shuffled trial: the claimed value beside the mean and the range of the shuffles' scores.
+
+    The column `adapted` names the settings of the published method that had to be changed to suit the dataset.
+    """
+    scores = trial["shuffles"]
+    adapted_settings = " ".join(trial["adapted"])
     return {
         **_claim_cells(claim),
-        "on nothing": f"{shuffled['value']:.3f}",
+        "on nothing": f"{trial['value']:.3f}",
         "shuffles": f"{min(scores):.3f} to {max(scores):.3f} in {len(scores)}",
-        "chance": f"{shuffled['chance']:.3f}",
-        "protocol": shuffled["protocol"],
+        "chance": f"{trial['chance']:.3f}",
+        "protocol": trial["protocol"],
         "adapted": adapted_settings if adapted_settings else "nothing",
-        **_warning_cell(shuffled),
+        **_warning_cell(trial),
     }
 
 
 def _rerun_tables(paper: JsonObject) -> list[ClaimsTable]:
-    """Return a table of the reruns for each dataset, be it the paper's own or a stand-in."""
-    rows_by_data = defaultdict(list)
-    reruns_by_data = defaultdict(list)
+    """Return one table for each dataset on which claims were rerun, with a row for each rerun.
+
+    Reruns on the paper's own recordings and reruns on a stand-in never share a table.
+    """
+    rows_by_dataset = defaultdict(list)
+    reruns_by_dataset = defaultdict(list)
     for claim in paper["claims"]:
-        reruns = [claim["rerun"]] if claim["rerun"] else []
-        for rerun in reruns + claim["stand_ins"]:
-            rows_by_data[rerun["data"], rerun["stand_in"]].append(_rerun_row(claim, rerun))
-            reruns_by_data[rerun["data"], rerun["stand_in"]].append(rerun)
+        reruns_on_paper_data = [claim["rerun"]] if claim["rerun"] else []
+        for rerun in reruns_on_paper_data + claim["stand_ins"]:
+            dataset = rerun["data"]
+            is_stand_in = rerun["stand_in"]
+            rows_by_dataset[dataset, is_stand_in].append(_rerun_row(claim, rerun))
+            reruns_by_dataset[dataset, is_stand_in].append(rerun)
 
     rerun_tables = []
-    for (data, is_stand_in), rows in rows_by_data.items():
-        notes = [f"Data: {data}"]
+    for (dataset, is_stand_in), rows in rows_by_dataset.items():
+        notes = [f"Data: {dataset}"]
         if is_stand_in:
             notes.append("A STAND-IN for the paper's recordings: this is no verdict on tinnitus.")
-        notes += _rerun_notes(reruns_by_data[data, is_stand_in])
+        notes += _rerun_notes(reruns_by_dataset[dataset, is_stand_in])
         rerun_tables.append(ClaimsTable("Rerun on a stand-in" if is_stand_in else "Rerun", notes, rows))
     return rerun_tables
 
 
 def _rerun_row(claim: JsonObject, rerun: JsonObject) -> dict[str, str]:
-    published, *corrections = rerun["stages"]
+    """Return the row of one rerun: the claimed value, the result as published, and the result after all corrections.
+
+    The row also gives by how much each correction changed the result, the running times if the paper states one, the
+    outcome, and any serious warnings. The outcome on a stand-in is not called a verdict.
+    """
+    published_stage, *correction_stages = rerun["stages"]
     row = _claim_cells(claim)
-    row["as published"] = published["text"]
+    row["as published"] = published_stage["text"]
     row["corrected"] = rerun["stages"][-1]["text"]
-    row["each correction in turn"] = "; ".join(f"{stage['stage']} {stage['change']:+.3f}" for stage in corrections)
+    row["each correction in turn"] = "; ".join(
+        f"{stage['stage']} {stage['change']:+.3f}" for stage in correction_stages
+    )
     if claim["claimed_seconds"]:
-        row["seconds: paper, here"] = f"{claim['claimed_seconds']:g}, {published['seconds']:.1f}"
+        row["seconds: paper, here"] = f"{claim['claimed_seconds']:g}, {published_stage['seconds']:.1f}"
     outcome_column = "on this stand-in" if rerun["stand_in"] else "verdict"
     row[outcome_column] = rerun["outcome"]
     return row | _warning_cell(rerun)
 
 
 def _rerun_notes(reruns: list[JsonObject]) -> list[str]:
-    """Return the doubts, warnings and assumptions of reruns on the same data, each once."""
+    """Return the notes above a table of reruns: their doubts, warnings and assumptions, each once.
+
+    A doubt is a reason why a rerun that misses the claim would not refute it, such as a changed setting. A doubt that
+    is also a warning is given only as a warning.
+    """
     doubts = []
     assumptions = []
     for rerun in reruns:
@@ -160,10 +199,10 @@ def _rerun_notes(reruns: list[JsonObject]) -> list[str]:
 
 
 def _verdict_table(paper: JsonObject) -> ClaimsTable:
-    """Count the claims that have the same place in the paper, the same verdict and the same reason."""
+    """Return the table of verdicts. Claims with the same place in the paper, verdict and reason are counted in one row."""
     n_claims: Counter[tuple[str, str, str]] = Counter()
     for claim in paper["claims"]:
-        where = claim["claim"].partition("/")[0]
+        where = claim["claim"].partition("/")[0]  # `Table 3` for the claim `Table 3/pcc-mlp`
         n_claims[where, claim["verdict"], _verdict_reason(claim)] += 1
     rows = [
         {"where": where, "claims": str(count), "verdict": verdict, "why": reason}
@@ -173,7 +212,11 @@ def _verdict_table(paper: JsonObject) -> ClaimsTable:
 
 
 def _verdict_reason(claim: JsonObject) -> str:
-    """Return why a claim has its verdict. For a rerun that is only its warnings, as its reasons stand with its table."""
+    """Return why a claim has its verdict.
+
+    For a claim that was rerun on the paper's own data, only the serious warnings are returned. The other reasons
+    already stand above the table of reruns.
+    """
     if not claim["rerun"]:
         return str(claim["reason"])
     return f"Warnings: {'; '.join(claim['serious_warnings'])}." if claim["serious_warnings"] else ""

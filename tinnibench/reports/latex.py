@@ -47,20 +47,22 @@ def _escaped(character: str) -> str:
 
 
 def table(caption: str, rows: Sequence[Mapping[str, str]]) -> str:
-    """Return the rows as one `table` environment for each page.
+    """Return the rows as LaTeX, with one `table` environment for every `_ROWS_PER_PAGE` rows.
 
-    A row's `command` follows it as a comment, since it would not fit on the page.
+    Each row has its cells under the headings of their columns. The cell `command` is too long for a page, so it gets no
+    column and is written as a LaTeX comment after its row.
     """
     all_columns = dict.fromkeys(name for row in rows for name in row)
     columns = [name for name in all_columns if name != "command"]
     pages = []
     for start in range(0, len(rows), _ROWS_PER_PAGE):
         page_caption = caption if start == 0 else f"{caption} (continued)"
-        pages.append(_page(page_caption, columns, rows[start : start + _ROWS_PER_PAGE]))
+        pages.append(_table_environment(page_caption, columns, rows[start : start + _ROWS_PER_PAGE]))
     return "\n".join(pages)
 
 
-def _page(caption: str, columns: Sequence[str], rows: Sequence[Mapping[str, str]]) -> str:
+def _table_environment(caption: str, columns: Sequence[str], rows: Sequence[Mapping[str, str]]) -> str:
+    """Return one LaTeX `table` with these rows. A row's `command`, if it has one, follows the row as a comment."""
     alignments = "l" * len(columns)
     lines = [
         r"\begin{table}[htbp]",
@@ -68,17 +70,18 @@ def _page(caption: str, columns: Sequence[str], rows: Sequence[Mapping[str, str]
         r"\caption{" + latex(caption) + "}",
         r"\begin{tabular}{" + alignments + "}",
         r"\toprule",
-        _line(columns),
+        _tabular_line(columns),
         r"\midrule",
     ]
     for row in rows:
-        line = _line(row.get(name, "") for name in columns)
+        line = _tabular_line(row.get(name, "") for name in columns)
         if "command" in row:
-            line += " % " + row["command"].replace("^^", "^ ^")  # TeX reads ^^ even in a comment
+            # TeX reads ^^ as the start of a character code even in a comment, so ^^M would end the comment.
+            line += " % " + row["command"].replace("^^", "^ ^")
         lines.append(line)
     lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
     return "\n".join(lines)
 
 
-def _line(cells: Iterable[str]) -> str:
+def _tabular_line(cells: Iterable[str]) -> str:
     return " & ".join(latex(cell) for cell in cells) + r" \\"

@@ -1,4 +1,14 @@
-"""Sort runs into leaderboards, so that each is ranked only among runs that it can be compared with, and print them."""
+"""Sort runs into leaderboards, so that each is ranked only among runs that it can be compared with, and print them.
+
+Terms:
+
+- A *record* is the stored result of one run. Runs that differ only in their added checks have the same `result_id`.
+- A *board* is one leaderboard, and each of its *rows* is one method: all runs that differ only in their seed.
+- *Shown* runs are those that the user asked for, as with the filter `band=alpha`. All others are *hidden*, but a
+  board's statistics still count them as *tried*, because the best of many tries is partly luck.
+- A run is *superseded* if the same settings were run again later, on changed data or with changed code. That later run
+  is its *successor*.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,11 +19,11 @@ from tinnibench._support.files import digest
 from tinnibench._support.notes import NoteKind
 from tinnibench.errors import UserError, tell, unknown
 from tinnibench.reports import board_notes
-from tinnibench.reports.board import DIGEST_MARKS, Board, marking_values
-from tinnibench.reports.board_row import BoardRow, best_first, rows_of
-from tinnibench.reports.board_tables import shown_rows, whole_rows
+from tinnibench.reports.board import DISTINGUISHING_DIGESTS, Board, distinguishing_values
+from tinnibench.reports.board_row import BoardRow, group_into_rows, sort_best_first
+from tinnibench.reports.board_tables import lines_for_people, whole_rows
 from tinnibench.reports.rendering import MACHINE_FORMS, plain, render, section
-from tinnibench.reports.selection import History, choose, read_history
+from tinnibench.reports.selection import History, choose_runs, read_history
 from tinnibench.statistics.decisions import PROTOCOLS
 from tinnibench.tracking.history import (
     FrozenParams,
@@ -51,7 +61,11 @@ class _BoardKey(NamedTuple):
 
     @property
     def subjects_key(self) -> "_BoardKey":
-        """A key that is equal for the boards of the same subjects, labels and protocol."""
+        """The key without the scheme and without whatever says that results are out of date.
+
+        It is equal for all boards of the same subjects, labels and protocol, such as a `loso` board and a
+        `subject_kfold` board of one cohort.
+        """
         return self._replace(is_superseded=False, has_earlier_data=False, earlier_data_fingerprint="", scheme="")
 
 
@@ -60,25 +74,32 @@ def stored_boards(
 ) -> list[Board]:
     """Return the boards of the stored runs that pass the filters. Superseded results are shown only on request."""
     history = read_history(store)
-    return rank(choose(store, history, filters, superseded), metric, history)
+    return rank(choose_runs(store, history, filters, superseded), metric, history)
 
 
 def rank(records: Sequence[Record], metric: str = "auroc", history: History | None = None) -> list[Board]:
-    """Return the boards that show these runs. `history` has all else that was tried, which the statistics must count."""
+    """Sort runs into boards, and rank each board's rows by `metric`.
+
+    `records` are the runs to show. `history` holds all results of the store; those that are not among `records` stay
+    hidden, but count in the boards' statistics. A board without any shown run is left out.
+
+    Raises `UserError` if no shown run has the metric. If only some have it, the user is told that the others are left
+    out.
+    """
     _check_metric(records, metric)
     if history is None:
         history = History()
-    shown_results = {result_id(record) for record in records}
-    hidden_records = [record for record in history.records if result_id(record) not in shown_results]
-    n_superseded_by_run = Counter(successor_of(record) for record in hidden_records)
+    shown_result_ids = {result_id(record) for record in records}
+    hidden_records = [record for record in history.records if result_id(record) not in shown_result_ids]
+    n_superseded_by_successor = Counter(successor_of(record) for record in hidden_records)
 
     boards = []
     for board in _unfiltered_boards([*records, *hidden_records], metric, history):
-        rows = _rows_to_show(board.all_rows, shown_results)
-        if rows:
-            shown = replace(board, rows=tuple(rows))
-            n_superseded = sum(n_superseded_by_run[short_key(record)] for record in shown.records)
-            boards.append(replace(shown, n_superseded=n_superseded))
+        shown_rows = _rows_to_show(board.all_rows, shown_result_ids)
+        if shown_rows:
+            shown_board = replace(board, rows=tuple(shown_rows))
+            n_superseded = sum(n_superseded_by_successor[short_key(record)] for record in shown_board.records)
+            boards.append(replace(shown_board, n_superseded=n_superseded))
     return boards
 
 
@@ -94,19 +115,23 @@ def _check_metric(records: Sequence[Record], metric: str) -> None:
 
 
 def _unfiltered_boards(records: Iterable[Record], metric: str, history: History) -> list[Board]:
-    """Return the boards of all runs, with every row shown, and with marks on those that have the same title."""
+    """Return the boards of all these runs, with every row shown.
+
+    Boards that would have the same title get `distinguishing_keys`, which add text such as `dataset.seed=1` to each
+    title.
+    """
     rows_by_board = _rows_by_board(records, metric)
-    tried_by_subjects = _tried_rows_by_subjects(rows_by_board)
+    tried_rows_by_subjects = _tried_rows_by_subjects(rows_by_board)
     boards = []
-    for key, rows in rows_by_board.items():
-        tried_rows = tried_by_subjects[key.subjects_key]
+    for board_key, rows in rows_by_board.items():
+        tried_rows = tried_rows_by_subjects[board_key.subjects_key]
         boards.append(Board(rows, metric, all_rows=rows, tried_rows=tried_rows, stored_tests=history.tests))
 
     boards_by_title = defaultdict(list)
     for board in boards:
         boards_by_title[board.title].append(board)
-    mark_keys_by_title = {title: _mark_keys(namesakes) for title, namesakes in boards_by_title.items()}
-    return [replace(board, mark_keys=mark_keys_by_title[board.title]) for board in boards]
+    keys_by_title = {title: _choose_distinguishing_keys(same_title) for title, same_title in boards_by_title.items()}
+    return [replace(board, distinguishing_keys=keys_by_title[board.title]) for board in boards]
 
 
 def _rows_by_board(records: Iterable[Record], metric: str) -> dict[_BoardKey, tuple[BoardRow, ...]]:
@@ -115,10 +140,11 @@ def _rows_by_board(records: Iterable[Record], metric: str) -> dict[_BoardKey, tu
     for record in records:
         if metric in record.metrics:
             records_by_board[_board_key(record)].append(record)
-    return {key: tuple(rows_of(records_by_board[key], metric)) for key in sorted(records_by_board)}
+    return {key: tuple(group_into_rows(records_by_board[key], metric)) for key in sorted(records_by_board)}
 
 
 def _board_key(record: Record) -> _BoardKey:
+    """Return the key that decides which board a run belongs on."""
     is_simulated = record.data_kind == "simulated"
     has_earlier_data = record.has_note(NoteKind.DATA_CHANGED)
     return _BoardKey(
@@ -139,7 +165,10 @@ def _board_key(record: Record) -> _BoardKey:
 
 
 def _simulation_params(record: Record) -> FrozenParams:
-    """Return the params of the run's simulated datasets. A table that was exported from one has none, but only a path."""
+    """Return the settings of the run's simulated datasets, such as `dataset.effect_size`, as sorted pairs.
+
+    The result is empty for a table of features that was exported from simulated data, as the run knows only its path.
+    """
     params = dataset_params(record)
     prefixes = tuple(f"{dataset}." for dataset in simulated_datasets(params))
     return frozen({key: value for key, value in params.items() if key.startswith(prefixes)})
@@ -148,62 +177,72 @@ def _simulation_params(record: Record) -> FrozenParams:
 def _tried_rows_by_subjects(
     rows_by_board: Mapping[_BoardKey, Sequence[BoardRow]],
 ) -> dict[_BoardKey, tuple[BoardRow, ...]]:
-    """Return all rows that were tried on each set of subjects, under its `subjects_key`.
+    """Return, under each `subjects_key`, the rows of all boards that have that key.
 
-    Superseded rows count, because editing code or data until the score is good is trying too. One that was only
-    repeated, with the same predictions, does not count twice.
+    Superseded rows are included, because editing code or data until the score is good is also a way of trying. But a
+    superseded row is left out if all its predictions equal those of rows that were already seen: running it again
+    changed nothing, so it is not another try. This relies on `rows_by_board` having the superseded boards last.
     """
-    subjects_with_superseded = {key.subjects_key for key in rows_by_board if key.is_superseded}
-    tried: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
-    seen_predictions: dict[_BoardKey, set[str]] = defaultdict(set)
-    for key, rows in rows_by_board.items():  # the superseded boards come last
-        if key.subjects_key not in subjects_with_superseded:
-            tried[key.subjects_key] += rows
+    subjects_with_superseded = {board_key.subjects_key for board_key in rows_by_board if board_key.is_superseded}
+    tried_rows: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
+    seen_digests: dict[_BoardKey, set[str]] = defaultdict(set)
+    for board_key, rows in rows_by_board.items():
+        if board_key.subjects_key not in subjects_with_superseded:
+            tried_rows[board_key.subjects_key] += rows  # no row can be left out, so no digests are needed
             continue
         for row in rows:
-            predictions = {digest(record.decisions) for record in row.records}
-            was_only_repeated = key.is_superseded and predictions <= seen_predictions[key.subjects_key]
+            prediction_digests = {digest(record.decisions) for record in row.records}
+            was_only_repeated = board_key.is_superseded and prediction_digests <= seen_digests[board_key.subjects_key]
             if not was_only_repeated:
-                tried[key.subjects_key].append(row)
-            seen_predictions[key.subjects_key] |= predictions
-    return {subjects_key: tuple(rows) for subjects_key, rows in tried.items()}
+                tried_rows[board_key.subjects_key].append(row)
+            seen_digests[board_key.subjects_key] |= prediction_digests
+    return {subjects_key: tuple(rows) for subjects_key, rows in tried_rows.items()}
 
 
-def _mark_keys(namesakes: Sequence[Board]) -> tuple[str, ...]:
-    """Return the keys that tell apart boards with the same title: all settings that differ, and digests if those fall short."""
-    values_of_boards = [marking_values(board.first) for board in namesakes]
+def _choose_distinguishing_keys(boards: Sequence[Board]) -> tuple[str, ...]:
+    """Return the keys whose values must be added to the titles of these boards, which all have the same title.
+
+    Every setting in which the boards differ is taken, such as `dataset.seed`. A digest, such as `cohort`, means little
+    to a reader. So a digest that differs is taken only if the keys before it do not yet tell all boards apart.
+    """
+    values_of_boards = [distinguishing_values(board.first) for board in boards]
     all_keys = dict.fromkeys(key for values in values_of_boards for key in values)
-    mark_keys: list[str] = []
+    distinguishing_keys: list[str] = []
     for key in all_keys:
-        differs = _n_distinct(values_of_boards, [key]) > 1
-        are_told_apart = _n_distinct(values_of_boards, mark_keys) == len(namesakes)
-        is_needless_digest = key in DIGEST_MARKS and are_told_apart
+        differs = _count_distinct_boards(values_of_boards, [key]) > 1
+        are_told_apart = _count_distinct_boards(values_of_boards, distinguishing_keys) == len(boards)
+        is_needless_digest = key in DISTINGUISHING_DIGESTS and are_told_apart
         if differs and not is_needless_digest:
-            mark_keys.append(key)
-    return tuple(mark_keys)
+            distinguishing_keys.append(key)
+    return tuple(distinguishing_keys)
 
 
-def _n_distinct(values_of_boards: Sequence[Mapping[str, str]], keys: Sequence[str]) -> int:
-    """Count the different combinations of values that the boards have under these keys."""
+def _count_distinct_boards(values_of_boards: Sequence[Mapping[str, str]], keys: Sequence[str]) -> int:
+    """Return how many boards can be told apart by their values under `keys` alone."""
     return len({tuple(map(values.get, keys)) for values in values_of_boards})
 
 
-def _rows_to_show(all_rows: Iterable[BoardRow], shown_results: set[ResultId]) -> list[BoardRow]:
-    """Return the rows with only their shown runs. A whole row stays the same object, so that it is resampled once."""
+def _rows_to_show(all_rows: Iterable[BoardRow], shown_result_ids: set[ResultId]) -> list[BoardRow]:
+    """Return the rows that have shown runs, each with only those runs, the best row first.
+
+    A row whose runs are all shown is not copied. It caches its bootstrap resamples, which a copy would compute again.
+    """
     rows = []
     for row in all_rows:
-        shown_records = tuple(record for record in row.records if result_id(record) in shown_results)
+        shown_records = tuple(record for record in row.records if result_id(record) in shown_result_ids)
         if len(shown_records) == len(row.records):
             rows.append(row)
         elif shown_records:
             rows.append(replace(row, records=shown_records))
-    return best_first(rows)
+    return sort_best_first(rows)
 
 
 def as_text(boards: Sequence[Board], form: str, top: int | None = None, commands: bool = False) -> str:
-    """Return the boards in a format of `rendering`, with only the `top` best rows of each if that is given.
+    """Return the boards as text, with only the `top` best rows of each board if `top` is given.
 
-    With `commands`, the formats for people give the command that repeats each run. CSV and JSON always do.
+    `form` is the output format: `table` (for the terminal), `md`, `tex`, `csv` or `json`. CSV and JSON always give the
+    command that repeats each run; the other formats give it only with `commands`. Raises `UserError` if `top` is below
+    1.
     """
     if top is not None and top < 1:
         raise UserError("--top must be 1 or more.")
@@ -213,18 +252,23 @@ def as_text(boards: Sequence[Board], form: str, top: int | None = None, commands
 
 
 def _board_text(board: Board, form: str, top: int | None, commands: bool) -> str:
+    """Return one board for people to read: its title, its warnings and notes, and its table.
+
+    With `commands`, the command of each run is given too. In the terminal's format, `table`, the commands are listed
+    below the table. In the other formats they are added to each line under the heading `command`.
+    """
     notes = [*board_notes.warnings(board), *board_notes.ranking_notes(board)]
     if top is not None and top < len(board.rows):
         notes.append(f"The best {top} of {len(board.rows)} rows.")
-    rows = board.rows[:top]
-    lines = shown_rows(board, top)
+    board_rows = board.rows[:top]
+    table_lines = lines_for_people(board, top)
     if not commands:
-        return section(board.title, notes, lines, form)
+        return section(board.title, notes, table_lines, form)
     if form == "table":
-        return f"{section(board.title, notes, lines, form)}\n\n{_command_list(rows)}"
-    for line, row in zip(lines, rows, strict=True):
+        return f"{section(board.title, notes, table_lines, form)}\n\n{_command_list(board_rows)}"
+    for line, row in zip(table_lines, board_rows, strict=True):
         line["command"] = "; ".join(record.command for record in row.by_seed)
-    return section(board.title, notes, lines, form)
+    return section(board.title, notes, table_lines, form)
 
 
 def _command_list(rows: Sequence[BoardRow]) -> str:

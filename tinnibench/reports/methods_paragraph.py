@@ -1,4 +1,10 @@
-"""Write a run's methods paragraph, reporting checklist and references, from its record and nothing else."""
+"""Write a run's methods paragraph, reporting checklist and references, from its record and nothing else.
+
+A *record* is a run's stored result, and its *params* are its settings as text, such as `{"model.C": "1"}`.
+`record.on_table` means that the features came from the user's table, so that the run saw no EEG signals. A *control* is
+an extra check of a run, such as a permutation test. REFORMS and TRIPOD+AI are guidelines for reporting studies that use
+machine learning. Each `_answer` function fills in one item of the checklist.
+"""
 
 import functools
 import re
@@ -98,6 +104,7 @@ def _exclusions_answer(record: Record) -> str:
 
 
 def _audit_answer(record: Record) -> str:
+    """Return what the audit of the data found, or that it found nothing, followed by what it could not check."""
     sentences = [alert.text for alert in record.alerts if alert.from_audit]
     if record.on_table:
         if not sentences:
@@ -113,6 +120,7 @@ def _leakage_answer(record: Record) -> str:
 
 
 def _controls_answer(record: Record) -> str:
+    """Return the results of the run's controls, or where to find them, or how to add controls if none was run."""
     sentences = controls.sentences(record)
     if not sentences and record.controls:  # the leakage gap has a table, and no sentence
         return f"Run: {', '.join(record.controls)}. The results are in controls.txt."
@@ -130,8 +138,10 @@ def _warnings_answer(record: Record) -> str:
 
 def references(record: Record) -> list[str]:
     """Return what to cite for a run: tinnibench, its datasets, and the entries of `references.yaml` that apply to it."""
-    traits = record.params | {"breakdown": ",".join(record.breakdown), "intervals": interval_method(record)}
-    papers = [entry["text"] for entry in _reference_entries().values() if _applies(entry, traits)]
+    # An entry's `when` can ask for a param, for a part of the scores' breakdown (such as `pairs` of classes), or for
+    # the method of the intervals (such as `delong`).
+    run_values = record.params | {"breakdown": ",".join(record.breakdown), "intervals": interval_method(record)}
+    papers = [entry["text"] for entry in _reference_entries().values() if _should_cite(entry, run_values)]
     datasets = [f"The dataset: doi:{value}." for key, value in record.params.items() if key.endswith(".doi")]
     return [f"tinnibench {record.versions['tinnibench']}.", *datasets, *sorted(papers)]
 
@@ -141,12 +151,16 @@ def _reference_entries() -> dict[str, Any]:
     return read_yaml(PACKAGE / "reports" / "references.yaml")
 
 
-def _applies(entry: Mapping[str, Any], traits: Mapping[str, str]) -> bool:
-    """Return whether a reference has no `when`, or the run has any of the values that its `when` lists."""
+def _should_cite(entry: Mapping[str, Any], run_values: Mapping[str, str]) -> bool:
+    """Return whether a run must cite this entry of `references.yaml`.
+
+    An entry without `when` is always cited. Otherwise the run must have at least one of the values that `when` lists.
+    For example, `when: {features: [plv]}` applies to `run_values` of `{"features": "pcc+plv"}`.
+    """
     if "when" not in entry:
         return True
     for key, citing_values in entry["when"].items():
-        values_of_run = _SEPARATORS_IN_PARAMS.split(traits.get(key, ""))
-        if set(values_of_run) & set(citing_values):
+        items_of_run = _SEPARATORS_IN_PARAMS.split(run_values.get(key, ""))
+        if set(items_of_run) & set(citing_values):
             return True
     return False

@@ -1,4 +1,13 @@
-"""The sentences of a run's methods, with one function for each topic. They state only what the record holds."""
+"""The sentences of a run's methods, with one function for each topic. They state only what the record holds.
+
+Terms:
+
+- A *record* is a run's stored result. Its *params* are its settings as text, such as `{"model.C": "1"}`, and its
+  *facts* are what turned out when it ran, such as the channels and the number of rows.
+- A *choice* is the value of a top-level key, such as `svm_rbf` for `model`. `model.C` is a setting of that choice.
+- A *row* is one row of the matrix of features: an epoch, or a whole recording.
+- `record.on_table` means that the features came from the user's table, so that the run saw no EEG signals.
+"""
 
 from collections.abc import Mapping
 
@@ -66,43 +75,51 @@ def describe_preprocessing(record: Record) -> str:
             "The features were computed elsewhere; how the signals were recorded and cleaned is not known to the run."
         )
     settings = settings_of(record.params, "preprocess")
-    channels = f"{len(record.facts['channels'])} channels"
-    if settings["harmonise"] == "separate":
-        channels += " in the smallest montage"
-    epochs = f"epochs of {settings['epoch_seconds']} s"
+    channels_phrase = f"{len(record.facts['channels'])} channels"
+    datasets_keep_own_channels = settings["harmonise"] == "separate"
+    if datasets_keep_own_channels:
+        channels_phrase += " in the smallest montage"
+    epochs_phrase = f"epochs of {settings['epoch_seconds']} s"
     if settings["epochs_first"] == "true":
-        epochs += " before filtering"
-    steps = [*_filter_steps(record, settings), *_steps_after_filtering(settings)]
+        epochs_phrase += " before filtering"
+    step_phrases = [*_filter_steps(record, settings), *_steps_after_filtering(settings)]
 
-    sentences = [f"Signals ({channels}) were {', '.join(steps)}, and cut into {epochs}."]
+    sentences = [f"Signals ({channels_phrase}) were {', '.join(step_phrases)}, and cut into {epochs_phrase}."]
     if "reject" in settings:
         sentences.append(
             f"Epochs in which a channel swung more than {settings['reject']} times as far as in its median epoch "
             "were dropped."
         )
+    # The fact holds the shortest and the longest duration. If they are equal, the text is "60" and not "60 to 60".
     duration_range = " to ".join(f"{seconds:g}" for seconds in dict.fromkeys(record.facts["seconds"]))
     sentences.append(f"A recording gave {duration_range} s.")
     return " ".join(sentences)
 
 
 def _filter_steps(record: Record, settings: Mapping[str, str]) -> list[str]:
-    """Return the phrases on sampling and filtering. `settings` are those below `preprocess`."""
+    """Return the phrases on sampling and filtering, such as `["sampled at 250 Hz", "notch-filtered at 50 Hz"]`.
+
+    `settings` are the run's `preprocess.*` params without that prefix. A filter that is turned off has no param.
+    """
     steps = [f"sampled at {record.facts['sfreq']:g} Hz"]
-    edges = []
+    cutoff_phrases = []
     if "highpass" in settings:
-        edges.append(f"a high-pass at {settings['highpass']} Hz")
+        cutoff_phrases.append(f"a high-pass at {settings['highpass']} Hz")
     if record.facts["lowpass"]:
-        edges.append(f"a low-pass at {record.facts['lowpass']:g} Hz")
-    if edges:
-        design = "FIR" if settings["filter"] == "fir" else f"Butterworth (order {settings['order']})"
-        steps.append(f"filtered by zero-phase {design} with {' and '.join(edges)}")
+        cutoff_phrases.append(f"a low-pass at {record.facts['lowpass']:g} Hz")
+    if cutoff_phrases:
+        filter_type = "FIR" if settings["filter"] == "fir" else f"Butterworth (order {settings['order']})"
+        steps.append(f"filtered by zero-phase {filter_type} with {' and '.join(cutoff_phrases)}")
     if "notch" in settings:
         steps.append(f"notch-filtered at {_notch_frequencies(record)}")
     return steps
 
 
 def _steps_after_filtering(settings: Mapping[str, str]) -> list[str]:
-    """Return the phrases on removing artefacts, referencing and z-scoring. `settings` are those below `preprocess`."""
+    """Return the phrases on removing artefacts, referencing and z-scoring, such as `["referenced to the average"]`.
+
+    `settings` are the run's `preprocess.*` params without that prefix. GEDAI and ICA are methods that remove artefacts.
+    """
     steps = []
     if settings["gedai"] == "true":
         steps.append("cleaned with GEDAI")
@@ -116,13 +133,16 @@ def _steps_after_filtering(settings: Mapping[str, str]) -> list[str]:
 
 
 def _notch_frequencies(record: Record) -> str:
-    """Return the frequencies that were removed, for each dataset where they differ."""
-    removed = record.facts.get("notch")
-    if removed is None:  # results without this fact named all frequencies in their setting
+    """Return the frequencies of the notch filter in words, such as `50 and 100 Hz`.
+
+    If they differ between datasets, the text is like `50 Hz in clinic and at 60 Hz in lab`.
+    """
+    notched = record.facts.get("notch")
+    if notched is None:  # an earlier version did not store this fact; its setting lists the frequencies, as in `[50]`
         return f"{record.params['preprocess.notch'].strip('[]')} Hz"
-    if isinstance(removed, dict):
-        return " and at ".join(f"{_in_hertz(frequencies)} in {dataset}" for dataset, frequencies in removed.items())
-    return _in_hertz(removed)
+    if isinstance(notched, dict):
+        return " and at ".join(f"{_in_hertz(frequencies)} in {dataset}" for dataset, frequencies in notched.items())
+    return _in_hertz(notched)
 
 
 def _in_hertz(frequencies: list[float]) -> str:
@@ -143,12 +163,17 @@ def describe_features(record: Record) -> str:
 
 
 def _band_phrase(record: Record) -> str:
-    """Return the words on the band, with a space before them. They are empty if no band was filtered out."""
+    """Return the words on the frequency band with a leading space, such as ` in a band that tuning chose`.
+
+    A single band is given with its edges and its filter method, and several bands with all their settings. The result
+    is empty for `band=broadband`, and for a run to which no band applies.
+    """
     band = record.params.get("band")
     settings = settings_of(record.params, "band")
     if band == TUNED:
         return " in a band that tuning chose"
-    if "low" in settings:
+    is_single_band = "low" in settings  # several bands have keys such as `alpha.low`
+    if is_single_band:
         return f" in the band {band} ({settings['low']}-{settings['high']} Hz, by {settings['method']})"
     if band in (None, "broadband"):
         return ""
@@ -156,6 +181,7 @@ def _band_phrase(record: Record) -> str:
 
 
 def _describe_table_features(record: Record) -> str:
+    """Say which columns of the user's table were the features, and how they were transformed, averaged and imputed."""
     facts = record.facts
     are_columns_tuned = any(key.startswith("tune.features") for key in record.params)
     if are_columns_tuned:
@@ -164,8 +190,8 @@ def _describe_table_features(record: Record) -> str:
     else:
         columns = facts["feature_names"]
         text = f"The features were {len(columns)} columns of the table ({listed(columns, _MOST_COLUMNS_LISTED)})"
-        if facts["logged"]:
-            text += f", with the base-10 logarithm taken of {listed(facts['logged'], _MOST_COLUMNS_LISTED)}"
+        if logarithm_columns := facts["logged"]:
+            text += f", with the base-10 logarithm taken of {listed(logarithm_columns, _MOST_COLUMNS_LISTED)}"
     sentences = [f"{text}."]
     if record.params["rows"] == "recording":
         sentences.append(f"The rows of each recording were averaged, which left {facts['rows']}.")
@@ -185,12 +211,14 @@ def describe_model(record: Record) -> str:
         weighted_equally.append("subjects")
     if params["class_weights"] == "true":
         weighted_equally.append("classes")
-    if not weighted_equally or record.has_note(NoteKind.NO_SAMPLE_WEIGHT):
+    model_ignored_weights = record.has_note(NoteKind.NO_SAMPLE_WEIGHT)
+    if not weighted_equally or model_ignored_weights:
         return f"{text}."
 
     text += f", with {' and '.join(weighted_equally)} weighted equally."
-    is_from_first_release = record.scoring_version <= 1
-    if "pool" in params and "classes" in weighted_equally and not is_from_first_release:
+    pools_datasets = "pool" in params
+    is_from_first_release = record.scoring_version <= 1  # that release did not balance within each dataset
+    if pools_datasets and "classes" in weighted_equally and not is_from_first_release:
         text += " The classes were balanced within each dataset."
     return text
 
@@ -211,11 +239,15 @@ def describe_tuning(record: Record) -> str:
 
 
 def describe_splits(record: Record) -> str:
-    """Say how the rows were split into folds. A scheme of the user's own is only named."""
+    """Say how the rows were split into folds, and how often that was repeated.
+
+    A scheme of cross-validation that the user wrote has no entry in `_SCHEME_PHRASES`, so only its name is given.
+    """
     scheme = record.params["cv"]
     settings = settings_of(record.params, "cv")
     template = _SCHEME_PHRASES.get(scheme, scheme)
-    phrase = template.format_map({"folds": "?", "test_share": "?"} | settings)
+    fallback_settings = {"folds": "?", "test_share": "?"}
+    phrase = template.format_map(fallback_settings | settings)
     repeats = settings.get("repeats", "1")
     if repeats != "1":
         phrase += f", {repeats} times"
@@ -236,7 +268,10 @@ def describe_protocol(record: Record) -> str:
 
 
 def describe_joined_ids(record: Record) -> str:
-    """Say how ids were joined into people, if any were. Serious findings on ids stand among the limitations instead."""
+    """Return the audit's remarks on subject ids that belong to the same person, or an empty string if it has none.
+
+    Serious findings on ids are left out here, because `describe_limitations` gives them.
+    """
     return " ".join(alert.text for alert in record.alerts if alert.kind in KINDS_ON_PEOPLE and not alert.is_serious)
 
 

@@ -1,4 +1,13 @@
-"""Lay a sweep out as a grid, with one setting down and another across."""
+"""Lay a sweep out as a grid, with one setting down and another across.
+
+Terms:
+
+- A grid's two *axes* are keys of settings, such as `band` and `model`. A *label* is a value on an axis, such as
+  `alpha`, and a *cell* is a pair of labels, such as `("alpha", "svm_rbf")`.
+- A *board* is a leaderboard, and its *row* is one method: all runs that differ only in their seed. Several rows can
+  fall into one cell. `board.first` and `row.first` are one run that represents the board or the row.
+- A *line* is one line of a table that is made here: a dict of values under the headings of their columns.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -9,9 +18,9 @@ from tinnibench._support.files import natural
 from tinnibench.errors import UserError
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import Board
-from tinnibench.reports.board_row import BoardRow, best_first
+from tinnibench.reports.board_row import BoardRow, sort_best_first
 from tinnibench.reports.rendering import MACHINE_FORMS, interval, render, section
-from tinnibench.reports.selection import facets
+from tinnibench.reports.selection import filter_values
 from tinnibench.tracking.history import dataset_params
 from tinnibench.tracking.record import DATA_KINDS, Record
 
@@ -39,19 +48,22 @@ class Pivot:
     @property
     def down_labels(self) -> list[str]:
         """The labels of the grid's lines, from top to bottom."""
-        return self._labels(_DOWN)
+        return self._sorted_labels(_DOWN)
 
     @property
     def across_labels(self) -> list[str]:
         """The labels of the grid's columns, from left to right."""
-        return self._labels(_ACROSS)
+        return self._sorted_labels(_ACROSS)
 
-    def _labels(self, side: int) -> list[str]:
-        """Return the labels on one side: bands from slow to fast, and anything else in natural order."""
-        runs_by_label = {cell[side]: row.first for cell, row in self.best_rows.items()}
-        labels = sorted(runs_by_label, key=natural)
+    def _sorted_labels(self, side: int) -> list[str]:
+        """Return the labels of one axis. `side` is `_DOWN` or `_ACROSS`.
+
+        Bands are sorted by their lower edge. Other labels are sorted as text, but with `2` before `10`.
+        """
+        run_by_label = {cell[side]: row.first for cell, row in self.best_rows.items()}
+        labels = sorted(run_by_label, key=natural)
         if self.axes[side] == "band":
-            labels.sort(key=lambda label: float(runs_by_label[label].params.get("band.low", 0)))
+            labels.sort(key=lambda label: float(run_by_label[label].params.get("band.low", 0)))
         return labels
 
     @property
@@ -77,7 +89,7 @@ class Pivot:
             lines.append("! marks a cell with a warning.")
         return lines
 
-    def shown_lines(self) -> list[dict[str, str]]:
+    def lines_for_people(self) -> list[dict[str, str]]:
         """Return the grid as a table for people to read."""
         corner = " / ".join(self.axes)
         across_labels = self.across_labels
@@ -88,44 +100,54 @@ class Pivot:
         return lines
 
     def _cell_text(self, cell: Cell) -> str:
+        """Return the score of a cell's best row, such as `0.712 [0.58, 0.84] ! n=40 (best of 3)`; empty for an empty cell.
+
+        `!` means that the row has a serious warning. The number of subjects is given only if it can differ between
+        cells, and `best of` only if the cell has several rows.
+        """
         if cell not in self.cells:
             return ""
         rows = self.cells[cell]
-        best = rows[0]
-        words = [interval(best.metrics, self.metric)]
-        if best.serious_alerts:
+        best_row = rows[0]
+        words = [interval(best_row.metrics, self.metric)]
+        if best_row.serious_alerts:
             words.append("!")
         if _spans_datasets(self.axes):
-            words.append(f"n={best.metrics['n_subjects']:.0f}")
+            words.append(f"n={best_row.metrics['n_subjects']:.0f}")
         if len(rows) > 1:
             words.append(f"(best of {len(rows)})")
         return " ".join(words)
 
-    def whole_lines(self) -> list[dict[str, Any]]:
+    def exported_lines(self) -> list[dict[str, Any]]:
         """Return the grid as a table for other programs, with a line for each cell."""
-        return [self._whole_line(cell) for cell in self.cells]
+        return [self._exported_line(cell) for cell in self.cells]
 
-    def _whole_line(self, cell: Cell) -> dict[str, Any]:
+    def _exported_line(self, cell: Cell) -> dict[str, Any]:
+        """Return what CSV and JSON give of one cell. `runs` counts the runs of all its rows; the rest is about its best row."""
         rows = self.cells[cell]
-        best = rows[0]
+        best_row = rows[0]
         exported_metrics = (self.metric, f"{self.metric}_ci_low", f"{self.metric}_ci_high", "n_subjects")
-        warnings = dict.fromkeys(text for record in best.by_seed for text in record.warnings)
+        warnings = dict.fromkeys(text for record in best_row.by_seed for text in record.warnings)
         return {
             "board": self.title,
             **dict(zip(self.axes, cell, strict=True)),
             "runs": sum(len(row.records) for row in rows),
-            "protocol": best.first.protocol,
-            **{name: value for name, value in best.metrics.items() if name in exported_metrics},
-            "data_kind": best.first.data_kind,
-            "run": best.first.key,
-            "command": best.first.command,
-            "seeds": len(best.records),
+            "protocol": best_row.first.protocol,
+            **{name: value for name, value in best_row.metrics.items() if name in exported_metrics},
+            "data_kind": best_row.first.data_kind,
+            "run": best_row.first.key,
+            "command": best_row.first.command,
+            "seeds": len(best_row.records),
             "warnings": " ".join(warnings),
         }
 
 
 def as_text(boards: Sequence[Board], axes: Sequence[str], form: str) -> str:
-    """Return the boards' grids in a format of `rendering`. `axes` has the keys that run down and across."""
+    """Return the boards' grids as text. `axes` has the key that runs down, and then the key that runs across.
+
+    `form` is the output format: `table` (for the terminal), `md`, `tex`, `csv` or `json`. Raises `UserError` if no run
+    has a value on both axes.
+    """
     grids = pivots(boards, (axes[_DOWN], axes[_ACROSS]))
     if not grids:
         raise UserError(
@@ -133,30 +155,37 @@ def as_text(boards: Sequence[Board], axes: Sequence[str], form: str) -> str:
             "Pivot on keys such as band, states, model or test_dataset."
         )
     if form in MACHINE_FORMS:
-        return render([line for grid in grids for line in grid.whole_lines()], form)
-    return "\n\n".join(section(grid.title, grid.warnings + grid.legend, grid.shown_lines(), form) for grid in grids)
+        return render([line for grid in grids for line in grid.exported_lines()], form)
+    return "\n\n".join(
+        section(grid.title, grid.warnings + grid.legend, grid.lines_for_people(), form) for grid in grids
+    )
 
 
 def pivots(boards: Sequence[Board], axes: Axes) -> list[Pivot]:
-    """Return the grids of these boards. Runs that lack either axis are left out.
+    """Place the rows of these boards into grids, and return the grids. Runs without a value on both axes are left out.
 
-    Boards share a grid only where they differ along its axes alone, and never across protocols.
+    Usually each board gives one grid. Boards share a grid if they differ only in what the axes vary: with the axis
+    `cv`, for example, the boards of `loso` and of `subject_kfold` do. Boards of different protocols, such as `safe` and
+    `leaky`, never share a grid, because the protocol is part of its title.
     """
-    pivots_by_key: dict[Hashable, Pivot] = {}
+    grid_by_key: dict[Hashable, Pivot] = {}
     for board in boards:
-        placed_rows = [(cell, part) for row in board.rows for cell, part in _split_by_cell(row, axes).items()]
-        if not placed_rows:
+        cells_and_rows = [
+            (cell, row_in_cell) for row in board.rows for cell, row_in_cell in _split_by_cell(row, axes).items()
+        ]
+        if not cells_and_rows:
             continue
-        title = _title(board, axes)
-        cohort = None if _spans_datasets(axes) else board.first.cohort
-        key = (title, cohort, board.first.params["target"])
-        pivot = pivots_by_key.setdefault(key, Pivot(title, axes, board.metric))
+        title = _grid_title(board, axes)
+        # Boards of different subjects share a grid only if an axis names datasets.
+        cohort_digest = None if _spans_datasets(axes) else board.first.cohort
+        grid_key = (title, cohort_digest, board.first.params["target"])
+        grid = grid_by_key.setdefault(grid_key, Pivot(title, axes, board.metric))
         for caveat in (*board_notes.caveats(board), *board_notes.comparability_warnings(board)):
-            if caveat not in pivot.caveats:
-                pivot.caveats.append(caveat)
-        for cell, row in placed_rows:
-            pivot.cells[cell] = best_first([*pivot.cells.get(cell, ()), row])
-    return list(pivots_by_key.values())
+            if caveat not in grid.caveats:
+                grid.caveats.append(caveat)
+        for cell, row in cells_and_rows:
+            grid.cells[cell] = sort_best_first([*grid.cells.get(cell, ()), row])
+    return list(grid_by_key.values())
 
 
 def _spans_datasets(axes: Axes) -> bool:
@@ -164,8 +193,12 @@ def _spans_datasets(axes: Axes) -> bool:
     return any(axis in ("dataset", "test_dataset", "data") for axis in axes)
 
 
-def _title(board: Board, axes: Axes) -> str:
-    """Return the board's title without what the axes vary, and with the metric."""
+def _grid_title(board: Board, axes: Axes) -> str:
+    """Return the title of a board's grid, such as `clinic · group (30 control, 28 tinnitus) · loso · safe · auroc`.
+
+    It is the board's title followed by the metric, but without the parts that vary along the axes. If an axis names
+    datasets, only the kind of data is given. If an axis varies the scheme of cross-validation, the scheme is left out.
+    """
     run = board.first
     parts = [DATA_KINDS[run.data_kind] if _spans_datasets(axes) else board.cohort_text]
     spans_schemes = "cv" in axes or "cv.folds" in axes
@@ -174,11 +207,17 @@ def _title(board: Board, axes: Axes) -> str:
     parts.append(run.protocol)
     if run.shuffled:
         parts.append("shuffled labels")
-    return " · ".join([*parts, *board.standing, *board.mark_texts(leaving_out=axes), board.metric])
+    parts += board.standing  # such as "earlier data", if the results are out of date
+    parts += board.distinguishing_texts(leaving_out=axes)  # such as "dataset.seed=1"
+    return " · ".join([*parts, board.metric])
 
 
 def _split_by_cell(row: BoardRow, axes: Axes) -> dict[Cell, BoardRow]:
-    """Return the part of a row that falls into each cell. Its seeds stay together, unless an axis tells them apart."""
+    """Return, for each cell that the row's runs fall into, a copy of the row with only the runs of that cell.
+
+    Usually all runs fall into one cell. They are split if they differ on an axis, as with the axis `seed`. A run
+    without a value on both axes is left out.
+    """
     records_by_cell = defaultdict(list)
     for record in row.records:
         down = _label_on_axis(record, axes[_DOWN])
@@ -189,10 +228,14 @@ def _split_by_cell(row: BoardRow, axes: Axes) -> dict[Cell, BoardRow]:
 
 
 def _label_on_axis(record: Record, axis: str) -> str | None:
-    """Return a run's value for an axis, or None if it has none. A dataset goes by its own name, and not by its choice."""
+    """Return a run's value on an axis, such as `alpha` for `band`, or None if the run has none.
+
+    On the axes `dataset` and `test_dataset`, the label is the dataset's name, such as `clinic`, and not the setting's
+    value, such as `bids`. `record.data` is `a → b` for a run that was trained on a and tested on b.
+    """
     training_data, _, test_data = record.data.partition(" → ")
     dataset_names = {"dataset": training_data, "test_dataset": test_data}
-    for labels in (dataset_names, facets(record), dataset_params(record)):
-        if labels.get(axis):
-            return labels[axis]
+    for label_by_axis in (dataset_names, filter_values(record), dataset_params(record)):
+        if label_by_axis.get(axis):
+            return label_by_axis[axis]
     return None

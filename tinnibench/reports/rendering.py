@@ -59,9 +59,10 @@ def markdown(value: Any) -> str:
 
 
 def render(rows: Sequence[Row], form: str, wrap: int | None = None) -> str:
-    """Return the rows as a table in any format but LaTeX. A row may lack some of the columns.
+    """Return the rows as a table in the format `form`: `json`, `csv`, `md`, or else plain text for the terminal.
 
-    `wrap` is the width, in characters, at which the cells of a table for the terminal are wrapped.
+    A row may lack some of the columns. `wrap` is the width, in characters, at which cells are wrapped; it applies only
+    to `form="table"`. For LaTeX, use `section`.
     """
     if form == "json":
         return json.dumps(list(rows), indent=1, ensure_ascii=False)
@@ -73,7 +74,11 @@ def render(rows: Sequence[Row], form: str, wrap: int | None = None) -> str:
 
 
 def section(title: str, notes: Sequence[str], rows: Sequence[Row], form: str, wrap: int | None = None) -> str:
-    """Return a table under its title and notes, for people to read. In LaTeX, the title and notes are its caption."""
+    """Return a table under its title and notes, for people to read.
+
+    `form` is `tex`, `md` or `table`. In LaTeX, the title and the notes become the table's caption. `wrap` is the width,
+    in characters, at which cells are wrapped in the terminal.
+    """
     if form == "tex":
         caption = plain(" ".join([f"{title}.", *notes]))
         return latex.table(caption, [_plain_row(row) for row in rows])
@@ -93,6 +98,7 @@ def _columns(rows: Sequence[Row]) -> list[str]:
 
 
 def _csv_table(rows: Sequence[Row]) -> str:
+    """Return the rows as CSV with a header line. A cell that a row lacks is empty."""
     columns = _columns(rows)
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
@@ -117,6 +123,7 @@ def _markdown_table(rows: Sequence[Row]) -> str:
 
 
 def _terminal_table(rows: Sequence[Row], wrap: int | None) -> str:
+    """Return the rows as aligned plain text. With `wrap`, cells are wrapped at that many characters."""
     columns = _columns(rows)
     lines = []
     for row in rows:

@@ -1,4 +1,12 @@
-"""Choose runs from the store by filters such as `band=alpha,beta`."""
+"""Choose runs from the store by filters such as `band=alpha,beta`.
+
+Terms:
+
+- A *record* is the stored result of one run, and its *params* are its settings as text, such as `{"model.C": "1"}`.
+- A run's *identity* is a digest of its settings and data. Its *key* also covers the code and the *controls*, which are
+  extra checks such as a permutation test.
+- A run is *superseded* if the same settings were run again later, on changed data or with changed code.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -37,13 +45,16 @@ def read_history(store: Store) -> History:
 
 def select(store: Store, filters: Sequence[str] = ()) -> list[Record]:
     """Return the stored runs that pass the filters, the latest last."""
-    return choose(store, read_history(store), filters)
+    return choose_runs(store, read_history(store), filters)
 
 
-def choose(store: Store, history: History, filters: Sequence[str] = (), superseded: bool = False) -> list[Record]:
-    """Return the runs of the store's history that pass the filters, and tell the user of failed and hidden ones.
+def choose_runs(store: Store, history: History, filters: Sequence[str] = (), superseded: bool = False) -> list[Record]:
+    """Return the runs in `history` that pass the filters, the latest last.
 
-    Superseded runs are left out, unless `superseded` is true or a filter names a run by its key.
+    Superseded runs are left out, unless `superseded` is true or a filter such as `run=3fa2c1d0` names a run. The user
+    is told how many runs have failed, and how many are left out as superseded.
+
+    Raises `UserError` if the store has no runs, or if a filter is invalid or leaves no run.
     """
     if not history.records:
         raise UserError(f"{store.root} holds no runs yet. Try `tinnibench demo`, or set TINNIBENCH_STORE.")
@@ -51,29 +62,36 @@ def choose(store: Store, history: History, filters: Sequence[str] = (), supersed
     if n_failed:
         tell(f"Note: {n_failed} runs failed; their reasons are in {store.root / 'failures'}.")
 
-    names_a_run = any(text.startswith("run=") for text in filters)
+    names_a_run = any(filter_text.startswith("run=") for filter_text in filters)
     if superseded or names_a_run:
-        return filtered(history.records, filters)
-    standing = [record for record in history.records if not is_superseded(record)]
-    n_hidden = len(history.records) - len(standing)
-    if n_hidden:
+        return apply_filters(history.records, filters)
+    current_records = [record for record in history.records if not is_superseded(record)]
+    n_superseded = len(history.records) - len(current_records)
+    if n_superseded:
         tell(
-            f"Note: {n_hidden} of the results are superseded by later runs; `tinnibench leaderboard --all` shows them."
+            f"Note: {n_superseded} of the results are superseded by later runs; `tinnibench leaderboard --all` shows them."
         )
-    return filtered(standing, filters)
+    return apply_filters(current_records, filters)
 
 
 def newest(records: Iterable[Record]) -> list[Record]:
-    """Return one record for each identity: of those from the code that was used last, the one with the most controls."""
+    """Return one record for each identity, that is, for each combination of settings and data.
+
+    Among the records of one identity, only those count that were computed by the same code as the latest one. Of those,
+    the record with the most controls is taken, and of several such the latest.
+    """
     oldest_first = sorted(records, key=lambda record: record.created)
-    latest_code = {record.identity: record.code_fingerprint for record in oldest_first}
-    from_latest_code = [record for record in oldest_first if record.code_fingerprint == latest_code[record.identity]]
+    # In both dicts below, a later entry overwrites an earlier one with the same identity.
+    latest_code_by_identity = {record.identity: record.code_fingerprint for record in oldest_first}
+    from_latest_code = [
+        record for record in oldest_first if record.code_fingerprint == latest_code_by_identity[record.identity]
+    ]
     most_controls_last = sorted(from_latest_code, key=lambda record: len(record.controls))
     last_by_identity = {record.identity: record for record in most_controls_last}
     return list(last_by_identity.values())
 
 
-def facets(record: Record) -> dict[str, str]:
+def filter_values(record: Record) -> dict[str, str]:
     """Return all that a run can be filtered or pivoted by: its params, protocol, data, short key and sweep."""
     values = record.params | {
         "protocol": record.protocol,
@@ -86,23 +104,31 @@ def facets(record: Record) -> dict[str, str]:
     return values
 
 
-def filtered(records: Sequence[Record], filters: Sequence[str]) -> list[Record]:
-    """Return the records that pass every filter. Refuse a filter that is malformed, is unknown or leaves no record."""
+def apply_filters(records: Sequence[Record], filters: Sequence[str]) -> list[Record]:
+    """Return the records that pass every filter, such as `band=alpha,beta`.
+
+    Raises `UserError` if a filter is not of the form `key=value`, has an unknown key, or leaves no record.
+    """
     valid_keys = set(AXES)
     for record in records:
-        valid_keys.update(facets(record))
+        valid_keys.update(filter_values(record))
     passed = list(records)
-    for text in filters:
-        key, wanted = _parse_filter(text, valid_keys)
+    for filter_text in filters:
+        key, wanted_values = _parse_filter(filter_text, valid_keys)
         candidates = passed
-        passed = [record for record in candidates if _has_wanted_value(facets(record), key, wanted)]
+        passed = [record for record in candidates if _has_wanted_value(filter_values(record), key, wanted_values)]
         if not passed:
-            raise UserError(f"No run has {text}. They have: {_values_text(candidates, key)}.")
+            raise UserError(f"No run has {filter_text}. They have: {_list_available_values(candidates, key)}.")
     return passed
 
 
 def _parse_filter(text: str, valid_keys: set[str]) -> tuple[str, set[str]]:
-    """Return a filter's key and the values that pass it: each between its commas, and the whole, since lists have commas."""
+    """Return a filter's key, and the set of values that pass the filter.
+
+    `band=alpha,beta` gives the key `band` and the values `alpha`, `beta` and `alpha,beta`. The unsplit text is included
+    because a single value can hold commas, as in `preprocess.notch=[50,100]`. Raises `UserError` if the filter has no
+    `=`, or if its key is not among `valid_keys`.
+    """
     key, equals_sign, values = text.partition("=")
     if not equals_sign:
         raise UserError(f"'{text}' is not a filter of the form key=value.")
@@ -111,19 +137,21 @@ def _parse_filter(text: str, valid_keys: set[str]) -> tuple[str, set[str]]:
     return key, {values, *values.split(",")}
 
 
-def _has_wanted_value(run_facets: Mapping[str, str], key: str, wanted: set[str]) -> bool:
-    """Return whether a run passes a filter.
+def _has_wanted_value(run_values: Mapping[str, str], key: str, wanted_values: set[str]) -> bool:
+    """Return whether a run passes the filter on `key`. `run_values` are the run's `filter_values`.
 
-    A dataset goes by its choice (`bids`) and by its own name. A recipe's label also goes by its folder.
+    Two other spellings pass too. The value of `KEY.name` counts, so a run with `dataset=bids dataset.name=clinic`
+    passes `dataset=clinic`. And a label's first part counts, so a run with the label `li2022/main` passes
+    `label=li2022`.
     """
-    values = {run_facets.get(key), run_facets.get(f"{key}.name")}
+    spellings = {run_values.get(key), run_values.get(f"{key}.name")}
     if key == "label":
-        values.add(run_facets.get(key, "").partition("/")[0])
-    return bool(values & wanted)
+        spellings.add(run_values.get(key, "").partition("/")[0])
+    return bool(spellings & wanted_values)
 
 
-def _values_text(records: Sequence[Record], key: str) -> str:
+def _list_available_values(records: Sequence[Record], key: str) -> str:
     """List the values that the records have for a filter's key."""
-    values = {run_facets[key] for run_facets in map(facets, records) if key in run_facets}
+    values = {run_values[key] for run_values in map(filter_values, records) if key in run_values}
     text = listed(sorted(values), _MOST_VALUES_LISTED)
     return text if text else "no value for it"

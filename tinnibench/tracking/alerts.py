@@ -1,4 +1,8 @@
-"""Alerts: a stored run's notes and audit findings in one form, for everything that shows a score."""
+"""Alerts: a stored run's notes and audit findings in one form, for everything that shows a score.
+
+A *note* is a remark on a run, such as that it has too few subjects. A *finding* is a problem that the audit found in
+the data, such as groups that differ in age.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -33,7 +37,11 @@ class Alert:
 
     @property
     def topic(self) -> str:
-        """A key that is equal for the same finding, and for notes of several runs that differ only in their numbers."""
+        """A key by which alerts on the same problem are grouped.
+
+        Findings have the same topic only if their texts are equal. Notes have the same topic if their kinds and labels
+        are equal, even if their texts quote different numbers.
+        """
         return self.text if self.from_audit else f"{self.kind} {self.label}"
 
     @classmethod
@@ -45,7 +53,9 @@ class Alert:
     def of_finding(cls, finding: Mapping[str, Any]) -> "Alert":
         """Return the alert for an entry of `Record.findings`.
 
-        The first release stored no severity, topic or next step, so any of them may be missing.
+        The label says what the finding is about, as in `confound: age`, and the text is the finding's summary followed
+        by the next step. Findings of the first release have no `severity`, `topic` or `next_step`. Their severity is
+        worked out here, and a confound without a next step gets a general one.
         """
         kind = finding["kind"]
 
@@ -54,7 +64,7 @@ class Alert:
             severity = severity_of(kind, finding.get("caption", ""))
 
         label = _LABEL_BY_FINDING_KIND.get(kind, kind)
-        if finding.get("topic"):
+        if finding.get("topic"):  # what the finding is about, such as `age`; this is not `Alert.topic`
             label = f"{label}: {finding['topic']}"
 
         next_step = finding.get("next_step")
@@ -71,6 +81,6 @@ def labels_of(alerts: Iterable[Alert]) -> list[str]:
 
 
 def caption_of(alerts: Iterable[Alert]) -> str:
-    """Return the labels as one short sentence, for where there is no room for more. It is empty without alerts."""
+    """Return the alerts' labels as one short sentence, such as `Warnings: confound: age.`; empty if there are no alerts."""
     labels = labels_of(alerts)
     return f"Warnings: {'; '.join(labels)}." if labels else ""

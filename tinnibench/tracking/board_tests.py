@@ -1,4 +1,7 @@
-"""Store and read the outcomes of `tinnibench leaderboard --test`."""
+"""Store and read the outcomes of `tinnibench leaderboard --test`.
+
+A *board* is a leaderboard, and its *row* is one method: all runs that differ only in their seed.
+"""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -25,13 +28,20 @@ class BoardTest:
 
 
 def row_name(records: Iterable[Record], metric: str) -> str:
-    """Return a digest of a row's runs and their scores, so that a p is never shown beside a score that was not tested."""
+    """Return the name under which a row's p value is stored: a digest of the row's runs and of their scores.
+
+    The name changes if a run is added or a score changes. So a p value is never shown beside a score that was not
+    tested.
+    """
     scores = [(record.identity, round(record.metrics[metric], _SCORE_DECIMALS)) for record in records]
     return digest(sorted(scores))
 
 
 def save_board_test(store: Store, cohort: str, test: BoardTest) -> None:
-    """Store a test under its board's `Record.cohort`. It replaces one with the same metric, shuffles and rows."""
+    """Store a test in the folder of `cohort`, which is the digest of the board's subjects and labels.
+
+    It replaces an earlier test that has the same metric, the same number of shuffles and the same rows.
+    """
     name = digest(test.metric, test.permutations, sorted(test.p_values))
     write_json(store.root / "board_tests" / cohort / f"{name}.json", asdict(test))
 

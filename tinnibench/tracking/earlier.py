@@ -1,4 +1,13 @@
-"""Bring the records of earlier versions up to date as they are read. Their files stay as they are."""
+"""Bring the records of earlier versions up to date as they are read. Their files stay as they are.
+
+A *record* is the contents of a run's `result.json`, and a *note* is a remark on the run, such as that it has too few
+subjects. The first release differs from today's in these ways:
+
+- It stored notes as bare sentences, without a kind.
+- It stored no chance levels, and no AUROC for each pair of classes.
+- With several datasets (`pool=...`), it compared people across the datasets, and not only within each. To *rescore*
+  such a run is to compute its scores again, in today's way, from its stored predictions.
+"""
 
 import json
 import re
@@ -43,35 +52,46 @@ _NUMBER_TYPES = {"subjects": int, "smallest": int, "width": float, "auroc": floa
 
 
 def brought_up_to_date(record: Record, folder: Path) -> Record:
-    """Return the record with all that today's tables need. `folder` is the run's folder in the store.
+    """Return a record of any version in today's form. `folder` is the run's folder in the store.
 
-    Scores change only for a cross-validation on pooled datasets, which is scored again within each dataset.
+    A record of the present version is returned as it is. An earlier one gets kinds for its notes, `tuned` as the value
+    of its tuned settings, its chance levels and its scores for pairs of classes.
+
+    Existing scores change only for a cross-validation on several datasets, which is rescored. If that fails, as when
+    the predictions can't be read, the record keeps its scores and gets a note that says so.
     """
     if record.scoring_version >= SCORING_VERSION:
         return record
     typed_notes = [_parse_note(sentence).plain() for sentence in record.notes]
     record = replace(record, params=marked_as_tuned(record.params, _tuned_settings(record)), typed_notes=typed_notes)
-    if record.chosen and _ranks_folds_together(record):
+    was_tuned = bool(record.chosen)
+    # Ranking the scores of differently tuned folds together can lower the AUROC, so such a run gets a warning.
+    if was_tuned and _auroc_pools_folds(record):
         record = record.noting(Note.of(NoteKind.EARLIER_TUNING))
 
     needs_rescoring = "pool" in record.params and record.cross_validated
     if not needs_rescoring:
-        return _with_chance_and_pairs(record, folder)
+        return _add_chance_and_pairs(record, folder)
     try:
-        return _rescored_with_cache(record, folder)
+        return _rescore_with_cache(record, folder)
     except (OSError, ValueError, KeyError):
-        return _with_chance_and_pairs(record, folder).noting(Note.of(NoteKind.NOT_RESCORED))
+        return _add_chance_and_pairs(record, folder).noting(Note.of(NoteKind.NOT_RESCORED))
 
 
 def _tuned_settings(record: Record) -> list[str]:
-    """Return the settings of the model and the features that tuning chose, such as `model.C`."""
+    """Return the keys of the model's and the features' settings that were tuned, such as `["model.C"]`."""
     if not record.chosen:
         return []
+    # Every fold has the same keys. Those without a dot, such as `fold` and `band`, belong to no model or feature set.
     return [name for name in record.chosen[0] if "." in name]
 
 
 def _parse_note(sentence: str) -> Note:
-    """Return the note that a stored sentence stands for. One that fits no pattern is a note on the setup."""
+    """Turn a sentence that the first release stored into a note with a kind and values.
+
+    `Without any EEG, age reach an AUROC of 0.71.` gives the kind `COVARIATES_PREDICT` and the values
+    `{"covariates": "age", "auroc": 0.71}`. A sentence that fits no pattern becomes a `SETUP` note with that text.
+    """
     for kind, pattern in _STORED_SENTENCES.items():
         match = re.fullmatch(pattern, sentence, re.DOTALL)
         if match is None:
@@ -84,23 +104,31 @@ def _parse_note(sentence: str) -> Note:
     return Note.of(NoteKind.SETUP, text=sentence)
 
 
-def _ranks_folds_together(record: Record) -> bool:
-    """Return whether the AUROC ranked the scores of several folds against each other."""
-    n_rankings = len(set(record.decisions["ranking"]))
-    return bool(n_rankings < record.facts["folds"])
+def _auroc_pools_folds(record: Record) -> bool:
+    """Return whether the AUROC was computed on the scores of several folds together, and not on each fold by itself."""
+    # `ranking` numbers the groups of predictions for which the AUROC was computed separately.
+    n_scored_groups = len(set(record.decisions["ranking"]))
+    return bool(n_scored_groups < record.facts["folds"])
 
 
-def _with_chance_and_pairs(record: Record, folder: Path) -> Record:
-    """Return the record with the chance levels, the AUROC of each pair of classes, and a note on its earlier intervals."""
+def _add_chance_and_pairs(record: Record, folder: Path) -> Record:
+    """Return a copy of the record with its chance levels and, for three or more classes, the AUROC of each pair.
+
+    The existing scores and intervals are kept, so the copy also gets a note that its intervals are an earlier
+    version's.
+    """
     scores = Scores(Decisions.from_plain(record.decisions), dict(record.metrics))
     add_pairs(scores, record.classes, dependence_factor(record.cross_validated))
-    chance = chance_levels(np.bincount(scores.subjects.truth)) | _epoch_chance_levels(record, folder)
+    chance = chance_levels(np.bincount(scores.subjects.truth)) | _read_epoch_chance_levels(record, folder)
     completed = replace(record, metrics=scores.metrics, chance=chance, breakdown=scores.breakdown)
     return completed.noting(*scores.notes, Note.of(NoteKind.EARLIER_INTERVALS))
 
 
-def _epoch_chance_levels(record: Record, folder: Path) -> dict[str, float]:
-    """Return the chance levels of the `epoch_` metrics. If the predictions can't be read, tables state none."""
+def _read_epoch_chance_levels(record: Record, folder: Path) -> dict[str, float]:
+    """Return the chance levels of the metrics over epochs, such as `epoch_accuracy`, from the stored predictions.
+
+    The result is empty if the predictions can't be read.
+    """
     from pyarrow import parquet
 
     try:
@@ -112,24 +140,30 @@ def _epoch_chance_levels(record: Record, folder: Path) -> dict[str, float]:
     return {f"epoch_{metric}": level for metric, level in chance_levels(class_sizes).items()}
 
 
-def _rescored_with_cache(record: Record, folder: Path) -> Record:
-    """Return the rescored record, from the cache if it is there.
+def _rescore_with_cache(record: Record, folder: Path) -> Record:
+    """Return what `_rescore_within_datasets` returns, from the cache if it is there.
 
-    Every table reads every result, and scoring a long run again takes a good part of a second.
+    Rescoring a long run takes a good part of a second, and would otherwise be done whenever a leaderboard is shown. The
+    cache's key changes with the record, the size of its file of predictions, and the code that scores it.
     """
     file_size = (folder / "predictions.parquet").stat().st_size
-    key = digest("rescored", vars(record), file_size, code_fingerprint("evaluation", "statistics", "tracking"))
+    cache_key = digest("rescored", vars(record), file_size, code_fingerprint("evaluation", "statistics", "tracking"))
     cache = Cache(cache_folder())
-    if cached := cache.get(key):
-        return Record.from_plain(json.loads(str(cached["record"])))
-    rescored = _rescored(record, folder)
-    with suppress(OSError):
-        cache.put(key, {"record": np.array(json.dumps(vars(rescored)))})
+    if cached_arrays := cache.get(cache_key):
+        return Record.from_plain(json.loads(str(cached_arrays["record"])))
+    rescored = _rescore_within_datasets(record, folder)
+    with suppress(OSError):  # the record is good even if the cache can't be written
+        # The cache holds only arrays, so the record is stored as an array of one JSON text.
+        cache.put(cache_key, {"record": np.array(json.dumps(vars(rescored)))})
     return rescored
 
 
-def _rescored(record: Record, folder: Path) -> Record:
-    """Return the record with its stored predictions scored within each dataset."""
+def _rescore_within_datasets(record: Record, folder: Path) -> Record:
+    """Return a copy of the record whose scores compare people only within each dataset.
+
+    The scores are computed from the predictions in `folder`. The copy gets a note that quotes the earlier AUROC, unless
+    people can't be compared within datasets, as when each dataset holds only one class.
+    """
     import pandas as pd
 
     predictions = pd.read_parquet(folder / "predictions.parquet")
@@ -140,7 +174,7 @@ def _rescored(record: Record, folder: Path) -> Record:
         datasets=predictions["dataset"].to_numpy(str),
     )
     scores = score_predictions(predictions, design)
-    # The note on few subjects quotes the earlier interval. The new scores bring their own.
+    # The note on too few subjects quotes the earlier interval, so it is dropped. Scoring has made a new one if needed.
     kept_notes = [note for note in record.typed_notes if note["kind"] != NoteKind.FEW_SUBJECTS]
     rescored = replace(
         record,
@@ -151,7 +185,7 @@ def _rescored(record: Record, folder: Path) -> Record:
         typed_notes=kept_notes,
     )
     new_notes = list(scores.notes)
-    is_scored_within_datasets = scores.subjects.stratum is not None
+    is_scored_within_datasets = scores.subjects.stratum is not None  # `stratum` has each subject's dataset
     if is_scored_within_datasets:
         new_notes.append(Note.of(NoteKind.RESCORED, pooled=record.metrics["auroc"]))
     return rescored.noting(*new_notes)

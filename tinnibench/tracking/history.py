@@ -1,4 +1,15 @@
-"""Work out which stored results still stand, and which a later run has superseded or made out of date."""
+"""Work out which stored results still stand, and which a later run has superseded or made out of date.
+
+Terms:
+
+- A *record* is the contents of a run's `result.json`. Its *params* are its settings as text, such as
+  `{"model.C": "1"}`, and its *identity* is a digest of its settings and data.
+- A *result* is one set of predictions. Several records hold the same result if their runs differ only in *controls*,
+  which are extra checks such as a permutation test.
+- A result is *superseded* if the same settings were run again later, on changed data or with changed code. The latest
+  such run is its *successor*.
+- A *user's part* is a feature set or model that the user wrote. Its name is like `features=mine`.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -23,7 +34,11 @@ def simulated_datasets(params: Mapping[str, str]) -> list[str]:
 
 
 def dataset_params(record: Record) -> dict[str, str]:
-    """Return the params of a run's datasets. A simulated one's seed is always given, also where it follows `seed`."""
+    """Return the params of a run's datasets, such as `dataset.path`.
+
+    A simulated dataset has no param `dataset.seed` if that equals the run's `seed`. The param is added here, because
+    another seed simulates other people.
+    """
     params = {key: value for key, value in record.params.items() if top_key(key) in _DATASET_KEYS}
     inherited_seeds = {f"{dataset}.seed": record.params["seed"] for dataset in simulated_datasets(params)}
     return inherited_seeds | params
@@ -62,12 +77,14 @@ def successor_of(record: Record) -> str | None:
 
 
 def with_history(records: Iterable[Record], repeated: Mapping[str, str]) -> list[Record]:
-    """Return one record for each distinct result, the latest last, with notes on what has changed since.
+    """Return one record for each distinct result, the latest last, with notes on the results that are out of date.
 
-    A result gets a note if it is superseded, or if a later run read other data or used other code of the user's.
+    A result gets a note if it is superseded, if a later run found that its data have changed, or if a later run used
+    changed code for one of the user's parts.
 
-    `repeated` says, by key, when a finished result was last asked for again. That counts as running it, so that a
-    user who undoes a change gets the earlier result back.
+    `repeated` has, under a run's key, the time at which a command last asked for that run when it was already stored.
+    That counts as running it at that time. So if a user undoes a change and repeats the command, the earlier result
+    becomes the latest again.
     """
     later_runs = _LaterRuns()
     latest_first = []
@@ -78,19 +95,25 @@ def with_history(records: Iterable[Record], repeated: Mapping[str, str]) -> list
 
 
 def _distinct_results_latest_first(records: Iterable[Record], repeated: Mapping[str, str]) -> list[Record]:
+    """Merge the records of each result into one, and return those sorted by when they were last run or repeated."""
     records_by_result = defaultdict(list)
     for record in records:
         records_by_result[result_id(record)].append(record)
 
     def last_run_time(same_result: Sequence[Record]) -> str:
+        # Times are ISO 8601 texts in UTC, which sort in the order of time. An empty text comes before all of them.
         return max(max(record.created, repeated.get(record.key, "")) for record in same_result)
 
-    groups = sorted(records_by_result.values(), key=last_run_time, reverse=True)
-    return [_with_controls_merged(same_result) for same_result in groups]
+    record_groups = sorted(records_by_result.values(), key=last_run_time, reverse=True)
+    return [_merge_records_of_result(same_result) for same_result in record_groups]
 
 
-def _with_controls_merged(same_result: Sequence[Record]) -> Record:
-    """Return the record that has the most controls, with the controls, metrics and notes of the others added."""
+def _merge_records_of_result(same_result: Sequence[Record]) -> Record:
+    """Merge records that hold the same predictions into one record with all their controls, metrics and notes.
+
+    The base is the record with the most controls, and of several such the latest. Where it has a control or a metric
+    that another record has too, its own value is kept.
+    """
     merged = max(same_result, key=lambda record: (len(record.controls), record.created))
     for record in same_result:
         merged = replace(merged, controls=record.controls | merged.controls, metrics=record.metrics | merged.metrics)
@@ -99,50 +122,69 @@ def _with_controls_merged(same_result: Sequence[Record]) -> Record:
 
 
 class _LaterRuns:
-    """The runs that were seen so far, on a walk from the latest run to the earliest."""
+    """Finds out which runs are out of date. Give `add` all runs, from the latest to the earliest.
+
+    It remembers the runs that it was given, all of which are later than the next one.
+    """
 
     def __init__(self) -> None:
-        self._standing_by_settings: dict[Hashable, Record] = {}
-        self._latest_by_data_settings: dict[FrozenParams, Record] = {}
-        self._latest_source_by_part: dict[str, str] = {}
+        self._current_run_by_settings: dict[Hashable, Record] = {}
+        self._latest_run_by_data_settings: dict[FrozenParams, Record] = {}
+        self._latest_digest_by_user_part: dict[str, str] = {}
 
     def add(self, record: Record) -> list[Note]:
         """Add the next earlier run, and return the notes that say how the later ones make it out of date."""
-        successor = self._add_settings(record)
+        successor = self._find_successor(record)
         if successor is not None:
             return [Note.of(NoteKind.SUPERSEDED, run=short_key(successor))]
-        return [*self._add_data(record), *self._add_user_code(record)]
+        return [*self._note_changed_data(record), *self._note_changed_user_code(record)]
 
-    def _add_settings(self, record: Record) -> Record | None:
-        """Remember the run's settings, and return the later run with equal settings, if there is one."""
-        keys = _keys_of_equal_settings(record)
-        successors = [self._standing_by_settings[key] for key in keys if key in self._standing_by_settings]
-        standing = successors[0] if successors else record
-        for key in keys:
-            self._standing_by_settings.setdefault(key, standing)
-        return standing if successors else None
+    def _find_successor(self, record: Record) -> Record | None:
+        """Return the latest run that has the same settings as this run, or None if no later run has them.
 
-    def _add_data(self, record: Record) -> list[Note]:
-        """Remember the run's data, and return a note if a later run read other data with the same dataset settings."""
-        selection = {key: record.params.get(key, "") for key in _KEYS_THAT_SELECT_PEOPLE}
-        data_settings = frozen(dataset_params(record) | selection)
-        latest = self._latest_by_data_settings.setdefault(data_settings, record)
-        if latest.data_fingerprint == record.data_fingerprint:
+        The run's settings are also remembered, so that earlier runs with these settings find the same current run.
+        """
+        settings_keys = _keys_of_equal_settings(record)
+        successors = [
+            self._current_run_by_settings[key] for key in settings_keys if key in self._current_run_by_settings
+        ]
+        current_run = successors[0] if successors else record
+        for key in settings_keys:
+            self._current_run_by_settings.setdefault(key, current_run)
+        return current_run if successors else None
+
+    def _note_changed_data(self, record: Record) -> list[Note]:
+        """Return a note if the latest run with the same dataset settings read other data than this run; else no note.
+
+        The settings include those that select people, such as `condition`. If no later run has these settings, this run
+        is remembered as the latest.
+        """
+        people_settings = {key: record.params.get(key, "") for key in _KEYS_THAT_SELECT_PEOPLE}
+        data_settings = frozen(dataset_params(record) | people_settings)
+        latest_run = self._latest_run_by_data_settings.setdefault(data_settings, record)
+        if latest_run.data_fingerprint == record.data_fingerprint:
             return []
-        return [Note.of(NoteKind.DATA_CHANGED, run=short_key(latest))]
+        return [Note.of(NoteKind.DATA_CHANGED, run=short_key(latest_run))]
 
-    def _add_user_code(self, record: Record) -> list[Note]:
-        """Remember the source of the user's parts, and return a note for each that a later run had changed."""
+    def _note_changed_user_code(self, record: Record) -> list[Note]:
+        """Return a note for each of the user's parts whose code differs from that in the latest run which used the part.
+
+        If no later run used a part, this run's code is remembered as the latest.
+        """
         notes = []
-        for part, source in record.user_code.items():
-            latest_source = self._latest_source_by_part.setdefault(part, source)
-            if latest_source != source:
+        for part, code_digest in record.user_code.items():
+            latest_digest = self._latest_digest_by_user_part.setdefault(part, code_digest)
+            if latest_digest != code_digest:
                 notes.append(Note.of(NoteKind.CODE_CHANGED, part=part))
         return notes
 
 
 def _keys_of_equal_settings(record: Record) -> list[Hashable]:
-    """Return keys such that two runs have equal settings if they share any of them."""
+    """Return three dict keys for a run. Two runs count as having the same settings if they share any of these keys.
+
+    The runs share a key if they have the same identity, or the same method and dataset settings (though the files may
+    have changed), or the same method and data (though the paths may differ).
+    """
     method = frozen(method_params(record))
     on_same_dataset_settings = (method, frozen(dataset_params(record)))
     on_same_data = (method, record.data, record.data_fingerprint)  # on another machine, equal data lie at other paths

@@ -1,4 +1,8 @@
-"""The tags, params and series of metrics that MLflow is given for a record, and MLflow's limits on them."""
+"""The tags, params and series of metrics that MLflow is given for a record, and MLflow's limits on them.
+
+A *record* is the contents of a run's `result.json`. An *alert* is a note on the run or a finding of the data audit. A
+run is *superseded* if the same settings were run again later, on changed data or with changed code.
+"""
 
 import json
 import re
@@ -35,6 +39,7 @@ def tags_of(record: Record) -> dict[str, str]:
 
 
 def _description(record: Record) -> str:
+    """Return the Markdown that MLflow shows as a run's description: its protocol, data, notes, findings and command."""
     paragraphs = [f"**{record.protocol}**; {DATA_KINDS[record.data_kind]}."]
     if record.on_table:
         paragraphs.append(COMPUTED_ELSEWHERE)
@@ -45,7 +50,10 @@ def _description(record: Record) -> str:
 
 
 def warning_tags(record: Record) -> dict[str, str]:
-    """Return the tags that a later run, or a later version, can change."""
+    """Return the tags on a run's serious warnings, on whether it is superseded, and on its tuning if it was tuned.
+
+    Unlike the other tags, these can change after the run was logged: through a later run, or a later version's wording.
+    """
     tags = alert_tags(record.serious_alerts)
     tags["superseded"] = json.dumps(is_superseded(record))
     if record.chosen:
@@ -60,7 +68,11 @@ def alert_tags(alerts: Sequence[Alert]) -> dict[str, str]:
 
 
 def params_of(record: Record) -> dict[str, str]:
-    """Return the record's params, with the search space and a summary of the choices for each tuned setting."""
+    """Return a run's MLflow params: its settings, and two more params for each tuned setting.
+
+    For `model.C`, `search.model.C` is the range that was searched, and `chosen.model.C` sums up the values that the
+    folds chose.
+    """
     params = dict(record.params)
     for name, space in tuned.search_space(record).items():
         params[f"search.{name}"] = space
@@ -70,7 +82,11 @@ def params_of(record: Record) -> dict[str, str]:
 
 
 def series_of(record: Record) -> dict[str, list[float]]:
-    """Return the values of each MLflow metric: one for a score, a curve's points, or a tuned number in each fold."""
+    """Return a run's MLflow metrics, each as a list with one value for each of MLflow's steps.
+
+    A score such as `auroc` has a single value. A learning curve has all its points. A tuned setting that is a number,
+    as in `chosen.model.C`, has the value that each fold chose.
+    """
     series = {name: [value] for name, value in record.metrics.items()}
     series |= record.curves
     for name, values in tuned.chosen_values(record).items():
@@ -100,7 +116,11 @@ def valid_run_name(name: str) -> str:
 
 
 def _shortened(text: str, longest: int) -> str:
-    """Cut a text that is too long, and end it with a digest that keeps two such texts apart."""
+    """Return the text, cut if it has more than `longest` characters.
+
+    A cut text ends in a digest of the whole text, as in `...3fa2c1d0`, so that texts with the same start stay
+    different. It is one character shorter than `longest`.
+    """
     if len(text) <= longest:
         return text
     ending = f"...{digest(text)[:8]}"

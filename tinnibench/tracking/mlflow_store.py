@@ -1,4 +1,9 @@
-"""Open the store's MLflow database, or a team's server."""
+"""Open the store's MLflow database, or a team's server.
+
+The *store* is tinnibench's folder of results. By default MLflow's copy of them is an SQLite file in that folder. If
+MLFLOW_TRACKING_URI is set, the copy goes to that address instead, which is called the *team's server* here. *Artifacts*
+is MLflow's word for the files of a run.
+"""
 
 import logging
 import os
@@ -40,15 +45,16 @@ def store_lock(root: Path) -> FileLock:
 
 
 def connect(root: Path, experiment: str = EXPERIMENT) -> "tuple[MlflowClient, Experiment]":
-    """Return a client and the named experiment for the store in `root`, and create whatever is missing.
+    """Return an MLflow client and the named experiment, for the store in the folder `root`.
 
-    Only one process does so at a time, because MLflow's own set-up crashes when two race.
+    The database and the experiment are created if they are missing. A lock lets only one process do so at a time,
+    because MLflow's own set-up crashes when two processes race.
     """
     _configure_environment()
     from mlflow import MlflowClient
 
-    for name in ("mlflow", "alembic"):
-        logging.getLogger(name).setLevel(logging.ERROR)
+    for logger_name in ("mlflow", "alembic"):  # alembic sets up the tables of MLflow's database
+        logging.getLogger(logger_name).setLevel(logging.ERROR)
     with store_lock(root):
         tracking_uri = team_uri()
         artifacts_uri = None  # a team's server has its own place for artifacts
@@ -88,15 +94,25 @@ def _prepare_database(database: Path, artifacts_uri: str) -> str:
 
 
 def _create_database(database: Path, artifacts_uri: str) -> None:
-    """Create the database under another name first, since one that was killed in its migrations can't be opened again."""
+    """Create MLflow's database with all its tables.
+
+    It is built under a temporary name and then renamed, because MLflow can't open a database whose set-up was killed
+    halfway.
+    """
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with atomically(database) as scratch:
+        # Opening the file creates the tables. `dispose` closes it again, so that it can be renamed.
         SqlAlchemyStore(database_uri(scratch), artifacts_uri).engine.dispose()
 
 
 def _relocate_artifacts(database: Path, artifacts_uri: str) -> None:
-    """Point the addresses of artifacts to `artifacts_uri`. MLflow keeps absolute ones, which break when a store is moved."""
+    """Rewrite the database so that our experiments and their runs look for their files under `artifacts_uri`.
+
+    MLflow stores absolute addresses, such as `file:///old/mlruns/artifacts`, which break when the store is moved.
+    Addresses that are not local files are left alone.
+    """
+    # `closing` closes the connection at the end. Entering the connection itself makes the changes one transaction.
     with closing(sqlite3.connect(database, timeout=_DATABASE_TIMEOUT_SECONDS)) as connection, connection:
         query = "SELECT artifact_location FROM experiments WHERE name LIKE ?"
         for (old_uri,) in connection.execute(query, (f"{EXPERIMENT}%",)).fetchall():
@@ -106,8 +122,8 @@ def _relocate_artifacts(database: Path, artifacts_uri: str) -> None:
 
 
 def _replace_prefix(connection: sqlite3.Connection, table: str, column: str, old: str, new: str) -> None:
-    """Replace `old` by `new` at the start of each of the column's values that starts with it."""
+    """In one column of an SQL table, replace `old` by `new` at the start of every value that starts with `old`."""
     connection.execute(
         f"UPDATE {table} SET {column} = ? || substr({column}, ?) WHERE substr({column}, 1, ?) = ?",
-        (new, len(old) + 1, len(old), old),
+        (new, len(old) + 1, len(old), old),  # SQL's || joins texts, and its substr counts from 1
     )

@@ -1,4 +1,9 @@
-"""Flatten a run's nested settings into params: text values under the keys of the command line, such as `model.C`."""
+"""Flatten a run's nested settings into params: text values under the keys of the command line, such as `model.C`.
+
+The *tree* is the nested dict of all settings. A *choice* is the value of a top-level key, such as `svm_rbf` for
+`model`, and it has settings of its own, such as `model.C`. Some keys take several choices *joined* by `+`, as in
+`features=pcc+plv`; the tree then holds a list with a dict for each choice.
+"""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -17,29 +22,36 @@ ConfigTree = dict[str, Any]
 
 
 def flat_params(tree: ConfigTree) -> dict[str, str]:
-    """Return a run's params, without the settings that are empty, do not apply or only say how the work is done.
+    """Return a run's settings as a flat dict of texts, such as `{"model": "svm_rbf", "model.C": "1", ...}`.
 
-    A choice and its settings become, for example, `model: svm_rbf` and `model.C: 1`.
+    Settings are left out if they are empty, do not apply to the run, or change no result, such as `n_jobs`. A setting
+    that tuning chooses has the value `tuned`.
     """
     # These two have a param even where the tree holds None.
     params = {"tune": "optuna" if tree["tune"] else "none", "condition": "all"}
     for key, value in tree.items():
-        if not _is_reported(key, tree):
+        if not _gets_params(key, tree):
             continue
-        nodes = value if isinstance(value, list) else [value]
-        if isinstance(nodes[0], dict):
-            params |= _params_of_choices(key, nodes, tree)
+        items = value if isinstance(value, list) else [value]
+        has_nested_settings = isinstance(items[0], dict)  # true for `model`, false for `seed`
+        if has_nested_settings:
+            params |= _params_of_choices(key, items, tree)
         else:
             params[key] = _as_text(value)
 
-    features_have_their_own_bands = all(isinstance(node.get("bands"), list) for node in tree["features"])
+    # If every feature set lists its own bands, the run's `band` does not apply.
+    features_have_their_own_bands = all(isinstance(feature_set.get("bands"), list) for feature_set in tree["features"])
     if features_have_their_own_bands:
         params = {key: value for key, value in params.items() if top_key(key) != "band"}
     return _with_tuning_marked(params, tree["tune"])
 
 
-def _is_reported(key: str, tree: ConfigTree) -> bool:
-    """Return whether a top-level key gets any param."""
+def _gets_params(key: str, tree: ConfigTree) -> bool:
+    """Return whether a top-level key appears in the params.
+
+    It does not if it is empty or changes no result. `permutations` appears only if the permutation test is run, and
+    `distinct_people` only if the user has turned it on.
+    """
     if key in _EXECUTION_KEYS or tree[key] in (None, []):
         return False
     if key == "permutations":
@@ -49,20 +61,23 @@ def _is_reported(key: str, tree: ConfigTree) -> bool:
     return True
 
 
-def _params_of_choices(key: str, nodes: list[dict[str, Any]], tree: ConfigTree) -> dict[str, str]:
-    """Return the params of a key that holds settings. `nodes` has the settings of each choice that is joined by `+`.
+def _params_of_choices(key: str, choices: list[dict[str, Any]], tree: ConfigTree) -> dict[str, str]:
+    """Return the params of a top-level key that has nested settings. `choices` has a dict of settings for each choice.
 
-    The settings of joined choices are told apart by the choice's name, as in `features.plv.NAME`.
+    A single choice gives params such as `{"model": "svm_rbf", "model.C": "1"}`. Joined choices give
+    `{"features": "pcc+plv"}`, and their settings have the choice's name in their keys, as in `features.plv.NAME`. A key
+    whose settings have no name, such as `steps`, gets only the dotted params.
     """
+    # A component is a choice that names a class or function, such as a model. It keeps the choice's name in `_name_`.
     name_field = "_name_" if key in _COMPONENT_KEYS else "name"
     params = {}
-    if name_field in nodes[0]:
-        params[key] = "+".join(node[name_field] for node in nodes)
-    for node in nodes:
-        prefix = f"{key}.{node[name_field]}" if len(nodes) > 1 else key
-        for name, value in node.items():
-            if name != name_field and _is_informative(name, value, tree):
-                params[f"{prefix}.{name}"] = _as_text(value)
+    if name_field in choices[0]:
+        params[key] = "+".join(choice[name_field] for choice in choices)
+    for choice in choices:
+        prefix = f"{key}.{choice[name_field]}" if len(choices) > 1 else key
+        for setting, value in choice.items():
+            if setting != name_field and _is_informative(setting, value, tree):
+                params[f"{prefix}.{setting}"] = _as_text(value)
     return params
 
 
@@ -75,7 +90,7 @@ def _is_informative(name: str, value: Any, tree: ConfigTree) -> bool:
 
 
 def _as_text(value: Any) -> str:
-    """Return a value as it is typed on the command line."""
+    """Return a value as it is typed on the command line: `[1.0, 2.5]` gives `[1,2.5]`, and `True` gives `true`."""
     if isinstance(value, str):
         return value
     if isinstance(value, list):
@@ -88,38 +103,45 @@ def _as_text(value: Any) -> str:
 
 
 def _with_tuning_marked(params: dict[str, str], tune: Mapping[str, Any] | None) -> dict[str, str]:
-    """Return the params with `TUNED` for all that the `tune` settings search."""
-    marked = dict(params)
+    """Return a copy of the params in which every setting that tuning searches has the value `tuned`.
+
+    `tune` holds the run's `tune.*` settings, or is None without tuning. Tuning can search the band, the number of
+    microstates, the model's settings (`tune.search`) and the features' settings (`tune.features`).
+    """
+    marked_params = dict(params)
     tuned_settings = []
     if tune:
         if tune["bands"]:
-            marked["band"] = TUNED
+            marked_params["band"] = TUNED
         if tune["states"]:
-            marked["states"] = TUNED
-        tuned_settings += [f"model.{name}" for name, space in tune["search"].items() if space]
+            marked_params["states"] = TUNED
+        tuned_settings += [f"model.{name}" for name, search_range in tune["search"].items() if search_range]
         tuned_settings += [f"features.{name}" for name in tune["features"]]
-    return marked_as_tuned(marked, tuned_settings)
+    return marked_as_tuned(marked_params, tuned_settings)
 
 
 def marked_as_tuned(params: dict[str, str], settings: Iterable[str]) -> dict[str, str]:
-    """Return the params with `TUNED` for these settings, such as `model.C`. The run never used their given values.
+    """Return a copy of the params in which these settings, such as `model.C`, have the value `tuned`.
 
-    If the band is tuned, the given band's settings are left out for the same reason.
+    The values that they had before were never used by the run, and would mislead. For the same reason, params such as
+    `band.low` are dropped if `band` is already `tuned`.
     """
-    marked = dict(params)
+    marked_params = dict(params)
     for setting in settings:
-        axis, _, name = setting.partition(".")
-        # Joined feature sets have keys such as `features.plv.NAME`.
-        matching_keys = [key for key in params if key.startswith(f"{axis}.") and key.endswith(f".{name}")]
+        top_level_key, _, setting_name = setting.partition(".")
+        # `features.NAME` must also match the keys of joined feature sets, such as `features.plv.NAME`.
+        matching_keys = [
+            key for key in params if key.startswith(f"{top_level_key}.") and key.endswith(f".{setting_name}")
+        ]
         if not matching_keys:
-            matching_keys = [setting]
-        marked |= dict.fromkeys(matching_keys, TUNED)
-    if marked.get("band") == TUNED:
-        marked = {key: value for key, value in marked.items() if not key.startswith("band.")}
-    return marked
+            matching_keys = [setting]  # the setting has no param yet, so one is added
+        marked_params |= dict.fromkeys(matching_keys, TUNED)
+    if marked_params.get("band") == TUNED:
+        marked_params = {key: value for key, value in marked_params.items() if not key.startswith("band.")}
+    return marked_params
 
 
 def settings_of(params: Mapping[str, str], key: str) -> dict[str, str]:
-    """Return the params below a top-level key, without that key: `{"C": "1"}` for `model`."""
+    """Return the params below a top-level key, without that prefix. For `model`, `{"model.C": "1"}` gives `{"C": "1"}`."""
     prefix = f"{key}."
     return {name.removeprefix(prefix): value for name, value in params.items() if name.startswith(prefix)}

@@ -1,4 +1,8 @@
-"""The record: the contents of a run's `result.json`, which is all that tables need of the run."""
+"""The record: the contents of a run's `result.json`, which is all that tables need of the run.
+
+A *note* is a remark on a run, such as that it has too few subjects. A *finding* is a problem that the audit found in
+the data, such as groups that differ in age. An *alert* is either of them, in the form in which it is shown.
+"""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -192,6 +196,7 @@ class Record:
         return self._with_notes(other.typed_notes)
 
     def _with_notes(self, notes: list[dict[str, Any]]) -> "Record":
+        """Return a copy that also has these notes, given as entries of `typed_notes`. Each sentence is kept once."""
         notes_by_text = {note["text"]: note for note in (*self.typed_notes, *notes)}
         return replace(self, notes=list(notes_by_text), typed_notes=list(notes_by_text.values()))
 
@@ -228,7 +233,11 @@ class Record:
 
     @property
     def warnings(self) -> list[str]:
-        """The serious warnings, then the audit's other findings and the note on earlier intervals. None names a subject."""
+        """The texts of the run's warnings. None of them names a subject.
+
+        In their order they are: a caveat if the features came from a table, the serious alerts, the audit's other
+        findings, and the note that the intervals were computed by an earlier version.
+        """
         alerts = self.serious_alerts
         alerts += [alert for alert in self.alerts if alert.from_audit and not alert.is_serious]
         alerts += [alert for alert in self.alerts if alert.kind == NoteKind.EARLIER_INTERVALS]
@@ -270,14 +279,18 @@ class Record:
 
     @property
     def people_warnings(self) -> list[str]:
-        """The audit's findings on ids that may be one person's, and what the user stated about them."""
+        """The audit's findings that two subject ids may belong to one person, and what the user stated about such ids."""
         return [finding["summary"] for finding in self.findings if finding["kind"] in KINDS_ON_PEOPLE]
 
     @property
     def warning_captions(self) -> list[str]:
-        """The serious warnings in a few words, for where there is no room for more."""
-        of_findings = [finding["caption"] for finding in self.findings if finding.get("caption")]
-        captions = list(dict.fromkeys(of_findings))
+        """The serious warnings as short sentences, for places with little room, such as the footnote of a figure.
+
+        Findings that have a caption of their own come first. One more sentence lists the labels of the serious alerts,
+        as in `Warnings: confound: age.` It leaves out the findings that two ids may belong to one person.
+        """
+        captions_of_findings = [finding["caption"] for finding in self.findings if finding.get("caption")]
+        captions = list(dict.fromkeys(captions_of_findings))
         other_alerts = [alert for alert in self.serious_alerts if alert.kind not in KINDS_ON_PEOPLE]
         if other_alerts:
             captions.append(caption_of(other_alerts))
@@ -309,7 +322,11 @@ class Record:
 
     @property
     def name(self) -> str:
-        """A short name that is different for any two runs: the main settings, the data and the start of the key."""
+        """A short name for the run, such as `microstates alpha k=4 svm_rbf loso clinic 3fa2c1`.
+
+        It has the main settings (`k` is the number of microstates), the data, and the start of the key, which sets it
+        apart from other runs. Tuning, shuffled labels and a protocol that is not safe each add a word.
+        """
         params = self.params
         words = [params["features"], params.get("band", "")]
         if params.get("states"):

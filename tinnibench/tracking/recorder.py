@@ -1,4 +1,13 @@
-"""Copy finished results into MLflow, each once. A failure here loses nothing: the next command catches up."""
+"""Copy finished results into MLflow, each once. A failure here loses nothing: the next command catches up.
+
+Terms:
+
+- The *store* is tinnibench's folder of results. A *key* is the name of one result, or of one failed run, in it. A
+  *record* is the contents of a result's `result.json`.
+- To *log* is to copy to MLflow. In this module, a *run* is the MLflow run that a key is logged as.
+- A *receipt* is a small file in the store that says that a key was logged completely.
+- A result's warnings can change after it was logged, as when a later result with the same settings *supersedes* it.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -46,7 +55,7 @@ class Recorder:
         self.client, opened = connect(store.root, experiment)
         self.experiment = opened.experiment_id
         # A new database has another time of creation, and so starts with no receipts.
-        self._receipts = store.root / "recorded" / digest(team_uri(), opened.experiment_id, opened.creation_time)
+        self._receipts_folder = store.root / "recorded" / digest(team_uri(), opened.experiment_id, opened.creation_time)
 
     def sync(self, keys: Iterable[str] | None = None) -> int:
         """Log the results with these keys, and return how many were new to MLflow or had new files.
@@ -98,7 +107,9 @@ class Recorder:
             if receipt is None:
                 start_ms = _milliseconds(started if started else datetime.now().timestamp())
                 run_id = self._find_or_create_run(key, name, tags, start_ms)
-                self._fill_run(run_id, params, series if series else {}, folder, start_ms, status)
+                self._fill_run(
+                    run_id, params, series=series if series else {}, folder=folder, start_ms=start_ms, status=status
+                )
             else:
                 run_id = receipt.run_id
                 self._log_files_again(run_id, folder)
@@ -107,7 +118,7 @@ class Recorder:
 
     def _find_or_create_run(self, key: str, name: str, tags: Mapping[str, str], start_ms: int) -> str:
         """Return the id of the MLflow run for this key."""
-        if runs := self._runs_of(key):
+        if runs := self._find_mlflow_runs(key):
             return str(runs[0].info.run_id)
         all_tags = mlflow_fields.valid_tags(tags) | {"result_key": key}
         run = self.client.create_run(self.experiment, start_ms, all_tags, mlflow_fields.valid_run_name(name))
@@ -116,23 +127,27 @@ class Recorder:
     def _fill_run(
         self, run_id: str, params: Mapping[str, str], series: Series, folder: Path | None, start_ms: int, status: str
     ) -> None:
-        """Log a run's metrics, params and files, and end it."""
+        """Log a run's metrics, params and files, and end the run with `status`.
+
+        The run's duration is the sum of the metrics whose names end in `_seconds`, such as `fit_seconds`.
+        """
         from mlflow.entities import Param
 
-        self.client.set_terminated(run_id, "KILLED")  # what it stays if this process dies now
+        # If this process dies before the last line, MLflow will show the run as killed, and not as running for ever.
+        self.client.set_terminated(run_id, "KILLED")
         mlflow_params = [Param(name, value) for name, value in mlflow_fields.valid_params(params).items()]
         self.client.log_batch(run_id, _mlflow_metrics(series, start_ms), mlflow_params)
         if folder:
             self.client.log_artifacts(run_id, str(folder))
-        seconds = sum(values[0] for name, values in series.items() if name.endswith("_seconds"))
-        self.client.set_terminated(run_id, status, start_ms + _milliseconds(seconds))
+        duration_seconds = sum(values[0] for name, values in series.items() if name.endswith("_seconds"))
+        self.client.set_terminated(run_id, status, start_ms + _milliseconds(duration_seconds))
 
     def _log_files_again(self, run_id: str, folder: Path | None) -> None:
         """Log a finished run's files, unless the run was deleted in MLflow."""
         if folder and self.client.get_run(run_id).info.lifecycle_stage == "active":
             self.client.log_artifacts(run_id, str(folder))
 
-    def _runs_of(self, key: str) -> "list[Run]":
+    def _find_mlflow_runs(self, key: str) -> "list[Run]":
         """Return the MLflow runs for this key, without those that were deleted."""
         return self.client.search_runs([self.experiment], f"tags.result_key = '{key}'")
 
@@ -140,7 +155,7 @@ class Recorder:
         return sum(self._log_result(key) for key in keys)
 
     def _log_result(self, key: str) -> bool:
-        """Log a stored result, and return whether anything had to be logged."""
+        """Log the stored result with this key, and return False if MLflow already had it with all its files."""
         folder = self.store.folder(key)
         if self._is_up_to_date(key, folder):
             return False
@@ -155,11 +170,14 @@ class Recorder:
             folder=folder,
             started=datetime.fromisoformat(record.created).timestamp(),
         )
+        # Only the first logging sets the tags. Remember which warnings they hold, so that `_update_warnings` can tell
+        # when the warnings have changed.
         if is_first_time:
             write_text(self._warnings_path(key), _warnings_digest(record))
         return was_logged
 
     def _log_failures(self) -> None:
+        """Log each failure in the store as a run with the status FAILED, with its error and its command."""
         for name, failure in self.store.failures():
             description = f"{failure['error']}\n\n`{failure['command']}`"
             tags = {"error": failure["error"], mlflow_fields.DESCRIPTION_TAG: description}
@@ -167,41 +185,51 @@ class Recorder:
             self.log(_FAILURE_PREFIX + name, run_name, failure["params"], tags, status="FAILED")
 
     def _withdraw_cleared_failures(self) -> None:
-        """Delete the MLflow runs of failures that the store no longer has, as after the run has succeeded."""
+        """Delete the run and the receipt of each logged failure that the store no longer has, as after a successful retry."""
         failing_keys = {_FAILURE_PREFIX + name for name, _ in self.store.failures()}
-        for receipt_path in self._receipts.glob(f"{_FAILURE_PREFIX}*"):
+        for receipt_path in self._receipts_folder.glob(f"{_FAILURE_PREFIX}*"):
             if receipt_path.name not in failing_keys:
                 with store_lock(self.store.root):
                     self._delete_runs(receipt_path.name)
                     receipt_path.unlink(missing_ok=True)
 
     def _delete_runs(self, key: str) -> None:
-        for run in self._runs_of(key):
+        """Delete the runs for this key. A run that MLflow still shows as running is ended first."""
+        for run in self._find_mlflow_runs(key):
             if run.info.status == "RUNNING":
                 self.client.set_terminated(run.info.run_id, "KILLED")
             self.client.delete_run(run.info.run_id)
 
     def _update_warnings(self) -> None:
-        """Bring the warnings of logged runs up to date, as when a later run supersedes one."""
+        """Bring the warnings of all logged runs up to date.
+
+        `with_history` compares the stored results, and adds notes such as "superseded" to those that are out of date.
+        It returns one record for all keys that hold the same predictions, which are the keys with the same `result_id`.
+        """
         records = _readable_records(self.store)
-        history = {result_id(record): record for record in with_history(records, self.store.repeated())}
+        noted_record_by_result = {result_id(record): record for record in with_history(records, self.store.repeated())}
         for record in records:
             if self._has_receipt(record.key):
-                self._update_warnings_of(record.with_notes_of(history[result_id(record)]))
+                self._update_warnings_of(record.with_notes_of(noted_record_by_result[result_id(record)]))
 
     def _update_warnings_of(self, record: Record) -> None:
-        path = self._warnings_path(record.key)
-        logged_digest = path.read_text() if path.exists() else None
+        """Log the record's warnings again if they differ from those that were last logged for it."""
+        digest_path = self._warnings_path(record.key)
+        logged_digest = digest_path.read_text() if digest_path.exists() else None
         current_digest = _warnings_digest(record)
         if logged_digest == current_digest:
             return
-        # A run that an earlier version logged has no digest, and still has the scores from before any rescoring.
-        has_earlier_scores = logged_digest is None and record.has_note(NoteKind.RESCORED)
-        self._log_warnings(record, with_scores=has_earlier_scores)
-        write_text(path, current_digest)
+        # A run without a digest was logged by an earlier version. RESCORED means that this version has computed the
+        # result's scores again, within each dataset, so MLflow needs the new scores too.
+        mlflow_has_outdated_scores = logged_digest is None and record.has_note(NoteKind.RESCORED)
+        self._log_warnings(record, with_scores=mlflow_has_outdated_scores)
+        write_text(digest_path, current_digest)
 
     def _log_warnings(self, record: Record, with_scores: bool) -> None:
-        """Give the record's MLflow run its present warnings. A run that was deleted in MLflow is left alone."""
+        """Set the warning tags of the record's run, and with `with_scores` also log the record's scores again.
+
+        A run that was deleted in MLflow is left alone.
+        """
         from mlflow.entities import RunTag
 
         warning_tags = mlflow_fields.valid_tags(mlflow_fields.warning_tags(record))
@@ -209,7 +237,7 @@ class Recorder:
         scores = {name: [score] for name, score in record.metrics.items()} if with_scores else {}
         metrics = _mlflow_metrics(scores, _milliseconds(datetime.now().timestamp()))
         with store_lock(self.store.root):
-            for run in self._runs_of(record.key):
+            for run in self._find_mlflow_runs(record.key):
                 self.client.log_batch(run.info.run_id, metrics, tags=tags)
 
     def _is_up_to_date(self, key: str, folder: Path | None) -> bool:
@@ -218,23 +246,27 @@ class Recorder:
         return receipt is not None and receipt.files_digest == _files_digest(folder)
 
     def _has_receipt(self, key: str) -> bool:
-        return (self._receipts / key).exists()
+        return (self._receipts_folder / key).exists()
 
     def _read_receipt(self, key: str) -> _Receipt | None:
         if not self._has_receipt(key):
             return None
-        run_id, _, files_digest = (self._receipts / key).read_text().partition(" ")
+        run_id, _, files_digest = (self._receipts_folder / key).read_text().partition(" ")
         return _Receipt(run_id, files_digest)
 
     def _write_receipt(self, key: str, receipt: _Receipt) -> None:
-        write_text(self._receipts / key, f"{receipt.run_id} {receipt.files_digest}")
+        write_text(self._receipts_folder / key, f"{receipt.run_id} {receipt.files_digest}")
 
     def _warnings_path(self, key: str) -> Path:
-        return self._receipts / "warnings" / key
+        """Return the file that holds a digest of the warnings that were last logged for this key."""
+        return self._receipts_folder / "warnings" / key
 
 
 def _readable_records(store: Store) -> list[Record]:
-    """Return the store's records without the damaged ones. Tables name those; they must not keep the others from MLflow."""
+    """Return the store's records, and silently skip those that can't be read.
+
+    A damaged result must not keep the others from being updated in MLflow. The leaderboard reports it to the user.
+    """
     records = []
     keys = store.keys()
     for key in keys:
@@ -244,6 +276,7 @@ def _readable_records(store: Store) -> list[Record]:
 
 
 def _mlflow_metrics(series: Series, timestamp_ms: int) -> "list[Metric]":
+    """Return an MLflow `Metric` for each value of each series. A value's position in its series is its step."""
     from mlflow.entities import Metric
 
     metrics = []

@@ -146,7 +146,8 @@ class Store:
         """
         if self.has(record.key):
             return
-        shutil.rmtree(self.folder(record.key), ignore_errors=True)  # a folder whose result.json was removed
+        shutil.rmtree(self.folder(record.key), ignore_errors=True)  # a folder without result.json may be in the way
+        # The files are written to a temporary folder, which gets its final name only when it is complete.
         with atomically(self.folder(record.key)) as scratch:
             scratch.mkdir()
             for name, write in files.items():
@@ -154,7 +155,11 @@ class Store:
             write_json(scratch / "result.json", vars(record))
 
     def mark_repeated(self, key: str) -> None:
-        """Note that a command asked for this finished result again, which makes it the latest of its settings."""
+        """Store the present time as the time at which a command last asked for this finished result.
+
+        Leaderboards then treat the result as if it had been computed now, so it supersedes other results with the same
+        settings.
+        """
         write_text(self.root / "repeated" / key, datetime.now(UTC).isoformat(timespec="milliseconds"))
 
     def repeated(self) -> dict[str, str]:
@@ -213,6 +218,7 @@ class Store:
         return len(new_keys), len(other_keys) - len(new_keys)
 
     def _copy_missing_files(self, other: "Store", folder_name: str) -> None:
+        """Copy the files `folder_name/SUBFOLDER/FILE` that the other store has and this one lacks. Hidden names are skipped."""
         for source in other.root.glob(f"{folder_name}/[!.]*/[!.]*"):
             target = self.root / source.relative_to(other.root)
             if not target.exists():

@@ -1,4 +1,8 @@
-"""Put into words what a tuned run searched and what it chose."""
+"""Put into words what a tuned run searched and what it chose.
+
+A *record* is a run's stored result, and its *params* are its settings as text. Tuning is done anew in each fold, and
+`Record.chosen` has a dict for each fold, such as `{"repeat": 0, "fold": 2, "inner_score": 0.7, "model.C": 1.5}`.
+"""
 
 import json
 from collections import Counter
@@ -23,7 +27,7 @@ def sentences(record: Record) -> list[str]:
 
 
 def chosen_values(record: Record) -> dict[str, list[Any]]:
-    """Return, for each tuned setting, the value that was chosen in each fold."""
+    """Return the values that the folds chose for each tuned setting, as in `{"model.C": [1.5, 0.2, 3.0]}`."""
     if not record.chosen:
         return {}
     values_by_setting = {}
@@ -34,29 +38,37 @@ def chosen_values(record: Record) -> dict[str, list[Any]]:
 
 
 def search_space(record: Record) -> dict[str, str]:
-    """Return, for each tuned setting, its range or its choices in words."""
+    """Return in words what was searched for each tuned setting, as in `{"model.C": "from 0.1 to 10"}`.
+
+    The params hold the model's search (`tune.search`) and the features' (`tune.features`) as JSON. They hold the bands
+    and the numbers of microstates as lists such as `[alpha,beta]`.
+    """
     params = record.params
-    spaces = {}
+    text_by_setting = {}
     for name, space in json.loads(params.get("tune.search", "{}")).items():
         if space:
-            spaces[f"model.{name}"] = _space_text(space)
+            text_by_setting[f"model.{name}"] = _space_text(space)
     for name, choices in json.loads(params.get("tune.features", "{}")).items():
-        spaces[f"features.{name}"] = _choices_text(choices)
+        text_by_setting[f"features.{name}"] = _choices_text(choices)
     for name, key in (("band", "tune.bands"), ("states", "tune.states")):
         if key in params:
-            spaces[name] = _choices_text(params[key].strip("[]").split(","))
-    return spaces
+            text_by_setting[name] = _choices_text(params[key].strip("[]").split(","))
+    return text_by_setting
 
 
 def summary_of(values: list[Any]) -> str:
-    """Summarise one setting's values over the folds: the median and range of numbers, or how often each choice was made."""
-    counts = Counter(_value_text(value) for value in values)
-    if len(counts) == 1:
+    """Sum up the values that the folds chose for one setting.
+
+    Equal values give `alpha in every fold`, and numbers give `median 1.5 (range 0.2 to 3)`. Other values are counted,
+    as in `alpha in 3, beta in 2 of 5 folds`.
+    """
+    n_folds_by_value = Counter(_value_text(value) for value in values)
+    if len(n_folds_by_value) == 1:
         return f"{_value_text(values[0])} in every fold"
     if are_numbers(values):
         return f"median {_value_text(median(values))} (range {_value_text(min(values))} to {_value_text(max(values))})"
-    frequencies = [f"{choice} in {count}" for choice, count in counts.most_common()]
-    return f"{listed(frequencies, _MOST_CHOICES_LISTED)} of {len(values)} folds"
+    count_phrases = [f"{choice} in {count}" for choice, count in n_folds_by_value.most_common()]
+    return f"{listed(count_phrases, _MOST_CHOICES_LISTED)} of {len(values)} folds"
 
 
 def are_numbers(values: list[Any]) -> bool:

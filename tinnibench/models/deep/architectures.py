@@ -9,12 +9,16 @@ from torch.nn.utils import parametrize
 
 
 class Dense(nn.Sequential):
-    """Blocks of linear, ReLU, batch norm and dropout, with L1 and L2 penalties on their weights; then a linear output."""
+    """A fully connected network. Each hidden layer is linear, ReLU, batch norm and dropout; the output layer is linear.
+
+    `columns` and `classes` are the numbers of inputs and outputs, and `hidden` has the number of units in each hidden
+    layer. `l1` and `l2` are the factors of the penalties on the hidden layers' weights.
+    """
 
     def __init__(self, columns: int, hidden: Sequence[int], classes: int, dropout: float, l1: float, l2: float) -> None:
         layers: list[nn.Module] = []
-        for inputs, units in pairwise([columns, *hidden]):
-            layers += [nn.Linear(inputs, units), nn.ReLU(), nn.BatchNorm1d(units), nn.Dropout(dropout)]
+        for n_inputs, n_units in pairwise([columns, *hidden]):
+            layers += [nn.Linear(n_inputs, n_units), nn.ReLU(), nn.BatchNorm1d(n_units), nn.Dropout(dropout)]
         super().__init__(*layers, nn.Linear(hidden[-1], classes))
         self.dropout = dropout
         self.l1 = l1
@@ -28,10 +32,10 @@ class Dense(nn.Sequential):
 
     def penalty(self) -> Tensor:
         """Return the sum of the L1 and L2 penalties, to be added to the loss."""
-        by_layer = [
+        penalty_of_each_layer = [
             self.l1 * weight.abs().sum() + self.l2 * weight.square().sum() for weight in self.penalised_weights()
         ]
-        return torch.stack(by_layer).sum()
+        return torch.stack(penalty_of_each_layer).sum()
 
 
 class _Lstm(nn.Module):
@@ -47,9 +51,10 @@ class _Lstm(nn.Module):
 
 
 def cnn_lstm(columns: int, classes: int, dropout: float) -> nn.Sequential:
-    """Return the network of Li et al. (2022), Table 2.
+    """Return the CNN-LSTM of Li et al. (2022), Table 2, for rows of `columns` features and `classes` classes.
 
-    The table's shapes make a row one step of a sequence, with its columns as channels.
+    Following the shapes in that table, each row of features becomes a sequence of length 1, and each feature is one
+    input channel of the first convolution. The sizes of the layers are the table's.
     """
     convolutions = [
         nn.Unflatten(1, (columns, 1)),
@@ -92,9 +97,13 @@ def _same_length_padding(kernel: int) -> nn.Module:
 
 
 def eegnet(shape: Sequence[int], classes: int, filters: int, depth: int, kernel: int, dropout: float) -> nn.Sequential:
-    """Return EEGNet (Lawhern et al. 2018, Table 2) for flattened epochs whose `shape` is (channels, samples)."""
+    """Return EEGNet (Lawhern et al. 2018, Table 2) for flattened epochs whose `shape` is (channels, samples).
+
+    `filters` is the number of temporal filters, and `kernel` is their length in samples. `depth` is the number of
+    spatial filters for each temporal filter. The pooling sizes and the limits on the weights' norms are the paper's.
+    """
     channels, samples = shape
-    maps = filters * depth
+    n_feature_maps = filters * depth
     first_pooling = 4
     second_pooling = 8
     separable_kernel = 16
@@ -106,21 +115,21 @@ def eegnet(shape: Sequence[int], classes: int, filters: int, depth: int, kernel:
         nn.BatchNorm2d(filters),
     ]
     spatial = [
-        _with_max_norm(nn.Conv2d(filters, maps, (channels, 1), groups=filters, bias=False), limit=1.0),
-        nn.BatchNorm2d(maps),
+        _with_max_norm(nn.Conv2d(filters, n_feature_maps, (channels, 1), groups=filters, bias=False), limit=1.0),
+        nn.BatchNorm2d(n_feature_maps),
         nn.ELU(),
         nn.AvgPool2d((1, first_pooling)),
         nn.Dropout(dropout),
     ]
     separable = [
         _same_length_padding(separable_kernel),
-        nn.Conv2d(maps, maps, (1, separable_kernel), groups=maps, bias=False),
-        nn.Conv2d(maps, maps, 1, bias=False),
-        nn.BatchNorm2d(maps),
+        nn.Conv2d(n_feature_maps, n_feature_maps, (1, separable_kernel), groups=n_feature_maps, bias=False),
+        nn.Conv2d(n_feature_maps, n_feature_maps, 1, bias=False),
+        nn.BatchNorm2d(n_feature_maps),
         nn.ELU(),
         nn.AvgPool2d((1, second_pooling)),
         nn.Dropout(dropout),
     ]
     pooled_samples = samples // (first_pooling * second_pooling)
-    classifier = [nn.Flatten(), _with_max_norm(nn.Linear(maps * pooled_samples, classes), limit=0.25)]
+    classifier = [nn.Flatten(), _with_max_norm(nn.Linear(n_feature_maps * pooled_samples, classes), limit=0.25)]
     return nn.Sequential(*temporal, *spatial, *separable, *classifier)

@@ -1,4 +1,9 @@
-"""timm's ImageNet networks, up to their global average pooling."""
+"""timm's ImageNet networks, up to their global average pooling.
+
+timm is a library of pretrained image networks, and the *hub* is the Hugging Face site from which it downloads their
+weights. A *backbone* is such a network without its classifier: it turns an image into a vector, which is called
+*embedding* the image. A *head* is a classifier of these vectors.
+"""
 
 import copy
 import functools
@@ -36,6 +41,7 @@ class Backbone(nn.Module):
 
     def forward(self, images: Tensor) -> Tensor:
         """Return the vectors of (batch, height, width) grey images with values from 0 to 1."""
+        # Broadcasting copies the grey image into the three colour channels, and standardises each as in pretraining.
         in_colour = (images[:, None] - self.get_buffer("mean")) / self.get_buffer("std")
         feature_maps: Tensor = self.network.forward_features(in_colour)
         return feature_maps.mean(dim=(2, 3))
@@ -43,29 +49,34 @@ class Backbone(nn.Module):
 
 @functools.lru_cache(maxsize=1)
 def load(name: str, weights: str | None, fingerprint: str) -> Backbone:
-    """Load a backbone with its pretrained weights, or raise `UserError`. No layer is ever left at random.
+    """Return the backbone that timm calls `name`, with pretrained weights in all of its layers.
 
-    `name` is timm's, and `weights` is a file or a name on the hub. `fingerprint` only serves as a key of the
-    cache, so that a changed file is read again.
+    `weights` is a local file, a name on the hub, or None for timm's default weights. `fingerprint` is not used in the
+    body. It identifies the weights for `lru_cache`, so that a file is read again if its contents have changed.
+
+    Raises `UserError` if the weights can't be downloaded or read, or if a file lacks any of them.
     """
     weights_file = _weights_file(weights)
     try:
         if weights_file is None:
-            network = _create(_timm_name(name, weights), pretrained=True)
+            network = _create_network(_timm_name(name, weights), pretrained=True)
         else:
-            network = _create(name, pretrained=False)
+            network = _create_network(name, pretrained=False)
             _load_weights(network, weights_file)
     except Exception as error:  # the hub, the disk and torch each have errors of their own
-        reason = str(error).strip().partition("\n")[0][:_LONGEST_REASON]
+        first_line_of_error = str(error).strip().partition("\n")[0][:_LONGEST_REASON]
         raise UserError(
-            f"The weights {weights if weights else name} can't be had ({type(error).__name__}: {reason}).\n"
+            f"The weights {weights if weights else name} can't be had ({type(error).__name__}: {first_line_of_error}).\n"
             f"Download timm's weights for {name} on a machine with access, and give the file with model.weights=FILE."
         ) from None
     return Backbone(network).eval()
 
 
 def _weights_file(weights: str | None) -> str | None:
-    """Return `weights` if it is a file or is named like one, and else None."""
+    """Return `weights` if it means a local file, and None if it is a name on the hub or is not given.
+
+    A name such as `model.pth` means a file even if it does not exist, so that the error says that the file is missing.
+    """
     if weights is None:
         return None
     path = Path(weights)
@@ -79,7 +90,7 @@ def _timm_name(name: str, weights: str | None) -> str:
     return f"hf-hub:{weights}" if "/" in weights else weights
 
 
-def _create(name: str, pretrained: bool) -> Any:
+def _create_network(name: str, pretrained: bool) -> Any:
     """Create timm's network without its classifier, and leave torch's random state as it was."""
     with torch.random.fork_rng(devices=[]):
         network = timm.create_model(name, pretrained=pretrained, num_classes=0)
@@ -89,18 +100,26 @@ def _create(name: str, pretrained: bool) -> Any:
 
 
 def _load_weights(network: Any, file: str) -> None:
-    """Fill the network from a file, which must have every one of its weights."""
+    """Load the weights in a file into the network.
+
+    Raises `FileNotFoundError` if there is no such file, and `ValueError` if the file lacks any of the network's
+    weights. Surplus weights, such as those of the ImageNet classifier, are ignored.
+    """
     if not Path(file).is_file():
         raise FileNotFoundError("there is no such file")
     state = timm.models.load_state_dict(file, weights_only=True)
     missing_keys = network.load_state_dict(state, strict=False).missing_keys
-    missing = [key for key in missing_keys if not key.endswith("num_batches_tracked")]
-    if missing:
-        raise ValueError(f"it lacks {len(missing)} of the network's tensors, such as {missing[0]}")
+    # `num_batches_tracked` is a counter of batch norm, and no weight, so a file may lack it.
+    missing_weights = [key for key in missing_keys if not key.endswith("num_batches_tracked")]
+    if missing_weights:
+        raise ValueError(f"it lacks {len(missing_weights)} of the network's tensors, such as {missing_weights[0]}")
 
 
-def _padding(shape: Sequence[int], size: int) -> nn.Sequential:
-    """Return layers that turn rows into images of this (height, width), in the middle of a square of zeros."""
+def _padding_layers(shape: Sequence[int], size: int) -> nn.Sequential:
+    """Return layers that reshape each flat row to an image of `shape`, which is (height, width), and pad it with zeros.
+
+    The padded image has `size` × `size` pixels, with the original in its middle.
+    """
     height, width = shape
     left = (size - width) // 2
     top = (size - height) // 2
@@ -122,7 +141,9 @@ class _ImageNetwork(nn.Sequential):
 
 def with_head(backbone: Backbone, shape: Sequence[int], size: int, classes: int) -> nn.Sequential:
     """Return a network to fine-tune: the padding, a copy of the backbone, and a dense head."""
-    return _ImageNetwork(_padding(shape, size), copy.deepcopy(backbone), dense_head(backbone.width, classes)).train()
+    return _ImageNetwork(
+        _padding_layers(shape, size), copy.deepcopy(backbone), dense_head(backbone.width, classes)
+    ).train()
 
 
 def embed_tuned(network: Any, rows: Array) -> Array:
@@ -133,23 +154,31 @@ def embed_tuned(network: Any, rows: Array) -> Array:
 
 
 def embed(
-    backbone: Backbone, identity: str, rows: Array, shape: Sequence[int], size: int, accelerator: str, cache: Cache
+    backbone: Backbone,
+    backbone_digest: str,
+    images: Array,
+    shape: Sequence[int],
+    size: int,
+    accelerator: str,
+    cache: Cache,
 ) -> Array:
-    """Return the vectors that a frozen backbone gives the (rows, pixels) images.
+    """Return the (rows, width) vectors that a pretrained, unchanged backbone gives the (rows, pixels) flattened images.
 
-    Each distinct image is computed once, for all folds, heads and runs. `identity` stands for the backbone and its
-    weights in the cache's keys.
+    Each image has the (height, width) `shape`, and is padded to `size` × `size` pixels. Its vector is cached under the
+    image's contents, so it is computed once for all folds, heads and runs. `backbone_digest` identifies the backbone
+    and its weights in the cache's keys. A GPU is used if there is one, unless `accelerator` is `cpu`.
     """
     on_gpu = accelerator != "cpu" and torch.cuda.is_available()
-    network = _ImageNetwork(_padding(shape, size), backbone).to("cuda" if on_gpu else "cpu")
-    network_key = digest(code_fingerprint("models"), library_versions(*DEEP_LIBRARIES), identity, shape, size)
+    network = _ImageNetwork(_padding_layers(shape, size), backbone).to("cuda" if on_gpu else "cpu")
+    network_key = digest(code_fingerprint("models"), library_versions(*DEEP_LIBRARIES), backbone_digest, shape, size)
 
-    def compute(row: Array) -> Arrays:
-        return {"vector": outputs(network, torch.tensor(row[None]))[0].numpy()}
+    def embed_image(image: Array) -> Arrays:
+        batch_of_one = torch.tensor(image[None])
+        return {"vector": outputs(network, batch_of_one)[0].numpy()}
 
     vectors = []
     with one_torch_thread():
-        for row in rows.astype(np.float32):
-            key = digest(network_key, hashlib.sha256(row.tobytes()).hexdigest())
-            vectors.append(cache.fetch(key, functools.partial(compute, row))["vector"])
+        for image in images.astype(np.float32):
+            cache_key = digest(network_key, hashlib.sha256(image.tobytes()).hexdigest())
+            vectors.append(cache.fetch(cache_key, functools.partial(embed_image, image))["vector"])
     return np.stack(vectors)

@@ -1,4 +1,9 @@
-"""Train a network with Lightning, quietly and without files, and predict with it."""
+"""Train a network with Lightning, quietly and without files, and predict with it.
+
+A *pass* goes once over all training rows; Lightning calls that an epoch. The *kernel* is `one_pass`, which trains a
+`Dense` network in compiled code and without torch. The *curve* has the losses after each pass, as in
+`[{"train_loss": 0.69, "validation_loss": 0.70}, ...]`.
+"""
 
 import copy
 import logging
@@ -37,7 +42,7 @@ class TrainingSettings:
 
 @dataclass(frozen=True)
 class Examples:
-    """Rows to train or validate on: their (rows, columns) values, their classes as indices, and their weights."""
+    """Rows to train or validate on: their (rows, columns) values, their classes as indices, and their weights in the loss."""
 
     values: Tensor
     y: Tensor
@@ -58,7 +63,11 @@ class Examples:
 
 @dataclass
 class _Batches:
-    """The rows' indices, in new batches for each pass. None is smaller than `size`, since batch norm needs several rows."""
+    """The indices of the training rows, shuffled into new batches for each pass.
+
+    Left-over rows are spread over the batches and make no small last batch, since batch norm needs several rows. So no
+    batch has fewer than `size` rows, unless there are fewer rows than that in all.
+    """
 
     rows: int
     size: int
@@ -88,9 +97,10 @@ def one_torch_thread() -> Iterator[None]:
 
 
 def outputs(network: nn.Module, values: Tensor) -> Tensor:
-    """Put the network into evaluation mode, and return its outputs for (rows, columns) values, on the CPU.
+    """Put the network into evaluation mode, and return its outputs for (rows, columns) values as a tensor on the CPU.
 
-    A network can fix the size of the batches with an attribute `rows_at_once`.
+    The rows go through the network in batches of about `_VALUES_AT_ONCE` values. If the network has an attribute
+    `rows_at_once`, each batch has that many rows instead.
     """
     device = next(network.parameters()).device
     rows_at_once = getattr(network, "rows_at_once", max(1, _VALUES_AT_ONCE // values.shape[1]))
@@ -106,8 +116,8 @@ def probabilities(network: nn.Module, values: Array) -> Array:
         return logits.double().softmax(dim=1).numpy()
 
 
-def _loss(logits: Tensor, y: Tensor, weights: Tensor) -> Tensor:
-    return (nn.functional.cross_entropy(logits, y, reduction="none") * weights).mean()
+def _loss(logits: Tensor, y: Tensor, row_weights: Tensor) -> Tensor:
+    return (nn.functional.cross_entropy(logits, y, reduction="none") * row_weights).mean()
 
 
 class _TorchTraining(lightning.LightningModule):
@@ -122,7 +132,7 @@ class _TorchTraining(lightning.LightningModule):
         self.validation_examples = validation
         self.settings = settings
         self.batches = _Batches(len(training), settings.batch_size, np.random.default_rng(settings.seed))
-        self.losses_of_pass: list[float] = []
+        self.batch_losses: list[float] = []
         self.curve: list[dict[str, float]] = []
         self.best_state: dict[str, Any] | None = None
 
@@ -133,18 +143,27 @@ class _TorchTraining(lightning.LightningModule):
         return torch.optim.Adam(self.network.parameters(), self.settings.learning_rate, fused=True)
 
     def training_step(self, batch: Tensor, index: int) -> Tensor | None:
-        rows = batch.cpu()
+        """Return the loss that Lightning minimises for one batch. `batch` has the indices of the batch's rows.
+
+        The loss of a `Dense` network includes its L1 and L2 penalties, but the loss that is recorded does not.
+        """
+        row_indices = batch.cpu()
         examples = self.training_examples
-        logits = self.network(examples.values[rows].to(self.device))
-        loss = _loss(logits, examples.y[rows].to(self.device), examples.weights[rows].to(self.device))
-        self.losses_of_pass.append(loss.item())
+        logits = self.network(examples.values[row_indices].to(self.device))
+        loss = _loss(logits, examples.y[row_indices].to(self.device), examples.weights[row_indices].to(self.device))
+        self.batch_losses.append(loss.item())
         if isinstance(self.network, Dense):
             return loss + self.network.penalty()
         return loss
 
     def on_train_epoch_end(self) -> None:
-        self.curve.append({"train_loss": float(np.mean(self.losses_of_pass))})
-        self.losses_of_pass.clear()
+        """Add the finished pass's losses to the curve, and decide whether to stop early.
+
+        If the validation loss is the lowest so far, the network's state is saved. Training stops after `patience`
+        passes without a lower one. Without validation rows, only the training loss is recorded.
+        """
+        self.curve.append({"train_loss": float(np.mean(self.batch_losses))})
+        self.batch_losses.clear()
         if len(self.validation_examples) == 0:
             return
         self.curve[-1]["validation_loss"] = self._validation_loss()
@@ -169,7 +188,7 @@ class _CompiledTraining(_TorchTraining):
         self.automatic_optimization = False
         self.dropout = network.dropout
         self.dropout_rng = np.random.default_rng([settings.seed, _DROPOUT_STREAM])
-        self.dense_state = _shared_state(network)
+        self.dense_state = _share_arrays_with_kernel(network)
 
     def train_dataloader(self) -> Any:
         return [0]  # one step, whose batch is not used
@@ -178,62 +197,79 @@ class _CompiledTraining(_TorchTraining):
         return None
 
     def training_step(self, batch: Tensor, index: int) -> None:
+        """Train for one whole pass with the kernel, and record its mean loss. Lightning's arguments are not used."""
         batches = self.batches.draw()
-        order = np.concatenate(batches)
+        row_order = np.concatenate(batches)
         loss = one_pass(
-            values=self.training_examples.values.numpy()[order],
-            y=self.training_examples.y.numpy()[order],
-            weights=self.training_examples.weights.numpy()[order],
-            keep=self._dropout_mask(len(order)),
+            values=self.training_examples.values.numpy()[row_order],
+            y=self.training_examples.y.numpy()[row_order],
+            row_weights=self.training_examples.weights.numpy()[row_order],
+            dropout_mask=self._draw_dropout_mask(len(row_order)),
             batch_edges=np.cumsum([0, *map(len, batches)]),
             state=self.dense_state,
             learning_rate=self.settings.learning_rate,
             steps_before=len(self.curve) * len(batches),
         )
-        self.losses_of_pass.append(loss)
+        self.batch_losses.append(loss)
 
-    def _dropout_mask(self, rows: int) -> Array:
-        hidden_units = self.dense_state.running.shape[1]
-        is_kept = self.dropout_rng.random((rows, hidden_units), np.float32) >= self.dropout
+    def _draw_dropout_mask(self, n_rows: int) -> Array:
+        """Return a random (rows, hidden units) mask: 0 for a dropped unit, and 1 / (1 - dropout) for a kept one."""
+        n_hidden_units = self.dense_state.running.shape[1]
+        is_kept = self.dropout_rng.random((n_rows, n_hidden_units), np.float32) >= self.dropout
         mask = is_kept.astype(np.float32)
         mask *= np.float32(1 / (1 - self.dropout))
         return mask
 
 
-def _shared_state(network: Dense) -> DenseState:
-    """Return the kernel's arrays. The network's tensors become views of them, so the kernel trains the network itself."""
+def _share_arrays_with_kernel(network: Dense) -> DenseState:
+    """Return the arrays that the kernel trains, and make the network's tensors share their memory.
+
+    The network is changed: its parameters and its batch norms' running statistics become views of these arrays. So
+    whatever the kernel writes into the arrays is in the network at once, without copying.
+    """
     sizes = [network.linear[0].in_features, *(layer.out_features for layer in network.linear)]
     hidden_sizes = sizes[1:-1]
 
+    # Copy all parameters into one flat vector, and then make each of the network's tensors a view of its part.
     parameters = nn.utils.parameters_to_vector(network.parameters()).detach()
     nn.utils.vector_to_parameters(parameters, network.parameters())
 
+    # (2, hidden units): the running means start at 0, and the running variances at 1.
     running = torch.stack([torch.zeros(sum(hidden_sizes)), torch.ones(sum(hidden_sizes))])
     for norm, running_of_layer in zip(network.norms, running.split(hidden_sizes, dim=1), strict=True):
         norm.running_mean, norm.running_var = running_of_layer
 
+    # (2, parameters): the L1 and L2 factors for the hidden layers' weights, and 0 for all other parameters.
     penalised_ids = {id(weight) for weight in network.penalised_weights()}
     is_penalised = np.concatenate(
         [np.full(tensor.numel(), id(tensor) in penalised_ids) for tensor in network.parameters()]
     )
     penalties = np.outer([network.l1, network.l2], is_penalised).astype(np.float32)
-    moments = np.zeros_like(penalties)
-    return DenseState(np.array(sizes), parameters.numpy(), penalties, moments, running.numpy())
+    return DenseState(
+        sizes=np.array(sizes),
+        parameters=parameters.numpy(),
+        penalties=penalties,
+        moments=np.zeros_like(penalties),  # Adam's two moments of each parameter start at 0
+        running=running.numpy(),
+    )
 
 
 def train(
-    build: Callable[[], nn.Module], training: Examples, validation: Examples, settings: TrainingSettings
+    build_network: Callable[[], nn.Module], training: Examples, validation: Examples, settings: TrainingSettings
 ) -> tuple[nn.Module, list[dict[str, float]]]:
-    """Train a new network, and return it with its losses after each pass.
+    """Train a new network, and return it together with its curve of losses.
 
-    `build` is called once torch is seeded. The network keeps the pass with the lowest loss on `validation`, or
-    the last one if `validation` is empty.
+    `build_network` makes the untrained network. It is called after torch is seeded, so that the seed decides the first
+    weights. The returned network has the weights of the pass with the lowest loss on `validation`, or of the last pass
+    if `validation` is empty. Ctrl-C and SIGTERM raise `KeyboardInterrupt`.
     """
-    for name in ("pytorch_lightning", "lightning_fabric", "lightning.pytorch"):
-        logging.getLogger(name).setLevel(logging.ERROR)
+    for logger_name in ("pytorch_lightning", "lightning_fabric", "lightning.pytorch"):
+        logging.getLogger(logger_name).setLevel(logging.ERROR)
+    # `fork_rng` restores the random state of torch on the CPU afterwards, so that seeding affects nothing else.
     with one_torch_thread(), torch.random.fork_rng(devices=[]), warnings.catch_warnings(action="ignore"):
         torch.manual_seed(settings.seed)
-        # Without its own environment, Lightning would take a Slurm job's tasks for its own workers.
+        # Inside a Slurm job, Lightning would treat the job's tasks as workers of one distributed training.
+        # `LightningEnvironment` makes it ignore Slurm.
         trainer = lightning.Trainer(
             accelerator=settings.accelerator,
             devices=1,
@@ -241,18 +277,18 @@ def train(
             barebones=True,
             plugins=[LightningEnvironment()],
         )
-        network = build()
+        network = build_network()
         device = trainer.strategy.root_device
-        module: _TorchTraining
+        training_module: _TorchTraining
         if isinstance(network, Dense) and settings.compiled and device.type == "cpu":
-            module = _CompiledTraining(network, training, validation, settings)
+            training_module = _CompiledTraining(network, training, validation, settings)
         else:
-            module = _TorchTraining(network, training, validation, settings)
+            training_module = _TorchTraining(network, training, validation, settings)
         try:
             with torch.backends.cudnn.flags(enabled=True, deterministic=True, benchmark=False):
-                trainer.fit(module)
-        except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM
+                trainer.fit(training_module)
+        except SystemExit:  # Lightning raises this on Ctrl-C and SIGTERM
             raise KeyboardInterrupt from None
-    if module.best_state is not None:
-        network.load_state_dict(module.best_state)
-    return network.to(device), module.curve
+    if training_module.best_state is not None:
+        network.load_state_dict(training_module.best_state)
+    return network.to(device), training_module.curve

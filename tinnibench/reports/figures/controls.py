@@ -1,4 +1,9 @@
-"""Draw the controls that have a figure: the leakage gap and the permutation test."""
+"""Draw the controls that have a figure: the leakage gap and the permutation test.
+
+A *control* is an extra check of a run. The *leakage gap* runs the same pipeline four times: split by subject and by
+epoch, each with true and with shuffled labels. Each of these four results is a *cell*, a dict with its `split`,
+`labels`, `protocol` and scores.
+"""
 
 from typing import Any
 
@@ -17,7 +22,7 @@ _AUROC_BIN_EDGES = np.linspace(0, 1, 41)
 
 
 def leakage_gap_figure(record: Record) -> Figure:
-    """Draw the accuracy for each row and the AUROC for each subject, under both splits, with true and shuffled labels."""
+    """Draw the leakage gap as bars in two panels: the accuracy over epochs, and the AUROC over subjects."""
     figure, [[accuracy_axes, auroc_axes]] = panels(1, 2, (3.2, 3.0), sharey=True)
     _draw_gap_bars(accuracy_axes, record, "epoch_accuracy", f"Accuracy per {record.row_noun}")
     _draw_gap_bars(auroc_axes, record, "auroc", "AUROC per subject")
@@ -27,20 +32,24 @@ def leakage_gap_figure(record: Record) -> Figure:
 
 
 def _draw_gap_bars(axes: Any, record: Record, metric: str, axis_label: str) -> None:
-    """Draw one metric as a pair of bars for each split: with true labels on the left, and with shuffled on the right."""
+    """Draw one metric of the leakage gap, with a pair of bars for each way to split.
+
+    The left bar of a pair is the score with true labels, and the right, hatched bar is the score with shuffled labels.
+    """
     cells = record.controls["leakage_gap"]
-    split_names = [f"by {split_name(record, cell)}\n({cell['protocol']})" for cell in cells if cell["labels"] == "true"]
-    for index, (labels, hatch) in enumerate(_HATCHES_BY_LABELS.items()):
-        positions = np.arange(len(split_names)) + _BAR_SPACING * index - _BAR_SPACING / 2
-        heights = [cell[metric] for cell in cells if cell["labels"] == labels]
+    one_cell_of_each_split = [cell for cell in cells if cell["labels"] == "true"]
+    split_names = [f"by {split_name(record, cell)}\n({cell['protocol']})" for cell in one_cell_of_each_split]
+    for place_in_pair, (kind_of_labels, hatch) in enumerate(_HATCHES_BY_LABELS.items()):
+        positions = np.arange(len(split_names)) + _BAR_SPACING * place_in_pair - _BAR_SPACING / 2
+        heights = [cell[metric] for cell in cells if cell["labels"] == kind_of_labels]
         bars = axes.bar(
             positions,
             heights,
             _BAR_WIDTH,
-            color=colour(index),
+            color=colour(place_in_pair),
             hatch=hatch,
             edgecolor="white",
-            label=f"{labels} labels",
+            label=f"{kind_of_labels} labels",
         )
         axes.bar_label(bars, fmt="%.2f")
     axes.set_xticks(range(len(split_names)), split_names)
@@ -48,9 +57,10 @@ def _draw_gap_bars(axes: Any, record: Record, metric: str, axis_label: str) -> N
 
 
 def permutation_figure(record: Record) -> Figure:
-    """Draw the run's AUROC on a histogram of those with shuffled labels."""
+    """Draw a histogram of the AUROCs with shuffled labels, and the run's own AUROC as a vertical line."""
     test = record.controls["permutation"]
-    # A rescored result's test is still that of the earlier AUROC, which compared people across datasets.
+    # RESCORED marks an earlier version's result whose AUROC was computed again within each dataset. Its permutation
+    # test was not repeated, and so still tests the AUROC across datasets, which is now called `auroc_pooled`.
     tested_metric = "auroc_pooled" if record.has_note(NoteKind.RESCORED) else "auroc"
     figure, [[axes]] = panels()
     axes.hist(test["null_auroc"], _AUROC_BIN_EDGES, label="shuffled labels")

@@ -32,11 +32,14 @@ class _ForestLine(NamedTuple):
 
 
 def datasets_figure(record: Record) -> Figure:
-    """Draw the AUROC of each dataset, and their random-effects summary if there is one."""
+    """Draw a forest plot with the AUROC of each dataset, and below them their random-effects summary if there is one.
+
+    A dataset's line is named with its number of people in each class, as in `clinic (30 + 28)`.
+    """
     lines = []
-    for entry in record.breakdown["datasets"]:
-        class_sizes = " + ".join(map(str, entry["subjects"].values()))
-        lines.append(_ForestLine(f"{entry['dataset']} ({class_sizes})", entry))
+    for dataset_result in record.breakdown["datasets"]:
+        class_sizes = " + ".join(map(str, dataset_result["subjects"].values()))
+        lines.append(_ForestLine(f"{dataset_result['dataset']} ({class_sizes})", dataset_result))
     title = f"People in brackets: {' + '.join(record.classes)}"
     if summary := record.breakdown.get("random_effects"):
         lines.append(_ForestLine(f"Random effects (I² = {summary['i_squared']:.0%})", summary, is_summary=True))
@@ -52,18 +55,19 @@ def pairs_figure(record: Record) -> Figure:
 
 
 def _forest_plot(lines: Sequence[_ForestLine], title: str) -> Figure:
+    """Draw the lines from top to bottom, each with its name on the left, its interval, and its numbers on the right."""
     figure, [[axes]] = panels(size=(6.4, 1.2 + 0.38 * len(lines)))
-    for position, line in enumerate(lines):
+    for y_position, line in enumerate(lines):
         if line.is_auroc:
-            _draw_estimate(axes, position, line)
+            _draw_estimate(axes, y_position, line)
     axes.axvline(0.5, linestyle=":", color=GREY)
-    positions = range(len(lines))
-    axes.set_yticks(positions, [fill(line.name, width=30) for line in lines])
-    top_down = (len(lines) - 0.5, -0.5)
-    axes.set(xlabel="AUROC with its 95% interval; chance is 0.5", xlim=(0, 1), ylim=top_down, title=title)
+    y_positions = range(len(lines))
+    axes.set_yticks(y_positions, [fill(line.name, width=30) for line in lines])
+    inverted_y_limits = (len(lines) - 0.5, -0.5)
+    axes.set(xlabel="AUROC with its 95% interval; chance is 0.5", xlim=(0, 1), ylim=inverted_y_limits, title=title)
 
     right_axis = axes.secondary_yaxis("right")
-    right_axis.set_yticks(positions, [line.text for line in lines])
+    right_axis.set_yticks(y_positions, [line.text for line in lines])
     right_axis.tick_params(length=0)
     right_axis.spines[:].set_visible(False)
     return figure

@@ -1,4 +1,14 @@
-"""Draw the ROC curve of a run's stored predictions, with its 95% band and its operating point."""
+"""Draw the ROC curve of a run's stored predictions, with its 95% band and its operating point.
+
+`decisions` holds a run's held-out predictions as arrays, with one *decision* for each subject in each repeat of the
+cross-validation. A decision has the indices of its `person`, its true class (`truth`) and its `repeat`, and `scores`
+for all classes. `decisions.people` and `decisions.classes` are counts. The *targets* are the classes that are scored
+against the rest: the positive one of two classes, or else every class. `decisions.stratum` has each decision's dataset
+if people are compared only within their dataset, and is None otherwise.
+
+The *band* is the confidence band around a curve. It comes from a bootstrap in which each *resample* gives every person
+a random weight. The *operating point* is the sensitivity and specificity of the classes that the model predicted.
+"""
 
 from typing import Any
 
@@ -25,41 +35,47 @@ def roc_figure(record: Record, decisions: Decisions) -> Figure:
     With two classes there is one panel, with a curve for each dataset. With more, each dataset has a panel, with a
     curve for each class against the rest.
     """
-    decisions_by_dataset = _by_dataset(record, decisions)
+    decisions_by_dataset = _split_by_dataset(record, decisions)
     is_multiclass = len(record.classes) > 2
     n_panels = len(decisions_by_dataset) if is_multiclass else 1
-    figure, [panel_row] = panels(1, n_panels, (4.2, 4.6))
-    weights = person_weights(decisions.people, dependence_factor(record.cross_validated))[:, :_BAND_RESAMPLES]
-    for index, (dataset, dataset_decisions) in enumerate(decisions_by_dataset.items()):
+    figure, [all_axes] = panels(1, n_panels, (4.2, 4.6))
+    variance_factor = dependence_factor(record.cross_validated)  # widens the band, as folds share training subjects
+    bootstrap_weights = person_weights(decisions.people, variance_factor)[:, :_BAND_RESAMPLES]
+    for dataset_index, (dataset, dataset_decisions) in enumerate(decisions_by_dataset.items()):
         for target in _targets_with_curves(dataset_decisions):
             class_name = record.classes[target]
             if is_multiclass:
-                name = f"{class_name} vs the rest"
-                _draw_curve(panel_row[index], dataset_decisions, target, weights, name, style=target)
-                panel_row[index].set_title(dataset)
+                curve_name = f"{class_name} vs the rest"
+                _draw_curve(
+                    all_axes[dataset_index], dataset_decisions, target, bootstrap_weights, curve_name, style=target
+                )
+                all_axes[dataset_index].set_title(dataset)
             else:
-                name = dataset if dataset else class_name
-                _draw_curve(panel_row[0], dataset_decisions, target, weights, name, style=index)
-    for axes in panel_row:
+                curve_name = dataset if dataset else class_name
+                _draw_curve(all_axes[0], dataset_decisions, target, bootstrap_weights, curve_name, style=dataset_index)
+    for axes in all_axes:
         _add_chance_and_legend(axes)
-    figure.suptitle(_title(record, decisions), size=8.5)
+    figure.suptitle(_figure_title(record, decisions), size=8.5)
     return figure
 
 
-def _by_dataset(record: Record, decisions: Decisions) -> dict[str, Decisions]:
-    """Return the decisions of each dataset that has two or more classes. A run's only dataset has an empty name."""
+def _split_by_dataset(record: Record, decisions: Decisions) -> dict[str, Decisions]:
+    """Return the decisions of each dataset under its name. A dataset with only one class has no curve and is left out.
+
+    If people are not compared within datasets, all decisions are returned under an empty name.
+    """
     if decisions.stratum is None:
         return {"": decisions}
     decisions_by_dataset = {}
-    for stratum, entry in enumerate(record.breakdown["datasets"]):
-        dataset_decisions = decisions.take(decisions.stratum == stratum)
+    for dataset_index, dataset_result in enumerate(record.breakdown["datasets"]):
+        dataset_decisions = decisions.take(decisions.stratum == dataset_index)
         if len(set(dataset_decisions.truth)) > 1:
-            decisions_by_dataset[entry["dataset"]] = dataset_decisions
+            decisions_by_dataset[dataset_result["dataset"]] = dataset_decisions
     return decisions_by_dataset
 
 
 def _targets_with_curves(decisions: Decisions) -> list[int]:
-    """Return the target classes that have both members and others among the decisions."""
+    """Return the target classes for which a curve can be drawn: some decisions are of that class, and some are not."""
     targets = []
     for target in decisions.targets:
         is_member = decisions.truth == target
@@ -68,10 +84,11 @@ def _targets_with_curves(decisions: Decisions) -> list[int]:
     return targets
 
 
-def _draw_curve(axes: Any, decisions: Decisions, target: int, weights: Array, name: str, style: int) -> None:
-    """Draw the curve of one class against the rest, its band, and the point of the predicted classes.
+def _draw_curve(axes: Any, decisions: Decisions, target: int, bootstrap_weights: Array, name: str, style: int) -> None:
+    """Draw the ROC curve of the class `target` against the rest, with its band and its operating point.
 
-    `weights` are the (people, resamples) bootstrap weights. `style` picks the colour, the dashes and the marker.
+    `bootstrap_weights` has the shape (people, resamples). `name` is the curve's name in the legend. `style` is an index
+    that picks the colour, the dashes and the marker.
     """
     is_positive = decisions.truth == target
     scores = decisions.scores[:, target]
@@ -79,9 +96,10 @@ def _draw_curve(axes: Any, decisions: Decisions, target: int, weights: Array, na
     label = f"{name} (area {roc_auc_score(is_positive, scores):.2f})"
     axes.plot(false_positive_rates, sensitivities, LINES[style % len(LINES)], color=colour(style), label=label)
 
-    low, high = _band(is_positive, scores, weights[decisions.person], count_repeats(decisions))
+    low, high = _confidence_band(is_positive, scores, bootstrap_weights[decisions.person], count_repeats(decisions))
     axes.fill_between(_FALSE_POSITIVE_GRID, low, high, color=colour(style), alpha=0.13, linewidth=0)
 
+    # The operating point: the false positive rate and the sensitivity when the highest score decides the class.
     is_predicted_positive = decisions.scores.argmax(axis=1) == target
     axes.scatter(
         is_predicted_positive[~is_positive].mean(),
@@ -99,8 +117,12 @@ def count_repeats(decisions: Decisions) -> int:
     return len(np.unique(decisions.repeat))
 
 
-def _band(is_positive: Array, scores: Array, weights: Array, n_repeats: int) -> Array:
-    """Return the (2, grid) pointwise 95% bounds of the sensitivity, under the (decisions, resamples) weights."""
+def _confidence_band(is_positive: Array, scores: Array, weights: Array, n_repeats: int) -> Array:
+    """Return the lower and upper 95% bounds of the sensitivity at each rate of `_FALSE_POSITIVE_GRID`, as (2, grid).
+
+    `weights` has the shape (decisions, resamples). Each resample gives one ROC curve, and the bounds are the 2.5% and
+    97.5% quantiles of these curves. `is_positive` and `scores` have one value for each decision.
+    """
     rng = fixed_generator()
     false_positive_rates = _rates_above_thresholds(scores, weights * ~is_positive[:, None], n_repeats, rng)
     sensitivities = _rates_above_thresholds(scores, weights * is_positive[:, None], n_repeats, rng)
@@ -112,19 +134,24 @@ def _band(is_positive: Array, scores: Array, weights: Array, n_repeats: int) -> 
 
 
 def _rates_above_thresholds(scores: Array, class_weights: Array, n_repeats: int, rng: np.random.Generator) -> Array:
-    """Return the (resamples, thresholds) share of one class that reaches each threshold, from the highest to the lowest.
+    """Return, for each resample, the weighted share of one class whose score is at least each threshold.
 
-    `class_weights` is (decisions, resamples), and zero outside the class. As in the metrics' intervals, the class has
-    Jeffreys' prior: half a person above all scores and half a person below. Without it, a flawless curve would look
-    certain.
+    For the positive class these shares are the sensitivities, and for the negative class the false positive rates. The
+    result has the shape (resamples, thresholds). The thresholds fall from above all scores, through each distinct
+    score, to below all scores, so the shares rise from 0 to 1. `class_weights` has the shape (decisions, resamples),
+    and is zero for the decisions of other classes.
+
+    As in the metrics' intervals, the class gets Jeffreys' prior: on average half an imaginary person above all scores,
+    and half a person below all scores. Without them, the band of a flawless curve would have no width.
     """
     highest_first = np.argsort(-scores)
-    ends_of_ties = np.append(np.flatnonzero(np.diff(scores[highest_first])), len(scores) - 1)
+    last_index_of_each_score = np.append(np.flatnonzero(np.diff(scores[highest_first])), len(scores) - 1)
+    # A real person has one decision in each repeat, so the imaginary people count `n_repeats` times too.
     prior_above, prior_below = n_repeats * rng.gamma(PRIOR, size=(2, class_weights.shape[1]))
-    reached = prior_above + np.cumsum(class_weights[highest_first], axis=0)[ends_of_ties]
-    total = reached[-1] + prior_below
-    steps = np.vstack([np.zeros_like(prior_above), prior_above, reached, total])
-    return np.asarray((steps / total).T)
+    weight_at_or_above = prior_above + np.cumsum(class_weights[highest_first], axis=0)[last_index_of_each_score]
+    total_weight = weight_at_or_above[-1] + prior_below
+    cumulative_weights = np.vstack([np.zeros_like(prior_above), prior_above, weight_at_or_above, total_weight])
+    return np.asarray((cumulative_weights / total_weight).T)
 
 
 def _add_chance_and_legend(axes: Any) -> None:
@@ -136,8 +163,12 @@ def _add_chance_and_legend(axes: Any) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
 
 
-def _title(record: Record, decisions: Decisions) -> str:
-    """Return a title that says how the reported AUROC differs from the areas of the curves."""
+def _figure_title(record: Record, decisions: Decisions) -> str:
+    """Return a title that gives the run's reported AUROC, and says over what it is a mean.
+
+    The curves pool all scores. The reported AUROC can instead be a mean over folds, repeats, datasets or classes, and
+    then need not equal the area under a curve.
+    """
     n_repeats = count_repeats(decisions)
     title = "Curves pool all subjects' held-out scores"
     if n_repeats > 1:
@@ -145,9 +176,11 @@ def _title(record: Record, decisions: Decisions) -> str:
     title += f"\nReported AUROC {interval(record.metrics, 'auroc')}"
 
     averaged_over = []
-    n_rankings = len(np.unique(decisions.ranking))
-    if n_rankings > 1:
-        averaged_over.append("folds" if n_rankings > n_repeats else "repeats")
+    # `ranking` numbers the groups of decisions for which the AUROC is computed separately. These groups are the folds,
+    # or whole repeats if the folds are too small, as when one subject is left out.
+    n_scored_groups = len(np.unique(decisions.ranking))
+    if n_scored_groups > 1:
+        averaged_over.append("folds" if n_scored_groups > n_repeats else "repeats")
     if decisions.stratum is not None:
         averaged_over.append("datasets")
     if decisions.classes > 2:

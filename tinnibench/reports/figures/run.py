@@ -18,24 +18,35 @@ from tinnibench.tracking.record import Record
 
 
 def draw(record: Record, result_folder: Path, folder: Path, suffix: str = "png") -> None:
-    """Save the run's figures in `folder`. `result_folder` is the run's folder in the store, which holds its maps."""
+    """Save each of the run's figures in `folder`, as a file such as `roc.png`, with a caption on the data and protocol.
+
+    `result_folder` is the run's folder in the store; any microstate maps are read from there. `suffix` is the files'
+    extension, which sets their format.
+    """
     drawings = _drawings(record, result_folder)
     folder.mkdir(parents=True, exist_ok=True)
     for name, drawing in drawings.items():
         caption = record.caption
-        if name == "leakage_gap":  # it shows several protocols, so its caption names none
+        if name == "leakage_gap":  # this figure compares safe and leaky splits, so its caption names no protocol
             caption = " ".join([record.data_caption, *record.warning_captions])
         save(drawing, folder / f"{name}.{suffix}", caption)
 
 
 def draw_for_store(record: Record, result_folder: Path, folder: Path) -> None:
-    """Save the run's figures as `draw` does, and also their caption, by which they are later known to be current."""
+    """Save the run's figures as `draw` does, and write their caption to a file beside them.
+
+    `has_current_figures` later compares that file with the run's caption, to find out whether to draw them again.
+    """
     draw(record, result_folder, folder)
     write_text(folder / CAPTION_FILE, record.caption)
 
 
 def _drawings(record: Record, result_folder: Path) -> dict[str, Drawing]:
-    """Return, under its file's name, a function that draws each figure that the run has."""
+    """Return a function that draws each of the run's figures, under the figure's file name without its extension.
+
+    Every run has four figures of its predictions. The others depend on the run: on its extra checks (`controls`), on
+    its scores for each dataset or pair of classes (`breakdown`), and on microstate maps in `result_folder`.
+    """
     decisions = Decisions.from_plain(record.decisions)
     drawings: dict[str, Drawing] = {
         "roc": partial(roc_figure, record, decisions),
@@ -57,11 +68,11 @@ def _drawings(record: Record, result_folder: Path) -> dict[str, Drawing]:
 
 
 def _maps_figure(path: Path) -> Figure:
-    """Draw the microstate maps in a `maps_BAND.fif` file."""
+    """Draw the microstate maps in a file such as `maps_alpha.fif` as scalp topographies."""
     from pycrostates.io import read_cluster
 
     clustering = read_cluster(path)
-    positions = np.array([channel["loc"][:3] for channel in clustering.info["chs"]])
+    positions = np.array([channel["loc"][:3] for channel in clustering.info["chs"]])  # each electrode's x, y and z
     positions /= np.linalg.norm(positions, axis=1, keepdims=True)  # onto the unit sphere
     band = path.stem.removeprefix("maps_")
     return topographies({band: (clustering.cluster_centers_, positions)}, clustering.cluster_names)

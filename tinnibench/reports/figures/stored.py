@@ -8,9 +8,10 @@ CAPTION_FILE = "caption.txt"
 
 
 def has_current_figures(record: Record, store: Store) -> bool:
-    """Return whether the run has stored figures with its present caption.
+    """Return whether the run has stored figures, and they were drawn with the caption that the run has now.
 
-    Those of an earlier version have no caption file, and those drawn before a later warning have another caption.
+    Figures are out of date if the run has gained a warning since, which changes its caption. Figures that an earlier
+    version drew have no caption file, and count as out of date too.
     """
     path = store.folder(record.key) / "figures" / CAPTION_FILE
     return path.is_file() and path.read_text(encoding="utf-8") == record.caption

@@ -1,4 +1,9 @@
-"""Write the site: one page of leaderboards, one of claims, one of the audit, and one for each run."""
+"""Write the site: one page of leaderboards, one of claims, one of the audit, and one for each run.
+
+A *board* is a leaderboard, and its *row* is one method: all runs that differ only in their seed. A *record* is the
+stored result of one run, and its *key* is the digest that names the run. A run's stored figures are *current* if their
+caption still has all of the run's warnings. Unless a site is *private*, it shows nothing about single subjects.
+"""
 
 import shutil
 import tempfile
@@ -60,7 +65,11 @@ class SiteContents:
 
 
 def build(site: SiteContents, boards: Sequence[Board], store: Store, out: Path) -> None:
-    """Write the site into `out`. It replaces an earlier site's files, so that no old page lingers, and leaves all others."""
+    """Write the site into the folder `out`.
+
+    The pages of an earlier site in `out` are replaced, and files that are not part of a site are left alone. Raises
+    `UserError` if `out` is a file, or if it holds files such as `index.html` that tinnibench did not write.
+    """
     _refuse_foreign_files(out)
     if not site.private:
         boards = [board.with_shown_runs_converted(public) for board in boards]
@@ -70,6 +79,7 @@ def build(site: SiteContents, boards: Sequence[Board], store: Store, out: Path) 
 
 
 def _refuse_foreign_files(out: Path) -> None:
+    """Raise `UserError` if `out` is a file, or if the site would replace files in it that are not from an earlier site."""
     would_replace_files = any((out / name).exists() for name in _SITE_ENTRIES)
     is_our_site = (out / _MARKER_FILE).exists()
     if out.is_file() or (would_replace_files and not is_our_site):
@@ -79,10 +89,11 @@ def _refuse_foreign_files(out: Path) -> None:
 
 
 def _copy_site(source: Path, out: Path) -> None:
+    """Copy the finished site from `source` to `out`, and mark `out` as a folder that a later site may replace."""
     out.mkdir(parents=True, exist_ok=True)
     (out / _MARKER_FILE).touch()
     (out / ".nojekyll").touch()  # tells GitHub Pages to serve the files as they are
-    shutil.rmtree(out / "runs", ignore_errors=True)
+    shutil.rmtree(out / "runs", ignore_errors=True)  # so that no page stays of a run that is no longer shown
     for name in _SITE_ENTRIES:
         if (source / name).is_dir():
             shutil.copytree(source / name, out / name, dirs_exist_ok=True)
@@ -117,6 +128,8 @@ class _SiteWriter:
         (self._folder / path).write_text(text, encoding="utf-8")
 
     def _write_leaderboards(self) -> None:
+        """Write the front page: all boards with their heat maps, and the runs that measured the leakage gap."""
+        # The data's name is `a → b` for a run that was trained on dataset a and tested on dataset b.
         transfer_boards = [board for board in self._boards if " → " in board.first.data]
         self._write_page(
             "index.html",
@@ -129,18 +142,25 @@ class _SiteWriter:
         )
 
     def _write_run_pages(self) -> None:
+        """Write the page `runs/KEY.html` for each shown run, with its figures in the folder `runs/KEY`."""
         (self._folder / "runs").mkdir()
-        keys_to_draw = self._keys_to_draw()
-        pages = []
+        keys_to_draw = self._choose_runs_to_draw()
+        runs_with_board_and_row = []
         for board in self._boards:
             for row in board.rows:
-                pages += [(board, row, record) for record in row.records]
-        for board, row, record in progress(pages, "Pages", len(pages)):
-            figures = self._add_figures(record, may_draw=record.key in keys_to_draw)
-            self._write_page("run.html", f"runs/{record.key}.html", run=record, row=row, board=board, figures=figures)
+                runs_with_board_and_row += [(board, row, record) for record in row.records]
+        for board, row, record in progress(runs_with_board_and_row, "Pages", len(runs_with_board_and_row)):
+            description_by_figure = self._add_figures(record, may_draw=record.key in keys_to_draw)
+            self._write_page(
+                "run.html", f"runs/{record.key}.html", run=record, row=row, board=board, figures=description_by_figure
+            )
 
-    def _keys_to_draw(self) -> set[str]:
-        """Return the keys of the runs without current figures, or only that of each board's best if they are too many."""
+    def _choose_runs_to_draw(self) -> set[str]:
+        """Return the keys of the runs whose figures may be drawn for the site.
+
+        These are all runs without current figures. If there are more than `_MOST_RUNS_DRAWN` of them, the user is told,
+        and only the run that represents each board's best row is returned.
+        """
         keys = {record.key for record in self._records if not has_current_figures(record, self._store)}
         if len(keys) <= _MOST_RUNS_DRAWN:
             return keys
@@ -151,22 +171,27 @@ class _SiteWriter:
         return {board.first.key for board in self._boards}
 
     def _add_figures(self, record: Record, may_draw: bool) -> dict[str, str]:
-        """Copy a run's figures into the site, or draw them there. Return their descriptions under their file names."""
-        result_folder = self._store.folder(record.key)
-        folder = self._folder / "runs" / record.key
-        if has_current_figures(record, self._store):
-            shutil.copytree(result_folder / "figures", folder, ignore=shutil.ignore_patterns(CAPTION_FILE))
-        elif may_draw:
-            from tinnibench.reports.figures.run import draw
+        """Put a run's figures into the site, and return their descriptions, as in `{"roc.png": "ROC curve"}`.
 
-            draw(record, result_folder, folder)
+        Current figures are copied from the store. Otherwise the figures are drawn if `may_draw` is true, and else the
+        run gets none. A public site never gets the figure of each subject's score.
+        """
+        result_folder = self._store.folder(record.key)
+        figures_folder = self._folder / "runs" / record.key
+        if has_current_figures(record, self._store):
+            shutil.copytree(result_folder / "figures", figures_folder, ignore=shutil.ignore_patterns(CAPTION_FILE))
+        elif may_draw:
+            from tinnibench.reports.figures.run import draw  # matplotlib is slow to import
+
+            draw(record, result_folder, figures_folder)
         if not self._site.private:
-            (folder / "scores.png").unlink(missing_ok=True)
-        return _describe_figures(folder)
+            # This figure has a dot for each subject, and a public site must hold no values of single subjects.
+            (figures_folder / "scores.png").unlink(missing_ok=True)
+        return _describe_figures(figures_folder)
 
 
 def _template_environment(site: SiteContents) -> jinja2.Environment:
-    """Return the templates, with the site's fields and the modules that word the reports as their global names."""
+    """Return the Jinja environment. Every template can use the fields of `site`, and the names that are added here."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE / "templates"),
         autoescape=True,
@@ -190,7 +215,10 @@ def _template_environment(site: SiteContents) -> jinja2.Environment:
 
 
 def _heat_maps(boards: Sequence[Board], candidate_axes: Sequence[Axes]) -> list[Pivot]:
-    """Return the first grids along any of these pairs of axes that have at least two lines and two columns."""
+    """Return at most `_MOST_HEAT_MAPS` grids of the boards' scores, such as bands down and models across.
+
+    The pairs of settings in `candidate_axes` are tried in their order. A grid needs at least two lines and two columns.
+    """
     grids = [grid for axes in candidate_axes for grid in pivots(boards, axes)]
     two_dimensional = [grid for grid in grids if len(grid.down_labels) > 1 and len(grid.across_labels) > 1]
     return two_dimensional[:_MOST_HEAT_MAPS]
@@ -206,9 +234,14 @@ def _describe_figures(folder: Path) -> dict[str, str]:
 
 
 def _findings_by_data(records: Sequence[Record]) -> dict[str, list[tuple[str, str]]]:
-    """Return the kind and message of each distinct finding of the audit, under the caption of its data."""
-    by_caption: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    """Return what the audit found in each dataset, as (kind, message) pairs without repeats.
+
+    The keys are captions such as `clinic (tinnitus EEG).` What the audit could not check has the kind `unchecked`.
+    """
+    findings_by_caption: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for record in records:
-        by_caption[record.data_caption] += [(finding["kind"], finding["message"]) for finding in record.findings]
-        by_caption[record.data_caption] += [("unchecked", sentence) for sentence in record.audit_gaps]
-    return {caption: list(dict.fromkeys(findings)) for caption, findings in by_caption.items()}
+        findings_by_caption[record.data_caption] += [
+            (finding["kind"], finding["message"]) for finding in record.findings
+        ]
+        findings_by_caption[record.data_caption] += [("unchecked", sentence) for sentence in record.audit_gaps]
+    return {caption: list(dict.fromkeys(findings)) for caption, findings in findings_by_caption.items()}

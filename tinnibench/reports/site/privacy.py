@@ -23,10 +23,11 @@ _PUBLIC_FIELDS_OF_FINDINGS = ("kind", "summary", "caption", "severity", "topic",
 
 
 def public(record: Record) -> Record:
-    """Return the record with placeholders for local paths and subjects' ids, and without the parts that name subjects.
+    """Return a copy of a run's stored result that may be published.
 
-    Its decisions stay, since the site's statistics come from them; no page shows them. Of its exclusions, only their
-    number stays.
+    Local paths and subjects' ids are replaced by placeholders, and the parts that can name subjects are emptied. Each
+    exclusion becomes an empty dict, so that they can still be counted. The subjects' predictions (`decisions`) are
+    kept, because the site's statistics are computed from them; no page shows them.
     """
     return replace(
         record,
@@ -46,7 +47,13 @@ def _without_paths(text: str) -> str:
 
 
 def _public_value(key: str, value: str) -> str:
-    """Return a setting's value, or a placeholder such as `[IDS]` or `PATH` if it is private."""
+    """Return a setting's value as it may be published.
+
+    - Subjects' ids, as in `dataset.exclude`, become `[IDS]`.
+    - A private setting becomes the last word of its key in capitals: `dataset.pattern` gives `PATTERN`.
+    - The name of a YAML file becomes `FILE.yaml`.
+    - Any other local path becomes `PATH`, whether it is the whole value or a part of it.
+    """
     if _holds_ids(key, value):
         return "[IDS]"
     if _is_private_setting(key, value):
@@ -59,21 +66,27 @@ def _public_value(key: str, value: str) -> str:
 
 
 def _holds_ids(key: str, value: str) -> bool:
-    joins_ids = key.lstrip("+") == "same_people"
+    """Return whether a setting can name subjects: `same_people`, an `exclude`, or a `where` that mentions an id column."""
+    joins_ids = key.lstrip("+") == "same_people"  # on the command line, a key can start with +
     excludes_ids = key.rpartition(".")[2] == "exclude"
     selects_by_id = _SELECTION_BY_ID.search(f"{key}={value}") is not None
     return joins_ids or excludes_ids or selects_by_id
 
 
 def _is_private_setting(key: str, value: str) -> bool:
+    """Return whether a setting's whole value must be hidden, as that of `dataset.path` must."""
     if _PRIVATE_KEY.search(key) is None:
         return False
-    if key.endswith("weights"):  # they can also be given by a public name
+    if key.endswith("weights"):  # a network's weights are either a local file, or a public name on a model hub
         return _LOCAL_PATH.match(value) is not None
     return True
 
 
 def _public_command(command: str) -> str:
+    """Return a run's command with placeholders for its private parts.
+
+    `tinnibench run dataset.path=/data/eeg --config my.yaml` becomes `tinnibench run dataset.path=PATH --config PATH`.
+    """
     public_words = []
     previous_word = ""
     for word in shlex.split(command):
@@ -89,6 +102,9 @@ def _public_command(command: str) -> str:
 
 
 def _public_finding(finding: dict[str, Any]) -> dict[str, Any]:
-    """Return a finding with its summary and next step in place of its message, which can name subjects."""
+    """Return a finding of the data audit with only its public fields.
+
+    Its `message` can name subjects, so it is replaced by the finding's summary and next step, which name none.
+    """
     public_fields = {name: finding[name] for name in _PUBLIC_FIELDS_OF_FINDINGS if name in finding}
     return public_fields | {"message": Alert.of_finding(finding).text}

@@ -1,4 +1,8 @@
-"""Adapt a paper's recipe to other recordings, changing as little as possible."""
+"""Adapt a paper's recipe to other recordings, changing as little as possible.
+
+A *recipe* holds the settings that a paper used. A *stand-in* is a dataset that is used in place of the paper's own. A
+`Profile` holds the facts of one recording, such as its sampling rate, its channels and its length.
+"""
 
 import importlib.util
 import math
@@ -29,13 +33,18 @@ Changes = dict[str, Any]
 
 
 def adapt(config: RunConfig, workspace: Workspace, stand_in: bool) -> Changes:
-    """Return the changes that let a recipe's `config` run on its dataset.
+    """Return the changes that let a recipe's `config` run on its dataset, such as `{"preprocess.lowpass": 58.0}`.
 
-    Only a `stand_in` for the paper's recordings is adapted to in full. On the paper's own data only the condition
-    is adapted; the rest must fit.
+    If the dataset lacks the recipe's condition, all conditions are used. On the paper's own data, that is the only
+    change. If the dataset is a `stand_in`, these are adapted too: the target, the frequencies, the channels, cleaning
+    steps that are not installed, and the amount of signal.
+
+    A table of features gets no changes. Raises `UserError` if the dataset is such a table but the recipe computes its
+    features from recordings.
     """
     if config.on_table:
-        if not isinstance(build_features(config.features[0]), TableColumns):
+        recipe_reads_table_columns = isinstance(build_features(config.features[0]), TableColumns)
+        if not recipe_reads_table_columns:
             raise needs_recordings("This paper's recipe")
         return {}
 
@@ -52,39 +61,42 @@ def adapt(config: RunConfig, workspace: Workspace, stand_in: bool) -> Changes:
     data_settings = config.data_settings()
     survey = take_survey(label_cohort(data_settings), data_settings, config.preprocess.epoch_seconds, workspace)
     profiles = list(survey.profiles.values())
-    recordings_by_person = Counter(recording.person for recording in survey.labelled.cohort.recordings)
-    changes |= _fit_frequencies(config, profiles)
-    changes |= _fit_channels(config.preprocess, profiles)
+    n_recordings_by_person = Counter(recording.person for recording in survey.labelled.cohort.recordings)
+    changes |= _adapt_frequencies(config, profiles)
+    changes |= _adapt_channels(config.preprocess, profiles)
     changes |= _skip_uninstalled_steps(config.preprocess)
-    changes |= _fit_lengths(config, profiles, list(recordings_by_person.values()))
+    changes |= _adapt_lengths(config, profiles, list(n_recordings_by_person.values()))
     return changes
 
 
 def _has_target(config: RunConfig) -> bool:
     """Tell whether any recording has a value in the column that the recipe predicts."""
-    by_group = config.changed(target="group").data_settings()
-    recordings = label_cohort(by_group, strict=False).cohort.recordings
+    # The recordings are listed under the default target, since the recipe's target may not exist.
+    with_default_target = config.changed(target="group").data_settings()
+    recordings = label_cohort(with_default_target, strict=False).cohort.recordings
     return any(recording.value(config.target) for recording in recordings)
 
 
-def _fit_frequencies(config: RunConfig, profiles: Sequence[Profile]) -> Changes:
-    """Lower the low-pass filter and the features' highest frequency to what every recording holds."""
+def _adapt_frequencies(config: RunConfig, profiles: Sequence[Profile]) -> Changes:
+    """Return the changes that keep the low-pass filter and the features within the frequencies of every recording."""
     highest_hz = float(min(_highest_usable_hz(profile) for profile in profiles))
     changes: Changes = {}
     lowpass = config.preprocess.lowpass
     if isinstance(lowpass, float) and lowpass > highest_hz:
         changes["preprocess.lowpass"] = highest_hz
-    if any(build_features(component).reach > highest_hz for component in config.features):
+    needed_hz_of_feature_sets = (build_features(component).reach for component in config.features)
+    if any(needed_hz > highest_hz for needed_hz in needed_hz_of_feature_sets):
         changes["features.highest"] = highest_hz
     return changes
 
 
 def _highest_usable_hz(profile: Profile) -> float:
+    """Return a frequency just below a recording's Nyquist frequency, or the recording's own low-pass if that is lower."""
     below_nyquist = math.floor(_USABLE_SHARE_OF_RATE * profile.sfreq)
     return min(below_nyquist, profile.lowpass) if profile.lowpass else below_nyquist
 
 
-def _fit_channels(preprocess: Preprocess, profiles: Sequence[Profile]) -> Changes:
+def _adapt_channels(preprocess: Preprocess, profiles: Sequence[Profile]) -> Changes:
     """Use all channels if any recording lacks one of those that the recipe names."""
     wanted = {standard_name(name) for name in preprocess.channels}
     if all(wanted.issubset(profile.channels) for profile in profiles):
@@ -93,6 +105,7 @@ def _fit_channels(preprocess: Preprocess, profiles: Sequence[Profile]) -> Change
 
 
 def _skip_uninstalled_steps(preprocess: Preprocess) -> Changes:
+    """Return the changes that switch off each cleaning step whose optional package is not installed."""
     changes: Changes = {}
     for step, module in _MODULE_OF_STEP.items():
         if getattr(preprocess, step) and not importlib.util.find_spec(module):
@@ -100,14 +113,20 @@ def _skip_uninstalled_steps(preprocess: Preprocess) -> Changes:
     return changes
 
 
-def _fit_lengths(config: RunConfig, profiles: Sequence[Profile], recordings_per_person: Sequence[int]) -> Changes:
-    """Ask for no more seconds or epochs than the shortest recording is expected to give."""
+def _adapt_lengths(config: RunConfig, profiles: Sequence[Profile], recordings_per_person: Sequence[int]) -> Changes:
+    """Return the changes that make the recipe ask for no more signal than the shortest recording is expected to give.
+
+    Up to three settings are lowered: the seconds taken from each person, the fewest epochs that a recording must have,
+    and the number of epochs that make one row of features. `recordings_per_person` holds the number of recordings of
+    each person.
+    """
     preprocess = config.preprocess
-    epochs_per_recording = _fewest_epochs(preprocess, profiles)
+    epochs_per_recording = _estimate_fewest_epochs(preprocess, profiles)
     changes: Changes = {}
 
     seconds_per_person = preprocess.seconds
     available_seconds = epochs_per_recording * preprocess.epoch_seconds * min(recordings_per_person)
+    # `preprocess.seconds` may also be "auto" or None, which ask for no fixed length.
     if isinstance(seconds_per_person, float) and seconds_per_person > available_seconds:
         seconds_per_person = available_seconds
         changes["preprocess.seconds"] = available_seconds
@@ -118,15 +137,18 @@ def _fit_lengths(config: RunConfig, profiles: Sequence[Profile], recordings_per_
         epochs_per_recording = int(seconds_per_person / preprocess.epoch_seconds / max(recordings_per_person))
     for component in config.features:
         if build_features(component).epochs_per_row > epochs_per_recording:
+            # A feature set calls its number of epochs in a row either `trials` or, if a row is an image, `lines`.
             key = "features.trials" if "trials" in component.settings else "features.lines"
             changes[key] = epochs_per_recording
     return changes
 
 
-def _fewest_epochs(preprocess: Preprocess, profiles: Sequence[Profile]) -> int:
+def _estimate_fewest_epochs(preprocess: Preprocess, profiles: Sequence[Profile]) -> int:
     """Estimate how many epochs the shortest recording has after cleaning; at least one."""
     epoch_counts = []
     for profile in profiles:
+        # `stretches` holds the lengths of the recording's unbroken parts. No epoch spans two parts.
         epoch_counts.append(sum(seconds // preprocess.epoch_seconds for seconds in profile.stretches))
-    surviving_share = _SURVIVING_SHARE if preprocess.reject else 1
+    rejects_bad_epochs = bool(preprocess.reject)
+    surviving_share = _SURVIVING_SHARE if rejects_bad_epochs else 1
     return max(1, int(surviving_share * min(epoch_counts)))

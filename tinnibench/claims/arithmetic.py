@@ -1,6 +1,12 @@
 """Checks of a paper that need no data: whether its printed numbers agree with each other.
 
-A group comparison is always of the cohort's first class with its last, and a correlation is within the last class.
+A *claim* is one row of a table in the paper, so "row" and "claim" mean the same here. A *cohort* is a sample of
+subjects that the paper describes. Its classes are listed with the positive class last, such as control, tinnitus. A
+group comparison is always of the cohort's first class with its last, and a correlation is within the last class.
+
+A printed number stands for all values that round to it: 0.25 stands for 0.245 to 0.255. `recompute(printed, formula,
+*inputs)` allows for that. It returns whether the inputs can give the printed result, and the value of the formula for
+the inputs as printed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,7 +38,7 @@ class _RowCheck(NamedTuple):
 
 
 def check(paper: Paper) -> list[ArithmeticFinding]:
-    """Check the ages of each cohort, and then each table."""
+    """Return the findings on the ages of each cohort, and then those on each table of the paper."""
     findings: list[ArithmeticFinding] = []
     for cohort in paper.cohorts.values():
         findings += _check_ages(cohort)
@@ -46,7 +52,7 @@ def check(paper: Paper) -> list[ArithmeticFinding]:
 
 
 def _check_row(claim: Claim, cohort: PaperCohort) -> list[ArithmeticFinding]:
-    """Check all of a row's numbers other than its scores."""
+    """Return the findings on all of a row's numbers other than its classification scores."""
     checks = [
         *_check_change_of_means(claim),
         *_check_test_statistics(claim, cohort),
@@ -75,7 +81,10 @@ def _check_change_of_means(claim: Claim) -> Iterator[_RowCheck]:
 
 
 def _check_test_statistics(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
-    """Check the printed t against the means and SDs, and the printed p against t or r."""
+    """Check the printed t against the means and SDs, and the printed p against t or r.
+
+    A check is made only if the row prints all the numbers that the check needs.
+    """
     if claim.t is not None and claim.means and claim.sds:
         consistent, t = recompute(claim.t, partial(_t_of_summaries, cohort), *claim.means, *claim.sds)
         yield _RowCheck("t_value", consistent, f"the means and SDs give t = {t:.3f}, printed as {claim.t}")
@@ -88,19 +97,23 @@ def _check_test_statistics(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCh
 
 
 def _check_parts(claim: Claim) -> Iterator[_RowCheck]:
-    """Check the printed mean and the printed total against the values that they come from."""
+    """Check the printed mean and the printed total against `claim.parts`, the printed values that they come from.
+
+    For example, the parts 0.2 and 0.3 may each have been rounded, so their total may lie anywhere from 0.4 to 0.6.
+    """
     if not claim.parts:
         return
     lowest_sum, highest_sum = np.sum([rounding_bounds(part) for part in claim.parts], axis=0)
     printed_sum = float(sum(claim.parts))
     if claim.mean is not None:
-        count = len(claim.parts)
-        consistent = overlaps(lowest_sum / count, highest_sum / count, claim.mean)
-        text = f"the mean of the parts is {printed_sum / count:.4g}, printed as {claim.mean}"
+        n_parts = len(claim.parts)
+        consistent = overlaps(lowest_sum / n_parts, highest_sum / n_parts, claim.mean)
+        text = f"the mean of the parts is {printed_sum / n_parts:.4g}, printed as {claim.mean}"
         yield _RowCheck("mean", consistent, text)
     if claim.total is not None:
         # Whole numbers that are added up are counts, and were not rounded.
-        if all(part.as_tuple().exponent == 0 for part in claim.parts):
+        printed_without_decimals = all(part.as_tuple().exponent == 0 for part in claim.parts)
+        if printed_without_decimals:
             lowest_sum = highest_sum = printed_sum
         consistent = overlaps(lowest_sum, highest_sum, claim.total)
         yield _RowCheck("total", consistent, f"the total of the parts is {printed_sum:.4g}, printed as {claim.total}")
@@ -117,6 +130,7 @@ def _check_possible_values(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCh
 
 
 def _check_shares(shares: Sequence[Decimal]) -> _RowCheck:
+    """Check that each share lies between 0 and 1, allowing for rounding."""
     outside = [share for share in shares if not overlaps(0, 1, share)]
     if outside:
         return _RowCheck("possible", False, f"a ratio of {outside[0]} is outside 0 to 1")
@@ -134,10 +148,14 @@ def _check_duration(duration_ms: Decimal, sfreq: float) -> _RowCheck:
 
 
 def _check_stars(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
-    """Check that p is below the level that the row's stars stand for. A printed p is given the benefit of rounding."""
+    """Check that a row's p is below the level that its significance stars stand for, such as 0.01 for `**`.
+
+    If the row prints its p, the lowest value that rounds to the printed p is compared: a printed 0.05 may be 0.045,
+    and so passes as p < 0.05. Otherwise the p that follows from the row's other numbers is compared.
+    """
     if claim.stars is None:
         return
-    p = _p_value(claim, cohort)
+    p = _p_of_row(claim, cohort)
     if p is None:
         return
     lowest_p = p if claim.p is None else rounding_bounds(claim.p)[0]
@@ -145,67 +163,83 @@ def _check_stars(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
 
 
 def _check_multiple_tests(claims: Sequence[Claim], cohort: PaperCohort) -> Iterator[ArithmeticFinding]:
-    """Check whether a table's significant results survive Benjamini-Hochberg correction."""
-    p_by_id = _p_values(claims, cohort)
-    significant = [row_id for row_id, p in p_by_id.items() if p < SIGNIFICANCE_LEVEL]
-    if not significant:
+    """Check whether a table's significant results survive Benjamini-Hochberg correction.
+
+    Yields one finding, or none if no row is significant. The correction is over all rows that have a p, or over the
+    number of tests that the paper states (`claim.tests`) if that is larger. A q is a corrected p.
+    """
+    p_by_id = _p_values_by_row_id(claims, cohort)
+    significant_ids = [row_id for row_id, p in p_by_id.items() if p < SIGNIFICANCE_LEVEL]
+    if not significant_ids:
         return
-    stated_counts = [claim.tests for claim in claims if claim.tests]
-    n_tests = max([len(p_by_id), *stated_counts])
-    q_by_id = _q_values(p_by_id, n_tests)
-    surviving = [row_id for row_id in significant if q_by_id[row_id] < SIGNIFICANCE_LEVEL]
+    stated_test_counts = [claim.tests for claim in claims if claim.tests]
+    n_tests = max([len(p_by_id), *stated_test_counts])
+    q_by_id = _q_values_by_row_id(p_by_id, n_tests)
+    surviving_ids = [row_id for row_id in significant_ids if q_by_id[row_id] < SIGNIFICANCE_LEVEL]
     smallest_q = f"{min(q_by_id.values()):.3f}"
-    if n_tests > len(p_by_id):
+    has_unlisted_tests = n_tests > len(p_by_id)
+    if has_unlisted_tests:  # they were counted as p = 1, and their true p values could only lower q
         smallest_q = f"at most {smallest_q}"
     message = (
-        f"{len(surviving)} of the {len(significant)} results with p < {SIGNIFICANCE_LEVEL} survive Benjamini-Hochberg"
+        f"{len(surviving_ids)} of the {len(significant_ids)} results with p < {SIGNIFICANCE_LEVEL} survive Benjamini-Hochberg"
         f" correction over {n_tests} tests; the smallest q is {smallest_q}."
     )
-    yield ArithmeticFinding("multiple_tests", surviving == significant, message, claims[0].table, tuple(significant))
+    yield ArithmeticFinding(
+        "multiple_tests", surviving_ids == significant_ids, message, claims[0].table, tuple(significant_ids)
+    )
 
 
-def _p_values(claims: Sequence[Claim], cohort: PaperCohort) -> dict[str, float]:
+def _p_values_by_row_id(claims: Sequence[Claim], cohort: PaperCohort) -> dict[str, float]:
     """Return the p of each row that has one, by the row's id."""
     p_by_id = {}
     for claim in claims:
-        p = _p_value(claim, cohort)
+        p = _p_of_row(claim, cohort)
         if p is not None:
             p_by_id[claim.id] = p
     return p_by_id
 
 
-def _q_values(p_by_id: dict[str, float], n_tests: int) -> dict[str, float]:
-    """Correct the listed p values over `n_tests` tests. Those that are not listed count as p = 1."""
+def _q_values_by_row_id(p_by_id: dict[str, float], n_tests: int) -> dict[str, float]:
+    """Return each listed p after Benjamini-Hochberg correction over `n_tests` tests. Unlisted tests count as p = 1."""
     unlisted = [1.0] * (n_tests - len(p_by_id))
     q_values = fdr(np.array([*p_by_id.values(), *unlisted]))
     return dict(zip(p_by_id, q_values[: len(p_by_id)], strict=True))
 
 
 def _check_ages(cohort: PaperCohort) -> Iterator[ArithmeticFinding]:
-    """Check whether the first and the last class are of the same age, where the paper gives both ages."""
+    """Check whether the first and the last class are of the same age. Yields nothing unless the paper gives both ages.
+
+    With both SDs, the ages match if a t test finds no significant difference. Without them, the ages match if the
+    means are less than `_LARGE_AGE_GAP_YEARS` apart.
+    """
     first_class, *_, last_class = cohort.classes
     if not cohort.ages.get(first_class) or not cohort.ages.get(last_class):
         return
-    first_mean, *first_sd = map(float, cohort.ages[first_class])
-    last_mean, *last_sd = map(float, cohort.ages[last_class])
-    gap = last_mean - first_mean
-    figures = f"{first_mean:g} against {last_mean:g}"
-    has_sds = len(first_sd) == len(last_sd) == 1
+    # The age of a class is given as (mean, SD) or as (mean,).
+    first_mean, *first_sd_if_given = map(float, cohort.ages[first_class])
+    last_mean, *last_sd_if_given = map(float, cohort.ages[last_class])
+    gap_years = last_mean - first_mean
+    numbers_text = f"{first_mean:g} against {last_mean:g}"
+    has_sds = len(first_sd_if_given) == len(last_sd_if_given) == 1
     if has_sds:
-        p = _p_of_t(cohort, _t_of_summaries(cohort, first_mean, last_mean, first_sd[0], last_sd[0]))
-        matched = bool(p >= SIGNIFICANCE_LEVEL)
-        figures += f", p = {p:.2g}"
+        p = _p_of_t(cohort, _t_of_summaries(cohort, first_mean, last_mean, first_sd_if_given[0], last_sd_if_given[0]))
+        ages_match = bool(p >= SIGNIFICANCE_LEVEL)
+        numbers_text += f", p = {p:.2g}"
     else:
-        matched = abs(gap) < _LARGE_AGE_GAP_YEARS
+        ages_match = abs(gap_years) < _LARGE_AGE_GAP_YEARS
 
-    direction = "younger" if gap > 0 else "older"
-    message = f"The {first_class} group is {abs(gap):.1f} years {direction} on average ({figures})"
-    message += "." if matched else ", so age could explain a difference."
-    yield ArithmeticFinding("age", matched, message, "Participants")
+    direction = "younger" if gap_years > 0 else "older"
+    message = f"The {first_class} group is {abs(gap_years):.1f} years {direction} on average ({numbers_text})"
+    message += "." if ages_match else ", so age could explain a difference."
+    yield ArithmeticFinding("age", ages_match, message, "Participants")
 
 
-def _p_value(claim: Claim, cohort: PaperCohort) -> float | None:
-    """Return a row's p, computed from what is printed beside it where that can be done: a printed p has few digits."""
+def _p_of_row(claim: Claim, cohort: PaperCohort) -> float | None:
+    """Return a row's p, or None if the row has none.
+
+    A printed p has few digits. So p is computed from the row's means and SDs, or else from its r, and the printed p is
+    used only if the row has neither.
+    """
     if claim.means and claim.sds:
         t = _t_of_summaries(cohort, *map(float, (*claim.means, *claim.sds)))
         return float(_p_of_t(cohort, t))
@@ -215,6 +249,7 @@ def _p_value(claim: Claim, cohort: PaperCohort) -> float | None:
 
 
 def _first_and_last_size(cohort: PaperCohort) -> tuple[int, int]:
+    """Return the numbers of subjects in the cohort's first class and in its last class."""
     first_size, *_, last_size = cohort.classes.values()
     return first_size, last_size
 

@@ -1,4 +1,14 @@
-"""Measure one stage of a trial: a score from stored results, or a group comparison from the recordings."""
+"""Measure one stage of a trial: a score from stored results, or a group comparison from the recordings.
+
+A *trial* is the set of runs that test one claim of a paper. A *stage* is one version of the method within the trial,
+such as "as published" or "copies removed". A *group comparison* is any claim that is not a classification score:
+
+- `difference`: a feature differs between two classes. It is measured by Hedges' g.
+- `correlation`: a feature correlates with a column of the participants table. It is measured by Pearson's r.
+- `consistency`: a ratio that is below 1 if Koopman eigenvalues differ more between classes than between datasets.
+
+Where possible, subjects are compared only within their *block*, which is one site of one dataset.
+"""
 
 import math
 from collections.abc import Sequence
@@ -28,23 +38,31 @@ _Z_95 = 1.96
 
 
 def estimate_score(claim: Claim, records: Sequence[Record], as_published: bool = False) -> Estimate:
-    """Return the claim's metric as the mean over runs on the same subjects, with the least safe of their protocols.
+    """Return the mean of the claim's metric over `records`, which are results on the same subjects.
 
-    The interval is the mean of their bounds, which errs on the wide side. A paper that pools datasets compares
-    everyone with everyone, so its own protocol (`as_published`) is scored that way.
+    The interval's bounds are the means of the records' bounds, which errs on the wide side. The protocol is the least
+    safe of the records' protocols.
+
+    With several datasets, a result has two forms of a metric: `auroc` compares subjects only within their dataset, and
+    `auroc_pooled` compares everyone with everyone. A paper that pools datasets does the latter, so `as_published`
+    chooses the pooled form if every record has it.
     """
     metric = claim.metric
     if as_published and all(f"{metric}_pooled" in record.metrics for record in records):
         metric += "_pooled"
     chance = records[0].chance_of(metric)
-    if chance is None:  # an old result without its predictions; the subjects' shares are the best that is known
+    if chance is None:
+        # An old result without its predictions lacks this chance level. The nearest that is known is the chance
+        # level over subjects: that of `accuracy` for `epoch_accuracy`.
         chance = records[0].chance_of(claim.metric.removeprefix("epoch_"))
     seconds = [record.metrics["fit_seconds"] + record.metrics["predict_seconds"] for record in records]
+    protocols = [record.protocol for record in records]
+    least_safe_protocol = max(protocols, key=PROTOCOLS.index)  # `PROTOCOLS` starts with the safest
     return Estimate(
         value=_mean_metric(records, metric),
         low=_mean_metric(records, f"{metric}_ci_low"),
         high=_mean_metric(records, f"{metric}_ci_high"),
-        protocol=max((record.protocol for record in records), key=PROTOCOLS.index),
+        protocol=least_safe_protocol,
         chance=chance,
         seconds=float(np.mean(seconds)),
     )
@@ -55,48 +73,61 @@ def _mean_metric(records: Sequence[Record], metric: str) -> float:
 
 
 def estimate_group_comparison(claim: Claim, runs: Sequence[Run], workspace: Workspace) -> Estimate:
-    """Return Hedges' g of the last class against the first, Pearson's r, or the consistency ratio."""
+    """Return Hedges' g of the last class against the first, Pearson's r, or the consistency ratio, as the claim asks.
+
+    `runs` are those of one stage. The estimate is marked as leaky if the run keeps copies of a recording. Raises
+    `UserError` unless there is exactly one run, and if the data lack what the claim needs.
+    """
     if len(runs) != 1:
         raise UserError(f"{claim.name} must pick one configuration from its recipe, not {len(runs)}. Add `settings`.")
     plan = plan_description(runs[0].config, workspace)
     protocol = "leaky" if plan.source.keeps_copies else "safe"
-    table = _table_for(claim, _analysis(plan, workspace))
+    table = _table_for_claim(claim, _remembered_analysis(plan, workspace))
     if claim.kind == "consistency":
-        return _consistency_ratio(claim, table, protocol)
+        return _estimate_consistency_ratio(claim, table, protocol)
     row = _row_of_feature(claim, table)
     if claim.kind == "correlation":
-        return _correlation(row, protocol)
-    return _hedges_g(row, protocol)
+        return _estimate_correlation(row, protocol)
+    return _estimate_hedges_g(row, protocol)
 
 
 def group_comparison_alerts(trial: Trial, workspace: Workspace) -> list[Alert]:
-    """Return what is serious in any stage of a group comparison, each alert once."""
+    """Return the serious warnings from all stages of a group comparison, each once.
+
+    They are the warnings on the data, such as the audit's findings, and the warnings on tests that could not be made
+    within blocks. Such a test pools the blocks, so a difference between sites may pass for an effect.
+    """
     alerts = []
     for runs in trial.stages.values():
-        analysis = _analysis(plan_description(runs[0].config, workspace), workspace)
+        analysis = _remembered_analysis(plan_description(runs[0].config, workspace), workspace)
         alerts += analysis.alerts
         table = analysis.tables[_table_name(trial.claim)]
-        if "warning" in table:
+        has_tests_across_blocks = "warning" in table  # only such tests add this column
+        if has_tests_across_blocks:
             for text in table["warning"].dropna().unique():
                 alerts.append(Alert("not_blocked", Severity.SERIOUS, "confound: site", text, from_audit=False))
     return list(dict.fromkeys(alerts))
 
 
-def _analysis(plan: Plan, workspace: Workspace) -> Analysis:
+def _remembered_analysis(plan: Plan, workspace: Workspace) -> Analysis:
     """Return the group statistics of a plan. All claims on that plan share one analysis."""
     return workspace.remember(f"analysed {plan.key}", partial(_analyse, plan, workspace))
 
 
 def _analyse(plan: Plan, workspace: Workspace) -> Analysis:
-    """Compute the tables of `tinnibench stats` that claims need, each under the first word of its name."""
-    sample = take_sample(plan, workspace, "t")
+    """Compute the tables of `tinnibench stats` that claims need, and the serious warnings on the data.
+
+    Each table is returned under the first word of its name: `group_tests` as `group`, and `consistency_alpha` as
+    `consistency`. So a table can be looked up without knowing its band.
+    """
+    sample = take_sample(plan, workspace, test="t")
     analysis = Analysis()
-    general.analyse(sample, analysis, [], ranks=False)
-    for features, blocks in sample.feature_sets:
-        if isinstance(features, KoopmanModes):
-            koopman_figures.analyse(sample, analysis, blocks[0], features)
-    tables = {name.partition("_")[0]: table for name, table in analysis.tables.items()}
-    return Analysis(tables, alerts=analysis.alerts)
+    general.analyse(sample, analysis, columns=[], ranks=False)  # Pearson's r, with the default clinical columns
+    for features, features_of_each_band in sample.feature_sets:
+        if isinstance(features, KoopmanModes):  # only these features give consistency ratios
+            koopman_figures.analyse(sample, analysis, features_of_each_band[0], features)
+    table_by_first_word = {name.partition("_")[0]: table for name, table in analysis.tables.items()}
+    return Analysis(table_by_first_word, alerts=analysis.alerts)
 
 
 def _table_name(claim: Claim) -> str:
@@ -108,18 +139,29 @@ def _table_name(claim: Claim) -> str:
     return "consistency"
 
 
-def _table_for(claim: Claim, analysis: Analysis) -> pd.DataFrame:
-    """Return the table that answers a claim, or refuse data that lack what it needs."""
+def _table_for_claim(claim: Claim, analysis: Analysis) -> pd.DataFrame:
+    """Return the table of the analysis that answers a claim. Raises `UserError` if the data could not give that table.
+
+    The table of group tests always exists. The other two may be missing:
+
+    - The table of correlations has rows only for those clinical columns, such as `thi`, in which enough subjects have
+      a value. A claim of a correlation names the one that it needs in `claim.column`.
+    - The table of consistency ratios compares datasets with each other. It is made only if there are at least two
+      datasets, each with every class.
+    """
     table = analysis.tables.get(_table_name(claim))
     if claim.column and (table is None or claim.column not in set(table["column"])):
         raise UserError(f"{claim.name} needs the column {claim.column}.")
-    if table is None:
+    if table is None:  # missing correlations were refused above, so the consistency ratios are what is missing
         raise UserError(f"{claim.name} needs two datasets.")
     return table
 
 
 def _row_of_feature(claim: Claim, table: pd.DataFrame) -> pd.Series:
-    """Return the row with the test of the claim's feature, or refuse a feature that is absent or constant."""
+    """Return the table's row that tests the claim's feature; for a correlation, against the claim's column.
+
+    Raises `UserError` if the feature is not in the table, or if it has no p, as when it is equal for all subjects.
+    """
     rows = table[table["feature"] == claim.feature]
     if claim.column:
         rows = rows[rows["column"] == claim.column]
@@ -129,25 +171,33 @@ def _row_of_feature(claim: Claim, table: pd.DataFrame) -> pd.Series:
     return rows.iloc[0]
 
 
-def _consistency_ratio(claim: Claim, table: pd.DataFrame, protocol: str) -> Estimate:
+def _estimate_consistency_ratio(claim: Claim, table: pd.DataFrame, protocol: str) -> Estimate:
+    """Return the claimed ratio (of magnitudes or of phases), as the mean over all components. 1 means no effect."""
     is_claimed_ratio = (table["quantity"] == claim.ratio) & (table["component"] == "mean")
     row = table[is_claimed_ratio].iloc[0]
     return Estimate(float(row["ratio"]), float(row["ci_low"]), float(row["ci_high"]), protocol, chance=1.0)
 
 
-def _correlation(row: pd.Series, protocol: str) -> Estimate:
-    """Return Pearson's r with its interval from Fisher's z. Each block costs one degree of freedom."""
+def _estimate_correlation(row: pd.Series, protocol: str) -> Estimate:
+    """Return Pearson's r from a row of the table of correlations, with its interval from Fisher's z."""
     r = float(row["r"])
-    degrees_of_freedom = row["n"] - 2 - row.get("blocks", 1)
+    # The variance of z is 1 / (n - 3) with one block. Each further block costs one more degree of freedom.
+    n_blocks = row.get("blocks", 1)
+    degrees_of_freedom = row["n"] - 2 - n_blocks
     z_bounds = np.arctanh(r) + np.array([-_Z_95, _Z_95]) / math.sqrt(degrees_of_freedom)
     low, high = np.tanh(z_bounds).tolist()
     return Estimate(r, low, high, protocol, p=float(row["p"]), q=float(row["q"]))
 
 
-def _hedges_g(row: pd.Series, protocol: str) -> Estimate:
-    """Return g with a normal interval, from the table's standard error or else from the large-sample formula."""
+def _estimate_hedges_g(row: pd.Series, protocol: str) -> Estimate:
+    """Return Hedges' g of the last class minus the first, from a row of the table of group tests.
+
+    The interval is a normal one. A test within blocks gives its own standard error, `effect_se`; otherwise the
+    large-sample formula is used.
+    """
     g = -float(row["effect"])  # the table has the first class minus the last
-    n_first, n_last = (row[column] for column in row.index if column.startswith("n_"))
+    class_size_columns = [column for column in row.index if column.startswith("n_")]  # such as `n_control`
+    n_first, n_last = (row[column] for column in class_size_columns)
     large_sample_error = math.sqrt(1 / n_first + 1 / n_last + g**2 / (2 * (n_first + n_last)))
     margin = _Z_95 * row.get("effect_se", large_sample_error)
     return Estimate(g, g - margin, g + margin, protocol, p=float(row["p"]), q=float(row["q"]))

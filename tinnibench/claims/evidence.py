@@ -1,4 +1,8 @@
-"""The outcome of a trial, as it is kept in the store, where it can be read without the recordings."""
+"""The outcome of a trial, as it is kept in the store, where it can be read without the recordings.
+
+A *trial* is the set of runs that test one claim of a paper on one dataset. A *stage* of a trial is one version of the
+method, such as "as published" or "split by subject", or else one shuffle of the labels.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -40,9 +44,18 @@ class Evidence:
 
 
 def save_evidence(
-    trial: Trial, stages: Mapping[str, Estimate], run_keys: Sequence[str], store: Store, alerts: Sequence[Alert] = ()
+    trial: Trial,
+    estimate_by_stage: Mapping[str, Estimate],
+    run_keys: Sequence[str],
+    store: Store,
+    alerts: Sequence[Alert] = (),
 ) -> None:
-    """Store a trial's estimates. They replace those of the same kind of trial on the same data with the same changes."""
+    """Write the estimate from each stage of a trial to a JSON file in the store.
+
+    The file's name is made from the claim, the kind of trial, the data and the changes to the recipe. So a later trial
+    that is equal in all of these replaces the file. `run_keys` are the keys of the stored results that the estimates
+    come from. A group comparison has no stored results, and gives its `alerts` instead.
+    """
     evidence = Evidence(
         kind=trial.kind,
         data=trial.data,
@@ -50,33 +63,37 @@ def save_evidence(
         stand_in=trial.stand_in,
         adapted=trial.adapted,
         assumptions=list(trial.assumptions),
-        stages=dict(stages),
+        stages=dict(estimate_by_stage),
         runs=list(run_keys),
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
         alerts=[asdict(alert) for alert in alerts],
     )
     trial_digest = digest([trial.kind, trial.data, trial.data_kind, trial.stand_in, trial.adapted])
-    path = _folder(trial.paper, store) / f"{_claim_digest(trial.claim)}-{trial_digest}.json"
+    path = _evidence_folder(trial.paper, store) / f"{_claim_digest(trial.claim)}-{trial_digest}.json"
     write_json(path, asdict(evidence))
 
 
 def load_evidence(paper: Paper, claim: Claim, store: Store) -> list[Evidence]:
     """Return all stored evidence on a claim, the newest first."""
-    paths = _folder(paper, store).glob(f"{_claim_digest(claim)}-*.json")
-    return sorted(map(_read, paths), key=lambda evidence: evidence.created, reverse=True)
+    paths = _evidence_folder(paper, store).glob(f"{_claim_digest(claim)}-*.json")
+    return sorted(map(_read_evidence, paths), key=lambda evidence: evidence.created, reverse=True)
 
 
-def _read(path: Path) -> Evidence:
+def _read_evidence(path: Path) -> Evidence:
     stored = read_json(path)
     stored["stages"] = {stage: Estimate(**estimate) for stage, estimate in stored["stages"].items()}
     return Evidence(**stored)
 
 
-def _folder(paper: Paper, store: Store) -> Path:
+def _evidence_folder(paper: Paper, store: Store) -> Path:
     return store.root / "claims" / paper.name
 
 
 def _claim_digest(claim: Claim) -> str:
-    """Return a name that changes with what the claim asks to be run, so that older evidence no longer answers it."""
+    """Return a digest of what the claim asks to be run. The names of the claim's evidence files start with it.
+
+    If the claim's recipe name, settings or metric are edited, the digest changes, and older evidence is no longer
+    found.
+    """
     metric: object = claim.metric if claim.scores else {}  # stored files are named with {} for no metric
     return digest(claim.model_dump(mode="json", include=_FIELDS_THAT_DEFINE_TRIAL), metric)

@@ -1,4 +1,12 @@
-"""Gather evidence: find the trials' runs in the store and, when asked, do those that are missing."""
+"""Gather evidence: find the trials' runs in the store and, when asked, do those that are missing.
+
+A *trial* is the set of runs that test one claim of a paper. A *stage* is one version of the method within the trial,
+such as "as published". The *evidence* is the estimate from each stage, as it is saved in the store.
+
+A claim of a score is tested by cross-validations, whose results are stored. Any other claim is a *group comparison*,
+such as a difference between two classes, and is computed from the recordings. A run's *name* is a digest of its
+settings. A result's *identity* is a digest of its settings and its data.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -37,23 +45,24 @@ class Gathered:
 def design_trials(
     claims: Sequence[PaperClaim], design_trial: Callable[[Paper, Claim], Trial], gathered: Gathered
 ) -> list[Trial]:
-    """Return a trial for each claim that can have one, and note in `gathered` why the others can't.
+    """Call `design_trial` for each claim, and return the trials. Each `UserError` goes to `gathered.problems`.
 
-    A dataset that is missing is not looked for again for the next claims on it.
+    Once a dataset is found to be missing, later claims with the same paper, recipe and `dataset` setting get the same
+    error without another search.
     """
     trials = []
-    missing_datasets: dict[tuple[object, ...], MissingData] = {}
+    error_by_missing_dataset: dict[tuple[object, ...], MissingData] = {}
     for paper, claim in progress(claims, "Claims", len(claims)):
-        dataset = (paper.name, claim.recipe, claim.settings.get("dataset"))
-        if dataset in missing_datasets:
-            gathered.problems[paper.name, claim.name] = missing_datasets[dataset]
+        dataset_key = (paper.name, claim.recipe, claim.settings.get("dataset"))
+        if dataset_key in error_by_missing_dataset:
+            gathered.problems[paper.name, claim.name] = error_by_missing_dataset[dataset_key]
             continue
         try:
             trials.append(design_trial(paper, claim))
         except UserError as error:
             gathered.problems[paper.name, claim.name] = error
             if isinstance(error, MissingData):
-                missing_datasets[dataset] = error
+                error_by_missing_dataset[dataset_key] = error
     return trials
 
 
@@ -69,88 +78,101 @@ def gather_evidence(
 ) -> None:
     """Store the evidence of each trial that can be measured, and note in `gathered` what became of the others.
 
-    Without `run_missing`, no model is fitted and no groups are compared: only stored results are used.
+    With `run_missing`, the cross-validations that the store lacks are run as one sweep, to which `launcher_overrides`
+    and `options` are passed. Without `run_missing`, no model is fitted and no groups are compared: only stored results
+    are used, and the other claims are added to `gathered.waiting`.
     """
-    cross_validations, comparisons = _distinct_runs(trials)
-    identities = _identities(cross_validations, workspace)
-    records = _stored_records(identities, store)
-    missing = [run for name, run in cross_validations.items() if name not in records]
-    if missing or comparisons:
-        _announce(missing, len(cross_validations), len(comparisons))
-    if run_missing and missing:
-        gathered.sweep_log = run_sweep(Sweep(missing, launcher_overrides, options), workspace, store)
-        records = _stored_records(identities, store)
+    cross_validation_by_name, comparison_by_name = _distinct_runs_by_name(trials)
+    identity_by_name = _identities_by_run_name(cross_validation_by_name, workspace)
+    record_by_name = _stored_records_by_run_name(identity_by_name, store)
+    missing_runs = [run for name, run in cross_validation_by_name.items() if name not in record_by_name]
+    if missing_runs or comparison_by_name:
+        _announce_missing_work(missing_runs, len(cross_validation_by_name), len(comparison_by_name))
+    if run_missing and missing_runs:
+        gathered.sweep_log = run_sweep(Sweep(missing_runs, launcher_overrides, options), workspace, store)
+        record_by_name = _stored_records_by_run_name(identity_by_name, store)
 
     for trial in trials:
         if trial.claim.kind == "score":
-            _save_scores(trial, records, store, gathered)
+            _save_scores(trial, record_by_name, store, gathered)
         elif run_missing:
             _save_group_comparison(trial, workspace, store, gathered)
         else:
-            gathered.waiting.add(_key(trial))
+            gathered.waiting.add(_claim_key(trial))
 
 
-def _key(trial: Trial) -> ClaimKey:
+def _claim_key(trial: Trial) -> ClaimKey:
     return trial.paper.name, trial.claim.name
 
 
-def _distinct_runs(trials: Sequence[Trial]) -> tuple[dict[str, Run], dict[str, Run]]:
-    """Return the trials' cross-validations and their group comparisons, by name, so that a shared run counts once."""
-    cross_validations = {}
-    comparisons = {}
+def _distinct_runs_by_name(trials: Sequence[Trial]) -> tuple[dict[str, Run], dict[str, Run]]:
+    """Return two dictionaries of runs by their names: the trials' cross-validations, and their group comparisons.
+
+    A run that several trials share is in its dictionary once.
+    """
+    cross_validation_by_name = {}
+    comparison_by_name = {}
     for trial in trials:
-        runs = {run.name: run for run in trial.runs}
+        run_by_name = {run.name: run for run in trial.runs}
         if trial.claim.kind == "score":
-            cross_validations.update(runs)
+            cross_validation_by_name.update(run_by_name)
         else:
-            comparisons.update(runs)
-    return cross_validations, comparisons
+            comparison_by_name.update(run_by_name)
+    return cross_validation_by_name, comparison_by_name
 
 
-def _identities(runs: Mapping[str, Run], workspace: Workspace) -> dict[str, str]:
-    """Return, by the run's name, the identity that its result has in the store. Runs without a plan are left out."""
-    identities = {}
-    for name, run in progress(runs.items(), "Planning", len(runs)):
-        with suppress(UserError):  # the sweep of the missing runs gives its reason
-            identities[name] = plan_unchecked(run.config, replace(workspace, n_jobs=run.config.n_jobs)).identity
-    return identities
+def _identities_by_run_name(run_by_name: Mapping[str, Run], workspace: Workspace) -> dict[str, str]:
+    """Return, by each run's name, the identity under which the store would hold its result.
+
+    The identity covers the data, so each run has to be planned. A run whose planning raises `UserError` is left out.
+    """
+    identity_by_name = {}
+    for name, run in progress(run_by_name.items(), "Planning", len(run_by_name)):
+        with suppress(UserError):  # the run then counts as missing, and the sweep that tries it reports the error
+            identity_by_name[name] = plan_unchecked(run.config, replace(workspace, n_jobs=run.config.n_jobs)).identity
+    return identity_by_name
 
 
-def _stored_records(identities: Mapping[str, str], store: Store) -> dict[str, Record]:
+def _stored_records_by_run_name(identity_by_name: Mapping[str, str], store: Store) -> dict[str, Record]:
     """Return, by the run's name, the newest result of each run that has one."""
-    by_identity = {record.identity: record for record in newest(store.records())}
-    return {name: by_identity[identity] for name, identity in identities.items() if identity in by_identity}
+    record_by_identity = {record.identity: record for record in newest(store.records())}
+    return {
+        name: record_by_identity[identity]
+        for name, identity in identity_by_name.items()
+        if identity in record_by_identity
+    }
 
 
-def _announce(missing: Sequence[Run], n_cross_validations: int, n_comparisons: int) -> None:
+def _announce_missing_work(missing_runs: Sequence[Run], n_cross_validations: int, n_comparisons: int) -> None:
     """Say how much work is missing, by model and feature set."""
-    methods = Counter(f"{run.config.model.name} on {run.config.features[0].name}" for run in missing)
+    n_runs_by_method = Counter(f"{run.config.model.name} on {run.config.features[0].name}" for run in missing_runs)
     tell(
-        f"{len(missing)} of {n_cross_validations} cross-validations are missing,"
+        f"{len(missing_runs)} of {n_cross_validations} cross-validations are missing,"
         f" and {n_comparisons} group comparisons are to be made."
     )
-    for method, count in methods.most_common():
+    for method, count in n_runs_by_method.most_common():
         tell(f"  {count:>5} × {method}")
 
 
-def _save_scores(trial: Trial, records: Mapping[str, Record], store: Store, gathered: Gathered) -> None:
-    """Store the score of each stage. A trial with a run that has no result is noted as waiting instead."""
-    if any(run.name not in records for run in trial.runs):
-        gathered.waiting.add(_key(trial))
+def _save_scores(trial: Trial, record_by_name: Mapping[str, Record], store: Store, gathered: Gathered) -> None:
+    """Store the score of each stage of a trial. If any run has no result yet, only add the claim to `gathered.waiting`."""
+    if any(run.name not in record_by_name for run in trial.runs):
+        gathered.waiting.add(_claim_key(trial))
         return
-    estimates = {}
+    estimate_by_stage = {}
     for stage, runs in trial.stages.items():
-        stage_records = [records[run.name] for run in runs]
-        estimates[stage] = estimate_score(trial.claim, stage_records, trial.is_as_published(stage))
-    save_evidence(trial, estimates, [records[run.name].key for run in trial.runs], store)
+        stage_records = [record_by_name[run.name] for run in runs]
+        estimate_by_stage[stage] = estimate_score(trial.claim, stage_records, as_published=trial.is_as_published(stage))
+    save_evidence(trial, estimate_by_stage, [record_by_name[run.name].key for run in trial.runs], store)
 
 
 def _save_group_comparison(trial: Trial, workspace: Workspace, store: Store, gathered: Gathered) -> None:
     """Compare the groups in each stage and store the outcome, or note why that can't be done."""
     try:
-        estimates = {
+        estimate_by_stage = {
             stage: estimate_group_comparison(trial.claim, runs, workspace) for stage, runs in trial.stages.items()
         }
-        save_evidence(trial, estimates, [], store, group_comparison_alerts(trial, workspace))
+        alerts = group_comparison_alerts(trial, workspace)
+        save_evidence(trial, estimate_by_stage, run_keys=[], store=store, alerts=alerts)
     except UserError as error:
-        gathered.problems[_key(trial)] = error
+        gathered.problems[_claim_key(trial)] = error

@@ -1,4 +1,8 @@
-"""Read `claims.yaml`: a paper's printed numbers, with the settings that lead to each."""
+"""Read `claims.yaml`: a paper's printed numbers, with the settings that lead to each.
+
+A *claim* is one row of a table in the paper. A *recipe* is a YAML file beside `claims.yaml` with the settings that
+rerun the paper's method.
+"""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -114,6 +118,7 @@ class Claim(Settings):
 
     @model_validator(mode="after")
     def _check_metrics_and_needed_fields(self) -> Self:
+        """Refuse an unknown metric, and a field without the field that it needs, such as `sds` without `means`."""
         unknown_metrics = sorted({*self.scores, *self.percent} - set(METRICS))
         if unknown_metrics:
             raise unknown("metric", unknown_metrics[0], METRICS)
@@ -129,7 +134,11 @@ class Claim(Settings):
 
     @property
     def kind(self) -> ClaimKind | None:
-        """What a rerun measures; None where the claim can't be rerun or claims nothing."""
+        """What a rerun of this claim measures. The fields that are given decide it.
+
+        It is None if the claim has no recipe, or if it has none of these: scores, a consistency ratio, a correlation
+        with its p, or the direction of a difference between the classes.
+        """
         if not self.recipe:
             return None
         if self.scores:
@@ -184,16 +193,19 @@ class PaperClaim(NamedTuple):
 
 
 def paper_files(folders: Sequence[Path]) -> dict[str, Path]:
-    """Return each paper's claims file, sorted by the paper's name. Of two with one name, the earlier folder's wins."""
-    files = {}
+    """Return the path of each `PAPER/claims.yaml` in the folders, by the paper's name and sorted by it.
+
+    If two folders hold a paper of the same name, the folder that is listed first wins.
+    """
+    path_by_paper = {}
     for folder in reversed(folders):
         for path in folder.glob("*/claims.yaml"):
-            files[path.parent.name] = path
-    return dict(sorted(files.items()))
+            path_by_paper[path.parent.name] = path
+    return dict(sorted(path_by_paper.items()))
 
 
 def read_paper(path: Path) -> Paper:
-    """Read and check a claims file. An error in it names the file."""
+    """Read and check a claims file. Raises `UserError`, with the file's path, if the file is invalid."""
     content = read_yaml(path, decimals=True)
     try:
         claims = _parse_tables(content.pop("tables", None))
@@ -211,16 +223,20 @@ def _check_cohort_names(paper: Paper) -> None:
 
 
 def _parse_tables(tables: Any) -> list[Claim]:
-    """Return a claim for each row of each table. A table's other keys hold for each of its `rows`."""
+    """Return a claim for each row of each table under the `tables` key of a claims file.
+
+    `tables` has the form `{"Table 1": {"recipe": "main", "rows": {"alpha": {"scores": ...}}}}`. A table's keys other
+    than `rows`, here `recipe`, are defaults for each of its rows. Raises `UserError` for any other form.
+    """
     if not isinstance(tables, dict) or not all(map(_has_rows, tables.values())):
         raise UserError("`tables` must give each table's name, and under it `rows` with each claim's id.")
     claims = []
     for table_name, table in tables.items():
-        shared = {key: value for key, value in table.items() if key != "rows"}
+        defaults_of_rows = {key: value for key, value in table.items() if key != "rows"}
         for row_id, row in table["rows"].items():
             if not isinstance(row, dict):
                 raise UserError(f"{table_name}/{row_id} must hold keys such as `scores`.")
-            claims.append(_parse_claim(table_name, row_id, deep_merge(shared, row)))
+            claims.append(_parse_claim(table_name, row_id, deep_merge(defaults_of_rows, row)))
     return claims
 
 
@@ -229,8 +245,13 @@ def _has_rows(table: Any) -> bool:
 
 
 def _parse_claim(table_name: str, row_id: str, row: dict[str, Any]) -> Claim:
+    """Return the claim for one row of a table.
+
+    The file's decimal numbers were read as `Decimal`, which keeps the digits that the paper prints. The numbers under
+    `settings` and `over` are settings of a run instead, so they are turned back into floats.
+    """
     values = row | {"table": table_name, "id": row_id}
-    for name in _FIELDS_WITH_RUN_SETTINGS:  # their numbers are not printed ones
+    for name in _FIELDS_WITH_RUN_SETTINGS:
         if name in values:
             values[name] = _decimals_to_floats(values[name])
     return Claim.parse(values, f"{table_name}/{row_id}")

@@ -46,14 +46,19 @@ def overlaps(low: float, high: float, printed: Decimal) -> bool:
 
 
 def recompute(printed_result: Decimal, formula: Callable[..., Any], *printed_inputs: Decimal) -> tuple[bool, float]:
-    """Return whether some unrounded inputs give the printed result, and what the inputs give as printed.
+    """Check a printed result against the printed numbers that it was computed from, allowing for rounding.
 
-    The formula must be monotonic in each input within its rounding, so that the corners are its extremes.
+    Returns two values: whether some unrounded inputs give the printed result, and the value of `formula` for the
+    inputs exactly as printed. For example, a printed difference of 0.4 between 0.2 and 0.5 gives (True, 0.3), since
+    the inputs may have been 0.16 and 0.54.
+
+    A *corner* is a combination in which each input is at its lowest or its highest unrounded value. The formula must
+    be monotonic in each input within its rounding, so that its extremes are at the corners.
     """
     corners = product(*map(rounding_bounds, printed_inputs))
     # NumPy's floats make a division by zero infinite, where Python's would raise.
     with np.errstate(all="ignore"):
         as_printed = float(formula(*(np.float64(float(number)) for number in printed_inputs)))
         at_corners = [formula(*map(np.float64, corner)) for corner in corners]
-    reachable = [as_printed, *at_corners]
-    return overlaps(np.nanmin(reachable), np.nanmax(reachable), printed_result), as_printed
+    possible_results = [as_printed, *at_corners]
+    return overlaps(np.nanmin(possible_results), np.nanmax(possible_results), printed_result), as_printed

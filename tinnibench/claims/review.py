@@ -1,4 +1,9 @@
-"""Check papers: choose their claims, gather what evidence can be had, and sum it up."""
+"""Check papers: choose their claims, gather what evidence can be had, and sum it up.
+
+A *claim* is one row of a table in a paper, and a *recipe* holds the settings of the paper's method. A *trial* is the
+set of runs that test one claim, and its stored outcome is *evidence*. A *stand-in* is a dataset other than the paper's
+own. `Gathered` collects what happens on the way, such as why a claim could not be tested.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -58,7 +63,11 @@ class Review:
 
 
 def review(request: Request, store: Store) -> Review:
-    """Check the requested claims, add the new evidence to the store, and sum up all that it holds on them."""
+    """Check the requested claims, add the new evidence to the store, and sum up all the stored evidence on them.
+
+    A claim that can't be tested causes a warning, and the others go on. Raises `UserError` for an invalid request,
+    such as an unknown paper.
+    """
     options = Options(tuple(Path(folder).resolve() for folder in request.config_dirs))
     papers = _read_papers(request.papers, options)
     claims = _choose_claims(papers, request.only)
@@ -67,7 +76,7 @@ def review(request: Request, store: Store) -> Review:
 
     workspace = Workspace()
     gathered = Gathered()
-    trials = _design(claims, request, options, workspace, gathered)
+    trials = _design_requested_trials(claims, request, options, workspace, gathered)
     if trials:
         gather_evidence(
             trials,
@@ -80,27 +89,32 @@ def review(request: Request, store: Store) -> Review:
         )
     _warn_of_untested_claims(gathered, request)
 
-    # Trouble with other data says nothing about the paper's own.
+    # A summary gives the reason why a claim was not rerun on the paper's own data. Problems with shuffled labels or
+    # with a stand-in are not that reason, so the summaries then get an empty `Gathered`.
     used_other_data = request.nothing or any(trial.stand_in for trial in trials)
-    summaries = _summaries(papers, claims, store, Gathered() if used_other_data else gathered)
+    gathered_on_paper_data = Gathered() if used_other_data else gathered
+    summaries = _summarise_papers(papers, claims, store, gathered_on_paper_data)
     problems = [error for error in gathered.problems.values() if not _only_lacks_download(error, request)]
     return Review(summaries, gathered.sweep_log, problems)
 
 
 def _read_papers(names: Sequence[str], options: Options) -> list[Paper]:
-    """Read the named papers, or all if none is named."""
-    files = paper_files(experiment_folders(options))
-    unknown_names = [name for name in names if name not in files]
+    """Read the named papers, or all if none is named. Raises `UserError` for an unknown name."""
+    path_by_paper = paper_files(experiment_folders(options))
+    unknown_names = [name for name in names if name not in path_by_paper]
     if unknown_names:
-        raise unknown("paper", unknown_names[0], files)
+        raise unknown("paper", unknown_names[0], path_by_paper)
     if not names:
-        names = list(files)
-    return [read_paper(files[name]) for name in names]
+        names = list(path_by_paper)
+    return [read_paper(path_by_paper[name]) for name in names]
 
 
 def _choose_claims(papers: Sequence[Paper], patterns: Sequence[str]) -> list[PaperClaim]:
-    """Return the claims that can be rerun and match one of the patterns. Without patterns, all match."""
-    rerunnable = []
+    """Return the claims that can be rerun and whose name matches a glob pattern, such as `Table 6/*`.
+
+    Without patterns, all claims that can be rerun are returned. Raises `UserError` if the patterns match none.
+    """
+    rerunnable = []  # a claim's `kind` is None if it can't be rerun
     for paper in papers:
         rerunnable += [PaperClaim(paper, claim) for claim in paper.claims if claim.kind]
     if not patterns:
@@ -115,10 +129,14 @@ def _matches_any(name: str, patterns: Sequence[str]) -> bool:
     return any(fnmatch(name, pattern) for pattern in patterns)
 
 
-def _design(
+def _design_requested_trials(
     claims: Sequence[PaperClaim], request: Request, options: Options, workspace: Workspace, gathered: Gathered
 ) -> list[Trial]:
-    """Design the kind of trial that the request asks for. Why a claim gets none is noted in `gathered`."""
+    """Return the trials that the request asks for. Why a claim gets no trial is noted in `gathered`.
+
+    `--nothing` asks for a trial with shuffled labels for each claimed score. `--arithmetic` asks for no trials. By
+    default, each claim is rerun.
+    """
     user_settings = parse_settings(request.settings, options, sweeping=False)
     designer = TrialDesigner(options, user_settings, workspace, request.paper_data)
     if request.nothing:
@@ -130,25 +148,32 @@ def _design(
 
 
 def _only_lacks_download(error: UserError, request: Request) -> bool:
-    """Tell whether the error is that a recipe's dataset is absent. A dataset that the user names must be there."""
-    names_dataset = any(setting.startswith("dataset") for setting in request.settings)
-    return isinstance(error, MissingData) and not names_dataset
+    """Tell whether the error only says that the dataset of a paper's recipe is not on this machine.
+
+    That is to be expected, and is not counted as invalid input. If the user gave a `dataset` setting, however, missing
+    data are the user's mistake, and the answer is False.
+    """
+    user_set_dataset = any(setting.startswith("dataset") for setting in request.settings)
+    return isinstance(error, MissingData) and not user_set_dataset
 
 
 def _warn_of_untested_claims(gathered: Gathered, request: Request) -> None:
-    """Give one warning for each paper and reason. A missing download is worth one only with `--run`."""
-    counts: Counter[tuple[str, str]] = Counter()
+    """Warn of the claims that could not be tested, once for each paper and reason.
+
+    A dataset that has not been downloaded causes a warning only if the user asked for runs, with `--run`.
+    """
+    n_claims_by_paper_and_reason: Counter[tuple[str, str]] = Counter()
     for (paper_name, _), error in gathered.problems.items():
         if request.run or not _only_lacks_download(error, request):
-            counts[paper_name, str(error)] += 1
-    for (paper_name, reason), count in counts.items():
-        tell(f"Warning: {count} claims of {paper_name} can't be tested. {reason}")
+            n_claims_by_paper_and_reason[paper_name, str(error)] += 1
+    for (paper_name, reason), n_claims in n_claims_by_paper_and_reason.items():
+        tell(f"Warning: {n_claims} claims of {paper_name} can't be tested. {reason}")
 
 
-def _summaries(
+def _summarise_papers(
     papers: Sequence[Paper], claims: Sequence[PaperClaim], store: Store, gathered: Gathered
 ) -> list[dict[str, Any]]:
-    """Sum up each paper with those of the claims that are its own."""
+    """Return a summary of each paper, which covers those of the chosen `claims` that the paper makes."""
     summaries = []
     for paper in papers:
         claims_of_paper = [paper_claim.claim for paper_claim in claims if paper_claim.paper is paper]

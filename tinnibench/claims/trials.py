@@ -1,4 +1,12 @@
-"""Design the runs that test a claim: its recipe as published and under each correction, or with shuffled labels."""
+"""Design the runs that test a claim: its recipe as published and under each correction, or with shuffled labels.
+
+- A *claim* is one row of a table in a paper, and a *recipe* is a YAML file with the settings of the paper's method.
+- A *correction* is a named change that makes the method valid, such as `split by subject: {cv: subject_kfold}`.
+- A *stage* is one version of the method, with the runs that measure it.
+- A *stand-in* is a dataset other than the paper's own. An *adaptation* is a change to the recipe that the data need,
+  such as a lower low-pass filter for a lower sampling rate.
+- A `Grid` gives each key a list of values, as in `{"band": ["alpha", "beta"]}`. Every combination is a run.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -52,9 +60,11 @@ class Trial:
         return list(chain.from_iterable(self.stages.values()))
 
     def is_as_published(self, stage: str) -> bool:
-        """Tell whether a stage shows the paper's own protocol.
+        """Tell whether a stage is to be scored as the paper scored it, rather than in the corrected way.
 
-        The last stage of a rerun never does: it decides the verdict.
+        That holds for every stage with shuffled labels, and for the first stage of a rerun. But if a rerun has no
+        corrections, its only stage is also its last. The last stage decides the verdict, so it is always scored in the
+        corrected way.
         """
         return self.kind == "nothing" or (stage == PUBLISHED and len(self.stages) > 1)
 
@@ -69,56 +79,76 @@ class TrialDesigner:
     workspace: Workspace
     paper_data: bool = False
     """The user states that the recordings are the paper's."""
-    _recipes: dict[str, Recipe] = field(default_factory=dict)
+    _recipe_by_name: dict[str, Recipe] = field(default_factory=dict)
     """Those that were loaded so far, by name."""
 
     def rerun(self, paper: Paper, claim: Claim) -> Trial:
-        """Design a trial with a stage for the recipe as published, and a stage for each correction that is added."""
+        """Design a trial with a stage for the recipe as published, and then one stage for each correction.
+
+        Corrections add up: with the corrections A and B, the stages are the published recipe, the recipe with A, and
+        the recipe with both A and B.
+        """
         recipe = self._published_recipe(paper, claim)
-        corrected = self._corrected_recipe(paper, claim)
+        corrected_recipe = self._corrected_recipe(paper, claim)
         config = self._first_config(recipe, self.user_settings)
-        data, data_kind = self._title_and_kind_of_data(config)
+        data_title, data_kind = self._title_and_kind_of_data(config)
         stand_in = data_kind == "simulated" or not self._is_paper_data(paper, claim)
-        adaptations = self._adaptations(config, stand_in)
+        adaptations = self._needed_adaptations(config, stand_in)
         settings = {**adaptations, **self.user_settings}
 
-        stages = {PUBLISHED: self._runs(recipe, settings)}
+        runs_by_stage = {PUBLISHED: self._compose_recipe_runs(recipe, settings)}
         corrections_so_far = {}
-        for name, correction in corrected.corrections.items():
+        for name, correction in corrected_recipe.corrections.items():
             corrections_so_far[name] = correction
-            partly_corrected = replace(recipe, name=corrected.name, corrections=dict(corrections_so_far))
-            stages[name] = self._runs(partly_corrected, settings)
-        departures = self._departures(adaptations)
-        return Trial(paper, claim, "rerun", stages, data, data_kind, stand_in, departures, recipe.assumptions)
+            partly_corrected = replace(recipe, name=corrected_recipe.name, corrections=dict(corrections_so_far))
+            runs_by_stage[name] = self._compose_recipe_runs(partly_corrected, settings)
+        departures = self._list_departures(adaptations)
+        return Trial(
+            paper,
+            claim,
+            kind="rerun",
+            stages=runs_by_stage,
+            data=data_title,
+            data_kind=data_kind,
+            stand_in=stand_in,
+            adapted=departures,
+            assumptions=recipe.assumptions,
+        )
 
     def with_shuffled_labels(self, paper: Paper, claim: Claim, shuffles: int) -> Trial:
-        """Design a trial of the published protocol with shuffled labels, on the user's data or else simulated ones."""
+        """Design a trial that shows what the published recipe scores when there is nothing to find.
+
+        The trial has `shuffles` stages, each of which shuffles the labels with another seed. It runs on the dataset
+        that the user names, or else on simulated data.
+        """
         recipe = self._published_recipe(paper, claim)
-        recipe_keys = _keys_of(recipe)
+        recipe_keys = _keys_set_by_recipe(recipe)
         settings: Grid = {"dataset": ["simulated"], **self.user_settings}
-        # Subsets of the subjects mean nothing once labels are shuffled.
+        # A key such as `dataset.where.site` picks a subset of the subjects, which means nothing once labels are
+        # shuffled. The recipe's keys of that kind are dropped, unless the user sets them too.
         subset_keys = sorted(key for key in recipe_keys if ".where." in key and key not in settings)
         recipe = recipe.without(subset_keys)
         settings = _with_halves_as_second_dataset(settings, recipe_keys)
         config = self._first_config(recipe, settings)
-        if config.dataset.target.endswith("Simulated"):  # the same people under every shuffle
+        is_simulated = config.dataset.target.endswith("Simulated")  # this `target` is the dataset's class
+        if is_simulated:  # the simulator would take the run's seed, and so draw other people for each shuffle
             fixed_seeds = {f"{key}.seed": [0] for key in _DATASET_KEYS}
             settings = {**fixed_seeds, **settings}
-        adaptations = self._adaptations(config, stand_in=True)
+        adaptations = self._needed_adaptations(config, stand_in=True)
 
-        stages = {}
+        runs_by_stage = {}
         for seed in range(shuffles):
-            shuffled = {**adaptations, **settings, "shuffle_labels": [True], "seed": [seed]}
-            stages[f"shuffle {seed + 1}"] = self._runs(recipe, shuffled)
-        departures = self._departures(adaptations) + [f"without {key}" for key in subset_keys]
-        data, data_kind = self._title_and_kind_of_data(config)
+            settings_of_shuffle = {**adaptations, **settings, "shuffle_labels": [True], "seed": [seed]}
+            runs_by_stage[f"shuffle {seed + 1}"] = self._compose_recipe_runs(recipe, settings_of_shuffle)
+        departures = self._list_departures(adaptations) + [f"without {key}" for key in subset_keys]
+        data_title, data_kind = self._title_and_kind_of_data(config)
         return Trial(
             paper,
             claim,
-            "nothing",
-            stages,
-            data,
-            data_kind,
+            kind="nothing",
+            stages=runs_by_stage,
+            data=data_title,
+            data_kind=data_kind,
             stand_in=True,
             adapted=departures,
             assumptions=recipe.assumptions,
@@ -127,74 +157,95 @@ class TrialDesigner:
     def _published_recipe(self, paper: Paper, claim: Claim) -> Recipe:
         """Return the claim's recipe, narrowed to the runs that the claim is about."""
         name = f"{paper.name}/{claim.recipe}"
-        if name not in self._recipes:
-            self._recipes[name] = load_recipe(name, self.options)
-        return self._recipes[name].narrowed(as_grid(claim.settings) | claim.over)
+        if name not in self._recipe_by_name:
+            self._recipe_by_name[name] = load_recipe(name, self.options)
+        return self._recipe_by_name[name].narrowed(as_grid(claim.settings) | claim.over)
 
     def _corrected_recipe(self, paper: Paper, claim: Claim) -> Recipe:
-        """Return the recipe that lists the corrections. Where the paper has none, an empty one stands in."""
+        """Return the recipe `RECIPE_corrected`, which lists the corrections; an empty recipe if there is no such file."""
         name = f"{paper.name}/{claim.recipe}_corrected"
-        if name not in self._recipes:
+        if name not in self._recipe_by_name:
             exists = name in recipe_files(self.options)
-            self._recipes[name] = load_recipe(name, self.options) if exists else Recipe(name)
-        return self._recipes[name]
+            self._recipe_by_name[name] = load_recipe(name, self.options) if exists else Recipe(name)
+        return self._recipe_by_name[name]
 
-    def _runs(self, recipe: Recipe, settings: Grid) -> list[Run]:
+    def _compose_recipe_runs(self, recipe: Recipe, settings: Grid) -> list[Run]:
+        """Return all runs of a recipe. The `settings` win over the recipe's own."""
         paper_name = recipe.name.partition("/")[0]
         return compose_runs(recipe.grids(settings), self.options, sweep_name=f"claims {paper_name}")
 
     def _first_config(self, recipe: Recipe, settings: Grid) -> RunConfig:
         """Return the config of a recipe's first run, without composing the others."""
         first_grid = recipe.grids(settings)[0]
-        first_values = [replace(override, values=override.values[:1]) for override in first_grid]
-        return compose_runs([first_values], self.options)[0].config
+        first_value_of_each_key = [replace(override, values=override.values[:1]) for override in first_grid]
+        return compose_runs([first_value_of_each_key], self.options)[0].config
 
     def _title_and_kind_of_data(self, config: RunConfig) -> tuple[str, str]:
-        """Look the data up without the recipe's condition and target, which they may lack."""
-        everyone = config.changed(condition=None, target="group").data_settings()
+        """Return the title of a config's data, and their kind, such as `simulated`.
+
+        The data may lack the recipe's condition and target, so they are looked up with all conditions and the default
+        target.
+        """
+        data_settings = config.changed(condition=None, target="group").data_settings()
         labelled = self.workspace.remember(
-            f"any labels {everyone.data_key()}", lambda: label_cohort(everyone, strict=False)
+            f"any labels {data_settings.data_key()}", lambda: label_cohort(data_settings, strict=False)
         )
         return labelled.title, labelled.kind
 
     def _is_paper_data(self, paper: Paper, claim: Claim) -> bool:
-        """Tell whether the user says so, or has left the recipe's public dataset in place."""
+        """Tell whether the trial runs on the paper's own recordings.
+
+        It does if the user says so with `--paper-data`. It also does if the paper's recordings are public and the
+        user's settings don't replace them: `dataset=bids` replaces them, whereas `dataset.path=DIR` only says where
+        they are.
+        """
         replaces_dataset = any(
             top_key(key) in _DATASET_KEYS and not key.endswith(_SAME_DATASET_ENDINGS) for key in self.user_settings
         )
         return self.paper_data or (paper.cohorts[claim.cohort].public and not replaces_dataset)
 
-    def _adaptations(self, config: RunConfig, stand_in: bool) -> Grid:
-        """Return the changes that the data need, except to keys that the user has set."""
+    def _needed_adaptations(self, config: RunConfig, stand_in: bool) -> Grid:
+        """Return the changes to the recipe that the data need, as a grid. Keys that the user has set are left out."""
         memo_key = f"adapted {digest(config.data_key(), config.preprocess, config.features, stand_in)}"
         changes = self.workspace.remember(memo_key, lambda: adapt(config, self.workspace, stand_in))
         return {key: [value] for key, value in changes.items() if key not in self.user_settings}
 
-    def _departures(self, adaptations: Grid) -> list[str]:
-        """List how the method departs from the recipe: the adaptations, and the user's settings of the method."""
-        not_of_method = keys_with(Trait.DATASET | Trait.EXECUTION)
-        of_method = {key: values for key, values in self.user_settings.items() if top_key(key) not in not_of_method}
+    def _list_departures(self, adaptations: Grid) -> list[str]:
+        """List how the method departs from the recipe, each change as `key=value`.
+
+        The changes are the adaptations and the user's settings. Settings that only choose the dataset or say how the
+        work is done, such as `dataset.path` or `n_jobs`, don't change the method and are not listed.
+        """
+        keys_outside_method = keys_with(Trait.DATASET | Trait.EXECUTION)
+        method_settings = {
+            key: values for key, values in self.user_settings.items() if top_key(key) not in keys_outside_method
+        }
         departures = []
-        for key, values in {**adaptations, **of_method}.items():
+        for key, values in {**adaptations, **method_settings}.items():
             value = values[0] if len(values) == 1 else list(values)
             departures.append(format_override(key, value))
         return departures
 
 
-def _keys_of(recipe: Recipe) -> set[str]:
+def _keys_set_by_recipe(recipe: Recipe) -> set[str]:
     """Return all keys that a recipe sets in any of its runs."""
     return {override.key for override in chain.from_iterable(recipe.grids({}))}
 
 
 def _with_halves_as_second_dataset(settings: Grid, recipe_keys: Collection[str]) -> Grid:
-    """Where the recipe needs a second dataset and the user names none, let the two halves of theirs serve."""
-    completed: dict[str, Sequence[Any]] = dict(settings)
-    for second in _SECOND_DATASET_KEYS:
-        if second not in recipe_keys or second in settings:
+    """Return the settings with the dataset split in two, if the recipe needs a second dataset and the user names none.
+
+    For example, if the recipe sets `test_dataset`, then `dataset=bids dataset.path=DIR` gains `dataset.half=1` and
+    `test_dataset=bids test_dataset.path=DIR test_dataset.half=2`. The two halves have no subject in common.
+    """
+    new_settings: dict[str, Sequence[Any]] = dict(settings)
+    for second_key in _SECOND_DATASET_KEYS:
+        if second_key not in recipe_keys or second_key in settings:
             continue
         for key, values in settings.items():
             if top_key(key) == "dataset":
-                completed[second + key.removeprefix("dataset")] = values
-        completed["dataset.half"] = [1]
-        completed[f"{second}.half"] = [2]
-    return completed
+                key_for_second_dataset = second_key + key.removeprefix("dataset")
+                new_settings[key_for_second_dataset] = values
+        new_settings["dataset.half"] = [1]
+        new_settings[f"{second_key}.half"] = [2]
+    return new_settings

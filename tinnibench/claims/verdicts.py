@@ -1,4 +1,8 @@
-"""The rules that turn a rerun into a verdict."""
+"""The rules that turn a rerun into a verdict.
+
+A *rerun* measures a paper's claim twice: with the method as published, and with all corrections, such as splitting by
+subject. A protocol is *safe* if no test subject reached anything that was fitted.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -55,17 +59,20 @@ class Estimate:
 
 
 class _Judgement(NamedTuple):
-    """How one estimate stands to a claim. With a wide interval, neither is true."""
+    """Whether one estimate supports the claim (`reached`), or contradicts it (`ruled_out`).
+
+    Both are false if the estimate misses the claim but its interval is too wide to exclude the claim.
+    """
 
     reached: bool
     ruled_out: bool
 
 
-def verdict(kind: ClaimKind | None, claimed: float, published: Estimate, corrected: Estimate, doubts: bool) -> str:
-    """Judge a claim by the estimates from its protocol as published and with all corrections.
+def verdict(kind: ClaimKind | None, claimed: float, published: Estimate, corrected: Estimate, has_doubts: bool) -> str:
+    """Return the verdict on a claim, from its estimates with the method as published and with all corrections.
 
-    `doubts` says that a miss would not refute it: the cohort may not be the paper's own, or the recipe rests on
-    assumptions.
+    `has_doubts` says that a miss would not refute the claim: for example, the cohort may not be the paper's own, or
+    the recipe rests on assumptions. `RULES` gives each verdict's rule in words.
     """
     as_published = _judge(kind, claimed, published)
     when_corrected = _judge(kind, claimed, corrected)
@@ -73,25 +80,36 @@ def verdict(kind: ClaimKind | None, claimed: float, published: Estimate, correct
         return HOLDS
     if as_published.reached and when_corrected.ruled_out and published.protocol != "safe":
         return LEAKAGE
-    if as_published.ruled_out and when_corrected.ruled_out and not doubts:
+    if as_published.ruled_out and when_corrected.ruled_out and not has_doubts:
         return NOT_REPRODUCED
     return INCONCLUSIVE
 
 
 def _judge(kind: ClaimKind | None, claimed: float, estimate: Estimate) -> _Judgement:
+    """Compare one estimate with the claimed value, by the rule for this kind of claim."""
     if kind == "score":
         return _judge_score(claimed, estimate)
     if kind == "consistency":
         return _judge_ratio(claimed, estimate)
     claimed_size = abs(claimed) if kind == "correlation" else 0  # a difference claims its sign alone
-    return _judge_effect(1 if claimed > 0 else -1, claimed_size, estimate)
+    claimed_sign = 1 if claimed > 0 else -1
+    return _judge_effect(claimed_sign, claimed_size, estimate)
 
 
 def _judge_score(claimed: float, estimate: Estimate) -> _Judgement:
+    """Compare an estimated classification score with the claimed score.
+
+    Most claims say that a method works. Such a claim is reached if the estimate is at most `TOLERANCE` below it, with
+    an interval above chance. Otherwise it is ruled out if the whole interval lies below it.
+
+    A claimed score near or below chance says that a method fails. Such a claim is reached if the estimate is within
+    `TOLERANCE` of it, with an interval that excludes a good score. It is ruled out if it lies outside the interval.
+    """
     chance = 0 if estimate.chance is None else estimate.chance
     claims_that_method_fails = claimed <= chance + TOLERANCE
     if claims_that_method_fails:
-        rules_out_success = estimate.high < (1 + chance) / 2
+        halfway_from_chance_to_perfect = (1 + chance) / 2
+        rules_out_success = estimate.high < halfway_from_chance_to_perfect
         is_near = abs(estimate.value - claimed) <= TOLERANCE
         return _Judgement(reached=rules_out_success and is_near, ruled_out=not estimate.low <= claimed <= estimate.high)
     reached = estimate.value >= claimed - TOLERANCE and estimate.low > chance
@@ -99,7 +117,7 @@ def _judge_score(claimed: float, estimate: Estimate) -> _Judgement:
 
 
 def _judge_ratio(claimed: float, estimate: Estimate) -> _Judgement:
-    """Judge by the side of 1 on which the whole interval lies."""
+    """Judge a claimed ratio: it is reached if the whole interval is on its side of 1, and ruled out if on the other."""
     is_below_one = estimate.high < 1
     is_above_one = estimate.low > 1
     if claimed < 1:
@@ -108,7 +126,11 @@ def _judge_ratio(claimed: float, estimate: Estimate) -> _Judgement:
 
 
 def _judge_effect(claimed_sign: int, claimed_size: float, estimate: Estimate) -> _Judgement:
-    """Judge a difference or a correlation. It is ruled out if its whole interval falls short of the claimed size."""
+    """Judge a claimed difference or correlation.
+
+    The claim is reached if the estimate has the claimed sign and is significant. Otherwise it is ruled out if the
+    whole interval falls short of the claimed size: an interval of -0.1 to 0.3 rules out a claimed r of 0.5.
+    """
     is_significant = estimate.q is not None and estimate.q < SIGNIFICANCE_LEVEL
     reached = estimate.value * claimed_sign > 0 and is_significant
     furthest_in_claimed_direction = max(estimate.low * claimed_sign, estimate.high * claimed_sign)

@@ -32,13 +32,17 @@ def add_output(parser: argparse.ArgumentParser, *formats: str) -> None:
 
 
 def emit(text: str, out: Path | None) -> None:
-    """Write a command's output, with one newline at its end, to the file `out` or else to standard output."""
+    """Write a command's output, with one newline at its end, to the file `out` or else to standard output.
+
+    Raises `UserError` if `out` is a folder.
+    """
     text = text.rstrip("\n")
     if out is None:
         print(text)
     elif out.is_dir():
         raise UserError(f"--out {out} is a folder. Name a file.")
-    elif out.exists() and not out.is_file():  # a pipe or a device must not be replaced
+    elif out.exists() and not out.is_file():
+        # A pipe or a device is written to directly. Our `write_text` would replace it by a new file.
         out.write_text(f"{text}\n", encoding="utf-8")
     else:
         write_text(out.resolve(), f"{text}\n")

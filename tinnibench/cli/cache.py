@@ -23,9 +23,9 @@ def main(arguments: argparse.Namespace) -> int:
     cache = Cache(cache_folder())
     if arguments.action == "clear":
         cache.clear()
-    sizes = cache.sizes()
+    bytes_by_part = cache.sizes()
     limit_mb = cache_limit() / _BYTES_PER_MB
     print(cache.folder)
-    print(f"Signals and features: {sizes['entries'] / _BYTES_PER_MB:,.1f} MB of {limit_mb:,.0f} MB")
-    print(f"Unpacked archives: {sizes['unpacked'] / _BYTES_PER_MB:,.1f} MB")
+    print(f"Signals and features: {bytes_by_part['entries'] / _BYTES_PER_MB:,.1f} MB of {limit_mb:,.0f} MB")
+    print(f"Unpacked archives: {bytes_by_part['unpacked'] / _BYTES_PER_MB:,.1f} MB")
     return exit_status.SUCCESS

@@ -25,9 +25,9 @@ def main(arguments: argparse.Namespace) -> int:
 
     if arguments.cohorts < 1:
         raise UserError("--cohorts must be 1 or more.")
-    designs = calibrate(arguments.cohorts, Workspace(n_jobs=-1))
+    results_by_design = calibrate(arguments.cohorts, Workspace(n_jobs=-1))
     if arguments.format in ("table", "md"):
-        emit(as_text(designs, arguments.format), arguments.out)
+        emit(as_text(results_by_design, arguments.format), arguments.out)
     else:
-        emit(render(designs, arguments.format), arguments.out)
+        emit(render(results_by_design, arguments.format), arguments.out)
     return exit_status.SUCCESS

@@ -35,7 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Check the papers, write their summaries, and return the exit status."""
+    """Check the papers, write their summaries, and return the exit status.
+
+    A claim that can't be tested counts as invalid input only if the user asked for tests, with `--run` or with
+    settings. A paper's dataset that has not been downloaded does not count.
+    """
     from tinnibench.claims.review import Request, review
     from tinnibench.reports.claims import as_text
     from tinnibench.tracking.store import Store
@@ -57,7 +61,7 @@ def main(arguments: argparse.Namespace) -> int:
     else:
         emit(as_text(reviewed.papers, arguments.format, arguments.all), arguments.out)
 
-    status = conclude(reviewed.sweep_log)
+    status = conclude(reviewed.sweep_log)  # also prints the warnings and failures of the runs
     asked_for_tests = request.run or len(request.settings) > 0
     if status == exit_status.SUCCESS and reviewed.problems and asked_for_tests:
         return exit_status.INVALID_INPUT

@@ -68,12 +68,15 @@ def main(arguments: argparse.Namespace) -> int:
     log = run_sweep(Sweep(runs), Workspace(), Store())
     status = conclude(log)
     if not log.failures:
-        print(f"\n{DATA_KINDS['simulated']}.\n\n{_table(log.records)}\n{_CLOSING_TEXT}")
+        print(f"\n{DATA_KINDS['simulated']}.\n\n{_results_table(log.records)}\n{_CLOSING_TEXT}")
     return status
 
 
-def _table(records: Sequence["Record"]) -> str:
-    """Return a row for each of the `_RUNS`. The column of warnings is there only if a run has one."""
+def _results_table(records: Sequence["Record"]) -> str:
+    """Return the demo's table as text. `records` holds the result of each of the `_RUNS`, in the same order.
+
+    The column of warnings is left out if no run has a serious warning.
+    """
     from tinnibench.reports.rendering import interval, render
     from tinnibench.tracking.alerts import labels_of
 

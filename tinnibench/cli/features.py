@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from tinnibench.config.run_config import RunConfig
     from tinnibench.sources.export import Export
 
-_WARNING_FOR_MARK = {
+_WARNING_BY_UNSAFE_PROTOCOL = {
     "transductive": "Columns marked [transductive] were fitted on all subjects, so a run on them is transductive at best. "
     "For a safe score, run on the recordings, where each fold fits its own.",
     "leaky": "Columns marked [leaky] were fitted with the labels or hold copies of a recording, so a run on them is leaky. "
@@ -41,7 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Compute the features, and write the table with its sidecar."""
+    """Compute the features, and write them as a table with a sidecar file beside it.
+
+    The sidecar holds the settings, the audit's findings, and which columns are marked as `transductive` or `leaky`
+    because no run on them can be safe.
+    """
     from tinnibench._support.workspace import Workspace
     from tinnibench.datasets.feature_table.sidecar import write_sidecar
     from tinnibench.datasets.feature_table.writing import check_destination, write_table
@@ -50,15 +54,16 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.sweeps.notices import tell_findings, tell_notes
 
     check_destination(arguments.out)
-    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config
-    _check_out(arguments.out, config)
+    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config  # there is only one run
+    _check_output_path(arguments.out, config)
     _check_settings(arguments.overrides, config)
 
     workspace = Workspace(n_jobs=config.n_jobs)
     feature_settings = config.feature_settings()
     source = open_for_export(config.data_settings(), config.preprocess, feature_settings, workspace)
     exported = export(source, feature_settings, arguments.include, workspace)
-    tell_notes([(exported.preparation.labelled.cohort, source.notes)])
+    cohort_after_cleaning = exported.preparation.labelled.cohort
+    tell_notes([(cohort_after_cleaning, source.notes)])
     findings = (*source.findings, *exported.preparation.findings)
     tell_findings(findings)
 
@@ -70,8 +75,11 @@ def main(arguments: argparse.Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def _check_out(out: Path, config: "RunConfig") -> None:
-    """Refuse to replace the participants table, or to put the file where it would be taken for one."""
+def _check_output_path(out: Path, config: "RunConfig") -> None:
+    """Raise `UserError` if the output file is the dataset's participants table, or lies in the dataset's folder.
+
+    A new table among the recordings could later be taken for a participants table.
+    """
     settings = config.dataset.settings
     if settings.get("participants") and out.resolve() == Path(settings["participants"]).resolve():
         raise UserError(f"--out {out} is the participants table. Name another file.")
@@ -80,7 +88,7 @@ def _check_out(out: Path, config: "RunConfig") -> None:
 
 
 def _check_settings(overrides: Sequence[str], config: "RunConfig") -> None:
-    """Point out the settings that matter only once a model is fitted, and refuse shuffled labels."""
+    """Print a note on overrides that don't affect features, such as `model=...`. Raise `UserError` for shuffled labels."""
     without_effect = [override for override in overrides if top_key(override) in keys_with(Trait.LEARNING)]
     if without_effect:
         tell(f"Note: {listed(without_effect)} has no effect on the features. Give it when you run the table.")
@@ -89,6 +97,7 @@ def _check_settings(overrides: Sequence[str], config: "RunConfig") -> None:
 
 
 def _settings_that_shape_features(config: "RunConfig") -> dict[str, str]:
+    """Return the settings on which the values of the features depend, under dotted keys such as `preprocess.lowpass`."""
     from tinnibench.tracking.params import flat_params
 
     params = flat_params(config.tree())
@@ -96,13 +105,18 @@ def _settings_that_shape_features(config: "RunConfig") -> dict[str, str]:
 
 
 def _tell_what_was_written(out: Path, exported: "Export", target: str) -> None:
-    """Warn of marked columns, name the columns that describe the subjects, and say how to score the file."""
+    """Tell the user what the written table holds, and which command scores it.
+
+    Feature columns on which no run can be safe get a warning. The other columns describe the subjects, so they are
+    named, for the user to check before sharing the file.
+    """
     from tinnibench.datasets.feature_table.sidecar import sidecar_of
 
-    for mark in sorted(set(exported.marks.values())):
-        tell(f"Warning: {_WARNING_FOR_MARK[mark]}")
+    unsafe_protocol_by_column = exported.marks
+    for protocol in sorted(set(unsafe_protocol_by_column.values())):
+        tell(f"Warning: {_WARNING_BY_UNSAFE_PROTOCOL[protocol]}")
     n_features = len(exported.features)
-    other_columns = exported.table.columns[:-n_features]
+    other_columns = exported.table.columns[:-n_features]  # the features are the last columns
     tell(
         f"Wrote {len(exported.table)} rows of {n_features} features, with the columns {listed(other_columns, 30)}. "
         f"Check that these may be shared. Keep {sidecar_of(out).name} beside the table: it has the settings "
@@ -114,11 +128,13 @@ def _scoring_command(out: Path, exported: "Export", target: str) -> str:
     """Return the command that cross-validates on the written file."""
     from tinnibench.config.overrides import format_override
 
+    # If every feature has a "/" in its name, one glob pattern saves listing them all.
     columns = ["*/*"] if all("/" in name for name in exported.features) else exported.features
     words = ["tinnibench", "run", "dataset=table", f"dataset.path={out}", format_override("features.columns", columns)]
-    if target != "group":
+    if target != "group":  # the default target need not be named
         words.append(format_override("target", target))
     classes = exported.preparation.labelled.classes
     if len(classes) == 2:
-        words.append(format_override("dataset.positive", classes[1]))
+        positive_class = classes[1]
+        words.append(format_override("dataset.positive", positive_class))
     return shlex.join(words)

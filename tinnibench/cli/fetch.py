@@ -20,23 +20,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Download each dataset and print where it is. Failures are raised together at the end."""
+    """Download each named dataset and print where it is.
+
+    If a name is not that of a published dataset, `UserError` is raised before any download. If downloads fail, the
+    others go on, and one `UserError` with all the failures is raised at the end.
+    """
     from tinnibench.config.options import Options
     from tinnibench.config.run_config import component
     from tinnibench.datasets.public.adapters import Public
     from tinnibench.datasets.public.download import fetch
 
     options = Options(tuple(arguments.config_dir))
-    datasets = {name: component(options.load("dataset", name), "dataset").build("dataset") for name in arguments.names}
-    unpublished = [name for name, dataset in datasets.items() if not isinstance(dataset, Public)]
-    if unpublished:
-        raise UserError(f"{unpublished[0]} is not a published dataset: there is nothing to download.")
-    failures = []
-    for dataset in datasets.values():
+    dataset_by_name = {}
+    for name in arguments.names:
+        dataset_settings = options.load("dataset", name)
+        dataset_by_name[name] = component(dataset_settings, key="dataset").build("dataset")
+    unpublished_names = [name for name, dataset in dataset_by_name.items() if not isinstance(dataset, Public)]
+    if unpublished_names:
+        raise UserError(f"{unpublished_names[0]} is not a published dataset: there is nothing to download.")
+    failure_messages = []
+    for dataset in dataset_by_name.values():
         try:
             print(fetch(dataset, arguments.host))
         except UserError as error:  # one host's refusal must not keep the other datasets back
-            failures.append(str(error))
-    if failures:
-        raise UserError("\n\n".join(failures))
+            failure_messages.append(str(error))
+    if failure_messages:
+        raise UserError("\n\n".join(failure_messages))
     return exit_status.SUCCESS

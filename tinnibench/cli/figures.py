@@ -27,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Draw the figures of the runs that the filters keep, and print their folders."""
+    """Draw the figures of the runs that the filters keep, and print the figures' folders.
+
+    With `--out`, all these runs are drawn, into that folder. Without it, only runs whose stored figures are missing or
+    out of date are drawn, into the store. The store takes PNG files only, so another format without `--out` raises
+    `UserError`.
+    """
     from tinnibench.reports.figures.stored import has_current_figures
     from tinnibench.reports.selection import select
     from tinnibench.tracking.store import Store
@@ -46,7 +51,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _draw_into_folder(records: Sequence["Record"], store: "Store", out: Path, file_format: str) -> None:
-    """Draw each run's figures into a folder under `out` that has the start of the run's key as its name."""
+    """Draw each run's figures into `out/KEY`, where KEY is the first eight characters of the run's key."""
     from tinnibench._support.workspace import progress
     from tinnibench.reports.figures.run import draw
 
@@ -66,6 +71,7 @@ def _draw_into_store(records: Sequence["Record"], store: "Store") -> None:
     for record in progress(records, "Figures", len(records)):
         result_folder = store.folder(record.key)
         figures_folder = result_folder / "figures"
+        # `scratch` is renamed to `figures_folder` at the end. The old figures are removed only once the new ones exist.
         with atomically(figures_folder) as scratch:
             draw_for_store(record, result_folder, scratch)
             shutil.rmtree(figures_folder, ignore_errors=True)

@@ -36,7 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _draft_message(draft: "Draft", path: Path) -> str:
-    """Say what the written draft holds, and what to do with it."""
+    """Say how many files and people the draft of a participants table lists, and how to correct and use the draft.
+
+    `draft.doubt` is set if the files' names did not settle which files belong to which person. It is then shown first.
+    """
     setting = shlex.quote(f"dataset.participants={path}")
     written = f"Wrote {path}: {draft.files} files of {draft.people} people."
     next_step = f"Give all files of a person one subject, correct the rest, and add {setting}"
@@ -46,7 +49,12 @@ def _draft_message(draft: "Draft", path: Path) -> str:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Read and audit the data, and write the report. A draft of who is who that leaves a doubt ends the command."""
+    """Read and audit the data, and write the report.
+
+    With `--write-table`, a draft of a participants table is written first, which says which files belong to which
+    person. If that assignment is in doubt, the command ends there without a report: the user must correct the draft
+    first.
+    """
     from tinnibench._support.workspace import Workspace
     from tinnibench.cli.inspection_text import as_text
     from tinnibench.sources.file_table import write_file_table

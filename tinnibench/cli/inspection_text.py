@@ -15,10 +15,10 @@ _LABEL_WIDTH = 11
 
 def as_text(report: dict[str, Any], with_recordings: bool) -> str:
     """Return the facts on the data and the audit's findings; if asked, also a table of the recordings."""
-    lines = [_labelled(label, text) for label, text in _facts(report).items() if text]
-    lines += [_labelled("Covariate", line) for line in covariate_lines(report)]
-    lines += [_labelled("Left out", line) for line in _exclusion_lines(report)]
-    lines += [_labelled("Note", note) for note in report["notes"]]
+    lines = [_labelled_line(label, text) for label, text in _facts_by_label(report).items() if text]
+    lines += [_labelled_line("Covariate", line) for line in covariate_lines(report)]
+    lines += [_labelled_line("Left out", line) for line in _exclusion_lines(report)]
+    lines += [_labelled_line("Note", note) for note in report["notes"]]
     lines += ["", audit_heading(report)]
     for finding in report["findings"]:
         lines += _finding_lines(finding)
@@ -28,20 +28,21 @@ def as_text(report: dict[str, Any], with_recordings: bool) -> str:
     return text
 
 
-def _labelled(label: str, text: object) -> str:
+def _labelled_line(label: str, text: object) -> str:
+    """Return a line with the label in a column of fixed width, and the text after it."""
     return f"{label:<{_LABEL_WIDTH}} {text}"
 
 
-def _facts(report: dict[str, Any]) -> dict[str, Any]:
-    """Return each fact under its label. One that is empty is not shown."""
+def _facts_by_label(report: dict[str, Any]) -> dict[str, Any]:
+    """Return the basic facts on the data, such as `{"Recordings": 40}`. A fact that does not apply is empty."""
     positive = report["positive"]
     facts = {
         "Data": f"{' + '.join(report['datasets'])} ({DATA_KINDS[report['data_kind']]})",
-        "Subjects": f"{report['n_subjects']}; by {report['target']}, {_counts(report['classes'])}",
+        "Subjects": f"{report['n_subjects']}; by {report['target']}, {_format_counts(report['classes'])}",
         "Positive": f"{positive}; dataset.positive chooses another class" if positive else "",
         "Recordings": report["n_recordings"],
-        "Conditions": _counts(report["conditions"]),
-        "Visits": _counts(report["visits"]),
+        "Conditions": _format_counts(report["conditions"]),
+        "Visits": _format_counts(report["visits"]),
     }
     is_feature_table = "n_rows" in report
     facts |= _facts_on_table(report) if is_feature_table else _facts_on_signals(report)
@@ -50,6 +51,7 @@ def _facts(report: dict[str, Any]) -> dict[str, Any]:
 
 
 def _facts_on_table(report: dict[str, Any]) -> dict[str, str]:
+    """Return the facts on a table of features: its number of rows, and the columns that could serve as features."""
     return {
         "Rows": f"{report['n_rows']}, of features that were computed elsewhere",
         "Numbers in": ", ".join(report["candidates"]),
@@ -57,17 +59,19 @@ def _facts_on_table(report: dict[str, Any]) -> dict[str, str]:
 
 
 def _facts_on_signals(report: dict[str, Any]) -> dict[str, str]:
+    """Return the facts on recordings: their common channels, their sampling rates, and their usable lengths."""
     seconds = [recording["usable_seconds"] for recording in report["recordings"]]
     if not seconds:
         seconds = [0]
     return {
         "Channels": f"{len(report['channels'])} in all recordings: {listed(report['channels'], 32)}",
-        "Rates": _counts(report["rates"], unit=" Hz"),
+        "Rates": _format_counts(report["rates"], unit=" Hz"),
         "Usable": f"{min(seconds):g} to {max(seconds):g} s a recording, median {statistics.median(seconds):g}",
     }
 
 
-def _counts(counts: Mapping[Any, int], unit: str = "") -> str:
+def _format_counts(counts: Mapping[Any, int], unit: str = "") -> str:
+    """Write counts as text, such as `control: 20, tinnitus: 18`. `unit` follows each name, as in `256 Hz: 38`."""
     return listed((f"{name}{unit}: {count}" for name, count in counts.items()), 12)
 
 
@@ -81,9 +85,10 @@ def _exclusion_lines(report: dict[str, Any]) -> list[str]:
 
 
 def _finding_lines(finding: dict[str, Any]) -> list[str]:
+    """Return the lines of one finding of the audit, with the finding's kind as the label of the first line."""
     first_line, *further_lines = finding["message"].split("\n")
-    lines = [_labelled(f"  {finding['kind']}", first_line)]
-    return lines + [_labelled("", line) for line in further_lines]
+    lines = [_labelled_line(f"  {finding['kind']}", first_line)]
+    return lines + [_labelled_line("", line) for line in further_lines]
 
 
 def _recordings_table(report: dict[str, Any]) -> str:

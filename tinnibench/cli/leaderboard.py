@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_PERMUTATIONS = 199
 _LEAST_PERMUTATIONS = 19
+"""The smallest possible p is 1 / (permutations + 1), which is 0.05 for 19."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,8 +62,9 @@ def _write_site(arguments: argparse.Namespace, boards: "list[Board]") -> None:
     from tinnibench.reports.site.build import SiteContents, build
     from tinnibench.tracking.store import Store
 
-    papers = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
-    site = SiteContents(arguments.title, arguments.metric, arguments.private, papers, RULES)
+    # With `arithmetic=True`, the review reads no recordings and reruns nothing.
+    paper_summaries = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
+    site = SiteContents(arguments.title, arguments.metric, arguments.private, paper_summaries, RULES)
     build(site, boards, Store(), arguments.out)
     print(arguments.out / "index.html")
 
@@ -80,7 +82,12 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 
 
 def _test_boards(boards: "list[Board]", permutations: int) -> int:
-    """Run the permutation test of each board that allows it, and return the exit status."""
+    """Run and store the permutation test of each leaderboard, and return the exit status.
+
+    A board whose results are out of date is skipped with a note. If a board's test is refused, the error is printed,
+    the other boards go on, and the status is that of invalid input. All boards are ranked by the same metric;
+    `UserError` is raised if the test can't take that metric.
+    """
     from tinnibench._support.workspace import Workspace
     from tinnibench.reports.rendering import plain
     from tinnibench.statistics.metrics import METRICS
@@ -95,7 +102,8 @@ def _test_boards(boards: "list[Board]", permutations: int) -> int:
     workspace = Workspace()
     status = exit_status.SUCCESS
     for board in boards:
-        if board.standing:
+        reasons_for_being_out_of_date = board.standing
+        if reasons_for_being_out_of_date:
             tell(f"Note: not tested, because its results are out of date: {plain(board.title)}")
             continue
         tell(f"Testing {len(board.all_rows)} rows with {permutations} shuffles: {plain(board.title)}")

@@ -33,7 +33,11 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _print_choices(options: "Options", only_axis: str | None) -> None:
-    """Print a line for each choice on one axis, or on all."""
+    """Print a line for each choice, such as `model=svm_rbf`, with its summary. A star marks the default.
+
+    An *axis* is a key that takes a choice, here `model`. With `only_axis`, only that key's choices are printed, and an
+    unknown axis raises `UserError`.
+    """
     from tinnibench.config.options import GROUPS, default_choices, summary
     from tinnibench.config.recipes import recipe_files
 
@@ -43,9 +47,9 @@ def _print_choices(options: "Options", only_axis: str | None) -> None:
         if only_axis not in files_by_axis:
             raise unknown("axis", only_axis, files_by_axis)
         files_by_axis = {only_axis: files_by_axis[only_axis]}
-    defaults = default_choices()
-    for axis, files in files_by_axis.items():
-        for name, path in files.items():
-            star = "*" if defaults.get(axis) == name else " "
+    default_choice_by_axis = default_choices()
+    for axis, path_by_choice in files_by_axis.items():
+        for name, path in path_by_choice.items():
+            star = "*" if default_choice_by_axis.get(axis) == name else " "
             override = f"{axis}={name}"
             print(f"{star} {override:<44} {summary(path)}")

@@ -43,14 +43,15 @@ _ENVIRONMENT_HELP = """environment:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 2 invalid input, 1 any other failure, 130 interrupted.
 
-    Without `arguments`, the process is taken to be ours: they come from `sys.argv`, and the process is set up.
+    Without `arguments`, this is the `tinnibench` program itself: the arguments come from `sys.argv`, and the process's
+    threads, signals and output streams are set up. A caller that passes `arguments` keeps its process as it is.
     """
     if arguments is None:
         _set_up_process()
         arguments = sys.argv[1:]
     try:
         status = _dispatch(arguments)
-        sys.stdout.flush()
+        sys.stdout.flush()  # so that a closed pipe fails here, where it is handled, and not at exit
         return status
     except UserError as error:
         print(f"Error: {error}", file=sys.stderr)
@@ -81,7 +82,10 @@ def _discard_standard_output() -> None:
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
-    """Run the command that the first argument names, and return its exit status."""
+    """Run the command that the first argument names, and return its exit status.
+
+    Without arguments, the overview of all commands is printed. An unknown command raises `UserError`.
+    """
     if not arguments:
         arguments = ["--help"]
     name, *command_arguments = arguments

@@ -23,7 +23,11 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.tracking.store import Store
 
     store = Store()
-    record = read_history(store).of(store.find(arguments.run)) if arguments.run else select(store)[-1]
+    if arguments.run:
+        history = read_history(store)
+        record = history.of(store.find(arguments.run))  # with the notes that later runs add, such as being superseded
+    else:
+        record = select(store)[-1]  # the latest run is last
     if arguments.format == "json":
         parts = {
             "methods": methods_paragraph.paragraph(record),

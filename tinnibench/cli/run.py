@@ -36,7 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Do the runs, print their scores and controls, and return the exit status."""
+    """Do the runs, print their scores, and return the exit status.
+
+    After the scores come the outcomes of any checks that `controls=` added, such as a permutation test. With `--cfg`
+    or `--dry-run`, nothing is run.
+    """
     from tinnibench._support.workspace import Workspace
     from tinnibench._support.yaml_files import to_yaml
     from tinnibench.reports import controls
@@ -52,15 +56,20 @@ def main(arguments: argparse.Namespace) -> int:
         return _dry_run(sweep)
     log = run_sweep(sweep, Workspace(), Store())
     if log.records:
-        print(_leaderboards(log.records))
-    with_controls = [record for record in log.records if record.controls]
-    for record in with_controls[:_ROWS_SHOWN]:
+        print(_leaderboards_text(log.records))
+    records_with_controls = [record for record in log.records if record.controls]
+    for record in records_with_controls[:_ROWS_SHOWN]:
         print(f"\n{controls.as_text(record)}")
     return conclude(log)
 
 
-def _leaderboards(records: Sequence["Record"]) -> str:
-    """Rank the sweep's own results. Their statistics count all else in the store that was tried on the same subjects."""
+def _leaderboards_text(records: Sequence["Record"]) -> str:
+    """Return the leaderboards of this command's results, as text.
+
+    The best of many scores is too optimistic, and is corrected for the number of methods that were tried. That
+    correction counts all results in the store on the same subjects, which is why the store's history is read. If the
+    history can't be read, a warning is printed and only this command's results count.
+    """
     from tinnibench.reports.leaderboard import as_text, rank
     from tinnibench.reports.selection import History, read_history
     from tinnibench.tracking.store import Store
@@ -70,8 +79,10 @@ def _leaderboards(records: Sequence["Record"]) -> str:
     except UserError as error:
         tell(f"Warning: the best row is corrected for this command's runs alone. {error}")
         history = History()
-    by_identity = {record.identity: history.of(record) for record in records}
-    boards = rank(list(by_identity.values()), history=history)
+    # Results with the same settings and data have the same identity, and are ranked once. `history.of` adds the
+    # notes that other stored results cause, such as being superseded.
+    record_by_identity = {record.identity: history.of(record) for record in records}
+    boards = rank(list(record_by_identity.values()), history=history)
     return as_text(boards, "table", top=_ROWS_SHOWN)
 
 
@@ -84,10 +95,10 @@ def _dry_run(sweep: "Sweep") -> int:
     log = preflight(sweep.runs, Workspace())
     store = Store()
     announce(log)
-    listing = [("finished" if store.has(plan.key) else "to do", run) for run, plan in log.plans]
-    listing += [("refused", failure.run) for failure in log.failures]
-    for state, run in listing:
+    states_and_runs = [("finished" if store.has(plan.key) else "to do", run) for run, plan in log.plans]
+    states_and_runs += [("refused", failure.run) for failure in log.failures]
+    for state, run in states_and_runs:
         print(f"{state:<9} {run.origin.command}")
-    n_to_do = sum(state == "to do" for state, _ in listing)
-    print(f"{n_to_do} of {len(listing)} runs to do.")
+    n_to_do = sum(state == "to do" for state, _ in states_and_runs)
+    print(f"{n_to_do} of {len(states_and_runs)} runs to do.")
     return exit_status.INVALID_INPUT if log.failures else exit_status.SUCCESS

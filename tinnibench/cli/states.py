@@ -33,7 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Write a table with the scores of each number of states."""
+    """Write a table with a row of clustering scores for each number of microstates, and mark the row at the elbow.
+
+    The elbow is the number of states beyond which the explained variance grows only slowly. Raises `UserError` for a
+    table of features, for several bands, and for datasets that each keep their own channels
+    (`preprocess.harmonise=separate`).
+    """
     from tinnibench._support.workspace import Workspace
     from tinnibench.features.microstates.choice import elbow
     from tinnibench.reports.rendering import render
@@ -49,11 +54,12 @@ def main(arguments: argparse.Namespace) -> int:
     plan = plan_description(config, workspace)
 
     state_counts = range(2, arguments.most + 1)
-    scores_by_count = _score_state_counts(config, plan, state_counts, workspace)
-    count_at_elbow = elbow(state_counts, [scores["explained"] for scores in scores_by_count])
-    data = " + ".join(plan.source.labelled.names)
+    scores_of_each_count = _score_state_counts(config, plan, state_counts, workspace)
+    count_at_elbow = elbow(state_counts, [scores["explained"] for scores in scores_of_each_count])
+    dataset_names = " + ".join(plan.source.labelled.names)
     rows = [
-        {"data": data, **_rounded(scores), "elbow": scores["states"] == count_at_elbow} for scores in scores_by_count
+        {"data": dataset_names, **_rounded(scores), "elbow": scores["states"] == count_at_elbow}
+        for scores in scores_of_each_count
     ]
     emit(render(rows, arguments.format), arguments.out)
     return exit_status.SUCCESS
@@ -62,7 +68,11 @@ def main(arguments: argparse.Namespace) -> int:
 def _score_state_counts(
     config: "RunConfig", plan: "Plan", state_counts: Sequence[int], workspace: "Workspace"
 ) -> list[dict[str, float]]:
-    """Cluster a sample of everyone's GFP peaks into each number of states, and return each clustering's scores."""
+    """Cluster a sample of everyone's EEG maps into each number of states, and return each clustering's scores.
+
+    The maps are those at peaks of the global field power (GFP). The result has one dictionary for each of the
+    `state_counts`, such as `{"states": 4, "explained": 0.71, ...}`.
+    """
     from tinnibench._support.workspace import progress
     from tinnibench.features.microstates import choice
     from tinnibench.runs.plan import prepared_recordings

@@ -27,18 +27,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Do the action, and then show the store."""
+    """Do the action that was asked for, and then print how many results and which failed runs the store has.
+
+    `record` logs the store's results to MLflow. `merge` first copies other stores' results into this store, and then
+    logs them too. Raises `UserError` if `merge` is given no folders, or another action is given some.
+    """
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
 
     store = Store()
-    others = [Store(path.resolve()) for path in arguments.others]
-    has_folders = len(others) > 0
+    other_stores = [Store(path.resolve()) for path in arguments.others]
+    has_folders = len(other_stores) > 0
     needs_folders = arguments.action == "merge"
     if has_folders != needs_folders:
         raise UserError("`tinnibench store merge` takes one or more folders, and the other actions take none.")
     if arguments.action == "merge":
-        _merge(store, others)
+        _merge(store, other_stores)
     if arguments.action in ("record", "merge"):
         print(f"{Recorder(store).sync()} results logged to MLflow.")
     _show(store)

@@ -14,7 +14,11 @@ _TRACKING_ERROR_LENGTH = 300
 
 
 def conclude(log: "SweepLog") -> int:
-    """Say what went wrong in a sweep, and return the exit status."""
+    """Print the warnings and the failures of a finished sweep, and return the exit status.
+
+    The status is that of invalid input if runs failed and all failed for invalid input. Any other failed run, or a
+    failure to log the results to MLflow, gives the status of a general failure.
+    """
     _tell_warnings(log)
     _tell_failures(log)
     if log.tracking_error:
@@ -29,7 +33,10 @@ def conclude(log: "SweepLog") -> int:
 
 
 def _tell_warnings(log: "SweepLog") -> None:
-    """Give the results' notes that the user has not seen yet, each once."""
+    """Print each of the results' notes once, as a warning, except those that the user sees elsewhere.
+
+    At most `_WARNINGS_SHOWN` are printed, and a last line counts the rest.
+    """
     all_notes: list[str] = []
     for record in log.records:
         all_notes += [*record.data_notes, *record.notes]
@@ -42,7 +49,10 @@ def _tell_warnings(log: "SweepLog") -> None:
 
 
 def _notes_shown_elsewhere(log: "SweepLog") -> set[str]:
-    """Return the notes that were announced before the work, and the serious ones, which stand with the scores."""
+    """Return the texts of the notes that need not be repeated at the end of a sweep.
+
+    The notes of the plans were printed before the runs started, and serious warnings are printed beside the scores.
+    """
     notes: set[str] = set()
     for _, plan in log.plans:
         notes.update(plan.source.labelled.cohort.notes, plan.notes)
@@ -52,7 +62,10 @@ def _notes_shown_elsewhere(log: "SweepLog") -> set[str]:
 
 
 def _tell_failures(log: "SweepLog") -> None:
-    """Give each reason once. If there were several runs, say how many failed for it, and which was the first."""
+    """Print each reason for a failure once.
+
+    If the sweep had several runs, also print how many failed for that reason, and the command of the first of them.
+    """
     commands_by_reason = defaultdict(list)
     for failure in log.failures:
         commands_by_reason[failure.reason].append(failure.run.origin.command)

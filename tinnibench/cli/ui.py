@@ -18,10 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, default=5000, help="default: 5000")
 
 
-def _require_free(port: int) -> None:
-    """Refuse a port that the server could not listen on."""
+def _require_free_port(port: int) -> None:
+    """Raise `UserError` if the server could not listen on this port."""
     with socket.socket() as probe:
         if os.name == "posix":
+            # Accept a port that a server has only just closed. On Windows, this option would also accept one in use.
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((_HOST, port))
@@ -30,13 +31,16 @@ def _require_free(port: int) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    """Log the store's results to MLflow, and start its server unless the team has one."""
+    """Log the store's results to MLflow, and start a local MLflow server that shows them.
+
+    If MLFLOW_TRACKING_URI names a team's server (`team_uri`), the results are logged there, and no server is started.
+    """
     from tinnibench.tracking.mlflow_store import team_uri
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
 
     if not team_uri():
-        _require_free(arguments.port)
+        _require_free_port(arguments.port)
     store = Store()
     recorder = Recorder(store)
     recorder.sync()

@@ -1,7 +1,9 @@
-"""Find and load the choices on each axis, which are YAML files of ours and of the user's.
+"""Find and load the choices for keys such as `model`. Each choice is a YAML file, shipped with us or the user's own.
 
-A *group* is a folder of such files, such as `conf/model/`. Most keys have the group of their name; `test_dataset`
-and `pool` share that of `dataset`.
+In `model=svm_rbf`, `model` is the *key* and `svm_rbf` is the *choice*. A *group* is a folder of such files, such as
+`conf/model/`. Most keys have the group of their name; `test_dataset` and `pool` share that of `dataset`. A file's
+*parents* are the files that its `defaults` list names, and whose settings it inherits. A *component* is a choice that
+names a class or function with `_target_`: a dataset, a feature set, a model or a `cv` scheme.
 """
 
 import copy
@@ -35,7 +37,7 @@ class Options:
     config_dirs: tuple[Path, ...] = ()
     """Folders given with `--config-dir`."""
     _loaded: dict[tuple[str, str], Node] = field(default_factory=dict)
-    """By key and name."""
+    """The settings of the choices that were loaded so far, by key and name, such as `("model", "svm_rbf")`."""
 
     def roots(self) -> list[Path]:
         """Return the folders that hold groups. The user's come first, and ours last."""
@@ -57,23 +59,32 @@ class Options:
         return [*user_folders, *self.config_dirs, data_folder(), shipped_folder]
 
     def files(self, group: str) -> dict[str, Path]:
-        """Return the file of each choice in a group, sorted by name. Of two with one name, the earlier folder's wins."""
-        files = {}
+        """Return the file of each choice in a group, by the choice's name and sorted by it.
+
+        If two folders hold a choice of the same name, the folder that is searched first wins. So a user's file hides
+        ours.
+        """
+        path_by_name = {}
         for folder in reversed(self.folders(group)):
-            for path in sorted(folder.glob("[!.]*.y*ml")):
+            for path in sorted(folder.glob("[!.]*.y*ml")):  # not hidden files
                 if path.suffix in _YAML_SUFFIXES:
-                    files[path.stem] = path
-        return dict(sorted(files.items()))
+                    path_by_name[path.stem] = path
+        return dict(sorted(path_by_name.items()))
 
     def is_table(self, key: str, name: str) -> bool:
-        """Tell whether this is our own choice `table`, of a dataset or of features."""
+        """Tell whether `key=name` is our own `dataset=table` or `features=table`, and not a user's file of that name."""
         return name == "table" and self.find(key, name).is_relative_to(shipped("conf").resolve())
 
-    def find(self, key: str, name: str, children: Sequence[Path] = ()) -> Path:
-        """Return the file of a choice, which is given by its name or by its path.
+    def find(self, key: str, name: str, inheriting_files: Sequence[Path] = ()) -> Path:
+        """Return the YAML file of a choice. `name` is the choice's name, such as `svm_rbf`, or the path of its file.
 
-        `children` are the files that inherit from the wanted one, the nearest last. The search starts beside the
-        nearest and passes over them all, so that a user's file can inherit from ours of the same name.
+        `inheriting_files` is given when a parent is looked for. It is the chain of files that led to this search, and
+        its last file is the one whose `defaults` list has `name`. The folder of that last file is searched first, and
+        no file of the chain is accepted as a match for the name. For example, a user's `model/svm_rbf.yaml` may say
+        `defaults: [svm_rbf]`. The search then skips the user's file and finds ours, so the file does not inherit from
+        itself.
+
+        Raises `UserError` if there is no such choice.
         """
         group = GROUP_OF[key]
         if name.endswith(_YAML_SUFFIXES) and Path(name).expanduser().is_file():
@@ -82,14 +93,15 @@ class Options:
         # A defaults list may use Hydra's long form, `/GROUP/NAME@_here_`.
         stem = name.removeprefix("/").removeprefix(f"{group}/").removesuffix(".yaml").removesuffix("@_here_")
         folders = self.folders(group)
-        if children:
-            folders = [children[-1].parent, *folders]
+        if inheriting_files:
+            folder_of_inheriting_file = inheriting_files[-1].parent
+            folders = [folder_of_inheriting_file, *folders]
         for folder in folders:
             for suffix in _YAML_SUFFIXES:
                 path = folder / f"{stem}{suffix}"
-                if path.is_file() and path.resolve() not in children:
+                if path.is_file() and path.resolve() not in inheriting_files:
                     return path.resolve()
-        raise self._not_found(key, name)
+        raise self._not_found_error(key, name)
 
     def load(self, key: str, name: str) -> Node:
         """Return the settings of a choice, as a copy that the caller may change."""
@@ -97,16 +109,21 @@ class Options:
             self._loaded[key, name] = self._read_choice(key, name)
         return copy.deepcopy(self._loaded[key, name])
 
-    def _not_found(self, key: str, name: str) -> UserError:
+    def _not_found_error(self, key: str, name: str) -> UserError:
+        """Return the error for an unknown choice. If a folder was given as a dataset, the error says how to give it."""
         group = GROUP_OF[key]
         if group == "dataset" and Path(name).is_dir():
             return UserError(f"{key}={name} is a folder. Write {key}=folder {key}.path={name}, or {key}=bids likewise.")
         return unknown(key, name, self.files(group))
 
     def _read_choice(self, key: str, name: str) -> Node:
-        """Read the settings of a choice, and add its name. A user's component also gets the folder of its file."""
+        """Read the settings of a choice, with those that it inherits, and add the choice's name.
+
+        A component gets its file's name as `_name_`, and a user's component also gets its file's folder as `_folder_`.
+        Other choices, such as a band, get `name`: the one that their own file states, or else the file's name.
+        """
         path = self.find(key, name)
-        node = self._read_with_parents(key, path, children=())
+        node = self._read_with_parents(key, path, inheriting_files=())
         if key in keys_with(Trait.COMPONENT):
             node["_name_"] = path.stem
             if not path.is_relative_to(shipped("conf")):
@@ -115,26 +132,39 @@ class Options:
             node["name"] = read_yaml(path).get("name", path.stem)  # never the name of a parent
         return node
 
-    def _read_with_parents(self, key: str, path: Path, children: tuple[Path, ...]) -> Node:
-        """Return a file's settings over those of the files in its `defaults`, as in Hydra.
+    def _read_with_parents(self, key: str, path: Path, inheriting_files: tuple[Path, ...]) -> Node:
+        """Return the settings of the file at `path`, merged with those of its parents, as in Hydra.
 
-        A chosen dataset that has neither parents nor a `_target_` inherits from `folder`.
+        The file's own settings win over its parents', and a later parent wins over an earlier one. Relative paths in a
+        file are taken from that file's folder. `inheriting_files` is the chain of files that inherit from this one; it
+        is empty for the file that the user chose.
+
+        If the user chose a dataset's file that neither inherits anything nor has a `_target_`, the file inherits from
+        `dataset=folder`. So a file with only `path: DIR` is a valid dataset.
         """
         settings = {name: with_absolute_path(name, value, path.parent) for name, value in read_yaml(path).items()}
-        lineage = (*children, path)
-        inherited: Node = {}
+        chain_with_this_file = (*inheriting_files, path)
+        inherited_settings: Node = {}
         for parent_name in _parent_names(settings.pop("defaults", [])):
-            parent_path = self.find(key, parent_name, lineage)
-            inherited = deep_merge(inherited, self._read_with_parents(key, parent_path, lineage))
+            parent_path = self.find(key, parent_name, chain_with_this_file)
+            inherited_settings = deep_merge(
+                inherited_settings, self._read_with_parents(key, parent_path, chain_with_this_file)
+            )
 
-        is_chosen_dataset = GROUP_OF[key] == "dataset" and not children
-        if is_chosen_dataset and not inherited and "_target_" not in settings:
-            inherited = self._read_with_parents(key, shipped("conf") / "dataset" / "folder.yaml", lineage)
-        return deep_merge(inherited, settings)
+        is_chosen_dataset = GROUP_OF[key] == "dataset" and not inheriting_files
+        if is_chosen_dataset and not inherited_settings and "_target_" not in settings:
+            inherited_settings = self._read_with_parents(
+                key, shipped("conf") / "dataset" / "folder.yaml", chain_with_this_file
+            )
+        return deep_merge(inherited_settings, settings)
 
 
 def _parent_names(defaults: Any) -> list[str]:
-    """Return the names in a file's `defaults`, which is one entry or a list. An entry is `NAME` or `GROUP: NAME`."""
+    """Return the names of the parents in a file's `defaults`, which is one entry or a list of entries.
+
+    An entry is `NAME` or `GROUP: NAME`. Hydra's entry `_self_` stands for the file itself, and is left out. For
+    example, `["svm_rbf", {"model": "logistic"}, "_self_"]` gives `["svm_rbf", "logistic"]`.
+    """
     entries = defaults if isinstance(defaults, list) else [defaults]
     names = []
     for entry in entries:
@@ -165,14 +195,21 @@ def deep_merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 
 def with_absolute_path(setting: str, value: Any, start: Path) -> Any:
-    """Return a setting's value. If it is a path, make it absolute as seen from the folder `start`."""
+    """Return a setting's value, made absolute if the setting holds a path. A relative path starts at the folder `start`.
+
+    Two kinds of text are returned unchanged although the setting holds a path: an interpolation such as
+    `${oc.env:DATA}`, which OmegaConf fills in later, and a value of `weights` that is no file, since that names a
+    model on a model hub.
+    """
     if setting not in PATH_SETTINGS or value is None or isinstance(value, list | dict | bool):
         return value
-    if "${" in str(value):  # to be filled in by OmegaConf, unless a folder is really called so
-        if (start / value).exists():
+    looks_like_interpolation = "${" in str(value)
+    if looks_like_interpolation:
+        if (start / value).exists():  # a real path has "${" in its name, so escape that for OmegaConf
             return str(start / value).replace("${", "\\${")
         return value
-    path = Path(os.path.abspath(start / Path(str(value)).expanduser()))  # noqa: PTH100  (links stay as typed)
+    # `abspath` leaves symbolic links as they were typed, whereas `Path.resolve` would follow them.
+    path = Path(os.path.abspath(start / Path(str(value)).expanduser()))  # noqa: PTH100
     is_name_on_hub = setting == "weights" and not path.is_file()
     return value if is_name_on_hub else str(path)
 

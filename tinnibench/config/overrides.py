@@ -1,4 +1,13 @@
-"""Parse and write `key=value` arguments: Hydra's grammar, except that paths and names are taken as they are typed."""
+"""Parse and write `key=value` arguments: Hydra's grammar, except that paths and names are taken as they are typed.
+
+The key decides how the text after `=` is read:
+
+- *Verbatim*, as for `dataset.path=a,b`: the whole text is one value.
+- As *names*, as for `dataset.exclude=[01,02]`: commas and brackets make lists, but `01` stays text.
+- By Hydra's grammar, as for `model.C=0.1,1`: numbers become numbers.
+
+The keys in `GROUP_OF` take a *choice*, which is the name of a YAML file, as in `model=svm_rbf`.
+"""
 
 import fnmatch
 import json
@@ -42,9 +51,11 @@ class Override:
 
 
 def parse_override(argument: str, options: Options, sweeping: bool) -> Override:
-    """Parse one `key=value` argument. Several values are refused unless the command is `sweeping`.
+    """Parse one `key=value` argument: `band=alpha,beta` gives `Override("band", ("alpha", "beta"))`.
 
-    As in Hydra, `~key` sets a key to null, and `+key=value` is allowed; here the `+` changes nothing.
+    As in Hydra, `~key` sets a key to null, and `+key=value` is allowed; here the `+` changes nothing. `key=null` and
+    `key=` also give null. Raises `UserError` if the argument is malformed, or if it gives several values and the
+    command is not `sweeping`.
     """
     key, equals, text = argument.lstrip("+").partition("=")
     if key.startswith("~"):
@@ -75,34 +86,48 @@ def format_override(key: str, value: Any) -> str:
 
 
 def _parse_values(key: str, text: str, options: Options) -> list[Any]:
-    """Return the values in the text after `=`. The key decides by which grammar it is read."""
+    """Return the values in the text after `=`; several if the text is a sweep. The key decides how the text is read."""
     if key in GROUP_OF and (glob := _GLOB.fullmatch(text)):
         return _matching_choices(key, glob, options)
-    if _takes_names(key) and not text.startswith("{"):
+    is_dictionary = text.startswith("{")  # only Hydra's grammar can read one
+    if _takes_names(key) and not is_dictionary:
         return _parse_names(_without_choice_function(text))
-    if key.endswith("features.log"):
+    if key.endswith("features.log"):  # names of columns for `features=table`, but anything for a user's features
         return _parse_by_hydra_or_as_names(key, text)
     return _parse_by_hydra(key, text)
 
 
 def _last_word(key: str) -> str:
+    """Return the part of a key after its last dot: `path` for `dataset.path`."""
     return key.rpartition(".")[2]
 
 
 def _takes_names(key: str) -> bool:
-    """Tell whether a key's values are names. That includes the entries of a setting, as in `dataset.where.site`."""
+    """Tell whether a key's values are names, which stay text even if they look like numbers.
+
+    The last word but one counts too, since a setting may be a dictionary: `dataset.where.site` takes names because
+    `where` does.
+    """
     last_two_words = key.split(".")[-2:]
     return key in GROUP_OF or any(word in _NAME_SETTINGS for word in last_two_words)
 
 
 def _is_verbatim(key: str, text: str) -> bool:
-    """Tell whether the text is to be taken as it is typed. So is the path of a choice's file."""
+    """Tell whether the text after `=` is to be taken as it is typed.
+
+    That holds for paths, patterns and labels, and for a choice that is given as an existing file, as in
+    `model=my/svm.yaml`.
+    """
     is_file_of_choice = key in GROUP_OF and Path(text).is_file()
     return is_file_of_choice or _last_word(key) in _VERBATIM_SETTINGS
 
 
 def _parse_verbatim(setting: str, text: str, sweeping: bool) -> tuple[Any, ...]:
-    """Return the text as one value. Only a sweep over paths that all exist is split at its commas."""
+    """Return a tuple with the whole text as its one value. If the setting holds a path, the path is made absolute.
+
+    There is one exception. In a sweep, `dataset.path=a,b` gives two values if `a` and `b` both exist and no path is
+    called `a,b`.
+    """
     texts = [_unquoted(text)]
     if sweeping and setting in PATH_SETTINGS and not Path(texts[0]).exists():
         parts = _split_at_commas(text)
@@ -112,11 +137,15 @@ def _parse_verbatim(setting: str, text: str, sweeping: bool) -> tuple[Any, ...]:
 
 
 def _matching_choices(key: str, glob: re.Match[str], options: Options) -> list[str]:
-    """Return the choices that `glob(INCLUDE, exclude=[...])` stands for."""
+    """Return the names of the choices that Hydra's `glob(INCLUDE, exclude=[...])` stands for.
+
+    For example, `model=glob(svm_*, exclude=[svm_linear])` gives each model whose name starts with `svm_`, except
+    `svm_linear`. `glob` is the match of `_GLOB` on that text.
+    """
     excluded_patterns = _split_at_commas(glob["exclude"]) if glob["exclude"] else []
     names = []
     for name in fnmatch.filter(options.files(GROUP_OF[key]), glob["include"]):
-        # A glob sweeps over what can be computed from one dataset, so it never brings in the choice `table`.
+        # The choice `table` reads ready-made features from a file, so it can't run on the same data as the others.
         if options.is_table(key, name):
             continue
         if not any(fnmatch.fnmatch(name, pattern) for pattern in excluded_patterns):
@@ -132,7 +161,7 @@ def _without_choice_function(text: str) -> str:
 
 
 def _parse_names(text: str) -> list[Any]:
-    """Return the comma-separated items of a text. Each is a name, None, or a list of such items."""
+    """Return the comma-separated items of a text: `01,[a,b],null` gives `["01", ["a", "b"], None]`."""
     items: list[Any] = []
     for part in _split_at_commas(text):
         if part.startswith("[") and part.endswith("]"):
@@ -145,9 +174,13 @@ def _parse_names(text: str) -> list[Any]:
 
 
 def _parse_by_hydra(key: str, text: str) -> list[Any]:
-    """Return the values that Hydra reads. Text without brackets that it can't read is taken as it is typed."""
+    """Return the values that Hydra's grammar reads in the text: one value, or several for a sweep such as `range(1,4)`.
+
+    If Hydra can't read the text and the text has no brackets, it is split at its commas and the parts are returned as
+    text. Raises `UserError` if such a text has brackets, and for `interval(...)`, whose values can't be listed.
+    """
     try:
-        parsed = OverridesParser.create().parse_override(f"key={text}")
+        parsed = OverridesParser.create().parse_override(f"key={text}")  # only the value matters, so any key will do
         if parsed.is_interval_sweep():
             raise UserError(f"{key}={text}: an interval can't be swept. List the values, or use tune=optuna.")
         values = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
@@ -159,7 +192,7 @@ def _parse_by_hydra(key: str, text: str) -> list[Any]:
 
 
 def _parse_by_hydra_or_as_names(key: str, text: str) -> list[Any]:
-    """Parse a key that holds names of columns in our features, but may hold anything in a user's own."""
+    """Return the values that Hydra's grammar reads in the text. If that fails, read the text as names."""
     try:
         return _parse_by_hydra(key, text)
     except UserError:
@@ -167,7 +200,7 @@ def _parse_by_hydra_or_as_names(key: str, text: str) -> list[Any]:
 
 
 def _without_hydra_types(value: Any) -> Any:
-    """Replace each of Hydra's quoted strings by its text."""
+    """Return a parsed value with each of Hydra's `QuotedString` objects in it replaced by a plain string."""
     if isinstance(value, dict):
         return {str(_without_hydra_types(key)): _without_hydra_types(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -176,9 +209,12 @@ def _without_hydra_types(value: Any) -> Any:
 
 
 def _split_at_commas(text: str) -> list[str]:
-    """Split a text at the commas outside brackets and quotation marks. Parts are stripped, and empty ones dropped."""
+    """Split a text at the commas outside brackets and quotation marks: `a,[b,c],'d,e'` has three parts.
+
+    The parts keep their brackets and quotation marks. Spaces around a part are stripped, and empty parts are dropped.
+    """
     parts = [""]
-    depth = 0
+    bracket_depth = 0
     open_quote = None
     for character in text:
         if open_quote:
@@ -187,10 +223,10 @@ def _split_at_commas(text: str) -> list[str]:
         elif _opens_quote(character, parts[-1]):
             open_quote = character
         elif character in "[(":
-            depth += 1
+            bracket_depth += 1
         elif character in "])":
-            depth -= 1
-        elif character == "," and depth == 0:
+            bracket_depth -= 1
+        elif character == "," and bracket_depth == 0:
             parts.append("")
             continue
         parts[-1] += character
@@ -206,12 +242,17 @@ def _opens_quote(character: str, text_before: str) -> bool:
 
 
 def _unquoted(text: str) -> str:
+    """Return the text without the pair of quotation marks around it, if it has one."""
     is_quoted = len(text) > 1 and text[0] in _QUOTES and text[-1] == text[0]
     return text[1:-1] if is_quoted else text
 
 
 def _format_value(value: Any, as_name: bool) -> str:
-    """Write a value so that it is parsed back to the same. `as_name` says that `_parse_names` will read it."""
+    """Return the text after `=` that is parsed back to this value, such as `[a,b]` for `["a", "b"]`.
+
+    `as_name` says that the text will be read as names and not by Hydra's grammar. A string such as `01` then needs no
+    quotation marks.
+    """
     if isinstance(value, dict):  # always read by Hydra
         entries = [f"{key}:{_format_value(item, as_name=False)}" for key, item in value.items()]
         return "{" + ",".join(entries) + "}"
@@ -224,6 +265,7 @@ def _format_value(value: Any, as_name: bool) -> str:
 
 
 def _quoted_if_needed(text: str, as_name: bool) -> str:
+    """Put quotation marks around a text if it would otherwise be read as something else, such as `null` or `a,b`."""
     unquoted_form = _UNQUOTED_NAME if as_name else _UNQUOTED_TEXT
     if unquoted_form.fullmatch(text) and text not in _RESERVED_WORDS:
         return text

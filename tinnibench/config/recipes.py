@@ -1,4 +1,12 @@
-"""Recipes: a paper's settings and its sweep, as one YAML file in `experiments/`."""
+"""Recipes: a paper's settings and its sweep, as one YAML file in `experiments/`.
+
+- An *axis* is a key with the values that it takes, such as `band: [alpha, beta]`. Every combination of the axes is a
+  run.
+- A *case* is a set of values that go together, such as `{model: mlp, cv: epoch_holdout}`. Each case is combined with
+  all axes.
+- A *correction* is a named change that makes the paper's method valid, such as `split by subject: {cv:
+  subject_kfold}`.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -50,7 +58,11 @@ class Recipe:
     assumptions: Sequence[str] = ()
 
     def narrowed(self, given: Grid) -> "Recipe":
-        """Return the recipe with the given values in place of its own."""
+        """Return a copy of the recipe in which each `given` key takes the given values in place of the recipe's own.
+
+        If the cases set a given key, the given values either choose among the cases or replace the key in them; see
+        `_narrowed_cases`.
+        """
         cases = list(self.cases)
         for key, values in given.items():
             cases = _narrowed_cases(cases, key, values)
@@ -62,14 +74,19 @@ class Recipe:
         return replace(self, axes=_without_keys(self.axes, keys), cases=cases)
 
     def grids(self, given: Grid) -> list[list[Override]]:
-        """Return the overrides of each case. The corrections win over the recipe, and what is `given` wins over both."""
-        narrowed = self.narrowed(given)
-        corrected: dict[str, Any] = {}
+        """Return one list of overrides for each case; a recipe without cases gives one list.
+
+        Each list holds the axes, the case's values and the corrections, and labels the runs with the recipe's name.
+        The corrections win over the rest of the recipe. The `given` values, such as those of the command line, win
+        over both.
+        """
+        narrowed_recipe = self.narrowed(given)
+        corrected_values: dict[str, Any] = {}
         for correction in self.corrections.values():
-            corrected |= _without_keys(correction, given)
-        cases = narrowed.cases if narrowed.cases else [{}]
+            corrected_values |= _without_keys(correction, given)
+        cases = narrowed_recipe.cases if narrowed_recipe.cases else [{}]
         return [
-            as_overrides({"label": [self.name], **narrowed.axes, **as_grid(case), **as_grid(corrected)})
+            as_overrides({"label": [self.name], **narrowed_recipe.axes, **as_grid(case), **as_grid(corrected_values)})
             for case in cases
         ]
 
@@ -89,9 +106,14 @@ def _without_keys(settings: Mapping[str, Any], keys: Collection[str]) -> dict[st
 
 
 def _narrowed_cases(cases: Sequence[Values], key: str, values: Sequence[Any]) -> list[Values]:
-    """Fit the cases to the values that are given for a key.
+    """Return the cases that remain when a key is given these values from outside the recipe.
 
-    If each value is that of some case, the values choose among the cases. If not, they replace the key in all cases.
+    Take the cases `{model: svm_rbf, cv: loso}` and `{model: mlp, cv: epoch_holdout}`:
+
+    - If each given value occurs in some case, the values choose among the cases. `model=mlp` keeps only the second
+      case. A case that does not set the key is always kept.
+    - Otherwise all cases are kept, but without the key, so that the given values apply. `model=logistic` gives `{cv:
+      loso}` and `{cv: epoch_holdout}`.
     """
     values_in_cases = [case[key] for case in cases if key in case]
     if all(value in values_in_cases for value in values):
@@ -108,42 +130,60 @@ def experiment_folders(options: Options) -> list[Path]:
 
 
 def recipe_files(options: Options) -> dict[str, Path]:
-    """Return each recipe's file, sorted by its `PAPER/NAME`. Of two with one name, the earlier folder's wins."""
-    files = {}
+    """Return each recipe's file, by the recipe's `PAPER/NAME` and sorted by it.
+
+    If two folders hold a recipe of the same name, the user's wins over ours. A paper's `claims.yaml` is not a recipe.
+    """
+    path_by_name = {}
     for folder in reversed(experiment_folders(options)):
         for path in folder.glob("*/[!.]*.yaml"):
             if path.stem != "claims":
-                files[f"{path.parent.name}/{path.stem}"] = path
-    return dict(sorted(files.items()))
+                path_by_name[f"{path.parent.name}/{path.stem}"] = path
+    return dict(sorted(path_by_name.items()))
 
 
-def load_recipe(name: str, options: Options, children: tuple[str, ...] = ()) -> Recipe:
-    """Read the recipe `PAPER/NAME`, over the one that it extends. `children` are those that extend it in turn."""
-    files = recipe_files(options)
-    if name not in files:
-        raise unknown("experiment", name, files)
-    if name in children:
+def load_recipe(name: str, options: Options, extending_recipes: tuple[str, ...] = ()) -> Recipe:
+    """Read the recipe `PAPER/NAME`, and merge it with the recipe that it `extends`, if there is one.
+
+    The recipe's own `set` and `sweep` win over its parent's, its cases replace the parent's, and its corrections and
+    assumptions are added to the parent's. `extending_recipes` names the chain of recipes that led to this one, so that
+    a cycle is noticed. Raises `UserError` for a cycle, an unknown name or an invalid file.
+    """
+    path_by_name = recipe_files(options)
+    if name not in path_by_name:
+        raise unknown("experiment", name, path_by_name)
+    if name in extending_recipes:
         raise UserError(f"The recipe {name} extends itself.")
-    path = files[name]
+    path = path_by_name[name]
     content = _read_recipe_file(path)
 
     if content.extends:
-        parent_name = _full_name(content.extends, beside=name)
-        parent = load_recipe(parent_name, options, (*children, name))
+        parent_name = _with_paper_name(content.extends, beside=name)
+        parent = load_recipe(parent_name, options, (*extending_recipes, name))
     else:
         parent = Recipe(name)
-    fixed = {key: with_absolute_path(key.rpartition(".")[2], value, path.parent) for key, value in content.set.items()}
-    parent = parent.narrowed(as_grid(fixed) | content.sweep)
+    fixed_values = _with_absolute_paths(content.set, start=path.parent)
+    merged = parent.narrowed(as_grid(fixed_values) | content.sweep)
     return Recipe(
         name,
-        axes=parent.axes,
-        cases=content.cases if content.cases else parent.cases,
+        axes=merged.axes,
+        cases=content.cases if content.cases else merged.cases,
         corrections={**parent.corrections, **content.corrections},
         assumptions=[*parent.assumptions, *content.assumptions],
     )
 
 
+def _with_absolute_paths(values: Values, start: Path) -> dict[str, Any]:
+    """Return the values with each path, such as `dataset.path`, made absolute as seen from the folder `start`."""
+    absolute_values = {}
+    for key, value in values.items():
+        setting = key.rpartition(".")[2]  # `path` for `dataset.path`
+        absolute_values[key] = with_absolute_path(setting, value, start)
+    return absolute_values
+
+
 def _read_recipe_file(path: Path) -> RecipeFile:
+    """Parse one recipe's file. Raises `UserError`, with the file's path, if the file is invalid or empty."""
     try:
         content = RecipeFile.parse(read_yaml(path))
     except UserError as error:
@@ -153,8 +193,8 @@ def _read_recipe_file(path: Path) -> RecipeFile:
     return content
 
 
-def _full_name(name: str, beside: str) -> str:
-    """Return `PAPER/NAME`. A name without a paper takes that of the recipe `beside`."""
+def _with_paper_name(name: str, beside: str) -> str:
+    """Return a recipe's name as `PAPER/NAME`. The name `main` beside `li2022/table3` gives `li2022/main`."""
     if "/" in name:
         return name
     paper = beside.partition("/")[0]

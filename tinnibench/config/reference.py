@@ -1,4 +1,8 @@
-"""Write the reference page of all settings, with the defaults and descriptions that their typed schemas give."""
+"""Write the reference page of all settings, with the defaults and descriptions that their typed schemas give.
+
+In `model=svm_rbf`, `model` is a *group* and `svm_rbf` is a *choice*, which is a YAML file. A *component* is a choice
+that names its own class or function, and so has its own settings.
+"""
 
 import json
 from collections.abc import Mapping
@@ -21,7 +25,7 @@ arguments of its class; those of the networks are in [Methods](methods.md#models
 
 def as_markdown(options: Options) -> str:
     """Return the whole page: the keys of a run, and then the choices and settings of each group."""
-    lines = [_HEAD, "## A run\n", *_table("", RunConfig.model_fields, default_choices())]
+    lines = [_HEAD, "## A run\n", *_settings_table("", RunConfig.model_fields, default_choices())]
     for group, schema in SETTINGS.items():
         lines += _section_with_one_schema(group, schema, options)
     for group in COMPONENTS:
@@ -33,40 +37,60 @@ def as_markdown(options: Options) -> str:
 def _section_with_one_schema(group: str, schema: type[Settings], options: Options) -> list[str]:
     """Return the lines on a group whose choices all have the same settings."""
     choices = [f"- `{group}={name}`: {summary(path)}" for name, path in options.files(group).items()]
-    return [f"## {group}\n", *choices, "", *_table(f"{group}.", schema.model_fields)]
+    return [f"## {group}\n", *choices, "", *_settings_table(f"{group}.", schema.model_fields)]
 
 
 def _section_of_components(group: str, options: Options) -> list[str]:
-    """Return the lines on a group whose choices each have their own settings. A shared one is described once."""
+    """Return the Markdown lines on a group whose choices each have their own settings, such as `features`.
+
+    Each choice gets a heading and a table of its settings. If an earlier choice had a setting with the same name and
+    description, that setting is only named in the heading, after "Also takes".
+    """
     lines = [f"## {group}\n"]
-    described: set[tuple[str, str | None]] = set()
+    described_keys_and_texts: set[tuple[str, str | None]] = set()
     for name, path in options.files(group).items():
-        target = component(options.load(group, name), group).resolve()
-        fields = getattr(target, "model_fields", {})
-        new_fields = {key: field for key, field in fields.items() if (key, field.description) not in described}
+        class_or_function = component(options.load(group, name), group).resolve()
+        fields = getattr(class_or_function, "model_fields", {})  # only pydantic classes describe their settings
+        new_fields = {
+            key: field for key, field in fields.items() if (key, field.description) not in described_keys_and_texts
+        }
         shared_keys = [f"`{key}`" for key in fields if key not in new_fields]
         heading = f"**`{group}={name}`**: {summary(path)}"
         if shared_keys:
             heading += f" Also takes {', '.join(shared_keys)}."
-        lines += [f"{heading}\n", *_table(f"{group}.", new_fields)]
-        described |= {(key, field.description) for key, field in new_fields.items()}
+        lines += [f"{heading}\n", *_settings_table(f"{group}.", new_fields)]
+        described_keys_and_texts |= {(key, field.description) for key, field in new_fields.items()}
     return lines
 
 
-def _table(prefix: str, fields: Mapping[str, FieldInfo], choices: Mapping[str, str] | None = None) -> list[str]:
-    """Return the lines of a table of settings. For a key that takes a choice, `choices` names the default one."""
+def _settings_table(
+    prefix: str, fields: Mapping[str, FieldInfo], default_choice_by_key: Mapping[str, str] | None = None
+) -> list[str]:
+    """Return the lines of a Markdown table with each field's key, default and meaning; no lines if there are no fields.
+
+    `prefix`, such as `model.`, is put before each key. For a key that takes a choice, the default that is shown comes
+    from `default_choice_by_key`.
+    """
     if not fields:
         return []
     lines = ["| key | default | meaning |", "|---|---|---|"]
     for name, field in fields.items():
-        default = choices[name] if choices and name in choices else _default_text(field)
+        default = (
+            default_choice_by_key[name]
+            if default_choice_by_key and name in default_choice_by_key
+            else _default_text(field)
+        )
         default_cell = f"`{default}`" if default else ""
         lines.append(f"| `{prefix}{name}` | {default_cell} | {plain(field.description)} |")
     return [*lines, ""]
 
 
 def _default_text(field: FieldInfo) -> str:
-    """Write a field's default as on the command line. It is empty if there is none, or if it has its own table."""
+    """Return a field's default as it is typed on the command line, such as `[alpha,beta]`.
+
+    The text is empty if the field has no default, or if the default is a set of nested settings, which get their own
+    table.
+    """
     if field.is_required():
         return ""
     default = field.get_default(call_default_factory=True)
@@ -78,6 +102,7 @@ def _default_text(field: FieldInfo) -> str:
 
 
 def _holds_settings(value: Any) -> bool:
+    """Tell whether a value is a `Settings` object, or a tuple of them."""
     if isinstance(value, tuple) and value:
         return isinstance(value[0], Settings)
     return isinstance(value, Settings)

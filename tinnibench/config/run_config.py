@@ -1,4 +1,9 @@
-"""One run's settings, typed. `from_tree` and `tree` lead from and to the nested form of `config.yaml`."""
+"""One run's settings, typed. `from_tree` and `tree` lead from and to the nested form of `config.yaml`.
+
+A `Component` is a choice that names a class or function, with its settings: a dataset, a feature set, a model or a
+`cv` scheme. In the nested form, the dictionary of one choice's settings is a *node*. A `JOINABLE` key takes several
+choices at once, as in `features=plv+pcc`, and has a list of nodes.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -70,7 +75,7 @@ class RunConfig(DataSettings):
     """Draw the run's figures; `tinnibench figures` can do it later."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_n_jobs_and_bands(self) -> Self:
         if self.n_jobs == 0:
             raise UserError("n_jobs=0 is not valid. Use 1 or more, or -1 for all cores.")
         if len({band.name for band in self.band}) < len(self.band):
@@ -106,34 +111,43 @@ class RunConfig(DataSettings):
         return self.with_feature_setting("states", states).changed(states=states)
 
     def completed(self) -> "RunConfig":
-        """Check all settings, write out every default, and reset those that don't apply.
+        """Return a copy in which every default is written out, and settings that don't apply are reset.
 
-        Two configs that mean the same run are equal afterwards.
+        For example, `permutations` is reset unless the permutation test is run. So two configs that mean the same run
+        are equal afterwards. Raises `UserError` if a setting is invalid.
         """
         test_dataset = self._used_test_dataset()
-        feature_sets = [self._completed(component, "features") for component in self.features]
+        feature_sets = [self._complete_component(component, "features") for component in self.features]
         controls = self._used_controls(has_several_datasets=bool(self.pool or test_dataset))
         config = self.changed(
-            dataset=self._completed(self.dataset, "dataset"),
-            test_dataset=self._completed(test_dataset, "test_dataset") if test_dataset else None,
-            pool=[self._completed(component, "pool") for component in self.pool],
+            dataset=self._complete_component(self.dataset, "dataset"),
+            test_dataset=self._complete_component(test_dataset, "test_dataset") if test_dataset else None,
+            pool=[self._complete_component(component, "pool") for component in self.pool],
             condition=None if self.condition == "all" else self.condition,
             features=feature_sets,
             cv=self.cv.completed("cv"),
             controls=controls,
-            permutations=self.permutations if "permutation" in controls else _default("permutations"),
+            permutations=self.permutations if "permutation" in controls else _default_of_key("permutations"),
         )
         return config._without_unused_signal_settings()
 
-    def _completed(self, component: Component, key: str) -> Component:
-        """Complete a component. If it takes `seed` or `states` and does not set them itself, it gets the run's."""
-        accepted = component.accepted() or ()
-        from_run = {"seed": self.seed, "states": self.states}
-        inherited = {name: from_run[name] for name in accepted if from_run.get(name) is not None}
+    def _complete_component(self, component: Component, key: str) -> Component:
+        """Return the component that was chosen for `key`, with its settings checked and its defaults written out.
+
+        If the component takes `seed` or `states` and does not set them itself, it gets the run's values.
+        """
+        accepted_settings = component.accepted() or ()
+        run_value_by_setting = {"seed": self.seed, "states": self.states}
+        inherited = {
+            name: run_value_by_setting[name] for name in accepted_settings if run_value_by_setting.get(name) is not None
+        }
         return component.changed(settings=inherited | component.settings).completed(key)
 
     def _used_test_dataset(self) -> Component | None:
-        """Return `test_dataset` if the scheme uses one, and refuse such a scheme without one."""
+        """Return `test_dataset` for `cv=cross_dataset`, and None for any other scheme.
+
+        Raises `UserError` if `cv=cross_dataset` has no test dataset.
+        """
         if not isinstance(self.scheme(), CrossDataset):
             return None
         if self.test_dataset is None:
@@ -141,7 +155,11 @@ class RunConfig(DataSettings):
         return self.test_dataset
 
     def _used_controls(self, has_several_datasets: bool) -> list[str]:
-        """Return the names of the controls to run, in their fixed order, with `all` spelt out."""
+        """Return the names of the checks to add to the run, in the order in which they run, with `all` spelt out.
+
+        The check `datasets` needs several datasets. With only one, `all` leaves it out, and naming it raises
+        `UserError`.
+        """
         possible = list(get_args(ControlName))
         if not has_several_datasets:
             if "datasets" in self.controls:
@@ -152,29 +170,39 @@ class RunConfig(DataSettings):
         return [name for name in possible if name in self.controls]
 
     def _without_unused_signal_settings(self) -> "RunConfig":
-        """Reset `preprocess`, `band` and `states` where the features don't use them, and else settle `states`."""
+        """Return a copy in which `preprocess`, `band` and `states` are reset if they have no effect on the features.
+
+        A table of features uses neither `preprocess` nor `band`, and feature sets with bands of their own don't use
+        `band`. The first feature set that uses a number of microstates decides `states`, for the run and for the other
+        feature sets. If no feature set uses one, the run's `states` becomes None.
+        """
         feature_sets = [build_features(component) for component in self.features]
-        unused: dict[str, Any] = {}
+        default_by_unused_key: dict[str, Any] = {}
         if self.on_table:
-            unused["preprocess"] = Preprocess()
+            default_by_unused_key["preprocess"] = Preprocess()
         if self.on_table or all(features.own_bands for features in feature_sets):
-            unused["band"] = _default("band")
-        config = self.changed(**unused)
+            default_by_unused_key["band"] = _default_of_key("band")
+        config = self.changed(**default_by_unused_key)
 
         for component, features in zip(self.features, feature_sets, strict=True):
-            is_function_of_states = "states" in component.settings and not hasattr(features, "states")
-            if features.uses_states or is_function_of_states:
+            # A user's plain function is wrapped in a feature set, and the wrapper does not show the function's arguments.
+            is_function_with_states_argument = "states" in component.settings and not hasattr(features, "states")
+            if features.uses_states or is_function_with_states_argument:
                 return config.with_states(component.settings["states"])
-        return config.with_states(_default("states")).changed(states=None)
+        # A feature set may have the setting `states` without using it. It gets the default, so that equal runs are equal.
+        return config.with_states(_default_of_key("states")).changed(states=None)
 
     def tree(self) -> dict[str, Any]:
-        """Return the settings in the nested form of `config.yaml`."""
+        """Return the settings in the nested form of `config.yaml`.
+
+        For a table of features, `preprocess` and `band` are left out, since they work on signals.
+        """
         tree = self.model_dump(mode="json")
         for key in COMPONENTS:
             if key in JOINABLE:
-                tree[key] = [_node(dumped) for dumped in tree[key]]
+                tree[key] = [_node_of_component(dumped) for dumped in tree[key]]
             elif tree[key] is not None:
-                tree[key] = _node(tree[key])
+                tree[key] = _node_of_component(tree[key])
         if self.on_table:
             del tree["preprocess"], tree["band"]
         return tree
@@ -185,12 +213,17 @@ class RunConfig(DataSettings):
         values = dict(tree)
         for key in (*COMPONENTS, *SETTINGS):
             if values.get(key) is not None:
-                values[key] = _parsed_group(key, values[key])
+                values[key] = _parse_nodes_of_key(key, values[key])
         return cls.parse(values).completed()
 
 
 def component(node: Mapping[str, Any], key: str) -> Component:
-    """Read the node of one choice for `key`: its `_target_`, its `_name_`, its `_folder_` and its settings."""
+    """Return the `Component` for the node of one choice. `key`, such as `model`, is used in the error message.
+
+    In the node, `_target_` names the class or function, `_name_` is the choice's name, and `_folder_` is the folder of
+    a user's own YAML file. All other entries are the component's settings. Raises `UserError` if `_target_` is
+    missing.
+    """
     if "_target_" not in node:
         raise UserError(f"{key}={node.get('_name_')} has no _target_. Add one, or inherit it with `defaults: [NAME]`.")
     return Component(
@@ -201,7 +234,7 @@ def component(node: Mapping[str, Any], key: str) -> Component:
     )
 
 
-def _node(dumped: dict[str, Any]) -> dict[str, Any]:
+def _node_of_component(dumped: dict[str, Any]) -> dict[str, Any]:
     """Turn a dumped `Component` into the node that `component` reads."""
     node = {"_name_": dumped["name"], "_target_": dumped["target"]}
     if dumped["folder"]:
@@ -209,20 +242,23 @@ def _node(dumped: dict[str, Any]) -> dict[str, Any]:
     return node | dict(dumped["settings"])
 
 
-def _parsed_group(key: str, value: Any) -> Settings | list[Settings]:
-    """Read the nested settings under a key. A key that joins several choices gives a list."""
+def _parse_nodes_of_key(key: str, value: Any) -> Settings | list[Settings]:
+    """Return the typed settings for the node under a key; a list of them if the key can join several choices.
+
+    Raises `UserError` if the key holds a plain value instead of nested settings.
+    """
     nodes = value if isinstance(value, list) else [value]
     if not all(isinstance(node, Mapping) for node in nodes):
         raise UserError(f"{key} must hold settings, as in {key}.NAME=VALUE; it is {value}.")
-    parsed = [_parsed_node(key, node) for node in nodes]
+    parsed = [_parse_node(key, node) for node in nodes]
     return parsed if key in JOINABLE else parsed[0]
 
 
-def _parsed_node(key: str, node: Mapping[str, Any]) -> Settings:
+def _parse_node(key: str, node: Mapping[str, Any]) -> Settings:
     if key in COMPONENTS:
         return component(node, key)
     return SETTINGS[key].parse(node, key)
 
 
-def _default(key: str) -> Any:
+def _default_of_key(key: str) -> Any:
     return RunConfig.model_fields[key].default

@@ -1,4 +1,8 @@
-"""Test whether any row of a leaderboard is above chance, by fitting all rows again on the same shuffled labels."""
+"""Test whether any row of a leaderboard is above chance, by fitting all rows again on the same shuffled labels.
+
+A `Board` is one leaderboard. Each *board row* is one method, with a stored result (a `Record`) for each seed. `Rows`,
+in contrast, are the rows of features that one run is fitted on, with their people and labels.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -45,7 +49,7 @@ class _Refit:
         return evaluation.metric(self.metric)
 
     @property
-    def tested_people(self) -> str:
+    def tested_people_digest(self) -> str:
         """A digest that is equal for runs whose folds test the same people."""
         people_by_fold = []
         for fold in self.folds:
@@ -60,13 +64,15 @@ class _Refit:
         return float(stored["score"])
 
     def shuffled_scores(self, permutations: int, shuffles: SharedShuffles) -> Array:
-        """Return the scores with shuffled labels, of shape (permutations,).
+        """Return the run's score for each shuffle of the labels, of shape (permutations,).
 
-        They are cached, so a test that was stopped or has new rows goes on.
+        The scores are cached. So if the test is interrupted, or the board gains a method, finished runs are not fitted
+        again.
         """
         cross_validation = self.plan.cross_validation
 
         def compute() -> Arrays:
+            """Cross-validate once for each shuffle."""
             scheme = cross_validation.scheme
             scores = null_scores(
                 self.rows, self.folds, scheme, self.score, permutations, cross_validation.seed, shuffles
@@ -78,26 +84,41 @@ class _Refit:
 
 
 def run_board_test(board: Board, permutations: int, store: Store, workspace: Workspace) -> None:
-    """Test all of the board's rows, also those that filters hide, and store the outcome."""
+    """Compute a permutation p value for each board row, also for rows that filters hide, and store the p values.
+
+    Every run is fitted again on the same shuffles of the labels. Each board row's true score is then compared with the
+    best score of any board row in each shuffle, which corrects for the number of methods that were tried. Raises
+    `UserError` if a run can't be fitted again, or no longer gives its stored score.
+    """
     records = list(chain.from_iterable(row.records for row in board.all_rows))
     with one_thread():
-        refits = {record.key: _refit(record, board.metric, store, workspace) for record in records}
-        observed = {record.key: _checked_score(record, refits[record.key]) for record in records}
-        same_folds = len({refit.tested_people for refit in refits.values()}) == 1
+        refit_by_key = {record.key: _prepare_refit(record, board.metric, store, workspace) for record in records}
+        observed_score_by_key = {
+            record.key: _checked_observed_score(record, refit_by_key[record.key]) for record in records
+        }
+        # Labels can be shuffled within the folds only if all runs have the same folds.
+        same_folds = len({refit.tested_people_digest for refit in refit_by_key.values()}) == 1
         shuffles = SharedShuffles(_SHUFFLE_SEED, same_folds)
-        shuffled = {
-            key: refits[key].shuffled_scores(permutations, shuffles) for key in progress(refits, "Runs", len(refits))
+        shuffled_scores_by_key = {
+            key: refit_by_key[key].shuffled_scores(permutations, shuffles)
+            for key in progress(refit_by_key, "Runs", len(refit_by_key))
         }
 
-    p_values = max_statistic_p(_mean_of_each_row(board, observed), _mean_of_each_row(board, shuffled))
+    p_values = max_statistic_p(
+        _mean_of_each_board_row(board, observed_score_by_key), _mean_of_each_board_row(board, shuffled_scores_by_key)
+    )
     row_names = [row_name(row.records, board.metric) for row in board.all_rows]
-    p_by_row = dict(zip(row_names, p_values.tolist(), strict=True))
+    p_by_row_name = dict(zip(row_names, p_values.tolist(), strict=True))
     created = datetime.now(UTC).isoformat(timespec="milliseconds")
-    save_board_test(store, board.first.cohort, BoardTest(board.metric, permutations, p_by_row, created))
+    save_board_test(store, board.first.cohort, BoardTest(board.metric, permutations, p_by_row_name, created))
 
 
-def _mean_of_each_row(board: Board, scores_by_key: Mapping[str, float | Array]) -> Array:
-    """Average over the runs of each row, which differ in their seeds. The shape is (rows,) or (rows, permutations)."""
+def _mean_of_each_board_row(board: Board, scores_by_key: Mapping[str, float | Array]) -> Array:
+    """Return each board row's mean score over its runs, which differ in their seeds.
+
+    `scores_by_key` has one score, or one score for each shuffle, under each result's key. The shape of the means is
+    then (board rows,) or (board rows, permutations).
+    """
     means = []
     for row in board.all_rows:
         scores = np.array([scores_by_key[record.key] for record in row.records])
@@ -105,28 +126,36 @@ def _mean_of_each_row(board: Board, scores_by_key: Mapping[str, float | Array]) 
     return np.array(means)
 
 
-def _refit(record: Record, metric: str, store: Store, workspace: Workspace) -> _Refit:
-    """Plan a stored run again from its config, or refuse it if its data are absent or have changed."""
+def _prepare_refit(record: Record, metric: str, store: Store, workspace: Workspace) -> _Refit:
+    """Plan a stored run again from its `config.yaml`, and prepare its rows and folds.
+
+    Raises `UserError` if the run can't be planned, as when its data are not on this machine, or if its data have
+    changed.
+    """
     try:
         config = expand([], base=store.folder(record.key) / "config.yaml").runs[0].config
         plan = plan_run(config, workspace)
     except UserError as error:
         raise UserError(f"Run {record.key[:8]} can't be fitted again here: {error}") from error
     if plan.source.fingerprint != record.data_fingerprint:
-        raise _out_of_date(record, "its data have changed")
+        raise _out_of_date_error(record, "its data have changed")
     rows = plan.cross_validation.rows_of(prepared(plan, workspace))
     folds = plan.cross_validation.split(rows)
     return _Refit(plan, rows, folds, metric, workspace)
 
 
-def _checked_score(record: Record, refit: _Refit) -> float:
-    """Return the true labels' score from the code that also gives the shuffled ones. Refuse one unlike the stored."""
+def _checked_observed_score(record: Record, refit: _Refit) -> float:
+    """Return the run's score with the true labels, as the present code computes it.
+
+    The shuffled scores come from the present code too, so the two can be compared. Raises `UserError` if the score
+    differs from the stored score by more than `_SCORE_TOLERANCE`.
+    """
     score = refit.observed_score()
-    stored = record.metrics[refit.metric]
-    if abs(score - stored) > _SCORE_TOLERANCE:
-        raise _out_of_date(record, f"it now scores {score:.3f}, not {stored:.3f}")
+    stored_score = record.metrics[refit.metric]
+    if abs(score - stored_score) > _SCORE_TOLERANCE:
+        raise _out_of_date_error(record, f"it now scores {score:.3f}, not {stored_score:.3f}")
     return score
 
 
-def _out_of_date(record: Record, reason: str) -> UserError:
+def _out_of_date_error(record: Record, reason: str) -> UserError:
     return UserError(f"Run {record.key[:8]} is out of date: {reason}. Run it again first:\n{record.command}")

@@ -1,4 +1,9 @@
-"""Expand a command's arguments into its runs."""
+"""Expand a command's arguments into its runs.
+
+An *override* is one `key=value` argument, and may have several values, as in `band=alpha,beta`. A *grid* is a list of
+overrides; every combination of their values is a run. A *recipe* is a YAML file that gives one or more grids, and is
+chosen with `experiment=PAPER/NAME`.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -51,19 +56,23 @@ class Sweep:
 def expand(
     arguments: Sequence[str], sweeping: bool = False, config_dirs: Sequence[Path] = (), base: Path | None = None
 ) -> Sweep:
-    """Return the runs that a command's `key=value` arguments ask for. Several are refused unless it is `sweeping`.
+    """Return the runs that a command's `key=value` arguments ask for, with the arguments that are for Hydra's launcher.
 
-    `base` is a run's `config.yaml`, to start from in place of the defaults.
+    If the arguments name recipes, the runs are the recipes', and the other arguments win over the recipes' settings.
+    `config_dirs` are further folders with the user's own choices. `base` is a run's `config.yaml`, to start from in
+    place of the defaults.
+
+    Raises `UserError` for an invalid argument, and for several runs unless the command is `sweeping` (has `-m`).
     """
     options = Options(tuple(folder.resolve() for folder in config_dirs))
-    given = parse_settings(arguments, options, sweeping)
+    values_by_key = parse_settings(arguments, options, sweeping)
     grids = []
-    for recipe_name in given.pop("experiment", ()):
-        grids += load_recipe(str(recipe_name), options).grids(given)
+    for recipe_name in values_by_key.pop("experiment", ()):
+        grids += load_recipe(str(recipe_name), options).grids(values_by_key)
     if not grids:
-        grids = [as_overrides(given)]
+        grids = [as_overrides(values_by_key)]
     sweep_name = _sweep_name(grids) if sweeping else None
-    runs = compose_runs(grids, options, required_keys=given, base=base, sweep_name=sweep_name)
+    runs = compose_runs(grids, options, required_keys=values_by_key, base=base, sweep_name=sweep_name)
     if len(runs) > 1 and not sweeping:
         raise UserError(f"That makes {len(runs)} runs. Add -m to do them all, or fix the keys that vary.")
     return Sweep(runs, hydra_overrides(arguments), options)
@@ -72,7 +81,11 @@ def expand(
 def runs_without_splits(
     arguments: Sequence[str], config_dirs: Sequence[Path] = (), sweeping: bool = False
 ) -> list[Run]:
-    """Return the runs of a command that reads data but splits none, so that `test_dataset` needs no `cv`."""
+    """Return the runs of a command that reads data but does not cross-validate, such as `tinnibench inspect`.
+
+    A config accepts `test_dataset` only with `cv=cross_dataset`. The user of such a command should not have to choose
+    a `cv`, so that argument is added for them.
+    """
     if any(argument.lstrip("+").startswith("test_dataset=") for argument in arguments):
         arguments = ["cv=cross_dataset", *arguments]
     return expand(arguments, sweeping, config_dirs).runs
@@ -84,7 +97,10 @@ def hydra_overrides(arguments: Sequence[str]) -> tuple[str, ...]:
 
 
 def parse_settings(arguments: Sequence[str], options: Options, sweeping: bool) -> dict[str, tuple[Any, ...]]:
-    """Return each key's values, from the arguments that are not for Hydra. Of two for one key, the later wins."""
+    """Return the values of each key: `["band=alpha,beta"]` gives `{"band": ("alpha", "beta")}`.
+
+    Arguments for Hydra itself are left out. If two arguments have the same key, the later one wins.
+    """
     overrides = [parse_override(argument, options, sweeping) for argument in arguments if not _is_for_hydra(argument)]
     return {override.key: override.values for override in overrides}
 
@@ -96,29 +112,34 @@ def compose_runs(
     base: Path | None = None,
     sweep_name: str | None = None,
 ) -> list[Run]:
-    """Return a run for every combination, each once: an axis that does not apply makes no second run.
+    """Return a run for every combination of values in the grids. Combinations that give the same config make one run.
 
-    Each of the `required_keys` must be used by some run. `base` is a run's `config.yaml` to start from.
+    A run ignores keys that its choices don't take. For example, `model=svm_rbf,random_forest model.C=1,10` makes three
+    runs, since the forest has no `C`. But if one of the `required_keys` is ignored by every run, it is probably a
+    mistake, and `UserError` is raised.
+
+    `base` is a run's `config.yaml` to start from. `sweep_name` is stored with each result.
     """
     composer = Composer(options, read_yaml(base) if base else None)
-    flags = _flags(options, base)
-    runs: dict[str, Run] = {}
+    flags = _flags_that_repeat(options, base)
+    run_by_name: dict[str, Run] = {}
     used_keys: set[str] = set()
-    why_unused: dict[str, UserError] = {}
-    for values in _combinations(grids, composer):
-        config, unused = composer.compose(values)
-        used_keys |= values.keys() - unused.keys()
-        why_unused = unused | why_unused  # the first reason for each key is kept
-        overrides = _overrides_that_repeat(config, values, unused)
-        if not overrides and not base:  # `Origin` takes a run without overrides for one from a config file
+    first_error_by_key: dict[str, UserError] = {}
+    for value_by_key in _combinations(grids, composer):
+        config, error_by_unused_key = composer.compose(value_by_key)
+        used_keys |= value_by_key.keys() - error_by_unused_key.keys()
+        first_error_by_key = error_by_unused_key | first_error_by_key
+        overrides = _overrides_that_repeat(config, value_by_key, error_by_unused_key)
+        if not overrides and not base:
+            # Without arguments, `Origin` would give the command as `--config config.yaml`. So name the default dataset.
             overrides = ("dataset=simulated",)
         run = Run(config, Origin(overrides, sweep_name, flags))
-        runs.setdefault(run.name, run)
+        run_by_name.setdefault(run.name, run)
 
-    never_used = [key for key in why_unused if key in required_keys and key not in used_keys]
-    if never_used:
-        raise why_unused[never_used[0]]
-    return list(runs.values())
+    never_used_keys = [key for key in first_error_by_key if key in required_keys and key not in used_keys]
+    if never_used_keys:
+        raise first_error_by_key[never_used_keys[0]]
+    return list(run_by_name.values())
 
 
 def _is_for_hydra(argument: str) -> bool:
@@ -126,33 +147,39 @@ def _is_for_hydra(argument: str) -> bool:
 
 
 def _combinations(grids: Grids, composer: Composer) -> Iterator[dict[str, Any]]:
-    """Yield each combination of one value for each key. `condition=each` stands for every condition of the dataset."""
-    conditions_by_data: dict[str, list[str]] = {}
-    for values in chain.from_iterable(map(_grid_points, grids)):
-        if values.get("condition") != "each":
-            yield values
+    """Yield each combination of the grids' values, as a dictionary with one value for each key.
+
+    A combination with `condition=each` is replaced by one combination for each condition of its data, such as
+    `eyes_open` and `eyes_closed`. The conditions are looked up once for all combinations on the same data.
+    """
+    conditions_by_data_key: dict[str, list[str]] = {}
+    for value_by_key in chain.from_iterable(map(_grid_points, grids)):
+        if value_by_key.get("condition") != "each":
+            yield value_by_key
             continue
-        config, _ = composer.compose(values)
+        config, _ = composer.compose(value_by_key)
         data_key = config.data_key()
-        if data_key not in conditions_by_data:
-            conditions_by_data[data_key] = _conditions_or_all(config)
-        for condition in conditions_by_data[data_key]:
-            yield values | {"condition": condition}
+        if data_key not in conditions_by_data_key:
+            conditions_by_data_key[data_key] = _conditions_or_all(config)
+        for condition in conditions_by_data_key[data_key]:
+            yield value_by_key | {"condition": condition}
 
 
 def _grid_points(grid: Sequence[Override]) -> Iterator[dict[str, Any]]:
+    """Yield each combination of one grid's values, as a dictionary with one value for each key."""
     keys = [override.key for override in grid]
     for combination in product(*(override.values for override in grid)):
         yield dict(zip(keys, combination, strict=True))
 
 
 def _conditions_or_all(config: RunConfig) -> list[str]:
+    """Return the conditions that all of the run's datasets have, or `["all"]` if there are none."""
     names = conditions(config.data_settings())
     return names if names else ["all"]
 
 
-def _flags(options: Options, base: Path | None) -> tuple[str, ...]:
-    """Return the flags that a command needs to repeat any of the runs."""
+def _flags_that_repeat(options: Options, base: Path | None) -> tuple[str, ...]:
+    """Return the `--config-dir` and `--config` flags, with their values, that are needed to repeat any of the runs."""
     flags = []
     for folder in options.config_dirs:
         flags += ["--config-dir", str(folder)]
@@ -161,16 +188,22 @@ def _flags(options: Options, base: Path | None) -> tuple[str, ...]:
     return tuple(flags)
 
 
-def _overrides_that_repeat(config: RunConfig, values: Mapping[str, Any], unused: Collection[str]) -> tuple[str, ...]:
+def _overrides_that_repeat(
+    config: RunConfig, value_by_key: Mapping[str, Any], unused_keys: Collection[str]
+) -> tuple[str, ...]:
     """Return the arguments that ask for this one run, without those that have no effect on it."""
-    without_effect = set(unused)
-    if config.states is None:
-        without_effect.add("states")
-    return tuple(format_override(key, value) for key, value in values.items() if key not in without_effect)
+    keys_without_effect = set(unused_keys)
+    if config.states is None:  # none of the run's features uses microstates
+        keys_without_effect.add("states")
+    return tuple(format_override(key, value) for key, value in value_by_key.items() if key not in keys_without_effect)
 
 
 def _sweep_name(grids: Grids) -> str:
-    """Name a sweep by its labels, or else by the keys that vary, and by the time."""
+    """Return a name for a sweep, such as `band × model 2025-01-31 14:05:00`.
+
+    The name starts with the values of `label`, which a recipe sets to its own name. Without a label, it starts with
+    the keys that have several values. It ends with the present time.
+    """
     overrides = list(chain.from_iterable(grids))
     labels = dict.fromkeys(str(override.values[0]) for override in overrides if override.key == "label")
     swept_keys = dict.fromkeys(override.key for override in overrides if len(override.values) > 1)

@@ -1,4 +1,8 @@
-"""Jobs: runs that share their features, done one after another in one process. They write files only."""
+"""Jobs: runs that share their features, done one after another in one process.
+
+A job writes its results to the store as files, and does not log them to MLflow. A *launcher* is a plugin of Hydra that
+hands jobs to other processes or to a cluster. A run's *name* is a digest of its settings.
+"""
 
 import math
 import os
@@ -39,17 +43,25 @@ class FailureCause(NamedTuple):
 
 
 def group_into_jobs(runs: Sequence[Run], workers: int = 1) -> list[Job]:
-    """Group runs with the same features into jobs that are small enough to keep that many workers busy."""
+    """Group the runs into jobs, so that the runs of one job have the same features.
+
+    Runs with the same features are sorted so that those with the same folds are neighbours, and are then cut into
+    jobs. A job has at most `runs_per_job` runs, and at most one worker's share of all runs, so that all `workers` get
+    work.
+    """
     runs_by_features: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         runs_by_features[_features_digest(run.config)].append(run)
     runs_per_worker = math.ceil(len(runs) / workers)
 
     jobs = []
-    for same_features in runs_by_features.values():
-        same_features.sort(key=lambda run: _folds_digest(run.config))
-        size = min(same_features[0].config.runs_per_job, runs_per_worker)
-        jobs += [same_features[start : start + size] for start in range(0, len(same_features), size)]
+    for runs_with_same_features in runs_by_features.values():
+        runs_with_same_features.sort(key=lambda run: _folds_digest(run.config))
+        job_size = min(runs_with_same_features[0].config.runs_per_job, runs_per_worker)
+        jobs += [
+            runs_with_same_features[start : start + job_size]
+            for start in range(0, len(runs_with_same_features), job_size)
+        ]
     return jobs
 
 
@@ -64,31 +76,36 @@ def _folds_digest(config: RunConfig) -> str:
     return digest(config.cv, config.shuffle_labels, config.seed)
 
 
-def join_small_jobs(jobs: Sequence[Job], plans: Mapping[str, Plan]) -> list[Job]:
-    """Join jobs on little data, each of which would take less time than a cluster needs to start it.
+def join_small_jobs(jobs: Sequence[Job], plan_by_run_name: Mapping[str, Plan]) -> list[Job]:
+    """Merge neighbouring jobs on little data, each of which would take less time than a cluster needs to start it.
 
-    `plans` are by the runs' names.
+    A job's work is estimated by its amount of signal, in seconds times channels. A job is added to the previous one as
+    long as the merged job stays within `_CHANNEL_SECONDS_PER_JOB` and within `runs_per_job` runs.
     """
-    joined: list[Job] = []
-    seconds_in_last = 0.0
+    merged_jobs: list[Job] = []
+    channel_seconds_in_last = 0.0
     for job in jobs:
-        channel_seconds = plans[job[0].name].source.channel_seconds
+        # All runs of a job have the same data, so the first run stands for the job.
+        channel_seconds = plan_by_run_name[job[0].name].source.channel_seconds
         fits_into_last = (
-            len(joined) > 0
-            and seconds_in_last + channel_seconds <= _CHANNEL_SECONDS_PER_JOB
-            and len(joined[-1]) + len(job) <= job[0].config.runs_per_job
+            len(merged_jobs) > 0
+            and channel_seconds_in_last + channel_seconds <= _CHANNEL_SECONDS_PER_JOB
+            and len(merged_jobs[-1]) + len(job) <= job[0].config.runs_per_job
         )
         if fits_into_last:
-            joined[-1] += job
-            seconds_in_last += channel_seconds
+            merged_jobs[-1] += job
+            channel_seconds_in_last += channel_seconds
         else:
-            joined.append(list(job))
-            seconds_in_last = channel_seconds
-    return joined
+            merged_jobs.append(list(job))
+            channel_seconds_in_last = channel_seconds
+    return merged_jobs
 
 
 def attempt_run(run: Run, workspace: Workspace, store: Store) -> FailureCause | None:
-    """Do one run. If it fails, record and return the cause instead of raising it."""
+    """Do one run. If it fails, write the failure to the store and return its cause instead of raising it.
+
+    If the run succeeds, any earlier failure of it is removed from the store, and None is returned.
+    """
     try:
         pipeline.run(run.config, workspace, store, run.origin)
     except Exception as error:
@@ -98,7 +115,11 @@ def attempt_run(run: Run, workspace: Workspace, store: Store) -> FailureCause | 
 
 
 def record_failure(run: Run, error: BaseException, store: Store) -> FailureCause:
-    """Write why a run failed to the store, if there is room for it, and return the cause."""
+    """Write why a run failed to the store, and return the cause.
+
+    A traceback is stored only if the error is not a `UserError`. If the store can't be written, as when the disk is
+    full, the cause is still returned.
+    """
     is_user_error = isinstance(error, UserError)
     reason = str(error) if is_user_error else f"{type(error).__name__}: {error}"
     failure = {
@@ -124,22 +145,28 @@ class Worker:
     sweep_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __call__(self, launch_config: Any) -> dict[str, FailureCause]:
-        """Do the job with the number `launch_config.job`, and return its failures by the runs' names."""
+        """Do the job with the number `launch_config.job`, and return the causes of its failures by the runs' names.
+
+        All jobs of one sweep that this process does share one `memo`, the dictionary in which a workspace keeps what
+        it has already read or computed.
+        """
         if self.sweep_id not in _MEMO_BY_SWEEP:
             self._start_sweep_in_this_process()
         memo = _MEMO_BY_SWEEP[self.sweep_id]
         is_local = self.parent_pid is not None
-        failures = {}
+        cause_by_run_name = {}
         for run in self.jobs[launch_config.job]:
-            n_jobs = 1 if is_local else run.config.n_jobs
+            n_jobs = 1 if is_local else run.config.n_jobs  # local workers already share this machine's cores
             cause = attempt_run(run, Workspace(self.cache, n_jobs, memo), self.store)
             if cause is not None:
-                failures[run.name] = cause
-        return failures
+                cause_by_run_name[run.name] = cause
+        return cause_by_run_name
 
     def _start_sweep_in_this_process(self) -> None:
+        """Forget what this process kept from an earlier sweep, and make a local worker end when its parent ends."""
         _MEMO_BY_SWEEP.clear()
         _MEMO_BY_SWEEP[self.sweep_id] = {}
+        # A cluster's worker has no parent (None), and a launcher may also call the worker in the parent itself.
         is_child_process = self.parent_pid not in (None, os.getpid())
         if is_child_process:
             end_with_parent()

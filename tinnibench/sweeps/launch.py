@@ -1,4 +1,8 @@
-"""Hand jobs to one of Hydra's launchers."""
+"""Hand jobs to one of Hydra's launchers.
+
+A *job* is a list of runs that one process does in turn. A *launcher* is a plugin of Hydra that starts the jobs, in
+processes on this machine (`hydra/launcher=joblib`) or, through the package submitit, on a Slurm cluster.
+"""
 
 import logging
 import os
@@ -39,11 +43,12 @@ class Launcher:
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
+        """Set Hydra up and compose its config. Raises `UserError` for an invalid override or a missing package."""
         if any("slurm" in override or "submitit" in override for override in self._overrides):
             require_extra("slurm", "Sending a sweep to Slurm", "submitit", "hydra_plugins.hydra_submitit_launcher")
         with ExitStack() as cleanup:
             cleanup.enter_context(initialize_config_dir(str(shipped("conf")), version_base="1.3"))
-            self._config = self._compose()
+            self._config = self._compose_hydra_config()
             self._cleanup = cleanup.pop_all()  # the settings are valid, so Hydra stays set up until `__exit__`
         return self
 
@@ -61,7 +66,11 @@ class Launcher:
         return int(effective_n_jobs(self._config.hydra.launcher.get("n_jobs", 1)))
 
     def launch(self, jobs: Sequence[Job], cache: Cache) -> dict[str, FailureCause]:
-        """Start the jobs, wait for them all, and return the failures by the runs' names."""
+        """Start the jobs, wait for them all, and return the causes of the failures by the runs' names.
+
+        Hydra is told only each job's number, as the override `job=N`. The `Worker` holds the jobs themselves, and
+        looks each one up by that number.
+        """
         self._set_sweep_folder(self._make_sweep_folder())
         parent_pid = os.getpid() if self.is_local else None
         hydra_launcher = self._hydra_launcher(Worker(jobs, cache, self._store, parent_pid))
@@ -71,24 +80,29 @@ class Launcher:
             ended_jobs = hydra_launcher.launch(overrides_of_jobs, initial_job_idx=0)
         finally:
             logging.root.setLevel(log_level)  # Hydra changes it
-        failures = {}
-        for job in ended_jobs:
-            failures.update(job.return_value)
-        return failures
+        cause_by_run_name = {}
+        for ended_job in ended_jobs:
+            cause_by_run_name.update(ended_job.return_value)
+        return cause_by_run_name
 
-    def _compose(self) -> DictConfig:
-        """Return Hydra's config for the launch, or refuse overrides that Hydra does not accept."""
+    def _compose_hydra_config(self) -> DictConfig:
+        """Return Hydra's config for the launch, from `conf/launch.yaml`. Raises `UserError` for an invalid override."""
         overrides = list(self._overrides)
         if self._search_path:
             overrides.insert(0, f"hydra.searchpath={self._search_path!r}")
         try:
             return compose("launch", overrides, return_hydra_config=True)
         except (HydraException, OmegaConfBaseException) as error:
+            # Hydra appends its whole search path, which does not help the user.
             message = str(error).partition("\n\nConfig search path")[0]
             raise UserError(message) from None
 
     def _make_sweep_folder(self) -> Path:
-        """Make the folder that Hydra writes to. A cluster's is in the store, where the nodes see it and it keeps their logs."""
+        """Make the folder that Hydra writes to, and return its path.
+
+        For local jobs it is a temporary folder. For a cluster it is inside the store, because the cluster's nodes can
+        reach the store, and because the jobs' logs are to be kept.
+        """
         if self.is_local:
             return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
         jobs_folder = self._store.root / "jobs"

@@ -8,10 +8,14 @@ from tinnibench.datasets.cohort import Cohort, Person
 from tinnibench.errors import listed, tell
 
 
-def tell_notes(cohorts: Iterable[tuple[Cohort[Any], Sequence[str]]]) -> None:
-    """Say who was left out of each cohort, and give its notes and the further ones beside it. Nothing comes twice."""
+def tell_notes(cohorts_with_notes: Iterable[tuple[Cohort[Any], Sequence[str]]]) -> None:
+    """Print who was left out of each cohort, the cohort's own notes, and the further notes that are given with it.
+
+    Each item of `cohorts_with_notes` is a cohort and its further notes, such as those on a run's settings. A line that
+    several cohorts share is printed once.
+    """
     lines = []
-    for cohort, further_notes in cohorts:
+    for cohort, further_notes in cohorts_with_notes:
         lines += [*_exclusion_lines(cohort), *cohort.notes, *further_notes]
     for line in dict.fromkeys(lines):
         tell(f"Note: {line}")
@@ -24,13 +28,17 @@ def tell_findings(findings: Iterable[Finding]) -> None:
 
 
 def _exclusion_lines(cohort: Cohort[Any]) -> list[str]:
-    """List for each reason those who are gone, and apart from them those who stay with their other recordings."""
-    staying = set(cohort.people)
+    """Return a line for each reason why data were left out, with the subjects to whom the reason applies.
+
+    Subjects who left the cohort altogether are listed under "Left out (REASON)". Subjects who lost some data but are
+    still in the cohort get a separate line, "Kept, less some of their data (REASON)".
+    """
+    people_in_cohort = set(cohort.people)
     subjects_by_heading: dict[str, list[str]] = {}
     for exclusion in cohort.exclusions:
         reason = exclusion.reason.rstrip(".")
         heading = f"Left out ({reason})"
-        if Person(exclusion.dataset, exclusion.subject) in staying:
+        if Person(exclusion.dataset, exclusion.subject) in people_in_cohort:
             heading = f"Kept, less some of their data ({reason})"
         subjects_by_heading.setdefault(heading, []).append(exclusion.subject)
     return [f"{heading}: {listed(dict.fromkeys(subjects))}" for heading, subjects in subjects_by_heading.items()]

@@ -1,4 +1,9 @@
-"""Do a sweep: check every run, skip the finished ones, do the rest, and record them as they come."""
+"""Do a sweep: check every run, skip the finished ones, do the rest, and record them as they come.
+
+A run's *name* is a digest of its settings. Its `Plan` is made by reading and auditing its data, and gives the *key*
+under which its result is stored. A *job* is a list of runs that one process does in turn. A *launcher* hands jobs to
+other processes or to a cluster.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -49,43 +54,47 @@ class SweepLog:
 
 
 def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> SweepLog:
-    """Do the runs whose results the store lacks. A run that fails is logged, and the others go on."""
+    """Do the runs whose results the store lacks, and return a log with the results and failures of all runs.
+
+    A run that is refused or fails is logged, and the others go on. `UserError` is raised if every run is refused
+    before the work starts. The runs are done in this process, unless the sweep's overrides choose a launcher.
+    """
     launcher_context = Launcher(sweep, store) if sweep.launcher_overrides else nullcontext()
     with launcher_context as launcher:
         log = preflight(sweep.runs, workspace)
         announce(log)
         for refused in log.failures:
             record_failure(refused.run, UserError(refused.reason), store)
-        unfinished = _skip_finished(log.plans, store)
-        jobs = _make_jobs(unfinished, launcher)
-        unfinished_keys = [plan.key for _, plan in unfinished]
+        unfinished_runs = _skip_finished(log.plans, store)
+        jobs = _make_jobs(unfinished_runs, launcher)
+        unfinished_keys = [plan.key for _, plan in unfinished_runs]
         with BackgroundRecorder(unfinished_keys, store) as recorder:
             if launcher and jobs:
-                causes = _run_by_launcher(launcher, jobs, unfinished_keys, workspace, store)
+                cause_by_run_name = _run_by_launcher(launcher, jobs, unfinished_keys, workspace, store)
             else:
-                causes = _run_in_this_process(jobs, workspace, store)
+                cause_by_run_name = _run_in_this_process(jobs, workspace, store)
         log.tracking_error = recorder.error
     workspace.cache.trim()
-    _collect_results(log, unfinished_keys, causes, store)
+    _collect_results(log, unfinished_keys, cause_by_run_name, store)
     return log
 
 
 def preflight(runs: Sequence[Run], workspace: Workspace) -> SweepLog:
-    """Return a log with plans for the runs that can be done, and the others as failures.
+    """Check and plan each run. Return a log with the plans of the runs that can be done, and the others as failures.
 
-    If none can be done, the first reason is raised.
+    If no run can be done, `UserError` is raised with the reason for the first failure.
     """
-    # All the quick checks come before any file is read.
-    checked, refused_at_once = _try_each(check, runs, workspace)
-    planned, refused_later = _try_each(plan_run, [run for run, _ in checked], workspace)
-    log = SweepLog(plans=_one_for_each_result(planned), failures=refused_at_once + refused_later)
+    # `check` is quick, whereas `plan_run` reads every recording. So all runs are checked before any is planned.
+    checked, refused_at_once = _try_step_on_each_run(check, runs, workspace)
+    planned, refused_later = _try_step_on_each_run(plan_run, [run for run, _ in checked], workspace)
+    log = SweepLog(plans=_drop_runs_with_same_key(planned), failures=refused_at_once + refused_later)
     if not log.plans:
         raise UserError(log.failures[0].reason)
     return log
 
 
 def announce(log: SweepLog) -> None:
-    """Tell the user, before the long work, the plans' notes and findings, and why some runs were refused."""
+    """Print, before the long work, the notes on the data, the positive class, the audit's findings and any refusals."""
     plans = [plan for _, plan in log.plans]
     tell_notes((plan.source.labelled.cohort, plan.notes) for plan in plans)
     for positive in dict.fromkeys(plan.source.labelled.positive for plan in plans):
@@ -96,25 +105,34 @@ def announce(log: SweepLog) -> None:
         tell(f"Warning: {count} of the runs can't be done; the rest go on.\n{reason}")
 
 
-def _try_each(
+def _try_step_on_each_run(
     step: Callable[[RunConfig, Workspace], T], runs: Sequence[Run], workspace: Workspace
 ) -> tuple[list[tuple[Run, T]], list[FailedRun]]:
-    """Apply a step to each run. Return the runs that pass, each with what the step gave, and those that it refuses."""
+    """Call `step` on each run's config, and return two lists.
+
+    The first has a pair (run, what `step` returned) for each run that passed. The second has the runs for which `step`
+    raised `UserError`.
+    """
     passed = []
     refused = []
     for run in runs:
         try:
             with one_thread():
-                passed.append((run, step(run.config, replace(workspace, n_jobs=run.config.n_jobs))))
+                outcome = step(run.config, replace(workspace, n_jobs=run.config.n_jobs))
+                passed.append((run, outcome))
         except UserError as error:
             refused.append(FailedRun(run, str(error), is_user_error=True))
     return passed, refused
 
 
-def _one_for_each_result(planned: Sequence[PlannedRun]) -> list[PlannedRun]:
-    """Of runs whose plans have the same key, keep the first. It takes the place of the last."""
-    by_key = {plan.key: (run, plan) for run, plan in reversed(planned)}
-    return list(reversed(by_key.values()))
+def _drop_runs_with_same_key(planned: Sequence[PlannedRun]) -> list[PlannedRun]:
+    """Return one run for each result's key, since runs whose plans have the same key would give the same result.
+
+    Of such runs the first is kept, at the position of the last: if A1 and A2 share a key, `[A1, B, A2]` gives `[B,
+    A1]`.
+    """
+    planned_run_by_key = {plan.key: (run, plan) for run, plan in reversed(planned)}
+    return list(reversed(planned_run_by_key.values()))
 
 
 def _skip_finished(planned: Sequence[PlannedRun], store: Store) -> list[PlannedRun]:
@@ -127,7 +145,10 @@ def _skip_finished(planned: Sequence[PlannedRun], store: Store) -> list[PlannedR
 
 
 def _make_jobs(planned: Sequence[PlannedRun], launcher: Launcher | None) -> list[Job]:
-    """Group the runs into jobs that suit the launcher. For a cluster, say how many are submitted."""
+    """Group the runs into jobs for the launcher's workers, or for this process if there is no launcher.
+
+    For a cluster, small jobs are merged, and the user is told how many jobs are submitted.
+    """
     runs = [run for run, _ in planned]
     if launcher is None:
         return group_into_jobs(runs)
@@ -144,38 +165,45 @@ def _make_jobs(planned: Sequence[PlannedRun], launcher: Launcher | None) -> list
 def _run_in_this_process(jobs: Sequence[Job], workspace: Workspace, store: Store) -> dict[str, FailureCause]:
     """Do the runs one after another, and return the failures by the runs' names."""
     runs = list(chain.from_iterable(jobs))
-    causes = {}
+    cause_by_run_name = {}
     for run in progress(runs, "Runs", len(runs)):
         cause = attempt_run(run, replace(workspace, n_jobs=run.config.n_jobs), store)
         if cause is not None:
-            causes[run.name] = cause
-    return causes
+            cause_by_run_name[run.name] = cause
+    return cause_by_run_name
 
 
 def _run_by_launcher(
-    launcher: Launcher, jobs: Sequence[Job], keys: Sequence[str], workspace: Workspace, store: Store
+    launcher: Launcher, jobs: Sequence[Job], result_keys: Sequence[str], workspace: Workspace, store: Store
 ) -> dict[str, FailureCause]:
-    """Launch the jobs, wait for them, and return the failures by the runs' names.
+    """Launch the jobs, wait for them, and return the causes of the failures by the runs' names.
 
-    A run can end without a result and without a word from its job, so the mapping has a cause for any name.
+    `result_keys` are the keys of the expected results, which the progress bar counts. If a worker is killed, its runs
+    have neither a result nor a reported cause. So the returned dictionary is a `defaultdict`, which gives a general
+    cause for any name. Look up only runs that have no result.
     """
-    reported: dict[str, FailureCause] = {}
+    reported_cause_by_name: dict[str, FailureCause] = {}
     default_reason = "Its job ended without a result."
-    with progress_from_store(keys, store):
+    with progress_from_store(result_keys, store):
         try:
-            reported = launcher.launch(jobs, workspace.cache)
+            reported_cause_by_name = launcher.launch(jobs, workspace.cache)
         except Exception as error:  # a worker was killed, or the cluster refused the jobs
             default_reason = f"The launcher failed; run the command again to go on. {type(error).__name__}: {error}"
-    return defaultdict(lambda: FailureCause(default_reason, is_user_error=False), reported)
+    return defaultdict(lambda: FailureCause(default_reason, is_user_error=False), reported_cause_by_name)
 
 
 def _collect_results(
-    log: SweepLog, attempted_keys: Sequence[str], causes: Mapping[str, FailureCause], store: Store
+    log: SweepLog, attempted_keys: Sequence[str], cause_by_run_name: Mapping[str, FailureCause], store: Store
 ) -> None:
-    """Add each planned run to the log's records or to its failures. Mark the skipped ones as asked for again."""
+    """Add each planned run to `log.records` if the store has its result, and else to `log.failures`.
+
+    A result whose key is not among the `attempted_keys` was in the store before this sweep. The store notes that it
+    was asked for again, so that it counts as the latest result of its settings.
+    """
     for run, plan in log.plans:
         if not store.has(plan.key):
-            log.failures.append(FailedRun(run, *causes[run.name]))
+            cause = cause_by_run_name[run.name]
+            log.failures.append(FailedRun(run, cause.reason, cause.is_user_error))
             continue
         log.records.append(store.read(plan.key))
         if plan.key not in attempted_keys:

@@ -14,10 +14,11 @@ _PROGRESS_INTERVAL_SECONDS = 0.5
 
 
 class BackgroundRecorder:
-    """A context in which one thread logs each result with one of the `keys` to MLflow, as soon as it appears.
+    """A context in which a thread logs each result with one of the `keys` to MLflow, as soon as it is in the store.
 
-    On leaving, all that the store holds is logged. Whatever ails MLflow, the results are safe on disk, so its errors
-    are never raised: `error` has the message of the latest, or None if everything was logged in the end.
+    When the context ends, all results in the store are logged. The results are safe on disk even if MLflow fails, so
+    MLflow's errors are never raised. Instead, `error` holds the latest error's message, or None if everything was
+    logged in the end.
     """
 
     def __init__(self, keys: Sequence[str], store: Store) -> None:
@@ -37,9 +38,10 @@ class BackgroundRecorder:
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Stop the thread, and log all that MLflow still lacks. If that succeeds, any earlier error is cleared."""
         self._stop.set()
         self._thread.join()
-        if self._recorder is None:
+        if self._recorder is None:  # MLflow could not be opened, and `error` says why
             return
         try:
             self._recorder.sync()
@@ -48,26 +50,30 @@ class BackgroundRecorder:
             self.error = str(error)
 
     def _record_as_they_come(self) -> None:
+        """Look for new results at regular intervals and log them, until the context ends or MLflow fails."""
         if self._recorder is None:
             return
-        waiting = set(self._keys)
+        waiting_keys = set(self._keys)
         try:
             while not self._stop.wait(_RECORDING_INTERVAL_SECONDS):
-                finished = set(filter(self._store.has, waiting))
-                self._recorder.sync(sorted(finished))
-                waiting -= finished
-        except Exception as error:  # tried again on leaving
+                finished_keys = set(filter(self._store.has, waiting_keys))
+                self._recorder.sync(sorted(finished_keys))
+                waiting_keys -= finished_keys
+        except Exception as error:  # `__exit__` tries again
             self.error = str(error)
 
 
 @contextmanager
 def progress_from_store(keys: Sequence[str], store: Store) -> Iterator[None]:
-    """Show a progress bar that advances as the results with these keys appear."""
+    """Show a progress bar that advances as the results with these keys appear in the store.
+
+    A thread draws the bar, so the body of the `with` statement is free to wait for the jobs.
+    """
     stop = threading.Event()
 
     def show_bar() -> None:
         for _ in progress(_keys_as_they_come(keys, store, stop), "Runs", len(keys)):
-            pass
+            pass  # taking a key is what advances the bar
 
     thread = threading.Thread(target=show_bar, daemon=True)
     thread.start()
@@ -80,8 +86,8 @@ def progress_from_store(keys: Sequence[str], store: Store) -> Iterator[None]:
 
 def _keys_as_they_come(keys: Sequence[str], store: Store, stop: threading.Event) -> Iterator[str]:
     """Yield each key once its result is in the store, until all are there or `stop` is set."""
-    waiting = set(keys)
-    while waiting and not stop.wait(_PROGRESS_INTERVAL_SECONDS):
-        finished = set(filter(store.has, waiting))
-        waiting -= finished
-        yield from finished
+    waiting_keys = set(keys)
+    while waiting_keys and not stop.wait(_PROGRESS_INTERVAL_SECONDS):
+        finished_keys = set(filter(store.has, waiting_keys))
+        waiting_keys -= finished_keys
+        yield from finished_keys

@@ -53,7 +53,7 @@ def test_few_pairs_are_compared_at_length():
     rng = np.random.default_rng(0)
     sketches = [sketch_of(rng.normal(size=(8, 60 * 128))).astype(np.float32) for _ in range(120)]
     with_a_crop = [*sketches, sketches[7][999:]]
-    assert len(duplicates.candidates(with_a_crop)) < 120
+    assert len(duplicates.candidate_pairs(with_a_crop)) < 120
     assert duplicates.copies(with_a_crop).tolist() == [[7, 120]]
 
 

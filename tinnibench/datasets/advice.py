@@ -18,19 +18,23 @@ class DatasetKey:
     """What its `exclude` holds now. A new value replaces that, so it must repeat it."""
 
     def exclude(self, names: Iterable[str]) -> str:
-        """Return the setting that leaves out these subjects or recordings, beside those that are left out now."""
+        """Return the setting that leaves out these subjects or recordings, in addition to those that are already excluded.
+
+        If `P01` is already excluded, the name `P07` gives `dataset.exclude=[P01,P07]`.
+        """
         all_names = dict.fromkeys((*self.excluded, *names))
         items = [_quoted_for_override(name) for name in all_names]
         return _quoted_for_shell(f"{self.key}.exclude=[{','.join(items)}]")
 
     def where(self, column: str, values: Sequence[str]) -> str:
-        """Return the setting that keeps only what has one of these values in a column."""
+        """Return the setting that keeps only the entries with one of these values, such as `dataset.where.sex=F`."""
         return setting(f"{self.key}.where.{column}", values)
 
     def exclude_recordings(self, unwanted: Sequence[Recording], recordings: Iterable[Recording]) -> str:
-        """Return the setting that leaves out `unwanted`, and keeps the rest of the dataset's `recordings`.
+        """Return the `exclude` setting that leaves out the `unwanted` recordings and keeps the dataset's other `recordings`.
 
-        It names the subject instead of the recording where none of the subject's recordings is kept.
+        If all recordings of a subject are unwanted, the setting names the subject, as in `dataset.exclude=[P01]`.
+        Otherwise it names the single recordings, as in `dataset.exclude=[P01_rest]`.
         """
         unwanted_names = {recording.name for recording in unwanted}
         kept_subjects = {recording.subject for recording in recordings if recording.name not in unwanted_names}
@@ -46,12 +50,13 @@ def setting(key: str, names: Sequence[str]) -> str:
 
 
 def _quoted_for_shell(word: str) -> str:
+    """Put a word of a command in shell quotes, if it has a space or another special character."""
     is_plain = re.fullmatch(r"[\w.,=/+\[\]-]+", word)
     return word if is_plain else shlex.quote(word)
 
 
 def _quoted_for_override(name: str) -> str:
-    """Quote a name that the grammar of overrides would otherwise split, or read as null."""
+    """Put a name in quotes if Hydra, which parses `key=value` settings, would split it (`a,b`) or read it as null."""
     needs_quotes = name == "null" or re.search(r"""[,()\[\]'"]""", name)
     if not needs_quotes:
         return name

@@ -58,20 +58,21 @@ class ArraySource:
         """
         volts = self._checked_volts()
         naming = recognise(self.channels)
-        name_by_row = {row: name for row, name in enumerate(naming.names) if name}
-        if len(name_by_row) < _LEAST_CHANNELS:
+        # A row that is not scalp EEG, such as an ECG, has the name None.
+        eeg_name_by_row = {row: name for row, name in enumerate(naming.names) if name}
+        if len(eeg_name_by_row) < _LEAST_CHANNELS:
             raise UserError(
                 f"fewer than two of its channels ({listed(self.channels, 5)}) have EEG names. "
                 "Give ArraySource names of the 10-05 system, such as Fp1 and Cz."
             )
-        other_labels = [label for row, label in enumerate(self.channels) if row not in name_by_row]
+        non_eeg_labels = [label for row, label in enumerate(self.channels) if row not in eeg_name_by_row]
         return Signal(
-            data=volts[list(name_by_row)],
+            data=volts[list(eeg_name_by_row)],
             sfreq=float(self.sfreq),
-            channels=tuple(name_by_row.values()),
+            channels=tuple(eeg_name_by_row.values()),
             segments=((0, volts.shape[1]),),
             net=naming.net,
-            notes=(f"not taken as scalp EEG: {listed(other_labels)}",) if other_labels else (),
+            notes=(f"not taken as scalp EEG: {listed(non_eeg_labels)}",) if non_eeg_labels else (),
         )
 
     def fingerprint(self, cache: Cache) -> str:
@@ -80,7 +81,11 @@ class ArraySource:
         return digest("array", samples_digest, float(self.sfreq), list(self.channels))
 
     def _checked_volts(self) -> Array:
-        """Return the data as floats, or refuse them if they do not fit the other arguments."""
+        """Return the samples as floats, of shape (channels, samples).
+
+        Raises `UserError` if the array is empty or does not have one row for each channel label, or if the sampling
+        rate is not a positive, finite number.
+        """
         volts = np.asarray(self.data, dtype=float)
         if volts.ndim != 2 or len(volts) != len(self.channels) or not volts.size:
             raise UserError(

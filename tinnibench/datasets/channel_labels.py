@@ -1,4 +1,9 @@
-"""Split a file's channel labels, such as `EEG Fp1-REF`, into the electrode and its reference."""
+"""Split a file's channel labels, such as `EEG Fp1-REF`, into the electrode and its reference.
+
+A *plain* label has the usual form: an optional `EEG` or `POL`, the electrode, and an optional reference after a hyphen
+or colon. A *decorated* label has other separators or further words, as `RAW_Fp1` and `Fp1 (uV)` have. A *net* is a
+dense cap whose electrodes are numbered, such as EGI's `E1` to `E128`.
+"""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +37,11 @@ def is_electrode(word: str) -> bool:
 
 
 def split_label(label: str) -> LabelParts:
-    """Return a label's electrode and reference."""
+    """Return a label's electrode and reference: `EEG Fp1-REF` gives `FP1` and `REF`.
+
+    The label is read as a plain label first, and as a decorated one if that gives no electrode. If neither way gives an
+    electrode, as for `ECG`, the parts of the plain form are returned.
+    """
     plain_parts = _split_plain(label)
     if is_electrode(plain_parts.electrode):
         return plain_parts
@@ -41,18 +50,24 @@ def split_label(label: str) -> LabelParts:
 
 
 def split_labels(labels: Sequence[str]) -> list[LabelParts]:
-    """Split all labels of one file. A decorated `RAW_Fp1` is no electrode if the file also has a plain `Fp1`."""
-    plainly_named = {_standard_or_same(_split_plain(label).electrode) for label in labels}
+    """Return the electrode and the reference of each label of one file.
+
+    This is `split_label` for each label, with one exception. If the file has both a plain `Fp1` and a decorated
+    `RAW_Fp1`, only the plain label counts as the electrode. The decorated label is then split as if it were plain,
+    which gives `RAW_FP1`, a name that no electrode has.
+    """
+    electrodes_with_plain_label = {_standard_name_or_word(_split_plain(label).electrode) for label in labels}
     all_parts = []
     for label in labels:
         parts = split_label(label)
-        if _standard_or_same(parts.electrode) in plainly_named:
+        if _standard_name_or_word(parts.electrode) in electrodes_with_plain_label:
             parts = _split_plain(label)
         all_parts.append(parts)
     return all_parts
 
 
-def _standard_or_same(word: str) -> str:
+def _standard_name_or_word(word: str) -> str:
+    """Return the standard name for an electrode in upper case (`T3` gives `T7`), and any other word unchanged."""
     return standard_names().get(word, word)
 
 
@@ -63,7 +78,10 @@ def _are_one_electrode(first: str, second: str) -> bool:
 
 
 def _split_plain(label: str) -> LabelParts:
-    """Split a label of the usual form at its hyphen or colon: `EEG Fp1-REF.` gives `FP1` and `REF`."""
+    """Split a label of the usual form at its hyphen or colon: `EEG Fp1-REF.` gives `FP1` and `REF`.
+
+    A second name of the same electrode, as in `T3-T7`, is not a reference.
+    """
     without_prefix = re.sub(r"^(EEG|POL)[\s_:.-]*(?=[A-Z])", "", label.strip().upper())
     without_padding = re.sub(r"[\s.]", "", without_prefix)
     electrode, _, reference = without_padding.replace(":", "-").partition("-")
@@ -75,7 +93,9 @@ def _split_plain(label: str) -> LabelParts:
 def _split_decorated(label: str) -> LabelParts | None:
     """Split a label such as `T3/T7`, `RAW_TP9`, `EEG.Fp1.REF` or `Fp1 (uV)`.
 
-    Return None unless every word is understood: `Alpha_TP9` and `CQ.AF3` name an electrode, but hold no EEG.
+    The label's words are taken without prefixes such as `RAW` and units such as `uV`. The first word must be an
+    electrode. The remaining words must be another name of that electrode, or a usual reference. Otherwise the result is
+    None: `Alpha_TP9` and `CQ.AF3` name an electrode, but hold no EEG.
     """
     words = [word for word in re.findall(r"[^\W_]+", label.upper()) if word not in _PREFIXES | _UNITS]
     if not words or not is_electrode(words[0]):

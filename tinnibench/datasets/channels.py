@@ -1,6 +1,8 @@
 """Give a recording's channels their standard names, and place them on the head.
 
-`channel_labels` takes single labels apart, and `electrodes` has the templates and says what a net is.
+A *standard name* is that of the 10-05 system, such as `Fp1`. A *net* is a dense cap whose electrodes have labels of
+their own, such as EGI's `E1` to `E128`. BioSemi numbers its electrodes in *banks* of 32: `A1` to `A32`, `B1` to `B32`,
+and so on. `channel_labels` takes single labels apart, and `electrodes` has the positions.
 """
 
 import re
@@ -81,9 +83,13 @@ def _is_on_scalp(electrode: str) -> bool:
 
 
 def recognise(labels: Sequence[str]) -> Naming:
-    """Name the scalp EEG among a file's labels. Nets are recognised from the whole set.
+    """Return the standard name of each of a file's labels, and the net that the labels belong to, if any.
 
-    Refuse bipolar derivations, a part of a net that is too small to recognise, and two labels for one electrode.
+    `["EEG T3-REF", "ECG"]` gives the names `("T7", None)`. The labels are first tried as an EGI net, then as a BioSemi
+    cap, and then as names of the 10-05 system.
+
+    Raises `UserError` for bipolar derivations, for a part of a net that is too small to recognise, and for two labels
+    that mean the same electrode.
     """
     all_parts = split_labels(labels)
     electrodes = [parts.electrode for parts in all_parts]
@@ -98,62 +104,85 @@ def recognise(labels: Sequence[str]) -> Naming:
 
 
 def _egi_naming(electrodes: Sequence[str]) -> Naming | None:
-    """Name the electrodes `E1`, `E2`, ... of an EGI net; return None if they are not from one."""
-    numbers = [int(electrode[1:]) for electrode in electrodes if re.fullmatch(r"E\d+", electrode)]
-    if len(numbers) < _LEAST_EGI_LABELS:
+    """Name the electrodes `E1`, `E2`, ... of an EGI net; return None if they are not from one.
+
+    Raises `UserError` if there are too few of them to tell the net's size.
+    """
+    electrode_numbers = [int(electrode[1:]) for electrode in electrodes if re.fullmatch(r"E\d+", electrode)]
+    if len(electrode_numbers) < _LEAST_EGI_LABELS:
         return None
-    size = _egi_net_size(numbers)
-    net = EGI_NETS[size]
-    name_by_electrode = {name.upper(): name for name in net_names(net).values()}  # some files have 10-20 names too
+    net_size = _egi_net_size(electrode_numbers)
+    net = EGI_NETS[net_size]
+    # Three kinds of label are accepted: 10-20 names (`FP1`), which some files use for a part of the net; the net's
+    # own labels (`E22`); and labels for the reference electrode, which lies at Cz (`VREF`, or `E129` on a net of 128).
+    name_by_electrode = {name.upper(): name for name in net_names(net).values()}
     name_by_electrode |= net_names(net)
-    name_by_electrode |= dict.fromkeys([*_EGI_REFERENCE_LABELS, f"E{size + 1}"], "Cz")
+    name_by_electrode |= dict.fromkeys([*_EGI_REFERENCE_LABELS, f"E{net_size + 1}"], "Cz")
     return Naming(tuple(name_by_electrode.get(electrode) for electrode in electrodes), net)
 
 
 def _egi_net_size(numbers: Sequence[int]) -> int:
-    """Return the size of the smallest net that has electrodes with these numbers. Its reference has one more."""
-    large_enough = [size for size in EGI_NETS if max(numbers) <= size + 1]
-    if not large_enough or len(numbers) < large_enough[0] * _LEAST_SHARE_OF_NET:
+    """Return the size of the smallest EGI net that has electrodes with these numbers: 128 for the numbers 1 to 129.
+
+    The highest number may exceed the size by one, because the reference electrode comes last. Raises `UserError` if no
+    net is large enough, or if the file has too small a part of that net's electrodes.
+    """
+    large_enough_sizes = [size for size in EGI_NETS if max(numbers) <= size + 1]
+    if not large_enough_sizes or len(numbers) < large_enough_sizes[0] * _LEAST_SHARE_OF_NET:
         raise UserError(
             f"{len(numbers)} labels up to E{max(numbers)} are too few to tell which EGI net this is. "
             "Name the electrodes with dataset.rename_channels."
         )
-    return large_enough[0]
+    return large_enough_sizes[0]
 
 
 def _biosemi_naming(electrodes: Sequence[str]) -> Naming | None:
-    """Name the electrodes `A1`, `A2`, ... of BioSemi's banks; return None if they are not from those."""
-    in_banks = [electrode for electrode in electrodes if re.fullmatch(r"[A-H]\d{1,2}", electrode)]
-    if sum(electrode not in standard_names() for electrode in in_banks) < _LEAST_BIOSEMI_LABELS:
+    """Name the electrodes `A1`, `A2`, ... of BioSemi's banks; return None if they are not from those.
+
+    The last bank tells the size of the cap. Caps that end with bank A or B (32 or 64 electrodes) use standard
+    positions, so they get standard names. Larger caps are nets. Raises `UserError` if no cap ends with that bank, or if
+    the file has too small a part of a net.
+    """
+    bank_labels = [electrode for electrode in electrodes if re.fullmatch(r"[A-H]\d{1,2}", electrode)]
+    # Labels such as `C3` and `F7` are standard names too, so they are no evidence of a BioSemi cap.
+    n_biosemi_only_labels = sum(electrode not in standard_names() for electrode in bank_labels)
+    if n_biosemi_only_labels < _LEAST_BIOSEMI_LABELS:
         return None
-    last_bank = max(in_banks)[0]
+    last_bank = max(bank_labels)[0]  # the letter of the label that is last in the alphabet
     if last_bank in _BIOSEMI_CAPS_BY_LAST_BANK:
-        wiring = _biosemi_wiring(_BIOSEMI_CAPS_BY_LAST_BANK[last_bank])
-        return Naming(tuple(map(wiring.get, electrodes)))
+        name_by_label = _biosemi_names_by_label(_BIOSEMI_CAPS_BY_LAST_BANK[last_bank])
+        return Naming(tuple(map(name_by_label.get, electrodes)))
     net = _BIOSEMI_NETS_BY_LAST_BANK.get(last_bank)
-    if net is None or len(in_banks) < len(template_positions(net)) * _LEAST_SHARE_OF_NET:
+    if net is None or len(bank_labels) < len(template_positions(net)) * _LEAST_SHARE_OF_NET:
         raise UserError(
-            f"{len(in_banks)} labels in banks A to {last_bank} match no whole BioSemi cap. "
+            f"{len(bank_labels)} labels in banks A to {last_bank} match no whole BioSemi cap. "
             "Name the electrodes with dataset.rename_channels."
         )
     return Naming(tuple(map(net_names(net).get, electrodes)), net)
 
 
-def _biosemi_wiring(cap: str) -> dict[str, str]:
-    """Return the 10-10 name for each label of BioSemi's cap of 32 or 64, which is wired in the order of its names."""
-    wiring = {}
+def _biosemi_names_by_label(cap: str) -> dict[str, str]:
+    """Return the standard name for each label of BioSemi's cap of 32 or 64 electrodes, such as `Fp1` for `A1`.
+
+    MNE lists the cap's electrodes in the order in which they are wired: `A1` to `A32`, and then `B1` to `B32`.
+    """
+    name_by_label = {}
     for index, name in enumerate(template_positions(cap)):
         bank, index_in_bank = divmod(index, _BIOSEMI_BANK_SIZE)
-        wiring[f"{'AB'[bank]}{index_in_bank + 1}"] = name
-    return wiring
+        name_by_label[f"{'AB'[bank]}{index_in_bank + 1}"] = name
+    return name_by_label
 
 
 def _standard_naming(electrodes: Sequence[str]) -> Naming:
+    """Name the scalp electrodes of the 10-05 system. Every other channel gets the name None."""
     return Naming(tuple(standard_names()[electrode] if _is_on_scalp(electrode) else None for electrode in electrodes))
 
 
 def _refuse_bipolar_derivations(labels: Sequence[str], all_parts: Sequence[LabelParts]) -> None:
-    """Refuse channels that are measured against several scalp electrodes, as `Fp1-F7` and `F7-T3` are."""
+    """Raise `UserError` if the channels are measured against different scalp electrodes, as `Fp1-F7` and `F7-T3` are.
+
+    One scalp electrode that is the reference of all channels, as in `Fp1-Cz` and `F7-Cz`, is accepted.
+    """
     derivations = []
     scalp_references = set()
     for label, (electrode, reference) in zip(labels, all_parts, strict=True):
@@ -168,6 +197,7 @@ def _refuse_bipolar_derivations(labels: Sequence[str], all_parts: Sequence[Label
 
 
 def _refuse_repeated_names(labels: Sequence[str], naming: Naming) -> None:
+    """Raise `UserError` if two labels have the same standard name, as `T3` and `T7` do."""
     label_by_name: dict[str, str] = {}
     for label, name in zip(labels, naming.names, strict=True):
         if name in label_by_name:
@@ -180,13 +210,17 @@ def _refuse_repeated_names(labels: Sequence[str], naming: Naming) -> None:
 
 
 def montage_names(montage: str) -> tuple[tuple[str, ...], str | None]:
-    """Return the channels and the net of `ten_twenty`, `sixteen` or one of MNE's montages."""
+    """Return the names of a montage's scalp channels, and its net; the net is None for electrodes of the 10-05 system.
+
+    `montage` is `ten_twenty`, `sixteen` or the name of one of MNE's montages. Any other name raises `UserError`.
+    """
     if montage in _CAPS:
         return _CAPS[montage], None
     if montage not in builtin_montages():
         raise unknown("montage", montage, [*_CAPS, *builtin_montages()])
     labels = mne.channels.make_standard_montage(montage).ch_names
-    if not montage.startswith(("GSN", "biosemi")):
+    is_egi_or_biosemi = montage.startswith(("GSN", "biosemi"))
+    if not is_egi_or_biosemi:
         labels = sorted({standard_name(label) for label in labels})  # some montages have both T3 and T7
     naming = recognise(labels)
     return tuple(name for name in naming.names if name), naming.net
@@ -198,7 +232,10 @@ def positions(channels: Sequence[str], net: str | None = None) -> Array:
 
 
 def make_info(channels: Sequence[str], sfreq: float, places: Array) -> mne.Info:
-    """Return MNE's description of electrodes on a spherical head. `places` are the channels' `positions`."""
+    """Return MNE's description of EEG channels whose electrodes lie on a spherical head.
+
+    `places` has each channel's unit vector, as `positions` returns them. Raises `UserError` if a position is unknown.
+    """
     unplaced = [name for name, place in zip(channels, places, strict=True) if np.isnan(place).any()]
     if unplaced:
         raise UserError(

@@ -236,7 +236,7 @@ class Entry:
         value = built_in_columns.get(column)
         if not value:
             value = self.attributes.get(column_name(column))
-        if isinstance(value, Conflict):
+        if isinstance(value, Conflict):  # stands in for the different values of the person's rows
             raise UserError(
                 f"{self.stated_person} has two values for '{column}' in the table: {value}.\n"
                 f"Correct the table, or leave them out with dataset.exclude=[{self.subject}]."
@@ -474,9 +474,10 @@ class Dataset(Settings):
         raise UserError(f"{type(self).__name__} must define find(name), which returns a Cohort.")
 
     def rival_readings(self, recordings: Sequence[Recording]) -> list[RivalReading]:
-        """Return the other readings of these recordings' paths, under which some subjects would be one person.
+        """Return other ways to read the subject ids from these recordings' paths, in which some subjects would be one person.
 
-        Only a dataset that infers its subjects from paths has any.
+        For example, `P01_a` and `P01_b` may be two subjects, or two recordings of the subject `P01`. Only a dataset
+        that infers its subjects from paths has such alternatives; by default there are none.
         """
         return []
 
@@ -501,12 +502,16 @@ class Dataset(Settings):
         return False
 
     def data_kind_of(self, cohort: Cohort[Any]) -> DataKind:
-        """Tell whether this dataset's `cohort` is simulated, from a tinnitus study, or other real EEG."""
+        """Tell whether this dataset's `cohort` is simulated, from a tinnitus study, or other real EEG.
+
+        The setting `tinnitus` says whether real data are from a tinnitus study. If it is not set, they are if the name
+        of some group contains `tinnit`.
+        """
         if self.simulated:
             return "simulated"
         is_tinnitus_study = self.tinnitus
         if is_tinnitus_study is None:
-            is_tinnitus_study = any("tinnit" in _group(entry).casefold() for entry in cohort.recordings)
+            is_tinnitus_study = any("tinnit" in _group_of(entry).casefold() for entry in cohort.recordings)
         return "tinnitus" if is_tinnitus_study else "other"
 
     def cohort(self, name: str) -> Cohort[Any]:
@@ -540,14 +545,18 @@ class Dataset(Settings):
         return cohort
 
 
-def _group(entry: Entry) -> str:
+def _group_of(entry: Entry) -> str:
     """Return the entry's group, or an empty text if it has none."""
     group = entry.attributes.get("group")
     return "" if group is None else group
 
 
 def _refuse_malformed(cohort: object, name: str, finder: str) -> None:
-    """Refuse what a dataset's `find` returned, if it breaks a rule that `Recording` states."""
+    """Raise `UserError` if the result of a dataset's `find` method is not a valid cohort.
+
+    It must be a `Cohort` whose entries have unique names and have `name` as their dataset. The subject and the
+    attributes of a recording must be text. `finder` names the method in the message, such as `MyDataset.find`.
+    """
     if not isinstance(cohort, Cohort):
         raise UserError(f"{finder} returned a {type(cohort).__name__}. Return Cohort(tuple(recordings)).")
     seen_names = set()
@@ -562,6 +571,7 @@ def _refuse_malformed(cohort: object, name: str, finder: str) -> None:
 
 
 def _refuse_values_other_than_text(recording: Recording, finder: str) -> None:
+    """Raise `UserError` if a recording's subject or one of its attributes is not a string, such as an age of `52.0`."""
     for field_name, value in [("subject", recording.subject), *recording.attributes.items()]:
         if not isinstance(value, str):
             raise UserError(
@@ -571,16 +581,19 @@ def _refuse_values_other_than_text(recording: Recording, finder: str) -> None:
 
 
 def _refuse_absent_names(cohort: Cohort[EntryT], names: Sequence[str], dataset: str) -> None:
-    """Refuse names in `dataset.exclude` that belong to no subject or recording, whether kept or already left out."""
+    """Raise `UserError` if one of the `names` in `dataset.exclude` is neither a subject nor a recording of the cohort.
+
+    A subject or recording that was already left out for another reason is a valid name too.
+    """
     valid_names: set[str] = set()
     for entry in cohort.recordings:
         valid_names.update((entry.subject, entry.name))
     for exclusion in cohort.exclusions:
         valid_names.update((exclusion.subject, exclusion.recording))
-    absent = [name for name in names if name not in valid_names]
-    if absent:
+    absent_names = [name for name in names if name not in valid_names]
+    if absent_names:
         subjects = listed(person.subject for person in cohort.people)
-        raise UserError(f"dataset.exclude names {listed(absent)}, but {dataset} has only {subjects}.")
+        raise UserError(f"dataset.exclude names {listed(absent_names)}, but {dataset} has only {subjects}.")
 
 
 def _without_named(cohort: Cohort[EntryT], names: Sequence[str]) -> Cohort[EntryT]:
@@ -589,13 +602,13 @@ def _without_named(cohort: Cohort[EntryT], names: Sequence[str]) -> Cohort[Entry
     return cohort.without((entry, "named in dataset.exclude") for entry in unwanted)
 
 
-def _refuse_absent_values(cohort: Cohort[EntryT], column: str, values: Sequence[str]) -> None:
-    """Refuse values in `dataset.where` that no recording has in the column."""
+def _refuse_absent_values(cohort: Cohort[EntryT], column: str, wanted_values: Sequence[str]) -> None:
+    """Raise `UserError` if `dataset.where.COLUMN` asks for a value that no recording has in that column."""
     cells = {entry.value(column) for entry in cohort.recordings}
-    present = sorted(cell for cell in cells if cell)
-    if not set(map(comparable, values)) <= set(map(comparable, present)):
-        contents = listed(present) if present else "no values"
-        raise UserError(f"dataset.where.{column} asks for {listed(values)}, but that column has {contents}.")
+    present_values = sorted(cell for cell in cells if cell)
+    if not set(map(comparable, wanted_values)) <= set(map(comparable, present_values)):
+        contents = listed(present_values) if present_values else "no values"
+        raise UserError(f"dataset.where.{column} asks for {listed(wanted_values)}, but that column has {contents}.")
 
 
 def _with_values(cohort: Cohort[EntryT], column: str, values: Sequence[str]) -> Cohort[EntryT]:
@@ -610,8 +623,11 @@ def _with_values(cohort: Cohort[EntryT], column: str, values: Sequence[str]) -> 
 
 
 def _half_of(cohort: Cohort[EntryT], half: Literal[1, 2]) -> Cohort[EntryT]:
-    """Keep every second subject in the order of group and id, starting with the first or the second."""
-    groups_and_subjects = sorted({(_group(entry), entry.subject) for entry in cohort.recordings})
+    """Keep one half of the subjects, so that each group is divided as evenly as possible.
+
+    The subjects are sorted by group and id. Half 1 has the first, third, fifth, ... of them, and half 2 has the others.
+    """
+    groups_and_subjects = sorted({(_group_of(entry), entry.subject) for entry in cohort.recordings})
     kept_subjects = {subject for _, subject in groups_and_subjects[half - 1 :: 2]}
     unwanted = [entry for entry in cohort.recordings if entry.subject not in kept_subjects]
     return cohort.without((entry, "in the other half") for entry in unwanted)

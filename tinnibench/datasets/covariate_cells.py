@@ -1,6 +1,8 @@
 """Read the cells of a column about people: quantities, categories, sex and classes.
 
-Each function takes a whole column, since the other cells show what an odd one means, and says which cells were odd.
+Each `read_` function takes a whole column, because the meaning of a cell can depend on the other cells. It also reports
+the *odd* cells, which the user is told about: those that count as missing (`unknown`, or an age of `999`), and those
+that are not written like the rest of the column (`89+`, or `55 y` among plain numbers).
 """
 
 import math
@@ -61,16 +63,20 @@ class _CellNumber:
 
 
 def states_no_value(cell: str) -> bool:
-    """Tell whether a cell is a spreadsheet's error, or says that the value is not known."""
-    is_filler = not cell.strip("?.-_/*")
-    return is_filler or is_error(cell) or " ".join(plain_words(cell)) in _UNKNOWN_PHRASES
+    """Tell whether a cell says that there is no value, as `??`, `not known` and the spreadsheet error `#VALUE!` do."""
+    is_only_punctuation = not cell.strip("?.-_/*")
+    return is_only_punctuation or is_error(cell) or " ".join(plain_words(cell)) in _UNKNOWN_PHRASES
 
 
 def plain_number(cell: str) -> float | None:
-    """Return the cell's number, if it holds a finite number and nothing else."""
-    grouped = GROUPED.fullmatch(cell)
-    if grouped and not may_hold_thousands(cell):
-        return grouped_number(grouped)
+    """Return the cell's number, if it holds a finite number and nothing else; otherwise None.
+
+    `41,5` gives 41.5, and `12 500` gives 12500. `55 y` and `89+` give None. So does `1,234`, whose comma may be a
+    decimal mark or a thousands separator.
+    """
+    digits_in_groups_of_three = GROUPED.fullmatch(cell)
+    if digits_in_groups_of_three and not may_hold_thousands(cell):
+        return grouped_number(digits_in_groups_of_three)
     number = _read_number(cell)
     if number is None or number.form != "plain":
         return None
@@ -78,11 +84,16 @@ def plain_number(cell: str) -> float | None:
 
 
 def _read_number(cell: str, covariate: str | None = None, units_per_year: float = 1.0) -> _CellNumber | None:
-    """Read a cell such as `41,5`, `55 y` or `89+`; return None if it is no number, or has a unit that does not fit.
+    """Read a cell such as `41,5`, `55 y` or `89+`, and return its number together with the form in which it is written.
 
-    An age is converted to years, from the cell's unit or else from the column's `units_per_year`.
+    The result is None if the cell is no number, or if its unit does not fit the `covariate` (`age` or `hearing_loss`).
+    Without a covariate, no unit is accepted.
+
+    An age is converted to years: `18 months` gives 1.5. A cell without a unit is divided by `units_per_year`, which is
+    12 for a column of months.
     """
-    match = _QUANTITY.fullmatch(re.sub("[−–]", "-", cell.casefold()))
+    with_ascii_minus = re.sub("[−–]", "-", cell.casefold())
+    match = _QUANTITY.fullmatch(with_ascii_minus)
     if match is None:
         return None
     value = _finite_value(match["number"])
@@ -92,7 +103,7 @@ def _read_number(cell: str, covariate: str | None = None, units_per_year: float 
     if match["unit"] and not _is_unit_of(unit, covariate):
         return None
     value /= UNITS_PER_YEAR.get(unit, units_per_year)
-    if match["qualifier"] or match["plus"]:
+    if match["qualifier"] or match["plus"]:  # as in `ca. 61` or `<20`, and in `89+`
         return _CellNumber(value, "rough")
     return _CellNumber(value, "with_unit" if unit else "plain")
 
@@ -112,61 +123,73 @@ def _is_unit_of(unit: str, covariate: str | None) -> bool:
 
 
 def read_quantities(cells: Sequence[str], covariate: str, units_per_year: float = 1.0) -> ReadColumn:
-    """Read ages in years, or hearing losses in decibels. A bound such as `89+` or `<20` is read as its number.
+    """Read a column of ages in years, or of hearing losses in decibels. `covariate` is `age` or `hearing_loss`.
 
-    A column of ranges or grades is read as categories. `units_per_year` is that of the column's header.
+    A bound such as `89+` or `<20` is read as its number. Text among the numbers, and an implausible number such as an
+    age of 999, count as missing. A column of ranges (`40-49`) or grades (`mild`) is read as categories instead.
+
+    `units_per_year` converts ages without a unit to years. It is 12 if the header says that the column holds months.
     """
-    counts = Counter(cells)
-    numbers = {}
-    for cell in counts:
+    count_by_cell = Counter(cells)
+    number_by_cell = {}
+    for cell in count_by_cell:
         number = _read_number(cell, covariate, units_per_year)
         if number is not None:
-            numbers[cell] = number
-    if not _is_column_of_numbers(counts, numbers):
+            number_by_cell[cell] = number
+    if not _is_column_of_numbers(count_by_cell, number_by_cell):
         return read_categories(cells)
-    for cell in _implausible_cells(counts, numbers, covariate):
-        del numbers[cell]
-    values: dict[str, Value] = {cell: numbers[cell].value if cell in numbers else None for cell in counts}
-    return ReadColumn(values, frozenset(counts) - _cells_in_usual_form(numbers), is_numeric=True)
+    for cell in _implausible_cells(count_by_cell, number_by_cell, covariate):
+        del number_by_cell[cell]
+    value_by_cell: dict[str, Value] = {
+        cell: number_by_cell[cell].value if cell in number_by_cell else None for cell in count_by_cell
+    }
+    odd_cells = frozenset(count_by_cell) - _cells_in_usual_form(number_by_cell)
+    return ReadColumn(value_by_cell, odd_cells, is_numeric=True)
 
 
-def _are_rare(cells: Iterable[str], counts: Counter[str]) -> bool:
-    """Tell whether these distinct cells are exceptions in a column that has each cell `counts` times."""
-    return sum(counts[cell] for cell in cells) <= _MOST_STRAY_SHARE * counts.total()
+def _are_rare(cells: Iterable[str], count_by_cell: Counter[str]) -> bool:
+    """Tell whether these distinct `cells` together fill at most a fifth of the column."""
+    return sum(count_by_cell[cell] for cell in cells) <= _MOST_STRAY_SHARE * count_by_cell.total()
 
 
-def _is_column_of_numbers(counts: Counter[str], numbers: dict[str, _CellNumber]) -> bool:
-    """Tell whether the column is one of numbers with some text in it, rather than one of ranges or grades."""
-    exact_cells = [cell for cell, number in numbers.items() if number.form != "rough"]
-    text_cells = [cell for cell in counts if cell not in numbers and not states_no_value(cell)]
+def _is_column_of_numbers(count_by_cell: Counter[str], number_by_cell: dict[str, _CellNumber]) -> bool:
+    """Tell whether a column holds numbers with some text among them, rather than ranges (`40-49`) or grades (`mild`).
+
+    It must have an exact number, which `89+` is not. Then it holds numbers if it has more distinct exact numbers than
+    distinct texts, or if the texts are rare. Cells such as `unknown` are ignored. `number_by_cell` has only the cells
+    that could be read as numbers.
+    """
+    exact_cells = [cell for cell, number in number_by_cell.items() if number.form != "rough"]
+    text_cells = [cell for cell in count_by_cell if cell not in number_by_cell and not states_no_value(cell)]
     if not exact_cells:
         return False
-    return len(exact_cells) > len(text_cells) or _are_rare(text_cells, counts)
+    return len(exact_cells) > len(text_cells) or _are_rare(text_cells, count_by_cell)
 
 
-def _implausible_cells(counts: Counter[str], numbers: dict[str, _CellNumber], covariate: str) -> set[str]:
-    """Return the cells that nobody can have, such as an age of 999.
+def _implausible_cells(count_by_cell: Counter[str], number_by_cell: dict[str, _CellNumber], covariate: str) -> set[str]:
+    """Return the cells whose number can't be a real age or hearing loss, such as an age of 240 or 999.
 
-    If many lie outside the plausible range, the column has another scale, and only the codes for missing values count.
+    These are the usual codes for a missing value, and the numbers outside the plausible range. But if many numbers lie
+    outside that range, the column uses another scale, and only the codes are returned.
     """
     lowest, highest = _PLAUSIBLE_RANGES[covariate]
-    out_of_range = {cell for cell, number in numbers.items() if not lowest <= number.value <= highest}
-    missing_codes = {cell for cell in numbers if plain_number(cell) in _MISSING_CODES}
-    if _are_rare(out_of_range - missing_codes, counts):
-        return out_of_range | missing_codes
-    return missing_codes
+    cells_out_of_range = {cell for cell, number in number_by_cell.items() if not lowest <= number.value <= highest}
+    cells_with_missing_code = {cell for cell in number_by_cell if plain_number(cell) in _MISSING_CODES}
+    if _are_rare(cells_out_of_range - cells_with_missing_code, count_by_cell):
+        return cells_out_of_range | cells_with_missing_code
+    return cells_with_missing_code
 
 
-def _cells_in_usual_form(numbers: dict[str, _CellNumber]) -> set[str]:
-    """Return the plain numbers or, in a column that has none, the numbers with a unit."""
-    has_plain_numbers = any(number.form == "plain" for number in numbers.values())
+def _cells_in_usual_form(number_by_cell: dict[str, _CellNumber]) -> set[str]:
+    """Return the cells that are plain numbers (`55`) or, if the column has none, the numbers with a unit (`55 y`)."""
+    has_plain_numbers = any(number.form == "plain" for number in number_by_cell.values())
     usual_form = "plain" if has_plain_numbers else "with_unit"
-    return {cell for cell, number in numbers.items() if number.form == usual_form}
+    return {cell for cell, number in number_by_cell.items() if number.form == usual_form}
 
 
-def _column_of_categories(values: dict[str, Value]) -> ReadColumn:
+def _column_of_categories(value_by_cell: dict[str, Value]) -> ReadColumn:
     """Return a column whose only odd cells are those that count as missing."""
-    return ReadColumn(values, frozenset(cell for cell, value in values.items() if value is None))
+    return ReadColumn(value_by_cell, frozenset(cell for cell, value in value_by_cell.items() if value is None))
 
 
 def read_categories(cells: Sequence[str]) -> ReadColumn:
@@ -175,35 +198,40 @@ def read_categories(cells: Sequence[str]) -> ReadColumn:
 
 
 def read_sexes(cells: Sequence[str], header: str = "sex") -> ReadColumn:
-    """Read `female`, `male` or `other`, whatever the language. Codes that nothing explains stay categories of their own.
+    """Read each cell as `female`, `male` or `other`, in any of many languages.
 
-    The letter M is male beside F or W, and female beside H (hombre and mujer).
+    The letter M is male beside F or W, and female beside H (Spanish hombre and mujer). Numbers are understood if the
+    `header` explains them, as `Sex (1 = male, 2 = female)` does.
+
+    If the column has both `female` and `male`, a word such as `diverse` is `other`, and any unknown word counts as
+    missing. Otherwise the column uses codes that we can't interpret, such as `1` and `2`, and each stays a category of
+    its own.
     """
-    word_by_cell = _sex_words(cells)
-    header_words = set(plain_words(header)) - {"v"}  # in a header, that is a visit
+    word_by_cell = _sex_word_by_cell(cells)
+    header_words = set(plain_words(header)) - {"v"}  # in a header such as `sex_v1`, V means visit and not varón
     sex_by_word = _sex_by_word({*word_by_cell.values(), *header_words})
     sex_by_word |= _sex_by_code(header, sex_by_word)
     has_both_sexes = {sex_by_word.get(word) for word in word_by_cell.values()} >= {"female", "male"}
 
-    values: dict[str, Value] = dict.fromkeys(cells, None)
+    value_by_cell: dict[str, Value] = dict.fromkeys(cells, None)
     for cell, word in word_by_cell.items():
         if word in sex_by_word:
-            values[cell] = sex_by_word[word]
+            value_by_cell[cell] = sex_by_word[word]
         elif not has_both_sexes:
-            values[cell] = word.upper()
+            value_by_cell[cell] = word.upper()
         elif word in _OTHER_SEX_WORDS:
-            values[cell] = "other"
-    return _column_of_categories(values)
+            value_by_cell[cell] = "other"
+    return _column_of_categories(value_by_cell)
 
 
-def _sex_words(cells: Sequence[str]) -> dict[str, str]:
-    """Return the plain form of each distinct cell, without the cells that say that the sex is not known."""
+def _sex_word_by_cell(cells: Sequence[str]) -> dict[str, str]:
+    """Return the `_sex_word` of each distinct cell. Cells that say that the sex is unknown, such as `U`, are left out."""
     word_by_cell = {cell: _sex_word(cell) for cell in dict.fromkeys(cells) if not states_no_value(cell)}
     return {cell: word for cell, word in word_by_cell.items() if word not in _UNKNOWN_SEX_WORDS}
 
 
 def _sex_word(cell: str) -> str:
-    """Return the cell in plain form: `1 - Male` gives `male`, `F.` gives `f`, and `2.0` gives `2`."""
+    """Reduce a cell to its word or its code: `1 - Male` gives `male`, `F.` gives `f`, and `2.0` gives `2`."""
     number = plain_number(cell)
     if number is not None:
         return f"{number:g}"
@@ -211,12 +239,17 @@ def _sex_word(cell: str) -> str:
     return " ".join(words) if words else cell
 
 
-def _sex_by_word(words: set[str]) -> dict[str, str]:
-    """Return the words and letters that mean female or male in a column that holds these `words`."""
+def _sex_by_word(column_words: set[str]) -> dict[str, str]:
+    """Return `female` or `male` for each word and letter that names a sex.
+
+    Only the letter M is ambiguous: it is "male" in English, but "mujer" (woman) in Spanish. The `column_words`, from
+    the column's cells and header, decide: beside F it is male, and beside H (hombre) it is female. If they leave it
+    unclear, `m` is not in the result.
+    """
     sex_by_word = dict.fromkeys((*FEMALE_WORDS, "f", "w"), "female") | dict.fromkeys((*MALE_WORDS, "h"), "male")
-    m_is_mujer = bool(words & {"h", "hombre", "varon", "homem"})
-    m_may_be_mujer = bool(words & {"v", "mujer", "mulher"})  # V is varón, or the Dutch vrouw
-    m_may_be_male = bool(words & {"f", "w", "masculino", "masculina"})
+    m_is_mujer = bool(column_words & {"h", "hombre", "varon", "homem"})
+    m_may_be_mujer = bool(column_words & {"v", "mujer", "mulher"})  # V is varón, or the Dutch vrouw
+    m_may_be_male = bool(column_words & {"f", "w", "masculino", "masculina"})
     if m_is_mujer and not m_may_be_male:
         sex_by_word["m"] = "female"
     elif not m_is_mujer and not m_may_be_mujer:
@@ -225,7 +258,10 @@ def _sex_by_word(words: set[str]) -> dict[str, str]:
 
 
 def _sex_by_code(header: str, sex_by_word: dict[str, str]) -> dict[str, str]:
-    """Return the codes that a header such as `Sex (1 = male, 2 = female)` explains."""
+    """Return the sex for each code that the header explains; an empty dict if it does not explain exactly two codes.
+
+    `Sex (1 = male, 2 = female)` gives `{"1": "male", "2": "female"}`.
+    """
     words = plain_words(header)
     codes = [word for word in words if word.isdecimal()]
     sexes = [sex_by_word[word] for word in words if word in sex_by_word]
@@ -235,31 +271,39 @@ def _sex_by_code(header: str, sex_by_word: dict[str, str]) -> dict[str, str]:
 
 
 def read_classes(cells: Sequence[str], stated: Collection[str] = ()) -> ReadColumn:
-    """Read the classes of a target column, given one cell for each person.
+    """Read the classes of the target column (the column to be predicted), given one cell for each person.
 
-    An error or `unknown` is no class, and neither is one person's text among numbers. `2.0` beside `2` is `2`.
-    The `stated` cells, in lower case, are those that the user has named. They are always classes.
+    Each cell is its own class, with these exceptions:
+
+    - A cell such as `unknown` or `#VALUE!` counts as missing. So does a text that only one person has in a column of
+      numbers.
+    - `2.0` becomes `2`, if the column also has `2`.
+
+    `stated` has the class names that the user gave in the settings, in lower case. These never count as missing.
     """
-    counts = Counter(cells)
-    stray_texts = _stray_texts(counts)
-    values: dict[str, Value] = {}
-    for cell in counts:
+    count_by_cell = Counter(cells)
+    stray_texts = _stray_texts(count_by_cell)
+    class_by_cell: dict[str, Value] = {}
+    for cell in count_by_cell:
         is_no_class = cell in stray_texts or states_no_value(cell)
-        whole_number = re.sub(r"^(\d+)\.0+$", r"\1", cell)
+        without_decimal_zeros = re.sub(r"^(\d+)\.0+$", r"\1", cell)
         if is_no_class and cell.casefold() not in stated:
-            values[cell] = None
-        elif whole_number in counts:
-            values[cell] = whole_number
+            class_by_cell[cell] = None
+        elif without_decimal_zeros in count_by_cell:
+            class_by_cell[cell] = without_decimal_zeros
         else:
-            values[cell] = cell
-    return _column_of_categories(values)
+            class_by_cell[cell] = cell
+    return _column_of_categories(class_by_cell)
 
 
-def _stray_texts(counts: Counter[str]) -> set[str]:
-    """Return the texts that occur only once in a column of numbers; none for any other column."""
-    non_numbers = [cell for cell in counts if plain_number(cell) is None]
+def _stray_texts(count_by_cell: Counter[str]) -> set[str]:
+    """Return the texts that occur only once in a column of numbers, such as one `see notes` among many `0` and `1`.
+
+    The result is empty if the column has no numbers, or if texts are not rare in it.
+    """
+    non_numbers = [cell for cell in count_by_cell if plain_number(cell) is None]
     texts = [cell for cell in non_numbers if not states_no_value(cell)]
-    has_numbers = len(non_numbers) < len(counts)
-    if has_numbers and _are_rare(texts, counts):
-        return {text for text in texts if counts[text] == 1}
+    has_numbers = len(non_numbers) < len(count_by_cell)
+    if has_numbers and _are_rare(texts, count_by_cell):
+        return {text for text in texts if count_by_cell[text] == 1}
     return set()

@@ -1,7 +1,13 @@
 """Choose the columns of one dataset that give a covariate, and read each person's value from them.
 
-The covariates are age, sex, hearing loss and site. They are read for each unit of analysis, or unit for short: a person,
-or a person in one class.
+- The *covariates* are age, sex, hearing loss and site.
+- An *entry* is a recording, or the rows that a table of features has for one recording. Its `attributes` are the
+  person's cells in the participants table.
+- A *unit* (of analysis) is the entries of one person. A person who is in several classes has one unit for each class.
+- A `CovariateHeader` says what a column's name means: `pta_left` is the hearing loss of the left ear. A header is
+  *certain* if all its words are understood, and *coarse* if it announces ranges or grades, as `age_group` does.
+- A *column set* is the columns that together give one value, such as `pta_left` and `pta_right`.
+- The setting `dataset.columns.age=Years` copies the table's column `Years` under the standard name `age`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -56,7 +62,7 @@ class Covariate:
     is_numeric: bool = False
     odd_cells: tuple[OddCell, ...] = ()
     rivals: tuple[tuple[str, ...], ...] = ()
-    """The sets of columns that fit equally well and differ. The user must choose one."""
+    """The column sets that fit equally well but give different values. The user must choose one."""
     similar: tuple[str, ...] = ()
     """Other columns whose headers name the covariate."""
     copies: tuple[str, ...] = ()
@@ -86,8 +92,10 @@ def cell_texts(entry: Entry, column: str) -> tuple[str, ...]:
 
 
 def _column_names(units: Sequence[Unit]) -> list[str]:
+    """Return the sorted names of all columns that the units' entries have."""
     first_attributes = units[0][0].attributes
-    if not isinstance(first_attributes, Mapping):  # all rows of a table of features have the same columns
+    is_table_of_features = not isinstance(first_attributes, Mapping)
+    if is_table_of_features:  # all its rows have the same columns, so the first entry is enough
         return sorted(first_attributes)
     names: set[str] = set()
     for unit in units:
@@ -97,25 +105,40 @@ def _column_names(units: Sequence[Unit]) -> list[str]:
 
 
 def _read_covariate(name: str, headers: Sequence[CovariateHeader], units: Sequence[Unit]) -> Covariate:
-    """Read one covariate from the best of the columns whose `headers` name it."""
-    cells = _filled_columns(headers, units)
-    usable = [header for header in headers if header.column in cells]
-    column_sets = _best_column_sets(name, usable, cells)
+    """Read the covariate `name`, such as `age`, for each unit. `headers` are those of all columns that may give it.
 
-    identical = _identical_columns(column_sets, usable, cells)
-    originals = [header for header in identical if header.column != name]
-    if originals and column_sets[0][0].column == name:
-        # `dataset.columns` copies a column under the covariate's name. The table's own header may state a unit or
-        # explain codes, so that one is read.
-        column_sets = [(originals[0],)]
+    The best fitting columns are read. If several column sets fit equally well and give different values, all values are
+    None, and the result's `rivals` list the sets for the user to choose from.
+    """
+    cells_by_column = _cells_of_usable_columns(headers, units)
+    usable_headers = [header for header in headers if header.column in cells_by_column]
+    column_sets = _best_column_sets(name, usable_headers, cells_by_column)
 
-    readings = [_read_column_set(name, column_set, cells, units) for column_set in column_sets]
-    covariate = _agreed_reading(name, readings, len(units))
-    return _with_unused_columns(covariate, headers, usable, identical)
+    identical_headers = _identical_columns(column_sets, usable_headers, cells_by_column)
+    column_sets = _prefer_original_column(name, column_sets, identical_headers)
+
+    alternatives = [_read_column_set(name, column_set, cells_by_column, units) for column_set in column_sets]
+    covariate = _covariate_if_all_agree(name, alternatives, len(units))
+    return _with_unused_columns(covariate, headers, usable_headers, identical_headers)
 
 
-def _filled_columns(headers: Sequence[CovariateHeader], units: Sequence[Unit]) -> CellsByColumn:
-    """Return the cells of the columns whose headers are certain, and that are not wholly empty."""
+def _prefer_original_column(
+    name: str, column_sets: list[ColumnSet], identical_headers: Sequence[CovariateHeader]
+) -> list[ColumnSet]:
+    """If the chosen column is a copy under the covariate's `name`, choose the table's original column instead.
+
+    `dataset.columns.age=age_months` copies the column `age_months` as `age`. Only the original header states the unit
+    or explains the codes. `identical_headers` are the columns with the same cells as the chosen one; there are none
+    unless `column_sets` holds exactly one column.
+    """
+    original_headers = [header for header in identical_headers if header.column != name]
+    if original_headers and column_sets[0][0].column == name:
+        return [(original_headers[0],)]
+    return column_sets
+
+
+def _cells_of_usable_columns(headers: Sequence[CovariateHeader], units: Sequence[Unit]) -> CellsByColumn:
+    """Return each unit's cell in each usable column: one whose header is certain, and that is not wholly empty."""
     cells_by_column = {}
     for header in headers:
         if header.is_certain:
@@ -126,7 +149,11 @@ def _filled_columns(headers: Sequence[CovariateHeader], units: Sequence[Unit]) -
 
 
 def _cell_of_unit(unit: Unit, column: str) -> str | None:
-    """Return a unit's cell. Where its rows differ, as an age does between visits, take the first that states a value."""
+    """Return a unit's cell in a column; None if it is empty.
+
+    A person can have several rows with different cells, such as an age for each visit. Then the first cell that states
+    a value is taken, so `unknown` and `52` give `52`. If none does, the first cell is taken.
+    """
     texts: list[str] = []
     for entry in unit:
         texts += cell_texts(entry, column)
@@ -137,47 +164,63 @@ def _cell_of_unit(unit: Unit, column: str) -> str | None:
     return texts[0] if texts else None
 
 
-def _best_column_sets(name: str, headers: Sequence[CovariateHeader], cells: CellsByColumn) -> list[ColumnSet]:
-    """Return the sets of columns that fit the covariate best. Several are rivals, unless they say the same."""
-    site_columns = _plain_site_columns(headers, cells)
+def _best_column_sets(name: str, headers: Sequence[CovariateHeader], cells_by_column: CellsByColumn) -> list[ColumnSet]:
+    """Return the column sets that fit the covariate `name` best. There are several if they fit equally well.
+
+    The first of these kinds that the table has is taken:
+
+    1. For the site, the columns with a usual name, such as `site` or `hospital`.
+    2. The columns with a standard name, such as `age`, or `hearing_loss_left` and `hearing_loss_right`.
+    3. Other columns of exact values, such as `age_at_scan`, or `pta_left` and `pta_right`.
+    4. The hearing thresholds at single frequencies, from which the pure-tone average is computed.
+    5. Columns of ranges or grades, such as `age_group`.
+    6. Any remaining column that is not about a single frequency, such as one for the left ear alone.
+    """
+    site_columns = _plain_site_columns(headers, cells_by_column)
     if site_columns:
         return [site_columns]
-    overall = [header for header in headers if header.hertz is None]  # all but the thresholds of single frequencies
-    exact, coarse = _exact_and_coarse(overall)
+    overall_headers = [header for header in headers if header.hertz is None]  # not `left_500_hz` and the like
+    exact_headers, coarse_headers = _split_exact_from_coarse(overall_headers)
     from_best_to_worst = (
-        _settable_column_sets(name, overall),
-        _whole_person_column_sets(exact),
-        _audiogram(headers),
-        _whole_person_column_sets(coarse),
+        _column_sets_with_standard_names(name, overall_headers),
+        _whole_person_column_sets(exact_headers),
+        _audiogram_column_sets(headers),
+        _whole_person_column_sets(coarse_headers),
     )
     for column_sets in from_best_to_worst:
         if column_sets:
             return column_sets
-    return [(header,) for header in overall]
+    return [(header,) for header in overall_headers]
 
 
-def _plain_site_columns(headers: Sequence[CovariateHeader], cells: CellsByColumn) -> ColumnSet:
-    """Return the columns with a plain name for a site. A later one counts only if it fills a gap in the earlier ones."""
+def _plain_site_columns(headers: Sequence[CovariateHeader], cells_by_column: CellsByColumn) -> ColumnSet:
+    """Return the columns that have one of the usual names for a site, in the order of `SITE_COLUMNS`.
+
+    A later column is included only if it has a cell for some unit for which all earlier columns are empty.
+    """
     header_by_column = {header.column: header for header in headers}
-    chosen = []
-    covered_rows: set[int] = set()
+    chosen_headers = []
+    units_with_site: set[int] = set()
     for column in SITE_COLUMNS:
-        filled_rows = {row for row, cell in enumerate(cells.get(column, ())) if cell}
-        if filled_rows - covered_rows:
-            chosen.append(header_by_column[column])
-        covered_rows |= filled_rows
-    return tuple(chosen)
+        units_with_cell = {unit_index for unit_index, cell in enumerate(cells_by_column.get(column, ())) if cell}
+        if units_with_cell - units_with_site:
+            chosen_headers.append(header_by_column[column])
+        units_with_site |= units_with_cell
+    return tuple(chosen_headers)
 
 
-def _exact_and_coarse(headers: Sequence[CovariateHeader]) -> tuple[list[CovariateHeader], list[CovariateHeader]]:
+def _split_exact_from_coarse(headers: Sequence[CovariateHeader]) -> tuple[list[CovariateHeader], list[CovariateHeader]]:
     """Separate the columns of exact values from those of ranges or grades."""
     exact = [header for header in headers if not header.is_coarse]
     coarse = [header for header in headers if header.is_coarse]
     return exact, coarse
 
 
-def _settable_column_sets(name: str, headers: Sequence[CovariateHeader]) -> list[ColumnSet]:
-    """Return the columns that `dataset.columns` can set: the one with the covariate's name, or else the two ears'."""
+def _column_sets_with_standard_names(name: str, headers: Sequence[CovariateHeader]) -> list[ColumnSet]:
+    """Return the column that is called `name` or else, for hearing loss, the pair of `EAR_COLUMNS`; or an empty list.
+
+    These are the names under which `dataset.columns` copies the columns that the user has chosen.
+    """
     for header in headers:
         if header.column == name:
             return [(header,)]
@@ -193,7 +236,11 @@ def _whole_person_column_sets(headers: Sequence[CovariateHeader]) -> list[Column
 
 
 def _ear_pairs(headers: Sequence[CovariateHeader]) -> list[ColumnSet]:
-    """Pair each left ear's column with the right ear's. Among several, they pair in the order of their names."""
+    """Pair each left ear's column with a right ear's column, such as `pta_left` with `pta_right`.
+
+    Several columns for each ear are paired in the order of their names. If the ears have different numbers of columns,
+    there are no pairs.
+    """
     left = [header for header in headers if header.ear == "left"]
     right = [header for header in headers if header.ear == "right"]
     if len(left) != len(right):
@@ -201,44 +248,58 @@ def _ear_pairs(headers: Sequence[CovariateHeader]) -> list[ColumnSet]:
     return list(zip(left, right, strict=True))
 
 
-def _audiogram(headers: Sequence[CovariateHeader]) -> list[ColumnSet]:
-    """Return the thresholds of the pure-tone average as one set, if each ear has each frequency exactly once."""
+def _audiogram_column_sets(headers: Sequence[CovariateHeader]) -> list[ColumnSet]:
+    """Return one column set with the thresholds of both ears at 500, 1000, 2000 and 4000 Hz; or an empty list.
+
+    The mean of these eight thresholds is the pure-tone average. Each of them must be in exactly one column.
+    """
     thresholds = tuple(header for header in headers if header.ear and header.hertz in _AVERAGED_HZ)
     ears_and_frequencies = {(header.ear, header.hertz) for header in thresholds}
-    is_complete = len(thresholds) == len(ears_and_frequencies) == 2 * len(_AVERAGED_HZ)
+    n_needed = 2 * len(_AVERAGED_HZ)  # two ears
+    is_complete = len(thresholds) == len(ears_and_frequencies) == n_needed
     return [thresholds] if is_complete else []
 
 
 def _identical_columns(
-    column_sets: Sequence[ColumnSet], headers: Sequence[CovariateHeader], cells: CellsByColumn
+    column_sets: Sequence[ColumnSet], headers: Sequence[CovariateHeader], cells_by_column: CellsByColumn
 ) -> list[CovariateHeader]:
-    """If exactly one column was chosen, return it and all other columns that have the same cells."""
+    """If `column_sets` holds exactly one column, return it and all columns with the same cells; otherwise none."""
     if len(column_sets) != 1 or len(column_sets[0]) != 1:
         return []
     chosen = column_sets[0][0]
-    return [header for header in headers if cells[header.column] == cells[chosen.column]]
+    return [header for header in headers if cells_by_column[header.column] == cells_by_column[chosen.column]]
 
 
-def _read_column_set(name: str, column_set: ColumnSet, cells: CellsByColumn, units: Sequence[Unit]) -> Covariate:
-    """Return the covariate as these columns give it."""
+def _read_column_set(
+    name: str, column_set: ColumnSet, cells_by_column: CellsByColumn, units: Sequence[Unit]
+) -> Covariate:
+    """Read the covariate `name` from one column set, and return it with one value for each unit.
+
+    Each column is read by itself. Then each unit's values are combined, for example into the mean of the two ears. The
+    covariate is numeric only if all its columns are. Cells that count as missing, or that were read only roughly, are
+    collected in `odd_cells`.
+    """
     values_by_column = []
     odd_cells = []
     is_numeric = True
     for header in column_set:
-        column_cells = cells[header.column]
-        column = _read_column(header, column_cells)
-        if not column.is_numeric:
+        column_cells = cells_by_column[header.column]
+        parsed_column = _read_column(header, column_cells)
+        if not parsed_column.is_numeric:
             is_numeric = False
-        values_by_column.append([column.values[cell] if cell else None for cell in column_cells])
+        values_by_column.append([parsed_column.values[cell] if cell else None for cell in column_cells])
         for unit, cell in zip(units, column_cells, strict=True):
-            if cell and cell in column.odd_cells:
-                odd_cells.append(OddCell(unit[0].person, header.column, cell, column.values[cell]))
-    values = [_combined(name, unit_values, is_numeric) for unit_values in zip(*values_by_column, strict=True)]
-    columns = tuple(header.column for header in column_set)
-    return Covariate(name, values, columns, is_numeric, odd_cells=tuple(dict.fromkeys(odd_cells)))
+            if cell and cell in parsed_column.odd_cells:
+                odd_cells.append(OddCell(unit[0].person, header.column, cell, parsed_column.values[cell]))
+    value_of_each_unit = [
+        _combine_values(name, unit_values, is_numeric) for unit_values in zip(*values_by_column, strict=True)
+    ]
+    column_names = tuple(header.column for header in column_set)
+    return Covariate(name, value_of_each_unit, column_names, is_numeric, odd_cells=tuple(dict.fromkeys(odd_cells)))
 
 
 def _read_column(header: CovariateHeader, cells: Sequence[str | None]) -> ReadColumn:
+    """Interpret the non-empty cells of one column, in the way that suits its covariate."""
     filled = [cell for cell in cells if cell]
     if header.covariate == "sex":
         return read_sexes(filled, header.column)
@@ -247,18 +308,23 @@ def _read_column(header: CovariateHeader, cells: Sequence[str | None]) -> ReadCo
     return read_quantities(filled, header.covariate, header.units_per_year)
 
 
-def _combined(name: str, values: Sequence[Value], is_numeric: bool) -> Value:
-    """Make one person's value from several columns: their first site, or the mean of their hearing thresholds."""
+def _combine_values(name: str, values: Sequence[Value], is_numeric: bool) -> Value:
+    """Combine the values that one unit has in the columns of a set into a single value of the covariate `name`.
+
+    For the site, the first known value is taken. Otherwise several values are hearing losses: numbers give their mean,
+    and grades are joined, as in `mild and severe`. The result is None if one of them is missing, or if numbers and
+    grades are mixed.
+    """
     if len(values) == 1:
         return values[0]
-    present = [value for value in values if value is not None]
+    known_values = [value for value in values if value is not None]
     if name == "site":
-        return present[0] if present else None
-    if len(present) < len(values) or _mixes_numbers_and_grades(present):
+        return known_values[0] if known_values else None
+    if len(known_values) < len(values) or _mixes_numbers_and_grades(known_values):
         return None
     if is_numeric:
-        return fmean(map(float, present))
-    return " and ".join(sorted(map(str, present)))
+        return fmean(map(float, known_values))
+    return " and ".join(sorted(map(str, known_values)))
 
 
 def _mixes_numbers_and_grades(values: Sequence[float | str]) -> bool:
@@ -267,29 +333,42 @@ def _mixes_numbers_and_grades(values: Sequence[float | str]) -> bool:
     return 0 < grade_count < len(values)
 
 
-def _agreed_reading(name: str, readings: Sequence[Covariate], unit_count: int) -> Covariate:
-    """Return the first reading if all say the same. Otherwise no value is known, and the readings are rivals."""
-    if readings and all(_agree(readings[0], other) for other in readings[1:]):
-        return readings[0]
-    return Covariate(name, [None] * unit_count, rivals=tuple(reading.columns for reading in readings))
+def _covariate_if_all_agree(name: str, alternatives: Sequence[Covariate], unit_count: int) -> Covariate:
+    """Return the first of the `alternatives` if all agree. Each is the covariate as one column set gives it.
+
+    If they disagree, or if there are none, return a covariate whose values are all None. Its `rivals` list the columns
+    of each alternative, so that the user can be asked to choose.
+    """
+    if alternatives and all(_values_agree(alternatives[0], other) for other in alternatives[1:]):
+        return alternatives[0]
+    return Covariate(name, [None] * unit_count, rivals=tuple(other.columns for other in alternatives))
 
 
-def _agree(first: Covariate, second: Covariate) -> bool:
-    """Tell whether two readings say the same. Categories may have other names, as a site's code and its name do."""
-    pairs = set(zip(first.values, second.values, strict=True))
+def _values_agree(first: Covariate, second: Covariate) -> bool:
+    """Tell whether two versions of a covariate say the same about every unit.
+
+    Numbers must be equal. Categories need only match one to one: the site codes `1, 2, 1` agree with the site names
+    `Bern, Rome, Bern`.
+    """
+    distinct_value_pairs = set(zip(first.values, second.values, strict=True))
     if first.is_numeric or second.is_numeric:
-        return all(one == other for one, other in pairs)
-    return len(pairs) == len(set(first.values)) == len(set(second.values))
+        return all(one == other for one, other in distinct_value_pairs)
+    return len(distinct_value_pairs) == len(set(first.values)) == len(set(second.values))
 
 
 def _with_unused_columns(
     covariate: Covariate,
     headers: Sequence[CovariateHeader],
-    usable: Sequence[CovariateHeader],
-    identical: Sequence[CovariateHeader],
+    usable_headers: Sequence[CovariateHeader],
+    identical_headers: Sequence[CovariateHeader],
 ) -> Covariate:
-    """Fill in the covariate's `copies` and `similar`. Of all its `headers`, those known to be empty are in neither."""
-    copies = tuple(header.column for header in identical if header.column not in covariate.columns)
-    candidates = [header.column for header in headers if header in usable or not header.is_certain]
-    similar = tuple(column for column in candidates if column not in (*covariate.columns, *copies))
+    """Return the covariate with its fields `copies` and `similar` filled in. Both list columns that were not read.
+
+    `copies` are the columns with the same cells as the column that was read. `similar` are the other columns whose
+    `headers` name the covariate, except those that are known to be empty. A column with an uncertain header was never
+    looked at, so it is always listed as similar.
+    """
+    copies = tuple(header.column for header in identical_headers if header.column not in covariate.columns)
+    possible_columns = [header.column for header in headers if header in usable_headers or not header.is_certain]
+    similar = tuple(column for column in possible_columns if column not in (*covariate.columns, *copies))
     return replace(covariate, similar=similar, copies=copies)

@@ -1,7 +1,8 @@
-"""Tell from a column's header whether it gives age, sex, hearing loss or site.
+"""Tell from a column's header whether it gives age, sex, hearing loss or site. These four are the *covariates*.
 
-A header is taken if it has a covariate's name and each of its other words is known to leave the meaning as it is:
-`age_at_scan` is an age, but `age_of_onset` is not. Headers are in the form that `column_name` gives.
+A header is *certain* if it has a covariate's name and each of its other words is known to leave the meaning as it is,
+as in `age_at_scan`. A header with an unknown word, such as `age_xyz`, is uncertain. A header with a word that changes
+the meaning, such as `age_of_onset`, gives no covariate. Headers are in lower case, with underscores between the words.
 """
 
 import re
@@ -139,71 +140,100 @@ def plain_words(text: str) -> list[str]:
 
 @lru_cache(maxsize=2**16)
 def read_header(column: str) -> CovariateHeader | None:
-    """Return what a header says, or None if its column is no covariate."""
-    words = plain_words(re.sub(r"(?<![^_])d_b(?![^_])", "db", column))  # some programs split `dB` at its capital
-    first_uncertain = None
+    """Return which covariate a column gives, and in what form, judged by its header; None if it gives none.
+
+    The first covariate for which the header is certain wins. Next, a header such as `left_500`, which has only an ear
+    and a frequency, is a hearing threshold. Failing both, the first uncertain interpretation is returned.
+    """
+    # Some programs split `dB` at its capital letter, which gives `pta_d_b`. Join it again: `pta_db`.
+    words = plain_words(re.sub(r"(?<![^_])d_b(?![^_])", "db", column))
+    first_uncertain_header = None
     for covariate, vocabulary in _VOCABULARIES.items():
         other_words = _words_beside_name(words, vocabulary)
         if other_words is None:
             continue
-        header = _interpret(column, covariate, other_words)
+        header = _interpret_header(column, covariate, other_words)
         if header and header.is_certain:
             return header
-        if first_uncertain is None:
-            first_uncertain = header
+        if first_uncertain_header is None:
+            first_uncertain_header = header
     if _is_bare_threshold(words):
-        return _interpret(column, "hearing_loss", words)
-    return first_uncertain
+        return _interpret_header(column, "hearing_loss", words)
+    return first_uncertain_header
 
 
 def _is_bare_threshold(words: list[str]) -> bool:
     """Tell whether a header names a hearing threshold by its ear and frequency alone, as `L500` or `right_4_khz` do."""
-    if not _ear(words) or not _single_frequency(words):
+    if not _named_ear(words) or not _single_frequency(words):
         return False
     return not _unexpected_words(words, "hearing_loss")
 
 
 def _words_beside_name(words: list[str], vocabulary: _Vocabulary) -> list[str] | None:
-    """Return a header's words without the covariate's name; None if the name is not among them."""
-    if not re.search(vocabulary.names, " ".join(words)):
+    """Return a header's words without the covariate's name; None if the name is not among them.
+
+    For age, both `["age", "at", "scan"]` and `["ageatscan"]` give `["at", "scan"]`. `["dosage"]` gives None, since the
+    name must be a word of its own once joined words are split.
+    """
+    contains_name = re.search(vocabulary.names, " ".join(words))  # perhaps only within a longer word
+    if not contains_name:
         return None
     separate_words = []
     for word in words:
-        separate_words += _split_joined(word, vocabulary)
-    rest, name_count = re.subn(rf"\b(?:{vocabulary.names})\b", " ", " ".join(separate_words))
-    return rest.split() if name_count else None
+        separate_words += _split_joined_word(word, vocabulary)
+    text_without_name, n_names_removed = re.subn(rf"\b(?:{vocabulary.names})\b", " ", " ".join(separate_words))
+    return text_without_name.split() if n_names_removed else None
 
 
-def _split_joined(word: str, vocabulary: _Vocabulary) -> list[str]:
-    """Split a word such as `ageatscan`, which was `AgeAtScan`, if it is a name with allowed words around it."""
-    allowed_word, joined_name = _joined_patterns(vocabulary)
-    match = joined_name.fullmatch(word)
+def _split_joined_word(word: str, vocabulary: _Vocabulary) -> list[str]:
+    """Split `ageatscan`, which was written `AgeAtScan`, into `age`, `at` and `scan`.
+
+    A word is split only if it consists of the covariate's name and words that are allowed beside it. Any other word is
+    returned whole, as a list of one.
+    """
+    allowed_word_pattern, joined_name_pattern = _joined_patterns(vocabulary)
+    match = joined_name_pattern.fullmatch(word)
     if match is None:
         return [word]
-    return [*allowed_word.findall(match["before"]), match["name"], *allowed_word.findall(match["after"])]
+    return [
+        *allowed_word_pattern.findall(match["before"]),
+        match["name"],
+        *allowed_word_pattern.findall(match["after"]),
+    ]
 
 
 @cache
 def _joined_patterns(vocabulary: _Vocabulary) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """Return a pattern for one allowed word, and a pattern for a name with allowed words joined to it."""
+    """Return two regular expressions for splitting a word such as `ageatscan`.
+
+    The first matches one word that is allowed beside the covariate's name, such as `scan`; longer words are tried
+    first. The second matches the whole joined word, in the groups `before`, `name` and `after`.
+    """
     joinable = [word for word in vocabulary.allowed_words if len(word) > 2 or word in _SHORT_JOINABLE_WORDS]
     any_word = "|".join(sorted(joinable, key=len, reverse=True))
     joined_name = f"(?P<before>(?:{any_word})*)(?P<name>{vocabulary.names})(?P<after>(?:{any_word})*)"
     return re.compile(any_word), re.compile(joined_name)
 
 
-def _interpret(column: str, covariate: str, other_words: list[str]) -> CovariateHeader | None:
-    """Read the words beside a covariate's name. Return None if they show that the column is about something else."""
-    unexpected = _unexpected_words(other_words, covariate)
-    if unexpected & _OTHER_MEANING_WORDS:
+def _interpret_header(column: str, covariate: str, other_words: list[str]) -> CovariateHeader | None:
+    """Describe a column whose header names the `covariate`, from the header's `other_words`.
+
+    These words can give the ear and the frequency of a hearing loss, or the unit of an age. They can also show that the
+    column is coarse: it holds ranges, grades or yes and no, as `age_group` and `hearing_loss_y_n` do.
+
+    The result is None if a word shows that the column is about something else, as `onset` does. An unknown word gives
+    an uncertain header.
+    """
+    unexpected_words = _unexpected_words(other_words, covariate)
+    if unexpected_words & _OTHER_MEANING_WORDS:
         return None
-    if unexpected:
+    if unexpected_words:
         return CovariateHeader(column, covariate, is_certain=False)
     is_yes_or_no = {"y", "n"} <= set(other_words)
     is_coarse = is_yes_or_no or not _COARSE_WORDS.isdisjoint(other_words)
     if covariate == "hearing_loss":
         hertz = _single_frequency(other_words)
-        return CovariateHeader(column, covariate, is_coarse=is_coarse, ear=_ear(other_words), hertz=hertz)
+        return CovariateHeader(column, covariate, is_coarse=is_coarse, ear=_named_ear(other_words), hertz=hertz)
     if covariate == "age":
         return CovariateHeader(column, covariate, is_coarse=is_coarse, units_per_year=_units_per_year(other_words))
     return CovariateHeader(column, covariate)
@@ -215,14 +245,18 @@ def _unexpected_words(words: list[str], covariate: str) -> set[str]:
     return {word for word in words if word not in allowed and not word.isdecimal()}
 
 
-def _ear(words: list[str]) -> str | None:
+def _named_ear(words: list[str]) -> str | None:
     """Return `left` or `right`, if the words name just one ear."""
     ears = [ear for ear, ear_words in _EAR_WORDS.items() if ear_words.intersection(words)]
     return ears[0] if len(ears) == 1 else None
 
 
 def _single_frequency(words: list[str]) -> int | None:
-    """Return the frequency in Hz, if the words name just one: `500`, `4 kHz` or `0.5k`."""
+    """Return the frequency in Hz if a header's words name exactly one; otherwise None.
+
+    `["500"]` and `["0", "5", "k"]` give 500, and `["4", "khz"]` gives 4000. Without `k` or `khz`, a number below 125 is
+    not taken as a frequency, since no audiogram goes that low.
+    """
     numbers = [word for word in words if word.isdecimal()]
     is_in_kilohertz = "k" in words or "khz" in words
     if is_in_kilohertz:
@@ -235,6 +269,9 @@ def _single_frequency(words: list[str]) -> int | None:
 
 
 def _units_per_year(words: list[str]) -> float:
-    """Return how many of the longest unit of time among the words make a year; 1 if there is none."""
-    unit_words = [word for word in words if word in UNITS_PER_YEAR and word != "day"]  # as in "age on test day"
+    """Return how many of the unit of age that a header's words name make a year: 12 for `months`; 1 if they name none.
+
+    Of several units, the longest counts. The singular `day` is not taken as a unit, because of "age on test day".
+    """
+    unit_words = [word for word in words if word in UNITS_PER_YEAR and word != "day"]
     return min((UNITS_PER_YEAR[word] for word in unit_words), default=1.0)

@@ -1,8 +1,11 @@
 """Gather what is known of each subject apart from their brain activity.
 
-Personal covariates (age, sex, hearing loss and site) come from the tables: `covariate_headers` recognises their columns,
-`covariate_columns` chooses among these, and `covariate_cells` reads the cells. Recording covariates (length, sampling
-rate, channels, amplitude and mains hum) come from the profiles. A unit is a person, or a person in one class.
+*Personal covariates* (age, sex, hearing loss and site) come from the tables: `covariate_headers` recognises their
+columns, `covariate_columns` chooses among these, and `covariate_cells` reads the cells. *Recording covariates* (length,
+sampling rate, channels, amplitude and mains hum) come from each recording's `Profile`, a summary of its signal.
+
+An *entry* is a recording, or the rows that a table of features has for one recording. A *unit* (of analysis) is the
+entries of one person. A person who is in several classes has one unit for each class.
 """
 
 from collections import defaultdict
@@ -41,7 +44,10 @@ class DatasetCovariates:
 
 
 def attribute(recording: Entry, column: str) -> str | None:
-    """Return an entry's value in a column. Where a person's rows differ, as an age does between visits, take the first."""
+    """Return an entry's value in a column; None if it has none.
+
+    If the person has several rows with different values, such as an age for each visit, the first value is taken.
+    """
     value = recording.attributes.get(column_name(column))
     return value.values[0] if isinstance(value, Conflict) else value
 
@@ -55,21 +61,27 @@ def different_texts(entries: Sequence[Entry], column: str) -> list[str]:
 
 
 def different_numbers(entries: Sequence[Entry], column: str) -> list[float]:
-    """Return the different numbers that these entries have in a column, as a score has between visits."""
+    """Return the distinct numbers that these entries have in a column, such as one person's score at each visit.
+
+    Cells that are not plain numbers are left out.
+    """
     numbers = [plain_number(text) for text in different_texts(entries, column)]
     return [number for number in dict.fromkeys(numbers) if number is not None]
 
 
 def non_number_note(entries: Sequence[Entry], column: str) -> str | None:
-    """Return a note that names the cells which `different_numbers` leaves out, if there are any."""
-    cells = []
+    """Return a note for the user that quotes the cells of a column that are not plain numbers; None if there are none.
+
+    Such cells, for example `12 points`, are left out by `different_numbers`.
+    """
+    quoted_cells = []
     for entry in entries:
         for text in different_texts([entry], column):
             if plain_number(text) is None:
-                cells.append(f"'{text[:CELL_CHARACTERS_SHOWN]}' of {entry.subject}")
-    if not cells:
+                quoted_cells.append(f"'{text[:CELL_CHARACTERS_SHOWN]}' of {entry.subject}")
+    if not quoted_cells:
         return None
-    distinct_cells = dict.fromkeys(cells)
+    distinct_cells = dict.fromkeys(quoted_cells)
     return (
         f"In the column {column}, these cells are not plain numbers and count as missing: {listed(distinct_cells)}. "
         "To use them, write numbers without units or thousands separators in the table."
@@ -77,32 +89,39 @@ def non_number_note(entries: Sequence[Entry], column: str) -> str | None:
 
 
 def covariates_by_dataset(units: Sequence[Unit]) -> list[DatasetCovariates]:
-    """Read the personal covariates of each dataset by itself, since each has its own headers and codes."""
-    rows_by_dataset = defaultdict(list)
-    for row, unit in enumerate(units):
-        rows_by_dataset[unit[0].dataset].append(row)
-    datasets = []
-    for dataset, rows in rows_by_dataset.items():
-        dataset_units = [units[row] for row in rows]
-        datasets.append(DatasetCovariates(dataset, rows, read_covariates(dataset_units)))
-    return datasets
+    """Read the personal covariates of each dataset separately, since each has its own headers and codes.
+
+    The result has one item for each dataset, which also says which of the `units` belong to that dataset.
+    """
+    unit_indices_by_dataset = defaultdict(list)
+    for unit_index, unit in enumerate(units):
+        unit_indices_by_dataset[unit[0].dataset].append(unit_index)
+    covariates_of_datasets = []
+    for dataset, unit_indices in unit_indices_by_dataset.items():
+        dataset_units = [units[unit_index] for unit_index in unit_indices]
+        covariates_of_datasets.append(DatasetCovariates(dataset, unit_indices, read_covariates(dataset_units)))
+    return covariates_of_datasets
 
 
 def sites_of_people(entries: Sequence[Entry], target: str) -> dict[Person, str]:
-    """Return the site of each person for whom it is known. A dataset whose classes are its sites gives none."""
+    """Return the site of each person for whom it is known.
+
+    `target` is the column that gives the classes. If a dataset's target is its column of sites, its people are left
+    out.
+    """
     entries_by_person: dict[Person, list[Entry]] = defaultdict(list)
     for entry in entries:
         entries_by_person[entry.person].append(entry)
-    people = list(entries_by_person)
-    sites = {}
-    for dataset in covariates_by_dataset(list(entries_by_person.values())):
-        covariate = dataset.covariates["site"]
-        if covariate.is_target(target):
+    people = list(entries_by_person)  # each person is one unit, so a unit's index is also its index in this list
+    site_by_person = {}
+    for dataset_covariates in covariates_by_dataset(list(entries_by_person.values())):
+        site_covariate = dataset_covariates.covariates["site"]
+        if site_covariate.is_target(target):
             continue
-        for row, site in zip(dataset.rows, covariate.values, strict=True):
+        for unit_index, site in zip(dataset_covariates.rows, site_covariate.values, strict=True):
             if site is not None:
-                sites[people[row]] = str(site)
-    return sites
+                site_by_person[people[unit_index]] = str(site)
+    return site_by_person
 
 
 def covariate_columns(entries: Sequence[Entry]) -> list[str]:
@@ -129,31 +148,40 @@ def unit_covariates(units: Sequence[Unit]) -> pd.DataFrame:
 
 
 def _pooled_column(name: str, datasets: Sequence[DatasetCovariates], unit_count: int) -> pd.Series:
-    """Put the values that all datasets have for one covariate into one column."""
+    """Return the covariate `name`, such as `age`, for the units of all datasets in one column.
+
+    The column is numeric if any dataset gives numbers. With several datasets, their values are first made comparable by
+    `_poolable_values`.
+    """
     is_numeric = any(dataset.covariates[name].is_numeric for dataset in datasets)
-    pooled: list[Value] = [None] * unit_count
+    pooled_values: list[Value] = [None] * unit_count
     for dataset in datasets:
         covariate = dataset.covariates[name]
         values = covariate.values if len(datasets) == 1 else _poolable_values(covariate, dataset.dataset, is_numeric)
-        for row, value in zip(dataset.rows, values, strict=True):
-            pooled[row] = value
-    return as_series(pooled, is_numeric)
+        for unit_index, value in zip(dataset.rows, values, strict=True):
+            pooled_values[unit_index] = value
+    return as_series(pooled_values, is_numeric)
 
 
 def _poolable_values(covariate: Covariate, dataset: str, pooled_as_numbers: bool) -> Sequence[Value]:
-    """Return one dataset's values in a form that can stand beside those of other datasets."""
+    """Return one dataset's values of a covariate, in a form that can share a column with those of other datasets.
+
+    - In a numeric column, a dataset that has only categories, such as age groups, gives None for everyone.
+    - A site gets the dataset's name in front: the site `A` of the dataset `clinic` becomes `clinic A`.
+    - So does a code for the sex, because the code 1 may be male in one dataset and female in another.
+    """
     if pooled_as_numbers:
         return covariate.values if covariate.is_numeric else [None] * len(covariate.values)
     if covariate.name == "site":
         return [_pooled_site(dataset, site) for site in covariate.values]
-    if covariate.name == "sex":  # the code 1 may be male in one dataset and female in another
-        universal = (None, "female", "male", "other")
-        return [sex if sex in universal else f"{dataset} {sex}" for sex in covariate.values]
+    if covariate.name == "sex":
+        same_in_all_datasets = (None, "female", "male", "other")
+        return [sex if sex in same_in_all_datasets else f"{dataset} {sex}" for sex in covariate.values]
     return covariate.values
 
 
 def _pooled_site(dataset: str, site: Value) -> str:
-    """Name a site together with its dataset. Where the site is not known, the dataset stands for it."""
+    """Return a site's name with its dataset in front, such as `clinic A`; for an unknown site, the dataset's name alone."""
     name = f"{dataset} {site}" if site else dataset
     return name.strip()
 
@@ -164,21 +192,22 @@ def personal_covariates(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def recording_covariates(units: Sequence[ProfiledUnit]) -> pd.DataFrame:
-    """Return how each unit was recorded, with a row for each.
+    """Return a table of how each unit was recorded, with one row for each unit.
 
-    The columns are the total `length` in seconds, the lowest sampling `rate` and the `channels` as text, the median
-    `amplitude` in µV, and the mean hum `mains_50` and `mains_60` in decibels.
+    The columns summarise the unit's recordings: their total `length` in seconds, their lowest sampling `rate` (as
+    text), all their `channels` (as text), their median `amplitude` in µV, and their mean mains hum at 50 and at 60 Hz,
+    `mains_50` and `mains_60`, in decibels.
     """
     profiles_by_unit = [_profiles_of(unit) for unit in units]
-    table: dict[str, Sequence[float | str]] = {
+    values_by_column: dict[str, Sequence[float | str]] = {
         "length": [_total_seconds(profiles) for profiles in profiles_by_unit],
         "rate": [_lowest_rate(profiles) for profiles in profiles_by_unit],
         "channels": [_all_channels(profiles) for profiles in profiles_by_unit],
         "amplitude": [_median_microvolts(profiles) for profiles in profiles_by_unit],
     }
     for mains_hz in MAINS_HZ:
-        table[f"mains_{mains_hz}"] = [_mean_hum(profiles, mains_hz) for profiles in profiles_by_unit]
-    return pd.DataFrame(table)
+        values_by_column[f"mains_{mains_hz}"] = [_mean_hum(profiles, mains_hz) for profiles in profiles_by_unit]
+    return pd.DataFrame(values_by_column)
 
 
 def _profiles_of(unit: ProfiledUnit) -> list[Profile]:
@@ -194,6 +223,7 @@ def _lowest_rate(profiles: Sequence[Profile]) -> str:
 
 
 def _all_channels(profiles: Sequence[Profile]) -> str:
+    """Return the sorted names of all channels that occur in these recordings, as one text such as `Cz Fp1 O1`."""
     channels: set[str] = set()
     for profile in profiles:
         channels.update(profile.channels)

@@ -46,7 +46,11 @@ def builtin_montages() -> frozenset[str]:
 
 @functools.cache
 def template_positions(montage_name: str) -> dict[str, Array]:
-    """Return the position of each electrode of one of MNE's montages, by MNE's label."""
+    """Return the position of each electrode of one of MNE's montages, by MNE's label.
+
+    A sphere is fitted to the electrodes. Each position is the unit vector, of shape (3,), from its centre to the
+    electrode.
+    """
     montage = mne.channels.make_standard_montage(montage_name)
     info = mne.create_info(montage.ch_names, sfreq=100.0, ch_types="eeg")  # any rate will do
     info.set_montage(montage, verbose="error")
@@ -64,9 +68,11 @@ def standard_names() -> dict[str, str]:
 
 @functools.cache
 def net_names(net: str) -> dict[str, str]:
-    """Return our name for each label of a net: the 10-20 name where there is one, else a name unique to the net.
+    """Return the name that tinnibench uses for each label of a net. `net` is the name of MNE's montage.
 
-    A unique name is `NET:LABEL`, except on EGI's net of 128 electrodes, which keeps its plain labels.
+    An electrode at a 10-20 position gets the 10-20 name: `E22` of EGI's net of 128 becomes `Fp1`. The other electrodes
+    get a name that is unique to the net, `NET:LABEL`, such as `biosemi128:A5`. Only EGI's net of 128 keeps its plain
+    labels for them, such as `E12`. If all labels of a montage are 10-05 names, they get their standard spelling.
     """
     labels = list(template_positions(net))
     if all(label.upper() in standard_names() for label in labels):
@@ -76,29 +82,38 @@ def net_names(net: str) -> dict[str, str]:
     unique_names = {label: "Cz" if label == "Cz" else f"{net}:{label}" for label in labels}
     if net == EGI_NETS[256]:
         return unique_names | _HYDROCEL_256_EQUIVALENTS
-    if net.startswith("GSN"):
-        # The nearest electrode on a template is up to 15 degrees from EGI's own equivalents, so nets
-        # without a table of them keep their own names and meet other montages by interpolation.
+    is_other_egi_net = net.startswith("GSN")
+    if is_other_egi_net:
+        # We have no table of EGI's 10-20 equivalents for this net. Taking the nearest electrode on the template
+        # instead could be up to 15 degrees off. So the net keeps its unique names, and its recordings can be
+        # combined with other montages only by interpolation.
         return unique_names
     return _with_nearest_ten_twenty_names(unique_names, net)
 
 
 def _with_nearest_ten_twenty_names(unique_names: dict[str, str], net: str) -> dict[str, str]:
-    """Give each 10-20 name to the net's nearest electrode, if that is close enough. Other labels keep their names."""
+    """Return a copy of `unique_names`, a net's name for each label, in which some electrodes have a 10-20 name instead.
+
+    Each 10-20 name goes to the nearest electrode of the net, if that lies within 10 degrees and no electrode has the
+    name yet.
+    """
     standard_positions = template_positions(STANDARD)
     position_by_label = template_positions(net)
     labels = list(position_by_label)
 
-    # The vertex electrode, BioSemi's A1, shows how this net's template is tilted against the 10-05 template.
+    # The net's template can be tilted against the 10-05 template. Rotate it so that the electrode on top of the head,
+    # BioSemi's A1, lies at Cz. A net without an A1 is not rotated.
     vertex = position_by_label.get("A1", standard_positions["Cz"])
-    points = np.array(list(position_by_label.values())) @ _rotation(vertex, standard_positions["Cz"]).T
+    rotated_positions = np.array(list(position_by_label.values())) @ _rotation(vertex, standard_positions["Cz"]).T
 
-    names = dict(unique_names)
+    name_by_label = dict(unique_names)
     for name in TEN_TWENTY:
-        cosines = points @ standard_positions[name]
-        if cosines.max() > np.cos(_SAME_POSITION_RADIANS) and name not in names.values():
-            names[labels[int(cosines.argmax())]] = name
-    return names
+        cosines = rotated_positions @ standard_positions[name]  # the nearest electrode has the largest cosine
+        is_near_enough = cosines.max() > np.cos(_SAME_POSITION_RADIANS)
+        if is_near_enough and name not in name_by_label.values():
+            nearest_label = labels[int(cosines.argmax())]
+            name_by_label[nearest_label] = name
+    return name_by_label
 
 
 def _rotation(start: Array, end: Array) -> Array:
@@ -114,7 +129,10 @@ def _net_positions(net: str) -> dict[str, Array]:
 
 
 def _net_implied_by(name: str) -> str | None:
-    """Return the net that a name such as `biosemi128:A5` or `E12` belongs to; see `net_names`."""
+    """Return the net that an electrode's name belongs to: `biosemi128` for `biosemi128:A5`; None if it shows no net.
+
+    A letter with a number, such as `E12`, implies EGI's net of 128, the only net that keeps its plain labels.
+    """
     if ":" in name:
         return name.partition(":")[0]
     if name[1:].isdigit():
@@ -125,7 +143,8 @@ def _net_implied_by(name: str) -> str | None:
 def position_of(name: str, net: str | None) -> Array:
     """Return an electrode's position, of shape (3,); NaN if it is unknown.
 
-    It is looked up on `net`, then in the 10-05 system, then on the net that the name itself implies.
+    The name is looked up on the given `net`, then in the 10-05 system, and then on the net that the name itself shows,
+    as `biosemi128:A5` does.
     """
     if net and name in _net_positions(net):
         return _net_positions(net)[name]

@@ -44,19 +44,23 @@ def names_absence(name: str) -> bool:
 
 
 def is_control(name: str) -> bool:
-    """Tell whether a class is one of controls. Beside `tinnitus`, a negation counts only if it is about the tinnitus."""
-    words = _underscored(name)
-    if _NAMES_CONTROLS.search(words) or _DENIES_TINNITUS.search(words):
+    """Tell whether a class name stands for controls, as `healthy`, `no_tinnitus` and `normal` do.
+
+    A general word such as `normal` or `without` counts only if the name does not mention tinnitus:
+    `tinnitus_normal_hearing` is a class of patients.
+    """
+    underscored_name = _underscored(name)
+    if _NAMES_CONTROLS.search(underscored_name) or _DENIES_TINNITUS.search(underscored_name):
         return True
-    return names_absence(name) and not _NAMES_TINNITUS.search(words)
+    return names_absence(name) and not _NAMES_TINNITUS.search(underscored_name)
 
 
 def is_patient(name: str) -> bool:
-    """Tell whether a class is one of patients."""
+    """Tell whether a class name stands for patients, as `tinnitus` and `cases` do, and `no_tinnitus` does not."""
     if is_control(name):
         return False
-    words = _underscored(name)
-    return bool(_NAMES_TINNITUS.search(words) or _NAMES_PATIENTS.search(words))
+    underscored_name = _underscored(name)
+    return bool(_NAMES_TINNITUS.search(underscored_name) or _NAMES_PATIENTS.search(underscored_name))
 
 
 def is_class_name(name: str) -> bool:

@@ -20,13 +20,13 @@ VALUES = 2**31  # channels times samples: 16 GiB in memory
 
 
 def check_bytes(size: int, limit: int, what: str = "it") -> None:
-    """Refuse a size above a limit, both in bytes. `what` is the subject of the message."""
+    """Raise `UserError` for a size above a limit, both in bytes. The message starts with `what`, such as a file's name."""
     if size > limit:
         raise UserError(f"{what} takes {size / _GIB:.3g} GiB, above the limit of {limit / _GIB:.3g} GiB.")
 
 
 def check_table_shape(rows: int, columns: int, what: str) -> None:
-    """Refuse a table of features with too many rows or cells. `what` is the subject of the message."""
+    """Raise `UserError` for a table of features with too many rows or cells. `what` names the table in the message."""
     if rows > FEATURE_TABLE_ROWS or rows * columns > FEATURE_TABLE_CELLS:
         raise UserError(
             f"{what} has {rows:,} rows of {columns:,} columns, above the limit of {FEATURE_TABLE_ROWS:,} rows or "

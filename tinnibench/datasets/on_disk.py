@@ -61,7 +61,7 @@ class OnDisk(Dataset):
     @field_validator("channels", mode="before")
     @classmethod
     def _split_names(cls, value: Any) -> Any:
-        """Accept all names in one text, with spaces or commas between them."""
+        """Split the setting `channels` if it is one text with spaces or commas: `["Fp1 Fp2"]` gives `("Fp1", "Fp2")`."""
         is_one_text = len(value) == 1 and isinstance(value[0], str)
         if is_one_text:
             return tuple(re.split(r"[\s,]+", value[0].strip()))
@@ -72,7 +72,12 @@ class OnDisk(Dataset):
         return str(self.root().resolve())
 
     def default_name(self, choice: str) -> str:
-        """Return the name of the folder or zip file for `dataset=folder` and `dataset=bids`, and else `choice`."""
+        """Return the dataset's name for results, if the setting `name` is not given.
+
+        `choice` is the value of `dataset=`. For the general choices `folder` and `bids`, the name is that of the
+        folder, or of the zip file without its ending. For any other choice, or without a path, the name is `choice`
+        itself.
+        """
         if self.path is None or choice not in ("folder", "bids"):
             return choice
         path = self.path.resolve()
@@ -85,11 +90,14 @@ class OnDisk(Dataset):
         return as_folder(self.path)
 
     def unread_files(self, root: Path, suffixes: Collection[str]) -> list[str]:
-        """Return notes on all under `root` that looks like a recording and is not read. The dataset takes `suffixes`."""
+        """Return notes for the user on the files and archives under `root` that look like recordings but are not read.
+
+        `suffixes` are the file endings that this dataset reads, such as `.edf`.
+        """
         reason_by_path = unread_recordings(root, suffixes)
         archives = [path for path in reason_by_path if path.suffix.lower() == ".zip" or is_other_archive(path)]
-        other_files = {path: reason for path, reason in reason_by_path.items() if path not in archives}
-        return [*unread_notes(root, other_files), *archive_notes(archives)]
+        reason_by_other_file = {path: reason for path, reason in reason_by_path.items() if path not in archives}
+        return [*unread_notes(root, reason_by_other_file), *archive_notes(archives)]
 
     def options(self) -> ReadOptions:
         """Return the settings that say how to read each file."""
@@ -102,7 +110,10 @@ class OnDisk(Dataset):
         return Mains(self.mains, "setting") if self.mains else None
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """Return the findings on these recordings that only their dataset can make; by default none."""
+        """Return the problems in these recordings that only this kind of dataset can detect; by default none.
+
+        `key` says how the command line names this dataset, for advice that quotes a setting.
+        """
         return []
 
     def rows(self, table: Path) -> list[Row]:
@@ -117,7 +128,11 @@ class OnDisk(Dataset):
 
 
 def as_folder(path: Path, key: str = "dataset.path") -> Path:
-    """Return a folder itself, or the unpacked contents of a zip file. `key` is the setting that names the path."""
+    """Return the folder of recordings that `path` stands for: the path itself, or the unpacked contents of a zip file.
+
+    Raises `UserError` with fitting advice if the path does not exist, or is another kind of archive, a table or any
+    other file. `key` is the setting that gave the path, which the advice quotes.
+    """
     if path.is_dir():
         return path
     cure = f"Set {key} to the folder that holds the recordings."
@@ -141,7 +156,7 @@ def as_folder(path: Path, key: str = "dataset.path") -> Path:
 
 
 def archive_notes(archives: Sequence[Path]) -> list[str]:
-    """Return notes that these archives are not read: in full for the first few, and a list of the rest."""
+    """Return notes that these archives are not read: a full note for each of the first three, and one for all others."""
     notes = [unread_note(archive) for archive in archives[:_MOST_ARCHIVE_NOTES]]
     others = archives[_MOST_ARCHIVE_NOTES:]
     if others:

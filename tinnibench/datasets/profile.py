@@ -1,4 +1,11 @@
-"""Read each recording once, and cache what the checks need of it: its profile, its sketch and its signature."""
+"""Read each recording once, and cache the three things that the audit needs of it.
+
+- Its *profile* is a summary: its channels, length, amplitude, mains hum and so on.
+- Its *sketch* is one short trace, by which copies of the recording are found.
+- Its *signature* is its covariances and spectrum, by which other recordings of the same person are found.
+
+They are cached under the *fingerprint* of the recording's source, a text that changes whenever the signal would.
+"""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -76,23 +83,28 @@ class Profile:
 
 
 def profiles(recordings: Iterable[Recording], workspace: Workspace) -> list[Profile | str]:
-    """Return for each recording its profile, or the reason why it can't be read."""
-    outcome_by_index: dict[int, Profile | str] = {}
+    """Return for each recording, in the same order, its profile or else a text that says why it can't be read.
+
+    Recordings that are not in the cache yet are read in parallel. Reading can fail at two points: when the fingerprint
+    is taken, or when the signal is loaded.
+    """
+    profile_or_problem_by_index: dict[int, Profile | str] = {}
     fingerprint_by_index: dict[int, str] = {}
-    work = []
+    cache_keys_and_tasks = []
     for index, recording in enumerate(recordings):
         try:
             fingerprint = str(recording.source.fingerprint(workspace.cache))
         except UserError as error:
-            outcome_by_index[index] = str(error)
+            profile_or_problem_by_index[index] = str(error)
             continue
         fingerprint_by_index[index] = fingerprint
-        work.append((_cache_key(fingerprint), partial(_measure, recording.source)))
+        cache_keys_and_tasks.append((_cache_key(fingerprint), partial(_compute_cache_entry, recording.source)))
 
-    cache_entries = workspace.fetch(work, "Reading", ["facts"])
+    # Of each cache entry, load only `facts`: the profile's fields, or the problem with loading the signal.
+    cache_entries = workspace.fetch(cache_keys_and_tasks, "Reading", only=["facts"])
     for (index, fingerprint), cache_entry in zip(fingerprint_by_index.items(), cache_entries, strict=True):
-        outcome_by_index[index] = _profile_or_problem(fingerprint, cache_entry)
-    return [outcome_by_index[index] for index in sorted(outcome_by_index)]
+        profile_or_problem_by_index[index] = _profile_or_problem(fingerprint, cache_entry)
+    return [profile_or_problem_by_index[index] for index in sorted(profile_or_problem_by_index)]
 
 
 def sketches(recordings: Iterable[Recording], their_profiles: Iterable[Profile], cache: Cache) -> list[Array]:
@@ -117,11 +129,15 @@ def _cache_key(fingerprint: str) -> str:
 
 def _cached_arrays(recording: Recording, profile: Profile, names: Sequence[str], cache: Cache) -> Arrays:
     """Return some arrays of a recording's cache entry. The recording is read again only if the entry is gone."""
-    return cache.fetch(_cache_key(profile.fingerprint), partial(_measure, recording.source), names)
+    return cache.fetch(_cache_key(profile.fingerprint), partial(_compute_cache_entry, recording.source), names)
 
 
-def _measure(source: Source) -> Arrays:
-    """Read a recording and make its cache entry. `facts` is JSON: the fields of its profile, or else a `problem`."""
+def _compute_cache_entry(source: Source) -> Arrays:
+    """Read a recording, and return the arrays to cache for it: `facts`, `sketch` and those of its signature.
+
+    `facts` is a JSON text with the fields of the profile. If the recording can't be read, there is only `facts`, and it
+    holds the error message under the key `problem`. `screen` first removes flat, missing and jumping stretches.
+    """
     try:
         signal = screen(source.load())
     except UserError as error:
@@ -131,20 +147,26 @@ def _measure(source: Source) -> Arrays:
 
 
 def _profile_or_problem(fingerprint: str, cache_entry: Arrays) -> Profile | str:
+    """Return the profile that a cache entry holds, or the error message if the recording could not be read."""
     facts = json.loads(str(cache_entry["facts"]))
     if "problem" in facts:
         return str(facts["problem"])
+    # JSON has turned the profile's tuples into lists.
     fields: dict[str, Any] = {name: tuple(value) if isinstance(value, list) else value for name, value in facts.items()}
     return Profile(fingerprint=fingerprint, **fields)
 
 
 def _profile_fields(signal: Signal) -> dict[str, Any]:
-    """Return all fields of the signal's `Profile` but the fingerprint."""
+    """Measure a signal, and return all fields of its `Profile` except the fingerprint.
+
+    The hum, the alpha share, the tilt and the lists of clipped and noisy channels use only the good channels: those
+    that are not marked as bad and have some power at 2-30 Hz.
+    """
     hertz, power = _spectrum(signal)
     channels = np.array(signal.channels)
-    broad_power = _in_band(hertz, power, _BROAD_BAND_HZ).sum(axis=1)
+    broad_power = _power_in_band(hertz, power, _BROAD_BAND_HZ).sum(axis=1)  # (channels,)
     is_good = ~np.isin(channels, signal.bads) & (broad_power > 0)
-    is_occipital = np.isin(channels, _OCCIPITAL_CHANNELS) & is_good
+    is_good_occipital = np.isin(channels, _OCCIPITAL_CHANNELS) & is_good
     return {
         "sfreq": signal.sfreq,
         "channels": signal.channels,
@@ -156,74 +178,87 @@ def _profile_fields(signal: Signal) -> dict[str, Any]:
         "note_kinds": [kind_of(note) for note in signal.notes],
         "microvolts": amplitude(signal.data, signal.segments, signal.sfreq) * 1e6,
         "mains": _hum_decibels(hertz, power[is_good]),
-        "occipital_alpha": _alpha_share(hertz, power[is_occipital], broad_power[is_occipital]),
+        "occipital_alpha": _alpha_share(hertz, power[is_good_occipital], broad_power[is_good_occipital]),
         "clipped": channels[is_good & _is_clipped(signal.data)].tolist(),
         "noisy": _noisy_channels(channels[is_good], broad_power[is_good]),
-        "tilt": _tilt(hertz, power[is_good]),
+        "tilt": _spectral_tilt_decibels(hertz, power[is_good]),
     }
 
 
 def _spectrum(signal: Signal) -> tuple[Array, Array]:
     """Return the frequencies in Hz, and the median power density of 1 s windows as (channels, frequencies).
 
-    A signal without a whole second has no frequencies. The functions below take both arrays, for some channels.
+    If no unbroken segment lasts a whole second, both arrays have zero frequencies.
     """
-    length = round(signal.sfreq)
-    windows = sample_of_windows(signal.data, signal.segments, length, _SPECTRUM_WINDOWS)
+    samples_per_second = round(signal.sfreq)
+    windows = sample_of_windows(signal.data, signal.segments, samples_per_second, _SPECTRUM_WINDOWS)
     if windows is None:
         return np.zeros(0), np.zeros((len(signal.channels), 0))
-    hertz, power = welch(windows, signal.sfreq, nperseg=length)
+    hertz, power = welch(windows, signal.sfreq, nperseg=samples_per_second)
     return hertz, np.median(power, axis=0)
 
 
-def _in_band(hertz: Array, power: Array, band_hz: tuple[int, int]) -> Array:
-    """Return the columns of `power` that lie in a band, with both its edges."""
+def _power_in_band(hertz: Array, power: Array, band_hz: tuple[int, int]) -> Array:
+    """Return the columns of `power`, (channels, frequencies), whose frequencies lie in a band, including its edges."""
     low, high = band_hz
     return power[:, (hertz >= low) & (hertz <= high)]
 
 
 def _hum_decibels(hertz: Array, power: Array) -> dict[str, float]:
-    """Return the median channel's hum at each mains frequency that the spectrum reaches."""
+    """Return how strong the mains hum is at 50 and at 60 Hz, in decibels, such as `{"50": 12.3, "60": 0.1}`.
+
+    The hum is the power at the mains frequency, relative to the mean power 1.5 to 4.5 Hz away from it on both sides.
+    The median over the channels is returned. `power` is (channels, frequencies), at the frequencies `hertz`. A mains
+    frequency is left out if the spectrum does not reach 3 Hz beyond it; without channels, the result is empty.
+    """
     if not len(power):
         return {}
-    nearest, furthest = _BESIDE_MAINS_HZ
-    decibels = {}
+    nearest_hz, furthest_hz = _BESIDE_MAINS_HZ
+    decibels_by_mains = {}
     for mains_hz in MAINS_HZ:
         if hertz[-1] >= mains_hz + _LEAST_ABOVE_MAINS_HZ:
-            distance = np.abs(hertz - mains_hz)
-            hum = power[:, distance.argmin()]
-            background = power[:, (distance > nearest) & (distance < furthest)].mean(axis=1)
-            decibels[str(mains_hz)] = float(np.median(10 * np.log10(hum / background)))
-    return decibels
+            distance_hz = np.abs(hertz - mains_hz)
+            hum_power = power[:, distance_hz.argmin()]
+            background_power = power[:, (distance_hz > nearest_hz) & (distance_hz < furthest_hz)].mean(axis=1)
+            decibels_by_mains[str(mains_hz)] = float(np.median(10 * np.log10(hum_power / background_power)))
+    return decibels_by_mains
 
 
 def _alpha_share(hertz: Array, power: Array, broad_power: Array) -> float | None:
-    """Return the alpha band's share of these channels' `broad_power`; None if there are no channels."""
+    """Return the share of the channels' 2-30 Hz power that lies in the alpha band; None if there are no channels.
+
+    `power` is (channels, frequencies), and `broad_power` has each channel's summed power at 2-30 Hz.
+    """
     if not len(power):
         return None
-    return float(_in_band(hertz, power, _ALPHA_BAND_HZ).sum() / broad_power.sum())
+    return float(_power_in_band(hertz, power, _ALPHA_BAND_HZ).sum() / broad_power.sum())
 
 
 def _is_clipped(data: Array) -> Array:
-    """Mark the channels of `data`, (channels, samples), that often sit at their minimum or maximum."""
+    """Return for each channel of `data`, (channels, samples), whether over 1% of its samples are its minimum or maximum."""
     share_at_minimum = (data == data.min(axis=1, keepdims=True)).mean(axis=1)
     share_at_maximum = (data == data.max(axis=1, keepdims=True)).mean(axis=1)
     return np.asarray(share_at_minimum + share_at_maximum > _CLIPPED_SHARE)
 
 
 def _noisy_channels(channels: Array, broad_power: Array) -> list[str]:
+    """Return the names of the channels whose power at 2-30 Hz is far above that of the median channel."""
     if not len(channels):
         return []
     is_noisy = broad_power > _NOISY_POWER_RATIO * np.median(broad_power)
     return [str(name) for name in channels[is_noisy]]
 
 
-def _tilt(hertz: Array, power: Array) -> float | None:
-    """Return the median channel's ratio of slow to fast power density, in decibels; None if it can't be measured."""
+def _spectral_tilt_decibels(hertz: Array, power: Array) -> float | None:
+    """Return how far the power density at 3-12 Hz stands above that at 18-30 Hz, in decibels, for the median channel.
+
+    `power` is (channels, frequencies). The result is None if there are no channels, if the spectrum ends below 30 Hz,
+    or if some channel has no power in one of the two bands.
+    """
     if not len(power) or hertz[-1] < _FAST_BAND_HZ[1]:
         return None
-    slow = _in_band(hertz, power, _SLOW_BAND_HZ).mean(axis=1)
-    fast = _in_band(hertz, power, _FAST_BAND_HZ).mean(axis=1)
-    if not (slow.all() and fast.all()):
+    slow_power = _power_in_band(hertz, power, _SLOW_BAND_HZ).mean(axis=1)
+    fast_power = _power_in_band(hertz, power, _FAST_BAND_HZ).mean(axis=1)
+    if not (slow_power.all() and fast_power.all()):
         return None
-    return float(np.median(10 * np.log10(slow / fast)))
+    return float(np.median(10 * np.log10(slow_power / fast_power)))

@@ -1,6 +1,8 @@
 """Find the stretches and channels of a signal that hold no EEG, by rules that ignore its scale.
 
-A step is the absolute change of a channel from one sample to the next.
+A *step* is the absolute change of a channel from one sample to the next. A channel's *typical step* is the 75th
+percentile of its steps. *Segments* are the unbroken stretches of a signal that may be used, each as (start, stop) in
+samples.
 """
 
 from collections.abc import Mapping
@@ -27,7 +29,7 @@ _LEAST_AMPLITUDE_SAMPLES = 3  # detrending leaves nothing of two
 
 
 def spans(mask: Array) -> list[Span]:
-    """Return the runs of True in a one-dimensional mask."""
+    """Return (start, stop) for each run of True in a one-dimensional mask: `[False, True, True]` gives `[(1, 3)]`."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
@@ -42,42 +44,55 @@ def cut_out(segments: tuple[Span, ...], unusable: Array) -> tuple[Span, ...]:
 
 
 def screen(signal: Signal) -> Signal:
-    """Cut out flat, missing and wildly jumping stretches, and mark flat and empty channels as bad.
+    """Return the signal without the stretches that hold no EEG, and with its dead channels marked as bad.
 
-    Samples that are not finite become 0. A signal with nothing left is refused.
+    Three kinds of stretch are removed from the segments: those in which all channels are flat, samples that are missing
+    in a channel that is not empty, and spikes in many channels at once. A channel is dead if it is empty (most samples
+    are missing) or flat (its typical step is tiny beside that of the other channels). Notes say what was found. Samples
+    that are not finite become 0.
+
+    Raises `UserError` if the signal has no samples, or if all its channels are dead.
     """
-    is_finite = np.isfinite(signal.data)
+    is_finite = np.isfinite(signal.data)  # (channels, samples)
     is_empty_channel = is_finite.mean(axis=1) < _LEAST_FINITE_SHARE
-    is_missing = ~is_finite[~is_empty_channel].all(axis=0)
+    is_missing_sample = ~is_finite[~is_empty_channel].all(axis=0)
     data = signal.data if is_finite.all() else np.where(is_finite, signal.data, 0.0)
     if is_empty_channel.all() or data.shape[1] < 2:
         raise UserError("it holds no samples.")
 
     steps = np.abs(np.diff(data, axis=1, prepend=data[:, :1]))
-    is_flat = _flat_samples(steps, signal.sfreq)
-    typical_steps = _typical_steps(steps, is_usable=~is_flat & ~is_missing)
-    is_flat_channel = typical_steps <= _FLAT_CHANNEL_RATIO * np.percentile(typical_steps, _TYPICAL_PERCENTILE)
+    is_flat_sample = _flat_samples(steps, signal.sfreq)
+    typical_steps = _typical_steps(steps, is_usable=~is_flat_sample & ~is_missing_sample)
+    step_of_typical_channel = np.percentile(typical_steps, _TYPICAL_PERCENTILE)
+    is_flat_channel = typical_steps <= _FLAT_CHANNEL_RATIO * step_of_typical_channel
     is_dead_channel = is_empty_channel | is_flat_channel
     if is_dead_channel.all():
         raise UserError("every channel is flat.")
-    is_spike = _spike_samples(steps[~is_dead_channel], typical_steps[~is_dead_channel])
+    is_spike_sample = _spike_samples(steps[~is_dead_channel], typical_steps[~is_dead_channel])
 
-    masks_by_reason = {"flat": is_flat, "missing values": is_missing, "spikes": is_spike & ~is_flat}
-    notes = [*signal.notes, *_cut_out_notes(masks_by_reason, signal.sfreq)]
+    sample_mask_by_reason = {
+        "flat": is_flat_sample,
+        "missing values": is_missing_sample,
+        "spikes": is_spike_sample & ~is_flat_sample,
+    }
+    notes = [*signal.notes, *_cut_out_notes(sample_mask_by_reason, signal.sfreq)]
     dead_channels = _dead_channel_names(signal, data, is_dead_channel)
     if dead_channels:
         notes.append(f"flat or empty channels: {listed(dead_channels)}")
     return replace(
         signal,
         data=data,
-        segments=cut_out(signal.segments, is_flat | is_missing | is_spike),
+        segments=cut_out(signal.segments, is_flat_sample | is_missing_sample | is_spike_sample),
         bads=tuple(dict.fromkeys((*signal.bads, *dead_channels))),
         notes=tuple(notes),
     )
 
 
 def _flat_samples(steps: Array, sfreq: float) -> Array:
-    """Mark the samples of long stretches in which no channel changes. `steps` is (channels, samples)."""
+    """Return a mask of the samples that lie in a stretch of at least 0.25 s in which no channel changes.
+
+    `steps` is (channels, samples), and the result is (samples,).
+    """
     is_unchanged = steps.max(axis=0) == 0
     is_flat = np.zeros(len(is_unchanged), dtype=bool)
     for start, stop in spans(is_unchanged):
@@ -87,7 +102,10 @@ def _flat_samples(steps: Array, sfreq: float) -> Array:
 
 
 def _typical_steps(steps: Array, is_usable: Array) -> Array:
-    """Return each channel's typical step among the samples that `is_usable` marks. Refuse a signal that has none."""
+    """Return each channel's typical step, from the samples for which the mask `is_usable` is True.
+
+    `steps` is (channels, samples). A long signal is thinned out first. Raises `UserError` if no sample is usable.
+    """
     usable_samples = np.flatnonzero(is_usable)
     if not len(usable_samples):
         raise UserError("every channel is flat.")
@@ -96,14 +114,18 @@ def _typical_steps(steps: Array, is_usable: Array) -> Array:
 
 
 def _spike_samples(steps: Array, typical_steps: Array) -> Array:
-    """Mark the samples on both sides of each jump that many channels make at once."""
+    """Return a mask of the samples just before and after each huge step that at least half of the channels make at once.
+
+    `steps` is (channels, samples), `typical_steps` is (channels,), and the result is (samples,).
+    """
     jumps = steps > _SPIKE_RATIO * typical_steps[:, None]
     is_spike = jumps.mean(axis=0) >= _SPIKE_CHANNEL_SHARE
-    is_spike[:-1] |= is_spike[1:]
+    is_spike[:-1] |= is_spike[1:]  # also the sample before each jump
     return np.asarray(is_spike)
 
 
 def _cut_out_notes(masks_by_reason: Mapping[str, Array], sfreq: float) -> list[str]:
+    """Return a note such as `2.5 s cut out: flat` for each reason whose mask of samples is not empty."""
     return [
         reading_note(ReadingKind.CUT_OUT, f"{mask.sum() / sfreq:.3g} s cut out: {reason}")
         for reason, mask in masks_by_reason.items()
@@ -112,25 +134,33 @@ def _cut_out_notes(masks_by_reason: Mapping[str, Array], sfreq: float) -> list[s
 
 
 def _dead_channel_names(signal: Signal, data: Array, is_dead_channel: Array) -> list[str]:
-    """Name the flat and empty channels. `data` are the signal's, with 0 for what is not finite."""
+    """Return the names of the channels for which `is_dead_channel` is True, except a net's reference electrode.
+
+    A net (a dense cap such as EGI's) is recorded against Cz, so its Cz is all zeros by definition. That Cz is not dead:
+    it becomes a real channel once the signal is re-referenced. `data` is the signal's data with 0 for missing samples.
+    """
     names = [name for name, is_dead in zip(signal.channels, is_dead_channel, strict=True) if is_dead]
     if signal.net and "Cz" in names and not data[signal.channels.index("Cz")].any():
-        names.remove("Cz")  # a net's reference is zero by definition, and a real channel once re-referenced
+        names.remove("Cz")
     return names
 
 
 def amplitude(data: Array, segments: tuple[Span, ...], sfreq: float) -> float:
-    """Return the typical standard deviation of a channel within a second, without offset or drift.
+    """Return the typical amplitude of a signal: the median standard deviation over its channels and windows of 1 s.
 
-    `data` is (channels, samples), and the result has its unit. It is 0 for a flat or very short signal.
+    Each window's offset and linear drift are removed first, and constant windows are ignored. If no segment lasts a
+    second, the windows are as long as the longest segment. `data` is (channels, samples), and the result has its unit.
+    The result is 0 for a flat or very short signal.
     """
-    longest_segment = max((stop - start for start, stop in segments), default=0)
-    length = max(_LEAST_AMPLITUDE_SAMPLES, min(round(sfreq), longest_segment))
-    windows = sample_of_windows(data, segments, length, _AMPLITUDE_WINDOWS)
+    longest_segment_samples = max((stop - start for start, stop in segments), default=0)
+    window_samples = max(_LEAST_AMPLITUDE_SAMPLES, min(round(sfreq), longest_segment_samples))
+    windows = sample_of_windows(data, segments, window_samples, _AMPLITUDE_WINDOWS)
     if windows is None:
         return 0.0
-    deviations = detrend(np.nan_to_num(windows, posinf=0, neginf=0), axis=-1).std(axis=-1)
-    varies = np.ptp(windows, axis=-1) > 0
-    if not varies.any():
+    standard_deviations = detrend(np.nan_to_num(windows, posinf=0, neginf=0), axis=-1).std(
+        axis=-1
+    )  # (windows, channels)
+    is_not_constant = np.ptp(windows, axis=-1) > 0
+    if not is_not_constant.any():
         return 0.0
-    return float(np.median(deviations[varies]))
+    return float(np.median(standard_deviations[is_not_constant]))

@@ -35,7 +35,7 @@ def mark_of(cell: str) -> DecimalMark:
 
 
 def shown_marks(cells: Iterable[str]) -> set[DecimalMark]:
-    """Return the decimal marks of the cells that can be read in one way only."""
+    """Return the decimal marks that these cells show beyond doubt: `41,5` shows a comma, and `1,234` shows nothing."""
     return {mark_of(cell) for cell in cells if _WITH_ONE_MARK.fullmatch(cell) and not may_hold_thousands(cell)}
 
 
@@ -47,10 +47,14 @@ def usual_marks(delimiter: str | None) -> set[DecimalMark]:
 def separator_meaning(
     separator: DecimalMark, in_column: set[DecimalMark], in_table: set[DecimalMark], usual: set[DecimalMark]
 ) -> Literal["decimal", "thousands", "unclear"]:
-    """Decide what the separator in a cell such as `1,234` is.
+    """Decide whether the `separator` in an ambiguous cell such as `1,234` is a decimal mark or a thousands separator.
 
-    `in_column` and `in_table` are the `shown_marks` of the cell's column and of the whole table, and `usual` are the
-    file's `usual_marks`. The column counts first, then the table, then the kind of file.
+    `in_column` and `in_table` are the decimal marks that unambiguous cells, such as `41,5`, show in the same column and
+    in the whole table. `usual` are the marks that are usual for the kind of file.
+
+    1. If the column shows decimal marks, the separator is decimal if it is one of them, and otherwise unclear.
+    2. If the table shows exactly one mark, that mark is decimal, and the other one separates thousands.
+    3. Otherwise the separator is decimal if it is usual for the kind of file, and else unclear.
     """
     if in_column:
         return "decimal" if separator in in_column else "unclear"

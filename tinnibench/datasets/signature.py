@@ -1,6 +1,7 @@
-"""Describe a recording by what stays alike between one person's recordings.
+"""Compute a recording's *signature*: the properties that stay alike between the recordings of one person.
 
-That is the channels' covariances in four bands, and the shape of the spectrum. `audit.likeness` compares signatures.
+These are the channels' covariances in four frequency bands, and the shape of the spectrum. `audit.likeness` compares
+signatures to find one person under several ids.
 """
 
 import functools
@@ -53,29 +54,39 @@ _EMPTY = Signature((), np.zeros(0), np.zeros(0))
 
 
 def signature(signal: Signal) -> Signature:
-    """Describe a recording from up to 20 channels and 120 windows of 1 s, spread over its length."""
+    """Return a recording's signature, from up to 20 channels and up to 120 windows of 1 s that are spread over its length.
+
+    Windows with over three times the median power count as artefacts and are left out. The signature is empty if the
+    recording has fewer than two usable channels or five windows, if its sampling rate is too low for 30 Hz, or if some
+    channel has no power at some frequency.
+    """
     channels = _chosen_channels(signal)
-    if len(channels) < 2 or signal.sfreq <= 2 * _HIGHEST_HZ:
+    is_sampled_too_slowly = signal.sfreq <= 2 * _HIGHEST_HZ  # the Nyquist limit
+    if len(channels) < 2 or is_sampled_too_slowly:
         return _EMPTY
-    length = round(signal.sfreq)
-    starts = _chosen_window_starts(signal, length)
+    window_samples = round(signal.sfreq)
+    starts = _chosen_window_starts(signal, window_samples)
     if len(starts) < _LEAST_WINDOWS:
         return _EMPTY
 
-    coefficients = _fourier_coefficients(signal, channels, starts, length)
-    power = (coefficients**2).sum(axis=-1)
+    coefficients = _fourier_coefficients(signal, channels, starts, window_samples)
+    power = (coefficients**2).sum(axis=-1)  # (windows, channels, frequencies)
     window_power = power.sum(axis=(1, 2))
-    is_clean = window_power <= _ARTEFACT_POWER_RATIO * np.median(window_power)
-    mean_power = power[is_clean].mean(axis=0)
-    if not mean_power.all():
+    is_clean_window = window_power <= _ARTEFACT_POWER_RATIO * np.median(window_power)
+    mean_power = power[is_clean_window].mean(axis=0)  # (channels, frequencies)
+    if not mean_power.all():  # 0 has no logarithm
         return _EMPTY
     log_spectrum = np.log(mean_power).mean(axis=0)
-    covariances = [_band_covariance(coefficients[is_clean], low, high) for low, high in _BANDS_HZ]
+    covariances = [_band_covariance(coefficients[is_clean_window], low, high) for low, high in _BANDS_HZ]
     return Signature(tuple(channels), np.array(covariances), log_spectrum - log_spectrum.mean())
 
 
 def _chosen_channels(signal: Signal) -> list[str]:
-    """Choose the 10-20 channels first. A checksum of the name scatters the rest, alike in every recording."""
+    """Return up to 20 of the signal's channels, without the bad ones.
+
+    The channels of the 10-20 system come first. Within both groups, channels are ordered by a checksum of their name.
+    That order is unrelated to their place on the head, and is the same in every recording.
+    """
     ranked = sorted(signal.channels, key=lambda name: (name not in TEN_TWENTY, zlib.crc32(name.encode())))
     return [name for name in ranked[:_MOST_CHANNELS] if name not in signal.bads]
 
@@ -89,12 +100,16 @@ def _chosen_window_starts(signal: Signal, length: int) -> list[int]:
 
 
 def _fourier_coefficients(signal: Signal, channels: list[str], starts: list[int], length: int) -> Array:
-    """Return (windows, channels, frequencies, 2): the cosine and the sine part, on the channels' average reference."""
+    """Return the Fourier coefficients of each window at 2 to 30 Hz, after re-referencing to the average of the `channels`.
+
+    The windows begin at the samples `starts`, and have `length` samples. The result has the shape (windows, channels,
+    frequencies, 2), where the last axis holds the cosine and the sine part.
+    """
     rows = [signal.channels.index(name) for name in channels]
     microvolts = np.stack([signal.data[rows, start : start + length] for start in starts]) * 1e6
     coefficients = microvolts.reshape(-1, length) @ _fourier_basis(length, signal.sfreq)
     coefficients = coefficients.reshape(len(starts), len(channels), len(_FREQUENCIES_HZ), 2)
-    coefficients -= coefficients.mean(axis=1, keepdims=True)
+    coefficients -= coefficients.mean(axis=1, keepdims=True)  # the average reference
     return np.asarray(coefficients)
 
 
@@ -111,7 +126,10 @@ def _fourier_basis(length: int, sfreq: float) -> Array:
 
 
 def _band_covariance(coefficients: Array, low_hz: int, high_hz: int) -> Array:
-    """Return (channels, channels), from `coefficients` of shape (windows, channels, frequencies, 2)."""
+    """Return the channels' unnormalised covariance matrix, (channels, channels), in the band from `low_hz` to `high_hz`.
+
+    `coefficients` is (windows, channels, frequencies, 2), with one frequency for each hertz from `_LOWEST_HZ` on.
+    """
     in_band = coefficients[:, :, low_hz - _LOWEST_HZ : high_hz - _LOWEST_HZ + 1]
     by_channel = in_band.swapaxes(0, 1).reshape(in_band.shape[1], -1)
     return np.asarray(by_channel @ by_channel.T)

@@ -21,30 +21,35 @@ _TREND_SAMPLES = 8
 
 
 def sketch(signal: Signal) -> Array:
-    """Return the fast changes of the logarithm of the global field power; 0 where there is no signal.
+    """Return a recording's sketch: the fast changes in the logarithm of its global field power.
 
-    The result has the shape (samples,) at `SKETCH_SFREQ`. It is empty if the signal has no segments.
+    The global field power is the mean square over the channels at each moment. Its logarithm is taken and its slow
+    trend is subtracted, so the signal's scale does not matter.
+
+    The result has the shape (samples,) at `SKETCH_SFREQ`, and is 0 outside the signal's segments (its usable
+    stretches). It is empty if the signal has no segments.
     """
     has_signal = _samples_in_segments(signal)
     if not has_signal.any():
         return np.zeros(0, np.float16)
-    power = _global_field_power(_differences(signal), signal.sfreq, len(has_signal))
+    power = _global_field_power(_sample_to_sample_changes(signal), signal.sfreq, len(has_signal))
     smoothed = gaussian_filter1d(power, _SMOOTHING_SAMPLES)
-    log_power = np.log(smoothed + _POWER_FLOOR * np.median(power[has_signal]) + 1e-30)
-    log_power[~has_signal] = np.median(log_power[has_signal])
+    power_floor = _POWER_FLOOR * np.median(power[has_signal])
+    log_power = np.log(smoothed + power_floor + 1e-30)  # the last term avoids log(0) if the floor is 0
+    log_power[~has_signal] = np.median(log_power[has_signal])  # so that the gaps do not pull the trend down
     fast_changes = log_power - gaussian_filter1d(log_power, _TREND_SAMPLES)
     return np.asarray(fast_changes * has_signal, np.float16)
 
 
 def _samples_in_segments(signal: Signal) -> Array:
-    """Mark the samples of the sketch that lie in one of the signal's segments."""
+    """Return a mask with one value for each sample of the sketch: True if it lies in one of the signal's segments."""
     mask = np.zeros(int(signal.data.shape[1] * SKETCH_SFREQ / signal.sfreq), dtype=bool)
     for start, stop in signal.segments:
         mask[round(start * SKETCH_SFREQ / signal.sfreq) : round(stop * SKETCH_SFREQ / signal.sfreq)] = True
     return mask
 
 
-def _differences(signal: Signal) -> Array:
+def _sample_to_sample_changes(signal: Signal) -> Array:
     """Return (good channels, samples): the change from sample to sample in µV, and 0 outside the segments.
 
     Differences flatten the spectrum, and so tame drifts and blinks.
@@ -57,14 +62,17 @@ def _differences(signal: Signal) -> Array:
 
 
 def _global_field_power(data: Array, sfreq: float, sketch_samples: int) -> Array:
-    """Return the mean square over the channels of `data`, (channels, samples), at the sketch's rate.
+    """Return the mean square over the channels of `data`, (channels, samples), as `sketch_samples` values at 64 Hz.
 
-    The data are put on the average reference. One Fourier transform then both band-passes and resamples them.
+    The data are first put on the average reference, band-passed to 1-15 Hz, and resampled from `sfreq` to 64 Hz.
+    Filtering and resampling are both done on the Fourier spectrum.
     """
+    # Pad with zeros to a whole number of seconds, so that the spectrum has the same frequencies at both sampling rates.
     padded_seconds = fft.next_fast_len(sketch_samples // SKETCH_SFREQ + 2, real=True)
     spectrum = fft.rfft(data - data.mean(axis=0), round(padded_seconds * sfreq))
-    spectrum = spectrum[:, : int(_HIGH_HZ * padded_seconds)]
+    spectrum = spectrum[:, : int(_HIGH_HZ * padded_seconds)]  # there are `padded_seconds` bins per hertz
     hertz = np.arange(spectrum.shape[1]) / padded_seconds
     position_in_band = np.clip((hertz - _LOW_HZ) / (_HIGH_HZ - _LOW_HZ), 0, 1)
-    filtered = fft.irfft(spectrum * np.sin(np.pi * position_in_band), padded_seconds * SKETCH_SFREQ)
+    filter_gain = np.sin(np.pi * position_in_band)  # 0 at both edges of the band, and 1 in its middle
+    filtered = fft.irfft(spectrum * filter_gain, padded_seconds * SKETCH_SFREQ)  # this length resamples to 64 Hz
     return np.asarray((filtered**2).mean(axis=0)[:sketch_samples])

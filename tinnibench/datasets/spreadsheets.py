@@ -2,6 +2,10 @@
 
 `read_table` takes all steps for a small table: it reads the file into a grid, finds the header, writes the numbers in one
 form, and returns the rows. The reader for tables of features uses the steps one by one.
+
+A *grid* is all cells of a sheet or text file, row by row. The *keys* are the names by which the header is recognised,
+usually those of a column of ids, such as `subject` and `participant_id`. A *key column* has one of these names. A
+*decimal mark* is the point in `1.5` or the comma in `1,5`.
 """
 
 import csv
@@ -61,19 +65,20 @@ class StoredNumber(str):
 
 
 def read_table(path: Path, keys: Collection[str], sheet: str | None = None) -> list[Row]:
-    """Return a table's rows, without their missing values.
+    """Return a table's rows, each as a dict from column name to cell. Missing cells are left out.
 
-    The header is the first row that names one of the columns `keys`, such as a column of ids. Without a `sheet`, a
-    workbook's first sheet with such a header is read.
+    The header is the first row that names one of the columns `keys`, such as a column of ids. A text file is tried with
+    each likely delimiter, and a workbook with each sheet unless `sheet` names one. The first attempt that finds a
+    header is used. Raises `UserError` if none does, or if the file can't be read as a table.
     """
     check_table_file(path, limits.TABLE_BYTES)
-    grids = read_sheets(path, sheet) if is_workbook(path) else grids_by_delimiter(path)
-    for sheet_or_delimiter, grid in grids.items():
+    grid_by_sheet_or_delimiter = read_sheets(path, sheet) if is_workbook(path) else grids_by_delimiter(path)
+    for sheet_or_delimiter, grid in grid_by_sheet_or_delimiter.items():
         header = find_header(grid, keys)
         if header is not None:
             _tidy_grid(grid, header, keys, path, sheet_or_delimiter)
             return _named_rows(path, grid, header)
-    raise _no_header(path, keys, grids.values())
+    raise _no_header_error(path, keys, grid_by_sheet_or_delimiter.values())
 
 
 def check_table_file(path: Path, most_bytes: int) -> None:
@@ -105,14 +110,19 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = "" if cell is None else str(cell)
-    if not (text.isascii() and text.isprintable()):
+    may_have_special_characters = not (text.isascii() and text.isprintable())
+    if may_have_special_characters:
         text = unicodedata.normalize("NFKC", text)
         text = re.sub(r"\x1b\[[\d;]*m|[\x00\x1a\ufeff\u200b]", "", text)  # terminal colours, and invisible characters
     return " ".join(text.split())
 
 
 def typed_cell_text(cell: object) -> str:
-    """Return the `cell_text` of a cell of a workbook or a Parquet file; a `StoredNumber` if it holds a decimal number."""
+    """Return the text of a cell of a workbook or a Parquet file.
+
+    If the file holds the cell as a float or a decimal, the text is a `StoredNumber`, so that its point is never
+    mistaken for a thousands separator.
+    """
     text = cell_text(cell)
     return StoredNumber(text) if isinstance(cell, float | Decimal) else text
 
@@ -121,36 +131,49 @@ def typed_cell_text(cell: object) -> str:
 
 
 def grids_by_delimiter(path: Path, most_rows: int | None = None) -> dict[str, Grid]:
-    """Read a text file, or its first rows, with each likely delimiter. The most regular grid comes first."""
-    grids = {}
+    """Read a text file once with each likely delimiter, and return the grids by their delimiter.
+
+    The most regular grid comes first: the one in which the most rows have the same number of cells. `most_rows` limits
+    how many rows are read. A delimiter with which the file can't be parsed is left out. Raises `UserError` if that
+    happens and no other delimiter splits any row into several cells.
+    """
+    grid_by_delimiter = {}
     last_error = None
     for delimiter in _likely_delimiters(path):
         try:
             rows = islice(delimited_rows(path, delimiter), most_rows)
-            grids[delimiter] = [list(map(cell_text, row)) for row in rows]
+            grid_by_delimiter[delimiter] = [list(map(cell_text, row)) for row in rows]
         except csv.Error as error:
             last_error = error
-    if last_error and all(_regularity(grid) == 0 for grid in grids.values()):
+    if last_error and all(_count_rows_of_commonest_width(grid) == 0 for grid in grid_by_delimiter.values()):
         raise malformed(path, last_error)
-    most_regular_first = sorted(grids, key=lambda delimiter: _regularity(grids[delimiter]), reverse=True)
-    return {delimiter: grids[delimiter] for delimiter in most_regular_first}
+    most_regular_first = sorted(
+        grid_by_delimiter,
+        key=lambda delimiter: _count_rows_of_commonest_width(grid_by_delimiter[delimiter]),
+        reverse=True,
+    )
+    return {delimiter: grid_by_delimiter[delimiter] for delimiter in most_regular_first}
 
 
 def _likely_delimiters(path: Path) -> list[str]:
-    """Return the delimiter that the file declares, or else those that occur in it. There is always at least one."""
+    """Return the delimiters worth trying for a text file. There is always at least one.
+
+    If the first line declares a delimiter, as Excel's `sep=;` does, only that one is returned. Otherwise they are those
+    of tab, semicolon, comma and `|` that occur in the beginning of the file.
+    """
     with open_text(path) as stream:
         beginning = stream.read(_DELIMITER_SEARCH_CHARACTERS).lstrip(_BYTE_ORDER_MARK)
-    declared = _DECLARED_DELIMITER.match(beginning)
-    if declared:
-        return [declared[1]]
-    occurring = [delimiter for delimiter in _DELIMITERS if delimiter in beginning]
-    if not occurring:  # the file has one column, which any delimiter reads
+    declaration = _DECLARED_DELIMITER.match(beginning)
+    if declaration:
+        return [declaration[1]]
+    occurring_delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in beginning]
+    if not occurring_delimiters:  # the file has one column, which any delimiter reads
         return [_DELIMITERS[0]]
-    return occurring
+    return occurring_delimiters
 
 
-def _regularity(grid: Grid) -> int:
-    """Return the largest number of rows that have the same number of cells, and more than one."""
+def _count_rows_of_commonest_width(grid: Grid) -> int:
+    """Return how many rows have the grid's commonest number of cells. Rows with fewer than two cells are ignored."""
     rows_per_width = Counter(len(row) for row in grid if len(row) > 1)
     return max(rows_per_width.values(), default=0)
 
@@ -214,22 +237,28 @@ def _worksheet_grid(worksheet: Any) -> Grid:
 
 
 def uncomputed_formulas(path: Path, sheet: str) -> dict[tuple[int, int], str]:
-    """Return the formulas of a sheet that were saved without their results, by row and column counted from 0."""
+    """Return the formulas of a sheet that were saved without their results, such as `{(1, 2): "=A2+B2"}`.
+
+    The keys are the row and the column, counted from 0. openpyxl gives either the results or the formulas of a
+    workbook, so the workbook is loaded twice. A formula that openpyxl does not give as text is returned as `=`.
+    """
     import openpyxl
 
     if not _has_formulas(path):
         return {}
     with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
-        results = openpyxl.load_workbook(stream, data_only=True)[sheet]
-        formulas = openpyxl.load_workbook(stream)[sheet]
-    uncomputed = {}
-    for cell in chain.from_iterable(formulas.iter_rows()):
-        result = results[cell.coordinate]
-        is_formula = cell.data_type == "f"
-        result_is_text = result.data_type in ("s", "str")  # an empty text has no value either, but was computed
-        if is_formula and result.value is None and not result_is_text:
-            uncomputed[cell.row - 1, cell.column - 1] = cell.value if isinstance(cell.value, str) else "="
-    return uncomputed
+        sheet_of_results = openpyxl.load_workbook(stream, data_only=True)[sheet]
+        sheet_of_formulas = openpyxl.load_workbook(stream)[sheet]
+    formula_by_position = {}
+    for formula_cell in chain.from_iterable(sheet_of_formulas.iter_rows()):
+        result_cell = sheet_of_results[formula_cell.coordinate]
+        is_formula = formula_cell.data_type == "f"
+        result_is_text = result_cell.data_type in ("s", "str")  # a formula that computed "" also has the value None
+        if is_formula and result_cell.value is None and not result_is_text:
+            formula_by_position[formula_cell.row - 1, formula_cell.column - 1] = (
+                formula_cell.value if isinstance(formula_cell.value, str) else "="
+            )
+    return formula_by_position
 
 
 def _has_formulas(path: Path) -> bool:
@@ -243,48 +272,64 @@ def _has_formulas(path: Path) -> bool:
 
 
 def find_header(grid: Grid, keys: Collection[str]) -> Header | None:
-    """Return the header of one or two rows that starts with the first row to name one of the `keys`, if any does."""
-    start = _header_row(grid, keys)
-    if start is None:
+    """Return the grid's header; None if none of its first 30 rows names one of the columns `keys`.
+
+    The header can have a second row, as when `PTA` stands above `left` and `right`. The names of both rows are then
+    joined.
+    """
+    header_index = _find_header_row_index(grid, keys)
+    if header_index is None:
         return None
-    top = grid[start]
-    if start + 1 < len(grid) and _is_second_header_row(top, grid[start + 1], keys):
-        return Header(_joined_names(top, grid[start + 1]), top, rows_before_data=start + 2)
-    return Header(top, top, rows_before_data=start + 1)
+    top_row = grid[header_index]
+    if header_index + 1 < len(grid) and _is_second_header_row(top_row, grid[header_index + 1], keys):
+        return Header(_join_header_rows(top_row, grid[header_index + 1]), top_row, rows_before_data=header_index + 2)
+    return Header(top_row, top_row, rows_before_data=header_index + 1)
 
 
-def _header_row(grid: Grid, keys: Collection[str]) -> int | None:
-    """Return the index of the row at which the header starts."""
-    candidates = []
+def _find_header_row_index(grid: Grid, keys: Collection[str]) -> int | None:
+    """Return the index of the row at which the header starts; None if none of the first 30 rows names one of the `keys`.
+
+    A title above the table, such as "Participant", can be a key too. So the first such row with at least two different
+    cells is preferred. If there is none, as in a table of one column, the first row with a key is taken.
+    """
+    indices_of_rows_with_key = []
     for index, row in enumerate(grid[:_HEADER_SEARCH_ROWS]):
         if any(column_name(cell) in keys for cell in row):
-            candidates.append(index)
-    # A title can be a key too, as in "Participant"; the header proper has more cells.
-    for index in candidates:
+            indices_of_rows_with_key.append(index)
+    for index in indices_of_rows_with_key:
         distinct_cells = set(grid[index]) - {""}
         if len(distinct_cells) > 1:
             return index
-    return candidates[0] if candidates else None
+    return indices_of_rows_with_key[0] if indices_of_rows_with_key else None
 
 
 def _is_second_header_row(top: list[str], below: list[str], keys: Collection[str]) -> bool:
-    """Tell whether cells of the `top` row span several columns, each with a word of its own in the row `below`."""
+    """Tell whether the row `below` the header's `top` row is a second row of the header, and not a row of data.
+
+    It is if a top cell spans several columns, and the row below has a name for a further column of that span, as with
+    `PTA` above `left` and `right`. In a span, the further top cells are empty or repeat the first one. It is not if the
+    row below repeats the top row, or has an id in a key column.
+    """
     if top == below:
         return False
-    columns = list(zip_longest(top, below, fillvalue=""))
-    for upper, lower in columns:
+    upper_and_lower_cells = list(zip_longest(top, below, fillvalue=""))
+    for upper, lower in upper_and_lower_cells:
         holds_an_id = column_name(upper) in keys and lower not in ("", upper)
         if holds_an_id:
             return False
-    for (previous_upper, _), (upper, lower) in pairwise(columns):
+    for (previous_upper, _), (upper, lower) in pairwise(upper_and_lower_cells):
         continues_a_span = upper in ("", previous_upper)
         if continues_a_span and lower:
             return True
     return False
 
 
-def _joined_names(top: list[str], below: list[str]) -> list[str]:
-    """Join a header of two rows: `PTA` over `left` and `right` gives `PTA left` and `PTA right`."""
+def _join_header_rows(top: list[str], below: list[str]) -> list[str]:
+    """Return the column names for a header of two rows: `PTA` above `left` and `right` gives `PTA left` and `PTA right`.
+
+    An empty top cell belongs to the nearest filled top cell on its left. If the lower cell is empty or repeats the top
+    cell, the top cell alone is the name.
+    """
     names = []
     spanning_text = ""
     for upper, lower in zip_longest(top, below, fillvalue=""):
@@ -294,7 +339,7 @@ def _joined_names(top: list[str], below: list[str]) -> list[str]:
     return names
 
 
-def _no_header(path: Path, keys: Collection[str], grids: Iterable[Grid]) -> UserError:
+def _no_header_error(path: Path, keys: Collection[str], grids: Iterable[Grid]) -> UserError:
     """Return the error for a table without a header. It quotes the first row that has several cells."""
     hint = ""
     for row in chain.from_iterable(grid[:_HEADER_SEARCH_ROWS] for grid in grids):
@@ -312,40 +357,49 @@ def _no_header(path: Path, keys: Collection[str], grids: Iterable[Grid]) -> User
 
 
 def _tidy_grid(grid: Grid, header: Header, keys: Collection[str], path: Path, sheet_or_delimiter: str) -> None:
-    """Mark the formulas without results, and write all numbers in one form. The grid is changed in place."""
+    """Mark the formulas that have no result, and write all numbers with a decimal point. The grid is changed in place.
+
+    `sheet_or_delimiter` is the sheet's title if `path` is a workbook, and the delimiter if it is a text file.
+    """
     key_columns = [index for index, name in enumerate(header.names) if column_name(name) in keys]
-    body = [row for row in grid[header.rows_before_data :] if row != header.first_row]
+    # These are the grid's own row lists, so changing them changes the grid. Repeats of the header are left out.
+    data_rows = [row for row in grid[header.rows_before_data :] if row != header.first_row]
     if is_workbook(path):
         _mark_uncomputed(grid, uncomputed_formulas(path, sheet_or_delimiter), header, key_columns)
-        _normalise_numbers(body, key_columns, delimiter=None)
+        _normalise_numbers(data_rows, key_columns, delimiter=None)
     else:
-        _normalise_numbers(body, key_columns, delimiter=sheet_or_delimiter)
+        _normalise_numbers(data_rows, key_columns, delimiter=sheet_or_delimiter)
 
 
 def _mark_uncomputed(
-    grid: Grid, places: Collection[tuple[int, int]], header: Header, key_columns: Collection[int]
+    grid: Grid, formula_positions: Collection[tuple[int, int]], header: Header, key_columns: Collection[int]
 ) -> None:
-    """Write an error where a formula has no result, in the rows that have a key. Left empty, nobody would be told."""
-    for row, column in places:
+    """Write the error text `UNCOMPUTED` into the cells whose formula was saved without a result.
+
+    Such a cell would otherwise look empty, and the user would not be told. `formula_positions` are (row, column). Only
+    cells below the header and outside the key columns are marked, and only in rows that have an id in a key column.
+    """
+    for row, column in formula_positions:
         is_data = row >= header.rows_before_data and column not in key_columns
         if is_data and any(grid[row][key_column] for key_column in key_columns):
             grid[row][column] = UNCOMPUTED
 
 
-def _normalise_numbers(body: Grid, key_columns: Collection[int], delimiter: str | None) -> None:
-    """Rewrite numbers in place, with a decimal point and without a thousands separator.
+def _normalise_numbers(data_rows: Grid, key_columns: Collection[int], delimiter: str | None) -> None:
+    """Rewrite the numbers in the data rows in place, with a decimal point and without a thousands separator.
 
-    A cell such as `1,234` stays as it is where no other cell shows what it means.
+    `41,5` becomes `41.5`. An ambiguous cell such as `1,234` stays as it is, unless other cells or the `delimiter` show
+    what its comma means. The `delimiter` of a workbook is None.
     """
-    style = _NumberStyle.of(body, delimiter)
-    for row in body:
+    style = _NumberStyle.of(data_rows, delimiter)
+    for row in data_rows:
         for column, cell in enumerate(row):
             row[column] = style.normalised(cell, column, is_key=column in key_columns)
 
 
 @dataclass(frozen=True)
 class _NumberStyle:
-    """The decimal marks that a table uses, as far as the cells with only one reading show them."""
+    """The decimal marks that a table uses, judged by its unambiguous cells: `41,5` counts, and `1,234` does not."""
 
     marks_by_column: list[set[separators.DecimalMark]]
     marks_in_table: set[separators.DecimalMark]
@@ -353,43 +407,62 @@ class _NumberStyle:
     has_decimal_commas: bool
 
     @classmethod
-    def of(cls, body: Grid, delimiter: str | None) -> "_NumberStyle":
-        """Look at all cells that the file holds as text. A workbook's `delimiter` is None."""
+    def of(cls, data_rows: Grid, delimiter: str | None) -> "_NumberStyle":
+        """Find the decimal marks of each column and of the whole table. The `delimiter` of a workbook is None.
+
+        Cells that a workbook holds as numbers are ignored, since they do not show how the table's author writes
+        numbers.
+        """
         marks_by_column = []
         marks_in_table: set[separators.DecimalMark] = set()
-        for cells in zip_longest(*body, fillvalue=""):
-            marks = separators.shown_marks(cell for cell in cells if not isinstance(cell, StoredNumber))
+        for column_cells in zip_longest(*data_rows, fillvalue=""):
+            marks = separators.shown_marks(cell for cell in column_cells if not isinstance(cell, StoredNumber))
             marks_by_column.append(marks)
             marks_in_table |= marks
-        # One column of cells such as `1,2` may hold lists, and is too little to turn `1.234` into 1234.
-        columns_with_commas = sum("comma" in marks for marks in marks_by_column)
-        has_decimal_commas = delimiter == ";" or columns_with_commas > 1
-        return cls(marks_by_column, marks_in_table, separators.usual_marks(delimiter), has_decimal_commas)
+        # With decimal commas, `1.234` may mean 1234. A single column with cells such as `1,2` is too little evidence
+        # for that, since these may be lists. It takes two such columns, or a file with semicolons between its cells.
+        n_columns_with_commas = sum("comma" in marks for marks in marks_by_column)
+        has_decimal_commas = delimiter == ";" or n_columns_with_commas > 1
+        return cls(
+            marks_by_column=marks_by_column,
+            marks_in_table=marks_in_table,
+            usual_marks=separators.usual_marks(delimiter),
+            has_decimal_commas=has_decimal_commas,
+        )
 
     def normalised(self, cell: str, column: int, is_key: bool) -> str:
-        """Return a number with a decimal point and no thousands separator, and any other cell as it is."""
+        """Return a number with a decimal point and no thousands separator (`41,5` gives `41.5`), and any other cell as it is.
+
+        An ambiguous cell such as `1,234` becomes `1.234` or `1234` if the table shows what the separator means, and
+        otherwise stays as it is. `is_key` says that the cell is in a key column, where a separator is never taken to
+        separate thousands.
+        """
         has_decimal_point = "." in cell and not self.has_decimal_commas
         if isinstance(cell, StoredNumber) or has_decimal_point:
             return cell
-        meaning = "decimal"
+        separator_meaning = "decimal"
         if separators.may_hold_thousands(cell) and not is_key:
-            meaning = separators.separator_meaning(
+            separator_meaning = separators.separator_meaning(
                 separators.mark_of(cell), self.marks_by_column[column], self.marks_in_table, self.usual_marks
             )
-        if meaning == "thousands":
+        if separator_meaning == "thousands":
             return re.sub("[.,]", "", cell)
-        if meaning == "decimal" and re.fullmatch(r"[-+]?\d+,\d+", cell):
+        if separator_meaning == "decimal" and re.fullmatch(r"[-+]?\d+,\d+", cell):
             return cell.replace(",", ".")
         return cell
 
 
 def _named_rows(path: Path, grid: Grid, header: Header) -> list[Row]:
-    """Return the rows under the header, without the empty ones and those that repeat the header."""
+    """Return the rows under the header as dicts by column name, without empty rows and rows that repeat the header.
+
+    Raises `UserError` if a row has a filled cell beyond the header's last column. `path` is only for messages.
+    """
     names = [column_name(name) for name in header.names]
     rows = []
-    for line, cells in enumerate(grid[header.rows_before_data :], start=header.rows_before_data + 1):
-        if any(cells[len(names) :]):
-            raise too_many_cells(path, line, len(cells), header)
+    for line_number, cells in enumerate(grid[header.rows_before_data :], start=header.rows_before_data + 1):
+        cells_beyond_header = cells[len(names) :]
+        if any(cells_beyond_header):
+            raise too_many_cells(path, line_number, len(cells), header)
         row = _named_cells(path, names, cells)
         if row and cells != header.first_row:
             rows.append(row)
@@ -397,7 +470,10 @@ def _named_rows(path: Path, grid: Grid, header: Header) -> list[Row]:
 
 
 def _named_cells(path: Path, names: list[str], cells: list[str]) -> Row:
-    """Return one row's cells by their columns' names. Two columns may share a name only if they agree."""
+    """Return one row's cells by the `names` of their columns, without missing cells and columns that have no name.
+
+    Raises `UserError` if two columns have the same name but different cells. `path` is only for that message.
+    """
     row: Row = {}
     for name, cell in zip(names, cells, strict=False):
         if not name or is_missing(cell):

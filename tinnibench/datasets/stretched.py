@@ -1,4 +1,9 @@
-"""Datasets whose files can hold several conditions, as stretches or as alternating blocks."""
+"""Datasets whose files can hold several conditions, such as eyes open and eyes closed.
+
+- A *stretch* is one continuous part of a file, such as its first 60 seconds. Each of its two ends is a time, an event's
+  name, or `EVENT@SECONDS`: the event of that name that is nearest to that time.
+- *Blocks* are used where conditions alternate. Each block starts at a *marker*, an event in the file such as `EO`.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -31,13 +36,17 @@ class Stretched(OnDisk):
 
     @model_validator(mode="after")
     def _check_blocks(self) -> Self:
-        """Refuse settings for blocks that contradict each other or the stretches."""
-        markers = self._markers_by_condition()
-        if not markers and (self.block_ends or self.block_window):
+        """Raise `ValueError` if the settings for blocks are invalid.
+
+        They are if `block_ends` or `block_window` is given without `blocks`, if `stretches` is given too, if one marker
+        starts two conditions, or if the window is empty or starts before its marker.
+        """
+        markers_by_condition = self._markers_by_condition()
+        if not markers_by_condition and (self.block_ends or self.block_window):
             raise ValueError("block_ends and block_window need blocks, as in dataset.blocks.eyes_open=MARKER")
-        if markers and any(self.stretches.values()):
+        if markers_by_condition and any(self.stretches.values()):
             raise ValueError("give stretches or blocks, not both; dataset.stretches.NAME=null removes a stretch")
-        _refuse_shared_markers(markers)
+        _refuse_shared_markers(markers_by_condition)
         if self.block_window:
             _check_block_window(*self.block_window)
         return self
@@ -48,7 +57,11 @@ class Stretched(OnDisk):
         return any(self.stretches.values()) or any(self.blocks.values())
 
     def cut(self, whole: Recording) -> list[Recording]:
-        """Return a recording for each condition within a file, or the `whole` recording if files are not cut."""
+        """Return one recording for each condition within a file; or just the `whole` recording if files are not cut.
+
+        The recording `P01` gives, for example, `P01#eyes_open` and `P01#eyes_closed`. Raises `TypeError` if the
+        recording does not come from a file.
+        """
         if not self.cuts_files:
             return [whole]
         if not isinstance(whole.source, FileSource):
@@ -59,25 +72,33 @@ class Stretched(OnDisk):
         ]
 
     def stretch_notes(self) -> list[str]:
-        """Return a note if `stretch_tolerance` is set, but no stretch uses it."""
+        """Return a note if `stretch_tolerance` was changed but has no effect, because no stretch uses `EVENT@SECONDS`."""
         is_used = any(Stretch(*ends).timed_events for ends in self.stretches.values() if ends)
         if is_used or self.stretch_tolerance == DEFAULT_TOLERANCE:
             return []
         return ["dataset.stretch_tolerance has no effect: write an end in dataset.stretches as EVENT@SECONDS."]
 
     def _sources_by_condition(self, source: FileSource) -> dict[str, FileSource]:
-        """Return for each condition a source that takes its stretch, or its blocks, from the file."""
-        sources = {}
-        for condition, ends in self.stretches.items():
-            if ends:
-                sources[condition] = replace(source, stretch=Stretch(*ends, self.stretch_tolerance))
+        """Return for each condition a copy of the file's `source` that loads only that condition's stretch or blocks.
+
+        The settings have either stretches or blocks, so only one of the two loops adds anything.
+        """
+        source_by_condition = {}
+        for condition, start_and_stop in self.stretches.items():
+            if start_and_stop:
+                source_by_condition[condition] = replace(
+                    source, stretch=Stretch(*start_and_stop, self.stretch_tolerance)
+                )
         markers_by_condition = self._markers_by_condition()
         window = (None, None) if self.block_window is None else self.block_window
         for condition, markers in markers_by_condition.items():
+            # A block ends where a block of another condition starts, so it needs the other conditions' markers too.
             other_markers = sorted(names for other, names in markers_by_condition.items() if other != condition)
-            blocks = Blocks(markers, tuple(other_markers), self.block_ends, window)
-            sources[condition] = replace(source, blocks=blocks)
-        return sources
+            blocks = Blocks(
+                markers=markers, other_markers=tuple(other_markers), end_markers=self.block_ends, window=window
+            )
+            source_by_condition[condition] = replace(source, blocks=blocks)
+        return source_by_condition
 
     def _markers_by_condition(self) -> dict[str, tuple[str, ...]]:
         """Return the markers that start each condition's blocks. A condition that is set to null is left out."""
@@ -89,12 +110,15 @@ class Stretched(OnDisk):
 
 
 def _refuse_shared_markers(markers_by_condition: Mapping[str, tuple[str, ...]]) -> None:
-    conditions_per_marker: Counter[str] = Counter()
+    """Raise `ValueError` if the same marker starts the blocks of two conditions."""
+    n_conditions_by_marker: Counter[str] = Counter()
     for markers in markers_by_condition.values():
-        conditions_per_marker.update(set(markers))
-    shared = [marker for marker, count in conditions_per_marker.items() if count > 1]
-    if shared:
-        raise ValueError(f"the marker '{shared[0]}' starts two conditions of blocks; give each a marker of its own")
+        n_conditions_by_marker.update(set(markers))
+    shared_markers = [marker for marker, count in n_conditions_by_marker.items() if count > 1]
+    if shared_markers:
+        raise ValueError(
+            f"the marker '{shared_markers[0]}' starts two conditions of blocks; give each a marker of its own"
+        )
 
 
 def _check_block_window(start: float | None, stop: float | None) -> None:

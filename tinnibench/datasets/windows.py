@@ -17,10 +17,11 @@ def window_starts(segments: Sequence[Span], length: int, step: int) -> list[int]
 
 
 def sample_of_windows(data: Array, segments: Sequence[Span], length: int, enough: int) -> Array | None:
-    """Return windows without overlap from all over a signal, or None if no segment holds a window.
+    """Return non-overlapping windows that are spread over the whole signal; None if no segment is long enough for one.
 
-    `data` is (channels, samples), and the result (windows, channels, length). A long signal gives between `enough`
-    windows and twice as many.
+    `data` is (channels, samples), `length` is in samples, and the result is (windows, channels, length). A short signal
+    gives all its windows. From a long signal every n-th window is taken, which gives between `enough` windows and twice
+    as many.
     """
     starts = window_starts(segments, length, step=length)
     if not starts:

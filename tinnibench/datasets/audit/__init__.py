@@ -6,5 +6,6 @@
 - Poor recordings: `signals`, `amplitudes`, `montages` and `stretches`.
 - Suspect columns in a table of features: `columns`.
 
-Groups are compared by unit of analysis, or unit for short: a person, or a person in one class.
+Groups are compared by unit of analysis, or *unit* for short. A unit is one person; a person who is in several classes
+has one unit for each class.
 """

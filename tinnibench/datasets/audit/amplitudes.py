@@ -1,4 +1,10 @@
-"""Find recordings whose amplitude is not that of EEG, or is far from that of the dataset's other recordings."""
+"""Find recordings whose amplitude is not that of EEG, or is far from that of the dataset's other recordings.
+
+A recording's `Profile` is a summary of its signal, and `profiled` is always one dataset's recordings, each with its
+profile. The *usual* amplitude is the dataset's median. A spectrum is *flat* if slow and fast frequencies have about the
+same power, as in amplifier noise and unlike in EEG. `key` says how the command line names the dataset, for advice such
+as `dataset.exclude=[P01]`.
+"""
 
 import math
 from statistics import median
@@ -58,14 +64,17 @@ def amplitude_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
 
 
 def _usual_signal(profiles: list[Profile]) -> _UsualSignal:
-    """Describe the typical recording. Recordings of noise must not set that standard, however many there are."""
-    standard = [profile for profile in profiles if not _is_faint_noise(profile)]
-    if not standard:
-        standard = profiles
-    flat_count = sum(_has_flat_spectrum(profile) for profile in standard)
+    """Return the median amplitude of a dataset's recordings, and whether most of them have a flat spectrum.
+
+    Recordings of faint noise are ignored, however many there are, unless the dataset has no others.
+    """
+    counted_profiles = [profile for profile in profiles if not _is_faint_noise(profile)]
+    if not counted_profiles:
+        counted_profiles = profiles
+    n_flat = sum(_has_flat_spectrum(profile) for profile in counted_profiles)
     return _UsualSignal(
-        microvolts=median(profile.microvolts for profile in standard),
-        has_flat_spectrum=flat_count > len(standard) / 2,
+        microvolts=median(profile.microvolts for profile in counted_profiles),
+        has_flat_spectrum=n_flat > len(counted_profiles) / 2,
     )
 
 
@@ -82,15 +91,30 @@ def _dataset_findings(profiled: Profiled, usual: _UsualSignal) -> list[Finding]:
 
 
 def _fault_findings(fault: _AmplitudeFault, profiled: Profiled, usual: _UsualSignal, key: DatasetKey) -> list[Finding]:
-    """Return a finding on the recordings that have this fault, if any do."""
-    cases = [(recording, _evidence(profile)) for recording, profile in profiled if _fault_of(profile, usual) is fault]
-    exclude = key.exclude_recordings([recording for recording, _ in cases], [recording for recording, _ in profiled])
+    """Return one finding that lists the recordings with this `fault`; an empty list if no recording has it."""
+    recordings_and_evidence = [
+        (recording, _describe_amplitude(profile))
+        for recording, profile in profiled
+        if _fault_of(profile, usual) is fault
+    ]
+    exclude_setting = key.exclude_recordings(
+        [recording for recording, _ in recordings_and_evidence], [recording for recording, _ in profiled]
+    )
     description = fault.description.format(usual=f"{usual.microvolts:.3g} µV")
-    return about_recordings(description, cases, fault.cure.format(exclude=exclude))
+    return about_recordings(description, recordings_and_evidence, fault.cure.format(exclude=exclude_setting))
 
 
 def _fault_of(profile: Profile, usual: _UsualSignal) -> _AmplitudeFault | None:
-    """Return the likeliest reason why a recording's amplitude is far from the usual one; None if it is not."""
+    """Return the likeliest reason why a recording's amplitude is far from the usual one; None if it is near enough.
+
+    Amplitudes within a factor of 5 of the usual one are never reported. For the others, the first rule that fits
+    decides:
+
+    1. The spectrum is flat, unlike that of most recordings: no EEG.
+    2. The amplitude is off by a factor of about a thousand or a million: another unit.
+    3. The amplitude is under 1 µV, and the usual one is not: no EEG.
+    4. The amplitude is off by a factor of over 20: another gain.
+    """
     lower, higher = sorted((profile.microvolts, usual.microvolts))
     if higher <= _SUSPECT_RATIO * lower:
         return None
@@ -105,7 +129,10 @@ def _fault_of(profile: Profile, usual: _UsualSignal) -> _AmplitudeFault | None:
 
 
 def _is_ratio_of_units(ratio: float) -> bool:
-    """Tell whether two amplitudes are as far apart as two people's are, if one of them is in another unit."""
+    """Tell whether a ratio of two amplitudes is about a thousand or a million, as between µV and mV or V.
+
+    It may be off by a factor of 3, since the amplitudes of two people differ by that much.
+    """
     return any(
         unit_ratio / _BETWEEN_PEOPLE_RATIO <= ratio <= unit_ratio * _BETWEEN_PEOPLE_RATIO
         for unit_ratio in _OTHER_UNIT_RATIOS
@@ -120,6 +147,7 @@ def _is_faint_noise(profile: Profile) -> bool:
     return profile.microvolts < _LEAST_MICROVOLTS and _has_flat_spectrum(profile)
 
 
-def _evidence(profile: Profile) -> str:
+def _describe_amplitude(profile: Profile) -> str:
+    """Describe a recording for a message, as in `0.2 µV, flat spectrum`."""
     amplitude = f"{profile.microvolts:.3g} µV"
     return f"{amplitude}, flat spectrum" if _has_flat_spectrum(profile) else amplitude

@@ -1,4 +1,11 @@
-"""Find the chosen columns of a table of features that give the class away, or that look mistaken."""
+"""Find the feature columns of a table that give the class away, or that look mistaken.
+
+- `columns` always has the numbers of each column that the run uses, of shape (rows,), with NaN for a missing cell.
+- A *unit* is one person, who can have many rows. A person who is in several classes has one unit for each class.
+- A *gap* is a missing cell.
+- A *placeholder* row has the same value in all its cells, such as 0 or -999, in place of real measurements.
+- A *summary* is the text of a finding that names no subject.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,41 +38,45 @@ class Units:
     """(rows,): the index of each row's unit."""
 
     def means(self, values: Array) -> Array:
-        """Return each unit's mean of `values`, (rows,), without the missing ones; NaN where it has none."""
+        """Return each unit's mean of one column's `values`, (rows,). Missing values are ignored; a unit without any gets NaN."""
         is_present = ~np.isnan(values)
         sums = np.bincount(self.of_row[is_present], weights=values[is_present], minlength=len(self.people))
         counts = np.bincount(self.of_row[is_present], minlength=len(self.people))
         return np.asarray(sums / np.where(counts > 0, counts, np.nan))
 
-    def having(self, rows: Array) -> Array:
-        """Mark the units that have one of the rows that the mask `rows` marks."""
-        return np.bincount(self.of_row[rows], minlength=len(self.people)) > 0
+    def with_any_row(self, is_selected_row: Array) -> Array:
+        """Return a mask of the units, (units,), that have at least one row for which `is_selected_row` is True."""
+        return np.bincount(self.of_row[is_selected_row], minlength=len(self.people)) > 0
 
 
 def column_findings(columns: Mapping[str, Array], units: Units) -> list[Finding]:
-    """Return the findings on columns that give the class or the dataset away, and on rows of placeholders.
+    """Return the findings on suspicious feature columns, and on placeholder rows.
 
-    `columns` has each chosen column's numbers, of shape (rows,), with NaN for a missing cell.
+    A column is suspicious if it alone separates the classes, if its missing cells depend on the class, or if it alone
+    separates the datasets.
     """
-    classes = _masks_by_name(units.labels)
-    datasets = _masks_by_name(np.array([person.dataset for person in units.people]))
+    unit_mask_by_class = _masks_by_name(units.labels)
+    unit_mask_by_dataset = _masks_by_name(np.array([person.dataset for person in units.people]))
     summaries = []
-    if len(classes) > 1:
-        summaries += _class_separation_summaries(columns, units, classes)
-        summaries += _gap_summaries(columns, units, classes)
-    if len(datasets) > 1:
-        summaries += _dataset_separation_summaries(columns, units, datasets)
+    if len(unit_mask_by_class) > 1:
+        summaries += _class_separation_summaries(columns, units, unit_mask_by_class)
+        summaries += _gap_summaries(columns, units, unit_mask_by_class)
+    if len(unit_mask_by_dataset) > 1:
+        summaries += _dataset_separation_summaries(columns, units, unit_mask_by_dataset)
     findings = [Finding.about("feature", units.people, summary) for summary in summaries]
     return findings + _placeholder_findings(columns, units)
 
 
 def _masks_by_name(names: Array) -> dict[str, Array]:
-    """Return for each class or dataset a mask of its units, given each unit's class or dataset."""
+    """Return a mask for each distinct name: `["a", "b", "a"]` gives `[True, False, True]` for `a`, and so on."""
     return {str(name): names == name for name in np.unique(names)}
 
 
-def _class_separation_summaries(columns: Mapping[str, Array], units: Units, classes: Mapping[str, Array]) -> list[str]:
-    separating = _separating_columns(columns, units, classes.values())
+def _class_separation_summaries(
+    columns: Mapping[str, Array], units: Units, unit_mask_by_class: Mapping[str, Array]
+) -> list[str]:
+    """Return a list of one summary if some columns separate the classes perfectly, and otherwise an empty list."""
+    separating = _separating_columns(columns, units, unit_mask_by_class.values())
     if not separating:
         return []
     return [
@@ -75,9 +86,10 @@ def _class_separation_summaries(columns: Mapping[str, Array], units: Units, clas
 
 
 def _dataset_separation_summaries(
-    columns: Mapping[str, Array], units: Units, datasets: Mapping[str, Array]
+    columns: Mapping[str, Array], units: Units, unit_mask_by_dataset: Mapping[str, Array]
 ) -> list[str]:
-    separating = _separating_columns(columns, units, datasets.values())
+    """Return a list of one summary if some columns separate the datasets perfectly, and otherwise an empty list."""
+    separating = _separating_columns(columns, units, unit_mask_by_dataset.values())
     if not separating:
         return []
     return [
@@ -86,81 +98,108 @@ def _dataset_separation_summaries(
     ]
 
 
-def _separating_columns(columns: Mapping[str, Array], units: Units, groups: Collection[Array]) -> list[str]:
-    """Return the columns that tell one of the `groups`, each a mask of units, from all other units."""
+def _separating_columns(columns: Mapping[str, Array], units: Units, group_masks: Collection[Array]) -> list[str]:
+    """Return the names of the columns whose unit means separate some group perfectly from all other units.
+
+    A group is a class or a dataset. `group_masks` has a mask of units for each group.
+    """
     separating = []
     for name, values in columns.items():
-        means = units.means(values)
-        if any(_separates(means, in_group) for in_group in groups):
+        unit_means = units.means(values)
+        if any(_separates(unit_means, in_group) for in_group in group_masks):
             separating.append(name)
     return separating
 
 
-def _separates(means: Array, in_group: Array) -> bool:
-    """Tell whether a threshold, or a list of codes, tells a group from the rest without an error."""
-    is_present = ~np.isnan(means)
-    inside = means[is_present & in_group]
-    outside = means[is_present & ~in_group]
-    if not len(inside) or not len(outside):
+def _separates(unit_means: Array, in_group: Array) -> bool:
+    """Tell whether one column's values separate a group of units from all other units without an error.
+
+    They do if all the group's values lie above, or below, all other values. A column with few distinct values holds
+    codes, whose order means nothing. It also separates if no code occurs both inside and outside the group, as with 2
+    inside and 1 and 3 outside. Both arguments have the shape (units,), and units without a value are ignored.
+    """
+    is_present = ~np.isnan(unit_means)
+    values_inside = unit_means[is_present & in_group]
+    values_outside = unit_means[is_present & ~in_group]
+    if not len(values_inside) or not len(values_outside):
         return False
-    if inside.min() > outside.max() or inside.max() < outside.min():
+    if values_inside.min() > values_outside.max() or values_inside.max() < values_outside.min():
         return True
-    are_codes = len(np.unique(means[is_present])) * _UNITS_PER_CODE <= is_present.sum()
-    return bool(are_codes and not np.isin(inside, outside).any())
+    n_distinct_values = len(np.unique(unit_means[is_present]))
+    are_codes = n_distinct_values * _UNITS_PER_CODE <= is_present.sum()
+    return bool(are_codes and not np.isin(values_inside, values_outside).any())
 
 
-def _gap_summaries(columns: Mapping[str, Array], units: Units, classes: Mapping[str, Array]) -> list[str]:
-    """Return a summary if the missing cells of some columns depend on the class."""
-    suspects = []
+def _gap_summaries(columns: Mapping[str, Array], units: Units, unit_mask_by_class: Mapping[str, Array]) -> list[str]:
+    """Return a list of one summary if the missing cells of some columns depend on the class, and otherwise an empty list."""
+    suspect_columns = []
     for name, values in columns.items():
-        evidence = _unequal_gaps(units.having(np.isnan(values)), classes)
+        evidence = _describe_unequal_gaps(units.with_any_row(np.isnan(values)), unit_mask_by_class)
         if evidence:
-            suspects.append(f"{name} (in {evidence})")
-    if not suspects:
+            suspect_columns.append(f"{name} (in {evidence})")
+    if not suspect_columns:
         return []
     return [
-        f"Cells are missing for one class only, or mostly: {listed(suspects, 3)}. The imputed value can give the "
+        f"Cells are missing for one class only, or mostly: {listed(suspect_columns, 3)}. The imputed value can give the "
         "class away; take such a column out of features.columns, or fill it in."
     ]
 
 
-def _unequal_gaps(has_gap: Array, classes: Mapping[str, Array]) -> str | None:
-    """Describe the gaps if they lie in one class only, or clearly differ between classes. `has_gap` marks units."""
+def _describe_unequal_gaps(has_gap: Array, unit_mask_by_class: Mapping[str, Array]) -> str | None:
+    """Describe how one column's missing cells depend on the class, as in `0 of 20 control, 9 of 20 tinnitus`; or None.
+
+    `has_gap`, (units,), is True for the units that have a missing cell. The gaps depend on the class if they all lie in
+    one class, or if their share differs significantly between the classes (Fisher's exact test for two classes, and the
+    chi-squared test for more). The result is also None if fewer than two units, or all units, have a gap.
+    """
     if has_gap.sum() < _LEAST_UNITS_WITH_GAPS or has_gap.all():
         return None
-    sizes = {name: int(in_class.sum()) for name, in_class in classes.items()}
-    gaps = {name: int((has_gap & in_class).sum()) for name, in_class in classes.items()}
-    are_in_one_class = max(gaps.values()) == has_gap.sum()
+    n_units_by_class = {label: int(in_class.sum()) for label, in_class in unit_mask_by_class.items()}
+    n_with_gap_by_class = {label: int((has_gap & in_class).sum()) for label, in_class in unit_mask_by_class.items()}
+    are_in_one_class = max(n_with_gap_by_class.values()) == has_gap.sum()
     if not are_in_one_class:
-        with_and_without_gap = [[gaps[name], sizes[name] - gaps[name]] for name in classes]
-        test = stats.fisher_exact if len(classes) == 2 else stats.chi2_contingency
+        with_and_without_gap = [
+            [n_with_gap_by_class[label], n_units_by_class[label] - n_with_gap_by_class[label]]
+            for label in unit_mask_by_class
+        ]
+        test = stats.fisher_exact if len(unit_mask_by_class) == 2 else stats.chi2_contingency
         if test(with_and_without_gap).pvalue >= _SIGNIFICANCE_LEVEL:
             return None
-    return ", ".join(f"{gaps[name]} of {sizes[name]} {name}" for name in classes)
+    return ", ".join(
+        f"{n_with_gap_by_class[label]} of {n_units_by_class[label]} {label}" for label in unit_mask_by_class
+    )
 
 
 def _placeholder_findings(columns: Mapping[str, Array], units: Units) -> list[Finding]:
-    """Return a finding on the rows that have one value, such as 0 or -999, in all columns of measurements."""
-    measurements = [values for values in columns.values() if _has_fractions(values)]
-    if len(measurements) < _LEAST_PLACEHOLDER_CELLS:
+    """Return a finding on the rows that have the same value, such as 0 or -999, in all columns of measurements.
+
+    Columns of whole numbers are ignored, since counts and codes are often equal by chance. A row must have at least
+    three filled cells to count. The list is empty if there is no such row.
+    """
+    measurement_columns = [values for values in columns.values() if _has_fractions(values)]
+    if len(measurement_columns) < _LEAST_PLACEHOLDER_CELLS:
         return []
-    filled_cells_per_row = np.asarray(sum(~np.isnan(values) for values in measurements))
-    is_placeholder_row = is_placeholder(measurements) & (filled_cells_per_row >= _LEAST_PLACEHOLDER_CELLS)
+    filled_cells_per_row = np.asarray(sum(~np.isnan(values) for values in measurement_columns))
+    is_placeholder_row = is_placeholder(measurement_columns) & (filled_cells_per_row >= _LEAST_PLACEHOLDER_CELLS)
     if not is_placeholder_row.any():
         return []
     first_row = np.flatnonzero(is_placeholder_row)[0]
-    example = np.nanmax([values[first_row] for values in measurements])
+    example_value = np.nanmax(
+        [values[first_row] for values in measurement_columns]
+    )  # all cells that are not NaN are equal
     summary = (
-        f"{is_placeholder_row.sum()} rows hold one value in every feature column, such as {example:g}. "
+        f"{is_placeholder_row.sum()} rows hold one value in every feature column, such as {example_value:g}. "
         "If it stands for missing values, empty those cells."
     )
-    people = [units.people[unit] for unit in np.flatnonzero(units.having(is_placeholder_row)).tolist()]
+    people = [
+        units.people[unit_index] for unit_index in np.flatnonzero(units.with_any_row(is_placeholder_row)).tolist()
+    ]
     detail = f"They belong to {listed(person.subject for person in people)}."
     return [Finding.about("quality", people, summary, detail)]
 
 
 def _has_fractions(values: Array) -> bool:
-    """Tell measurements from counts and codes, which are often equal by chance."""
+    """Tell whether a column has a value that is not a whole number, as measurements do and counts and codes do not."""
     return bool((values[~np.isnan(values)] % 1 != 0).any())
 
 
@@ -182,12 +221,16 @@ def missing_code_findings(columns: Iterable[tuple[str, Array]], units: Units) ->
 
 
 def _outlying_codes(values: Array) -> list[float]:
-    """Return the usual codes for a missing value that lie outside the other values by more than half of their range."""
+    """Return the usual codes for a missing value, such as -999, that occur in a column and lie far from its other values.
+
+    Far means more than half of the other values' range below their minimum or above their maximum. So 99 is returned
+    among values from 0 to 10, but not among values from 0 to 90.
+    """
     is_code = np.isin(values, _MISSING_CODES)
-    others = values[~is_code & ~np.isnan(values)]
-    if not len(others):
+    other_values = values[~is_code & ~np.isnan(values)]
+    if not len(other_values):
         return []
-    margin = np.ptp(others) / 2
-    lowest = others.min() - margin
-    highest = others.max() + margin
-    return [code for code in np.unique(values[is_code]) if not lowest <= code <= highest]
+    margin = np.ptp(other_values) / 2
+    lowest_plausible = other_values.min() - margin
+    highest_plausible = other_values.max() + margin
+    return [code for code in np.unique(values[is_code]) if not lowest_plausible <= code <= highest_plausible]

@@ -1,4 +1,13 @@
-"""Test whether the groups differ in who they are, or in how they were recorded."""
+"""Test whether the groups (the classes) differ in who they are, or in how they were recorded.
+
+- A *confound* is such a difference, for example in age: a model could learn it in place of the class.
+- A *covariate* is a property that is tested. *Personal* ones come from the participants table (site, age, sex and
+  hearing loss). *Measured* ones come from the data themselves, such as the recording length.
+- A *unit* is one person's recordings or table rows. A person who is in several classes has one unit for each class.
+- The `target` is the column that gives the classes, and a *label* is one unit's class.
+- A *topic* is a finding's subject in a word or two, such as `hearing loss`.
+- A `DatasetKey` says how the command line names a dataset, for advice such as `dataset.where.sex=F`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -45,21 +54,24 @@ _LEAST_HUM_DECIBELS = 3  # if nobody has this much, there is no hum to compare
 def confounds(
     recordings: Sequence[tuple[Recording, Profile, str]], target: str, keys: Mapping[str, DatasetKey]
 ) -> list[Finding]:
-    """Return the confounds among recordings, and what kept any from being checked.
+    """Return the confounds among recordings, and findings on the covariates that could not be read or checked.
 
-    Each recording comes with its profile and its class. `keys` says how the command line names each dataset.
+    Each item of `recordings` is a recording, its profile (a summary of its signal) and its class. The recordings are
+    gathered into units. Then the groups are compared in their conditions and visits, and in all covariates. `keys` has
+    each dataset's key, by the dataset's name.
     """
-    profiled_by_unit: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
+    recordings_and_profiles_by_unit: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
     recordings_by_unit: dict[tuple[Person, str], list[Recording]] = defaultdict(list)
     observations = []
     for recording, profile, label in recordings:
-        profiled_by_unit[recording.person, label].append((recording, profile))
+        recordings_and_profiles_by_unit[recording.person, label].append((recording, profile))
         recordings_by_unit[recording.person, label].append(recording)
         observations.append(Observation(recording, label, profile.seconds))
     units = list(recordings_by_unit.values())
-    classes = [label for _, label in recordings_by_unit]
-    measured = recording_covariates(list(profiled_by_unit.values()))
-    return occasion_findings(observations, target, keys) + covariate_findings(measured, units, classes, target, keys)
+    unit_labels = [label for _, label in recordings_by_unit]
+    measured_covariates = recording_covariates(list(recordings_and_profiles_by_unit.values()))
+    condition_and_visit_findings = occasion_findings(observations, target, keys)
+    return condition_and_visit_findings + covariate_findings(measured_covariates, units, unit_labels, target, keys)
 
 
 def covariate_findings(
@@ -69,32 +81,37 @@ def covariate_findings(
     target: str,
     keys: Mapping[str, DatasetKey] | None = None,
 ) -> list[Finding]:
-    """Test each covariate within each dataset, and the datasets against each other.
+    """Return a finding for each covariate in which the groups of a dataset differ.
 
-    Each unit holds the entries of a person, or of a person in one class. `classes` and the rows of `measured`, which
-    say how the data were recorded, are in the same order. `keys` says how the command line names each dataset; by
-    default, `dataset`.
+    There are also findings if the groups come from different datasets, and if a table's covariates could not be read or
+    checked.
+
+    `units`, `classes` and the rows of `measured` have one item for each unit, in the same order. `measured` has a
+    column for each measured covariate. `keys` has each dataset's key by its name; without it, advice uses `dataset`.
     """
     labels = pd.Series(classes)
     people = [unit[0].person for unit in units]
-    datasets = covariates_by_dataset(units)
+    covariates_of_datasets = covariates_by_dataset(units)
     findings = _dataset_confounds(people, labels, target)
-    for dataset in datasets:
-        key = keys[dataset.dataset] if keys else DatasetKey()
-        findings += _measured_confounds(dataset, measured, people, labels, target, key)
-        findings += _personal_confounds(dataset, units, labels, target, key)
-    return findings + reading_findings(datasets, people, classes, target)
+    for dataset_covariates in covariates_of_datasets:
+        key = keys[dataset_covariates.dataset] if keys else DatasetKey()
+        findings += _measured_confounds(dataset_covariates, measured, people, labels, target, key)
+        findings += _personal_confounds(dataset_covariates, units, labels, target, key)
+    return findings + reading_findings(covariates_of_datasets, people, classes, target)
 
 
 def _dataset_confounds(people: Sequence[Person], labels: pd.Series, target: str) -> list[Finding]:
-    """Return a finding if the groups come from different datasets."""
+    """Return a finding if the groups come from different datasets, unless the datasets themselves are the classes.
+
+    `people` and `labels` have one item for each unit.
+    """
     if target == "dataset":
         return []
-    datasets = [person.dataset for person in people]
-    evidence = group_difference(pd.Series(datasets), labels)
+    dataset_of_each_unit = [person.dataset for person in people]
+    evidence = group_difference(pd.Series(dataset_of_each_unit), labels)
     if evidence is None:
         return []
-    next_step = dataset_step(datasets, labels.tolist())
+    next_step = dataset_step(dataset_of_each_unit, labels.tolist())
     description = "the dataset that they come from"
     return [confound(people, "the datasets together", description, evidence, topic="dataset", next_step=next_step)]
 
@@ -107,36 +124,47 @@ def _measured_confounds(
     target: str,
     key: DatasetKey,
 ) -> Iterator[Finding]:
-    """Test how one dataset's groups were recorded. `measured`, `people` and `labels` cover all units of the run."""
+    """Yield a finding for each measured covariate, such as the recording length, in which one dataset's groups differ.
+
+    `measured`, `people` and `labels` cover all units of the run, and `dataset.rows` are the indices of this dataset's
+    units. A covariate is skipped if it was not measured or is the target. Mains hum is skipped if nobody has any.
+    """
     dataset_labels = labels[dataset.rows]
     for column, topic, description in _MEASURED_COVARIATES:
         if column not in measured or column == target:
             continue
         values = measured[column].iloc[dataset.rows]
-        if column in ("mains_50", "mains_60") and values.max() < _LEAST_HUM_DECIBELS:
+        nobody_has_hum = column in ("mains_50", "mains_60") and values.max() < _LEAST_HUM_DECIBELS
+        if nobody_has_hum:
             continue
         evidence = group_difference(values, dataset_labels)
         if evidence:
             next_step = measured_step(column, topic, values, dataset_labels.tolist(), key)
-            tested_people = [people[row] for row in values.dropna().index]
+            tested_people = [people[unit_index] for unit_index in values.dropna().index]
             yield confound(tested_people, dataset.dataset, description, evidence, topic=topic, next_step=next_step)
 
 
 def _personal_confounds(
     dataset: DatasetCovariates, units: Sequence[Unit], labels: pd.Series, target: str, key: DatasetKey
 ) -> Iterator[Finding]:
-    """Test site, age, sex and hearing loss in one dataset. `units` and `labels` are those of the whole run."""
-    dataset_units = [units[row] for row in dataset.rows]
+    """Yield a finding for each of site, age, sex and hearing loss in which one dataset's groups differ.
+
+    `units` and `labels` cover the whole run, and `dataset.rows` are the indices of this dataset's units. A covariate is
+    skipped if no column gives it, or if it is the target.
+    """
+    dataset_units = [units[unit_index] for unit_index in dataset.rows]
     dataset_labels = labels[dataset.rows]
     for name, topic in PERSONAL_TOPICS.items():
         covariate = dataset.covariates[name]
         if not covariate.columns or covariate.is_target(target):
             continue
+        # Index the values like `dataset_labels`: by each unit's position in the whole run.
         values = as_series(covariate.values, covariate.is_numeric).set_axis(dataset.rows)
         evidence = group_difference(values, dataset_labels)
         if evidence:
+            # If the sites come from a column such as `hospital`, the message says so: `site (hospital)`.
             is_site_by_other_name = name == "site" and covariate.columns[0] != "site"
             description = f"site ({covariate.columns[0]})" if is_site_by_other_name else topic
             next_step = personal_step(covariate, topic, dataset_units, dataset_labels.tolist(), key)
-            tested_people = [units[row][0].person for row in values.dropna().index]
+            tested_people = [units[unit_index][0].person for unit_index in values.dropna().index]
             yield confound(tested_people, dataset.dataset, description, evidence, topic=topic, next_step=next_step)

@@ -2,6 +2,9 @@
 
 A difference must be both significant and large. Its size is the area under the ROC curve (AUROC) with which the values
 alone tell the groups apart.
+
+`values` and `labels` always have one row for each person, with the person's value and group (class). A person who is in
+several classes has one row for each class.
 """
 
 import math
@@ -33,10 +36,14 @@ class _CovariateDifference(NamedTuple):
 
 
 def group_difference(values: pd.Series, labels: pd.Series, tests: int = 1) -> str | None:
-    """Return the evidence that the groups differ in these values, or None if they don't.
+    """Return a text that describes how the groups differ in these values; None if they do not clearly differ.
 
-    Floats are a quantity, and anything else is a category. Both series have a row for each person, or for each person
-    in each class. The p value is multiplied by the number of `tests` that ask the same question (Bonferroni).
+    An example is `the median is 41 for control, 58 for tinnitus (AUROC 0.81, p = 0.002)`. Floats are tested as a
+    quantity, and anything else as categories. Missing values are left out.
+
+    The groups clearly differ if the AUROC is at least 0.65 and p is below 0.01. If the values separate the groups
+    perfectly, p below 0.05 is enough. The p value is first multiplied by the number of `tests` that ask the same
+    question (Bonferroni).
     """
     is_present = values.notna()
     values = values[is_present]
@@ -47,8 +54,8 @@ def group_difference(values: pd.Series, labels: pd.Series, tests: int = 1) -> st
     difference = _compare_quantity(values, labels) if is_quantity else _compare_category(values, labels)
     p_value = difference.p_value * tests
     is_perfect = difference.auroc >= 1 or math.isclose(difference.auroc, 1)
-    level = _SIGNIFICANCE_LEVEL_IF_PERFECT if is_perfect else _SIGNIFICANCE_LEVEL
-    if difference.auroc >= _LEAST_AUROC and p_value < level:
+    significance_level = _SIGNIFICANCE_LEVEL_IF_PERFECT if is_perfect else _SIGNIFICANCE_LEVEL
+    if difference.auroc >= _LEAST_AUROC and p_value < significance_level:
         return f"{difference.description} (AUROC {min(difference.auroc, 1):.2f}, p = {p_value:.1g})"
     return None
 
@@ -56,49 +63,76 @@ def group_difference(values: pd.Series, labels: pd.Series, tests: int = 1) -> st
 def confound(
     people: Iterable[Person], dataset: str, covariate: str, evidence: str, *, topic: str, next_step: str
 ) -> Finding:
-    """Return the finding that the groups of `dataset` differ in `covariate`. Both are given as a sentence names them."""
+    """Return the finding that the groups of a dataset differ in a covariate.
+
+    Its summary is "In DATASET the groups differ in COVARIATE: EVIDENCE.", so these arguments must be worded to fit that
+    sentence. `topic` names the covariate in a word or two.
+    """
     summary = f"In {dataset} the groups differ in {covariate}: {evidence}."
     return Finding.about("confound", people, summary, topic=topic, next_step=next_step)
 
 
 def _compare_quantity(values: pd.Series, labels: pd.Series) -> _CovariateDifference:
-    """Use the Mann-Whitney test, or Kruskal-Wallis for more groups. The AUROC is the best of one group against the rest."""
+    """Compare a quantity between the groups, with the Mann-Whitney test for two groups and Kruskal-Wallis for more.
+
+    The AUROC is computed for each group against all others, in whichever direction is higher. The highest is returned.
+    """
     values_by_group = {label: values[labels == label] for label in sorted(set(labels))}
     test = stats.mannwhitneyu if len(values_by_group) == 2 else stats.kruskal
     p_value = test(*values_by_group.values()).pvalue
     aurocs = []
-    for label, inside in values_by_group.items():
-        outside = values[labels != label]
-        auroc = stats.mannwhitneyu(inside, outside).statistic / len(inside) / len(outside)
+    for label, group_values in values_by_group.items():
+        other_values = values[labels != label]
+        # The AUROC is the Mann-Whitney U statistic, divided by the number of pairs.
+        auroc = stats.mannwhitneyu(group_values, other_values).statistic / len(group_values) / len(other_values)
         aurocs.append(max(auroc, 1 - auroc))
-    return _CovariateDifference(float(p_value), float(max(aurocs)), _typical_values(values_by_group))
+    return _CovariateDifference(float(p_value), float(max(aurocs)), _describe_typical_values(values_by_group))
 
 
-def _typical_values(values_by_group: dict[str, pd.Series]) -> str:
-    """State the groups' medians; or their means where the medians are equal, as when most values are 0."""
+def _describe_typical_values(values_by_group: dict[str, pd.Series]) -> str:
+    """Return a text such as `the median is 41 for control, 58 for tinnitus`.
+
+    If all groups have the same median, as when most values are 0, the text gives their means instead.
+    """
     statistic = "median"
-    typical = {label: values.median() for label, values in values_by_group.items()}
-    if len(set(typical.values())) == 1:
+    typical_value_by_group = {label: values.median() for label, values in values_by_group.items()}
+    if len(set(typical_value_by_group.values())) == 1:
         statistic = "mean"
-        typical = {label: values.mean() for label, values in values_by_group.items()}
-    return f"the {statistic} is " + ", ".join(f"{value:.3g} for {label}" for label, value in typical.items())
+        typical_value_by_group = {label: values.mean() for label, values in values_by_group.items()}
+    return f"the {statistic} is " + ", ".join(
+        f"{value:.3g} for {label}" for label, value in typical_value_by_group.items()
+    )
 
 
 def _compare_category(values: pd.Series, labels: pd.Series) -> _CovariateDifference:
-    """Test the table of categories by groups, and describe the category whose share differs most between the groups."""
-    counts = pd.crosstab(values, labels)
-    shares = counts / counts.sum()
-    share_gaps = shares.max(axis=1) - shares.min(axis=1)
-    # For two groups, half the sum of the gaps is the total variation distance d, and the best rule scores (1 + d) / 2.
+    """Test whether the categories, such as the sexes, are distributed differently in the groups.
+
+    The description is about the category whose share differs most between the groups, as in
+    `female holds 15 of 20 for control, 4 of 20 for tinnitus`.
+    """
+    counts = pd.crosstab(values, labels)  # (categories, groups)
+    shares = counts / counts.sum()  # each category's share of each group
+    share_gaps = shares.max(axis=1) - shares.min(axis=1)  # one for each category
+    # For two groups, half the sum of the gaps is the total variation distance d. The best rule that guesses the group
+    # from the category scores (1 + d) / 2, which is 0.5 plus a quarter of the sum.
     auroc = float(0.5 + share_gaps.sum() / 4)
-    category = share_gaps.idxmax()
-    category_name = f"one of {len(category.split())} channels" if values.name == "channels" else category
-    by_group = ", ".join(f"{counts.loc[category, label]} of {counts[label].sum()} for {label}" for label in counts)
-    return _CovariateDifference(_independence_p_value(counts.to_numpy()), auroc, f"{category_name} holds {by_group}")
+    most_unequal_category = share_gaps.idxmax()
+    # A category of the covariate `channels` lists all channel names ("Cz Fp1 O1"), so only their number is shown.
+    category_name = (
+        f"one of {len(most_unequal_category.split())} channels" if values.name == "channels" else most_unequal_category
+    )
+    counts_text = ", ".join(
+        f"{counts.loc[most_unequal_category, label]} of {counts[label].sum()} for {label}" for label in counts
+    )
+    return _CovariateDifference(_independence_p_value(counts.to_numpy()), auroc, f"{category_name} holds {counts_text}")
 
 
 def _independence_p_value(counts: Array) -> float:
-    """Apply Fisher's exact test to a (categories, groups) table, or the chi-squared test for very many subjects."""
+    """Return the p value for the hypothesis that category and group are independent, from (categories, groups) counts.
+
+    A 2 × 2 table gets Fisher's exact test. A larger table gets its Monte Carlo version, or the chi-squared test if
+    there are too many subjects for that.
+    """
     if counts.shape == (2, 2):
         return float(stats.fisher_exact(counts).pvalue)
     if counts.sum() > _MOST_SUBJECTS_FOR_RESAMPLING:

@@ -57,7 +57,11 @@ class Finding:
         topic: str = "",
         next_step: str = "",
     ) -> "Finding":
-        """Return a finding about these people. Only its `detail`, which ends the message, may name them."""
+        """Return a finding about these people. Its message is the `summary`, the `next_step` and the `detail`, in that order.
+
+        Only the `detail` may name subjects, because the other texts can be published. The remaining arguments are the
+        fields of the same name.
+        """
         distinct_people = list(dict.fromkeys(people))
         return cls(
             kind=kind,

@@ -1,6 +1,8 @@
 """Find rows of a table that different subjects share, where that is unlikely to be chance.
 
 A table is given as a sequence of columns, each of shape (rows,) with NaN for a missing cell.
+
+A row's *owner* is the person that it belongs to. A *pattern* is a distinct row: identical rows have the same pattern.
 """
 
 from collections.abc import Sequence
@@ -19,33 +21,43 @@ _NEGLIGIBLE_SHARE = 1e-6
 
 
 def copied_rows(columns: Sequence[Array], owners: Array) -> list[Array]:
-    """Return each set of identical rows that has more than one owner, as row indices.
+    """Return the sets of identical rows that seem to be copied between people. Each set is an array of row indices.
 
-    `owners`, of shape (rows,), says whose each row is. A row with one value throughout, such as 0 or -999, is a
-    placeholder and no copy.
+    `owners`, of shape (rows,), has a number for each row's person. A set of identical rows is returned if:
+
+    - it has more than one owner;
+    - such a match is unlikely to occur by chance anywhere in the table; and
+    - its cells are not all equal. A row of only 0 or -999 is a placeholder for missing data, and no copy.
     """
     if not columns:
         return []
-    # Identical rows have one pattern. The patterns are numbered, and the first row of each stands for it.
-    _, first_rows, pattern_of_row = np.unique(_row_hashes(columns), return_index=True, return_inverse=True)
-    first_owners = owners[first_rows]
-    shared_patterns = np.unique(pattern_of_row[owners != first_owners[pattern_of_row]])
-    if not len(shared_patterns) or len(first_rows) < 2:
+    # Number the patterns. The first row that has a pattern represents it.
+    _, first_row_of_pattern, pattern_of_row = np.unique(_row_hashes(columns), return_index=True, return_inverse=True)
+    first_owner_of_pattern = owners[first_row_of_pattern]
+    has_other_owner = owners != first_owner_of_pattern[pattern_of_row]
+    shared_patterns = np.unique(pattern_of_row[has_other_owner])
+    all_rows_are_identical = len(first_row_of_pattern) < 2  # then the chance of a match can't be estimated
+    if not len(shared_patterns) or all_rows_are_identical:
         return []
 
-    pair_count = len(owners) * (len(owners) - 1) / 2
-    expected_matches = _chance_of_a_match(columns, first_rows)[shared_patterns] * pair_count
+    n_row_pairs = len(owners) * (len(owners) - 1) / 2
+    expected_matches = _chance_of_a_match(columns, first_row_of_pattern)[shared_patterns] * n_row_pairs
     unlikely_patterns = shared_patterns[expected_matches < CHANCE_MATCHES]
-    are_placeholders = is_placeholder([values[first_rows[unlikely_patterns]] for values in columns])
+    are_placeholders = is_placeholder([values[first_row_of_pattern[unlikely_patterns]] for values in columns])
     copied_patterns = unlikely_patterns[~are_placeholders]
 
-    rows = np.flatnonzero(np.isin(pattern_of_row, copied_patterns))
+    return _rows_of_each_pattern(copied_patterns, pattern_of_row)
+
+
+def _rows_of_each_pattern(patterns: Array, pattern_of_row: Array) -> list[Array]:
+    """Return for each of these `patterns` the indices of the rows that have it, ordered by each pattern's first row."""
+    rows = np.flatnonzero(np.isin(pattern_of_row, patterns))
     rows_by_pattern = pd.Series(rows).groupby(pattern_of_row[rows], sort=False)
     return [np.asarray(identical_rows) for _, identical_rows in rows_by_pattern]
 
 
 def is_placeholder(columns: Sequence[Array]) -> Array:
-    """Mark the rows in which all cells that are not missing hold one value."""
+    """Return a mask of the rows whose cells all hold the same value, such as 0 or -999. Missing cells are ignored."""
     lowest = highest = columns[0]
     for values in columns[1:]:
         lowest = np.fmin(lowest, values)
@@ -54,70 +66,86 @@ def is_placeholder(columns: Sequence[Array]) -> Array:
 
 
 def _rounded(values: Array) -> Array:
-    """Round to about seven digits, so that a copy is found after a program has saved it with fewer than it had."""
+    """Round to about seven significant digits, so that a copy still matches after a program has saved it with fewer digits.
+
+    Only the mantissa is rounded to 32 bits, so that very large and very small numbers keep their size.
+    """
     mantissas, exponents = np.frexp(values)
     return np.asarray(np.ldexp(mantissas.astype(np.float32).astype(float), exponents))
 
 
 def _row_hashes(columns: Sequence[Array]) -> Array:
-    """Return a 64-bit hash of each row's rounded values."""
+    """Return a 64-bit hash of each row's rounded values. Identical rows get the same hash."""
     hashes = np.zeros(len(columns[0]), np.uint64)
     for values in columns:
-        canonical = np.where(np.isnan(values), np.nan, _rounded(values) + 0.0)  # one NaN, and no negative zero
+        # The hash sees the bits, so give every NaN the same bits, and turn -0.0 into 0.0 by adding 0.0.
+        canonical = np.where(np.isnan(values), np.nan, _rounded(values) + 0.0)
         hashes = hashes * _HASH_MULTIPLIER + pd.util.hash_array(canonical)
     return hashes
 
 
 def _chance_of_a_match(columns: Sequence[Array], distinct_rows: Array) -> Array:
-    """Return for each of the `distinct_rows`, given as indices, the chance that another row equals it in every column.
+    """Return for each distinct row the probability that another row equals it in every column by chance.
 
-    It is the product of the chances of the most telling columns. A column that follows from others, as a logarithm
-    does, adds nothing.
+    `distinct_rows` has the index of one row for each pattern. The probability is the product of the probabilities of
+    agreeing in each single column, over the 50 columns in which rows agree least often.
+
+    Columns are not independent, so each column's probability is divided by the share of the column that the earlier
+    columns leave unexplained. A column that follows from another, as its logarithm does, then has the probability 1 and
+    changes nothing.
     """
 
     def mean_chance(values: Array) -> float:
+        """Return how often two distinct rows agree in this column, on average."""
         return float(_chance_of_agreeing(_rounded(values[distinct_rows])).mean())
 
-    most_telling = sorted(columns, key=mean_chance)[:_MOST_EVIDENCE_COLUMNS]
-    evidence = [_rounded(values[distinct_rows]) for values in most_telling]
+    most_informative_columns = sorted(columns, key=mean_chance)[:_MOST_EVIDENCE_COLUMNS]
+    rounded_columns = [_rounded(values[distinct_rows]) for values in most_informative_columns]
     chance = np.ones(len(distinct_rows))
-    for values, unexplained_share in zip(evidence, _unexplained_shares(evidence), strict=True):
-        chance *= np.minimum(1, _chance_of_agreeing(values) / max(unexplained_share, 1e-300))
+    for values, unexplained_share in zip(rounded_columns, _unexplained_shares(rounded_columns), strict=True):
+        nonzero_share = max(unexplained_share, 1e-300)
+        chance *= np.minimum(1, _chance_of_agreeing(values) / nonzero_share)
     return chance
 
 
 def _chance_of_agreeing(values: Array) -> Array:
-    """Return for each row the chance that another has its value in this column; 1 for a missing value.
+    """Return for each row the probability that another row has the same value in this column; 1 for a missing value.
 
-    That is the share of the other rows that have the value, but at least the share of all pairs of rows that agree.
-    One pair is added to those, so that no chance is 0.
+    The larger of two estimates is taken:
+
+    - the share of the other rows that have this row's value;
+    - the share of all pairs of rows that have equal values. One pair is added to their count, so that a value which
+      occurs only once does not get the probability 0.
     """
-    row_count = len(values)
+    n_rows = len(values)
     is_present = ~np.isnan(values)
-    _, value_of_row, rows_per_value = np.unique(values, return_inverse=True, return_counts=True)
-    agreeing_rows = rows_per_value[value_of_row] - 1
-    agreeing_pairs = agreeing_rows[is_present].sum() / 2
-    chance_for_any_pair = (agreeing_pairs + 1) / (row_count * (row_count - 1) / 2)
-    chance_for_this_value = agreeing_rows / (row_count - 1)
+    _, value_index_of_row, n_rows_per_value = np.unique(values, return_inverse=True, return_counts=True)
+    n_other_rows_with_value = n_rows_per_value[value_index_of_row] - 1
+    n_agreeing_pairs = n_other_rows_with_value[is_present].sum() / 2  # both rows of a pair have counted it
+    n_pairs = n_rows * (n_rows - 1) / 2
+    chance_for_any_pair = (n_agreeing_pairs + 1) / n_pairs
+    chance_for_this_value = n_other_rows_with_value / (n_rows - 1)
     return np.where(is_present, np.maximum(chance_for_any_pair, chance_for_this_value), 1.0)
 
 
 def _unexplained_shares(columns: Sequence[Array]) -> list[float]:
-    """Return for each column the share of its ranks' standard deviation that the columns before it leave unexplained.
+    """Return for each column how much of it is new, from 0 (it follows from the earlier columns) to 1 (it is unrelated).
 
-    This is Gram-Schmidt orthogonalisation of the centred ranks. Missing values rank last.
+    Each column is replaced by its centred ranks, with missing values ranked last. The part that the earlier columns
+    explain linearly is removed (Gram-Schmidt orthogonalisation). The share is the norm of the rest, relative to the
+    norm before. A constant column has the share 0.
     """
-    basis: list[Array] = []
+    orthonormal_basis: list[Array] = []
     shares = []
     for values in columns:
         ranks = rankdata(np.where(np.isnan(values), np.inf, values))
         residual = ranks - ranks.mean()
         full_norm = np.linalg.norm(residual)
-        for direction in basis:
+        for direction in orthonormal_basis:
             residual = residual - (residual @ direction) * direction
         residual_norm = np.linalg.norm(residual)
         share = float(residual_norm / full_norm) if full_norm else 0.0
         shares.append(share)
         if share > _NEGLIGIBLE_SHARE:
-            basis.append(residual / residual_norm)
+            orthonormal_basis.append(residual / residual_norm)
     return shares

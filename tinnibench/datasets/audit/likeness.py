@@ -1,6 +1,10 @@
-"""Compare the signatures of a cohort's recordings, to find ids whose signals look like one person's.
+"""Compare the signatures of a cohort's recordings, to find different ids whose signals look like one person's.
 
-The three steps are `describe`, `id_distances` and `alike_groups`.
+A recording's *signature* has its channels' covariances in four frequency bands, and the shape of its spectrum. Both
+stay alike between the recordings of one person. An *id* is a subject as the dataset names it.
+
+There are three steps: `describe` turns each signature into a vector, `id_distances` compares the vectors, and
+`alike_groups` finds the ids that are much closer to each other than to all others.
 """
 
 from collections import Counter
@@ -27,48 +31,59 @@ _LEAST_IDS_PER_MEMBER = 4  # a larger part of a cohort than one in so many is a 
 
 
 def describe(signatures: Sequence[Signature]) -> Arrays:
-    """Make a vector for each recording that has enough of the cohort's usual channels.
+    """Turn the recordings' signatures into vectors that can be compared with each other.
+
+    All vectors are made from the same channels: those that most recordings have. A recording that lacks a few of them
+    gets estimates in their place, and a recording that lacks over a fifth of them gets no vector. If there are fewer
+    than `LEAST_CHANNELS` such channels, no recording gets one.
 
     Returns
     -------
     Arrays
-        `described` has the indices of those recordings. `vectors`, of shape (described, values), has their shrunk
-        log-covariances and spectra.
+        `described` has the indices of the recordings that got a vector. `vectors`, of shape (described, values), has
+        the matrix logarithms of their covariances, followed by their spectra.
     """
     channels = _usual_channels(signatures)
     if len(channels) < LEAST_CHANNELS:
         return {"described": np.zeros(0, int), "vectors": np.zeros((0, 0), np.float32)}
-    channel_counts = np.array([len(set(channels) & set(signature.channels)) for signature in signatures])
-    described = np.flatnonzero(channel_counts >= _USUAL_SHARE * len(channels)).tolist()
-    complete = np.flatnonzero(channel_counts == len(channels)).tolist()
+    n_channels_present = np.array([len(set(channels) & set(signature.channels)) for signature in signatures])
+    described_indices = np.flatnonzero(n_channels_present >= _USUAL_SHARE * len(channels)).tolist()
+    indices_with_all_channels = np.flatnonzero(n_channels_present == len(channels)).tolist()
 
-    mean_covariances = np.mean([_normalised_covariances(signatures[index], channels) for index in complete], axis=0)
-    covariances = [_completed_covariances(signatures[index], channels, mean_covariances) for index in described]
-    spectra = [signatures[index].spectrum for index in described]
+    mean_covariances = np.mean(
+        [_normalised_covariances(signatures[index], channels) for index in indices_with_all_channels], axis=0
+    )
+    covariances = [_completed_covariances(signatures[index], channels, mean_covariances) for index in described_indices]
+    spectra = [signatures[index].spectrum for index in described_indices]
     vectors = np.hstack([_shrunk_logarithms(np.array(covariances)), np.array(spectra)])
-    return {"described": np.array(described), "vectors": vectors.astype(np.float32)}
+    return {"described": np.array(described_indices), "vectors": vectors.astype(np.float32)}
 
 
 def _usual_channels(signatures: Sequence[Signature]) -> list[str]:
-    """Return the channels that most recordings have, and that some have all together. The commonest come first."""
-    channel_sets = [set(signature.channels) for signature in signatures if signature.channels]
-    recordings_per_channel: Counter[str] = Counter()
-    for channels in channel_sets:
-        recordings_per_channel.update(channels)
+    """Return the channels on which the recordings are compared, with the commonest first.
 
-    usual: list[str] = []
-    complete_sets = channel_sets
-    for name in sorted(recordings_per_channel, key=lambda name: (-recordings_per_channel[name], name)):
-        is_common = recordings_per_channel[name] >= _USUAL_SHARE * len(channel_sets)
-        still_complete = [channels for channels in complete_sets if name in channels]
-        if is_common and len(still_complete) >= len(channel_sets) / _MOST_RECORDINGS_PER_COMPLETE_ONE:
-            usual.append(name)
-            complete_sets = still_complete
-    return usual
+    Channels are added one by one. A channel is added if at least 80% of the recordings have it, and if at least a tenth
+    of the recordings then still have all the chosen channels. Those complete recordings are needed to estimate the
+    channels that the other recordings lack. Signatures without any channel are ignored.
+    """
+    channel_sets = [set(signature.channels) for signature in signatures if signature.channels]
+    n_recordings_by_channel: Counter[str] = Counter()
+    for channels in channel_sets:
+        n_recordings_by_channel.update(channels)
+
+    chosen_channels: list[str] = []
+    sets_with_all_chosen = channel_sets
+    for name in sorted(n_recordings_by_channel, key=lambda name: (-n_recordings_by_channel[name], name)):
+        is_common = n_recordings_by_channel[name] >= _USUAL_SHARE * len(channel_sets)
+        sets_with_this_too = [channels for channels in sets_with_all_chosen if name in channels]
+        if is_common and len(sets_with_this_too) >= len(channel_sets) / _MOST_RECORDINGS_PER_COMPLETE_ONE:
+            chosen_channels.append(name)
+            sets_with_all_chosen = sets_with_this_too
+    return chosen_channels
 
 
 def _rereferenced(covariances: Array, is_reference: Array) -> Array:
-    """Put (bands, channels, channels) on the average reference of the channels that the mask marks."""
+    """Re-reference covariances, (bands, channels, channels), to the average of the channels where `is_reference` is True."""
     projection = np.eye(len(is_reference)) - is_reference / is_reference.sum()
     return np.asarray(projection @ covariances @ projection.T)
 
@@ -85,42 +100,54 @@ def _normalised(covariances: Array) -> Array:
 
 
 def _normalised_covariances(signature: Signature, channels: Sequence[str]) -> Array:
-    """Return the `_normalised` covariances of some of a signature's channels."""
+    """Return a signature's covariances for these `channels`, on their average reference and with a power of 1 in each band."""
     rows = [signature.channels.index(name) for name in channels]
     return _normalised(signature.covariances[:, rows][:, :, rows])
 
 
 def _completed_covariances(signature: Signature, channels: Sequence[str], mean_covariances: Array) -> Array:
-    """Return the `_normalised` covariances of `channels`, also where the signature lacks some of them.
+    """Return a signature's normalised covariances for all `channels`, with estimates for the channels that it lacks.
 
-    A missing channel gets the covariances that the other channels predict, by a regression taken from the cohort's
-    `mean_covariances`. Zeros or an interpolation would make two recordings look alike only because they lack the same
-    channel.
+    A missing channel is predicted from the present channels by linear regression. The regression weights come from
+    `mean_covariances`, the cohort's mean. Filling in zeros or interpolating instead would make two recordings look
+    alike only because they lack the same channel.
+
+    `mean_covariances` and the result have the shape (bands, channels, channels).
     """
     is_present = np.isin(channels, signature.channels)
     observed = _normalised_covariances(signature, [name for name in channels if name in signature.channels])
     if is_present.all():
         return observed
-    # Bring the cohort's mean to the reference and the scale of what was observed.
+    # Give the cohort's mean the same reference and total power as the observed covariances: those of the present channels.
     expected = _rereferenced(mean_covariances, is_present)
     expected /= _total_power(expected[:, is_present][:, :, is_present])
     expected_present = expected[:, is_present][:, :, is_present]
-    regression = expected[:, :, is_present] @ np.linalg.pinv(expected_present, _TINY, hermitian=True)
-    return _normalised(expected + regression @ (observed - expected_present) @ regression.swapaxes(1, 2))
+    # The weights that predict every channel from the present ones, as (bands, channels, present channels).
+    weights = expected[:, :, is_present] @ np.linalg.pinv(expected_present, _TINY, hermitian=True)
+    # Extend this recording's deviation from the cohort's mean from the present channels to all channels.
+    deviation = weights @ (observed - expected_present) @ weights.swapaxes(1, 2)
+    return _normalised(expected + deviation)
 
 
 def _shrunk_logarithms(covariances: Array) -> Array:
-    """Return (recordings, values): the upper triangles of the matrix logarithms of (recordings, bands, channels, channels)."""
-    channel_count = covariances.shape[-1]
+    """Return the matrix logarithms of all covariances, flattened into one row for each recording.
+
+    `covariances` is (recordings, bands, channels, channels), and each matrix has a trace of 1. It is scaled to a mean
+    eigenvalue of 1 and shrunk slightly towards the identity matrix, so that no eigenvalue is 0 and the logarithm
+    exists. The logarithms are symmetric, so only their upper triangles are kept.
+    """
+    n_channels = covariances.shape[-1]
     eigenvalues, eigenvectors = np.linalg.eigh(covariances)
-    shrunk = (1 - _SHRINKAGE) * channel_count * np.maximum(eigenvalues, 0) + _SHRINKAGE
-    logarithms = (eigenvectors * np.log(shrunk)[..., None, :]) @ eigenvectors.swapaxes(-1, -2)
-    rows, columns = np.triu_indices(channel_count)
+    shrunk_eigenvalues = (1 - _SHRINKAGE) * n_channels * np.maximum(eigenvalues, 0) + _SHRINKAGE
+    logarithms = (eigenvectors * np.log(shrunk_eigenvalues)[..., None, :]) @ eigenvectors.swapaxes(-1, -2)
+    rows, columns = np.triu_indices(n_channels)
     return np.asarray(logarithms[:, :, rows, columns].reshape(len(covariances), -1))
 
 
 def id_distances(vectors: Array, owners: Array, datasets: Array) -> Array:
-    """Return one minus the correlation between the standardised vectors, for the two most alike recordings of two ids.
+    """Return the distance between each two ids: that between their two most similar recordings.
+
+    The distance between two recordings is one minus the correlation of their standardised vectors.
 
     Parameters
     ----------
@@ -129,26 +156,33 @@ def id_distances(vectors: Array, owners: Array, datasets: Array) -> Array:
     owners
         Each recording's id, as numbers from 0 without a gap.
     datasets
-        Each recording's dataset. Its mean is removed where it is large enough, as equipment differs.
+        Each recording's dataset. Equipment differs between datasets, so the mean vector of each dataset with enough
+        recordings is subtracted.
 
     Returns
     -------
     Array
         (ids, ids), infinite on the diagonal.
     """
-    standardised = _standardised(vectors, datasets)
-    by_owner = np.argsort(owners, kind="stable")
-    recording_distances = 1 - standardised[by_owner] @ standardised[by_owner].T
+    standardised = _standardise_vectors(vectors, datasets)
+    order_by_id = np.argsort(owners, kind="stable")
+    recording_distances = 1 - standardised[order_by_id] @ standardised[order_by_id].T
 
-    first_of_each_owner = np.flatnonzero(np.diff(owners[by_owner], prepend=-1))
-    id_to_recording = np.minimum.reduceat(recording_distances, first_of_each_owner, axis=0)
-    distances = np.minimum.reduceat(id_to_recording, first_of_each_owner, axis=1)
+    # The recordings of each id now lie next to each other. Take the minimum over each id's rows, then over its columns.
+    first_index_of_each_id = np.flatnonzero(np.diff(owners[order_by_id], prepend=-1))
+    id_to_recording_distances = np.minimum.reduceat(recording_distances, first_index_of_each_id, axis=0)
+    distances = np.minimum.reduceat(id_to_recording_distances, first_index_of_each_id, axis=1)
     np.fill_diagonal(distances, np.inf)
     return np.asarray(distances)
 
 
-def _standardised(vectors: Array, datasets: Array) -> Array:
-    """Z-score each value over the recordings, then scale each recording so that dot products are correlations."""
+def _standardise_vectors(vectors: Array, datasets: Array) -> Array:
+    """Standardise `vectors`, (recordings, values), so that the dot product of two rows is their correlation.
+
+    Each column is first z-scored over the recordings. In that step, a dataset with enough recordings is centred on its
+    own mean, which removes differences in equipment; `datasets` has each recording's dataset. Then each row is centred
+    and scaled to a norm of 1.
+    """
     centred = vectors - vectors.mean(axis=0)
     for dataset in np.unique(datasets):
         in_dataset = datasets == dataset
@@ -161,19 +195,23 @@ def _standardised(vectors: Array, datasets: Array) -> Array:
 
 
 def alike_groups(distances: Array) -> list[tuple[int, ...]]:
-    """Return the ids that are each other's nearest neighbours, at under 0.6 of the distance to the next id.
+    """Return the groups of ids whose signals look like one person's, as indices into `distances`, (ids, ids).
 
-    These are pairs, or three or four ids where one person came that often. `distances` is from `id_distances`.
+    The ids of a group are each other's nearest neighbours, and their distances are under 0.6 of the distance to the
+    nearest other id. A group has two to four ids. Groups of three or four must be at most a quarter of all ids, since a
+    larger part is more likely a class or a site. Larger groups are looked for first, and no id is in two groups. With
+    fewer than `LEAST_IDS` ids, there are no groups.
     """
-    id_count = len(distances)
-    if id_count < LEAST_IDS:
+    n_ids = len(distances)
+    if n_ids < LEAST_IDS:
         return []
+    # Each id's nearest other ids, the nearest first. An id's distance to itself is infinite.
     neighbours = np.argsort(distances, axis=1)[:, :_LARGEST_GROUP]
-    largest_size = int(np.clip(id_count // _LEAST_IDS_PER_MEMBER, 2, _LARGEST_GROUP))
+    largest_group_size = int(np.clip(n_ids // _LEAST_IDS_PER_MEMBER, 2, _LARGEST_GROUP))
     groups: list[tuple[int, ...]] = []
     grouped_ids: set[int] = set()
-    for size in range(largest_size, 1, -1):
-        for group in _mutual_neighbours(neighbours, size):
+    for group_size in range(largest_group_size, 1, -1):
+        for group in _mutual_neighbours(neighbours, group_size):
             if grouped_ids.isdisjoint(group) and _stands_apart(group, distances, neighbours):
                 groups.append(group)
                 grouped_ids.update(group)
@@ -183,20 +221,26 @@ def alike_groups(distances: Array) -> list[tuple[int, ...]]:
 def _mutual_neighbours(neighbours: Array, size: int) -> list[tuple[int, ...]]:
     """Return the groups of `size` ids in which each has the others as its nearest neighbours.
 
-    `neighbours` has a row for each id, with the other ids from the nearest on.
+    `neighbours` has a row for each id, which lists the other ids with the nearest first. Each id proposes one group:
+    itself and its `size - 1` nearest neighbours. A group is returned if all its ids propose it.
     """
-    votes: Counter[tuple[int, ...]] = Counter()
-    for index, nearest in enumerate(neighbours[:, : size - 1].tolist()):
-        group = tuple(sorted([index, *nearest]))
-        votes[group] += 1
-    return [group for group, count in votes.items() if count == size]
+    n_proposals_by_group: Counter[tuple[int, ...]] = Counter()
+    for id_index, nearest in enumerate(neighbours[:, : size - 1].tolist()):
+        group = tuple(sorted([id_index, *nearest]))
+        n_proposals_by_group[group] += 1
+    return [group for group, count in n_proposals_by_group.items() if count == size]
 
 
 def _stands_apart(group: tuple[int, ...], distances: Array, neighbours: Array) -> bool:
-    """Tell whether a group of mutual neighbours is much closer together than it is to any other id."""
+    """Tell whether the largest distance within a group of ids is well below the smallest distance to any other id.
+
+    `neighbours` lists each id's other ids with the nearest first. The group's ids are each other's nearest neighbours,
+    so each of their rows starts with the other members, and the nearest outsider comes next.
+    """
     members = np.array(group)
-    furthest_members = neighbours[members, len(group) - 2]
-    nearest_outsiders = neighbours[members, len(group) - 1]
-    width = distances[members, furthest_members].max()
-    gap = distances[members, nearest_outsiders].min()
-    return bool(width < _NEAR_RATIO * gap)
+    n_other_members = len(group) - 1
+    furthest_members = neighbours[members, n_other_members - 1]
+    nearest_outsiders = neighbours[members, n_other_members]
+    largest_distance_within = distances[members, furthest_members].max()
+    smallest_distance_outside = distances[members, nearest_outsiders].min()
+    return bool(largest_distance_within < _NEAR_RATIO * smallest_distance_outside)

@@ -1,6 +1,12 @@
-"""Test whether the groups were recorded in different conditions, or at different visits.
+"""Test whether the groups (the classes) were recorded in different conditions, or at different visits.
 
-Both are called occasions here. A level is one condition or one visit, such as `eyes_open` or `01`.
+- An *occasion* is a condition or a visit, and `column` is always `condition` or `visit`.
+- A *level* is one value of that column, such as `eyes_open` or `01`.
+- An *entry* is a recording, or the rows that a table of features has for one recording.
+- A *unit* is one person. A person who is in several classes has one unit for each class. A *label* is a unit's class.
+- `amounts` is a table with a row for each unit and a column for each level. It says how much data the unit has at that
+  level, in seconds or in table rows.
+- A `DatasetKey` says how the command line names a dataset, for advice such as `dataset.where.visit=01`.
 """
 
 from collections import defaultdict
@@ -34,7 +40,11 @@ class Observation(NamedTuple):
 
 
 def stated_occasion(entry: Entry, column: str) -> str | None:
-    """Return an entry's condition or visit, as its source spells it."""
+    """Return an entry's condition or visit, as the dataset spells it; None if it is not stated.
+
+    An entry without a condition of its own takes it from the participants table, if the cell there is an eye state and
+    the person's rows agree on it.
+    """
     if column == "visit":
         return entry.visit
     if entry.condition:
@@ -49,7 +59,11 @@ def stated_occasion(entry: Entry, column: str) -> str | None:
 def occasion_findings(
     observations: Sequence[Observation], target: str, keys: Mapping[str, DatasetKey]
 ) -> list[Finding]:
-    """Test the condition and the visit within each dataset. `keys` has all datasets of the run."""
+    """Return a finding for each dataset whose groups differ in their conditions, and for each whose groups differ in visits.
+
+    A column is not tested if the classes are made from it; `target` is the column that gives the classes. `keys` has
+    the key of every dataset of the run, by the dataset's name.
+    """
     observations_by_dataset = defaultdict(list)
     for observation in observations:
         observations_by_dataset[observation.entry.dataset].append(observation)
@@ -59,8 +73,8 @@ def occasion_findings(
         for column in OCCASIONS:
             if _is_target(entries, column, target):
                 continue
-            amounts = _amounts(dataset_observations, column)
-            evidence = _evidence(amounts)
+            amounts = _amounts_by_unit_and_level(dataset_observations, column)
+            evidence = _describe_group_difference(amounts)
             if evidence:
                 people = amounts.index.get_level_values("person")
                 next_step = _next_step(entries, amounts, column, keys[dataset], is_only_dataset=len(keys) == 1)
@@ -68,32 +82,32 @@ def occasion_findings(
     return findings
 
 
-def _level(text: str | None) -> str:
-    """Return one name for all spellings of a condition or a visit."""
+def _level_name(text: str | None) -> str:
+    """Return one name for all spellings of a condition or a visit: `EO` and `open` give `eyes_open`, and `2.0` gives `2`."""
     return comparable(condition_name(text)) if text else _UNSTATED
 
 
 def _level_of(entry: Entry, column: str) -> str:
-    return _level(stated_occasion(entry, column))
+    return _level_name(stated_occasion(entry, column))
 
 
 def _is_target(entries: Sequence[Entry], column: str, target: str) -> bool:
-    """Tell whether the classes are made from this column, also under another name."""
+    """Tell whether the classes are made from this column: `target` is the column itself, or has the same values as it."""
     if column_name(target) == column:
         return True
-    return all(_level_of(entry, column) == _level(attribute(entry, target)) for entry in entries)
+    return all(_level_of(entry, column) == _level_name(attribute(entry, target)) for entry in entries)
 
 
-def _amounts(observations: Sequence[Observation], column: str) -> pd.DataFrame:
-    """Return how much data each unit (a row, indexed by person and label) has at each level (a column)."""
-    amounts: dict[tuple[Person, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+def _amounts_by_unit_and_level(observations: Sequence[Observation], column: str) -> pd.DataFrame:
+    """Return the table `amounts`: how much data each unit (a row, indexed by person and label) has at each level (a column)."""
+    amounts_by_unit: dict[tuple[Person, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for entry, label, amount in observations:
-        amounts[entry.person, label][_level_of(entry, column)] += amount
-    index = pd.MultiIndex.from_tuples(list(amounts), names=["person", "label"])
-    return pd.DataFrame(list(amounts.values()), index=index).fillna(0.0).sort_index(axis=1)
+        amounts_by_unit[entry.person, label][_level_of(entry, column)] += amount
+    index = pd.MultiIndex.from_tuples(list(amounts_by_unit), names=["person", "label"])
+    return pd.DataFrame(list(amounts_by_unit.values()), index=index).fillna(0.0).sort_index(axis=1)
 
 
-def _labels(amounts: pd.DataFrame) -> list[str]:
+def _labels_of_units(amounts: pd.DataFrame) -> list[str]:
     return list(amounts.index.get_level_values("label"))
 
 
@@ -103,9 +117,14 @@ def _levels_by_unit(amounts: pd.DataFrame) -> list[list[str]]:
     return [levels[has_data].tolist() for has_data in amounts.to_numpy() > 0]
 
 
-def _evidence(amounts: pd.DataFrame) -> str | None:
-    """Compare which levels people have and, where some have several, how their data are divided among them."""
-    labels = pd.Series(_labels(amounts))
+def _describe_group_difference(amounts: pd.DataFrame) -> str | None:
+    """Return a text that describes how the groups differ in their levels; None if they do not clearly differ.
+
+    If each unit has only one level, that level is compared between the groups. Otherwise each unit's combination of
+    levels is compared, such as `eyes_open alone` or `eyes_closed with eyes_open`. If the combinations do not differ,
+    the share of each unit's data at each level is compared.
+    """
+    labels = pd.Series(_labels_of_units(amounts))
     levels_by_unit = _levels_by_unit(amounts)
     if all(len(levels) <= 1 for levels in levels_by_unit):
         return group_difference(pd.Series([levels[0] for levels in levels_by_unit]), labels)
@@ -113,33 +132,43 @@ def _evidence(amounts: pd.DataFrame) -> str | None:
     evidence = group_difference(pd.Series(combinations), labels)
     if evidence:
         return evidence
-    return _share_evidence(amounts.reset_index(drop=True), labels)
+    return _describe_share_difference(amounts.reset_index(drop=True), labels)
 
 
-def _share_evidence(amounts: pd.DataFrame, labels: pd.Series) -> str | None:
-    """Test the level whose mean share of a subject's data differs most between the groups."""
-    percent = 100 * amounts.div(amounts.sum(axis=1), axis=0)
-    group_means = percent.groupby(labels).mean()
-    gaps = group_means.max() - group_means.min()
-    level = gaps.round(6).idxmax()  # rounding errors must not choose between equal gaps
-    if gaps[level] < _LEAST_GAP_PERCENT:
+def _describe_share_difference(amounts: pd.DataFrame, labels: pd.Series) -> str | None:
+    """Return a text that describes how the groups differ in the share of their data at one level; None if they do not.
+
+    For example, 80% of each patient's data may be with closed eyes, but only 50% of each control's. Only the level with
+    the largest gap between the groups' mean shares is tested, and only if that gap is at least 10 percentage points.
+    """
+    percent_of_unit_data = 100 * amounts.div(amounts.sum(axis=1), axis=0)
+    group_means = percent_of_unit_data.groupby(labels).mean()
+    gap_by_level = group_means.max() - group_means.min()
+    most_unequal_level = gap_by_level.round(6).idxmax()  # rounding errors must not choose between equal gaps
+    if gap_by_level[most_unequal_level] < _LEAST_GAP_PERCENT:
         return None
-    tests = len(gaps) if len(gaps) > 2 else 1  # of two shares, one follows from the other
-    evidence = group_difference(percent[level], labels, tests)
+    # Picking the largest gap amounts to one test for each level, which the p value is corrected for. Two levels count
+    # as one test, since their shares add up to 100%.
+    n_tests = len(gap_by_level) if len(gap_by_level) > 2 else 1
+    evidence = group_difference(percent_of_unit_data[most_unequal_level], labels, n_tests)
     if evidence is None:
         return None
-    return f"for the share of {level} in a subject's data (%), {evidence}"
+    return f"for the share of {most_unequal_level} in a subject's data (%), {evidence}"
 
 
 def _next_step(
     entries: Sequence[Entry], amounts: pd.DataFrame, column: str, key: DatasetKey, is_only_dataset: bool
 ) -> str:
-    """Advise keeping a level that all groups share, or else stating the levels that are not known."""
+    """Return advice for a dataset whose groups differ in their conditions or visits.
+
+    If all groups have enough subjects at some level, the advice is to keep only that level. Otherwise, if some entries
+    have no stated level, it is to state them. Otherwise the text says that no setting helps.
+    """
     stated_amounts = amounts.drop(columns=_UNSTATED, errors="ignore")
-    shared = shared_level(_levels_by_unit(stated_amounts), _labels(amounts))
-    if shared:
-        keeping_setting = _keeping_setting(entries, column, shared.name, key, is_only_dataset)
-        return f"Take one {column} with {shared.advice(keeping_setting)}."
+    level_of_all_groups = shared_level(_levels_by_unit(stated_amounts), _labels_of_units(amounts))
+    if level_of_all_groups:
+        keeping_setting = _setting_to_keep_level(entries, column, level_of_all_groups.name, key, is_only_dataset)
+        return f"Take one {column} with {level_of_all_groups.advice(keeping_setting)}."
     if _UNSTATED in amounts:
         return (
             f"State the {column} of every recording, in a table with the column {column} (for recordings, "
@@ -149,20 +178,26 @@ def _next_step(
     return nothing_shared(column)
 
 
-def _keeping_setting(entries: Sequence[Entry], column: str, level: str, key: DatasetKey, is_only_dataset: bool) -> str:
-    """Return the setting that keeps one level: the short `condition=` where that works, and else `where`."""
-    kept = [entry for entry in entries if _level_of(entry, column) == level]
-    stated = {stated_occasion(entry, column) for entry in kept}
-    spellings = sorted(spelling for spelling in stated if spelling)
-    # `condition=` holds for all datasets of a run.
-    if column == "condition" and is_only_dataset and _condition_setting_selects(kept, spellings):
+def _setting_to_keep_level(
+    entries: Sequence[Entry], column: str, level: str, key: DatasetKey, is_only_dataset: bool
+) -> str:
+    """Return the setting that keeps only the entries at one level, in all the spellings that the dataset has for it.
+
+    That is the short `condition=eyes_open` where it works, and otherwise a setting such as `dataset.where.visit=01`.
+    """
+    kept_entries = [entry for entry in entries if _level_of(entry, column) == level]
+    stated_occasions = {stated_occasion(entry, column) for entry in kept_entries}
+    spellings = sorted(spelling for spelling in stated_occasions if spelling)
+    # `condition=` applies to all datasets of a run, so it is only advised if there is no other dataset.
+    if column == "condition" and is_only_dataset and _condition_setting_selects(kept_entries, spellings):
         return setting("condition", spellings)
     return key.where(column, spellings)
 
 
 def _condition_setting_selects(entries: Sequence[Entry], spellings: list[str]) -> bool:
-    """Tell whether `condition=` can select these entries.
+    """Tell whether the setting `condition=` can select these entries, whose condition has these `spellings`.
 
-    It takes one name, reads `all` as every condition, and does not see a participants table.
+    The setting takes only one name, and reads the name `all` as every condition. It also sees only an entry's own
+    condition, and not one that comes from the participants table.
     """
     return len(spellings) == 1 and spellings != ["all"] and all(entry.condition for entry in entries)

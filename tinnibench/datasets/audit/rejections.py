@@ -23,8 +23,12 @@ class EpochCount(NamedTuple):
 
 
 def rejection_findings(counts: Sequence[EpochCount], next_step: str) -> list[Finding]:
-    """Compare each person's share of rejected epochs, over all their recordings in a class, within each dataset."""
-    by_recording = pd.DataFrame(
+    """Return a finding for each dataset whose groups differ in the percentage of epochs that cleaning rejected.
+
+    The percentage is computed for each person over all their recordings; for a person in several classes, once for each
+    class. `next_step` is the advice that each finding gives.
+    """
+    counts_by_recording = pd.DataFrame(
         [
             (count.recording.dataset, count.recording.person, count.label, count.good, count.rejected)
             for count in counts
@@ -32,12 +36,18 @@ def rejection_findings(counts: Sequence[EpochCount], next_step: str) -> list[Fin
         columns=["dataset", "person", "label", "good", "rejected"],
     )
     findings = []
-    for dataset, dataset_recordings in by_recording.groupby("dataset", sort=False):
-        units = dataset_recordings.groupby(["person", "label"], sort=False)[["good", "rejected"]].sum().reset_index()
-        percent = 100 * units["rejected"] / (units["good"] + units["rejected"])
-        evidence = group_difference(percent, units["label"])
+    for dataset, dataset_recordings in counts_by_recording.groupby("dataset", sort=False):
+        counts_by_person = (
+            dataset_recordings.groupby(["person", "label"], sort=False)[["good", "rejected"]].sum().reset_index()
+        )
+        percent_rejected = (
+            100 * counts_by_person["rejected"] / (counts_by_person["good"] + counts_by_person["rejected"])
+        )
+        evidence = group_difference(percent_rejected, counts_by_person["label"])
         if evidence:
             findings.append(
-                confound(units["person"], str(dataset), _COVARIATE, evidence, topic=_TOPIC, next_step=next_step)
+                confound(
+                    counts_by_person["person"], str(dataset), _COVARIATE, evidence, topic=_TOPIC, next_step=next_step
+                )
             )
     return findings

@@ -1,4 +1,9 @@
-"""Report faulty channels, doubts in reading, and eye states that look reversed."""
+"""Report faulty channels, doubts in reading, and eye states that look reversed.
+
+A recording's `Profile` is a summary of its signal. It includes the *notes* that were made when the file was read, such
+as `2.5 s cut out: flat`, and each note has a kind. `key` says how the command line names the dataset, for advice that
+quotes a setting such as `dataset.exclude`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -61,16 +66,22 @@ def about_recordings(
 ) -> list[Finding]:
     """Return a list of one finding on some recordings of one dataset, or an empty list if there are no `cases`.
 
-    Each case is a recording and its evidence. The evidence and the `cure` may name subjects, so they stay out of the
-    finding's summary. A `next_step` names none, and is for findings without a `cure`.
+    Each case is a recording and a short text of evidence, which may be empty. The finding's summary only counts them,
+    as in `Noisy channels: 2 recordings of clinic.`, because summaries are published. Its detail names them, as in
+    `P01_rest (Fp1)`.
+
+    Give the advice in one of two ways: as `cure` if it names subjects, which puts it into the detail, or otherwise as
+    `next_step`.
     """
     if not cases:
         return []
     recordings = [recording for recording, _ in cases]
-    count = "1 recording" if len(cases) == 1 else f"{len(cases)} recordings"
-    summary = f"{description[:1].upper()}{description[1:]}: {count} of {recordings[0].dataset}."
-    names = [f"{recording.name} ({evidence})" if evidence else recording.name for recording, evidence in cases]
-    detail = f"See {listed(names, 5)}." if next_step else f"{listed(names, 5)}. {cure}"
+    count_text = "1 recording" if len(cases) == 1 else f"{len(cases)} recordings"
+    summary = f"{description[:1].upper()}{description[1:]}: {count_text} of {recordings[0].dataset}."
+    names_with_evidence = [
+        f"{recording.name} ({evidence})" if evidence else recording.name for recording, evidence in cases
+    ]
+    detail = f"See {listed(names_with_evidence, 5)}." if next_step else f"{listed(names_with_evidence, 5)}. {cure}"
     people = [recording.person for recording in recordings]
     return [Finding.about("quality", people, summary, detail, next_step=next_step)]
 
@@ -81,24 +92,32 @@ def quality_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
 
 
 def _channel_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
+    """Return one finding for each kind of faulty channel (bad, clipped or noisy) that some recordings have."""
     next_step = f"Look at these channels. If a recording has many of them, add it to {key.key}.exclude."
     findings = []
-    for field, description in _CHANNEL_FAULTS.items():
-        cases = []
+    for profile_field, description in _CHANNEL_FAULTS.items():
+        recordings_and_channels = []
         for recording, profile in profiled:
-            channels = getattr(profile, field)
-            if channels:
-                cases.append((recording, listed(channels, 4)))
-        findings += about_recordings(description, cases, next_step=next_step)
+            faulty_channels = getattr(profile, profile_field)
+            if faulty_channels:
+                recordings_and_channels.append((recording, listed(faulty_channels, 4)))
+        findings += about_recordings(description, recordings_and_channels, next_step=next_step)
     return findings
 
 
 def _note_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
-    """Return a finding for each kind of reader's note, with each recording's first note of that kind as its evidence."""
+    """Return a finding for each kind of note in `_NOTE_WORDINGS` that some recordings have.
+
+    The finding quotes each recording's first note of that kind.
+    """
     findings = []
     for wording in _NOTE_WORDINGS:
-        cases = [(recording, notes[0]) for recording, notes in recordings_with_notes(profiled, wording.kind)]
-        findings += about_recordings(wording.description, cases, next_step=wording.advice.format(key=key.key))
+        recordings_and_first_notes = [
+            (recording, notes[0]) for recording, notes in recordings_with_notes(profiled, wording.kind)
+        ]
+        findings += about_recordings(
+            wording.description, recordings_and_first_notes, next_step=wording.advice.format(key=key.key)
+        )
     return findings
 
 
@@ -109,23 +128,27 @@ def recordings_with_notes(profiled: Profiled, kind: ReadingKind) -> list[tuple[R
 
 
 def _eye_state_findings(profiled: Profiled) -> list[Finding]:
-    """Return a finding if most people have more occipital alpha with open eyes. Closing the eyes normally raises it."""
-    alpha_by_person: dict[Person, dict[str | None, float]] = defaultdict(dict)
+    """Return a finding if the conditions eyes open and eyes closed seem to be swapped.
+
+    Closing the eyes normally raises occipital alpha power. So they seem swapped if more than half of the people who
+    have both conditions have more alpha with open eyes.
+    """
+    alpha_by_person_and_condition: dict[Person, dict[str | None, float]] = defaultdict(dict)
     for recording, profile in profiled:
         if profile.occipital_alpha is not None:
-            alpha_by_person[recording.person][recording.condition] = profile.occipital_alpha
-    compared_count = 0
+            alpha_by_person_and_condition[recording.person][recording.condition] = profile.occipital_alpha
+    n_people_with_both = 0
     reversed_people = []
-    for person, alpha in alpha_by_person.items():
-        if "eyes_open" in alpha and "eyes_closed" in alpha:
-            compared_count += 1
-            if alpha["eyes_open"] > alpha["eyes_closed"]:
+    for person, alpha_by_condition in alpha_by_person_and_condition.items():
+        if "eyes_open" in alpha_by_condition and "eyes_closed" in alpha_by_condition:
+            n_people_with_both += 1
+            if alpha_by_condition["eyes_open"] > alpha_by_condition["eyes_closed"]:
                 reversed_people.append(person)
-    if len(reversed_people) <= compared_count / 2:
+    if len(reversed_people) <= n_people_with_both / 2:
         return []
     summary = (
         f"Eyes open and closed look reversed in {dataset_of(profiled)}: occipital alpha is stronger with open eyes "
-        f"in {len(reversed_people)} of {compared_count} subjects."
+        f"in {len(reversed_people)} of {n_people_with_both} subjects."
     )
     next_step = "Check which files or markers stand for each condition, and swap them if they are wrong."
     return [Finding.about("quality", reversed_people, summary, next_step=next_step)]

@@ -1,4 +1,9 @@
-"""Report the stretches and blocks of files that may have been cut in the wrong place."""
+"""Report the stretches and blocks of files that may have been cut in the wrong place.
+
+Both are parts of a file that hold one condition. A *stretch* is one continuous part. Its ends can be written
+`EVENT@SECONDS`: the event of that name that is nearest to that time. *Blocks* alternate between conditions, and each
+starts at a marker.
+"""
 
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
@@ -30,11 +35,20 @@ _NOTE_WORDINGS = (
 
 
 def stretch_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
-    """Report one dataset's recordings in which `EVENT@SECONDS` did not find exactly one event, or a block is too long."""
+    """Return a finding for each kind of doubt about where one dataset's files were cut.
+
+    The doubts were noted when the files were read: the event of `EVENT@SECONDS` was missing, too far from the time, or
+    one of several; or a block was much longer than the others. `profiled` has each recording with its profile, which
+    holds those notes. `key` says how the command line names the dataset.
+    """
     recordings = [recording for recording, _ in profiled]
     findings = []
     for wording in _NOTE_WORDINGS:
-        cases = [(recording, "; ".join(notes)) for recording, notes in recordings_with_notes(profiled, wording.kind)]
-        exclude = key.exclude_recordings([recording for recording, _ in cases], recordings)
-        findings += about_recordings(wording.description, cases, wording.advice.format(key=key.key, exclude=exclude))
+        recordings_and_notes = [
+            (recording, "; ".join(notes)) for recording, notes in recordings_with_notes(profiled, wording.kind)
+        ]
+        exclude_setting = key.exclude_recordings([recording for recording, _ in recordings_and_notes], recordings)
+        findings += about_recordings(
+            wording.description, recordings_and_notes, wording.advice.format(key=key.key, exclude=exclude_setting)
+        )
     return findings

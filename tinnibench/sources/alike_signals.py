@@ -1,4 +1,9 @@
-"""Compare the signals of a cohort's people, and find those that are as alike as one person's."""
+"""Compare the signals of a cohort's people, and find those that are as alike as one person's.
+
+An *id* is a subject as its dataset names it (`Recording.stated_person`). Settings such as `same_people` *join* several
+ids into one person (`Recording.person`). A *profile* is the summary of a recording that was made when it was first
+read.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,22 +35,33 @@ class SignalDistances:
 
 
 def compare_signals(recordings: Sequence[Recording], profiles: ProfileByRecording, cache: Cache) -> SignalDistances:
-    """Return the distances between the people of these recordings, over the channels that most of them have."""
-    their_profiles = [profiles[recording.dataset, recording.name] for recording in recordings]
-    key = digest("likeness", code_fingerprint("datasets"), [profile.fingerprint for profile in their_profiles])
-    description = cache.fetch(key, lambda: describe(signatures(recordings, their_profiles, cache)))
+    """Return how unlike the signals of each two people are, over the channels that most of these recordings have.
+
+    A recording that lacks too many of those channels is not compared. If fewer than `LEAST_IDS` people can be compared,
+    the result is empty.
+    """
+    recording_profiles = [profiles[recording.dataset, recording.name] for recording in recordings]
+    cache_key = digest(
+        "likeness", code_fingerprint("datasets"), [profile.fingerprint for profile in recording_profiles]
+    )
+    # `described` has the indices of the recordings that can be compared, and `vectors` has a row for each of those.
+    description = cache.fetch(cache_key, lambda: describe(signatures(recordings, recording_profiles, cache)))
     compared = [recordings[index] for index in description["described"]]
     people = list(dict.fromkeys(recording.person for recording in compared))
     if len(people) < LEAST_IDS:
         return SignalDistances([], [], np.zeros((0, 0)))
     index_by_person = {person: index for index, person in enumerate(people)}
-    owners = np.array([index_by_person[recording.person] for recording in compared])
+    person_index_by_recording = np.array([index_by_person[recording.person] for recording in compared])
     datasets = np.array([recording.dataset for recording in compared])
-    return SignalDistances(compared, people, id_distances(description["vectors"], owners, datasets))
+    return SignalDistances(compared, people, id_distances(description["vectors"], person_index_by_recording, datasets))
 
 
 def compare_cohort(labelled: Labelled, profiles: ProfileByRecording, cache: Cache) -> list[SignalDistances]:
-    """Compare all recordings together, and by itself each dataset that has too few channels in common with the others."""
+    """Compare the signals of all recordings together, and return that comparison, followed by any separate ones.
+
+    A dataset gets a separate comparison if none of its recordings took part in the first one. That happens when it has
+    too few channels in common with the other datasets.
+    """
     together = compare_signals(labelled.cohort.recordings, profiles, cache)
     covered_datasets = {recording.dataset for recording in together.recordings}
     comparisons = [together]
@@ -56,25 +72,30 @@ def compare_cohort(labelled: Labelled, profiles: ProfileByRecording, cache: Cach
 
 
 def alike_people(comparison: SignalDistances) -> list[list[Person]]:
-    """Return the groups of people whose signals are as alike as one person's."""
+    """Return the groups of people whose signals are as alike as one person's.
+
+    A group that consists of exactly the people of one dataset is left out, because their shared equipment makes them
+    alike.
+    """
     people_by_dataset = defaultdict(set)
     for recording in comparison.recordings:
         people_by_dataset[recording.dataset].add(recording.person)
     groups = []
     for indices in alike_groups(comparison.distances):
         group = [comparison.people[index] for index in indices]
-        is_whole_dataset = set(group) in people_by_dataset.values()  # which is alike by its equipment
+        is_whole_dataset = set(group) in people_by_dataset.values()
         if not is_whole_dataset:
             groups.append(group)
     return groups
 
 
-def alike_despite_joins(
+def alike_people_before_joining(
     recordings: Sequence[Recording], profiles: ProfileByRecording, cache: Cache
 ) -> list[list[Person]]:
-    """Return the groups of people who are alike when their ids are compared unjoined.
+    """Compare the signals id by id, as if no ids were joined, and return the groups of different people who are alike.
 
-    A wrong join mixes the signals of two people, which hides whom each of them is like.
+    A wrong join mixes the signals of two people, and so can hide that one of them is like a third person. The groups
+    are given as the run's people, after joining. The result is empty if the run joins no ids.
     """
     if all(recording.person == recording.stated_person for recording in recordings):
         return []
@@ -82,7 +103,7 @@ def alike_despite_joins(
     unjoined = [replace(recording, joined_to=None) for recording in recordings]
     groups = set()
     for alike_ids in alike_people(compare_signals(unjoined, profiles, cache)):
-        people = frozenset(person_by_id[stated] for stated in alike_ids)
+        people = frozenset(person_by_id[stated_id] for stated_id in alike_ids)
         if len(people) > 1:
             groups.add(people)
     return sorted(sorted(people) for people in groups)

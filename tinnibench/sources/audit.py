@@ -1,4 +1,9 @@
-"""Audit a cohort of recordings for copies and confounds, and leave the copies out."""
+"""Audit a cohort of recordings for copies and confounds, and leave the copies out.
+
+*Copies* are recordings with the same signal, for example one file that was saved under two ids. A *confound* is
+something other than the target in which the classes differ, such as age. A *profile* is the summary of a recording that
+was made when it was first read. A *position* is an index into the cohort's recordings.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -57,7 +62,10 @@ class _SharedRecordings:
 
 
 def linked_sets(pairs: Iterable[tuple[T, T]]) -> list[set[T]]:
-    """Return the sets of items that the pairs link, directly or through others."""
+    """Return the sets of items that the pairs link, directly or through other items.
+
+    The pairs `(a, b)`, `(b, c)` and `(d, e)` give `{a, b, c}` and `{d, e}`.
+    """
     joined = DisjointSet()
     for first, second in pairs:
         joined.add(first)
@@ -69,24 +77,29 @@ def linked_sets(pairs: Iterable[tuple[T, T]]) -> list[set[T]]:
 def audit_recordings(
     labelled: Labelled, profiles: ProfileByRecording, data_settings: DataSettings, cache: Cache
 ) -> Audit:
-    """Find copied recordings and leave them out, then look for confounds among the recordings that remain."""
+    """Find copied recordings and leave them out, then look for confounds among the recordings that remain.
+
+    With `keep_duplicates=true` the copies are reported, but stay in the cohort that the run uses.
+    """
     keep_duplicates = data_settings.keep_duplicates
     audited = _with_profiles_and_labels(labelled, profiles)
     findings = []
-    dropped = []
+    dropped_with_reasons = []
     all_shared = _find_shared_recordings(audited, cache)
     for shared in all_shared:
-        positions, fate = _choose_dropped(shared, audited)
+        dropped_positions, action_taken = _choose_recordings_to_drop(shared, audited)
         if keep_duplicates:
-            fate = COPIES_KEPT
-        findings.append(_duplicate_finding(shared, labelled.cohort.recordings, fate))
-        dropped += [(audited[position].recording, f"duplicate: {fate}") for position in positions]
+            action_taken = COPIES_KEPT
+        findings.append(_duplicate_finding(shared, labelled.cohort.recordings, action_taken))
+        dropped_with_reasons += [
+            (audited[position].recording, f"duplicate: {action_taken}") for position in dropped_positions
+        ]
 
-    without_copies = labelled.without(dropped)
+    without_copies = labelled.without(dropped_with_reasons)
     used = labelled if keep_duplicates else without_copies
     if used.cohort.recordings:
-        keys = data_settings.dataset_keys(labelled.names)
-        findings += confounds(_with_profiles_and_labels(used, profiles), data_settings.target, keys)
+        key_by_dataset = data_settings.dataset_keys(labelled.names)
+        findings += confounds(_with_profiles_and_labels(used, profiles), data_settings.target, key_by_dataset)
     keeps_copies = keep_duplicates and bool(all_shared)
     return Audit(used, tuple(findings), keeps_copies, without_copies)
 
@@ -99,35 +112,47 @@ def _with_profiles_and_labels(labelled: Labelled, profiles: ProfileByRecording) 
 
 
 def _find_shared_recordings(audited: Sequence[_AuditedRecording], cache: Cache) -> list[_SharedRecordings]:
-    """Find the recordings that are copies of each other, and group them by the ids that they link."""
+    """Find the recordings that are copies of each other, and return one item for each set of ids that they link.
+
+    If `P1` shares a recording with `P2`, and `P2` shares another with `P3`, the three ids make one item.
+    """
     recordings = [item.recording for item in audited]
     profiles = [item.profile for item in audited]
-    key = digest("copies", code_fingerprint("datasets"), [profile.fingerprint for profile in profiles])
-    cached = cache.fetch(key, lambda: {"pairs": copies(sketches(recordings, profiles, cache))})
-    pairs = cached["pairs"].tolist()
+    cache_key = digest("copies", code_fingerprint("datasets"), [profile.fingerprint for profile in profiles])
+    cached = cache.fetch(cache_key, lambda: {"pairs": copies(sketches(recordings, profiles, cache))})
+    copied_positions = cached["pairs"].tolist()
 
+    person_pairs = [(recordings[first].person, recordings[second].person) for first, second in copied_positions]
     shared = []
-    for people in linked_sets((recordings[first].person, recordings[second].person) for first, second in pairs):
-        their_pairs = [(first, second) for first, second in pairs if recordings[first].person in people]
-        shared.append(_SharedRecordings(people, linked_sets(their_pairs)))
+    for people in linked_sets(person_pairs):
+        pairs_of_these_people = [
+            (first, second) for first, second in copied_positions if recordings[first].person in people
+        ]
+        shared.append(_SharedRecordings(people, linked_sets(pairs_of_these_people)))
     return shared
 
 
-def _choose_dropped(shared: _SharedRecordings, audited: Sequence[_AuditedRecording]) -> tuple[list[int], str]:
-    """Return the positions of the recordings to leave out, and words that say what was done.
+def _choose_recordings_to_drop(
+    shared: _SharedRecordings, audited: Sequence[_AuditedRecording]
+) -> tuple[list[int], str]:
+    """Return the positions of the recordings to leave out, and a phrase for messages that says what was done.
 
-    Ids that share a recording are one person, so all but one id go with all of their recordings. If copies have
-    different labels, all of the ids go; under one id, only those copies go.
+    Ids that share a recording are one person. There are three cases:
+
+    - Some copies have different labels, and there are several ids: all recordings of these ids are left out.
+    - Some copies have different labels, and there is one id: only those copies are left out.
+    - The labels agree: only the id with the most signal is kept. If that id has several copies of one recording, only
+      the longest copy is kept.
     """
-    positions = [position for position, item in enumerate(audited) if item.recording.person in shared.people]
-    conflicting = _copies_with_conflicting_labels(shared.copy_sets, audited)
-    if conflicting and len(shared.people) > 1:
-        return positions, ALL_COPIES_LEFT_OUT
-    if conflicting:
-        return conflicting, ALL_COPIES_LEFT_OUT
+    all_positions = [position for position, item in enumerate(audited) if item.recording.person in shared.people]
+    conflicting_positions = _copies_with_conflicting_labels(shared.copy_sets, audited)
+    if conflicting_positions and len(shared.people) > 1:
+        return all_positions, ALL_COPIES_LEFT_OUT
+    if conflicting_positions:
+        return conflicting_positions, ALL_COPIES_LEFT_OUT
 
-    kept_person = _person_with_most_signal([audited[position] for position in positions])
-    dropped = [position for position in positions if audited[position].recording.person != kept_person]
+    kept_person = _person_with_most_signal([audited[position] for position in all_positions])
+    dropped = [position for position in all_positions if audited[position].recording.person != kept_person]
     for copy_set in shared.copy_sets:
         remaining = sorted(copy_set - set(dropped))
         longest_first = sorted(remaining, key=lambda position: -round(audited[position].profile.seconds))
@@ -136,6 +161,7 @@ def _choose_dropped(shared: _SharedRecordings, audited: Sequence[_AuditedRecordi
 
 
 def _copies_with_conflicting_labels(copy_sets: Iterable[set[int]], audited: Sequence[_AuditedRecording]) -> list[int]:
+    """Return the positions of all copies of each recording whose copies do not all have the same label."""
     conflicting: list[int] = []
     for copy_set in copy_sets:
         if len({audited[position].label for position in copy_set}) > 1:
@@ -151,11 +177,12 @@ def _person_with_most_signal(audited: Iterable[_AuditedRecording]) -> Person:
     return max(seconds_by_person, key=lambda person: round(sum(seconds_by_person[person])))
 
 
-def _duplicate_finding(shared: _SharedRecordings, recordings: Sequence[Recording], fate: str) -> Finding:
+def _duplicate_finding(shared: _SharedRecordings, recordings: Sequence[Recording], action_taken: str) -> Finding:
+    """Return the finding that lists the copies, as in `study/a.edf = study/b.edf`, and says what was done about them."""
     equations = []
     for copy_set in shared.copy_sets:
         copied = [recordings[position] for position in sorted(copy_set)]
         equations.append(" = ".join(f"{recording.dataset}/{recording.name}" for recording in copied))
     where = f"under {len(shared.people)} ids" if len(shared.people) > 1 else "twice under one id"
-    summary = f"The same recording appears {where}; {fate}."
+    summary = f"The same recording appears {where}; {action_taken}."
     return Finding.about("duplicate", sorted(shared.people), summary, f"{'; '.join(equations)}.")

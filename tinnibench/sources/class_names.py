@@ -17,7 +17,14 @@ _MIN_PEOPLE_OF_MEANT_CLASS = 3
 
 
 def positive_by_name(classes: Sequence[str]) -> str | None:
-    """Return the one class whose name makes it the positive one, or None if the names do not single one out."""
+    """Return the class whose name shows that it is the positive one, or None if the names do not show that.
+
+    Three rules are tried in turn, and the first that leaves exactly one class decides:
+
+    1. The name is a word for patients, such as `tinnitus`.
+    2. The name is not a word for controls, as `chronic` beside `control`.
+    3. The name is neither a word for controls nor a negation, as `responder` beside `nonresponder`.
+    """
     patients = [name for name in classes if is_patient(name)]
     not_controls = [name for name in classes if not is_control(name)]
     not_negated = [name for name in not_controls if not names_absence(name) and not _negates_another(name, classes)]
@@ -34,29 +41,34 @@ def _negates_another(name: str, classes: Sequence[str]) -> bool:
     )
 
 
-def typing_errors(people_by_class: Mapping[str, int], key: str) -> list[str]:
-    """Return a warning for each class of one person whose name is nearly that of a larger class."""
-    larger_classes = [name for name, people in people_by_class.items() if people >= _MIN_PEOPLE_OF_MEANT_CLASS]
-    classes_of_one = [name for name, people in people_by_class.items() if people == 1]
+def typing_errors(n_people_by_class: Mapping[str, int], key: str) -> list[str]:
+    """Return a warning for each class of one person whose name is nearly that of a larger class, such as `tinitus`.
+
+    The warning offers a `rename` setting that corrects the name, if the name can be written in a setting.
+    """
+    larger_classes = [name for name, n_people in n_people_by_class.items() if n_people >= _MIN_PEOPLE_OF_MEANT_CLASS]
+    classes_of_one = [name for name, n_people in n_people_by_class.items() if n_people == 1]
     warnings = []
     for name in classes_of_one:
-        meant = _meant_class(name, larger_classes)
-        if meant is None:
+        intended_class = _intended_class(name, larger_classes)
+        if intended_class is None:
             continue
-        fits_in_a_setting = re.fullmatch(r"[^.=]+", name)
-        setting = shlex.quote(f"{key}.rename.{name}={meant}")
+        fits_in_a_setting = re.fullmatch(r"[^.=]+", name)  # `.` and `=` separate the parts of a setting
+        setting = shlex.quote(f"{key}.rename.{name}={intended_class}")
         ending = f", or add {setting}" if fits_in_a_setting else "."
         warnings.append(
-            f"Only one person has the class '{name}', which looks like a typing error for '{meant}'. "
+            f"Only one person has the class '{name}', which looks like a typing error for '{intended_class}'. "
             f"Correct the table or the folder's name{ending}"
         )
     return warnings
 
 
-def _meant_class(name: str, classes: Sequence[str]) -> str | None:
-    """Return the class that a name misspells, or holds beside stray text; None if there is none.
+def _intended_class(name: str, classes: Sequence[str]) -> str | None:
+    """Return the one of `classes` that was probably meant by `name`, or None if there is none.
 
-    `grade 1` never stands for `grade 2`, nor `no tinnitus` for `tinnitus`.
+    `name` may misspell the class (`tinitus`), or contain it among other words (`tinnitus see notes`). If it contains
+    several classes, the longest wins. A class with other numbers is never meant (`grade 1` is not `grade 2`), and a
+    name for controls never means a class of patients (`no tinnitus` is not `tinnitus`).
     """
     class_by_spelling = {column_name(other): other for other in classes if _numbers_in(other) == _numbers_in(name)}
     if is_control(name):
@@ -64,9 +76,9 @@ def _meant_class(name: str, classes: Sequence[str]) -> str | None:
     spelled_alike = difflib.get_close_matches(column_name(name), class_by_spelling, n=1, cutoff=_MIN_SIMILARITY)
     if spelled_alike:
         return class_by_spelling[spelled_alike[0]]
-    contained = [spelling for spelling in class_by_spelling if f"_{spelling}_" in f"_{column_name(name)}_"]
-    if contained:
-        return class_by_spelling[max(contained, key=len)]
+    contained_spellings = [spelling for spelling in class_by_spelling if f"_{spelling}_" in f"_{column_name(name)}_"]
+    if contained_spellings:
+        return class_by_spelling[max(contained_spellings, key=len)]
     return None
 
 
@@ -75,7 +87,7 @@ def _numbers_in(name: str) -> list[str]:
 
 
 def synonym_warnings(classes: Sequence[str], key: str) -> list[str]:
-    """Return a warning if two classes are both plain words for controls, and otherwise an empty list."""
+    """Return a warning if two classes are both single words for controls, such as `control` and `healthy`; else no warning."""
     controls = [name for name in classes if name.isalpha() and is_control(name)]
     if len(controls) < 2:
         return []
@@ -86,21 +98,25 @@ def synonym_warnings(classes: Sequence[str], key: str) -> list[str]:
 def match_classes(
     classes: Sequence[str], earlier_classes: Sequence[str], knows_positive: bool, dataset_name: str, key: str
 ) -> dict[str, str]:
-    """Return the name that each class of a dataset takes when it is pooled with earlier datasets.
+    """Map each class of a dataset to the name that it takes when the dataset is pooled with earlier datasets.
 
-    Classes are matched by name, whatever the case. Two classes with other names are matched by which is positive.
-    Both `classes` and `earlier_classes` have the positive class last. `knows_positive` is False if that is a guess
-    for `classes`.
+    Classes are matched by name, whatever the case. If the names differ and both sides have two classes, controls are
+    matched with controls and patients with patients: `healthy` and `patient` become `control` and `tinnitus`. A dataset
+    may also add classes, if it has all the earlier ones or if each side has a single class. In any other case a
+    `UserError` asks the user to rename the classes.
+
+    Both `classes` and `earlier_classes` have the positive class last. `knows_positive` is False if that order is only a
+    guess for `classes`, which are then never matched by their order.
     """
-    earlier_spellings = {label.casefold(): label for label in earlier_classes}
-    matched_by_name = {label: earlier_spellings.get(label.casefold(), label) for label in classes}
-    names = {label.casefold() for label in classes}
-    earlier_names = set(earlier_spellings)
-    if not earlier_classes or names.issubset(earlier_names):
+    earlier_class_by_folded_name = {label.casefold(): label for label in earlier_classes}
+    matched_by_name = {label: earlier_class_by_folded_name.get(label.casefold(), label) for label in classes}
+    folded_names = {label.casefold() for label in classes}
+    earlier_folded_names = set(earlier_class_by_folded_name)
+    if not earlier_classes or folded_names.issubset(earlier_folded_names):
         return matched_by_name
-    if knows_positive and _match_by_position(classes, earlier_classes):
+    if knows_positive and _can_match_by_position(classes, earlier_classes):
         return dict(zip(classes, earlier_classes, strict=True))
-    only_adds_classes = earlier_names < names
+    only_adds_classes = earlier_folded_names < folded_names
     each_has_one_class = len(classes) == len(earlier_classes) == 1
     if only_adds_classes or each_has_one_class:
         return matched_by_name
@@ -110,8 +126,8 @@ def match_classes(
     )
 
 
-def _match_by_position(classes: Sequence[str], earlier_classes: Sequence[str]) -> bool:
-    """Tell whether both have two classes, and an earlier name shows that these are controls and patients."""
+def _can_match_by_position(classes: Sequence[str], earlier_classes: Sequence[str]) -> bool:
+    """Tell whether both lists have two classes, and a name in `earlier_classes` shows that they are controls and patients."""
     if len(classes) != 2 or len(earlier_classes) != 2:
         return False
     negative, positive = earlier_classes

@@ -1,4 +1,8 @@
-"""Report which covariates a cohort has, from which columns, and which it lacks."""
+"""Report which covariates a cohort has, from which columns, and which it lacks.
+
+The covariates are age, sex, hearing loss and site. The audit *checks* a covariate by testing whether the classes differ
+in it. A *unit* is one person's entries (recordings) of one class.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -21,17 +25,20 @@ class _LabelledCovariate(NamedTuple):
 
 
 def _labelled_covariates(labelled: Labelled[Any]) -> Iterator[_LabelledCovariate]:
-    """Yield each covariate of each dataset as the audit reads it, with a value for each person and class."""
-    units = labelled.units()
-    labels = [label for _, label in units]
-    for of_dataset in covariates_by_dataset(list(units.values())):
-        dataset_labels = [labels[row] for row in of_dataset.rows]
-        for covariate in of_dataset.covariates.values():
-            yield _LabelledCovariate(of_dataset.dataset, covariate, dataset_labels)
+    """Yield each covariate of each dataset as the audit reads it, with a value and a class for each unit."""
+    entries_by_unit = labelled.units()
+    labels = [label for _, label in entries_by_unit]
+    for dataset_covariates in covariates_by_dataset(list(entries_by_unit.values())):
+        dataset_labels = [labels[unit_index] for unit_index in dataset_covariates.rows]
+        for covariate in dataset_covariates.covariates.values():
+            yield _LabelledCovariate(dataset_covariates.dataset, covariate, dataset_labels)
 
 
 def unchecked_covariates(labelled: Labelled[Any], target: str) -> list[str]:
-    """Return the covariates, in words, in which the audit could not compare the classes of some dataset."""
+    """Return the names of the covariates, such as `hearing loss`, that the audit could not check in some dataset.
+
+    A covariate that is itself the target is not listed.
+    """
     names = []
     for _, covariate, labels in _labelled_covariates(labelled):
         if why_unchecked(covariate, labels, target) and not covariate.is_target(target):
@@ -40,21 +47,27 @@ def unchecked_covariates(labelled: Labelled[Any], target: str) -> list[str]:
 
 
 def covariate_report(labelled: Labelled[Any], data_settings: DataSettings) -> list[dict[str, Any]]:
-    """Return a row for age, sex, hearing loss and site in each dataset, for `tinnibench inspect`."""
+    """Return a row for age, sex, hearing loss and site in each dataset, for `tinnibench inspect`.
+
+    A row says which columns give the covariate, and whether the audit could check it. If the audit could not, the row
+    gives the reason. It also has any advice to the user, under `next_step`.
+    """
     target = data_settings.target
-    keys = data_settings.dataset_keys(labelled.names)
-    datasets = data_settings.datasets_by_name(labelled.names)
+    key_by_dataset = data_settings.dataset_keys(labelled.names)
+    dataset_by_name = data_settings.datasets_by_name(labelled.names)
     report = []
-    for name, covariate, labels in _labelled_covariates(labelled):
-        dataset = datasets[name]
-        reason = why_unchecked(covariate, labels, target)
+    for dataset_name, covariate, labels in _labelled_covariates(labelled):
+        dataset = dataset_by_name[dataset_name]
+        reason_unchecked = why_unchecked(covariate, labels, target)
         advice = None
-        if hasattr(dataset, "columns"):  # the simulator, for one, reads no table
-            advice = next_step(covariate, labels, target, keys[name].key, _has_table(dataset, name, labelled))
+        can_read_tables = hasattr(dataset, "columns")  # the advice is about tables, and the simulator reads none
+        if can_read_tables:
+            has_table = _has_participants_table(dataset, dataset_name, labelled)
+            advice = next_step(covariate, labels, target, key_by_dataset[dataset_name].key, has_table)
         columns = _columns_in_table(covariate, dataset)
         report.append(
             {
-                "dataset": name,
+                "dataset": dataset_name,
                 "covariate": covariate.name,
                 "columns": columns,
                 "similar_columns": [column for column in covariate.similar if column not in columns],
@@ -62,25 +75,32 @@ def covariate_report(labelled: Labelled[Any], data_settings: DataSettings) -> li
                 "categories": _categories(covariate),
                 "n_subjects": len(labels),
                 "known": known_by_class(covariate, labels),
-                "checked": reason is None,
-                "reason": reason,
+                "checked": reason_unchecked is None,
+                "reason": reason_unchecked,
                 "next_step": advice,
             }
         )
     return report
 
 
-def _has_table(dataset: Dataset, name: str, labelled: Labelled[Any]) -> bool:
-    """Tell whether a dataset names a participants table, or has more attributes than the group that a folder can give."""
+def _has_participants_table(dataset: Dataset, name: str, labelled: Labelled[Any]) -> bool:
+    """Tell whether a dataset has a table about its participants.
+
+    It has one if `dataset.participants` is set, or if any entry has an attribute other than `group`. The group alone is
+    no sign of a table, because it can come from a folder's name.
+    """
     if getattr(dataset, "participants", None):
         return True
     return any(set(entry.attributes) - {"group"} for entry in labelled.entries_of(name))
 
 
 def _columns_in_table(covariate: Covariate, dataset: Dataset) -> list[str]:
-    """Return the covariate's columns as the user's table calls them, where `dataset.columns` has renamed them."""
-    renames = getattr(dataset, "columns", {})
-    name_in_table = {column_name(role): column_name(name) for role, name in renames.items()}
+    """Return the covariate's columns under the names that they have in the user's table.
+
+    With `dataset.columns.age=Alter`, the column `age` is given as `alter`.
+    """
+    column_by_role = getattr(dataset, "columns", {})
+    name_in_table = {column_name(role): column_name(name) for role, name in column_by_role.items()}
     return [name_in_table.get(column, column) for column in covariate.columns]
 
 

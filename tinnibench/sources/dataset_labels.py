@@ -1,5 +1,8 @@
 """Give each entry of one dataset its class, and find which class is the positive one.
 
+An *entry* is one recording, or the rows that a table of features has of one recording. The *target* is the column
+that a run predicts, and an entry's *label* is its class.
+
 Throughout, `key` is the start of the dataset's settings, for messages: `dataset`, `pool` or `test_dataset`.
 """
 
@@ -33,8 +36,12 @@ class DatasetLabels:
     """Whether a setting, the classes' names or the dataset itself says which class is positive."""
 
 
-def in_condition(cohort: Cohort[EntryT], condition: str | None, dataset_name: str) -> Cohort[EntryT]:
-    """Keep the entries of one condition, or all for None. Only people who have no such entry are put on record."""
+def keep_condition(cohort: Cohort[EntryT], condition: str | None, dataset_name: str) -> Cohort[EntryT]:
+    """Return the cohort with only the entries of one condition, such as `eyes_closed`. None keeps all entries.
+
+    A person who has no entry of that condition is recorded in the cohort's exclusions. The other entries of the people
+    who stay are dropped without a record. Raises `UserError` if the cohort is empty, or if no entry has the condition.
+    """
     entries = cohort.recordings
     if not entries:
         raise UserError(f"{dataset_name} has no recordings left. Loosen dataset.where or dataset.exclude.")
@@ -55,55 +62,64 @@ def _entries_of_condition(entries: Sequence[EntryT], condition: str) -> tuple[En
 
 
 def label_dataset(cohort: Cohort[Any], dataset: Dataset, target: str, key: str, strict: bool) -> DatasetLabels:
-    """Label a dataset's entries with their values of the target, and leave out those that have none.
+    """Label a dataset's entries with their values of the target, leave out those that have none, and find the positive class.
 
-    With `strict`, a target without any value and a class that looks mistyped are refused. Without it they give a note.
+    With `strict`, a `UserError` is raised if no entry has a value, or if a class looks mistyped. Without `strict`, both
+    cases only add a note to the cohort. A table of features that gives one person two classes is always refused, unless
+    the target can vary within a person, as the condition can.
     """
     if dataset.holds_features and target not in TARGETS_WITHIN_PEOPLE:
         _refuse_two_labels(cohort.recordings, target, key)
-    cohort, labels = _read_labels(cohort, dataset, target, key, strict)
-    classes = sorted(set(labels.values()))
+    cohort, label_by_entry_name = _read_labels(cohort, dataset, target, key, strict)
+    classes = sorted(set(label_by_entry_name.values()))
     positive = _positive_class(classes, cohort.recordings, dataset, target, key)
     if positive is not None:
         classes.remove(positive)
         classes.append(positive)
-    return DatasetLabels(cohort, labels, classes, knows_positive=positive is not None)
+    return DatasetLabels(cohort, label_by_entry_name, classes, knows_positive=positive is not None)
 
 
 def _read_labels(
     cohort: Cohort[EntryT], dataset: Dataset, target: str, key: str, strict: bool
 ) -> tuple[Cohort[EntryT], dict[str, str]]:
-    """Return the cohort of those entries that have a class, and each one's class by the entry's name."""
-    cohort, values = target_values(cohort, dataset, target, key)
+    """Return the cohort without the entries that have no class, and the class of each remaining entry by the entry's name.
+
+    The class is the entry's value of the target, after `dataset.rename`. If no entry has a value, all entries stay,
+    with the class `UNLABELLED` and a note. A class that looks mistyped also gives a note. With `strict`, these two
+    cases raise `UserError` instead.
+    """
+    cohort, value_by_entry_name = target_values(cohort, dataset, target, key)
     entries = cohort.recordings
-    filled_values = {name: value for name, value in values.items() if value}
-    if not filled_values:
+    filled_value_by_entry_name = {name: value for name, value in value_by_entry_name.items() if value}
+    if not filled_value_by_entry_name:
         if strict:
             raise _empty_target_error(entries, target, key)
-        return cohort.noting(f"No recording has a value for target={target}."), dict.fromkeys(values, UNLABELLED)
+        cohort = cohort.noting(f"No recording has a value for target={target}.")
+        return cohort, dict.fromkeys(value_by_entry_name, UNLABELLED)
 
-    _refuse_unused_renames(dataset.rename, filled_values, entries, key)
-    labels = _renamed(filled_values, dataset.rename)
-    mistyped = typing_errors(_people_by_class(entries, labels), key)
-    if mistyped and strict:
-        raise UserError("\n".join(mistyped))
-    cohort = cohort.noting(*mistyped, *synonym_warnings(sorted(set(labels.values())), key))
-    unlabelled = [(entry, f"no value for {target}") for entry in entries if entry.name not in labels]
-    return cohort.without(unlabelled), labels
+    _refuse_unused_renames(dataset.rename, filled_value_by_entry_name, entries, key)
+    label_by_entry_name = _apply_renames(filled_value_by_entry_name, dataset.rename)
+    typo_warnings = typing_errors(_count_people_by_class(entries, label_by_entry_name), key)
+    if typo_warnings and strict:
+        raise UserError("\n".join(typo_warnings))
+    cohort = cohort.noting(*typo_warnings, *synonym_warnings(sorted(set(label_by_entry_name.values())), key))
+    unlabelled = [(entry, f"no value for {target}") for entry in entries if entry.name not in label_by_entry_name]
+    return cohort.without(unlabelled), label_by_entry_name
 
 
 def _refuse_two_labels(entries: Sequence[Entry], target: str, key: str) -> None:
     """Refuse a table of features in which one person's rows have different values of the target."""
-    first_labels: dict[str, str] = {}
+    first_label_by_subject: dict[str, str] = {}
     for entry in entries:
         label = entry.attributes.get(column_name(target))
         if label is None:
             continue
-        first_label = first_labels.setdefault(entry.subject, label)
-        if isinstance(label, Conflict) or label.casefold() != first_label.casefold():
-            both = label if isinstance(label, Conflict) else f"{first_label} and {label}"
+        first_label = first_label_by_subject.setdefault(entry.subject, label)
+        differs_within_entry = isinstance(label, Conflict)  # the label is then a text such as `control and tinnitus`
+        if differs_within_entry or label.casefold() != first_label.casefold():
+            both_labels = label if differs_within_entry else f"{first_label} and {label}"
             raise UserError(
-                f"{entry.person} has two values for '{target}': {both}.\n"
+                f"{entry.person} has two values for '{target}': {both_labels}.\n"
                 "If these are two people, give them different ids in the table. If the class changes within a person, "
                 f"keep one visit with {key}.where.visit=VISIT, or compare the classes within people with "
                 f"{key}.columns.condition={column_name(target)} target=condition."
@@ -140,55 +156,68 @@ def _groups_of(entries: Sequence[Entry]) -> set[str]:
 
 
 def _refuse_unused_renames(
-    rename: Mapping[str, str], values: Mapping[str, str], entries: Sequence[Entry], key: str
+    rename: Mapping[str, str], value_by_entry_name: Mapping[str, str], entries: Sequence[Entry], key: str
 ) -> None:
-    """Refuse a name in `dataset.rename` that is neither one of the target's `values` nor a group."""
-    classes = {comparable(value) for value in values.values()}
+    """Refuse an old name in `dataset.rename` that is neither a value of the target nor a value of the column `group`.
+
+    A group's name is accepted with any target, so that the same settings also work when another column is predicted.
+    """
+    classes = {comparable(value) for value in value_by_entry_name.values()}
     groups = {comparable(group) for group in _groups_of(entries)}
     unused = sorted({comparable(old) for old in rename} - classes - groups)
     if unused:
         raise unknown(f"class in {key}.rename:", unused[0], classes)
 
 
-def _renamed(values: Mapping[str, str], rename: Mapping[str, str]) -> dict[str, str]:
-    """Apply `dataset.rename` to each entry's value. Values that then differ only in case take the first spelling."""
-    new_names = {comparable(old): new for old, new in rename.items()}
-    first_spellings: dict[str, str] = {}
-    labels = {}
-    for entry_name, value in values.items():
-        label = new_names.get(comparable(value), value)
-        labels[entry_name] = first_spellings.setdefault(label.casefold(), label)
-    return labels
+def _apply_renames(value_by_entry_name: Mapping[str, str], rename: Mapping[str, str]) -> dict[str, str]:
+    """Return each entry's class by the entry's name: its value of the target, or the new name that `dataset.rename` gives.
+
+    Classes that differ only in case, such as `Control` and `control`, all take the spelling that comes first.
+    """
+    new_name_by_old = {comparable(old): new for old, new in rename.items()}
+    spelling_by_folded_label: dict[str, str] = {}
+    label_by_entry_name = {}
+    for entry_name, value in value_by_entry_name.items():
+        label = new_name_by_old.get(comparable(value), value)
+        label_by_entry_name[entry_name] = spelling_by_folded_label.setdefault(label.casefold(), label)
+    return label_by_entry_name
 
 
-def _people_by_class(entries: Sequence[Entry], labels: Mapping[str, str]) -> Counter[str]:
-    memberships = {(entry.subject, labels[entry.name]) for entry in entries if entry.name in labels}
+def _count_people_by_class(entries: Sequence[Entry], label_by_entry_name: Mapping[str, str]) -> Counter[str]:
+    memberships = {
+        (entry.subject, label_by_entry_name[entry.name]) for entry in entries if entry.name in label_by_entry_name
+    }
     return Counter(label for _, label in memberships)
 
 
 def _positive_class(
     classes: Sequence[str], entries: Sequence[Entry], dataset: Dataset, target: str, key: str
 ) -> str | None:
-    """Return the positive class by `dataset.positive`, else by the classes' names, else by what the dataset implies."""
+    """Return the positive class, or None if nothing shows which it is.
+
+    `dataset.positive` decides first, and then the classes' names, such as `tinnitus`. If two groups have names that say
+    nothing or are mere codes, such as `0` and `1`, the dataset may know better: a header may explain the codes.
+    """
     stated = _stated_positive(classes, entries, dataset.positive or "", target, key)
     if stated is not None:
         return stated
-    by_name = positive_by_name(classes)
-    names_say_little = by_name is None or by_name.isdigit()
+    named_positive = positive_by_name(classes)
+    names_say_little = named_positive is None or named_positive.isdigit()
     if names_say_little and len(classes) == 2 and column_name(target) == "group":
         implied = dataset.implied_positive()
         if implied in classes:
             return implied
-    return by_name
+    return named_positive
 
 
 def _stated_positive(
     classes: Sequence[str], entries: Sequence[Entry], stated: str, target: str, key: str
 ) -> str | None:
-    """Return the class that `dataset.positive` names (`stated`), or None if that setting does not apply.
+    """Return the class that `dataset.positive` names, whatever the case. `stated` is that setting, or empty if it is unset.
 
-    A name that is no class is refused, unless the dataset has only one class, or it names a group while the target is
-    another column.
+    The result is None if the setting is unset. A name that is not a class raises `UserError`, except in two cases,
+    which also give None: the dataset has only one class, or the name is that of a group while the run predicts another
+    column (`dataset.positive=tinnitus` with `target=sex`).
     """
     for name in classes:
         if name.casefold() == stated.casefold():

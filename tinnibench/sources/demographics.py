@@ -1,4 +1,8 @@
-"""Tell from age and sex whether the people with equal ids in two datasets are the same."""
+"""Tell from age and sex whether the people with equal ids in two datasets are the same.
+
+A *pair* is two equal ids, one from each dataset, such as `P01` at baseline and `P01` at follow-up. The *verdict* on all
+pairs is `agree` (they look like the same people), `differ` or `unknown`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,26 +43,31 @@ class _Agreement:
 
 
 def compare_demographics(first: pd.DataFrame, second: pd.DataFrame, labels: Sequence[str]) -> Verdict:
-    """Tell whether the columns `age` and `sex` of two tables agree row by row.
+    """Tell whether the columns `age` and `sex` of two tables agree. Row i of both tables is one pair of equal ids.
 
-    `labels` has each row's class. Chance is worked out within each class, since patients may be older than controls
-    in any dataset.
+    The verdict is `agree` if the ages alone agree, either exactly or within `_AGE_TOLERANCE_YEARS`. Otherwise age and
+    sex are judged together.
+
+    `labels` has each pair's class. The chance of agreement is worked out within each class, since patients may be older
+    than controls in any dataset.
     """
-    strata = np.array(labels)
-    sex = _agreement(first["sex"], second["sex"], strata, tolerance=0)
-    exact_age = _agreement(first["age"], second["age"], strata, tolerance=0)
-    rough_age = _agreement(first["age"], second["age"], strata, _AGE_TOLERANCE_YEARS)
+    class_by_pair = np.array(labels)
+    sex_agreement = _compare_covariate(first["sex"], second["sex"], class_by_pair, tolerance=0)
+    exact_age_agreement = _compare_covariate(first["age"], second["age"], class_by_pair, tolerance=0)
+    rough_age_agreement = _compare_covariate(first["age"], second["age"], class_by_pair, _AGE_TOLERANCE_YEARS)
     # Age is also taken alone: the code 1 may be male in one dataset and female in the other.
-    if _verdict(exact_age) == "agree" or _verdict(rough_age) == "agree":
+    if _judge_agreement(exact_age_agreement) == "agree" or _judge_agreement(rough_age_agreement) == "agree":
         return "agree"
-    return _verdict(rough_age & sex)
+    return _judge_agreement(rough_age_agreement & sex_agreement)
 
 
-def _verdict(agreement: _Agreement) -> Verdict:
-    """Judge all pairs together, with binomial tests against chance.
+def _judge_agreement(agreement: _Agreement) -> Verdict:
+    """Give one verdict on all pairs, from binomial tests of the number of agreeing pairs against chance.
 
-    They agree if most pairs do, or more than by chance: some equal ids may be the same people and others not.
-    They differ if most pairs could be compared, and those agree as often as by chance.
+    - `agree`: a clear majority of the compared pairs agree, or significantly more than by chance. The second rule finds
+      datasets in which only some of the equal ids are the same people.
+    - `differ`: enough pairs could be compared, and they agree about as often as by chance.
+    - `unknown`: any other case. That includes values so uniform that random pairs would nearly always agree.
     """
     n_compared = int(agreement.is_compared.sum())
     if not n_compared:
@@ -76,27 +85,34 @@ def _verdict(agreement: _Agreement) -> Verdict:
     return "differ" if agree_as_by_chance and enough_compared else "unknown"
 
 
-def _agreement(first: pd.Series, second: pd.Series, strata: Array, tolerance: float) -> _Agreement:
-    """Compare one covariate row by row. Values agree if they are no further apart than `tolerance`."""
+def _compare_covariate(first: pd.Series, second: pd.Series, class_by_pair: Array, tolerance: float) -> _Agreement:
+    """Compare one covariate, such as age, within each pair. `first` and `second` have its values in the two datasets.
+
+    A pair agrees if the observed value (in `second`) is within `tolerance` of the value that is expected from `first`.
+    A pair's chance of agreement is the share of all observed values in its class that are as close to its expected
+    value. If the two columns can't be compared, no pair counts as compared.
+    """
     n_pairs = len(first)
     is_compared = first.notna().to_numpy() & second.notna().to_numpy()
     agrees = np.ones(n_pairs, bool)
     chance = np.ones(n_pairs)
-    numbers = _expected_and_observed(first[is_compared], second[is_compared])
-    if numbers is None:
+    expected_and_observed = _expected_and_observed_values(first[is_compared], second[is_compared])
+    if expected_and_observed is None:
         return _Agreement(np.zeros(n_pairs, bool), agrees, chance)
 
     expected = np.full(n_pairs, np.nan)
     observed = np.full(n_pairs, np.nan)
-    expected[is_compared], observed[is_compared] = numbers
+    expected[is_compared], observed[is_compared] = expected_and_observed
     agrees[is_compared] = np.abs(observed - expected)[is_compared] <= tolerance
-    for stratum in np.unique(strata):
-        in_stratum = is_compared & (strata == stratum)
-        chance[in_stratum] = _share_within(expected[in_stratum], observed[in_stratum], tolerance)
+    for label in np.unique(class_by_pair):
+        compared_in_class = is_compared & (class_by_pair == label)
+        chance[compared_in_class] = _share_within_tolerance(
+            expected[compared_in_class], observed[compared_in_class], tolerance
+        )
     return _Agreement(is_compared, agrees, chance)
 
 
-def _share_within(expected: Array, observed: Array, tolerance: float) -> Array:
+def _share_within_tolerance(expected: Array, observed: Array, tolerance: float) -> Array:
     """Return for each expected value the share of all observed values that lie within `tolerance` of it."""
     ordered = np.sort(observed)
     n_below = np.searchsorted(ordered, expected - tolerance)
@@ -104,19 +120,25 @@ def _share_within(expected: Array, observed: Array, tolerance: float) -> Array:
     return np.asarray((n_up_to - n_below) / len(observed))
 
 
-def _expected_and_observed(first: pd.Series, second: pd.Series) -> tuple[Array, Array] | None:
-    """Return as numbers the values that `first` predicts and those that `second` has; None if they can't be compared.
+def _expected_and_observed_values(first: pd.Series, second: pd.Series) -> tuple[Array, Array] | None:
+    """Return two arrays of numbers: the values to expect in `second` if the people are the same, and the values it has.
 
-    Ages are expected to have grown by the median difference, which estimates the time between the datasets.
+    For ages, the expected value is the age in `first` plus the time between the datasets. That time is estimated as the
+    median difference in age, or taken as 0 if there are few pairs. For categories such as sex, the expected value is
+    the same category, and each category is replaced by a number.
+
+    The result is None if there are no pairs, or if the two columns do not have the same set of categories.
     """
     if first.empty:
         return None
-    if first.dtype.kind == second.dtype.kind == "f":
-        interval = 0.0
+    both_hold_numbers = first.dtype.kind == second.dtype.kind == "f"
+    if both_hold_numbers:
+        years_between_datasets = 0.0
         if len(first) >= _MIN_PAIRS_FOR_ESTIMATES:
-            interval = np.median(second.to_numpy() - first.to_numpy())
-        return first.to_numpy() + np.clip(interval, -_MAX_INTERVAL_YEARS, _MAX_INTERVAL_YEARS), second.to_numpy()
-    if set(first) != set(second):  # other codes, such as `F` and `M` against `1` and `2`, are no difference
+            years_between_datasets = np.median(second.to_numpy() - first.to_numpy())
+        years_between_datasets = np.clip(years_between_datasets, -_MAX_INTERVAL_YEARS, _MAX_INTERVAL_YEARS)
+        return first.to_numpy() + years_between_datasets, second.to_numpy()
+    if set(first) != set(second):  # other codes, as `F` and `M` against `1` and `2`, don't show that people differ
         return None
     number_by_category = {category: _CATEGORY_SPACING * index for index, category in enumerate(sorted(set(first)))}
     return first.map(number_by_category).to_numpy(float), second.map(number_by_category).to_numpy(float)

@@ -1,5 +1,8 @@
 """Audit the ids that several datasets of a run have, which may be the same people.
 
+An *entry* is one recording, or the rows that a table has of one recording. A *group* is the ids that are equal across
+datasets, such as `baseline/P01` and `followup/P01`. A *finding* is a problem that the audit reports.
+
 Throughout, `noun` is what messages call a dataset: "dataset" or "table".
 """
 
@@ -26,21 +29,24 @@ _CHOICE = "If they are the same people, add equal_ids=same. If they are differen
 def audit_equal_ids(labelled: Labelled[Any], data_settings: DataSettings) -> tuple[list[Finding], list[str]]:
     """Return findings and notes on the ids that several datasets have.
 
-    Unless `equal_ids` says whether they are the same people, their age and sex are compared.
+    If the user has set `equal_ids`, a finding repeats that statement, or a note says that there are no equal ids.
+    Otherwise the age and sex of the equal ids are compared, for each two datasets. If they differ, the result is only a
+    note. If they agree or do not decide, a finding asks the user whether these are the same people.
     """
     groups = equal_id_groups(labelled.cohort.recordings)
     noun = "table" if data_settings.on_table else "dataset"
-    answer = data_settings.equal_ids
+    user_answer = data_settings.equal_ids
     if not groups:
-        notes = [f"equal_ids={answer} has no effect: no id occurs in more than one {noun}."] if answer else []
+        notes = [f"equal_ids={user_answer} has no effect: no id occurs in more than one {noun}."] if user_answer else []
         return [], notes
-    if answer:
-        return [_answer_finding(groups, answer, noun)], []
+    if user_answer:
+        return [_answer_finding(groups, user_answer, noun)], []
 
     findings = []
     notes = []
-    datasets = data_settings.datasets_by_name(labelled.names)
-    for (first_name, second_name), pairs in _undecided_pairs(groups, labelled.cohort.recordings, datasets).items():
+    dataset_by_name = data_settings.datasets_by_name(labelled.names)
+    pairs_by_datasets = _undecided_pairs(groups, labelled.cohort.recordings, dataset_by_name)
+    for (first_name, second_name), pairs in pairs_by_datasets.items():
         fact = f"{len(pairs)} ids occur in more than one {noun} ({first_name} and {second_name})"
         verdict = _compare_pairs(pairs, labelled)
         if verdict == "differ":
@@ -53,7 +59,7 @@ def audit_equal_ids(labelled: Labelled[Any], data_settings: DataSettings) -> tup
 
 
 def _answer_finding(groups: Sequence[Sequence[Person]], answer: str, noun: str) -> Finding:
-    """Return the finding that reports the user's `answer`, which is the value of `equal_ids`."""
+    """Return the finding that reports what the user stated. `answer` is the value of `equal_ids`: `same` or `distinct`."""
     people = list(chain.from_iterable(groups))
     fact = f"{len(groups)} ids occur in more than one {noun}."
     if answer == "same":
@@ -66,19 +72,23 @@ def _answer_finding(groups: Sequence[Sequence[Person]], answer: str, noun: str) 
 
 
 def _undecided_pairs(
-    groups: Sequence[Sequence[Person]], entries: Sequence[Entry], datasets: Mapping[str, Dataset]
+    groups: Sequence[Sequence[Person]], entries: Sequence[Entry], dataset_by_name: Mapping[str, Dataset]
 ) -> dict[tuple[str, str], list[_EntryPair]]:
-    """Return the pairs of equal ids for each two datasets, except those that are simulated or already joined."""
-    first_entries: dict[Person, Entry] = {}
+    """Return the pairs of equal ids that may or may not be one person, by the names of their two datasets.
+
+    Each id is represented by its first entry. Ids of simulated datasets are left out, and so are two ids that the
+    settings have already joined into one person.
+    """
+    first_entry_by_id: dict[Person, Entry] = {}
     for entry in entries:
-        first_entries.setdefault(entry.stated_person, entry)
-    pairs = defaultdict(list)
+        first_entry_by_id.setdefault(entry.stated_person, entry)
+    pairs_by_datasets = defaultdict(list)
     for group in groups:
-        real_entries = [first_entries[person] for person in group if not datasets[person.dataset].simulated]
+        real_entries = [first_entry_by_id[person] for person in group if not dataset_by_name[person.dataset].simulated]
         for first, second in combinations(real_entries, 2):
             if first.person != second.person:
-                pairs[first.dataset, second.dataset].append((first, second))
-    return dict(pairs)
+                pairs_by_datasets[first.dataset, second.dataset].append((first, second))
+    return dict(pairs_by_datasets)
 
 
 def _compare_pairs(pairs: Sequence[_EntryPair], labelled: Labelled[Any]) -> Verdict:
@@ -89,7 +99,11 @@ def _compare_pairs(pairs: Sequence[_EntryPair], labelled: Labelled[Any]) -> Verd
 
 
 def _question_finding(pairs: Sequence[_EntryPair], fact: str, verdict: Verdict) -> Finding:
-    """Return the finding that asks whether the pairs are the same people. It stops a run if age or sex agrees."""
+    """Return the finding that asks whether the pairs of equal ids are the same people.
+
+    `fact` starts its message. If the `verdict` is that age or sex agrees, the finding stops the run. Otherwise it is a
+    warning beside every score.
+    """
     people = [entry.person for entry in chain.from_iterable(pairs)]
     examples = f"The ids: {listed((first.subject for first, _ in pairs), most=4)}."
     if verdict == "agree":

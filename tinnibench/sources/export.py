@@ -1,4 +1,8 @@
-"""Make a table of a cohort's features that `dataset=table` reads, so that they can be shared without the EEG."""
+"""Make a table of a cohort's features that `dataset=table` reads, so that they can be shared without the EEG.
+
+A column's *mark* (`transductive` or `leaky`) names the best protocol that a run on the column can have. It is written
+in the header, as in `pc1 [transductive]`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -43,7 +47,10 @@ class Export:
 def open_for_export(
     data_settings: DataSettings, preprocess: Preprocess, feature_settings: FeatureSettings, workspace: Workspace
 ) -> RecordingSource:
-    """Read and audit one dataset of recordings. It need not have two classes."""
+    """Read and audit one dataset of recordings. It need not have two classes.
+
+    Raises `UserError` if the dataset is a table of features already, or if the settings name several datasets.
+    """
     if data_settings.on_table:
         raise UserError(
             f"dataset={data_settings.dataset.name} is a table of features already. Choose a dataset of recordings."
@@ -61,59 +68,70 @@ def open_for_export(
 def export(
     source: RecordingSource, feature_settings: FeatureSettings, included: Sequence[str], workspace: Workspace
 ) -> Export:
-    """Compute the features of all rows, and put them beside the columns that describe each row.
+    """Compute the features of all rows, and put them beside the columns that describe each row, such as its subject.
 
-    What a run would fit on its training subjects is fitted on everyone here, and such columns are marked.
-    `included` names further columns of the participants table to take.
+    Some features are fitted, and a run would fit them on its training subjects only. Here they are fitted on everyone,
+    so their headers get a mark. `included` names further columns of the participants table to take.
+
+    Raises `UserError` if there are too many rows for a table, or if a feature has the name of a describing column.
     """
     preparation = source.prepare(feature_settings, workspace)
     rows = preparation.rows
-    limits.check_table_shape(len(rows), 1, "The table")
+    limits.check_table_shape(len(rows), 1, "The table")  # only the rows are checked: the columns are not known yet
     descriptions = _describe_rows(preparation.labelled, rows, source.data_settings.target, included)
 
     frames = [descriptions]
-    names: list[str] = []
-    marks: dict[str, str] = {}
+    feature_names: list[str] = []
+    mark_by_feature: dict[str, str] = {}
     one_fold_of_everyone = [frozenset(rows.people)]
     for feature_set in feature_settings.feature_sets:  # one at a time, since each has its own mark
-        alone = replace(feature_settings, feature_sets=(feature_set,))
-        tables = preparation.tables(alone, one_fold_of_everyone, rows.labels(), workspace)
-        table = tables.table(0)
-        mark = _mark(tables.influence(0), source.keeps_copies)
-        headers = list(table.names)
+        settings_of_one_set = replace(feature_settings, feature_sets=(feature_set,))
+        fold_tables = preparation.tables(settings_of_one_set, one_fold_of_everyone, rows.labels(), workspace)
+        feature_table = fold_tables.table(0)
+        mark = _mark_for_columns(fold_tables.influence(0), source.keeps_copies)
+        headers = list(feature_table.names)
         if mark:
-            headers = [marked_header(name, mark) for name in table.names]
-            marks |= dict.fromkeys(table.names, mark)
+            headers = [marked_header(name, mark) for name in feature_table.names]
+            mark_by_feature |= dict.fromkeys(feature_table.names, mark)
         # Doubles are written with all their digits, so a run on the file sees the numbers that a run here would.
-        frames.append(pd.DataFrame(table.values.astype(np.float64), columns=headers))
-        names += table.names
+        frames.append(pd.DataFrame(feature_table.values.astype(np.float64), columns=headers))
+        feature_names += feature_table.names
 
-    clashing = [name for name in names if column_name(name) in descriptions.columns]
+    clashing = [name for name in feature_names if column_name(name) in descriptions.columns]
     if clashing:
         raise UserError(f"The feature {listed(clashing)} has the name of a column that describes the rows. Rename it.")
-    return Export(pd.concat(frames, axis=1), names, marks, preparation)
+    return Export(pd.concat(frames, axis=1), feature_names, mark_by_feature, preparation)
 
 
-def _mark(influence: Influence, keeps_copies: bool) -> str | None:
-    """Return the best protocol that a run on these columns can have, or None if that is `safe`."""
+def _mark_for_columns(influence: Influence, keeps_copies: bool) -> str | None:
+    """Return the mark for feature columns, or None if a run on them can be `safe`.
+
+    `influence` says whose signals and labels the columns were fitted on. `keeps_copies` says whether copied recordings
+    were kept, which makes every column leaky.
+    """
     if influence.labels or keeps_copies:
         return "leaky"
     return "transductive" if influence.signals else None
 
 
 def _describe_rows(labelled: Labelled, rows: Rows, target: str, included: Sequence[str]) -> pd.DataFrame:
-    """Return who and what each row is. Columns without any value are left out."""
+    """Return the columns that describe each row: its subject, recording, epoch, class, covariates and so on.
+
+    `included` names further columns of the participants table to take. Columns without any value are left out.
+    """
     recordings = labelled.cohort.recordings
     _refuse_absent_columns(included, recordings)
-    columns = _identifying_columns(recordings)
-    columns["data_kind"] = [labelled.kind] * len(recordings)
-    columns = _with_attributes(columns, recordings, included)
+    cells_by_column = _identifying_columns(recordings)
+    cells_by_column["data_kind"] = [labelled.kind] * len(recordings)
+    cells_by_column = _with_attributes(cells_by_column, recordings, included)
     if labelled.classes != (UNLABELLED,):
-        columns[column_name(target)] = [labelled.label(recording) for recording in recordings]
+        cells_by_column[column_name(target)] = [labelled.label(recording) for recording in recordings]
 
-    by_recording = pd.DataFrame({name: cells for name, cells in columns.items() if any(cells)})
+    by_recording = pd.DataFrame({name: cells for name, cells in cells_by_column.items() if any(cells)})
+    # Repeat each recording's cells for each of its rows.
     by_row = by_recording.iloc[rows.recording].reset_index(drop=True)
-    by_row.insert(2, "epoch", rows.frame()["row"] + 1)  # after `subject` and `recording`
+    epoch_numbers = rows.frame()["row"] + 1  # counted from 1 within each recording
+    by_row.insert(2, "epoch", epoch_numbers)  # after `subject` and `recording`
     return by_row
 
 
@@ -138,7 +156,10 @@ def _identifying_columns(recordings: Sequence[Recording]) -> _CellsByColumn:
 def _with_attributes(
     columns: _CellsByColumn, recordings: Sequence[Recording], included: Sequence[str]
 ) -> _CellsByColumn:
-    """Add columns of the participants table: only the group, the covariates, and those that the user has `included`."""
+    """Return `columns` with the group, the covariates, and the `included` columns of the participants table added.
+
+    No other column of the participants table is exported.
+    """
     columns = dict(columns)
     for name in ("group", *PERSONAL_COLUMNS, *covariate_columns(recordings)):
         columns[name] = [attribute(recording, name) for recording in recordings]

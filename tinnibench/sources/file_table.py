@@ -23,7 +23,7 @@ class Draft:
     people: int
     """How many people they belong to."""
     doubt: str | None
-    """The open question, if the table holds only the likeliest reading of the file names."""
+    """The question for the user, if the file names can be understood in several ways. The table has the likeliest."""
 
 
 def write_file_table(data_settings: DataSettings, path: Path) -> Draft:
@@ -46,12 +46,16 @@ def _rows_and_doubt(dataset: Dataset) -> tuple[list[Row], str | None]:
 
 
 def _bids_rows(dataset: Bids) -> list[Row]:
-    """Return a row for each file of a BIDS dataset, including the files that it leaves out.
+    """Return a row for each file of a BIDS dataset, including the files that the dataset leaves out.
 
-    The dataset's own tables are read beside a table of files, so only another table's covariates are copied.
+    Covariates such as age are copied into the rows only if they come from `dataset.participants`. Those in the BIDS
+    dataset's own tables need no copy, because these tables are still read when a table of files is used.
     """
-    whole_files = dataset.model_copy(update={"stretches": {}, "blocks": {}, "block_ends": (), "block_window": None})
-    cohort = whole_files.find("draft")
+    # These settings cut a file into several recordings. Without them, each file gives one row.
+    dataset_of_whole_files = dataset.model_copy(
+        update={"stretches": {}, "blocks": {}, "block_ends": (), "block_window": None}
+    )
+    cohort = dataset_of_whole_files.find("draft")
     rows = []
     for recording in cohort.recordings:
         identity = Identity(recording.subject, condition=recording.condition, visit=recording.visit)

@@ -1,4 +1,8 @@
-"""Report how a cohort was read and what the audit found, for `tinnibench inspect`."""
+"""Report how a cohort was read and what the audit found, for `tinnibench inspect`.
+
+An *entry* is one recording, or the rows that a table of features has of one recording. A *profile* is the summary of a
+recording that was made when it was first read.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -41,6 +45,7 @@ def inspect(
 def _inspect_recordings(
     labelled: Labelled, data_settings: DataSettings, epoch_seconds: float, workspace: Workspace
 ) -> dict[str, Any]:
+    """Read and audit the recordings, and return the report on the cohort, with a line for each recording."""
     survey = take_survey(labelled, data_settings, epoch_seconds, workspace)
     recordings = survey.labelled.cohort.recordings
     profiles = [survey.profile(recording) for recording in recordings]
@@ -58,20 +63,24 @@ def _inspect_recordings(
 def _inspect_tables(
     labelled: Labelled[RowGroup], data_settings: DataSettings, feature_settings: FeatureSettings
 ) -> dict[str, Any]:
-    """Return the report on tables of features. Their feature columns need not be chosen yet."""
+    """Audit tables of features, and return the report on them.
+
+    The user need not have set `features.columns` yet. No feature column is then audited, and a note says so. The report
+    always lists the columns that could be features, under `candidates`.
+    """
     target = data_settings.target
     tables = [used.table for used in used_tables(labelled.cohort.recordings)]
-    settings = column_settings(feature_settings)
+    column_choice = column_settings(feature_settings)
     feature_names = []
-    variants = []
-    if settings.columns:
-        feature_names = list(choose_features(labelled.cohort.recordings, settings, target).columns)
-        variants = [feature_settings]
-    source = open_tables(labelled, data_settings, variants)
+    features_to_audit = []
+    if column_choice.columns:
+        feature_names = list(choose_features(labelled.cohort.recordings, column_choice, target).columns)
+        features_to_audit = [feature_settings]
+    source = open_tables(labelled, data_settings, features_to_audit)
     entries = source.labelled.cohort.recordings
 
     report = _describe_cohort(source.labelled.noting(*source.notes), source.findings, data_settings)
-    if not settings.columns:
+    if not column_choice.columns:
         report["notes"].append("No feature column is chosen or checked yet. Add features.columns=[NAME,NAME].")
     return report | {
         "columns": _sorted_union(table.attribute_names for table in tables),
@@ -91,14 +100,14 @@ def _describe_cohort(
 ) -> dict[str, Any]:
     """Return the part of the report that recordings and tables have in common."""
     cohort = labelled.cohort
-    people_by_class = Counter(label for _, label in labelled.units())
+    n_people_by_class = Counter(label for _, label in labelled.units())
     return {
         "datasets": list(labelled.names),
         "data_kind": labelled.kind,
         "target": data_settings.target,
         "n_subjects": len(cohort.people),
         "n_recordings": len(cohort.recordings),
-        "classes": {name: people_by_class[name] for name in labelled.classes},
+        "classes": {name: n_people_by_class[name] for name in labelled.classes},
         "positive": labelled.positive,
         "conditions": dict(Counter(entry.condition for entry in cohort.recordings if entry.condition)),
         "visits": dict(Counter(entry.visit for entry in cohort.recordings if entry.visit)),

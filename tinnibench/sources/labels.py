@@ -1,4 +1,9 @@
-"""Find who takes part in a run, and in which class. No signal is read."""
+"""Find who takes part in a run, and in which class. No signal is read.
+
+An *entry* is one recording, or the rows that a table of features has of one recording. A dataset's *name* is what
+results call it. Its *key* starts its settings on the command line: `dataset`, `pool` or `test_dataset`. Its *origin* is
+where its data come from, such as a folder.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -12,7 +17,7 @@ from tinnibench.datasets.groups import is_control, is_patient
 from tinnibench.errors import UserError, listed
 from tinnibench.evaluation.rows import Rows
 from tinnibench.sources.class_names import match_classes
-from tinnibench.sources.dataset_labels import DatasetLabels, in_condition, label_dataset
+from tinnibench.sources.dataset_labels import DatasetLabels, keep_condition, label_dataset
 from tinnibench.sources.joining import join_people
 from tinnibench.sources.settings import DataSettings
 
@@ -102,20 +107,20 @@ def label_cohort(data_settings: DataSettings, strict: bool = True) -> Labelled[A
         cohort is returned, so that it can be inspected.
     """
     target = data_settings.target
-    datasets = dict(zip(_dataset_names(data_settings), data_settings.datasets(), strict=True))
-    names = tuple(datasets)
+    chosen_by_name = dict(zip(_dataset_names(data_settings), data_settings.datasets(), strict=True))
+    names = tuple(chosen_by_name)
 
     pooled = _PooledLabels()
     origins = _OriginRegister()
-    kinds = set()
-    for name, (key, _, dataset) in datasets.items():
+    data_kinds = set()
+    for name, (key, _, dataset) in chosen_by_name.items():
         with _errors_naming_key(key):
-            cohort = in_condition(dataset.cohort(name), data_settings.condition, name)
-        if data_settings.equal_ids != "same":
+            cohort = keep_condition(dataset.cohort(name), data_settings.condition, name)
+        if data_settings.equal_ids != "same":  # with `same`, a person in two datasets is joined below, not refused
             origins.add(cohort.people, dataset.origin(), name, key)
         dataset_labels = label_dataset(cohort, dataset, target, key, strict)
         pooled.add(dataset_labels, name, key)
-        kinds.add(dataset.data_kind_of(dataset_labels.cohort))
+        data_kinds.add(dataset.data_kind_of(dataset_labels.cohort))
 
     if strict and len(pooled.classes) < 2:
         raise UserError(
@@ -126,11 +131,11 @@ def label_cohort(data_settings: DataSettings, strict: bool = True) -> Labelled[A
     return Labelled(
         cohort=cohort,
         labels=pooled.labels,
-        classes=_in_final_order(pooled.classes, datasets[names[0]].dataset),
+        classes=_order_classes(pooled.classes, chosen_by_name[names[0]].dataset),
         names=names,
-        kind=_pooled_kind(kinds),
+        kind=_pooled_kind(data_kinds),
         test_dataset=names[-1] if data_settings.test_dataset else None,
-        lenient=frozenset(name for name, chosen in datasets.items() if chosen.dataset.skip_unreadable),
+        lenient=frozenset(name for name, chosen in chosen_by_name.items() if chosen.dataset.skip_unreadable),
         sites=sites_of_people(cohort.recordings, target),
     )
 
@@ -152,37 +157,50 @@ class _PooledLabels:
         self.labels: dict[tuple[str, str], str] = {}
         self.classes: list[str] = []
 
-    def add(self, added: DatasetLabels, name: str, key: str) -> None:
-        """Add the dataset `name`. Its classes take the names that they have in the earlier datasets."""
-        pooled_names = match_classes(added.classes, self.classes, added.knows_positive, name, key)
-        self.classes += [pooled_names[label] for label in added.classes if pooled_names[label] not in self.classes]
-        for entry_name, label in added.labels.items():
-            self.labels[name, entry_name] = pooled_names[label]
+    def add(self, dataset_labels: DatasetLabels, name: str, key: str) -> None:
+        """Add the entries and classes of the dataset `name`. Its classes take the names that the earlier datasets use.
 
-        cohort = added.cohort
+        A note says so if a class changes its name, as `healthy` to `control`. Another note is added if this is the
+        first dataset, and it is only a guess which of its two classes is positive.
+        """
+        pooled_name_by_class = match_classes(
+            dataset_labels.classes, self.classes, dataset_labels.knows_positive, name, key
+        )
+        self.classes += [
+            pooled_name_by_class[label]
+            for label in dataset_labels.classes
+            if pooled_name_by_class[label] not in self.classes
+        ]
+        for entry_name, label in dataset_labels.labels.items():
+            self.labels[name, entry_name] = pooled_name_by_class[label]
+
+        cohort = dataset_labels.cohort
         is_first_dataset = not self.cohort.recordings
-        if is_first_dataset and len(added.classes) == 2 and not added.knows_positive:
+        if is_first_dataset and len(dataset_labels.classes) == 2 and not dataset_labels.knows_positive:
             cohort = cohort.noting(
-                f"'{added.classes[-1]}' counts as the positive class; {key}.positive chooses another."
+                f"'{dataset_labels.classes[-1]}' counts as the positive class; {key}.positive chooses another."
             )
-        renamed = [f"{old} as {new}" for old, new in pooled_names.items() if old.casefold() != new.casefold()]
-        if renamed:
-            cohort = cohort.noting(f"{name} counts {listed(renamed)}.")
+        renamings = [f"{old} as {new}" for old, new in pooled_name_by_class.items() if old.casefold() != new.casefold()]
+        if renamings:
+            cohort = cohort.noting(f"{name} counts {listed(renamings)}.")
         self.cohort += cohort
 
 
 class _OriginRegister:
-    """Records which dataset holds each id of an origin, such as a folder. There, equal ids are the same person."""
+    """Finds people who are in two datasets of the same origin, such as one folder. There, equal ids are one person."""
 
     def __init__(self) -> None:
-        self._dataset_by_id: dict[tuple[str, str], str] = {}
+        self._dataset_by_origin_and_subject: dict[tuple[str, str], str] = {}
 
     def add(self, people: Iterable[Person], origin: str | None, name: str, key: str) -> None:
-        """Record the people of the dataset `name`. Refuse one whom an earlier dataset has from the same origin."""
+        """Record the people of the dataset `name`. Nothing is recorded if its `origin` is unknown.
+
+        Raises `UserError` if an earlier dataset with the same origin has one of these people too.
+        """
         if not origin:
             return
         for person in people:
-            first_dataset = self._dataset_by_id.setdefault((origin, person.subject), name)
+            first_dataset = self._dataset_by_origin_and_subject.setdefault((origin, person.subject), name)
             if first_dataset != name:
                 raise UserError(
                     f"{name} and {first_dataset} both hold {person.subject} of {origin}.\n"
@@ -192,7 +210,11 @@ class _OriginRegister:
 
 
 def _dataset_names(data_settings: DataSettings) -> list[str]:
-    """Return the name that results give each dataset. A repeated name gets the dataset's position appended."""
+    """Return the name that results give each dataset of the run, in the order of `DataSettings.datasets`.
+
+    Simulated data get `simulated_` in front, unless the name says so already, and one half of a dataset gets a suffix
+    such as `_half1`. A name that is taken gets the dataset's position appended: `clinic`, `clinic_2`.
+    """
     names: list[str] = []
     for position, (key, choice, dataset) in enumerate(data_settings.datasets(), start=1):
         name = dataset.name if dataset.name else dataset.default_name(choice.name)
@@ -209,7 +231,10 @@ def _dataset_names(data_settings: DataSettings) -> list[str]:
 
 @contextmanager
 def _errors_naming_key(key: str) -> Iterator[None]:
-    """Add to an error of a pooled or test dataset that its settings start with `key`, not with `dataset`."""
+    """Extend a `UserError` about a pooled or test dataset with a hint that its settings start with `key`.
+
+    Errors name settings such as `dataset.path`, where the user must type `pool.path` or `test_dataset.path`.
+    """
     try:
         yield
     except UserError as error:
@@ -219,8 +244,12 @@ def _errors_naming_key(key: str) -> Iterator[None]:
         raise type(error)(f"{error}\nThis is about {key}: start its settings with {prefix}, not `dataset.`.") from error
 
 
-def _in_final_order(classes: Sequence[str], first_dataset: Dataset) -> tuple[str, ...]:
-    """Order the pooled classes: two with the positive one last, and more than two by name."""
+def _order_classes(classes: Sequence[str], first_dataset: Dataset) -> tuple[str, ...]:
+    """Return the pooled classes in their final order: two with the positive one last, and more than two by name.
+
+    Two classes are already in order, unless the patients come before the controls. They are then swapped, except where
+    the user has chosen the positive class of `first_dataset`.
+    """
     if len(classes) > 2:
         return tuple(sorted(classes))
     # The patients come first if the first dataset has only patients, and a later one brings the controls.

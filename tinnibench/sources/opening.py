@@ -25,7 +25,7 @@ def labelled_cohort(data_settings: DataSettings, workspace: Workspace) -> Labell
 
 
 def check_source(data_settings: DataSettings, preprocess: Preprocess, feature_settings: FeatureSettings) -> None:
-    """Refuse datasets and features that don't go together, and cleaning that needs a missing extra."""
+    """Refuse datasets and features that don't go together, and preprocessing that needs a package that is not installed."""
     _refuse_mixed_datasets(data_settings)
     _refuse_unsuitable_features(feature_settings, data_settings.dataset.name, data_settings.on_table)
     preprocess.check_extras()
@@ -86,8 +86,8 @@ def open_source(
     if not data_settings.on_table:
         return open_recordings(labelled, data_settings, preprocess, variants, workspace)
     feature_sets = [variant.feature_sets for variant in variants]
-    key = digest(data_settings.data_key(), data_settings.keep_duplicates, feature_sets)
-    source = workspace.remember(f"tables {key}", lambda: open_tables(labelled, data_settings, variants))
+    memory_key = digest(data_settings.data_key(), data_settings.keep_duplicates, feature_sets)
+    source = workspace.remember(f"tables {memory_key}", lambda: open_tables(labelled, data_settings, variants))
     refuse_open_questions(source.findings)
     source.labelled.refuse_empty_classes()
     return source

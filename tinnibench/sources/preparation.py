@@ -1,4 +1,9 @@
-"""Clean every recording, decide how many of its epochs are used, and count the rows that it gives."""
+"""Clean every recording, decide how many of its epochs are used, and count the rows that it gives.
+
+A *row* is one example for the model: a whole recording, or one or more epochs. A *good* epoch is one that cleaning did
+not reject. The *survey* is the cohort after it was read and audited, and the *layout* is the channels, rate and filters
+that all recordings are brought to.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -102,24 +107,31 @@ class _CleanedRecording:
 
 
 def epochs_per_row(feature_settings: FeatureSettings) -> int:
-    """Return how many epochs make one row. Joined feature sets must agree on it, unless each recording is one row."""
-    sizes = {build_features(component).epochs_per_row for component in feature_settings.feature_sets}
-    if len(sizes) > 1 and feature_settings.rows == "epoch":
+    """Return how many epochs the features need for one row: the most that any of the feature sets needs.
+
+    With `rows=epoch`, all feature sets must need the same number, or a `UserError` is raised.
+    """
+    epoch_counts = {build_features(component).epochs_per_row for component in feature_settings.feature_sets}
+    if len(epoch_counts) > 1 and feature_settings.rows == "epoch":
         raise UserError("The joined feature sets take different numbers of epochs for a row. Set rows=recording.")
-    return max(sizes)
+    return max(epoch_counts)
 
 
 def prepare_recordings(
     survey: Survey, layout: Layout, preprocess: Preprocess, row_epochs: int, one_row_each: bool, workspace: Workspace
 ) -> Preparation:
-    """Clean the surveyed recordings. One that has too few good epochs is refused or left out.
+    """Clean the recordings, decide how many epochs of each are used, and count the rows that each gives.
+
+    A recording with too few good epochs raises `UserError`, or is left out if its dataset has `skip_unreadable`. If
+    each recording gives one row and `preprocess.seconds` is `auto`, very uneven recordings are cut to a common length,
+    with a note. The result has a finding if the classes differ in their share of rejected epochs.
 
     Parameters
     ----------
     survey, layout, preprocess
         The recordings, the channels and rate that they are brought to, and how they are cleaned.
     row_epochs
-        How many epochs the features need for one row.
+        How many epochs the features need for one row of the run.
     one_row_each
         Whether each recording gives one row (`rows=recording`).
     workspace
@@ -129,7 +141,7 @@ def prepare_recordings(
     epoch_limit = None
     if preprocess.seconds == "auto" and one_row_each:
         epoch_limit = _limit_for_even_lengths(all_cleaned, min_epochs=max(row_epochs, preprocess.min_epochs))
-    wanted_epochs = _wanted_epochs(all_cleaned, preprocess, epoch_limit)
+    wanted_epochs = _count_wanted_epochs(all_cleaned, preprocess, epoch_limit)
     usable, unusable = _split_usable(all_cleaned, wanted_epochs, preprocess.min_epochs, row_epochs)
 
     labelled = drop_or_refuse(survey.labelled, unusable)
@@ -139,29 +151,37 @@ def prepare_recordings(
             f"{epoch_limit * preprocess.epoch_seconds:g} s of each are used at most. preprocess.seconds=null uses all."
         )
 
-    items = []
+    prepared_recordings = []
     row_counts = []
-    log = []
+    log_lines = []
     epoch_counts = []
     for cleaned, n_epochs in usable:
         recording = cleaned.recording
-        items.append(replace(cleaned.item, count=n_epochs))
+        prepared_recordings.append(replace(cleaned.item, count=n_epochs))
         row_counts.append(1 if one_row_each else n_epochs // row_epochs)
-        log.append(log_line(recording, n_epochs, [*survey.profile(recording).notes, *cleaned.notes]))
+        log_lines.append(log_line(recording, n_epochs, [*survey.profile(recording).notes, *cleaned.notes]))
         epoch_counts.append(EpochCount(recording, labelled.label(recording), cleaned.n_good, cleaned.n_rejected))
     findings = rejection_findings(epoch_counts, _rejection_next_step(preprocess))
     rows = labelled.rows(row_counts)
-    return Preparation(labelled, preprocess, layout, tuple(items), rows, tuple(log), tuple(findings))
+    return Preparation(
+        labelled=labelled,
+        preprocess=preprocess,
+        layout=layout,
+        items=tuple(prepared_recordings),
+        rows=rows,
+        log=tuple(log_lines),
+        findings=tuple(findings),
+    )
 
 
 def _clean_all(survey: Survey, layout: Layout, preprocess: Preprocess, workspace: Workspace) -> list[_CleanedRecording]:
-    """Clean each recording, or take it from the cache."""
+    """Clean each recording, or take it from the cache. Only the small arrays that describe the result are loaded."""
     items = [
         Prepared(recording, survey.profile(recording).fingerprint, preprocess, layout.of(recording.dataset))
         for recording in survey.labelled.cohort.recordings
     ]
-    work = [(item.key, item.clean) for item in items]
-    cached = workspace.fetch(work, "Cleaning", ["onsets", "rejected", "notes", "problem"])
+    cache_keys_and_functions = [(item.key, item.clean) for item in items]
+    cached = workspace.fetch(cache_keys_and_functions, "Cleaning", ["onsets", "rejected", "notes", "problem"])
     return [_CleanedRecording(item, arrays) for item, arrays in zip(items, cached, strict=True)]
 
 
@@ -177,15 +197,20 @@ def _limit_for_even_lengths(all_cleaned: Sequence[_CleanedRecording], min_epochs
     return int(short_length) if max(lengths) > _UNEVEN_RATIO * short_length else None
 
 
-def _wanted_epochs(
+def _count_wanted_epochs(
     all_cleaned: Sequence[_CleanedRecording], preprocess: Preprocess, epoch_limit: int | None
 ) -> list[int]:
-    """Return how many epochs to take of each recording. A number in `preprocess.seconds` may ask for more than it has."""
+    """Return how many epochs to take of each recording.
+
+    If `preprocess.seconds` is a number, each person gives that many seconds, divided equally among the person's
+    recordings. That can be more than a recording has. Otherwise all good epochs are taken, up to `epoch_limit` if there
+    is one.
+    """
     if isinstance(preprocess.seconds, float):
         epochs_per_person = preprocess.seconds / preprocess.epoch_seconds
         people = [cleaned.recording.person for cleaned in all_cleaned]
-        n_recordings = Counter(people)
-        return [int(epochs_per_person / n_recordings[person] + _ROUNDING_MARGIN) for person in people]
+        n_recordings_by_person = Counter(people)
+        return [int(epochs_per_person / n_recordings_by_person[person] + _ROUNDING_MARGIN) for person in people]
     if epoch_limit is not None:
         return [min(cleaned.n_good, epoch_limit) for cleaned in all_cleaned]
     return [cleaned.n_good for cleaned in all_cleaned]
@@ -194,20 +219,26 @@ def _wanted_epochs(
 def _split_usable(
     all_cleaned: Sequence[_CleanedRecording], wanted_epochs: Sequence[int], min_epochs: int, row_epochs: int
 ) -> tuple[list[tuple[_CleanedRecording, int]], list[Unusable]]:
-    """Return the usable recordings, each with the number of epochs to take, and the unusable ones."""
+    """Split the recordings into the usable ones, each with its number of epochs, and the unusable ones, each with a reason.
+
+    A recording is unusable if cleaning failed, or if it has fewer good epochs than any of three requirements:
+    `min_epochs`, its own count in `wanted_epochs`, and `row_epochs`, the epochs of one row. Raises `UserError` if the
+    wanted epochs are too few for one row, because the setting is then at fault and not the recording.
+    """
     usable = []
     unusable = []
     for cleaned, n_wanted in zip(all_cleaned, wanted_epochs, strict=True):
-        needs = {
+        epochs_by_requirement = {
             "preprocess.min_epochs": min_epochs,
             "preprocess.seconds": n_wanted,
             "one row of these features": row_epochs,
         }
-        neediest = max(needs, key=lambda name: needs[name])
+        strictest_requirement = max(epochs_by_requirement, key=lambda name: epochs_by_requirement[name])
+        n_required = epochs_by_requirement[strictest_requirement]
         if cleaned.problem:
             unusable.append((cleaned.recording, cleaned.problem))
-        elif cleaned.n_good < needs[neediest]:
-            reason = f"it has {cleaned.n_good} good epochs, and {neediest} needs {needs[neediest]}."
+        elif cleaned.n_good < n_required:
+            reason = f"it has {cleaned.n_good} good epochs, and {strictest_requirement} needs {n_required}."
             unusable.append((cleaned.recording, reason))
         elif n_wanted < row_epochs:
             raise UserError(
@@ -220,7 +251,11 @@ def _split_usable(
 
 
 def _rejection_next_step(preprocess: Preprocess) -> str:
-    """Return the advice for groups that differ in their share of rejected epochs."""
+    """Return the advice for classes that differ in their share of rejected epochs: to check with stricter cleaning.
+
+    `preprocess.reject` is a multiple of the median amplitude, and so is above 1. The advice names a limit halfway
+    between 1 and the run's limit (2.5 for 4), or the default limit if the run rejects nothing.
+    """
     stricter_limit = Preprocess().reject
     if preprocess.reject:
         stricter_limit = 1 + (preprocess.reject - 1) * _STRICTER_SHARE

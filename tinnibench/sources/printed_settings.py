@@ -20,13 +20,16 @@ def exclude_settings(entries: Iterable[Entry], keys: Mapping[str, DatasetKey]) -
 
 
 def same_people_setting(groups: Iterable[Sequence[str]]) -> str:
-    """Return the `same_people` setting that makes each group of ids one person, quoted for a shell."""
-    lists = [f"[{','.join(map(_quoted_id, group))}]" for group in groups]
-    return shlex.quote(f"same_people=[{','.join(lists)}]")
+    """Return the `same_people` setting that makes each group of ids one person, quoted for a shell.
+
+    The groups `P01, P17` and `P02, P40` give `'same_people=[[P01,P17],[P02,P40]]'`.
+    """
+    written_groups = [f"[{','.join(map(_quoted_id, group))}]" for group in groups]
+    return shlex.quote(f"same_people=[{','.join(written_groups)}]")
 
 
 def _quoted_id(name: str) -> str:
-    """Put an id in quotation marks, unless it can only be read as this very text."""
+    """Put an id in quotation marks if a setting would misread it: `007` as a number, or `null` as no value."""
     is_plain = re.fullmatch(r"[A-Za-z][\w./-]*", name, re.ASCII)
     if is_plain and name.lower() not in _WORDS_READ_AS_VALUES:
         return name

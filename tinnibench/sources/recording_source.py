@@ -1,4 +1,8 @@
-"""Recordings as a source of rows: surveyed, brought to one layout, cleaned, and turned into features."""
+"""Recordings as a source of rows: surveyed, brought to one layout, cleaned, and turned into features.
+
+The *survey* is the cohort after every recording was read and audited. The *layout* is the channels, rate and filters
+that all recordings are brought to.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -73,7 +77,10 @@ class RecordingSource:
         return int(seconds / self.preprocess.epoch_seconds / epochs_per_row(feature_settings))
 
     def covariates(self, units: Sequence[Sequence[Recording]]) -> pd.DataFrame:
-        """Return a row for each unit (one person's recordings of one class): who it is, and how they were recorded."""
+        """Return a row of covariates for each unit, which is one person's recordings of one class.
+
+        The covariates describe the person, such as age and sex, and how the person was recorded.
+        """
         profiled_units = []
         for unit in units:
             profiled_units.append([(recording, self.survey.profile(recording)) for recording in unit])
@@ -83,7 +90,7 @@ class RecordingSource:
         """Clean the recordings and count their rows, once for all runs of a sweep that have the same rows."""
         row_epochs = epochs_per_row(feature_settings)
         one_row_each = feature_settings.rows == "recording"
-        key = digest(
+        memory_key = digest(
             self.fingerprint,
             self.data_settings.data_key(),  # the preparation holds the labelled cohort, and findings on its classes
             asdict(self.layout),
@@ -93,7 +100,7 @@ class RecordingSource:
             row_epochs,
         )
         return workspace.remember(
-            f"prepared {key}",
+            f"prepared {memory_key}",
             lambda: prepare_recordings(self.survey, self.layout, self.preprocess, row_epochs, one_row_each, workspace),
         )
 
@@ -105,7 +112,12 @@ def open_recordings(
     variants: Sequence[FeatureSettings],
     workspace: Workspace,
 ) -> RecordingSource:
-    """Read and audit the recordings, and settle a layout that suits all `variants` of the features."""
+    """Read and audit the recordings, and choose the channels, rate and filters that they will be cleaned to.
+
+    `variants` are the settings of the features that tuning chooses among, or just those of the run. One layout must
+    suit them all. The runs of a sweep share this work through `workspace.remember`. Raises `UserError` if the audit has
+    a question for the user, if nobody of some class is left, or if the recordings don't suit the features.
+    """
     survey_key = digest(data_settings.data_key(), preprocess.epoch_seconds, data_settings.keep_duplicates)
     survey = workspace.remember(
         f"survey {survey_key}", lambda: take_survey(labelled, data_settings, preprocess.epoch_seconds, workspace)
@@ -117,7 +129,7 @@ def open_recordings(
     notes: list[str] = []
     for variant in variants:  # all get the same layout, but each has its own checks and notes
         layout_key = digest(survey_key, highest_hertz, preprocess, variant.bands, variant.feature_sets)
-        settle = partial(settle_layout, survey, data_settings, preprocess, variant, highest_hertz)
-        layout, layout_notes = workspace.remember(f"layout {layout_key}", settle)
+        compute_layout = partial(settle_layout, survey, data_settings, preprocess, variant, highest_hertz)
+        layout, layout_notes = workspace.remember(f"layout {layout_key}", compute_layout)
         notes += layout_notes
     return RecordingSource(data_settings, preprocess, survey, layout, tuple(notes))

@@ -1,7 +1,10 @@
-"""Test other readings of a dataset's file names against the signals.
+"""Test other ways to read a dataset's file names against the signals.
 
-A rival reading takes several of the present ids for one person. If it is right, an id's nearest neighbour by the
-signals is often that same person. The test is that of Schilling (1986) and Henze (1988).
+A *reading* is a rule that tells from a file's path which subject it belongs to. A *rival* reading is one that the run
+does not use, and that *joins* several of the run's ids into one person: it may take `P01a` and `P01b` for `P01`.
+
+If a rival reading is right, the id whose signals are nearest to a given id is often the same person under that reading.
+Each such case is a *coincidence*. The test of their number is that of Schilling (1986) and Henze (1988).
 """
 
 from collections.abc import Sequence
@@ -15,7 +18,8 @@ from tinnibench.datasets.cohort import Person, Recording, RivalReading
 from tinnibench.statistics.neighbours import Coincidences, coincidence_test
 
 _SIGNIFICANCE_LEVEL = 0.001
-# A reading that joins a whole site, day or eye state is significant too. One that finds people does far better.
+# Significance is not enough: a reading that joins all ids of a site, a day or an eye state is significant too.
+# A reading that finds real people has far more coincidences, so these minimums apply as well.
 _MIN_SHARE_OF_JOINED_IDS = 1 / 3
 _MIN_TIMES_CHANCE = 3
 _MIN_COINCIDENCES = 5  # fewer are two pairs at most
@@ -27,43 +31,54 @@ class SupportedReading:
 
     reading: RivalReading
     groups: list[list[Person]]
-    """Each group of two or more ids that it takes for one person."""
+    """Each group of two or more ids that the reading takes for one person."""
     test: Coincidences
-    """How often the nearest id is the same person under it, against chance."""
+    """The number of coincidences under the reading, the number expected by chance, and the p-value."""
 
 
-def best_supported(
+def best_supported_reading(
     readings: Sequence[RivalReading],
     recordings: Sequence[Recording],
     people: Sequence[Person],
     labels: Sequence[str],
     distances: Array,
 ) -> SupportedReading | None:
-    """Return the reading under which the nearest id is most often the same person, if that is far beyond chance.
+    """Return the rival reading that the signals support best, or None if they support none.
+
+    The signals support a reading if it has enough coincidences, and far more than when the ids are shuffled within
+    their classes. The best reading is the one whose coincidences exceed chance by the largest number.
 
     Parameters
     ----------
     readings, recordings
         The rival readings, and the recordings of their dataset.
     people, labels, distances
-        The ids as they are read now, the class of each, and their distances, of shape (ids, ids).
+        The ids that the run uses, the class of each, and the distances between their signals, of shape (ids, ids).
+        The diagonal is infinite, so no id is its own nearest neighbour.
     """
-    nearest = distances.argmin(axis=1)
+    nearest_id_indices = distances.argmin(axis=1)
     supported = []
     for reading in readings:
-        group_numbers = _group_numbers(reading, recordings, people)
-        is_joined = np.bincount(group_numbers)[group_numbers] > 1
-        coincidences = int((group_numbers[nearest] == group_numbers).sum())
-        if coincidences < max(_MIN_COINCIDENCES, _MIN_SHARE_OF_JOINED_IDS * is_joined.sum()):
+        group_numbers = _number_people_under_reading(reading, recordings, people)
+        group_size_by_id = np.bincount(group_numbers)[group_numbers]
+        is_joined = group_size_by_id > 1
+        n_coincidences = int((group_numbers[nearest_id_indices] == group_numbers).sum())
+        if n_coincidences < max(_MIN_COINCIDENCES, _MIN_SHARE_OF_JOINED_IDS * is_joined.sum()):
             continue
-        test = coincidence_test(nearest, group_numbers, strata=np.array(labels))
+        test = coincidence_test(nearest_id_indices, group_numbers, strata=np.array(labels))
         if test.p <= _SIGNIFICANCE_LEVEL and test.observed >= _MIN_TIMES_CHANCE * test.expected:
             supported.append(SupportedReading(reading, _joined_ids(group_numbers, people), test))
     return max(supported, key=lambda rival: rival.test.observed - rival.test.expected, default=None)
 
 
-def _group_numbers(reading: RivalReading, recordings: Sequence[Recording], people: Sequence[Person]) -> Array:
-    """Return a number for each of `people`, which is equal for the ids that the reading joins."""
+def _number_people_under_reading(
+    reading: RivalReading, recordings: Sequence[Recording], people: Sequence[Person]
+) -> Array:
+    """Return a number for each id in `people`. Ids that the reading takes for one person get the same number.
+
+    If the reading joins the first two of three ids, the result may be `[1, 1, 2]`. Two ids are joined if the reading
+    gives the same subject to a recording of each.
+    """
     index_by_person = {person: index for index, person in enumerate(people)}
     linked = DisjointSet(range(len(people)))
     first_index_by_subject: dict[str, int] = {}
@@ -77,7 +92,7 @@ def _group_numbers(reading: RivalReading, recordings: Sequence[Recording], peopl
 
 
 def _joined_ids(group_numbers: Array, people: Sequence[Person]) -> list[list[Person]]:
-    """Return the ids of each group that has more than one."""
+    """Group the ids in `people` by their `group_numbers`, and return the groups that have more than one id."""
     ids_by_group: dict[int, list[Person]] = {}
     for group, person in zip(group_numbers.tolist(), people, strict=True):
         ids_by_group.setdefault(group, []).append(person)

@@ -1,6 +1,9 @@
 """Choose the channels, rate and filters of a run, and refuse bands and features that they can't carry.
 
-Throughout, `keys` says how the command line names each dataset, for messages.
+These choices are the run's *layout*. The *survey* is the cohort after every recording was read and audited, and a
+*profile* is its summary of one recording. `Profiled` is one dataset's recordings, each with its profile.
+
+Throughout, `keys` gives the start of each dataset's settings, such as `pool`, by the dataset's name. Messages use it.
 """
 
 from collections import defaultdict
@@ -39,7 +42,10 @@ class _NeededFrequency(NamedTuple):
 
 
 def highest_frequency(feature_settings: FeatureSettings) -> float:
-    """Return the highest frequency that these features need, in Hz."""
+    """Return the highest frequency that these features need, in Hz.
+
+    For a band, that is its upper edge. For a broadband signal, the feature set states it as its `reach`.
+    """
     frequencies = []
     for features, band in _features_and_bands(feature_settings):
         frequencies.append(features.reach if band.high is None else band.high)
@@ -63,30 +69,36 @@ def settle_layout(
     feature_settings: FeatureSettings,
     highest_hertz: float,
 ) -> tuple[Layout, list[str]]:
-    """Choose the run's layout, and check that every band and feature set suits it. Return it with notes.
+    """Choose the run's channels, rate and filters, and return that layout with notes for the user.
 
-    `highest_hertz` is the highest frequency that any variant of the run's features needs, so that all variants get
-    the same low-pass.
+    Raises `UserError` if the recordings' montages differ, or if a band, a filter, the length of an epoch or a feature
+    set does not suit the recordings or the layout.
+
+    Tuning may try several variants of the features, and `feature_settings` is one of them. `highest_hertz` is the
+    highest frequency that any variant needs, so that all variants get the same low-pass.
     """
     keys = data_settings.dataset_keys(survey.labelled.names)
-    datasets = profiled_by_dataset(survey.labelled.cohort.recordings, survey.profiles)
-    _check_montages(datasets, keys, preprocess)
+    profiled_recordings_by_dataset = profiled_by_dataset(survey.labelled.cohort.recordings, survey.profiles)
+    _check_montages(profiled_recordings_by_dataset, keys, preprocess)
     layout, notes = choose_layout(survey.profiles, preprocess, highest_hertz)
-    if preprocess.notches_mains:
-        mains = tuple((name, dataset_mains(profiled)) for name, profiled in datasets.items())
-        layout = replace(layout, mains_by_dataset=mains)
+    if preprocess.notches_mains:  # `preprocess.notch=mains`: each dataset is filtered at its own mains frequency
+        mains_by_dataset = tuple(
+            (name, dataset_mains(profiled)) for name, profiled in profiled_recordings_by_dataset.items()
+        )
+        layout = replace(layout, mains_by_dataset=mains_by_dataset)
 
     features_and_bands = _features_and_bands(feature_settings)
     bands = list(dict.fromkeys(band for _, band in features_and_bands))
     for band in bands:
-        setting_name = "band" if band in feature_settings.bands else "features.bands"
+        is_band_of_run = band in feature_settings.bands  # otherwise a feature set has it as one of its own bands
+        setting_name = "band" if is_band_of_run else "features.bands"
         _check_band(band, setting_name, survey, keys, layout.sfreq)
     _check_filters(layout, preprocess.highpass, survey, keys)
     _check_epochs(layout, preprocess, bands)
     for features, band in features_and_bands:
         features.check(epoch_shape(preprocess, layout, band))
 
-    notes += _notch_notes(datasets, keys, layout, preprocess)
+    notes += _notch_notes(profiled_recordings_by_dataset, keys, layout, preprocess)
     notes += _wavelet_notes(bands, layout.sfreq)
     return layout, notes
 
@@ -101,7 +113,10 @@ def _check_montages(datasets: Mapping[str, Profiled], keys: Mapping[str, Dataset
 
 
 def _check_band(band: Band, setting_name: str, survey: Survey, keys: Mapping[str, DatasetKey], sfreq: float) -> None:
-    """Refuse a band that lies above what some recording holds, or above what the run's rate `sfreq` can carry."""
+    """Refuse a band whose upper edge is too high for a recording's rate or low-pass, or for the run's rate `sfreq`.
+
+    `setting_name` is the setting that asks for the band, for the message. A broadband signal has no edge to check.
+    """
     if band.high is None:
         return
     setting = f"{setting_name}={band.name} ({band.low:g}-{band.high:g} Hz)"
@@ -117,7 +132,10 @@ def _check_band(band: Band, setting_name: str, survey: Survey, keys: Mapping[str
 
 
 def _check_filters(layout: Layout, highpass: float | None, survey: Survey, keys: Mapping[str, DatasetKey]) -> None:
-    """Refuse a low-pass that the sampling rates can't carry, and a high-pass that leaves nothing below it."""
+    """Refuse a low-pass that is too high for the sampling rates, and a high-pass that is not below the low-pass.
+
+    Without a low-pass, the high-pass must be below the Nyquist frequency, which is half the sampling rate.
+    """
     if layout.lowpass is not None:
         setting = f"preprocess.lowpass={layout.lowpass:g}"
         needed = _NeededFrequency(layout.lowpass, setting, cure="Lower preprocess.lowpass")
@@ -128,9 +146,12 @@ def _check_filters(layout: Layout, highpass: float | None, survey: Survey, keys:
 
 
 def _check_rates(needed: _NeededFrequency, survey: Survey, keys: Mapping[str, DatasetKey], sfreq: float) -> None:
-    """Refuse a frequency at or above the Nyquist frequency of any recording, or of the run's rate `sfreq`."""
+    """Raise `UserError` unless the rate of every recording, and the run's rate `sfreq`, is above twice the needed frequency.
+
+    If the recordings of only a few subjects are too slow, the error offers to leave those subjects out.
+    """
     nyquist_rate = 2 * needed.hertz
-    demand = f"{needed.setting} needs a sampling rate above {nyquist_rate:g} Hz"
+    requirement_text = f"{needed.setting} needs a sampling rate above {nyquist_rate:g} Hz"
     recordings = survey.labelled.cohort.recordings
     too_slow = [recording for recording in recordings if survey.profile(recording).sfreq <= nyquist_rate]
     if too_slow:
@@ -139,11 +160,13 @@ def _check_rates(needed: _NeededFrequency, survey: Survey, keys: Mapping[str, Da
         if len(subjects) <= _MAX_SUBJECTS_TO_EXCLUDE:
             ending = f", or leave them out with {_exclude_subjects(too_slow, keys)}"
         raise UserError(
-            f"{demand}, but {listed(subjects, most=3)} recorded at {survey.profile(too_slow[0]).sfreq:g} Hz.\n"
+            f"{requirement_text}, but {listed(subjects, most=3)} recorded at {survey.profile(too_slow[0]).sfreq:g} Hz.\n"
             f"{needed.cure}{ending}"
         )
     if sfreq <= nyquist_rate:
-        raise UserError(f"{demand}, but the run's is {sfreq:g} Hz.\n{needed.cure}, or raise preprocess.sfreq.")
+        raise UserError(
+            f"{requirement_text}, but the run's is {sfreq:g} Hz.\n{needed.cure}, or raise preprocess.sfreq."
+        )
 
 
 def _exclude_subjects(recordings: Iterable[Recording], keys: Mapping[str, DatasetKey]) -> str:
@@ -155,25 +178,38 @@ def _exclude_subjects(recordings: Iterable[Recording], keys: Mapping[str, Datase
 
 
 def _check_epochs(layout: Layout, preprocess: Preprocess, bands: Sequence[Band]) -> None:
-    """Refuse epochs with too few samples, and a band that the cleaned epochs do not hold."""
-    broadband = epoch_shape(preprocess, layout, Band())
-    if broadband.samples < _MIN_EPOCH_SAMPLES:
+    """Refuse epochs with too few samples, and a band that the cleaned epochs can't show.
+
+    That is a band that reaches above the low-pass, lies wholly below the high-pass, or is so slow that an epoch holds
+    fewer than two cycles of its middle frequency.
+    """
+    broadband_shape = epoch_shape(preprocess, layout, Band())
+    if broadband_shape.samples < _MIN_EPOCH_SAMPLES:
         raise UserError(
-            f"preprocess.epoch_seconds={preprocess.epoch_seconds:g} holds only {broadband.samples} samples. Raise it."
+            f"preprocess.epoch_seconds={preprocess.epoch_seconds:g} holds only {broadband_shape.samples} samples. Raise it."
         )
     for band in bands:
         if band.edges:
-            broadband.require(*band.edges, f"band={band.name}")
+            broadband_shape.require(*band.edges, f"band={band.name}")
 
 
 def _notch_notes(
-    datasets: Mapping[str, Profiled], keys: Mapping[str, DatasetKey], layout: Layout, preprocess: Preprocess
+    profiled_recordings_by_dataset: Mapping[str, Profiled],
+    keys: Mapping[str, DatasetKey],
+    layout: Layout,
+    preprocess: Preprocess,
 ) -> list[str]:
-    """Return notes on a notch that does not suit a dataset, differs between datasets, or lies above the signal."""
+    """Return notes on the notch filter, which removes mains noise.
+
+    There is a note if the notch does not suit a dataset, if it differs between datasets, or if it is too close to or
+    above the Nyquist frequency (half the sampling rate), where it has nothing to remove.
+    """
     notes = []
-    for name, profiled in datasets.items():
-        notes += notch_notes(profiled, keys[name], preprocess, is_pooled=len(datasets) > 1)
-    notches_by_dataset = {name: preprocess.notch_frequencies(layout.of(name).mains) for name in datasets}
+    for name, profiled in profiled_recordings_by_dataset.items():
+        notes += notch_notes(profiled, keys[name], preprocess, is_pooled=len(profiled_recordings_by_dataset) > 1)
+    notches_by_dataset = {
+        name: preprocess.notch_frequencies(layout.of(name).mains) for name in profiled_recordings_by_dataset
+    }
     notes += unequal_notch_notes(notches_by_dataset)
     all_notches = sorted(set().union(*notches_by_dataset.values()))
     too_high = [f"{hertz:g}" for hertz in all_notches if hertz >= layout.sfreq / 2 - _NOTCH_MARGIN_HZ]

@@ -1,4 +1,13 @@
-"""The audit finding `same_person`: ids whose signals look like one person's, and the settings that would join them."""
+"""The audit finding `same_person`: ids whose signals look like one person's, and the settings that would join them.
+
+Terms:
+
+- An *id* is a `Person`: a dataset and a subject. To *join* ids is to count them as one person.
+- A *group* is two or more ids that may be one person.
+- A *rival reading* is another way to tell the subject from a file's name, which joins some of the run's ids. It may
+  take `P01a` and `P01b` for the one subject `P01`.
+- An *entry* is a recording, and a *profile* is the summary that was made when the recording was first read.
+"""
 
 import shlex
 from collections.abc import Sequence
@@ -11,8 +20,8 @@ from tinnibench.datasets.cohort import Dataset, Entry, Person
 from tinnibench.errors import listed
 from tinnibench.sources.alike_signals import (
     SignalDistances,
-    alike_despite_joins,
     alike_people,
+    alike_people_before_joining,
     compare_cohort,
     compare_signals,
 )
@@ -21,7 +30,7 @@ from tinnibench.sources.id_spellings import equal_id_groups
 from tinnibench.sources.joining import entries_by_person, has_two_classes
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.printed_settings import exclude_settings, same_people_setting
-from tinnibench.sources.rivals import SupportedReading, best_supported
+from tinnibench.sources.rivals import SupportedReading, best_supported_reading
 from tinnibench.sources.settings import DataSettings
 
 _IdGroup = list[Person]
@@ -36,15 +45,17 @@ _HOW_TO_STATE_DISTINCT = "If they are different people, add distinct_people=true
 def audit_same_person(
     labelled: Labelled, profiles: ProfileByRecording, data_settings: DataSettings, cache: Cache
 ) -> tuple[list[Finding], list[str]]:
-    """Return findings on ids that look like one person, and notes on what could not be checked.
+    """Return findings on ids whose signals look like one person's, and notes on what could not be checked.
 
-    `labelled` must be without copies, which would all look alike.
+    Each dataset whose signals support a rival reading gets a finding. One more finding covers all other groups of alike
+    ids. `labelled` must be without copied recordings, which would all look alike.
     """
     comparisons = compare_cohort(labelled, profiles, cache)
     findings = _rival_findings(labelled, profiles, data_settings, cache)
-    groups = _unexplained(_alike_id_groups(comparisons, labelled, profiles, cache), findings)
-    if groups:
-        findings.append(_alike_finding(groups, labelled, data_settings))
+    alike_groups = _alike_id_groups(comparisons, labelled, profiles, cache)
+    unexplained_groups = _groups_not_covered_by_rivals(alike_groups, findings)
+    if unexplained_groups:
+        findings.append(_alike_finding(unexplained_groups, labelled, data_settings))
 
     notes = _unchecked_notes(comparisons, labelled)
     if data_settings.distinct_people and not findings:
@@ -55,33 +66,41 @@ def audit_same_person(
 def _alike_id_groups(
     comparisons: Sequence[SignalDistances], labelled: Labelled, profiles: ProfileByRecording, cache: Cache
 ) -> list[_IdGroup]:
-    """Return the groups that are alike in the `comparisons`, and those that are alike only when no ids are joined."""
+    """Return the groups of ids whose signals are as alike as one person's.
+
+    First come the groups in the `comparisons`. Then come any further groups that show only when the ids that the
+    settings join are compared separately, since a wrong join can hide a likeness.
+    """
     groups = []
     for comparison in comparisons:
         groups += alike_people(comparison)
-    seen = [set(group) for group in groups]
-    unjoined_groups = alike_despite_joins(labelled.cohort.recordings, profiles, cache)
-    return groups + [group for group in unjoined_groups if set(group) not in seen]
+    known_groups = [set(group) for group in groups]
+    unjoined_groups = alike_people_before_joining(labelled.cohort.recordings, profiles, cache)
+    return groups + [group for group in unjoined_groups if set(group) not in known_groups]
 
 
-def _unexplained(groups: Sequence[_IdGroup], rival_findings: Sequence[Finding]) -> list[_IdGroup]:
-    """Leave out the groups whose ids a rival reading joins.
+def _groups_not_covered_by_rivals(groups: Sequence[_IdGroup], rival_findings: Sequence[Finding]) -> list[_IdGroup]:
+    """Return the groups that have at least one id that is in none of the findings on rival readings.
 
-    That reading also joins those whom the signals miss, so no list of its pairs is offered beside it.
+    For the other groups, the rival reading is the better cure: it also joins the ids that the comparison of signals
+    misses. So the user is not offered a `same_people` list for them as well.
     """
-    explained: set[Person] = set()
+    ids_in_rival_findings: set[Person] = set()
     for finding in rival_findings:
-        explained.update(map(Person, finding.datasets, finding.subjects))
-    return [group for group in groups if not explained.issuperset(group)]
+        ids_in_rival_findings.update(map(Person, finding.datasets, finding.subjects))
+    return [group for group in groups if not ids_in_rival_findings.issuperset(group)]
 
 
 def _unchecked_notes(comparisons: Sequence[SignalDistances], labelled: Labelled) -> list[str]:
-    """Return a note if some recordings could not be compared, although there are enough people."""
-    checked: set[tuple[str, str]] = set()
+    """Return a note if the signals of some recordings were in none of the `comparisons`, and otherwise an empty list.
+
+    A cohort of fewer than `LEAST_IDS` people is never compared, and gets no note.
+    """
+    checked_recordings: set[tuple[str, str]] = set()
     for comparison in comparisons:
-        checked.update((recording.dataset, recording.name) for recording in comparison.recordings)
+        checked_recordings.update((recording.dataset, recording.name) for recording in comparison.recordings)
     n_recordings = len(labelled.cohort.recordings)
-    n_unchecked = n_recordings - len(checked)
+    n_unchecked = n_recordings - len(checked_recordings)
     if not n_unchecked or len(labelled.cohort.people) < LEAST_IDS:
         return []
     return [
@@ -104,18 +123,23 @@ def _stated_distinct_finding(people: Sequence[Person], fact: str, detail: str) -
 
 
 def _alike_finding(groups: Sequence[_IdGroup], labelled: Labelled, data_settings: DataSettings) -> Finding:
-    """Return the finding on groups of alike ids. It stops a run if there are more than a few."""
+    """Return the finding on groups of ids with alike signals, with the settings that would join the ids.
+
+    The finding stops the run if there are more than `_MAX_GROUPS_TO_WARN` groups. If the user has stated
+    `distinct_people=true`, the finding only reports that statement, and does not stop the run.
+    """
     people = list(chain.from_iterable(groups))
-    noun = "pair" if len(people) == 2 * len(groups) else "group"
+    all_are_pairs = len(people) == 2 * len(groups)
+    noun = "pair" if all_are_pairs else "group"
     amount = f"1 {noun}" if len(groups) == 1 else f"{len(groups)} {noun}s"
-    fact = f"In {amount} of ids, the signals are as alike as one person's."
+    observation = f"In {amount} of ids, the signals are as alike as one person's."
     equations = [" = ".join(_id_names(group, labelled)) for group in groups]
     examples = f"The ids: {listed(equations, _GROUPS_SHOWN)}."
     if data_settings.distinct_people:
-        return _stated_distinct_finding(people, fact, examples)
+        return _stated_distinct_finding(people, observation, examples)
 
     stops = len(groups) > _MAX_GROUPS_TO_WARN
-    summary = f"{fact} {_RISK} Join such ids with same_people, or state distinct_people=true."
+    summary = f"{observation} {_RISK} Join such ids with same_people, or state distinct_people=true."
     lines = [examples]
     if stops:
         lines.append("The check misses some people, so look at all ids in `tinnibench inspect --recordings`.")
@@ -134,39 +158,49 @@ def _id_names(group: _IdGroup, labelled: Labelled) -> list[str]:
     return [person.subject for person in group]
 
 
-def _joining_settings(groups: Sequence[_IdGroup], labelled: Labelled, data_settings: DataSettings) -> str:
-    """Return the settings that join these ids. Those whose classes differ can't be joined, and are left out."""
-    equal_groups = _confirmed_equal_ids(groups, labelled.cohort.recordings, data_settings)
-    equal_sets = {frozenset(group) for group in equal_groups}
-    other_groups = [group for group in groups if frozenset(group) not in equal_sets]
-    conflicting = _groups_of_two_classes([*equal_groups, *other_groups], labelled, data_settings.target)
-    joinable = [_id_names(group, labelled) for group in other_groups if group not in conflicting]
+def _joining_settings(alike_groups: Sequence[_IdGroup], labelled: Labelled, data_settings: DataSettings) -> str:
+    """Return the settings, as text for a message, that would make each group of alike ids one person.
+
+    There are up to three settings:
+
+    - `equal_ids=same`, if the signals confirm that equal ids in several datasets are the same people.
+    - `same_people`, for the other groups. It repeats the user's present list, which a new value would replace.
+    - `exclude`, for the groups whose ids have different classes and so can't be joined. A sentence explains this.
+    """
+    equal_id_groups_to_join = _confirmed_equal_ids(alike_groups, labelled.cohort.recordings, data_settings)
+    equal_id_sets = {frozenset(group) for group in equal_id_groups_to_join}
+    other_groups = [group for group in alike_groups if frozenset(group) not in equal_id_sets]
+    conflicting_groups = _groups_of_two_classes(
+        [*equal_id_groups_to_join, *other_groups], labelled, data_settings.target
+    )
+    joinable_names = [_id_names(group, labelled) for group in other_groups if group not in conflicting_groups]
 
     settings = []
-    if equal_groups:
+    if equal_id_groups_to_join:
         settings.append("equal_ids=same")
-    if joinable:
-        settings.append(same_people_setting([*data_settings.same_people, *joinable]))
-    if not conflicting:
+    if joinable_names:
+        settings.append(same_people_setting([*data_settings.same_people, *joinable_names]))
+    if not conflicting_groups:
         return " ".join(settings)
-    conflicting_entries = chain.from_iterable(_entries_by_group(conflicting, labelled))
+    conflicting_entries = chain.from_iterable(_entries_by_group(conflicting_groups, labelled))
     settings.append(exclude_settings(conflicting_entries, data_settings.dataset_keys(labelled.names)))
     return f"{' '.join(settings)}\nThat leaves out the ids whose classes differ; or correct their classes."
 
 
 def _confirmed_equal_ids(
-    alike: Sequence[_IdGroup], entries: Sequence[Entry], data_settings: DataSettings
+    alike_groups: Sequence[_IdGroup], entries: Sequence[Entry], data_settings: DataSettings
 ) -> list[_IdGroup]:
-    """Return all groups of equal ids if the signals confirm more than a few of them, and otherwise none.
+    """Return the groups that `equal_ids=same` would join, if that setting should be offered; otherwise an empty list.
 
-    `equal_ids=same` is then the better setting to offer, since it also joins those whom the signals miss. It is not
-    offered to a user who has given `equal_ids` or `same_people`.
+    It is offered if more than `_MAX_GROUPS_TO_WARN` of the `alike_groups` are equal ids in several datasets. It is then
+    better than a `same_people` list, since it also joins the ids that the comparison of signals misses. It is not
+    offered to a user who has already given `equal_ids` or `same_people`.
     """
     if data_settings.equal_ids is not None or data_settings.same_people:
         return []
     equal_groups = equal_id_groups(entries)
     equal_sets = {frozenset(group) for group in equal_groups}
-    confirmed = [group for group in alike if frozenset(group) in equal_sets]
+    confirmed = [group for group in alike_groups if frozenset(group) in equal_sets]
     return equal_groups if len(confirmed) > _MAX_GROUPS_TO_WARN else []
 
 
@@ -205,10 +239,14 @@ def _rival_findings(
 
 
 def _supported_rival(
-    dataset: Dataset, name: str, labelled: Labelled, profiles: ProfileByRecording, cache: Cache
+    dataset: Dataset, dataset_name: str, labelled: Labelled, profiles: ProfileByRecording, cache: Cache
 ) -> SupportedReading | None:
-    """Return the other reading of one dataset's file names that its signals support best, if they support any."""
-    recordings = labelled.entries_of(name)
+    """Return the rival reading of one dataset's file names that its signals support best.
+
+    The result is None if the dataset has no recordings or no rival readings, if too few of its people can be compared,
+    or if the signals support none of the readings.
+    """
+    recordings = labelled.entries_of(dataset_name)
     if not recordings:
         return None
     readings = dataset.rival_readings(recordings)
@@ -219,25 +257,29 @@ def _supported_rival(
         return None
     label_by_person = {recording.person: labelled.label(recording) for recording in recordings}
     labels = [label_by_person[person] for person in comparison.people]
-    return best_supported(readings, recordings, comparison.people, labels, comparison.distances)
+    return best_supported_reading(readings, recordings, comparison.people, labels, comparison.distances)
 
 
 def _rival_finding(
     rival: SupportedReading, dataset_name: str, key: str, labelled: Labelled, data_settings: DataSettings
 ) -> Finding:
-    """Return the finding that offers a rival reading, and stops a run. `key` starts the dataset's settings."""
+    """Return the finding that the signals support a rival reading, with the setting that would choose that reading.
+
+    The finding stops the run, unless the user has stated `distinct_people=true`. It warns if the reading would join ids
+    of different classes. `key` starts the dataset's settings: `dataset`, `pool` or `test_dataset`.
+    """
     test = rival.test
-    joined = list(chain.from_iterable(rival.groups))
-    fact = (
-        f"The signals of {dataset_name} support another reading of the file names, which joins {len(joined)} ids. "
+    joined_ids = list(chain.from_iterable(rival.groups))
+    observation = (
+        f"The signals of {dataset_name} support another reading of the file names, which joins {len(joined_ids)} ids. "
         f"Under it, the most alike other id is the same person for {test.observed} of them, against "
         f"{test.expected:.1f} by chance (Schilling-Henze nearest-neighbour test, p = {test.p:.1g})."
     )
     setting = shlex.quote(f"{key}.{rival.reading.setting}")
     if data_settings.distinct_people:
-        return _stated_distinct_finding(joined, fact, f"The other reading is {setting}")
+        return _stated_distinct_finding(joined_ids, observation, f"The other reading is {setting}")
 
-    lines = [f"One of these ids is {joined[0].subject}."]
+    lines = [f"One of these ids is {joined_ids[0].subject}."]
     equations = []
     for group in _groups_of_two_classes(rival.groups, labelled, data_settings.target):
         equations.append(" = ".join(person.subject for person in group))
@@ -246,4 +288,4 @@ def _rival_finding(
         lines.append(f"That reading joins ids whose classes differ: {examples}. If a class is wrong, correct it first.")
     lines.append(f"To take that reading, add {setting}")
     lines.append(_HOW_TO_STATE_DISTINCT)
-    return Finding.about("same_person", joined, f"{fact} {_RISK}", "\n".join(lines), stops=True)
+    return Finding.about("same_person", joined_ids, f"{observation} {_RISK}", "\n".join(lines), stops=True)

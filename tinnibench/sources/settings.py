@@ -77,13 +77,17 @@ class DataSettings(Settings):
         return {name: chosen.dataset for name, chosen in zip(names, self.datasets(), strict=True)}
 
     def dataset_keys(self, names: Sequence[str]) -> dict[str, DatasetKey]:
-        """Return how the command line names each dataset, under the `names` that results give them."""
-        keys = {}
+        """Return the start of each dataset's settings, by the `names` that results give the datasets (`Labelled.names`).
+
+        The start is `dataset`, `test_dataset`, `pool`, or `pool.NAME` if several datasets are pooled. Each `DatasetKey`
+        also holds the dataset's present `exclude`, so that a message can offer to extend it.
+        """
+        key_by_name = {}
         for name, (key, choice, dataset) in zip(names, self.datasets(), strict=True):
             is_one_of_several_pooled = key == "pool" and len(self.pool) > 1
             full_key = f"pool.{choice.name}" if is_one_of_several_pooled else key
-            keys[name] = DatasetKey(full_key, dataset.exclude)
-        return keys
+            key_by_name[name] = DatasetKey(full_key, dataset.exclude)
+        return key_by_name
 
     def statements(self) -> dict[str, Any]:
         """Return the settings that state who is who, such as `equal_ids`, leaving out those that are not given."""

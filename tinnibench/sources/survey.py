@@ -1,4 +1,8 @@
-"""Read every recording once, and audit the cohort, before any recording is cleaned."""
+"""Read every recording once, and audit the cohort, before any recording is cleaned.
+
+The result is the *survey*. A *profile* is its summary of one recording: the channels, rate, length and the like. A
+*finding* is a problem that the audit reports. *Copies* are recordings with the same signal.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -48,40 +52,49 @@ class Survey:
 
 
 def take_survey(labelled: Labelled, data_settings: DataSettings, epoch_seconds: float, workspace: Workspace) -> Survey:
-    """Read and audit all recordings. One that is unreadable, or shorter than an epoch, is refused or left out."""
-    profiles, unusable = _read_usable(labelled.cohort.recordings, epoch_seconds, workspace)
-    labelled = drop_or_refuse(labelled, unusable)
-    audit = audit_recordings(labelled, profiles, data_settings, workspace.cache)
-    id_findings, id_notes = audit_equal_ids(audit.labelled, data_settings)
-    signal_findings, signal_notes = audit_same_person(audit.without_copies, profiles, data_settings, workspace.cache)
+    """Read all recordings, and audit them for copies, confounds, one person under several ids, and signal quality.
 
-    labelled = audit.labelled.noting(*id_notes, *signal_notes)
+    A recording that is unreadable or shorter than an epoch raises `UserError`, or is left out if its dataset has
+    `skip_unreadable`. Copies are left out too, unless `keep_duplicates=true`.
+    """
+    profiles, unusable = _read_and_split_usable(labelled.cohort.recordings, epoch_seconds, workspace)
+    labelled = drop_or_refuse(labelled, unusable)
+    copy_audit = audit_recordings(labelled, profiles, data_settings, workspace.cache)
+    equal_id_findings, equal_id_notes = audit_equal_ids(copy_audit.labelled, data_settings)
+    alike_signal_findings, alike_signal_notes = audit_same_person(
+        copy_audit.without_copies, profiles, data_settings, workspace.cache
+    )
+
+    labelled = copy_audit.labelled.noting(*equal_id_notes, *alike_signal_notes)
     recordings = labelled.cohort.recordings
-    remaining = [(recording.dataset, recording.name) for recording in recordings]
-    profiles = {recording_key: profiles[recording_key] for recording_key in remaining}
+    remaining_keys = [(recording.dataset, recording.name) for recording in recordings]
+    profiles = {recording_key: profiles[recording_key] for recording_key in remaining_keys}
     fingerprint = _fingerprint(labelled, profiles)
     findings = (
-        *id_findings,
-        *signal_findings,
+        *equal_id_findings,
+        *alike_signal_findings,
         *same_people_findings(recordings, data_settings.same_people),
-        *audit.findings,
-        *_findings_by_dataset(labelled, profiles, data_settings),
+        *copy_audit.findings,
+        *_audit_each_dataset(labelled, profiles, data_settings),
     )
-    return Survey(labelled, profiles, fingerprint, findings, audit.keeps_copies)
+    return Survey(labelled, profiles, fingerprint, findings, copy_audit.keeps_copies)
 
 
-def _read_usable(
+def _read_and_split_usable(
     recordings: Sequence[Recording], epoch_seconds: float, workspace: Workspace
 ) -> tuple[dict[tuple[str, str], Profile], list[Unusable]]:
-    """Return the profiles of the usable recordings, and the recordings that are unreadable or too short."""
-    profiles = {}
+    """Read the recordings. Return the usable ones' profiles by dataset and name, and the unusable ones with their reasons.
+
+    A recording is unusable if it can't be read, or if even its longest unbroken stretch is shorter than one epoch.
+    """
+    profile_by_recording = {}
     unusable = []
     for recording, profile in zip(recordings, read_profiles(recordings, workspace), strict=True):
         if isinstance(profile, str):  # the reason why it can't be read
             unusable.append((recording, profile))
             continue
         longest_seconds = max(profile.stretches, default=0)
-        half_a_sample = 0.5 / profile.sfreq
+        half_a_sample = 0.5 / profile.sfreq  # a tolerance, since an epoch is rounded to whole samples
         if longest_seconds < epoch_seconds - half_a_sample:
             reason = (
                 f"it is too short: {longest_seconds:.3g} s without a break, "
@@ -89,18 +102,22 @@ def _read_usable(
             )
             unusable.append((recording, reason))
         else:
-            profiles[recording.dataset, recording.name] = profile
-    return profiles, unusable
+            profile_by_recording[recording.dataset, recording.name] = profile
+    return profile_by_recording, unusable
 
 
 def drop_or_refuse(labelled: Labelled, unusable: Sequence[Unusable]) -> Labelled:
-    """Leave out the unusable recordings if their datasets have `skip_unreadable`. Otherwise refuse all at once."""
+    """Return the cohort without the `unusable` recordings, if their datasets allow that with `skip_unreadable=true`.
+
+    Otherwise raise one `UserError` that lists all the recordings that may not be skipped. `labelled.lenient` names the
+    datasets that allow skipping. A cohort in which no recording is usable is always refused.
+    """
     n_recordings = len(labelled.cohort.recordings)
-    fatal = [(recording, reason) for recording, reason in unusable if recording.dataset not in labelled.lenient]
-    if fatal:
-        lines = [f"{len(fatal)} of {n_recordings} recordings can't be used:"]
-        lines += [f"  {recording.dataset}/{recording.name}: {reason}" for recording, reason in fatal]
-        keys = dict.fromkeys(_key_of(recording.dataset, labelled) for recording, _ in fatal)
+    not_skippable = [(recording, reason) for recording, reason in unusable if recording.dataset not in labelled.lenient]
+    if not_skippable:
+        lines = [f"{len(not_skippable)} of {n_recordings} recordings can't be used:"]
+        lines += [f"  {recording.dataset}/{recording.name}: {reason}" for recording, reason in not_skippable]
+        keys = dict.fromkeys(_settings_key_of(recording.dataset, labelled) for recording, _ in not_skippable)
         settings = " ".join(f"{key}.skip_unreadable=true" for key in keys)
         lines.append(f"Mend these, or leave them out, on record, with {settings}.")
         raise UserError("\n".join(lines))
@@ -110,8 +127,8 @@ def drop_or_refuse(labelled: Labelled, unusable: Sequence[Unusable]) -> Labelled
     return labelled.without(unusable)
 
 
-def _key_of(dataset: str, labelled: Labelled) -> str:
-    """Return the key that starts the settings of the dataset with this name."""
+def _settings_key_of(dataset: str, labelled: Labelled) -> str:
+    """Return the start of the settings of the dataset with this name: `dataset`, `pool` or `test_dataset`."""
     if dataset == labelled.test_dataset:
         return "test_dataset"
     if dataset == labelled.names[0]:
@@ -124,9 +141,9 @@ def _fingerprint(labelled: Labelled, profiles: ProfileByRecording) -> str:
     recordings = labelled.cohort.recordings
     contents = []
     for recording, attributes in zip(recordings, identifying_attributes(recordings), strict=True):
-        signal = profiles[recording.dataset, recording.name].fingerprint
+        signal_digest = profiles[recording.dataset, recording.name].fingerprint
         label = labelled.label(recording)
-        contents.append((recording.person, recording.name, signal, label, recording.condition, attributes))
+        contents.append((recording.person, recording.name, signal_digest, label, recording.condition, attributes))
     return digest(contents, labelled.classes, labelled.kind)
 
 
@@ -138,19 +155,20 @@ def profiled_by_dataset(recordings: Sequence[Recording], profiles: ProfileByReco
     return dict(profiled)
 
 
-def _findings_by_dataset(
-    labelled: Labelled, profiles: ProfileByRecording, data_settings: DataSettings
-) -> list[Finding]:
-    """Audit each dataset by itself, for the findings whose next step is one of its settings."""
-    keys = data_settings.dataset_keys(labelled.names)
-    datasets = data_settings.datasets_by_name(labelled.names)
+def _audit_each_dataset(labelled: Labelled, profiles: ProfileByRecording, data_settings: DataSettings) -> list[Finding]:
+    """Return the findings on the signal quality, amplitudes, montages, stretches and files of all datasets, as one list.
+
+    Each dataset is audited by itself, because the advice in these findings names that dataset's settings.
+    """
+    key_by_dataset = data_settings.dataset_keys(labelled.names)
+    dataset_by_name = data_settings.datasets_by_name(labelled.names)
     findings = []
-    for name, profiled in profiled_by_dataset(labelled.cohort.recordings, profiles).items():
-        findings += quality_findings(profiled, keys[name])
-        findings += amplitude_findings(profiled, keys[name])
-        findings += montage_findings(profiled, keys[name])
-        findings += stretch_findings(profiled, keys[name])
-        dataset = datasets[name]
+    for name, recordings_with_profiles in profiled_by_dataset(labelled.cohort.recordings, profiles).items():
+        findings += quality_findings(recordings_with_profiles, key_by_dataset[name])
+        findings += amplitude_findings(recordings_with_profiles, key_by_dataset[name])
+        findings += montage_findings(recordings_with_profiles, key_by_dataset[name])
+        findings += stretch_findings(recordings_with_profiles, key_by_dataset[name])
+        dataset = dataset_by_name[name]
         if isinstance(dataset, OnDisk):
-            findings += dataset.findings(labelled.entries_of(name), keys[name])
+            findings += dataset.findings(labelled.entries_of(name), key_by_dataset[name])
     return findings

@@ -1,4 +1,12 @@
-"""Audit tables of features for confounds, and their chosen columns for missing cells and for giving the class away."""
+"""Audit tables of features for confounds, and their chosen columns for missing cells and for giving the class away.
+
+Terms:
+
+- An *entry* (`RowGroup`) is the rows that a table has of one recording. A *unit* is one person's entries of one class.
+- A *confound* is something other than the target in which the classes differ. The `topic` of its finding says what that
+  is, such as `age`, `site` or `condition`.
+- A column's *mark* (`transductive` or `leaky`) names the best protocol that a run on the column can have.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,9 +29,9 @@ from tinnibench.sources.table_columns import ChosenColumns
 
 
 def table_covariates(units: Sequence[Sequence[RowGroup]]) -> pd.DataFrame:
-    """Return a row of covariates for each group of one person's entries.
+    """Return a row of covariates, such as age and sex, for each unit.
 
-    The number of their rows stands for the length of their recordings.
+    One covariate is the unit's number of table rows, which stands in for the length of its recordings.
     """
     return unit_covariates(units).join(_row_counts(units))
 
@@ -47,52 +55,68 @@ def confound_findings(labelled: Labelled[RowGroup], target: str, keys: Mapping[s
     ]
 
 
-def not_tested_again(
-    exported_findings: Mapping[str, Sequence[Finding]], labelled: Labelled[RowGroup], target: str
+def drop_retested_confounds(
+    stored_findings_by_dataset: Mapping[str, Sequence[Finding]], labelled: Labelled[RowGroup], target: str
 ) -> list[Finding]:
-    """Return the findings that were stored with each table's export, less the confounds that its own audit tests.
+    """Return the findings that were stored when the tables were exported, without the confounds that this run tests again.
 
-    Those would be shown twice, and would stay after a setting such as `condition=` has removed them.
+    For example, the export may have found that the classes differ in age. If the table has a column of ages, this run
+    tests age itself, and the stored finding is dropped. It would otherwise be shown twice, or would still be shown
+    after a setting such as `condition=` has removed the confound.
     """
-    remaining = []
-    for dataset, findings in exported_findings.items():
+    kept_findings = []
+    for dataset, findings in stored_findings_by_dataset.items():
+        # A finding without a topic is always kept. If no finding has one, the table's covariates need not be read.
         has_topics = any(finding.topic for finding in findings)
-        tested = _tested_topics(labelled, dataset, target) if has_topics else set()
-        remaining += [finding for finding in findings if finding.topic not in tested]
-    return remaining
+        retested_topics = _topics_testable_in_table(labelled, dataset, target) if has_topics else set()
+        kept_findings += [finding for finding in findings if finding.topic not in retested_topics]
+    return kept_findings
 
 
-def _tested_topics(labelled: Labelled[RowGroup], dataset: str, target: str) -> set[str]:
-    """Return the confounds for which one table has the columns, so that its own audit decides them for this run."""
+def _topics_testable_in_table(labelled: Labelled[RowGroup], dataset: str, target: str) -> set[str]:
+    """Return the topics of the confounds that this run can test in one dataset's table, such as `{"age", "visit"}`.
+
+    The condition or the visit can be tested if any entry states it. A covariate can be tested if the audit sees no
+    reason to leave it unchecked, such as missing values.
+    """
     entries = labelled.entries_of(dataset)
     labels = [labelled.label(entry) for entry in entries]
     topics = set()
-    for column in OCCASIONS:
+    for column in OCCASIONS:  # `condition` and `visit`
         if any(stated_occasion(entry, column) for entry in entries):
             topics.add(column)
-    for name, covariate in read_covariates([[entry] for entry in entries]).items():
+    covariate_by_name = read_covariates([[entry] for entry in entries])  # with one value for each entry
+    for name, covariate in covariate_by_name.items():
         if why_unchecked(covariate, labels, target) is None:
             topics.add(PERSONAL_TOPICS[name])
     return topics
 
 
 def audit_columns(labelled: Labelled[RowGroup], chosen: ChosenColumns) -> tuple[list[Finding], list[str]]:
-    """Return findings and notes on one choice of feature columns."""
-    columns = dict(chosen.numbers())
-    notes = [f"Feature columns ({len(columns)}): {listed(columns, most=12)}.", *chosen.notes]
-    notes += _missing_cell_notes(columns)
+    """Return findings and notes on one choice of feature columns.
+
+    The findings include columns that give the class away, and numbers such as -999 that look like codes for a missing
+    value. Codes are looked for before any logarithm is taken. The notes list the columns, their missing cells and their
+    marks.
+    """
+    values_by_feature = dict(chosen.numbers())
+    notes = [f"Feature columns ({len(values_by_feature)}): {listed(values_by_feature, most=12)}.", *chosen.notes]
+    notes += _missing_cell_notes(values_by_feature)
     if chosen.mark:
         notes.append(
             f"The run is {chosen.mark} at best, because of the marked columns {listed(chosen.marks, most=3)}. "
             "For a safe score, choose other columns, or run on the recordings."
         )
     units = _units_of_rows(labelled)
-    findings = [*column_findings(columns, units), *missing_code_findings(chosen.numbers(with_log=False), units)]
+    findings = [
+        *column_findings(values_by_feature, units),
+        *missing_code_findings(chosen.numbers(with_log=False), units),
+    ]
     return findings, notes
 
 
 def _units_of_rows(labelled: Labelled[RowGroup]) -> Units:
-    """Return the person and class of each unit, and the unit of each of the run's rows."""
+    """Return the person and class of each unit, and for each row of the run the index of its unit."""
     entries = labelled.cohort.recordings
     index_by_unit = {unit: index for index, unit in enumerate(labelled.units())}
     unit_of_entry = np.array([index_by_unit[entry.person, labelled.label(entry)] for entry in entries])
@@ -100,19 +124,26 @@ def _units_of_rows(labelled: Labelled[RowGroup]) -> Units:
     return Units(people, np.array(labels), unit_of_entry[entry_of_row(entries)])
 
 
-def _missing_cell_notes(columns: Mapping[str, Array]) -> list[str]:
-    """Return a note on the missing cells of the feature columns, if there are any."""
-    gaps = {name: np.isnan(values) for name, values in columns.items() if np.isnan(values).any()}
-    if not gaps:
+def _missing_cell_notes(values_by_feature: Mapping[str, Array]) -> list[str]:
+    """Return a note that counts the missing cells of the feature columns, or an empty list if no cell is missing.
+
+    The note also counts the rows in which every feature is missing.
+    """
+    is_missing_by_feature = {
+        name: np.isnan(values) for name, values in values_by_feature.items() if np.isnan(values).any()
+    }
+    if not is_missing_by_feature:
         return []
-    n_missing = sum(int(is_missing.sum()) for is_missing in gaps.values())
-    n_cells = sum(len(values) for values in columns.values())
+    n_missing = sum(int(is_missing.sum()) for is_missing in is_missing_by_feature.values())
+    n_cells = sum(len(values) for values in values_by_feature.values())
     note = (
-        f"{n_missing} of {n_cells} cells are missing, in {listed(gaps, most=5)}. "
+        f"{n_missing} of {n_cells} cells are missing, in {listed(is_missing_by_feature, most=5)}. "
         "Each fold imputes them with the median of its training rows; group statistics leave them out."
     )
-    if len(gaps) == len(columns):
-        n_empty_rows = int(np.all(list(gaps.values()), axis=0).sum())
+    # A row can lack all features only if every feature has a missing cell.
+    every_feature_has_gaps = len(is_missing_by_feature) == len(values_by_feature)
+    if every_feature_has_gaps:
+        n_empty_rows = int(np.all(list(is_missing_by_feature.values()), axis=0).sum())
         if n_empty_rows:
             note += (
                 f" {n_empty_rows} rows have no feature at all; delete them, or name their subjects in dataset.exclude."

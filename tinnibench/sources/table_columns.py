@@ -1,4 +1,9 @@
-"""Choose the feature columns of a run's tables, match them by name, and stack them in the order of its rows."""
+"""Choose the feature columns of a run's tables, match them by name, and stack them in the order of its rows.
+
+A run has one table for each of its datasets. An *entry* (`RowGroup`) is the rows that a table has of one recording. A
+column's *key* is its name in lower case and without punctuation. Its *mark* (`transductive` or `leaky`) names the best
+protocol that a run on the column can have.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -63,7 +68,10 @@ class ChosenColumns:
 
 
 def used_tables(entries: Sequence[RowGroup]) -> list[UsedTable]:
-    """Return the table of each dataset. A dataset's entries follow one another, so the rows keep their order."""
+    """Return the table of each dataset, with the indices of the rows that these entries have in it.
+
+    The entries of one dataset must follow one another. Stacking the tables' rows then gives the order of the entries.
+    """
     entries_by_dataset: dict[str, list[RowGroup]] = {}
     for entry in entries:
         entries_by_dataset.setdefault(entry.dataset, []).append(entry)
@@ -80,34 +88,41 @@ def column_settings(feature_settings: FeatureSettings) -> TableColumns:
 
 
 def choose_features(entries: Sequence[RowGroup], settings: TableColumns, target: str) -> ChosenColumns:
-    """Return the columns that `features.columns` chooses. Every table of the run must have them."""
+    """Return the columns that `features.columns` chooses, in each of the tables that the entries come from.
+
+    The first table decides the features' names and order. Raises `UserError` unless the same columns are chosen in
+    every table. A note lists the columns that a glob matched but that can't be features, such as the subject's id.
+    """
     tables = used_tables(entries)
     first_table, *other_tables = [used.table for used in tables]
-    first_columns, passed_over = choose_columns(first_table, settings.columns, target)
-    columns_by_name = {column.name: [column] for column in first_columns}
+    first_columns, passed_over_names = choose_columns(first_table, settings.columns, target)
+    columns_by_feature = {column.name: [column] for column in first_columns}
     for table in other_tables:
         other_columns, _ = choose_columns(table, settings.columns, target)
-        counterparts = _counterparts(first_columns, other_columns, first_table.contents.path, table.contents.path)
-        for columns, counterpart in zip(columns_by_name.values(), counterparts, strict=True):
+        counterparts = _match_columns_across_tables(
+            first_columns, other_columns, first_table.contents.path, table.contents.path
+        )
+        for columns, counterpart in zip(columns_by_feature.values(), counterparts, strict=True):
             columns.append(counterpart)
 
-    logged, notes = _logged_features(first_table.contents, list(columns_by_name), settings.log)
-    if passed_over:
-        notes.append(f"Not taken as features, since they say who or what a row is: {listed(passed_over)}.")
-    return ChosenColumns(tables, columns_by_name, logged, tuple(notes))
+    logged, notes = _features_to_take_log_of(first_table.contents, list(columns_by_feature), settings.log)
+    if passed_over_names:
+        notes.append(f"Not taken as features, since they say who or what a row is: {listed(passed_over_names)}.")
+    return ChosenColumns(tables, columns_by_feature, logged, tuple(notes))
 
 
-def _counterparts(
+def _match_columns_across_tables(
     first_columns: Sequence[Column], other_columns: Sequence[Column], first_path: Path, other_path: Path
 ) -> list[Column]:
-    """Return the other table's columns in the order of the first table's. Refuse a column that only one has.
+    """Return the other table's column for each of `first_columns`. Raises `UserError` if only one table has some column.
 
-    Case and punctuation do not count, unless two columns of one table differ in nothing else.
+    Columns are matched by key, so `Alpha Power` matches `alpha_power`. If two columns of one table have the same key,
+    all columns are matched by their exact names instead.
     """
-    names_are_distinct = _have_distinct_keys(first_columns) and _have_distinct_keys(other_columns)
+    keys_are_distinct = _have_distinct_keys(first_columns) and _have_distinct_keys(other_columns)
 
     def key_of(column: Column) -> str:
-        return column_name(column.name) if names_are_distinct else column.name
+        return column_name(column.name) if keys_are_distinct else column.name
 
     other_by_key = {key_of(column): column for column in other_columns}
     only_in_first = [column.name for column in first_columns if key_of(column) not in other_by_key]
@@ -133,17 +148,21 @@ def _unmatched_columns_error(names: Sequence[str], having: Path, lacking: Path) 
     )
 
 
-def _logged_features(
+def _features_to_take_log_of(
     contents: TableContents, feature_names: Sequence[str], patterns: Sequence[str]
 ) -> tuple[frozenset[str], list[str]]:
-    """Return the features that the `patterns` of `features.log` name, and notes on patterns that name none of them."""
+    """Return the names of the features whose logarithm is taken, as the `patterns` of `features.log` say, and notes.
+
+    A pattern that matches only columns that are not features gets a note. A pattern that matches no column of the table
+    raises `UserError`.
+    """
     logged: set[str] = set()
     notes = []
     for pattern in patterns:
-        names = {column.name for column in matching_columns(contents, pattern)}
-        if not names:
+        matched_names = {column.name for column in matching_columns(contents, pattern)}
+        if not matched_names:
             raise unknown(f"column of {contents.path.name} in features.log:", pattern, feature_names)
-        if names.isdisjoint(feature_names):
+        if matched_names.isdisjoint(feature_names):
             notes.append(f"features.log names {pattern}, which is not among features.columns and so has no effect.")
-        logged |= names.intersection(feature_names)
+        logged |= matched_names.intersection(feature_names)
     return frozenset(logged), notes

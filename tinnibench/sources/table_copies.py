@@ -1,4 +1,9 @@
-"""Find rows that tables of features have under several ids, and leave the copies out."""
+"""Find rows that tables of features have under several ids, and leave the copies out.
+
+An *entry* (`RowGroup`) is the rows that a table has of one recording. *Copies* are identical rows under different ids,
+and their *holders* are the entries that they belong to. A *measured* column is one that looks like an EEG feature,
+whether or not the run uses it.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -31,34 +36,37 @@ class _SharedRows:
     copies: list[_Holders]
 
 
-def without_copies(
-    labelled: Labelled[RowGroup], choices: Sequence[ChosenColumns], target: str, keep_duplicates: bool
+def drop_copied_rows(
+    labelled: Labelled[RowGroup], column_choices: Sequence[ChosenColumns], target: str, keep_duplicates: bool
 ) -> tuple[Labelled[RowGroup], list[Finding]]:
     """Return the cohort without copied rows, and a finding for each set of ids that share rows.
 
-    Ids that share a row are one person: the id with the most rows stays, or none if their labels conflict. With
-    `keep_duplicates` all stay. `choices` are the feature columns of each variant of the run.
+    Ids that share a row are one person, so only the id with the most rows stays. If the copies have different labels,
+    none of the ids stays. With `keep_duplicates` all ids stay. Raises `UserError` if nobody of some table is left.
+
+    `column_choices` has the feature columns of the run, or of each variant that tuning chooses among.
     """
     entries = labelled.cohort.recordings
-    row_counts = Counter[Person]()
+    n_rows_by_person = Counter[Person]()
     for entry in entries:
-        row_counts[entry.person] += len(entry.rows)
+        n_rows_by_person[entry.person] += len(entry.rows)
 
     findings = []
     reason_by_person: dict[Person, str] = {}
-    for shared in _group_by_linked_ids(_find_copies(entries, choices, target)):
+    for shared in _group_by_linked_ids(_find_copies(entries, column_choices, target)):
         if keep_duplicates:
             dropped_people = []
-            fate = COPIES_KEPT
+            action_taken = COPIES_KEPT
         elif _labels_conflict(shared.copies, labelled):
             dropped_people = shared.people
-            fate = ALL_COPIES_LEFT_OUT
+            action_taken = ALL_COPIES_LEFT_OUT
         else:
+            kept_person = max(shared.people, key=lambda person: n_rows_by_person[person])
             dropped_people = list(shared.people)
-            dropped_people.remove(max(shared.people, key=lambda person: row_counts[person]))
-            fate = "the id with the most rows is kept"
-        reason_by_person |= dict.fromkeys(dropped_people, f"duplicate: {fate}")
-        findings.append(_duplicate_finding(shared, fate))
+            dropped_people.remove(kept_person)
+            action_taken = "the id with the most rows is kept"
+        reason_by_person |= dict.fromkeys(dropped_people, f"duplicate: {action_taken}")
+        findings.append(_duplicate_finding(shared, action_taken))
 
     dropped = [(entry, reason_by_person[entry.person]) for entry in entries if entry.person in reason_by_person]
     labelled = labelled.without(dropped)
@@ -66,70 +74,86 @@ def without_copies(
     return labelled, findings
 
 
-def _find_copies(entries: Sequence[RowGroup], choices: Sequence[ChosenColumns], target: str) -> list[_Holders]:
-    """Return for each copied row the entries that hold it.
+def _find_copies(entries: Sequence[RowGroup], column_choices: Sequence[ChosenColumns], target: str) -> list[_Holders]:
+    """Find the sets of identical rows that belong to more than one id. Return for each set the entry of each of its rows.
 
-    Rows are compared in all measured columns, so that runs on other columns of a table leave out the same people.
-    They are also compared in the chosen columns alone, since a clinical column can hide a copy.
+    Rows are compared in two ways. They are compared in all measured columns, so that runs that choose other columns of
+    the table leave out the same people. They are also compared in the chosen columns alone, since two copies may differ
+    in a clinical column that looks measured.
     """
     people = dict.fromkeys(entry.person for entry in entries)
     index_by_person = {person: index for index, person in enumerate(people)}
-    entry_indices = entry_of_row(entries)
-    owners = np.array([index_by_person[entry.person] for entry in entries])[entry_indices]
+    entry_index_by_row = entry_of_row(entries)
+    person_index_by_row = np.array([index_by_person[entry.person] for entry in entries])[entry_index_by_row]
 
-    row_sets = copied_rows(_shared_measurements(used_tables(entries), target), owners)
-    for chosen in choices:
-        row_sets += copied_rows([values for _, values in chosen.numbers(with_log=False)], owners)
+    identical_row_sets = copied_rows(_measured_columns_of_all_tables(used_tables(entries), target), person_index_by_row)
+    for chosen in column_choices:
+        identical_row_sets += copied_rows([values for _, values in chosen.numbers(with_log=False)], person_index_by_row)
+    # Several comparisons may find the same set of rows.
+    distinct_row_sets = dict.fromkeys(tuple(row_set.tolist()) for row_set in identical_row_sets)
     copies = []
-    for rows in dict.fromkeys(tuple(row_set.tolist()) for row_set in row_sets):
-        copies.append([entries[entry_indices[row]] for row in rows])
+    for rows in distinct_row_sets:
+        copies.append([entries[entry_index_by_row[row]] for row in rows])
     return copies
 
 
-def _shared_measurements(tables: Sequence[UsedTable], target: str) -> list[Array]:
-    """Return the measured columns that all tables have, each of shape (rows,) over all tables."""
-    by_table = [_measurements(used, target) for used in tables]
+def _measured_columns_of_all_tables(tables: Sequence[UsedTable], target: str) -> list[Array]:
+    """Return the values of each measured column that every table has, with the tables' rows stacked into one array."""
+    measurements_by_table = [_measured_columns(used, target) for used in tables]
     shared = []
-    for name in list(by_table[0]):
-        if all(name in measurements for measurements in by_table):
-            shared.append(np.concatenate([measurements.pop(name) for measurements in by_table]))  # pop frees memory
+    for name in list(measurements_by_table[0]):
+        if all(name in measurements for measurements in measurements_by_table):
+            # `pop` frees each table's part of the column once the parts are stacked.
+            shared.append(np.concatenate([measurements.pop(name) for measurements in measurements_by_table]))
     return shared
 
 
-def _measurements(used: UsedTable, target: str) -> dict[str, Array]:
-    """Return the columns that look measured: they are no covariate, have fractions, and most of their values differ."""
+def _measured_columns(used: UsedTable, target: str) -> dict[str, Array]:
+    """Return the values of the columns that look like EEG measurements, by the columns' names as `column_name` gives them.
+
+    Such a column is not a covariate like age, it has fractions, and it has more distinct values than half the number of
+    rows.
+    """
     covariate_columns = [column for role, column in used.table.roles.items() if _names_covariate(role)]
     measurements = {}
     for column in candidate_columns(used.table, target):
         if column in covariate_columns or _names_covariate(column.name):
             continue
         values = column.numbers[used.rows]
-        if column.has_fractions and len(pd.unique(values)) > len(values) / 2:
+        if column.has_fractions and _are_mostly_distinct(values):
             measurements[column_name(column.name)] = values
     return measurements
 
 
+def _are_mostly_distinct(values: Array) -> bool:
+    return len(pd.unique(values)) > len(values) / 2
+
+
 def _names_covariate(name: str) -> bool:
+    """Tell whether a column's name clearly is that of a covariate, as `Age (years)` is."""
     header = read_header(column_name(name))
     return header is not None and header.is_certain
 
 
 def _group_by_linked_ids(copies: Sequence[_Holders]) -> list[_SharedRows]:
-    """Group the copied rows by the ids that they link, directly or through others. All is sorted by id."""
-    copies_by_first_holder = defaultdict(list)
-    links = []
+    """Group the copied rows by the set of ids that they link. The groups, and the ids in each, are sorted.
+
+    If `P1` shares a row with `P2`, and `P2` shares another with `P3`, the three ids and both rows make one group.
+    """
+    copies_by_first_person = defaultdict(list)
+    linked_id_pairs = []
     for holders in copies:
         first, *others = holders
-        copies_by_first_holder[first.person].append(holders)
-        links += [(first.person, other.person) for other in others]
+        copies_by_first_person[first.person].append(holders)
+        linked_id_pairs += [(first.person, other.person) for other in others]
 
-    shared = []
-    for people in sorted(sorted(linked) for linked in linked_sets(links)):
+    groups = []
+    for people in sorted(sorted(linked) for linked in linked_sets(linked_id_pairs)):
         their_copies = []
         for person in people:
-            their_copies += copies_by_first_holder[person]
-        shared.append(_SharedRows(people, their_copies))
-    return shared
+            their_copies += copies_by_first_person[person]
+        groups.append(_SharedRows(people, their_copies))
+    return groups
 
 
 def _labels_conflict(copies: Sequence[_Holders], labelled: Labelled[RowGroup]) -> bool:
@@ -137,11 +161,12 @@ def _labels_conflict(copies: Sequence[_Holders], labelled: Labelled[RowGroup]) -
     return any(len(set(map(labelled.label, holders))) > 1 for holders in copies)
 
 
-def _duplicate_finding(shared: _SharedRows, fate: str) -> Finding:
+def _duplicate_finding(shared: _SharedRows, action_taken: str) -> Finding:
+    """Return the finding that gives examples of the copies, as in `study/P1 = study/P2`, and says what was done."""
     equations = []
     for holders in shared.copies:
         equations.append(" = ".join(f"{holder.dataset}/{holder.name}" for holder in holders))
-    summary = f"Identical rows appear under {len(shared.people)} ids; {fate}."
+    summary = f"Identical rows appear under {len(shared.people)} ids; {action_taken}."
     return Finding.about("duplicate", shared.people, summary, f"{listed(dict.fromkeys(equations), most=2)}.")
 
 

@@ -1,4 +1,8 @@
-"""Tables of features as a source of rows. Nothing is cleaned or computed: the chosen columns are the features."""
+"""Tables of features as a source of rows. Nothing is cleaned or computed: the chosen columns are the features.
+
+An *entry* (`RowGroup`) is the rows that a table has of one recording. A column's *mark* (`transductive` or `leaky`)
+says that it was fitted across subjects, and names the best protocol that a run on it can have.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -24,9 +28,9 @@ from tinnibench.sources.equal_ids import audit_equal_ids
 from tinnibench.sources.joining import same_people_findings
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.settings import DataSettings, FeatureSettings
-from tinnibench.sources.table_audit import audit_columns, confound_findings, not_tested_again, table_covariates
+from tinnibench.sources.table_audit import audit_columns, confound_findings, drop_retested_confounds, table_covariates
 from tinnibench.sources.table_columns import ChosenColumns, choose_features, column_settings
-from tinnibench.sources.table_copies import without_copies
+from tinnibench.sources.table_copies import drop_copied_rows
 
 
 @dataclass(frozen=True)
@@ -84,13 +88,14 @@ class TableRows:
         """
         entries = self.labelled.cohort.recordings
         chosen = choose_features(entries, column_settings(feature_settings), self.target)
-        entry_indices = entry_of_row(entries)
+        entry_index_by_row = entry_of_row(entries)
         values = np.empty((len(self.rows), len(chosen.columns)))
-        for index, (_, numbers) in enumerate(chosen.numbers()):
+        for feature_index, (_, numbers) in enumerate(chosen.numbers()):
             if feature_settings.rows == "recording":
-                numbers = _mean_by_entry(numbers, entry_indices)
-            values[:, index] = numbers
-        return GivenTable(Table(values, tuple(chosen.columns)), _influence(chosen.mark, self.rows.people))
+                numbers = _mean_by_entry(numbers, entry_index_by_row)
+            values[:, feature_index] = numbers
+        feature_names = tuple(chosen.columns)
+        return GivenTable(Table(values, feature_names), shaped_by=_influence_of_mark(chosen.mark, self.rows.people))
 
     def facts(self) -> dict[str, Any]:
         """Return the number of rows that were read, the names of the features, and how many cells are missing."""
@@ -104,16 +109,23 @@ class TableRows:
         }
 
 
-def _mean_by_entry(values: Array, entry_indices: Array) -> Array:
-    """Return the mean of each entry's cells that are not missing; NaN where it has none. Both arrays are (rows,)."""
+def _mean_by_entry(values: Array, entry_index_by_row: Array) -> Array:
+    """Return each entry's mean of one column's `values`, ignoring missing cells. It is NaN if all its cells are missing.
+
+    Both arguments have the shape (rows,), and the result has the shape (entries,).
+    """
     is_present = ~np.isnan(values)
-    sums = np.bincount(entry_indices, weights=np.where(is_present, values, 0))
-    counts = np.bincount(entry_indices, weights=is_present)
+    sums = np.bincount(entry_index_by_row, weights=np.where(is_present, values, 0))
+    counts = np.bincount(entry_index_by_row, weights=is_present)
     return np.asarray(sums / np.where(counts > 0, counts, np.nan))
 
 
-def _influence(mark: str | None, people: Iterable[Person]) -> Influence:
-    """Return who shaped columns with this mark: everyone's signals, and if it is `leaky`, their labels too."""
+def _influence_of_mark(mark: str | None, people: Iterable[Person]) -> Influence:
+    """Return whose data count as having been used to fit columns with this mark.
+
+    For `transductive`, that is everyone's signals. For `leaky`, it is everyone's labels too. Without a mark, it is
+    nobody's.
+    """
     everyone = frozenset(people)
     if mark == "leaky":
         return Influence(signals=everyone, labels=everyone)
@@ -143,7 +155,7 @@ class TableSource:
         return sum(self._row_counts(feature_settings))
 
     def covariates(self, units: Sequence[Sequence[RowGroup]]) -> pd.DataFrame:
-        """Return a row for each unit (one person's entries of one class): who it is, and how many rows they have."""
+        """Return a row for each unit (one person's entries of one class), with its age, sex and so on, and its count of rows."""
         return table_covariates(units)
 
     def prepare(self, feature_settings: FeatureSettings, workspace: Workspace) -> TableRows:
@@ -163,21 +175,27 @@ class TableSource:
 def open_tables(
     labelled: Labelled[RowGroup], data_settings: DataSettings, variants: Sequence[FeatureSettings]
 ) -> TableSource:
-    """Audit the tables, and the columns that each of the `variants` of the features chooses."""
+    """Leave out copied rows, audit the tables and their feature columns, and return them as a source of rows.
+
+    `variants` are the settings of the features that tuning chooses among, or just those of the run. The columns of each
+    variant are audited. The findings also include those that were stored beside a table when it was exported.
+    """
     target = data_settings.target
-    choices = [choose_features(labelled.cohort.recordings, column_settings(variant), target) for variant in variants]
-    labelled, copy_findings = without_copies(labelled, choices, target, data_settings.keep_duplicates)
+    column_choices = [
+        choose_features(labelled.cohort.recordings, column_settings(variant), target) for variant in variants
+    ]
+    labelled, copy_findings = drop_copied_rows(labelled, column_choices, target, data_settings.keep_duplicates)
     entries = labelled.cohort.recordings
 
-    stored_findings = exported_findings(entries)
+    stored_findings_by_dataset = exported_findings(entries)
     confounds = confound_findings(labelled, target, data_settings.dataset_keys(labelled.names))
-    id_findings, notes = audit_equal_ids(labelled, data_settings)
+    equal_id_findings, notes = audit_equal_ids(labelled, data_settings)
     findings = [
         *copy_findings,
-        *id_findings,
+        *equal_id_findings,
         *same_people_findings(entries, data_settings.same_people),
         *confounds,
-        *not_tested_again(stored_findings, labelled, target),
+        *drop_retested_confounds(stored_findings_by_dataset, labelled, target),
     ]
     if data_settings.distinct_people:
         notes.append("distinct_people=true has no effect: a table has no signals to compare.")
@@ -192,7 +210,7 @@ def open_tables(
         target=target,
         findings=tuple(dict.fromkeys(findings)),
         keeps_copies=data_settings.keep_duplicates and bool(copy_findings),
-        fingerprint=_fingerprint(labelled, chain.from_iterable(stored_findings.values())),
+        fingerprint=_fingerprint(labelled, chain.from_iterable(stored_findings_by_dataset.values())),
         notes=tuple(notes),
     )
 

@@ -1,4 +1,8 @@
-"""Read the target column, and keep odd cells such as `#VALUE!` from becoming classes."""
+"""Read the target column, and keep odd cells such as `#VALUE!` from becoming classes.
+
+The *target* is the column that a run predicts. An *odd* cell is one that is filled in but is no class. An *entry* is
+one recording, or the rows that a table of features has of one recording.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -14,23 +18,24 @@ def target_values(
 ) -> tuple[Cohort[EntryT], dict[str, str | None]]:
     """Return the cohort with a note on any odd cells, and each entry's value of the target by the entry's name.
 
-    The value is None for a cell such as `#VALUE!` or `unknown`, unless the dataset's `rename` or `positive` names it
-    as a class. `key` starts the dataset's settings.
+    The value is None for a missing cell, and for an odd cell such as `#VALUE!` or `unknown`. A cell that the dataset's
+    `rename` or `positive` names is never odd. `key` starts the dataset's settings in the note, such as `dataset` or
+    `pool`.
     """
-    cell_by_entry = {}
-    subject_cells = []
+    cell_by_entry_name = {}
+    subjects_and_cells = []
     for entry in cohort.recordings:
         cell = entry.value(target)
-        cell_by_entry[entry.name] = cell
+        cell_by_entry_name[entry.name] = cell
         if cell:
-            subject_cells.append((entry.subject, cell))
-    subject_cells = list(dict.fromkeys(subject_cells))  # a subject with several entries counts once
+            subjects_and_cells.append((entry.subject, cell))
+    subjects_and_cells = list(dict.fromkeys(subjects_and_cells))  # a subject with several entries counts once
 
-    column = read_classes([cell for _, cell in subject_cells], _stated_classes(dataset))
-    if column.odd_cells:
-        cohort = cohort.noting(_odd_cells_note(subject_cells, column.odd_cells, target, key))
-    class_by_cell = {cell: str(value) for cell, value in column.values.items() if value is not None}
-    return cohort, {name: class_by_cell.get(cell or "") for name, cell in cell_by_entry.items()}
+    target_column = read_classes([cell for _, cell in subjects_and_cells], _stated_classes(dataset))
+    if target_column.odd_cells:
+        cohort = cohort.noting(_odd_cells_note(subjects_and_cells, target_column.odd_cells, target, key))
+    class_by_cell = {cell: str(value) for cell, value in target_column.values.items() if value is not None}
+    return cohort, {name: class_by_cell.get(cell or "") for name, cell in cell_by_entry_name.items()}
 
 
 def _stated_classes(dataset: Dataset) -> set[str]:
@@ -38,9 +43,13 @@ def _stated_classes(dataset: Dataset) -> set[str]:
     return {name.casefold() for name in (*dataset.rename, dataset.positive or "")}
 
 
-def _odd_cells_note(subject_cells: Iterable[tuple[str, str]], odd_cells: Collection[str], target: str, key: str) -> str:
+def _odd_cells_note(
+    subjects_and_cells: Iterable[tuple[str, str]], odd_cells: Collection[str], target: str, key: str
+) -> str:
     """Return a note that names the odd cells with their subjects, and says how to keep a word as a class."""
-    examples = [f"'{cell[:_CHARACTERS_SHOWN]}' of {subject}" for subject, cell in subject_cells if cell in odd_cells]
+    examples = [
+        f"'{cell[:_CHARACTERS_SHOWN]}' of {subject}" for subject, cell in subjects_and_cells if cell in odd_cells
+    ]
     note = (
         f"For target={target}, these cells are no class and count as missing: {listed(examples, most=12)}. "
         "Correct the table."

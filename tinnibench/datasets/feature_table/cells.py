@@ -1,4 +1,8 @@
-"""Read cells as numbers, with a decimal point or a decimal comma. The meaning of `1,234` is never guessed."""
+"""Read cells as numbers, with a decimal point or a decimal comma. The meaning of `1,234` is never guessed.
+
+A cell's *form* is the way in which it is written (`CellForm`), such as text, or a number with a decimal comma. A
+*decimal mark* is the point or the comma before a number's fraction.
+"""
 
 import math
 import re
@@ -49,17 +53,22 @@ _AMBIGUOUS_FORMS: dict[DecimalMark, CellForm] = {
 
 
 def read_cell(raw: str) -> tuple[float, CellForm]:
-    """Return a cell's number, or NaN if it has none, and its form."""
+    """Return a cell's number, or NaN if the cell is missing or is text, and the cell's form.
+
+    `0,5` gives 0.5 and `COMMA`, and `1,234.5` gives 1234.5 and `POINT`. `1,234` gives 1.234 and `COMMA_OR_THOUSANDS`,
+    which `settle_thousands` may later change to 1234.
+    """
     text = cell_text(raw)
     if is_missing(text):
         return math.nan, CellForm.MISSING
-    text = re.sub("[−–]", "-", text).removeprefix("'").removeprefix("+")
+    text = re.sub("[−–]", "-", text)  # a typographic minus sign or a dash
+    text = text.removeprefix("'").removeprefix("+")  # spreadsheets put an apostrophe before a cell of text
     if may_hold_thousands(text):
         form = CellForm.COMMA_OR_THOUSANDS if "," in text else CellForm.POINT_OR_THOUSANDS
         return float(text.replace(",", ".")), form
     if _UNGROUPED_NUMBER.fullmatch(text):
         return float(text.replace(",", ".")), _form_by_decimal_mark(text)
-    if grouped := GROUPED.fullmatch(text):
+    if grouped := GROUPED.fullmatch(text):  # digits in groups of three, as in `1,234,567.5`
         return grouped_number(grouped), _form_by_decimal_mark(grouped["mark"] or "")
     return math.nan, CellForm.TEXT
 
@@ -85,15 +94,20 @@ def read_cells(cells: list[str]) -> tuple[Array, Array]:
     is_plain = _as_mask(pc.match_substring_regex(strings, _PLAIN_NUMBER))
     numbers[is_plain], forms[is_plain] = _read_plain_numbers(strings.filter(is_plain))
 
-    others = strings.filter(~is_plain).dictionary_encode()
-    if len(others):
-        by_distinct_text = np.array([read_cell(cell) for cell in others.dictionary.to_pylist()])
-        numbers[~is_plain], forms[~is_plain] = by_distinct_text[others.indices.to_numpy()].T
+    # The encoding lists each distinct text once (`dictionary`), and each cell's position in that list (`indices`).
+    other_cells = strings.filter(~is_plain).dictionary_encode()
+    if len(other_cells):
+        number_and_form_by_text = np.array([read_cell(text) for text in other_cells.dictionary.to_pylist()])
+        number_and_form_by_cell = number_and_form_by_text[other_cells.indices.to_numpy()]  # (other cells, 2)
+        numbers[~is_plain], forms[~is_plain] = number_and_form_by_cell.T
     return numbers, forms
 
 
 def _read_plain_numbers(strings: pa.Array) -> tuple[Array, Array]:
-    """Return the numbers and the forms of cells that match `_PLAIN_NUMBER`."""
+    """Return the numbers and the forms of cells that match `_PLAIN_NUMBER`.
+
+    A cell such as `1,234` is ambiguous, because its separator may stand for thousands. It is read as a fraction here.
+    """
     has_comma = _as_mask(pc.match_substring(strings, ","))
     has_point = _as_mask(pc.match_substring(strings, "."))
     is_ambiguous = _as_mask(pc.match_substring_regex(strings, MAYBE_THOUSANDS))
@@ -111,29 +125,33 @@ def _as_mask(booleans: pa.Array) -> Array:
     return np.asarray(booleans.to_numpy(zero_copy_only=False))
 
 
-def settle_thousands(numbers: Array, forms: Array, stated: DecimalMark | None, delimiter: str | None) -> Array:
-    """Decide what cells such as `1,234` mean, and return the mask of those that stay unclear.
+def settle_thousands(numbers: Array, forms: Array, stated_mark: DecimalMark | None, delimiter: str | None) -> Array:
+    """Decide what cells such as `1,234` mean, and return the (rows, columns) mask of the cells that stay unclear.
+
+    The other cells of the same column decide first, then the rest of the table, and then the kind of file. For example,
+    `1,234` is a fraction in a column that also holds `0,5`. It is 1234 if its column shows no decimal mark and the
+    other columns use only decimal points.
 
     Parameters
     ----------
     numbers, forms
         (rows, columns), as `read_cells` gives them. Numbers that turn out to be thousands are changed in place.
-    stated
+    stated_mark
         The decimal mark, if `dataset.decimal` states it. Otherwise the other cells must show it.
     delimiter
         What separates the cells of a text file; None for other files.
     """
-    marks_in_table = {stated} if stated else _clear_decimal_marks(forms)
+    marks_in_table = {stated_mark} if stated_mark else _clear_decimal_marks(forms)
     is_unclear = np.zeros(forms.shape, bool, order="F")
     for separator, form in _AMBIGUOUS_FORMS.items():
         for column in np.flatnonzero((forms == form).any(axis=0)):
-            rows = forms[:, column] == form
-            marks_in_column = set() if stated else _clear_decimal_marks(forms[:, column])
+            is_ambiguous = forms[:, column] == form
+            marks_in_column = set() if stated_mark else _clear_decimal_marks(forms[:, column])
             meaning = separator_meaning(separator, marks_in_column, marks_in_table, usual_marks(delimiter))
-            if meaning == "thousands":
-                numbers[rows, column] = np.round(numbers[rows, column] * 1000)
+            if meaning == "thousands":  # `1,234` has been read as 1.234 so far
+                numbers[is_ambiguous, column] = np.round(numbers[is_ambiguous, column] * 1000)
             elif meaning == "unclear":
-                is_unclear[rows, column] = True
+                is_unclear[is_ambiguous, column] = True
     return is_unclear
 
 

@@ -1,4 +1,9 @@
-"""Choose columns of a table by name or glob, and take their numbers."""
+"""Choose columns of a table by name or glob, and take their numbers.
+
+A column's *key* is its name as `column_name` gives it: `Power [dB]` has the key `power_db`. A column's *role* is what
+it says about a row, such as `subject` or `group`. A column is *reserved* if it can't be a feature, because it gives the
+target or has one of the roles in `_NEVER_FEATURES`.
+"""
 
 import fnmatch
 import re
@@ -22,13 +27,17 @@ _FIRST_WORD = re.compile(r"[^\W_]+[_/. -]")  # with the separator after it, as `
 
 
 def matching_columns(contents: TableContents, pattern: str) -> list[Column]:
-    """Return the columns with that name or under that glob. Case and punctuation count, unless nothing matches then."""
+    """Return the columns that a name or a glob such as `bp_*` matches; an empty list if there are none.
+
+    An exact match is tried first. If there is none, case and punctuation are ignored, so that `power_db` matches
+    `Power [dB]`.
+    """
     pattern = cell_text(pattern)
     exact = [column for column in contents.columns if pattern in (column.name, column.header)]
     if exact:
         return exact
     if _is_glob(pattern):
-        return _columns_under_glob(contents.columns, pattern)
+        return _columns_matching_glob(contents.columns, pattern)
     return contents.by_key.get(column_name(pattern), [])
 
 
@@ -36,66 +45,82 @@ def _is_glob(pattern: str) -> bool:
     return "*" in pattern or "?" in pattern
 
 
-def _columns_under_glob(columns: Sequence[Column], pattern: str) -> list[Column]:
-    """Return the columns whose names match a glob, or if there are none, those whose keys do."""
+def _columns_matching_glob(columns: Sequence[Column], pattern: str) -> list[Column]:
+    """Return the columns whose names match a glob. If no name matches, return the columns whose keys match it."""
     glob = pattern.replace("[", "[[]")  # brackets are part of a name, as in `Power [dB]`
     matched = [column for column in columns if fnmatch.fnmatchcase(column.name, glob)]
     if matched:
         return matched
+    # Spell the glob as a key, but keep its wildcards: `BP-Alpha*` becomes `bp_alpha*`.
     key_glob = re.sub(r"(?:[^\w*?]|_)+", "_", pattern.casefold()).strip("_")
     return [column for column in columns if fnmatch.fnmatchcase(column_name(column.name), key_glob)]
 
 
 def candidate_columns(table: TableFile, target: str) -> list[Column]:
     """Return the columns of numbers that could be features."""
-    reserved = _reserved_roles(table, target)
+    reserved = _role_by_reserved_name(table, target)
     return [column for column in table.contents.columns if column.name not in reserved and column.is_numeric]
 
 
-def _reserved_roles(table: TableFile, target: str) -> dict[str, str]:
-    """Return the names of the columns that can't be features, each with what it gives, such as `subject` or `target`."""
+def _role_by_reserved_name(table: TableFile, target: str) -> dict[str, str]:
+    """Return the role of each column that can't be a feature, by the column's name, as in `{"ID": "subject"}`.
+
+    The column that holds the target gets the role `target`.
+    """
     role_by_name = {table.roles[role].name: role for role in _NEVER_FEATURES if role in table.roles}
-    key = column_name(target)
-    target_columns = [table.roles[key]] if key in table.roles else table.contents.by_key.get(key, [])
+    target_key = column_name(target)
+    named_like_target = table.contents.by_key.get(target_key, [])
+    target_columns = [table.roles[target_key]] if target_key in table.roles else named_like_target
     return role_by_name | {column.name: "target" for column in target_columns}
 
 
 def choose_columns(table: TableFile, patterns: Sequence[str], target: str) -> tuple[list[Column], list[str]]:
-    """Return the columns that the `patterns` of `features.columns` choose, in the order of the patterns.
+    """Return the columns that the `patterns` of `features.columns` choose, and the names of the columns passed over.
 
-    Also return the names of the columns that a glob passed over, because they give the subject, the class or the like.
+    The columns are in the order of the patterns. A column is passed over if a pattern matches it but it is reserved:
+    `*` also matches the column of subject ids, for example.
+
+    Raises `UserError` if there are no patterns, if a pattern matches no column or only reserved columns, or if one name
+    matches several columns whose cells differ.
     """
     if not patterns:
         raise _no_choice_error(table, target)
-    reserved = _reserved_roles(table, target)
-    columns_by_name: dict[str, list[Column]] = {}
+    role_by_reserved_name = _role_by_reserved_name(table, target)
+    columns_by_feature: dict[str, list[Column]] = {}
     passed_over = []
     for pattern in patterns:
         matched = matching_columns(table.contents, pattern)
         if not matched:
             names = [column.name for column in candidate_columns(table, target)]
             raise unknown(f"column of {table.contents.path.name} in features.columns:", pattern, names)
-        usable, reserved_names = _without_reserved(matched, reserved)
+        usable, reserved_names = _split_off_reserved(matched, role_by_reserved_name)
         passed_over += reserved_names
         for column in usable:
-            # A name stands for one feature, even if several columns fit it loosely. They must then hold the same.
-            name = column.name if _is_glob(pattern) else usable[0].name
-            columns_by_name.setdefault(name, []).append(column)
+            # A glob gives one feature for each column. A plain name gives one feature, even if it matches several
+            # columns, as `alpha` matches `Alpha` and `ALPHA`. `single_column` checks below that their cells are equal.
+            feature_name = column.name if _is_glob(pattern) else usable[0].name
+            columns_by_feature.setdefault(feature_name, []).append(column)
 
     chosen = []
-    for columns in columns_by_name.values():
-        chosen.append(table.contents.single_column(list(dict.fromkeys(columns)), "features.columns"))
+    for columns in columns_by_feature.values():
+        distinct_columns = list(dict.fromkeys(columns))  # two patterns can match the same column
+        chosen.append(table.contents.single_column(distinct_columns, setting="features.columns"))
     return chosen, list(dict.fromkeys(passed_over))
 
 
-def _without_reserved(matched: Sequence[Column], reserved: Mapping[str, str]) -> tuple[list[Column], list[str]]:
-    """Return those of one pattern's columns that can be features, and the names of the others. Refuse if none can."""
-    usable = [column for column in matched if column.name not in reserved]
-    reserved_names = [column.name for column in matched if column.name in reserved]
+def _split_off_reserved(
+    matched: Sequence[Column], role_by_reserved_name: Mapping[str, str]
+) -> tuple[list[Column], list[str]]:
+    """Split the columns that one pattern matched into those that can be features, and the names of the reserved ones.
+
+    Raises `UserError` if all of the columns are reserved.
+    """
+    usable = [column for column in matched if column.name not in role_by_reserved_name]
+    reserved_names = [column.name for column in matched if column.name in role_by_reserved_name]
     if not usable:
         name = reserved_names[0]
         raise UserError(
-            f"features.columns names '{name}', which gives the {reserved[name]} and so can't be "
+            f"features.columns names '{name}', which gives the {role_by_reserved_name[name]} and so can't be "
             "a feature. Take it out of the list."
         )
     return usable, reserved_names
@@ -116,24 +141,30 @@ def _no_choice_error(table: TableFile, target: str) -> UserError:
 
 
 def _example_pattern(columns: Sequence[Column]) -> str:
-    """Return the glob of the largest family of columns with fractions, such as `bp_*`, or else one column's name."""
-    measured = [column.name for column in columns if column.has_fractions]
-    if not measured:
+    """Return a value of `features.columns` that an error message can give as an example.
+
+    Columns with fractions are preferred, as the likeliest EEG features. If several of their names start with the same
+    word, the result is a glob for the most common such word: `bp_alpha` and `bp_beta` give `bp_*`. Otherwise the result
+    is the key of the first column with fractions, or of the first column if none has fractions.
+    """
+    names_with_fractions = [column.name for column in columns if column.has_fractions]
+    if not names_with_fractions:
         return column_name(columns[0].name)
-    family_sizes = Counter[str]()
-    for name in measured:
+    n_columns_by_prefix = Counter[str]()
+    for name in names_with_fractions:
         if first_word := _FIRST_WORD.match(name):
-            family_sizes[first_word[0]] += 1
-    if max(family_sizes.values(), default=0) > 1:
-        prefix, _ = family_sizes.most_common(1)[0]
+            n_columns_by_prefix[first_word[0]] += 1
+    if max(n_columns_by_prefix.values(), default=0) > 1:
+        prefix, _ = n_columns_by_prefix.most_common(1)[0]
         return f"{prefix}*"
-    return column_name(measured[0])
+    return column_name(names_with_fractions[0])
 
 
 def numbers_of(contents: TableContents, column: Column, rows: Array, log: bool) -> Array:
     """Return a column's numbers in these rows, or with `log` their base-10 logarithms. NaN stands for a missing cell.
 
-    A cell of text, a column without any number, and a number without a logarithm are refused.
+    `rows` holds indices into the table's rows. Raises `UserError` if one of these cells is text, if all of them are
+    missing, or if `log` is set and a number is zero or negative.
     """
     text_rows = np.sort(rows[column.is_text[rows]])
     if len(text_rows):
@@ -156,7 +187,10 @@ def numbers_of(contents: TableContents, column: Column, rows: Array, log: bool) 
 
 
 def _not_a_number_error(contents: TableContents, column: Column, row: int, n_others: int) -> UserError:
-    """Return the error for a cell of text in a feature column, which has `n_others` such cells besides."""
+    """Return the error for a cell of text in a feature column. `n_others` counts the column's other cells of text.
+
+    The advice depends on the cell: an ambiguous number such as `1,234`, a formula without a result, or any other text.
+    """
     cell = column.cell(row) or ""
     address = contents.address(row, column)
     if may_hold_thousands(cell):

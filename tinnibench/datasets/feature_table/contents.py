@@ -1,4 +1,9 @@
-"""The columns of a table of features, and the marks in their headers."""
+"""The columns of a table of features, and the marks in their headers.
+
+A *mark* is the word `transductive` or `leaky` in a header, as in `pc1 [transductive]`. It says that the column was
+fitted across subjects, and names the best protocol that a run on the column can have. A column's *key* is its name as
+`column_name` gives it: `Power [dB]` has the key `power_db`.
+"""
 
 import re
 import shlex
@@ -93,18 +98,22 @@ class Column:
 
     @cached_property
     def labels(self) -> list[str | None]:
-        """The cells as values to compare: those that differ only in case, or as `1` and `1.0` do, become one."""
+        """The cells as categories, in which different spellings of one value are made equal. None is a missing cell.
+
+        `1.0` becomes `1`. If the column holds both `Male` and `male`, both become `male`. A value that has only one
+        spelling keeps its case.
+        """
         text_by_cell = {cell: re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in set(self.cells) if cell}
-        n_spellings = Counter(text.casefold() for text in set(text_by_cell.values()))
+        n_spellings_by_folded_text = Counter(text.casefold() for text in set(text_by_cell.values()))
         label_by_cell = {}
         for cell, text in text_by_cell.items():
-            label_by_cell[cell] = text.lower() if n_spellings[text.casefold()] > 1 else text
+            label_by_cell[cell] = text.lower() if n_spellings_by_folded_text[text.casefold()] > 1 else text
         return [label_by_cell[cell] if cell else None for cell in self.cells]
 
-    def with_labels_renamed(self, new_names: Mapping[str, str]) -> "Column":
+    def with_labels_renamed(self, new_name_by_old: Mapping[str, str]) -> "Column":
         """Return a copy in which some labels have new names. The case of the old names does not matter."""
-        by_lower_case = {old.casefold(): new for old, new in new_names.items()}
-        texts = [by_lower_case.get(label.casefold(), label) if label else None for label in self.labels]
+        new_name_by_folded_old = {old.casefold(): new for old, new in new_name_by_old.items()}
+        texts = [new_name_by_folded_old.get(label.casefold(), label) if label else None for label in self.labels]
         return replace(self, texts=np.array(texts, dtype=object))
 
 
@@ -128,30 +137,32 @@ class TableContents:
         return columns_by_key
 
     def column(self, name: str, role: str) -> Column | None:
-        """Return the column of that name, or None. Case and punctuation count only where several columns fit.
+        """Return the column of that name, or None. Case and punctuation count only where several columns have its key.
 
-        `role` is what the column is to give, such as `group`. An error names it if the name is ambiguous.
+        `role` is what the column is to give, such as `group`. If several columns fit and their cells differ, a
+        `UserError` asks the user to choose one with `dataset.columns.<role>`.
         """
-        alike = self.by_key.get(column_name(name), [])
-        if not alike:
+        same_key = self.by_key.get(column_name(name), [])
+        if not same_key:
             return None
-        exact = [column for column in alike if column.name == name]
-        return self.single_column(exact if exact else alike, f"dataset.columns.{role}")
+        exact = [column for column in same_key if column.name == name]
+        return self.single_column(exact if exact else same_key, f"dataset.columns.{role}")
 
-    def single_column(self, alike: list[Column], setting: str) -> Column:
-        """Return the first of several columns of one name, and refuse them unless they all hold the same.
+    def single_column(self, candidates: list[Column], setting: str) -> Column:
+        """Return the first of the `candidates`, which are one or more columns that all match one name.
 
-        The error offers `setting` to choose among them.
+        Raises `UserError` if their cells differ, since the choice would then matter. The error tells the user to choose
+        one column with `setting`, such as `dataset.columns.group`, or to rename one if their names are exactly equal.
         """
-        first, *others = alike
-        other = next((column for column in others if column.cells != first.cells), None)
-        if other is None:
+        first, *others = candidates
+        differing = next((column for column in others if column.cells != first.cells), None)
+        if differing is None:
             return first
-        if other.name == first.name:
+        if differing.name == first.name:
             raise UserError(f"{self.path} has two columns named '{first.name}' that differ. Rename one.")
-        choices = " or ".join(shlex.quote(f"{setting}={column.name}") for column in (first, other))
+        choices = " or ".join(shlex.quote(f"{setting}={column.name}") for column in (first, differing))
         raise UserError(
-            f"{self.path} has the columns '{first.name}' and '{other.name}', which differ.\nChoose one with {choices}"
+            f"{self.path} has the columns '{first.name}' and '{differing.name}', which differ.\nChoose one with {choices}"
         )
 
     def address(self, row: int, column: Column) -> str:

@@ -1,4 +1,13 @@
-"""`dataset=table`: features that were computed elsewhere, with a row for each epoch, recording or person."""
+"""`dataset=table`: features that were computed elsewhere, with a row for each epoch, recording or person.
+
+Terms:
+
+- A *role* is what a column says about a row, such as `subject`, `group` or `condition`.
+- A column's *key* is its name as `column_name` gives it: `Subject ID` has the key `subject_id`.
+- An *entry* (`RowGroup`) is the rows that one subject has of one recording.
+- An `Identity` is what an id says under `dataset.pattern`: `P1_pre` may give the subject `P1` and the visit `pre`.
+- A *mark* (`transductive` or `leaky`) says that a column was fitted across subjects.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -72,7 +81,10 @@ class FeatureTable(Dataset):
         return "simulated" in self._stated_kinds()
 
     def data_kind_of(self, cohort: Cohort[Any]) -> DataKind:
-        """Return the kind of data that the table states, unless `dataset.tinnitus` is set or it states no single kind."""
+        """Return the kind of data. The table's column `data_kind` decides if it says `tinnitus` or `other` throughout.
+
+        Otherwise, or if the user has set `dataset.tinnitus`, the kind is worked out as for any dataset.
+        """
         stated = self._stated_kinds()
         if self.tinnitus is None and stated == {"tinnitus"}:
             return "tinnitus"
@@ -81,20 +93,27 @@ class FeatureTable(Dataset):
         return super().data_kind_of(cohort)
 
     def find(self, name: str) -> Cohort[RowGroup]:
-        """Read the table, and return an entry for each recording that its rows come from. `name` is the dataset's."""
+        """Read the table, and return an entry for each recording that its rows come from. `name` is the dataset's name.
+
+        The entries get their values from the participants table, if there is one. Rows with neither an id nor a number,
+        such as footnotes, are passed over with a note. Raises `UserError` if the table can't be read or would be
+        misread, for example because two ids look like one person.
+        """
         contents = self._contents()
         participant_rows = self._participant_rows(contents)
-        roles = find_roles(contents, self.columns, columns_of(participant_rows), has_pattern=self.pattern is not None)
-        footnote_rows = rows_without_id(contents, roles["subject"])
-        identities = self._identities(roles["subject"])
+        column_by_role = find_roles(
+            contents, self.columns, columns_of(participant_rows), has_pattern=self.pattern is not None
+        )
+        footnote_rows = rows_without_id(contents, column_by_role["subject"])
+        identity_by_id = self._identity_by_id(column_by_role["subject"])
         if self.groups:
-            _refuse_unused_codes(self.groups, roles.get("group"), identities.values())
-            identities = _with_classes(identities, self.groups)
-            if "group" in roles:
-                roles["group"] = roles["group"].with_labels_renamed(self.groups)
+            _refuse_unused_codes(self.groups, column_by_role.get("group"), identity_by_id.values())
+            identity_by_id = _with_group_codes_replaced(identity_by_id, self.groups)
+            if "group" in column_by_role:
+                column_by_role["group"] = column_by_role["group"].with_labels_renamed(self.groups)
 
-        table = self._table_file(contents, roles)
-        entries = group_rows(name, table, identities, list(self.where))
+        table = self._table_file(contents, column_by_role)
+        entries = group_rows(name, table, identity_by_id, filters=list(self.where))
         refuse_long_layout(table, entries)
         cohort = Cohort(tuple(entries), notes=(_summary_note(table, entries), *contents.notes))
         if footnote_rows:
@@ -103,7 +122,8 @@ class FeatureTable(Dataset):
         if self.participants:
             cohort = join_participants(cohort, participant_rows, self.participants.name)
         if self.pattern is None:
-            # Entries without a row in the participants table count too. Of the others, the joined ones give the group.
+            # `entries` still has the subjects that the participants table lacks, so their ids are checked too.
+            # `cohort.recordings` comes last, so that a group from the participants table wins.
             self._refuse_doubtful_ids([*entries, *cohort.recordings], contents.path.name)
         return cohort
 
@@ -115,16 +135,22 @@ class FeatureTable(Dataset):
         return self.path
 
     def _key_by_role(self) -> dict[str, str]:
-        """Return `dataset.columns` with both sides as `column_name` gives them."""
+        """Return `dataset.columns` in the spelling of keys: `{"Group": "Patient Type"}` gives `{"group": "patient_type"}`."""
         return {column_name(role): column_name(name) for role, name in self.columns.items()}
 
     def _read_options(self) -> TableReadOptions:
-        """Return how to read the file. This is part of a stored result's identity, so its values must not change."""
+        """Return how to read the file: which headers may name the column of ids, and which columns are kept as text.
+
+        The text columns are the ids, the labels such as group and visit, and every column that `dataset.columns` names.
+        The options are part of a stored result's identity, so their values must not change.
+        """
         key_by_role = self._key_by_role()
         id_columns: tuple[str, ...] = ID_COLUMNS
         if "subject" in key_by_role:
             id_columns = (key_by_role["subject"],)
-            if self.participants:  # the name may be meant for that table
+            # `dataset.columns.subject` may name a column of the participants table instead. The table of features
+            # then has its ids under one of the usual names.
+            if self.participants:
                 id_columns += ID_COLUMNS
         text_columns = list(id_columns)
         for role in _LABEL_ROLES:
@@ -141,9 +167,10 @@ class FeatureTable(Dataset):
         return set(column.labels) if column else set()
 
     def _participant_rows(self, contents: TableContents) -> list[Row]:
-        """Return the rows of the participants table, if there is one.
+        """Return the rows of the participants table, or an empty list if there is none. `contents` is the table of features.
 
-        A name in `dataset.columns` that neither table has is refused.
+        Raises `UserError` if `dataset.columns` names a column that neither table has, or if
+        `dataset.participants_sheet` is set without `dataset.participants`.
         """
         if self.participants_sheet and not self.participants:
             raise UserError("dataset.participants_sheet needs a workbook. Add dataset.participants=FILE.")
@@ -160,21 +187,24 @@ class FeatureTable(Dataset):
                 raise unknown(f"column in dataset.columns.{role}:", key, set(contents.by_key) | columns_of(rows))
         return rows
 
-    def _identities(self, ids: Column) -> dict[str, Identity]:
-        """Return what each id says. Refuse a column without any id, or with too many."""
-        distinct_ids = [cell for cell in dict.fromkeys(ids.cells) if cell]
-        identities = read_identities(distinct_ids, self.pattern)
-        if not identities:
+    def _identity_by_id(self, id_column: Column) -> dict[str, Identity]:
+        """Return the subject that each id names, with any group, condition or visit that `dataset.pattern` finds in it.
+
+        Raises `UserError` if the column has no id, or more subjects than the limit.
+        """
+        distinct_ids = [cell for cell in dict.fromkeys(id_column.cells) if cell]
+        identity_by_id = read_identities(distinct_ids, self.pattern)
+        if not identity_by_id:
             raise UserError(
-                f"The column '{ids.name}' of {self.path} is empty. Name the ids with dataset.columns.subject."
+                f"The column '{id_column.name}' of {self.path} is empty. Name the ids with dataset.columns.subject."
             )
-        n_people = len({identity.subject for identity in identities.values()})
+        n_people = len({identity.subject for identity in identity_by_id.values()})
         if n_people > limits.FEATURE_TABLE_SUBJECTS:
             raise UserError(
-                f"{self.path} has {n_people:,} different ids in '{ids.name}', above the limit of "
+                f"{self.path} has {n_people:,} different ids in '{id_column.name}', above the limit of "
                 f"{limits.FEATURE_TABLE_SUBJECTS:,} subjects.\nName the column of people with dataset.columns.subject."
             )
-        return identities
+        return identity_by_id
 
     def _table_file(self, contents: TableContents, roles: Mapping[str, Column]) -> TableFile:
         marks = stored_marks(contents.path)
@@ -182,40 +212,51 @@ class FeatureTable(Dataset):
         return TableFile(contents, roles, fingerprint, marks)
 
     def _refuse_doubtful_ids(self, entries: Sequence[RowGroup], file_name: str) -> None:
-        """Refuse ids that look like rows of statistics, or like one person's. A subject's last entry gives its group."""
+        """Refuse an id that looks like a row of statistics (`mean`), and two that look like one person (`P1`, `P1_post`).
+
+        If a subject has several entries, the subject's group is taken from the last of them.
+        """
         group_by_id = {entry.subject: entry.attributes.get("group") for entry in entries}
         refuse_summary_rows(sorted(set(group_by_id) - set(self.exclude)), file_name)
         refuse_doubled_ids(group_by_id, file_name)
 
 
 def _refuse_unused_codes(codes: Iterable[str], group_column: Column | None, identities: Iterable[Identity]) -> None:
-    """Refuse a code of `dataset.groups` that neither the column of groups nor any id has."""
-    present = {identity.group for identity in identities if identity.group}
+    """Refuse a code of `dataset.groups`, such as the `1` of `dataset.groups.1=tinnitus`, that the table does not use.
+
+    The table's codes are those in the column of groups, and those that the ids contain. Case does not matter.
+    """
+    codes_in_table = {identity.group for identity in identities if identity.group}
     if group_column is not None:
-        present |= {label for label in group_column.labels if label}
-    present_in_lower_case = {code.casefold() for code in present}
+        codes_in_table |= {label for label in group_column.labels if label}
+    lower_case_codes_in_table = {code.casefold() for code in codes_in_table}
     for code in codes:
-        if code.casefold() not in present_in_lower_case:
-            raise unknown("code in dataset.groups:", code, present)
+        if code.casefold() not in lower_case_codes_in_table:
+            raise unknown("code in dataset.groups:", code, codes_in_table)
 
 
-def _with_classes(identities: Mapping[str, Identity], class_by_code: Mapping[str, str]) -> dict[str, Identity]:
-    """Replace the group codes that ids give by their classes in `dataset.groups`."""
-    by_lower_case = {code.casefold(): name for code, name in class_by_code.items()}
-    renamed = dict(identities)
-    for identifier, identity in identities.items():
-        if identity.group and identity.group.casefold() in by_lower_case:
-            renamed[identifier] = replace(identity, group=by_lower_case[identity.group.casefold()])
+def _with_group_codes_replaced(
+    identity_by_id: Mapping[str, Identity], class_by_code: Mapping[str, str]
+) -> dict[str, Identity]:
+    """Return each id's identity, with its group code replaced by the class that `dataset.groups` gives that code.
+
+    With `dataset.groups.T=tinnitus`, an identity of the group `T` or `t` gets the group `tinnitus`.
+    """
+    class_by_lower_case_code = {code.casefold(): name for code, name in class_by_code.items()}
+    renamed = dict(identity_by_id)
+    for identifier, identity in identity_by_id.items():
+        if identity.group and identity.group.casefold() in class_by_lower_case_code:
+            renamed[identifier] = replace(identity, group=class_by_lower_case_code[identity.group.casefold()])
     return renamed
 
 
 def _summary_note(table: TableFile, entries: Sequence[RowGroup]) -> str:
-    """Return a note on how the table was understood."""
+    """Return a note on how the table was understood: how many rows and subjects it has, and which column has which role."""
     n_rows = sum(len(entry.rows) for entry in entries)
     n_people = len({entry.subject for entry in entries})
     roles = [role for role in ("subject", *_LABEL_ROLES) if role in table.roles]
-    sources = ", ".join(f"{role} from '{table.roles[role].name}'" for role in roles)
-    note = f"{table.contents.path.name} has {n_rows} rows of {n_people} subjects ({sources})."
+    role_descriptions = ", ".join(f"{role} from '{table.roles[role].name}'" for role in roles)
+    note = f"{table.contents.path.name} has {n_rows} rows of {n_people} subjects ({role_descriptions})."
     if n_rows == n_people:
         note += " Each row counts as another person; if that is wrong, set dataset.columns.subject."
     return note

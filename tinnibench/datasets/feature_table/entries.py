@@ -1,4 +1,13 @@
-"""Group a table's rows by the recording that they were computed from."""
+"""Group a table's rows by the recording that they were computed from.
+
+Terms:
+
+- An *entry* (`RowGroup`) is the rows that one subject has of one recording, condition and visit.
+- A *role* is what a column says about a row, such as `subject` or `group`.
+- An *attribute* is a named value of an entry, such as `age`. It is named as `column_name` spells its header.
+- An `Identity` is what an id says under `dataset.pattern`: `P1_pre` may give the subject `P1` and the visit `pre`.
+- A *mark* (`transductive` or `leaky`) says that a column was fitted across subjects.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -36,13 +45,17 @@ class TableFile:
         return worst_mark([column.mark, self.stored_marks.get(column_name(column.name))])
 
     def attribute_column(self, name: str) -> Column | None:
-        """Return the column that gives this attribute, if any does. `name` is in the form that `column_name` gives."""
+        """Return the column that gives an attribute, such as `age`. `name` is spelled as `column_name` gives it.
+
+        The result is None if no column has that role or name, or if the participants table gives the attribute instead.
+        Raises `UserError` if several columns have the name and their cells differ.
+        """
         if name in self.overruled:
             return None
         if name in self.roles:
             return self.roles[name]
-        alike = self.contents.by_key.get(name)
-        return self.contents.single_column(alike, f"dataset.columns.{name}") if alike else None
+        candidates = self.contents.by_key.get(name)
+        return self.contents.single_column(candidates, f"dataset.columns.{name}") if candidates else None
 
     @cached_property
     def attribute_names(self) -> dict[str, None]:
@@ -62,7 +75,10 @@ class RowAttributes:
     """Values from the participants table or from the id. They win over the table's columns."""
 
     def get(self, name: str, /) -> str | None:
-        """Return the rows' value of an attribute: None if they have none, and a `Conflict` if they differ."""
+        """Return the rows' value of an attribute, such as `age`, or None if all their cells are missing or no column has it.
+
+        If the rows have different values, the result is a `Conflict`: a text such as `34 and 35`.
+        """
         if name in self.given:
             return self.given[name]
         column = self.table.attribute_column(name)
@@ -104,7 +120,10 @@ class RowGroup(Entry):
 
 
 def entry_of_row(entries: Sequence[RowGroup]) -> Array:
-    """Return for each row the index of its entry, when the rows of these entries are put one after another."""
+    """Return the index of each row's entry, when the rows of these entries are put one after another.
+
+    Two entries of 2 and 3 rows give `[0, 0, 1, 1, 1]`.
+    """
     return np.repeat(np.arange(len(entries)), [len(entry.rows) for entry in entries])
 
 
@@ -141,20 +160,25 @@ def group_rows(
     identities
         What each id in that column says. A condition or visit in an id wins over that in a column.
     filters
-        The columns that `dataset.where` names. Rows that differ in one are kept apart, so that it can choose among them.
+        The columns that `dataset.where` names. Rows that differ in such a column go into different entries, because
+        `dataset.where` keeps or drops whole entries.
     """
     _refuse_error_cells(table)
     rows_by_key = _rows_by_key(table, identities, filters)
+    names = _entry_names(list(rows_by_key))
     entries = []
-    for name, (key, rows) in zip(_entry_names(list(rows_by_key)), rows_by_key.items(), strict=True):
-        given = {"group": key.group} if key.group else {}
-        attributes = RowAttributes(table, np.array(rows), given)
+    for name, (key, rows) in zip(names, rows_by_key.items(), strict=True):
+        attributes_from_id = {"group": key.group} if key.group else {}
+        attributes = RowAttributes(table, np.array(rows), attributes_from_id)
         entries.append(RowGroup(dataset, key.subject, name, key.condition, key.visit, attributes))
     return entries
 
 
 def _refuse_error_cells(table: TableFile) -> None:
-    """Refuse a spreadsheet's error in a column that says whose row it is. All such rows would count as one."""
+    """Refuse a spreadsheet error such as `#REF!` in the column of subjects, recordings, conditions or visits.
+
+    All rows with that error would otherwise count as one subject, one recording, and so on.
+    """
     columns = [table.roles[role] for role in ("subject", "recording", "condition", "visit") if role in table.roles]
     for column in columns:
         errors = [cell for cell in dict.fromkeys(column.cells) if cell and is_error(cell)]
@@ -166,12 +190,17 @@ def _refuse_error_cells(table: TableFile) -> None:
 
 
 def _rows_by_key(
-    table: TableFile, identities: Mapping[str, Identity], filters: Sequence[str]
+    table: TableFile, identity_by_id: Mapping[str, Identity], filters: Sequence[str]
 ) -> dict[_RowGroupKey, list[int]]:
-    """Return the indices of the rows that share each key."""
-    recordings = _recording_cells(table)
-    conditions = _usual_condition_names(_attribute_labels(table, "condition"))
-    visits = _attribute_labels(table, "visit")
+    """Group the indices of the table's rows by `_RowGroupKey`: the subject, recording, condition, visit and so on.
+
+    Rows without an id are left out. A condition or visit in the id, as in `P1_pre`, wins over the one in a column.
+    `filters` names the columns of `dataset.where`, whose values are part of the key too.
+    """
+    recording_by_row = _recording_cells(table)
+    condition_by_row = _usual_condition_names(_attribute_labels(table, "condition"))
+    visit_by_row = _attribute_labels(table, "visit")
+    # The condition and the visit are in the key already.
     other_filters = [column_name(name) for name in filters if name not in ("condition", "visit")]
     filter_columns = [_attribute_labels(table, name) for name in other_filters]
 
@@ -179,11 +208,11 @@ def _rows_by_key(
     for row, identifier in enumerate(table.roles["subject"].cells):
         if identifier is None:
             continue
-        identity = identities[identifier]
-        condition = condition_name(identity.condition) if identity.condition else conditions[row]
-        visit = identity.visit if identity.visit else visits[row]
+        identity = identity_by_id[identifier]
+        condition = condition_name(identity.condition) if identity.condition else condition_by_row[row]
+        visit = identity.visit if identity.visit else visit_by_row[row]
         filter_values = tuple(labels[row] for labels in filter_columns)
-        key = _RowGroupKey(identity.subject, recordings[row], condition, visit, identity.group, filter_values)
+        key = _RowGroupKey(identity.subject, recording_by_row[row], condition, visit, identity.group, filter_values)
         rows_by_key[key].append(row)
     return rows_by_key
 
@@ -210,7 +239,11 @@ def _usual_condition_names(labels: Sequence[str | None]) -> list[str | None]:
 
 
 def _entry_names(keys: Sequence[_RowGroupKey]) -> list[str]:
-    """Return a distinct name for each entry: its recording's if all have distinct ones, else all that sets it apart."""
+    """Return a distinct name for the entry of each key.
+
+    If every key has a recording, and no two have the same, the names are those of the recordings. Otherwise each name
+    is the key's description, such as `P01/eyes_closed`. A repeated description is numbered: `P01/eyes_closed (2)`.
+    """
     recordings = [key.recording for key in keys if key.recording]
     if len(set(recordings)) == len(keys):
         return recordings

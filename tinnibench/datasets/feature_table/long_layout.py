@@ -13,14 +13,21 @@ _FEATURE_NAMING_COLUMNS = (
 
 
 def refuse_long_layout(table: TableFile, entries: Sequence[RowGroup]) -> None:
-    """Refuse a table in which a column that names features varies within a recording, unless the user gave it a role."""
+    """Raise `UserError` if the table seems to have a row for each band, channel or measure, and not a column for each.
+
+    The sign is a column with a name such as `band` whose value varies among the rows of one entry (one recording).
+    """
     for name in _FEATURE_NAMING_COLUMNS:
         column = table.attribute_column(name)
-        if column is None or column.has_fractions or column in table.roles.values():
+        if column is None:
+            continue
+        holds_measurements = column.has_fractions  # and so not the names of features
+        has_other_meaning = column in table.roles.values()  # as after `dataset.columns.epoch=channel`
+        if holds_measurements or has_other_meaning:
             continue
         for entry in entries:
             value = entry.attributes.get(name)
-            if isinstance(value, Conflict):
+            if isinstance(value, Conflict):  # the entry's rows have different values
                 raise UserError(
                     f"{table.contents.path.name} seems to have a row for each {column.name} ({value}), so one column "
                     f"would mix different features.\nGive each {column.name} a column of its own (the wide layout), "

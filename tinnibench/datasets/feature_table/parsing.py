@@ -1,4 +1,8 @@
-"""Turn rows of text into columns. Rows are taken a block at a time, so that a large table is never held as text."""
+"""Turn rows of text into columns. Rows are taken a block at a time, so that a large table is never held as text.
+
+A *block* is a batch of consecutive rows. A cell's *form* is the way in which it is written (`CellForm`), such as text,
+or a number with a decimal comma.
+"""
 
 import re
 from collections.abc import Iterator
@@ -38,7 +42,11 @@ class TableReadOptions:
 
 
 def unescaped_text(cell: str) -> str | None:
-    """Return a cell's text without the apostrophe that keeps a spreadsheet from running it, or None if it is missing."""
+    """Return a cell's text, or None if the cell is missing. `'=A1` gives `=A1`.
+
+    Such an apostrophe is written before `=`, `+`, `@` or `-`, so that a spreadsheet does not take the text for a
+    formula.
+    """
     text = spreadsheets.cell_text(cell)
     if spreadsheets.is_missing(text):
         return None
@@ -55,7 +63,10 @@ class _TextCells:
         """For a column's index, its (rows,) texts, with None in the other cells."""
 
     def keep(self, column: int, rows: Array, cells: list[str]) -> None:
-        """Keep the `cells` that a column has in these `rows`. Refuse a table with too much text."""
+        """Store `cells` as the texts of the column with the index `column`. `rows` has the row index of each cell.
+
+        Raises `UserError` if a further column of text would take the table over the limit on cells of text.
+        """
         if column not in self.by_column:
             n_columns = len(self.by_column) + 1
             if n_columns * self._n_rows > limits.FEATURE_TABLE_TEXT_CELLS:
@@ -77,7 +88,10 @@ def parse_columns(
     max_rows: int,
     delimiter: str | None,
 ) -> list[Column]:
-    """Return a column for each header.
+    """Read the rows, a block at a time, and return a `Column` for each header.
+
+    Every cell is read as a number where that is possible. A cell's text is kept if the cell is not a number, or if its
+    column is among `options.text_columns`. Cells such as `1,234` are decided last, when the whole table has been seen.
 
     Parameters
     ----------
@@ -93,7 +107,7 @@ def parse_columns(
         What separates the cells of a text file; None for a workbook or a Parquet file.
     """
     width = len(headers)
-    numbers = np.empty((max_rows, width), order="F")
+    numbers = np.empty((max_rows, width), order="F")  # column by column, since each `Column` is a view of one
     forms = np.empty((max_rows, width), np.int8, order="F")
     texts = _TextCells(path, max_rows)
     is_text_column = np.array([column_name(header) in options.text_columns for header in headers])
@@ -101,23 +115,27 @@ def parse_columns(
     n_rows = 0
     rows_per_block = max(1, _BLOCK_CELLS // width)
     while block := list(islice(rows, rows_per_block)):
-        span = slice(n_rows, n_rows + len(block))
-        numbers[span], forms[span] = _read_block(block, may_hold_stored_numbers=delimiter is None)
-        is_text = (forms[span] == CellForm.TEXT) | is_text_column
-        for column, block_rows in _rows_by_column(is_text):
-            texts.keep(column, n_rows + block_rows, [block[row][column] for row in block_rows])
+        block_slice = slice(n_rows, n_rows + len(block))
+        numbers[block_slice], forms[block_slice] = _read_block(block, may_hold_stored_numbers=delimiter is None)
+        is_text = (forms[block_slice] == CellForm.TEXT) | is_text_column
+        for column, rows_in_block in _rows_by_column(is_text):
+            texts.keep(column, n_rows + rows_in_block, [block[row][column] for row in rows_in_block])
         n_rows += len(block)
 
     numbers = numbers[:n_rows]
     forms = forms[:n_rows]
-    is_unclear = settle_thousands(numbers, forms, options.decimal, delimiter)
-    _turn_into_text(is_unclear, numbers, forms, texts)
+    is_unclear_number = settle_thousands(numbers, forms, options.decimal, delimiter)
+    _turn_unclear_cells_into_text(is_unclear_number, numbers, forms, texts)
     texts_by_column = {column: cells[:n_rows] for column, cells in texts.by_column.items()}
     return [Column(header, numbers[:, index], texts_by_column.get(index)) for index, header in enumerate(headers)]
 
 
 def _read_block(block: list[list[str]], may_hold_stored_numbers: bool) -> tuple[Array, Array]:
-    """Return the numbers and the forms of a block of rows, each of shape (rows, columns)."""
+    """Return the numbers and the forms of a block of rows, each of shape (rows, columns).
+
+    Workbooks and Parquet files can store a cell as a number rather than as text. With `may_hold_stored_numbers`, such
+    cells get the form `STORED`, so that their decimal point says nothing about the cells that were typed as text.
+    """
     cells = list(chain.from_iterable(block))
     numbers, forms = read_cells(cells)
     if may_hold_stored_numbers:
@@ -132,12 +150,17 @@ def _rows_by_column(mask: Array) -> Iterator[tuple[int, Array]]:
         yield column, np.flatnonzero(mask[:, column])
 
 
-def _turn_into_text(is_unclear: Array, numbers: Array, forms: Array, texts: _TextCells) -> None:
-    """Turn cells such as `1,234` whose meaning stays unclear back into text, so that they are refused as features."""
+def _turn_unclear_cells_into_text(is_unclear: Array, numbers: Array, forms: Array, texts: _TextCells) -> None:
+    """Turn cells such as `1,234` whose meaning stays unclear back into text, so that they are refused as features.
+
+    `is_unclear`, `numbers` and `forms` are (rows, columns). The cells become NaN in `numbers`, and are added to
+    `texts`.
+    """
     for column, rows in _rows_by_column(is_unclear):
         cells = []
         for number, form in zip(numbers[rows, column], forms[rows, column], strict=True):
             separator = "," if form == CellForm.COMMA_OR_THOUSANDS else "."
+            # The text was not kept, but it can be rebuilt: an ambiguous cell has three digits after its separator.
             cells.append(f"{number:.3f}".replace(".", separator))
         texts.keep(column, rows, cells)
         numbers[rows, column] = np.nan

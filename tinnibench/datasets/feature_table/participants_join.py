@@ -1,4 +1,8 @@
-"""Join a participants table to a table of features. Where both give a value, the participants table wins."""
+"""Join a participants table to a table of features. Where both give a value, the participants table wins.
+
+An *entry* (`RowGroup`) is the rows that the table of features has of one recording. A `Row` is one row of the
+participants table, as a dict from column to cell. A *role* is what a column gives, such as `subject` or `group`.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -23,7 +27,11 @@ def columns_of(rows: Iterable[Row]) -> set[str]:
 def read_participant_rows(
     path: Path, sheet: str | None, key_by_role: Mapping[str, str], roles_in_features: Collection[str]
 ) -> tuple[list[Row], set[str]]:
-    """Return the rows of the participants table, and those roles of `dataset.columns` whose column it has.
+    """Read the participants table. Return its rows, and the roles of `dataset.columns` whose column is in that table.
+
+    `dataset.columns` applies to both tables. Suppose that `dataset.columns.group=diagnosis`, and only the table of
+    features has a column `diagnosis`. A column `group` of the participants table is then dropped from the rows, because
+    it would otherwise win over the column that the user chose.
 
     Parameters
     ----------
@@ -32,69 +40,80 @@ def read_participant_rows(
     key_by_role
         `dataset.columns`, with both sides as `column_name` gives them.
     roles_in_features
-        Those of its roles whose column the table of features has. Such a role is not taken from a column of the
-        participants table that merely has a usual name for it.
+        The roles of `dataset.columns` whose column is in the table of features.
     """
     id_columns = (*participants.USUAL_NAMES["subject"], key_by_role.get("subject", "subject"))
     present_columns = columns_of(read_table(path, id_columns, sheet))
-    named_here = {role: key for role, key in key_by_role.items() if key in present_columns}
-    named_only_in_features = set(roles_in_features) - set(named_here) - {"subject"}
+    key_by_role_in_participants = {role: key for role, key in key_by_role.items() if key in present_columns}
+    # The subject is never dropped, since the two tables are joined by it.
+    roles_only_in_features = set(roles_in_features) - set(key_by_role_in_participants) - {"subject"}
     rows = []
-    for row in participants.read_participants(path, named_here, sheet):
-        rows.append({name: value for name, value in row.items() if name not in named_only_in_features})
-    return rows, set(named_here)
+    for row in participants.read_participants(path, key_by_role_in_participants, sheet):
+        rows.append({name: value for name, value in row.items() if name not in roles_only_in_features})
+    return rows, set(key_by_role_in_participants)
 
 
-def join_participants(cohort: Cohort[RowGroup], rows: list[Row], file_name: str) -> Cohort[RowGroup]:
-    """Give each entry its subject's values from the `rows` of the participants table, which is called `file_name`.
+def join_participants(cohort: Cohort[RowGroup], participant_rows: list[Row], file_name: str) -> Cohort[RowGroup]:
+    """Give each entry its subject's values from the participants table, whose file is called `file_name`.
 
-    Subjects that only one of the tables has are left out, and put on record.
+    An entry without a row in the participants table is left out, and so is a participant without features. Both are
+    recorded in the cohort's exclusions. A note lists the columns that both tables have.
     """
     first_entry = cohort.recordings[0]  # all entries have the same dataset and table
     subjects = sorted({entry.subject for entry in cohort.recordings})
-    rows_by_subject, ids_without_features = participants.rows_by_subject(subjects, rows, file_name)
-    overruled = frozenset(columns_of(rows) - {"subject"})
-    table = replace(first_entry.table, overruled=overruled)
+    rows_by_subject, ids_without_features = participants.rows_by_subject(subjects, participant_rows, file_name)
+    participant_columns = frozenset(columns_of(participant_rows) - {"subject"})
+    table = replace(first_entry.table, overruled=participant_columns)
 
     entries = []
-    without_row = []
+    entries_without_row = []
     for entry in cohort.recordings:
-        entry_rows = _rows_of_occasion(entry, rows_by_subject.get(entry.subject, []))
-        joined = _with_values(entry, participants.merged(entry_rows), table)
+        matching_rows = _rows_for_visit_and_condition(entry, rows_by_subject.get(entry.subject, []))
+        joined = _with_participant_values(entry, participants.merged(matching_rows), table)
         entries.append(joined)
-        if not entry_rows:
-            without_row.append((joined, f"has no row in {file_name}"))
-    without_features = [
+        if not matching_rows:
+            entries_without_row.append((joined, f"has no row in {file_name}"))
+    exclusions_without_features = [
         Exclusion(first_entry.dataset, subject, "", f"in {file_name}, but has no features")
         for subject in ids_without_features
     ]
-    cohort = Cohort(tuple(entries), (*cohort.exclusions, *without_features), cohort.notes).without(without_row)
+    cohort = Cohort(tuple(entries), (*cohort.exclusions, *exclusions_without_features), cohort.notes)
+    cohort = cohort.without(entries_without_row)
 
-    in_both = sorted(overruled.intersection(first_entry.table.attribute_names))
-    if in_both:
+    columns_in_both = sorted(participant_columns.intersection(first_entry.table.attribute_names))
+    if columns_in_both:
         features_name = table.contents.path.name
-        cohort = cohort.noting(f"Both {file_name} and {features_name} give {listed(in_both)}; {file_name} is used.")
+        cohort = cohort.noting(
+            f"Both {file_name} and {features_name} give {listed(columns_in_both)}; {file_name} is used."
+        )
     return cohort
 
 
-def _rows_of_occasion(entry: RowGroup, rows: list[Row]) -> list[Row]:
-    """Return those of a person's rows that are for this entry's visit and condition, where the rows differ in these."""
+def _rows_for_visit_and_condition(entry: RowGroup, rows: list[Row]) -> list[Row]:
+    """Return the participant rows that apply to this entry, out of all `rows` of the entry's subject.
+
+    If the subject has a row for visit 1 and a row for visit 2, an entry of visit 2 gets only the second row. Conditions
+    are treated in the same way. A column that is equal in all the rows is not used to choose among them.
+    """
     for column, value in (("visit", entry.visit), ("condition", entry.condition)):
         rows_differ = len({row.get(column) for row in rows}) > 1
         if value and rows_differ:
-            rows = [row for row in rows if _fits(row, column, value)]
+            rows = [row for row in rows if _row_applies_to(row, column, value)]
     return rows
 
 
-def _fits(row: Row, column: str, value: str) -> bool:
-    """Tell whether a row has this visit or condition, or states none."""
+def _row_applies_to(row: Row, column: str, value: str) -> bool:
+    """Tell whether a row has this `value` in `column` (`visit` or `condition`), or has no value there."""
     return column not in row or condition_name(row[column]).casefold() == value.casefold()
 
 
-def _with_values(entry: RowGroup, values: Row, table: TableFile) -> RowGroup:
-    """Return the entry with a participant's `values`, which replace its condition and visit too."""
-    condition = _undisputed(values, "condition")
-    visit = _undisputed(values, "visit")
+def _with_participant_values(entry: RowGroup, values: Row, table: TableFile) -> RowGroup:
+    """Return the entry with a participant's `values` as attributes, and with `table` as its table.
+
+    A condition or visit among the values replaces that of the entry, unless the participant's rows disagree on it.
+    """
+    condition = _undisputed_value(values, "condition")
+    visit = _undisputed_value(values, "visit")
     return replace(
         entry,
         condition=condition_name(condition) if condition else entry.condition,
@@ -103,7 +122,7 @@ def _with_values(entry: RowGroup, values: Row, table: TableFile) -> RowGroup:
     )
 
 
-def _undisputed(values: Row, name: str) -> str | None:
+def _undisputed_value(values: Row, name: str) -> str | None:
     """Return a participant's value, or None if their rows disagree on it."""
     value = values.get(name)
     return None if isinstance(value, Conflict) else value

@@ -1,4 +1,9 @@
-"""Read a table of features from CSV, TSV, xlsx or Parquet."""
+"""Read a table of features from CSV, TSV, xlsx or Parquet.
+
+A *grid* is the cells of one sheet or one text file, as a list of rows. The *header* is the row, or two rows, with the
+names of the columns. It is recognised by the name of a column of subject ids. Rows above it, such as a title, are
+skipped.
+"""
 
 import csv
 import functools
@@ -38,72 +43,83 @@ def file_digest(path: Path) -> str:
 def read_contents(path: Path, options: TableReadOptions) -> TableContents:
     """Return the file's columns. A process reads a file again only when it has changed."""
     spreadsheets.check_table_file(path, limits.FEATURE_TABLE_BYTES)
-    return _read_once(path, options, file_digest(path))
+    return _read_cached(path, options, file_digest(path))
 
 
 @functools.lru_cache(maxsize=4)
-def _read_once(path: Path, options: TableReadOptions, _digest: str) -> TableContents:
-    """Read a file in its format. `_digest` is only there to keep the cache from answering for a changed file."""
+def _read_cached(path: Path, options: TableReadOptions, _digest: str) -> TableContents:
+    """Read a Parquet file, a workbook or a text file. `_digest` makes the cache miss when the file has changed.
+
+    Raises `UserError` if the table has no rows, or if `dataset.sheet` is set for a file that is not a workbook.
+    """
     if options.sheet and not spreadsheets.is_workbook(path):
         raise UserError(f"dataset.sheet={options.sheet} is for workbooks, and {path} is none. Remove that setting.")
     if path.suffix.lower() in _PARQUET_SUFFIXES:
-        contents = _from_parquet(path, options)
+        contents = _read_parquet(path, options)
     elif spreadsheets.is_workbook(path):
-        contents = _from_workbook(path, options)
+        contents = _read_workbook(path, options)
     else:
-        contents = _from_text(path, options)
+        contents = _read_text_file(path, options)
     if len(contents.lines) == 0:
         raise UserError(f"{path} has a header but no rows.")
     return contents
 
 
-def _from_text(path: Path, options: TableReadOptions) -> TableContents:
-    """Read a text file with the first delimiter under which it has a header with a column of ids."""
-    grids = spreadsheets.grids_by_delimiter(path, _ROWS_TO_FIND_HEADER)
-    for delimiter, grid in grids.items():
-        if header := spreadsheets.find_header(grid, options.id_columns):
+def _read_text_file(path: Path, options: TableReadOptions) -> TableContents:
+    """Read a text file such as CSV. Each delimiter is tried in turn, until one gives a header with a column of ids.
+
+    Raises `UserError` if no delimiter does, or if the file is malformed.
+    """
+    first_rows_by_delimiter = spreadsheets.grids_by_delimiter(path, _ROWS_TO_FIND_HEADER)
+    for delimiter, first_rows in first_rows_by_delimiter.items():
+        if header := spreadsheets.find_header(first_rows, options.id_columns):
             try:
                 rows = spreadsheets.delimited_rows(path, delimiter)
-                return _from_rows(path, options, header, rows, _count_lines(path), delimiter)
+                return _contents_from_rows(path, options, header, rows, _count_lines(path), delimiter)
             except csv.Error as error:
                 raise spreadsheets.malformed(path, error) from None
-    raise _no_ids_error(path, options.id_columns, grids.values())
+    raise _no_ids_error(path, options.id_columns, first_rows_by_delimiter.values())
 
 
 def _count_lines(path: Path) -> int:
-    """Count a text file's lines without decoding it. The count may be too high, but is never too low."""
+    """Count a text file's lines without decoding it. The count may be too high, but is never too low.
+
+    A line may end with a line feed (Unix), a carriage return (old Macs), or both (Windows).
+    """
     line_ends = 0
     with path.open("rb") as stream:
-        while block := stream.read(_BYTES_AT_A_TIME):
-            line_ends += block.count(b"\n")
-            if b"\r" in block:
-                line_ends += block.count(b"\r")
-                line_ends -= sum(block.count(pair) for pair in _WINDOWS_LINE_ENDS)  # these were counted twice
+        while chunk := stream.read(_BYTES_AT_A_TIME):
+            line_ends += chunk.count(b"\n")
+            if b"\r" in chunk:
+                line_ends += chunk.count(b"\r")
+                line_ends -= sum(chunk.count(line_end) for line_end in _WINDOWS_LINE_ENDS)  # these were counted twice
     return line_ends + 1
 
 
-def _from_workbook(path: Path, options: TableReadOptions) -> TableContents:
-    """Read the one sheet that has a header with a column of ids."""
-    grids = spreadsheets.read_sheets(path, options.sheet)
+def _read_workbook(path: Path, options: TableReadOptions) -> TableContents:
+    """Read the sheet that has a header with a column of ids. Raises `UserError` if no sheet has one, or several do."""
+    grid_by_sheet = spreadsheets.read_sheets(path, options.sheet)
     header_by_sheet = {}
-    for sheet, grid in grids.items():
+    for sheet, grid in grid_by_sheet.items():
         if header := spreadsheets.find_header(grid, options.id_columns):
             header_by_sheet[sheet] = header
     if not header_by_sheet:
-        raise _no_ids_error(path, options.id_columns, grids.values())
+        raise _no_ids_error(path, options.id_columns, grid_by_sheet.values())
     if len(header_by_sheet) > 1:
         raise UserError(
             f"{path} has subject ids on several sheets: {listed(header_by_sheet)}.\n"
             "Choose the one with the features by dataset.sheet=NAME."
         )
     (sheet,) = header_by_sheet
-    grid = grids[sheet]
+    grid = grid_by_sheet[sheet]
+    # A formula without a stored result is read as an empty cell, which would be imputed as a missing value.
+    # Put the formula's text there instead, so that the cell is refused if it is used as a feature.
     for (row, column), formula in spreadsheets.uncomputed_formulas(path, sheet).items():
-        grid[row][column] = formula  # as text it is refused; left empty, it would be imputed
-    return _from_rows(path, options, header_by_sheet[sheet], grid, len(grid), delimiter=None)
+        grid[row][column] = formula
+    return _contents_from_rows(path, options, header_by_sheet[sheet], grid, len(grid), delimiter=None)
 
 
-def _from_rows(
+def _contents_from_rows(
     path: Path,
     options: TableReadOptions,
     header: Header,
@@ -111,19 +127,23 @@ def _from_rows(
     max_lines: int,
     delimiter: str | None,
 ) -> TableContents:
-    """Read the rows under the header. `file_rows` are all rows of the file, of which there are at most `max_lines`."""
+    """Turn the rows under the header into columns. Raises `UserError` if the table is above the limits on its size.
+
+    `file_rows` are all rows of the file, including the header and anything above it. There are at most `max_lines` of
+    them. `delimiter` separates the cells of a text file, and is None for a workbook.
+    """
     max_rows = max(1, max_lines - header.rows_before_data)
     limits.check_table_shape(max_rows - 1, len(header.names), str(path))  # the last line may be empty
-    headers = []
+    column_headers = []
     for name in header.names:
         unescaped = unescaped_text(name)
-        headers.append(unescaped if unescaped else name)  # a header such as `NA` is a name, and not missing
+        column_headers.append(unescaped if unescaped else name)  # a header such as `NA` is a name, and not missing
     body = _TableBody(path, header)
-    columns = parse_columns(path, options, headers, body.rows(file_rows), max_rows, delimiter)
-    return TableContents(path, _with_header(columns), np.array(body.lines), body.notes())
+    columns = parse_columns(path, options, column_headers, body.rows(file_rows), max_rows, delimiter)
+    return TableContents(path, _drop_unnamed_columns(columns), np.array(body.lines), body.notes())
 
 
-def _with_header(columns: Iterable[Column]) -> tuple[Column, ...]:
+def _drop_unnamed_columns(columns: Iterable[Column]) -> tuple[Column, ...]:
     return tuple(column for column in columns if column.header)
 
 
@@ -133,21 +153,27 @@ class _TableBody:
     def __init__(self, path: Path, header: Header) -> None:
         self._path = path
         self._header = header
+        self._width_to_last_name = max(index + 1 for index, name in enumerate(header.names) if name)
+        """The number of columns up to the last that has a name. A header may end with empty cells."""
         self._short_lines: list[int] = []
         self.lines: list[int] = []
         """The line in the file of each row that has been given, counted from 1."""
 
     def rows(self, file_rows: Iterable[list[str]]) -> Iterator[list[str]]:
-        """Yield each row, padded or cut to the header's width. Blank rows and repeated headers are passed over."""
+        """Yield each row of data with exactly as many cells as the header, and add its line number to `lines`.
+
+        `file_rows` are all rows of the file. The header, the rows above it, blank rows and repeated headers are
+        skipped. A short row is padded with empty cells, and is remembered for `notes`. Empty cells beyond the header's
+        width are dropped, but a filled cell there raises `UserError`.
+        """
         width = len(self._header.names)
-        width_to_last_name = max(index + 1 for index, name in enumerate(self._header.names) if name)
         n_skipped = self._header.rows_before_data
         for line, cells in enumerate(islice(file_rows, n_skipped, None), start=n_skipped + 1):
             if _is_blank(cells) or self._repeats_header(cells):
                 continue
             if not _is_blank(cells[width:]):
                 raise spreadsheets.too_many_cells(self._path, line, len(cells), self._header)
-            if 1 < len(cells) < width_to_last_name:
+            if self._is_cut_short(cells):
                 self._short_lines.append(line)
             self.lines.append(line)
             yield cells[:width] + [""] * (width - len(cells))
@@ -161,7 +187,16 @@ class _TableBody:
             "count as missing. Check that no cell was lost further left, and that the file is not cut off.",
         )
 
+    def _is_cut_short(self, cells: list[str]) -> bool:
+        """Tell whether a row of several cells ends before the last column that has a name.
+
+        A row of a single cell does not count. It has either no id or no features, and later checks report both.
+        """
+        has_several_cells = len(cells) > 1
+        return has_several_cells and len(cells) < self._width_to_last_name
+
     def _repeats_header(self, cells: list[str]) -> bool:
+        """Tell whether a row of several cells is a copy of the header, which some programs repeat further down."""
         pairs = zip(cells, self._header.first_row, strict=False)
         return len(cells) > 1 and all(cell_text(cell) == name for cell, name in pairs)
 
@@ -170,8 +205,11 @@ def _is_blank(cells: list[str]) -> bool:
     return not any(map(cell_text, cells))
 
 
-def _from_parquet(path: Path, options: TableReadOptions) -> TableContents:
-    """Read a Parquet file, one column at a time."""
+def _read_parquet(path: Path, options: TableReadOptions) -> TableContents:
+    """Read a Parquet file, one column at a time.
+
+    Raises `UserError` if the file is unreadable, is above the limits on a table's size, or has no column of ids.
+    """
     try:
         with path.open("rb") as stream, pq.ParquetFile(stream) as file:
             n_rows = file.metadata.num_rows
@@ -185,11 +223,15 @@ def _from_parquet(path: Path, options: TableReadOptions) -> TableContents:
                     columns.append(_parquet_column(path, options, cell_text(header), values))
     except (pa.ArrowException, OSError) as error:
         raise UserError(f"{path} is not a readable Parquet file ({error}).") from error
-    return TableContents(path, _with_header(columns), lines=np.arange(1, n_rows + 1))
+    return TableContents(path, _drop_unnamed_columns(columns), lines=np.arange(1, n_rows + 1))
 
 
 def _parquet_column(path: Path, options: TableReadOptions, header: str, values: pa.ChunkedArray) -> Column:
-    """Take a column of numbers as it is stored, and read any other like the cells of a workbook."""
+    """Convert one column of a Parquet file.
+
+    A column of numbers is taken as it is stored, unless it holds ids or labels (`options.text_columns`). Any other
+    column is turned into text, and is parsed like the cells of a workbook.
+    """
     holds_numbers = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
     if holds_numbers and column_name(header) not in options.text_columns:
         return Column(header, values.cast(pa.float64(), safe=False).to_numpy())
@@ -199,16 +241,22 @@ def _parquet_column(path: Path, options: TableReadOptions, header: str, values: 
 
 
 def _no_ids_error(path: Path, id_columns: tuple[str, ...], grids: Iterable[Grid]) -> UserError:
-    """Return the error for a file without a column of ids. `grids` are its sheets, or its start under each delimiter."""
+    """Return the error for a file in which no header names one of the `id_columns`.
+
+    `grids` has each sheet of a workbook, or the first rows of a text file as each delimiter splits them. The error says
+    that the file is empty, or that it has spaces between its cells, or else it shows the row that is likeliest to be
+    the header.
+    """
     header = _likeliest_header(grids)
     if not any(header):
         return UserError(f"{path} is empty, or starts with many empty rows. Check dataset.path.")
+    # A header such as `subject alpha beta` is read as one cell.
     if len(header) == 1 and any(column_name(word) in id_columns for word in header[0].split()):
         return UserError(f"{path} seems to have spaces between its cells. Save it with tabs, commas or semicolons.")
     names = [cell[:_CHARACTERS_SHOWN] for cell in header if cell and cell.isprintable()]
-    start = listed(names, most=20) if names else "nothing"
+    shown_header = listed(names, most=20) if names else "nothing"
     return UserError(
-        f"{path} has no column of subject ids: no header names {listed(id_columns, most=5)}. It starts with: {start}.\n"
+        f"{path} has no column of subject ids: no header names {listed(id_columns, most=5)}. It starts with: {shown_header}.\n"
         "Name the column that says whose row it is with dataset.columns.subject=NAME, or add such a column."
     )
 

@@ -23,7 +23,10 @@ USUAL_COLUMNS = {
 def find_roles(
     contents: TableContents, named_columns: Mapping[str, str], overruled: Collection[str], has_pattern: bool
 ) -> dict[str, Column]:
-    """Return each role's column: the one that the user names, or else one with a usual name.
+    """Return the column of each role that the table has, by the role, such as `subject` or `group`.
+
+    A role's column is the one that the user names, or else one with a usual name (`USUAL_COLUMNS`). Raises `UserError`
+    if several different columns could have one role.
 
     Parameters
     ----------
@@ -32,25 +35,31 @@ def find_roles(
     named_columns
         `dataset.columns`. A name that this table lacks is passed over, since it may be in the participants table.
     overruled
-        The attributes that the participants table gives. Their columns here are not used, and so may be ambiguous.
+        The attributes that the participants table gives, such as `age`. The table of features is not asked for
+        these, so it does no harm if several of its columns have such a name.
     has_pattern
         Whether `dataset.pattern` says how to read the ids.
     """
-    roles = {}
+    column_by_role = {}
     for role, name in named_columns.items():
         column = contents.column(name, role)
         if column is not None:
-            roles[column_name(role)] = column
+            column_by_role[column_name(role)] = column
     for role in USUAL_COLUMNS:
-        alike = _usually_named(contents, role)
-        if alike and role not in roles:
-            roles[role] = alike[0] if role in overruled else contents.single_column(alike, f"dataset.columns.{role}")
-    if "subject" not in roles:
-        roles["subject"] = find_id_column(contents, roles.get("group"), list(roles.values()), has_pattern)
-    return roles
+        candidates = _columns_with_usual_name(contents, role)
+        if candidates and role not in column_by_role:
+            if role in overruled:
+                column_by_role[role] = candidates[0]
+            else:
+                column_by_role[role] = contents.single_column(candidates, f"dataset.columns.{role}")
+    if "subject" not in column_by_role:
+        column_by_role["subject"] = find_id_column(
+            contents, group=column_by_role.get("group"), taken=list(column_by_role.values()), has_pattern=has_pattern
+        )
+    return column_by_role
 
 
-def _usually_named(contents: TableContents, role: str) -> list[Column]:
+def _columns_with_usual_name(contents: TableContents, role: str) -> list[Column]:
     """Return the columns under the first of a role's usual names that the table has."""
     for key in USUAL_COLUMNS[role]:
         if key in contents.by_key:

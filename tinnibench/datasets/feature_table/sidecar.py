@@ -1,4 +1,8 @@
-"""The JSON file beside an exported table: how its features were computed, and what the audit of the signals found."""
+"""The JSON file beside an exported table: how its features were computed, and what the audit of the signals found.
+
+This file is called the *sidecar*. A *finding* is a problem that the audit found. A column's *mark* (`transductive` or
+`leaky`) says that it was fitted across subjects, and names the best protocol that a run on it can have.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -86,7 +90,10 @@ def write_sidecar(
 
 
 def _read_sidecar(table: Path) -> _ExportSidecar:
-    """Read the JSON file beside a table. A table without one has no stored findings and no stored marks."""
+    """Read the JSON file beside a table. A table without one has no stored findings and no stored marks.
+
+    Raises `UserError` if the file is damaged, or has a later format than this version reads.
+    """
     path = sidecar_of(table)
     if not path.is_file():
         return _ExportSidecar(findings=[], marks={})
@@ -107,20 +114,24 @@ def stored_marks(table: Path) -> dict[str, str]:
 
 
 def exported_findings(entries: Sequence[RowGroup]) -> dict[str, list[Finding]]:
-    """Return what the audit found in the recordings of each table when it was exported, by the dataset's name."""
+    """Return the findings that were stored beside each table when it was exported, by the name of the table's dataset.
+
+    `entries` are the run's groups of rows, from one or more tables.
+    """
     path_by_dataset = {entry.dataset: entry.table.contents.path for entry in entries}
-    findings = {}
+    findings_by_dataset = {}
     for dataset, path in path_by_dataset.items():
         people = [entry.person for entry in entries if entry.dataset == dataset]
-        findings[dataset] = [_as_finding(stored, dataset, people) for stored in _read_sidecar(path).findings]
-    return findings
+        findings_by_dataset[dataset] = [_as_finding(stored, dataset, people) for stored in _read_sidecar(path).findings]
+    return findings_by_dataset
 
 
 def _as_finding(stored: _StoredFinding, dataset: str, people: Sequence[Person]) -> Finding:
-    """Return a stored finding as one about all `people` of its table, since the file names no subject."""
+    """Turn a stored finding into a `Finding` of this run. It is about all `people`, since the sidecar names no subject."""
     # The summary is part of a result's identity, so these words must not change.
     summary = f"Found in the recordings of {dataset} when it was exported: {stored.summary}"
-    # A stored step is for the recordings: its settings would be refused with a table, or do nothing.
+    # The stored next step names settings for recordings. In a run on a table they would be refused or do nothing,
+    # so general advice replaces it. A confound gets that advice even from an older file, which stores no next step.
     needs_next_step = bool(stored.next_step) or stored.kind == "confound"
     next_step = _NEXT_STEP_FOR_TABLE if needs_next_step else ""
     kind = _KEPT_KINDS.get(stored.kind, "quality")

@@ -1,4 +1,9 @@
-"""Find whose each row is. One person under two ids would leak, so any doubt is put to the user."""
+"""Find which subject each row of a table belongs to. One person under two ids would leak, so the user settles any doubt.
+
+A *rival* is a column that could hold the subjects instead of the column that was chosen. For example, `id` may only
+number the rows, while `name` says who the person is. A column's *key* is its name as `column_name` gives it, and its
+*labels* are its cells as categories.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -30,7 +35,10 @@ _SPREAD_WORDS = {"sd", "se", "sem", "min", "max"}  # by themselves, these may be
 def find_id_column(
     contents: TableContents, group: Column | None, taken: Collection[Column], has_pattern: bool
 ) -> Column:
-    """Return the column of ids by its usual names. Ask the user if another column could be the person instead.
+    """Return the column of subject ids: the first of `ID_COLUMNS` that the table has, with file names as the last choice.
+
+    Raises `UserError` if another column could be the person instead and would put other rows together. It also does so
+    if the ids are file names and no pattern says which part of a name is the subject.
 
     Parameters
     ----------
@@ -45,50 +53,61 @@ def find_id_column(
     """
     keys = [key for key in ID_COLUMNS if key in contents.by_key]
     keys.sort(key=lambda key: key in FILE_COLUMNS)  # file names are the last choice
-    chosen, *rivals = [contents.single_column(contents.by_key[key], "dataset.columns.subject") for key in keys]
+    id_columns = [contents.single_column(contents.by_key[key], "dataset.columns.subject") for key in keys]
+    chosen, *rivals = id_columns
     holds_file_names = keys[0] in FILE_COLUMNS
-    if not has_pattern and not holds_file_names and _may_count_rows(chosen):
-        rivals += _columns_like_people(contents, group, excluded=[chosen, *taken])
+    if not has_pattern and not holds_file_names and _may_only_number_rows(chosen):
+        rivals += _columns_that_repeat_like_ids(contents, group, excluded=[chosen, *taken])
     _refuse_rivals(chosen, rivals, group, contents.path.name)
     if holds_file_names and not has_pattern:
         raise _only_file_names_error(chosen, contents.path.name)
     return chosen
 
 
-def _may_count_rows(column: Column) -> bool:
+def _may_only_number_rows(column: Column) -> bool:
     """Tell whether a column of ids may just number the rows: its name is vague, or no two rows have the same id."""
     return column_name(column.name) in _VAGUE_ID_COLUMNS or len(set(column.labels)) == len(column.labels)
 
 
-def _columns_like_people(contents: TableContents, group: Column | None, excluded: Collection[Column]) -> list[Column]:
-    return [column for column in contents.columns if column not in excluded and _repeats_like_people(column, group)]
+def _columns_that_repeat_like_ids(
+    contents: TableContents, group: Column | None, excluded: Collection[Column]
+) -> list[Column]:
+    return [column for column in contents.columns if column not in excluded and _repeats_like_ids(column, group)]
 
 
-def _repeats_like_people(column: Column, group: Column | None) -> bool:
-    """Tell whether a column of any name has a value in every row, many values, and most of them more than once.
+def _repeats_like_ids(column: Column, group: Column | None) -> bool:
+    """Tell whether a column's values look like the ids of people who have several rows, whatever the column's name is.
 
-    If there are groups, each value must also stay within one, and each group must have several values.
+    Every row must have a value, there must be at least `_MIN_PEOPLE` different values, and at least half of those must
+    occur in several rows. If the table has a `group` column, each value must also occur in one group only, and each
+    group must have several values.
     """
-    if column.is_numeric and (column.has_fractions or group is None):  # only the groups tell ids from scores
+    # Numbers with fractions are no ids. Whole numbers may be ids or scores, and only the groups can tell which:
+    # an id stays in one group, while a score can occur in several.
+    if column.is_numeric and (column.has_fractions or group is None):
         return False
     values = pd.Series(column.numbers if column.is_numeric else column.labels)
-    rows_by_value = values.value_counts()
-    if values.isna().any() or len(rows_by_value) < _MIN_PEOPLE:
+    n_rows_by_value = values.value_counts()
+    if values.isna().any() or len(n_rows_by_value) < _MIN_PEOPLE:
         return False
-    share_repeated = (rows_by_value > 1).mean()
+    share_repeated = (n_rows_by_value > 1).mean()
     if share_repeated < _MIN_SHARE_REPEATED:
         return False
     if group is None:
         return True
-    groups = pd.Series(group.labels)
-    stays_in_one_group = groups.groupby(values).nunique().max() == 1
-    return bool(stays_in_one_group and values.groupby(groups).nunique().min() >= _MIN_PEOPLE_IN_A_GROUP)
+    group_by_row = pd.Series(group.labels)
+    stays_in_one_group = group_by_row.groupby(values).nunique().max() == 1
+    n_values_by_group = values.groupby(group_by_row).nunique()
+    return bool(stays_in_one_group and n_values_by_group.min() >= _MIN_PEOPLE_IN_A_GROUP)
 
 
 def _refuse_rivals(chosen: Column, rivals: Iterable[Column], group: Column | None, file_name: str) -> None:
-    """Ask which column is the person, if a rival would join rows that the chosen column keeps apart."""
+    """Raise `UserError` if a rival column gives one person the rows that the `chosen` column gives to several people.
+
+    The error asks which of the two columns is the person. A column of file names never counts as a rival.
+    """
     for rival in rivals:
-        if column_name(rival.name) not in FILE_COLUMNS and _joins_rows_of(rival, chosen, group):
+        if column_name(rival.name) not in FILE_COLUMNS and _would_merge_subjects(rival, chosen, group):
             lines = [f"Which column of {file_name} is the person? Under two ids, one person would leak."]
             for column in (rival, chosen):
                 n_people = _count_labels(column)
@@ -96,8 +115,12 @@ def _refuse_rivals(chosen: Column, rivals: Iterable[Column], group: Column | Non
             raise UserError("\n".join(lines))
 
 
-def _joins_rows_of(rival: Column, chosen: Column, group: Column | None) -> bool:
-    """Tell whether the rival could be the person, and takes rows for one person's that the chosen column keeps apart."""
+def _would_merge_subjects(rival: Column, chosen: Column, group: Column | None) -> bool:
+    """Tell whether the `rival` column could hold the people, and would merge subjects of the `chosen` column.
+
+    For example, `name` merges the ids 1 and 2 if both of their rows have the name `Anna`. The rival can't hold the
+    people if it has at most two values, or if one of its values occurs in two groups.
+    """
     if _count_labels(rival) <= 2:  # a column such as `patient` that says yes or no
         return False
     if group and _varies_within_ids(group, ids=rival):
@@ -119,6 +142,7 @@ def _varies_within_ids(column: Column, ids: Column) -> bool:
 
 
 def _only_file_names_error(files: Column, table_name: str) -> UserError:
+    """Return the error for a table whose only column of ids holds file names."""
     names = [cell for cell in dict.fromkeys(files.cells) if cell]
     return UserError(
         f"{table_name} names files ({listed(names, most=3)}) but no subjects, and one person may have several files.\n"
@@ -127,50 +151,59 @@ def _only_file_names_error(files: Column, table_name: str) -> UserError:
     )
 
 
-def rows_without_id(contents: TableContents, ids: Column) -> list[int]:
-    """Return the rows that have no id and no number either, such as footnotes. Refuse one that has numbers."""
-    rows = [row for row, cell in enumerate(ids.cells) if cell is None]
+def rows_without_id(contents: TableContents, id_column: Column) -> list[int]:
+    """Return the indices of the rows that have no id, such as footnotes.
+
+    Raises `UserError` if such a row has a number in any column, since it is then data or a row of totals.
+    """
+    rows = [row for row, cell in enumerate(id_column.cells) if cell is None]
     for column in contents.columns:
         has_number = ~np.isnan(column.numbers[rows])
         if has_number.any():
             first_row = rows[has_number.argmax()]
             raise UserError(
-                f"{contents.address(first_row, ids)} has no id, but the row has numbers.\n"
+                f"{contents.address(first_row, id_column)} has no id, but the row has numbers.\n"
                 "Write the subject's id in every row, and delete rows of totals or means."
             )
     return rows
 
 
 def read_identities(ids: Sequence[str], pattern: str | None) -> dict[str, Identity]:
-    """Return what each of the distinct `ids` says under `dataset.pattern`.
+    """Return the subject of each of the distinct `ids`, with any group, condition or visit that the id contains.
 
-    Subjects that differ only in case are one person, with the first spelling, unless the pattern is `AS_WRITTEN`.
+    `pattern` is `dataset.pattern`: under `{subject}_{visit}`, the id `P1_pre` is the subject `P1` at the visit `pre`.
+    Without a pattern, the whole id is the subject. Subjects that differ only in case are one person and take the first
+    spelling, unless the pattern is `AS_WRITTEN`. Raises `UserError` if the pattern does not match every id.
     """
-    identities = {identifier: Identity(identifier) for identifier in ids}
+    identity_by_id = {identifier: Identity(identifier) for identifier in ids}
     if pattern == AS_WRITTEN:
-        return identities
+        return identity_by_id
     if pattern:
-        identities = by_pattern(ids, pattern)
-    unmatched = [identifier for identifier in ids if identifier not in identities]
+        identity_by_id = by_pattern(ids, pattern)
+    unmatched = [identifier for identifier in ids if identifier not in identity_by_id]
     if unmatched:
         raise UserError(
             f"dataset.pattern={pattern} does not match the ids {listed(unmatched, most=4)}. Correct the pattern."
         )
-    first_spellings: dict[str, str] = {}
-    for identifier, identity in identities.items():
-        subject = first_spellings.setdefault(identity.subject.casefold(), identity.subject)
-        identities[identifier] = Identity(subject, identity.group, identity.condition, identity.visit)
-    return identities
+    spelling_by_folded_subject: dict[str, str] = {}
+    for identifier, identity in identity_by_id.items():
+        subject = spelling_by_folded_subject.setdefault(identity.subject.casefold(), identity.subject)
+        identity_by_id[identifier] = Identity(subject, identity.group, identity.condition, identity.visit)
+    return identity_by_id
 
 
 def refuse_summary_rows(ids: Iterable[str], file_name: str) -> None:
-    """Refuse a table in which a row of means or totals would count as a person."""
+    """Raise `UserError` if an id contains a word such as `mean` or `total`, because that row would count as a person.
+
+    An id such as `SD` or `Max` may be a person's initials or name, so it causes no error by itself. The error lists it
+    if there is also an id with a clear word such as `mean`.
+    """
     words_by_id = {identifier: set(column_name(identifier).split("_")) for identifier in ids}
     if not any(words & _SUMMARY_WORDS for words in words_by_id.values()):
         return
     statistic_words = _SUMMARY_WORDS | _SPREAD_WORDS
-    summaries = [identifier for identifier, words in words_by_id.items() if words & statistic_words]
+    statistic_ids = [identifier for identifier, words in words_by_id.items() if words & statistic_words]
     raise UserError(
-        f"{file_name} has the id {listed(summaries)}, which looks like a row of statistics and would count as a person.\n"
+        f"{file_name} has the id {listed(statistic_ids)}, which looks like a row of statistics and would count as a person.\n"
         f"Delete such rows. If every id is a person, add 'dataset.pattern={AS_WRITTEN}'."
     )

@@ -34,21 +34,22 @@ def write_table(table: pd.DataFrame, path: Path, sheet: str = "features") -> Non
         elif suffix == ".xlsx":
             _write_workbook(table, scratch, sheet)
         else:
-            _escaped(table).to_csv(scratch, sep=_DELIMITER_BY_SUFFIX[suffix], index=False, lineterminator="\n")
+            _escape_formulas(table).to_csv(scratch, sep=_DELIMITER_BY_SUFFIX[suffix], index=False, lineterminator="\n")
 
 
 def _write_workbook(table: pd.DataFrame, path: Path, sheet: str) -> None:
+    """Write the table as one sheet of an xlsx file. Raises `UserError` if it has too many columns or cells for that."""
     n_rows, n_columns = table.shape
     if n_columns > _MAX_WORKBOOK_COLUMNS or table.size > _MAX_WORKBOOK_CELLS:
         raise UserError(
             f"{n_rows:,} rows of {n_columns:,} columns are too many for a workbook. "
             "Write a .parquet or .csv file, or add rows=recording."
         )
-    _escaped(table).to_excel(path, sheet_name=sheet, index=False)
+    _escape_formulas(table).to_excel(path, sheet_name=sheet, index=False)
 
 
-def _escaped(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with every header and cell of text escaped."""
+def _escape_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with an apostrophe before every header and cell that a spreadsheet would take for a formula."""
     text_columns = {name: table[name].map(_escaped_cell) for name in table.select_dtypes(exclude="number")}
     return table.assign(**text_columns).rename(columns=_escaped_cell)
 

@@ -53,6 +53,8 @@ SOURCE = ArraySource(VOLTS, 100, LABELS)
         (Cohort((Recording("clinic", "S1", "rest", SOURCE),)), "the dataset 'clinic'"),
         (Cohort((Recording("d", 1, "rest", SOURCE),)), "the subject 1, which is not text"),
         (Cohort((Recording("d", "S1", "rest", SOURCE, attributes={"age": 40}),)), "the age 40, which is not text"),
+        (Cohort((Recording("d", "S1", "rest", SOURCE, attributes={"THI": "40"}),)), "Write it as 'thi'"),
+        (Cohort(tuple(Recording("d", "S1", name, SOURCE, attributes={"group": name}) for name in "ab")), "two people"),
     ],
 )
 def test_a_malformed_cohort_is_refused(returned, cause):

@@ -533,7 +533,11 @@ class Dataset(Settings):
             If `find` breaks a rule of `Recording`, or `exclude` or `where` names something that is not there.
         """
         cohort = self.find(name)
-        _refuse_malformed(cohort, name, finder=f"{type(self).__name__}.find")
+        finder = f"{type(self).__name__}.find"
+        _refuse_malformed(cohort, name, finder)
+        if not type(self).find.__module__.startswith("tinnibench."):  # our datasets settle these while they read
+            _refuse_unusable_keys(cohort, finder)
+            _refuse_ids_shared_by_groups(cohort, finder)
         _refuse_absent_names(cohort, self.exclude, name)
         cohort = _without_named(cohort, self.exclude)
         for column, value in self.where.items():
@@ -577,6 +581,29 @@ def _refuse_values_other_than_text(recording: Recording, finder: str) -> None:
             raise UserError(
                 f"{finder} gave {recording.name} the {field_name} {value!r}, which is not text. "
                 "Convert values with str(), and leave out those that are missing."
+            )
+
+
+def _refuse_unusable_keys(cohort: Cohort[Any], finder: str) -> None:
+    """Raise `UserError` for an attribute's key that no lookup would find, such as `THI` for `thi`."""
+    for entry in cohort.recordings:
+        for key in entry.attributes:
+            if key != column_name(key):
+                raise UserError(f"{finder} gave {entry.name} the attribute '{key}'. Write it as '{column_name(key)}'.")
+
+
+def _refuse_ids_shared_by_groups(cohort: Cohort[Any], finder: str) -> None:
+    """Raise `UserError` if one subject is in two groups at the same visit, as when ids start again in each group."""
+    group_by_subject_and_visit: dict[tuple[str, str | None], str] = {}
+    for entry in cohort.recordings:
+        group = _group_of(entry)
+        if not group:
+            continue
+        first_group = group_by_subject_and_visit.setdefault((entry.subject, entry.visit), group)
+        if group.casefold() != first_group.casefold():
+            raise UserError(
+                f"{finder} put {entry.subject} into the groups '{first_group}' and '{group}'. If these are two people, "
+                "give them different ids. If the group changes within a person, give each recording its visit."
             )
 
 

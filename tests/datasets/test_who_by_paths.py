@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.layouts import random_layout, same_groups
 from tests.writers import eeg, write
 from tinnibench.datasets.identities import Identity, by_pattern
-from tinnibench.datasets.who.identify import identify, joining_patterns
+from tinnibench.datasets.who.identify import identify, patterns_that_merge_subjects
 from tinnibench.datasets.who.sources import Doubt, ParticipantsTable, Sources
 
 SYLLABLES = [consonant + vowel for consonant in "bdklmr" for vowel in "aiou"]
@@ -263,7 +263,7 @@ def test_a_pattern_that_takes_the_visit_into_the_id_puts_a_warning_beside_the_sc
 def test_a_reading_that_the_names_rule_out_is_kept_for_the_signals_to_test():
     persons, _ = build_layout("{group}/P{count}_{n:03}", 20)
     sources = Sources(list(persons))
-    patterns = joining_patterns(sources, subjects(identify(sources).identities))
+    patterns = patterns_that_merge_subjects(sources, subjects(identify(sources).identities))
     assert any(same_groups(persons, subjects(read(persons, pattern=pattern))) for pattern in patterns)
 
 

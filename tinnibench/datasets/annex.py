@@ -18,7 +18,10 @@ _POINTER = re.compile(rb"[\w./\\-]*annex[/\\]objects[/\\]")
 
 
 def is_placeholder(path: Path) -> bool:
-    """Return whether git-annex keeps this file's content elsewhere."""
+    """Return whether a file is only git-annex's stand-in for content that has not been fetched.
+
+    That is a broken link into `annex/objects`, or a small file whose text is such a path.
+    """
     try:
         if path.is_symlink() and not path.exists():
             return "annex/objects/" in path.readlink().as_posix()
@@ -30,14 +33,18 @@ def is_placeholder(path: Path) -> bool:
 
 
 def lacks_content(recording: Path) -> bool:
-    """Return whether a recording's file, or a companion with its samples or markers, has not been fetched."""
+    """Return whether a recording's file, or a file that belongs to it, has not been fetched.
+
+    For `P01.vhdr`, the samples in `P01.eeg` and the markers in `P01.vmrk` are checked too. If the recording is a
+    folder, the files in it are checked.
+    """
     if is_placeholder(recording):
         return True
     try:
-        files = [path for path in files_of(recording) if path.name.startswith(recording.stem)]
+        files_of_same_name = [path for path in files_of(recording) if path.name.startswith(recording.stem)]
     except (UserError, OSError):
         return False  # whatever reads the recording says what is wrong with it
-    return any(is_placeholder(member) for path in files for member in members(path))
+    return any(is_placeholder(member) for path in files_of_same_name for member in members(path))
 
 
 def fetch_advice(folder: Path) -> str:
@@ -52,9 +59,10 @@ def refuse_placeholder(path: Path, root: Path) -> None:
 
 
 def refuse_clone_without_content(root: Path, recordings: Collection[Path]) -> None:
-    """Refuse a clone in which no recording has been fetched, with one line for all of them.
+    """Raise one `UserError` for the whole dataset if it is a clone in which no recording has been fetched.
 
-    Where only some are missing, a run may not need them. Each of those is reported when it is read.
+    That includes a DataLad clone that has subdatasets and no recordings at all. If only some recordings are missing,
+    nothing is raised, since a run may not need them. Each of those is reported when it is read.
     """
     if recordings and all(map(lacks_content, recordings)):
         raise UserError(f"{root} is a DataLad or git-annex clone without its recordings' content. {fetch_advice(root)}")

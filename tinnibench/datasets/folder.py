@@ -1,4 +1,8 @@
-"""`dataset=folder`: recordings in any readable format, labelled by a table or by their sub-folders."""
+"""`dataset=folder`: recordings in any readable format, labelled by a table or by their sub-folders.
+
+A file's `Identity` is its subject, class, condition and visit. `identify` finds those from the `Sources` (the paths,
+the participants table and the settings), or raises a `Doubt`, which is the error that asks the user.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -23,7 +27,7 @@ from tinnibench.datasets.readers.source import FileSource
 from tinnibench.datasets.spreadsheets import Row, is_workbook
 from tinnibench.datasets.stretched import Stretched
 from tinnibench.datasets.who.draft import draft
-from tinnibench.datasets.who.identify import identify, joining_patterns
+from tinnibench.datasets.who.identify import identify, patterns_that_merge_subjects
 from tinnibench.datasets.who.paths import split_paths
 from tinnibench.datasets.who.sources import Doubt, Identities, ParticipantsTable, Sources
 from tinnibench.errors import UserError, listed, unknown
@@ -102,7 +106,7 @@ class Folder(Stretched):
         UserError
             If the folder has no recordings, or if it is not certain whose recording each file is.
         """
-        contents = self._contents()
+        contents = self._list_contents()
         answer = identify(self._sources(contents))
         recordings = []
         for path, identity in self._of_chosen_visits(answer.identities).items():
@@ -175,70 +179,95 @@ class Folder(Stretched):
         return files, [*notes, *self.unread_files(root, self.suffixes())]
 
     def loose_files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
-        """Return what `files` does, but without the notes on archives and on other files that can't be read."""
+        """Return the recordings' files by their paths below `root`, and a note if files without a header were passed over.
+
+        Unlike `files`, this gives no notes on archives or on other files that can't be read. The participants table
+        (`table`), paperwork such as a README, and the later parts of a split FIF file are not recordings.
+        """
         paths = [path for path in find_recordings(root, self.suffixes()) if not _only_looks_like_recording(path, table)]
         notes = []
-        if arrays := self._unwanted_arrays(paths):
+        if unwanted_arrays := self._unwanted_arrays(paths):
             paths = [path for path in paths if suffix(path) not in bare.SUFFIXES]
-            names = listed((path.name for path in arrays), 4)
+            names = listed((path.name for path in unwanted_arrays), 4)
             notes.append(f"Not taken as recordings without dataset.sfreq or dataset.formats: {names}.")
         return {path.relative_to(root).as_posix(): path for path in paths}, notes
 
     def rival_readings(self, recordings: Sequence[Recording]) -> list[RivalReading]:
-        """Return the other values of `pattern` that would join some of these recordings' subjects."""
+        """Return the other ways to read the paths under which two of these recordings' subjects would be one person.
+
+        Each has the `pattern` setting that selects it, and the subject that it gives to each recording. For `P1_007`
+        and `P2_007`, one such pattern takes `007` as the subject. The audit can then test them against the signals. A
+        subclass with its own `find` has none, because its subjects need not come from the paths.
+        """
         if self._overrides_find():
             return []
-        contents = self._contents()
-        path_by_name = {recording.name: _path_of(recording, contents.files) for recording in recordings}
-        subjects = {path_by_name[recording.name]: recording.subject for recording in recordings}
-        readings = []
-        for pattern, subject_by_path in joining_patterns(self._sources(contents), subjects).items():
-            subject_by_name = {name: subject_by_path[path] for name, path in path_by_name.items()}
-            readings.append(RivalReading(f"pattern={pattern}", subject_by_name))
-        return readings
+        contents = self._list_contents()
+        path_by_recording_name = {recording.name: _path_of(recording, contents.files) for recording in recordings}
+        current_subject_by_path = {
+            path_by_recording_name[recording.name]: recording.subject for recording in recordings
+        }
+        alternatives = []
+        subjects_by_pattern = patterns_that_merge_subjects(self._sources(contents), current_subject_by_path)
+        for pattern, subject_by_path in subjects_by_pattern.items():
+            subject_by_recording_name = {name: subject_by_path[path] for name, path in path_by_recording_name.items()}
+            alternatives.append(RivalReading(f"pattern={pattern}", subject_by_recording_name))
+        return alternatives
 
     def implied_positive(self) -> str | None:
-        """Return the table's code for patients, if its header explains that code or the folder of patients shows it."""
+        """Return the value that stands for patients in the table's column of classes, or None if nothing shows it.
+
+        The chosen column's header may explain it, as `Group (1 = tinnitus)` does. Otherwise the folders may show it: it
+        is `1` if everyone in `tinnitus/` has `1` in the table, and everyone in `control/` has `2`.
+        """
         if self._overrides_find():
             return None
         group_header = column_name(self.columns.get("group", ""))
         for code, meaning in _CODE_AND_MEANING.findall(group_header):
             if is_patient(meaning):
                 return str(code)
-        contents = self._contents()
+        contents = self._list_contents()
         if contents.table is None:
             return None
         return identify(self._sources(contents)).positive
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """Add a finding if `pattern` takes a visit, a run or an eye state into the id.
+        """Return the audit's findings, with one more if `pattern` takes a visit, a run or an eye state into the id.
 
-        Such a pattern is obeyed, but each score then carries a warning.
+        For example, `{subject}` makes `P01_pre` and `P01_post` two people. Such a pattern is obeyed, but each score
+        then carries a warning. `key` gives the dataset's name in the advised setting, such as `dataset`.
         """
         findings = super().findings(recordings, key)
-        double = first_pair_differing_in_occasion({recording.name: recording.subject for recording in recordings})
-        if not (self.pattern and double):
+        two_recording_names = first_pair_differing_in_occasion(
+            {recording.name: recording.subject for recording in recordings}
+        )
+        if not (self.pattern and two_recording_names):
             return findings
-        people = [recording.person for recording in recordings if recording.name in double]
+        people = [recording.person for recording in recordings if recording.name in two_recording_names]
         summary = (
             "The pattern gives ids that differ only in a visit, a run or an eye state. "
             "One person under two ids makes the score too high."
         )
-        detail = f"See {double[0]} and {double[1]}."
+        detail = f"See {two_recording_names[0]} and {two_recording_names[1]}."
         next_step = f"Remove {key.key}.pattern, or let {{subject}} take the id alone."
         finding = Finding.about("same_person", people, summary, detail, caption=_MAY_BE_ONE_PERSON, next_step=next_step)
         return [*findings, finding]
 
     def table_of_files(self) -> tuple[list[Row], Doubt | None]:
-        """Return a row for each file that says whose it is; and the doubt, if that is only the likeliest reading."""
-        return draft(self._sources(self._contents()))
+        """Return a row for each file with its subject, class, visit and condition, and None if those are certain.
+
+        If they are not, the rows are the likeliest guess, and the `Doubt` is returned in place of None.
+        """
+        return draft(self._sources(self._list_contents()))
 
     def _overrides_find(self) -> bool:
         """Return whether this is a subclass with its own `find`. Its subjects need not come from the paths."""
         return type(self).find is not Folder.find
 
-    def _contents(self) -> _FolderContents:
-        """List the folder. Raises `UserError` if it has no recordings."""
+    def _list_contents(self) -> _FolderContents:
+        """Find the folder's recordings and its participants table. Raises `UserError` if there are no recordings.
+
+        A workbook that turns out not to list the participants is not used, with a note.
+        """
         root = self.root()
         table = self.table(root)
         files, notes = self.files(root, table)
@@ -258,7 +287,8 @@ class Folder(Stretched):
     def _likeliest_tables(self, root: Path) -> list[Path]:
         """Return the tables at the top of the folder that are the likeliest to list its participants.
 
-        Those named `participants` come before all others, and then those with a column of ids.
+        If some are named `participants`, only those count. If several tables are left, those with a column of ids are
+        returned, or just the first table if none has such a column.
         """
         tables = [path for path in find_files(root, (".csv", ".tsv", ".xlsx")) if self._may_be_table(path, root)]
         if named_tables := list(filter(_is_named_participants, tables)):
@@ -278,7 +308,11 @@ class Folder(Stretched):
         return path.exists() and is_participants_table(path, self.columns)
 
     def _is_unrelated_workbook(self, table: Path, paths: list[str]) -> bool:
-        """Return whether a table is a workbook without ids that just lies in a folder whose paths give the classes."""
+        """Return whether a table is a workbook that only happens to lie in the folder, such as `bookings.xlsx`.
+
+        It is if no setting refers to a table, it is not named `participants`, it has no column of ids, and no table is
+        needed because `pattern` or the recordings' `paths` give the classes.
+        """
         has_table_settings = any([self.participants, self.columns, self.sheet])
         if has_table_settings or _is_named_participants(table):
             return False
@@ -289,7 +323,10 @@ class Folder(Stretched):
         return any(path.group for path in split_paths(paths, known_classes_only=True))
 
     def _unwanted_arrays(self, paths: Sequence[Path]) -> list[Path]:
-        """Return the files without a header, if they lie beside other formats and no setting asks for them."""
+        """Return the files of bare samples without a header, such as `.txt` files, that should not count as recordings.
+
+        They are unwanted if recordings of another format lie beside them, and neither `formats` nor `sfreq` is set.
+        """
         if self.formats or self.sfreq is not None:
             return []
         arrays = [path for path in paths if suffix(path) in bare.SUFFIXES]
@@ -347,7 +384,11 @@ def _path_of(recording: Recording, paths: Collection[str]) -> str:
 
 
 def _only_looks_like_recording(path: Path, table: Path | None) -> bool:
-    """Return whether a file is the participants table, paperwork such as a README, or a later part of a split FIF file."""
+    """Return whether a file has the ending of a recording, but is not one.
+
+    Such files are a later part of a split FIF file (`P01_raw-1.fif` beside `P01_raw.fif`), and a text file that is the
+    participants table or paperwork such as `README.txt`.
+    """
     if suffix(path) == ".fif":
         first_part_name = _SPLIT_FIF_NUMBER.sub("", path.name)
         return first_part_name != path.name and path.with_name(first_part_name).exists()

@@ -1,4 +1,8 @@
-"""Match the subjects of recordings with the ids of a table, which may spell them differently."""
+"""Match the subjects of recordings with the ids of a table, which may spell them differently.
+
+`subjects` are always the ids that the recordings have, and `ids` those in the table. A *key* is a function that gives
+the form in which they are compared, such as `loose`.
+"""
 
 import re
 from collections import defaultdict
@@ -15,9 +19,10 @@ IdKey = Callable[[str], str]
 
 
 def loose(identifier: str) -> str:
-    """Return an id's loose form, in which `sub-001`, `Subject 1` and `1` are alike.
+    """Return the form in which ids are compared loosely, so that `sub-001`, `Subject 1` and `1` are alike.
 
-    That is its words and numbers in lower case, without leading zeros, with a space between them: `P01` gives `p 1`.
+    That is the id's words and numbers in lower case, without leading zeros, with a space between them: `P01` gives
+    `p 1`. A leading word such as `sub` is removed, and so is an ending such as `.edf` or `.0`.
     """
     text = _ENDING.sub("", identifier.casefold())
     text = _SUBJECT_PREFIX.sub("", text)
@@ -39,14 +44,18 @@ def match_ids(subjects: Collection[str], ids: Collection[str]) -> dict[str, str]
     enough, so that `7` matches `P07`. Raises `UserError` if an inexact match is not unique.
     """
     id_by_subject = {subject: subject for subject in subjects if subject in ids}
-    id_by_subject |= _inexact_matches(subjects, ids, id_by_subject, loose)
+    id_by_subject |= _match_remaining_by_key(subjects, ids, id_by_subject, loose)
     if _is_one_side_numbers(subjects, ids):
-        id_by_subject |= _inexact_matches(subjects, ids, id_by_subject, _only_number)
+        id_by_subject |= _match_remaining_by_key(subjects, ids, id_by_subject, _only_number)
     return id_by_subject
 
 
 def possible_subjects(subjects: Collection[str], ids: Collection[str]) -> dict[str, list[str]]:
-    """Return the subjects that each of a table's ids could be under `match_ids`. An id that fits none is left out."""
+    """Return, for each of a table's ids, the subjects that it could stand for. An id that fits none is left out.
+
+    Ids are compared as in `match_ids`, but an ambiguous match is no error: the id `7` and the subjects `T07` and `C07`
+    give `{"7": ["T07", "C07"]}`. An id that equals a subject stands for that subject alone.
+    """
     key = _only_number if _is_one_side_numbers(subjects, ids) else loose
     subjects_by_key = ids_by_key(subjects, key)
     subjects_by_id = {}
@@ -72,18 +81,23 @@ def _are_numbers(ids: Iterable[str]) -> bool:
     return all(loose(identifier).isdigit() for identifier in ids)
 
 
-def _inexact_matches(
-    subjects: Collection[str], ids: Collection[str], matched: Mapping[str, str], key: IdKey
+def _match_remaining_by_key(
+    subjects: Collection[str], ids: Collection[str], matched_id_by_subject: Mapping[str, str], key: IdKey
 ) -> dict[str, str]:
-    """Return an id with the same key for the subjects that are not `matched` yet, from the ids that are still free."""
-    taken_ids = set(matched.values())
-    free_ids = ids_by_key((identifier for identifier in ids if identifier not in taken_ids), key)
-    # A subject that an earlier key matched inexactly still makes a match under this key ambiguous.
-    inexact_subjects = ids_by_key((subject for subject in subjects if matched.get(subject) != subject), key)
+    """Return a table's id for each subject that has none yet, where a free id has the same `key` as the subject.
+
+    With the key `loose`, the subject `P01` gets the id `p1`. An id is free if it is not in `matched_id_by_subject`, the
+    matches so far. Raises `UserError` if a subject fits several free ids, or a free id fits several subjects.
+    """
+    taken_ids = set(matched_id_by_subject.values())
+    free_ids_by_key = ids_by_key((identifier for identifier in ids if identifier not in taken_ids), key)
+    # Only a subject whose id is spelled exactly like it is settled. All others compete for an id, even if matched before.
+    unsettled_subjects = [subject for subject in subjects if matched_id_by_subject.get(subject) != subject]
+    competing_subjects_by_key = ids_by_key(unsettled_subjects, key)
     id_by_subject = {}
-    for subject in sorted(set(subjects) - set(matched)):
-        alike_ids = free_ids[key(subject)]
-        alike_subjects = inexact_subjects[key(subject)]
+    for subject in sorted(set(subjects) - set(matched_id_by_subject)):
+        alike_ids = free_ids_by_key[key(subject)]
+        alike_subjects = competing_subjects_by_key[key(subject)]
         if not alike_ids:
             continue
         if len(alike_ids) > 1 or len(alike_subjects) > 1:

@@ -40,7 +40,7 @@ def stem(path: str) -> str:
 
 
 def at_site(subject: str, site: str) -> str:
-    """Return the id of a person whose number is used at other sites too."""
+    """Return an id with its site in front, as in `Berlin-P01`, for a study in which other sites have a P01 too."""
     return f"{site}-{subject}"
 
 
@@ -72,7 +72,9 @@ def by_pattern(paths: Sequence[str], pattern: str) -> dict[str, Identity]:
 def as_expression(pattern: str) -> str:
     """Return a template such as `{subject}_{condition}` as a regular expression for the end of a path.
 
-    A placeholder that occurs twice must match the same text twice. A regular expression is returned as it is.
+    Each placeholder becomes a named group, and one that occurs twice must match the same text twice. `*` matches within
+    one name, and `**` across folders. An extension may follow. A pattern that is already a regular expression, with a
+    group `(?P<...>`, is returned as it is.
     """
     if "(?P<" in pattern:
         return pattern
@@ -93,6 +95,7 @@ def as_expression(pattern: str) -> str:
 
 
 def _compile(pattern: str) -> re.Pattern[str]:
+    """Compile `dataset.pattern`, ignoring case. Raises `UserError` if it is invalid, has an unknown field or no subject."""
     try:
         expression = re.compile(as_expression(pattern), re.IGNORECASE)
     except re.error as error:

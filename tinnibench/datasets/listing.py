@@ -14,14 +14,15 @@ _IGNORED_FOLDERS = {"__macosx", "derivatives", "sourcedata", "$recycle.bin"}
 def find_files(root: Path, suffixes: Collection[str]) -> list[Path]:
     """Return the files with these endings under a folder, in natural order (`P2` before `P10`).
 
-    Links to folders are followed. A folder that is one recording counts as a file. What `is_ignored` is left out.
+    Links to folders are followed. A folder that is one recording, such as an `.mff`, counts as a file. Hidden files are
+    left out, and so are the files in hidden folders and in folders such as `derivatives` (see `is_ignored`).
     """
     paths = [path for path in _walk(root) if suffix(path) in suffixes]
     return sorted(paths, key=lambda path: natural(path.as_posix()))
 
 
 def find_recordings(root: Path, suffixes: Collection[str]) -> list[Path]:
-    """Return the main files of the recordings under a folder, without their companions."""
+    """Return one file for each recording under a folder: `P01.vhdr`, but not the `P01.eeg` that belongs to it."""
     return recordings_among(find_files(root, suffixes))
 
 
@@ -31,7 +32,12 @@ def is_ignored(relative_path: PurePath) -> bool:
 
 
 def _walk(root: Path) -> Iterator[Path]:
-    """Yield every file and bundle under a folder that is not ignored. A link to a folder that was visited is not followed."""
+    """Yield every file under a folder, except hidden files and those in ignored folders such as `derivatives`.
+
+    A folder that is one recording (a bundle, such as an `.mff`) is yielded like a file, and not entered. Links to
+    folders are followed, unless they lead to a folder that was already visited. Raises `UserError` if a folder can't be
+    listed.
+    """
     visited_folders = set()
     for folder, subfolder_names, file_names in os.walk(root, followlinks=True, onerror=_refuse_unlistable):
         visited_folders.add(Path(folder).resolve())

@@ -1,6 +1,8 @@
 """Read a participants table, and join it to recordings.
 
-`columns` is always the value of `dataset.columns`: for each standard name, such as `group`, the table's own header.
+A *standard name* is what tinnibench calls a column, such as `subject`, `group`, `sex` or `age`. A *header* is what the
+table calls it, such as `diagnosis`. `columns` is always the value of `dataset.columns`, which gives the header for a
+standard name: `{"group": "diagnosis"}`.
 """
 
 import re
@@ -38,16 +40,18 @@ _COMMON_CHANNELS = {"cz", "fz", "o1"}
 def read_participants(path: Path, columns: Mapping[str, str], sheet: str | None = None) -> list[Row]:
     """Return the rows of a participants table that have an id.
 
-    Each row has its id as `subject`. It has the other standard names beside the table's own headers, and no empty
-    cells. Raises `UserError` if the table has no rows, lacks one of the `columns`, or has a group without an id.
+    Each row has its cells under the table's own headers and also under the standard names, and has no empty cells. For
+    example: `{"id": "P01", "diagnosis": "tinnitus", "subject": "P01", "group": "tinnitus"}`.
+
+    Raises `UserError` if the table has no rows, lacks one of the `columns`, or has a row with a group but no id.
     """
     chosen_headers = normalised_columns(columns)
     id_headers = [chosen_headers["subject"]] if "subject" in chosen_headers else USUAL_NAMES["subject"]
     rows = [_unescaped(row) for row in read_table(path, id_headers, sheet)]
     if not rows:
         raise UserError(f"{path} has a header but no rows.")
-    headers = _headers_by_standard_name(chosen_headers, column_names(rows), path)
-    rows = [_with_standard_names(row, headers) for row in rows]
+    header_by_standard_name = _headers_by_standard_name(chosen_headers, column_names(rows), path)
+    rows = [_with_standard_names(row, header_by_standard_name) for row in rows]
     for row in rows:
         if "group" in row and "subject" not in row:
             raise UserError(f"{path} has a row with a group but no id: {listed(row.values())}. Add the id.")
@@ -65,39 +69,54 @@ def column_names(rows: Iterable[Row]) -> set[str]:
 
 
 def _unescaped(row: Row) -> Row:
-    """Take off each apostrophe that keeps a spreadsheet from reading a cell as a formula."""
+    """Return a row without the apostrophes that keep a spreadsheet from reading a cell as a formula: `'=P01` is `=P01`."""
     return {column: cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell for column, cell in row.items()}
 
 
-def _headers_by_standard_name(chosen_headers: Mapping[str, str], present: set[str], path: Path) -> dict[str, str]:
-    """Return the header for each standard name: the user's choice, or else the first usual one that is present."""
+def _headers_by_standard_name(
+    chosen_headers: Mapping[str, str], present_headers: set[str], path: Path
+) -> dict[str, str]:
+    """Return the table's header for each standard name: the user's choice, or else the first usual header that it has.
+
+    A result is, for example, `{"subject": "id", "group": "diagnosis"}`. Raises `UserError` if the table at `path` lacks
+    a header that the user chose.
+    """
     for standard_name, header in chosen_headers.items():
-        if header not in present:
-            raise unknown(f"column of {path.name} in dataset.columns.{standard_name}:", header, present)
+        if header not in present_headers:
+            raise unknown(f"column of {path.name} in dataset.columns.{standard_name}:", header, present_headers)
     headers = dict(chosen_headers)
     for standard_name, usual_headers in USUAL_NAMES.items():
         for header in usual_headers:
-            if header in present:
+            if header in present_headers:
                 headers.setdefault(standard_name, header)
     return headers
 
 
-def _with_standard_names(row: Row, headers: Mapping[str, str]) -> Row:
-    """Copy a row's cells to their standard names. A column that already had such a name is replaced."""
-    others = {column: value for column, value in row.items() if column not in headers}
-    standard = {standard_name: row[header] for standard_name, header in headers.items() if header in row}
-    return others | standard
+def _with_standard_names(row: Row, header_by_standard_name: Mapping[str, str]) -> Row:
+    """Return a row with its cells copied to their standard names, as from `diagnosis` to `group`.
+
+    If the table has a column `group` of its own beside the chosen `diagnosis`, that column is dropped.
+    """
+    other_cells = {column: value for column, value in row.items() if column not in header_by_standard_name}
+    standard_cells = {
+        standard_name: row[header] for standard_name, header in header_by_standard_name.items() if header in row
+    }
+    return other_cells | standard_cells
 
 
 def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
-    """Write the values of a column that differ only in case in lower case. Ids stay as they are."""
-    spellings: dict[tuple[str, str], set[str]] = defaultdict(set)
+    """Return the rows with one spelling for values of a column that differ only in case.
+
+    If a column has both `Tinnitus` and `tinnitus`, both are written in lower case. Values that have only one spelling,
+    and the ids in `subject`, stay as they are.
+    """
+    spellings_by_column_and_value: dict[tuple[str, str], set[str]] = defaultdict(set)
     for row in rows:
         for column, value in row.items():
-            spellings[column, value.casefold()].add(value)
+            spellings_by_column_and_value[column, value.casefold()].add(value)
 
     def respell(column: str, value: str) -> str:
-        has_several_spellings = len(spellings[column, value.casefold()]) > 1
+        has_several_spellings = len(spellings_by_column_and_value[column, value.casefold()]) > 1
         return value.lower() if has_several_spellings and column != "subject" else value
 
     respelled_rows = []
@@ -107,7 +126,10 @@ def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
 
 
 def header_names(path: Path, columns: Mapping[str, str], sheet: str | None = None) -> list[str]:
-    """Return the names in a table's header, also those of empty columns. A table without a column of ids has none."""
+    """Return the names in a table's header, including those of empty columns. The list is empty if no header names ids.
+
+    The header is searched for in a workbook's sheets, or in a text file's first rows under each possible delimiter.
+    """
     id_headers = [column_name(columns["subject"])] if "subject" in columns else USUAL_NAMES["subject"]
     grids = read_sheets(path, sheet) if is_workbook(path) else grids_by_delimiter(path, most_rows=_MOST_HEADER_ROWS)
     for grid in grids.values():
@@ -117,7 +139,11 @@ def header_names(path: Path, columns: Mapping[str, str], sheet: str | None = Non
 
 
 def is_participants_table(path: Path, columns: Mapping[str, str]) -> bool:
-    """Return whether a table in a folder of recordings describes people, rather than holding a signal."""
+    """Return whether a table in a folder of recordings describes people, rather than holding a signal.
+
+    An xlsx file, or a file named `participants`, always counts. A text file counts if its first cells include a header
+    for ids, such as `subject`, and no common channel name, such as `Cz`.
+    """
     if path.suffix.lower() == ".xlsx" or path.stem.lower() == "participants":
         return True
     cells = _first_cells(path)
@@ -136,7 +162,10 @@ def _first_cells(path: Path) -> list[str]:
 
 
 def merged(rows: list[Row]) -> Row:
-    """Return one person's rows as one, without `subject`. A value on which they disagree becomes a `Conflict`."""
+    """Return one person's rows as a single row, without `subject`.
+
+    A column in which the rows differ gets a `Conflict`, which is a text that keeps all of the values.
+    """
     values_by_column: dict[str, list[str]] = defaultdict(list)
     for row in rows:
         for column, value in row.items():
@@ -148,7 +177,10 @@ def merged(rows: list[Row]) -> Row:
 
 
 def rows_by_subject(subjects: Collection[str], rows: list[Row], table: str) -> tuple[dict[str, list[Row]], list[str]]:
-    """Return the rows of each subject that has some, and the table's ids that match no subject.
+    """Return the table's rows for each subject that has some, and the table's ids that match no subject.
+
+    An id may be spelled otherwise than its subject, as `7` for `P07` (see `match_ids`). If the table has rows for both
+    `P01` and `p01`, which differ only in case, the subject `P01` gets all of them.
 
     `table` is the table's name, for messages. Raises `UserError` if no id matches, or if a match is ambiguous.
     """
@@ -163,36 +195,40 @@ def rows_by_subject(subjects: Collection[str], rows: list[Row], table: str) -> t
         )
     matched_ids = set(id_by_subject.values())
     matched_ids_by_key = ids_by_key(id_by_subject.values(), loose)
-    other_ids = [identifier for identifier in rows_by_id if identifier not in matched_ids]
+    remaining_ids = [identifier for identifier in rows_by_id if identifier not in matched_ids]
     unmatched_ids = []
-    for identifier in other_ids:
-        alike_ids = matched_ids_by_key[loose(identifier)]
-        differs_only_in_case = len(alike_ids) == 1 and alike_ids[0].casefold() == identifier.casefold()
+    for identifier in remaining_ids:
+        similar_matched_ids = matched_ids_by_key[loose(identifier)]
+        differs_only_in_case = (
+            len(similar_matched_ids) == 1 and similar_matched_ids[0].casefold() == identifier.casefold()
+        )
         if differs_only_in_case:
-            rows_by_id[alike_ids[0]] += rows_by_id[identifier]
+            rows_by_id[similar_matched_ids[0]] += rows_by_id[identifier]
         else:
             unmatched_ids.append(identifier)
     return {subject: rows_by_id[identifier] for subject, identifier in id_by_subject.items()}, unmatched_ids
 
 
 def join(cohort: Cohort, rows: list[Row], table: str) -> Cohort:
-    """Add its subject's rows to each recording's attributes. `table` is the table's name, for messages.
+    """Return the cohort with the table's values for each recording's subject added to that recording's attributes.
 
-    Recordings without a row are left out. They, and the ids without a recording, are listed among the exclusions.
+    Recordings without a row are left out. They, and the table's ids without a recording, are listed among the cohort's
+    exclusions. `table` is the table's name, for messages. Raises `UserError` if no id matches, or if a match is
+    ambiguous.
     """
     subjects = sorted({recording.subject for recording in cohort.recordings})
-    subject_rows, unmatched_ids = rows_by_subject(subjects, rows, table)
+    table_rows_by_subject, unmatched_ids = rows_by_subject(subjects, rows, table)
     recordings = []
-    without_row = []
+    recordings_without_row = []
     for recording in cohort.recordings:
-        if recording.subject in subject_rows:
-            attributes = merged([dict(recording.attributes), *subject_rows[recording.subject]])
+        if recording.subject in table_rows_by_subject:
+            attributes = merged([dict(recording.attributes), *table_rows_by_subject[recording.subject]])
             recordings.append(replace(recording, attributes=attributes))
         else:
             recordings.append(recording)
-            without_row.append(recording)
+            recordings_without_row.append(recording)
     dataset = recordings[0].dataset
     reason = f"in {table}, but has no recording"
-    without_recording = tuple(Exclusion(dataset, identifier, "", reason) for identifier in unmatched_ids)
-    joined = replace(cohort, recordings=tuple(recordings), exclusions=cohort.exclusions + without_recording)
-    return joined.without((recording, f"has no row in {table}") for recording in without_row)
+    exclusions_of_ids = tuple(Exclusion(dataset, identifier, "", reason) for identifier in unmatched_ids)
+    joined = replace(cohort, recordings=tuple(recordings), exclusions=cohort.exclusions + exclusions_of_ids)
+    return joined.without((recording, f"has no row in {table}") for recording in recordings_without_row)

@@ -1,4 +1,9 @@
-"""Find the files that look like recordings but are not read, and say for each why not and what to do."""
+"""Find the files that look like recordings but are not read, and say for each why not and what to do.
+
+- Some recordings have a *main file*, such as `P01.vhdr`, and *parts* or *companions*, such as `P01.eeg`. An *orphan* is
+  a part without its main file.
+- An *export* is a copy of a recording in another format, under the same name. It is read in place of the *original*.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -76,9 +81,9 @@ def unread_recordings(root: Path, suffixes: Collection[str] = READERS) -> dict[P
 
     `suffixes` are the endings that the dataset takes. A file that it leaves out by its ending is not listed.
     """
-    reasons = {**_unread_files(root, suffixes), **_unread_archives(root, suffixes)}
-    paths = sorted(reasons, key=lambda path: natural(path.as_posix()))
-    return {path: reasons[path] for path in paths}
+    reason_by_path = {**_unread_files(root, suffixes), **_unread_archives(root, suffixes)}
+    paths = sorted(reason_by_path, key=lambda path: natural(path.as_posix()))
+    return {path: reason_by_path[path] for path in paths}
 
 
 def unread_notes(root: Path, reasons: dict[Path, str]) -> list[str]:
@@ -97,33 +102,43 @@ def _unread_archives(root: Path, suffixes: Collection[str]) -> dict[Path, str]:
 
 
 def _unread_files(root: Path, suffixes: Collection[str]) -> dict[Path, str]:
-    """Return the reason for each original that has an export, each file of an unread format, and each orphan."""
+    """Return the reason why each file that looks like a recording is not read, by path. Archives are not covered.
+
+    There are three kinds of reason: the file's export is read in its place; its ending shows an unsupported format or
+    an unfinished download; or it is a part, such as `P01.eeg`, whose main file is missing.
+    """
     endings = {*READERS, *_UNSUPPORTED_FORMATS, *_REASON_BY_ENDING, *_MAIN_FILES, *_UNFINISHED_DOWNLOADS}
     paths = find_files(root, endings)
     recordings = [path for path in paths if is_recording(path)]
-    reasons = _export_reasons(recordings, suffixes)
+    reason_by_path = _export_reasons(recordings, suffixes)
     for path in paths:
         if reason := _format_reason(path):
-            reasons[path] = reason
-    explained = {*recordings, *reasons}
-    parts = [path for path in paths if suffix(path) in _MAIN_FILES and path not in explained]
-    return reasons | _orphan_reasons(parts, recordings, list(reasons))
+            reason_by_path[path] = reason
+    read_or_explained = {*recordings, *reason_by_path}
+    parts = [path for path in paths if suffix(path) in _MAIN_FILES and path not in read_or_explained]
+    return reason_by_path | _orphan_reasons(parts, recordings, unread=list(reason_by_path))
 
 
 def _export_reasons(recordings: Sequence[Path], suffixes: Collection[str]) -> dict[Path, str]:
-    """Return the reason for each recording whose export is read in its place. Both must have one of the `suffixes`."""
+    """Return the reason for each original recording whose export is read in its place, by the original's path.
+
+    Only files with one of the dataset's `suffixes` are considered, as originals and as exports.
+    """
     taken_recordings = [path for path in recordings if suffix(path) in suffixes]
-    reasons = {}
+    reason_by_path = {}
     for original, export in exported_originals(taken_recordings).items():
-        reasons[original] = (
+        reason_by_path[original] = (
             f"The {suffix(export)} file of the same name is taken to be its export, and is read in its place. "
             f"To read the originals, set dataset.formats=[{suffix(original).lstrip('.')}]"
         )
-    return reasons
+    return reason_by_path
 
 
 def _format_reason(path: Path) -> str | None:
-    """Return the reason why a file is not read, if its ending shows one."""
+    """Return the reason why a file is not read, if its ending shows one, and otherwise None.
+
+    Examples are an unsupported format (`P01.trc`) and an unfinished download (`P01.edf.part`).
+    """
     ending = suffix(path)
     if ending in READERS:  # so that a new reader needs no change to the tables here
         return None
@@ -135,25 +150,31 @@ def _format_reason(path: Path) -> str | None:
 
 
 def _orphan_reasons(parts: Sequence[Path], recordings: Sequence[Path], unread: Sequence[Path]) -> dict[Path, str]:
-    """Return the reason for each of the `parts` that belongs to no recording, and to no file that is `unread`.
+    """Return the reason for each of the `parts` whose main file is missing, by path: `P01.eeg` without `P01.vhdr`.
 
-    Of several such orphans with one name, only the one whose ending comes first in `_MAIN_FILES` is given.
+    A part is not reported if it has the name of one of the `recordings`, or of a file that is already reported as
+    `unread`. Nor is it reported if a renamed `.vhdr` header still refers to it. Of several orphans with one name
+    (`P01.eeg` and `P01.vmrk`), only the one whose ending comes first in `_MAIN_FILES` is reported.
     """
     explained_names = {_shared_name(path) for path in (*recordings, *unread)}
     orphans = [path for path in parts if _shared_name(path) not in explained_names]
     # A header that was renamed still names its parts by their old name.
     folders = {path.parent for path in orphans}
-    claimed = _companions(recordings, folders, header_ending=".vhdr")
-    perhaps_claimed = _companions(recordings, folders, header_ending=".set")
-    reasons = {}
+    parts_of_vhdr_files = _companions(recordings, folders, header_ending=".vhdr")
+    possible_parts_of_set_files = _companions(recordings, folders, header_ending=".set")
+    reason_by_path = {}
     for path in sorted(orphans, key=lambda path: list(_MAIN_FILES).index(suffix(path))):
-        if path not in claimed and _shared_name(path) not in explained_names:
-            reasons[path] = _orphan_reason(path, is_perhaps_claimed=path in perhaps_claimed)
+        if path not in parts_of_vhdr_files and _shared_name(path) not in explained_names:
+            reason_by_path[path] = _orphan_reason(path, is_perhaps_claimed=path in possible_parts_of_set_files)
             explained_names.add(_shared_name(path))
-    return reasons
+    return reason_by_path
 
 
 def _orphan_reason(path: Path, is_perhaps_claimed: bool) -> str:
+    """Return the message for a part without its main file.
+
+    `is_perhaps_claimed` says that an EEGLAB `.set` file of another name in the same folder may read this part.
+    """
     reason = f"No {_MAIN_FILES[suffix(path)]} of the same name lies beside it. If it is a recording, add that file."
     if is_perhaps_claimed:
         return f"{reason} If a renamed .set file already reads it, give both the same name."
@@ -163,7 +184,7 @@ def _orphan_reason(path: Path, is_perhaps_claimed: bool) -> str:
 
 
 def _companions(recordings: Sequence[Path], folders: Collection[Path], header_ending: str) -> set[Path | None]:
-    """Return the files that belong to those of the recordings that lie in these folders and have this ending."""
+    """Return the parts, such as `P01.eeg`, of all recordings that lie in one of the `folders` and end in `header_ending`."""
     files: set[Path | None] = set()
     for recording in recordings:
         if recording.parent in folders and suffix(recording) == header_ending:

@@ -1,4 +1,9 @@
-"""Find the table of a BIDS dataset that each entry of `dataset.columns` refers to."""
+"""Find the table of a BIDS dataset that each entry of `dataset.columns` refers to.
+
+In `dataset.columns.group=diagnosis`, `group` is the *standard name* and `diagnosis` is the *header*. A header may have
+its table's name in front as a *prefix*, as in `participants_age`. A *supplement* is a phenotype or sessions table, and
+the *file table* is the user's table with one row for each file.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,7 +31,14 @@ class ColumnsByTable(NamedTuple):
 def split_columns(
     dataset: OnDisk, participants_path: Path | None, supplements: Sequence[BidsTable], file_table: FileTable | None
 ) -> ColumnsByTable:
-    """Sort the dataset's `columns` by the table that has each header. Raises `UserError` if none has it."""
+    """Divide the entries of `dataset.columns` into those for the participants table, and those for other tables.
+
+    A header is looked for in the participants table, then in the file table, and then among the supplements' and the
+    prefixed headers. An entry for the file table is in neither part, because it was applied when that table was read.
+
+    A header that is found nowhere raises `UserError`. But if there is a participants table and no supplement, it is
+    passed on to the reader of that table, which accepts more spellings and has its own error.
+    """
     chosen = ColumnsByTable({}, {})
     if not dataset.columns:
         return chosen
@@ -37,11 +49,10 @@ def split_columns(
         if header in participants_headers:
             chosen.in_participants[standard_name] = header
         elif header in file_table_headers:
-            continue  # that table was read with its columns renamed
+            continue
         elif header in other_headers and standard_name != "subject":
             chosen.elsewhere[standard_name] = header
         elif participants_path and not supplements:
-            # The reader of that table knows more spellings, or says which columns there are.
             chosen.in_participants[standard_name] = header
         else:
             all_headers = participants_headers | file_table_headers | other_headers
@@ -57,7 +68,11 @@ def _participants_headers(dataset: OnDisk, path: Path | None) -> set[str]:
 
 
 def _other_headers(participants_headers: set[str], supplements: Sequence[BidsTable]) -> set[str]:
-    """Return the participants table's headers with its prefix, and each supplement's with and without its prefix."""
+    """Return the other headers that `dataset.columns` may choose, beside the participants table's own.
+
+    These are the participants table's headers and standard names with its prefix (`participants_age`), and each
+    supplement's headers with and without its prefix (`total` and `thi_total`).
+    """
     headers = {f"{PARTICIPANTS_PREFIX}_{header}" for header in (*participants_headers, "group", "sex", "age")}
     for table in supplements:
         for header in column_names(table.rows.values()):

@@ -1,4 +1,9 @@
-"""Let settings be written with a column's codes, in a dataset whose `Levels` give those codes names."""
+"""Let settings be written with a column's codes, in a dataset whose `Levels` give those codes names.
+
+A *code* is a table's value such as `1`. The `Levels` in the table's JSON sidecar give it a *name*, such as `tinnitus`.
+Recordings normally report the name. A *kept* code is one that they report as it is. Codes and names are compared in the
+form that `code_key` gives, in which `01`, `1` and `1.0` are alike.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -13,24 +18,34 @@ ColumnCodes = set[tuple[str, str]]
 
 
 def codes_to_keep(tables: Sequence[BidsTable], positive: str | None, rename: Mapping[str, str]) -> ColumnCodes:
-    """Return the codes that stay codes, because `dataset.positive` or `dataset.rename` is written with one.
+    """Return the codes, each as (column, code), that are not replaced by their names, because a setting uses a code.
 
-    Such a run has said what its classes are, and its result keeps its identity. Only the codes that `rename` leaves
-    out get their names, so that the positive class can be recognised.
+    `positive` and `rename` are the values of `dataset.positive` and `dataset.rename`. A run that is written with codes
+    has said what its classes are, and its stored result must keep its identity. There are three cases:
+
+    - `positive` is a code, as in `dataset.positive=1`: all codes are kept.
+    - `rename` renames a code, as in `dataset.rename.2=control`: all codes are kept, except the other codes of the
+      columns that have a `2`. So `1` becomes `tinnitus`, and can be recognised as the positive class.
+    - Neither setting uses a code: none is kept.
     """
-    column_codes, names = _codes_and_names(tables)
-    unmistakable_codes = {code for _, code in column_codes} - names
+    all_column_codes, level_names = _codes_and_names(tables)
+    # A text that is both a code and some code's name may be meant as the name.
+    unmistakable_codes = {code for _, code in all_column_codes} - level_names
     new_names = {code_key(new_name) for new_name in rename.values()}
-    if positive is not None and code_key(positive) in unmistakable_codes - new_names:
-        return column_codes
+    is_positive_a_code = positive is not None and code_key(positive) in unmistakable_codes - new_names
+    if is_positive_a_code:
+        return all_column_codes
     renamed_codes = {code_key(old_name) for old_name in rename} & unmistakable_codes
     if not renamed_codes:
         return set()
-    return column_codes - _codes_not_renamed(column_codes, renamed_codes)
+    return all_column_codes - _codes_not_renamed(all_column_codes, renamed_codes)
 
 
 def _codes_and_names(tables: Sequence[BidsTable]) -> tuple[ColumnCodes, set[str]]:
-    """Return the codes of all tables, and the names that they stand for. Both are in the form that `code_key` gives."""
+    """Return all codes of the tables, each as (column, code), and the set of names that they stand for.
+
+    For a column `group` with the levels `1 = Tinnitus`, that is `{("group", "1")}` and `{"tinnitus"}`.
+    """
     column_codes = set()
     names = set()
     for table in tables:
@@ -42,26 +57,38 @@ def _codes_and_names(tables: Sequence[BidsTable]) -> tuple[ColumnCodes, set[str]
 
 
 def _codes_not_renamed(column_codes: ColumnCodes, renamed_codes: set[str]) -> ColumnCodes:
-    """Return the other codes of each column that has one of the `renamed_codes`, unless it holds the sex."""
+    """Return the codes that are not renamed, in those columns in which some other code is.
+
+    If `2` is renamed and `group` has the codes `1` and `2`, that gives `("group", "1")`. A column of the sex is left
+    out.
+    """
     columns = {column for column, code in column_codes if code in renamed_codes and not is_sex_column(column)}
     return {(column, code) for column, code in column_codes if column in columns and code not in renamed_codes}
 
 
 def translate_where(where: Mapping[str, str | tuple[str, ...]], tables: BidsTables) -> dict[str, tuple[str, ...]]:
-    """Return `dataset.where` with each value as the recordings give it, whether it is written as a code or a name."""
+    """Return `dataset.where` with each value spelled as the recordings report it, whether the user wrote a code or a name.
+
+    If `1` stands for `tinnitus`, `{"group": "1"}` normally becomes `{"group": ("tinnitus",)}`. Values that are neither
+    a code nor a name stay as they are.
+    """
     translated = {}
     for column, values in where.items():
         standard_name = column_name(column)
         header = tables.chosen_elsewhere.get(standard_name, standard_name)
-        spellings = _spellings_in_use(header, tables)
-        wanted = (values,) if isinstance(values, str) else values
-        translated[column] = tuple(spellings.get(code_key(value), value) for value in wanted)
+        spelling_in_use = _spellings_in_use(header, tables)
+        wanted_values = (values,) if isinstance(values, str) else values
+        translated[column] = tuple(spelling_in_use.get(code_key(value), value) for value in wanted_values)
     return translated
 
 
 def _spellings_in_use(header: str, tables: BidsTables) -> dict[str, str]:
-    """Return, for each code and each name of a column, the one of the two that the recordings give."""
-    spellings: dict[str, str] = {}
+    """Return how the recordings spell each coded value of a column, by the value's code and also by its name.
+
+    If `1` stands for `tinnitus`, that is `{"1": "tinnitus", "tinnitus": "tinnitus"}`. If the code is kept, it is
+    `{"1": "1", "tinnitus": "1"}`.
+    """
+    spelling_by_key: dict[str, str] = {}
     for table, column in _coded_columns_named(header, tables):
         for value in table.values(column):
             name = table.level_name(column, value)
@@ -69,13 +96,13 @@ def _spellings_in_use(header: str, tables: BidsTables) -> dict[str, str]:
                 continue
             code = code_key(value)
             in_use = value if (column, code) in tables.kept_codes else name
-            spellings.setdefault(code, in_use)
-            spellings.setdefault(code_key(name), in_use)
-    return spellings
+            spelling_by_key.setdefault(code, in_use)
+            spelling_by_key.setdefault(code_key(name), in_use)
+    return spelling_by_key
 
 
 def _coded_columns_named(header: str, tables: BidsTables) -> list[tuple[BidsTable, str]]:
-    """Return each table and column with levels that has this name, with or without the table's prefix."""
+    """Return each coded column that `header` may mean, as (table, column). `total` and `thi_total` both mean thi's `total`."""
     columns = []
     for table in tables.all():
         columns += [(table, column) for column in table.levels if header in (column, table.prefixed(column))]
@@ -92,7 +119,10 @@ def level_notes(tables: BidsTables) -> list[str]:
 
 
 def _level_names(column: str, tables: BidsTables) -> dict[str, str | None]:
-    """Return the name of each value of a column, in the tables that have levels for it. None where the levels lack it."""
+    """Return each value of a column with its name, from the tables that have levels for that column.
+
+    A value that the levels do not explain has None: `{"1": "tinnitus", "2": "control", "9": None}`.
+    """
     name_by_value = {}
     for table in tables.all():
         if column in table.levels:
@@ -102,6 +132,10 @@ def _level_names(column: str, tables: BidsTables) -> dict[str, str | None]:
 
 
 def _level_note(column: str, name_by_value: Mapping[str, str | None], tables: BidsTables) -> str:
+    """Return a note such as `The Levels of group are 1 = tinnitus, 2 = control`.
+
+    The note also says if these codes are kept, and lists the values that have no name (None in `name_by_value`).
+    """
     named_values = sorted(value for value, name in name_by_value.items() if name)
     unnamed_values = [value for value, name in name_by_value.items() if not name]
     explanations = listed(f"{value} = {name_by_value[value]}" for value in named_values)

@@ -1,4 +1,10 @@
-"""The settings of a BIDS dataset, and the steps from its folder to its cohort."""
+"""The settings of a BIDS dataset, and the steps from its folder to its cohort.
+
+- An *entity* is a key in a file's name, and a *label* is its value: `task-rest` is the entity `task` with the label
+  `rest`.
+- A *sidecar* is a JSON or TSV file that describes a recording or a table.
+- A *table of files* (`FileTable`) is the user's table with one row for each file. It wins over the labels.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -73,17 +79,22 @@ class Bids(Stretched):
         return cohort
 
     def cohort(self, name: str) -> Cohort:
-        """Return what `find` gives, less what the settings leave out. `where` may give a level by its code or its name."""
+        """Return the recordings that `find` gives, without those that the settings leave out.
+
+        `dataset.where` may give a coded value by its code (`1`) or by its name (`tinnitus`).
+        """
         if not self.where:
             return super().cohort(name)
         _, tables = self._cohort_and_tables(name)
-        translated = self.model_copy(update={"where": translate_where(self.where, tables)})
-        return super(Bids, translated).cohort(name)
+        with_translated_where = self.model_copy(update={"where": translate_where(self.where, tables)})
+        # The base class's method is called on the copy, since this method would translate `where` again.
+        return super(Bids, with_translated_where).cohort(name)
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
-        """Add findings on acquisitions and runs that are pooled although no setting lists them.
+        """Return the audit's findings, with one more for acquisitions or runs that are pooled without the user's choice.
 
-        Tasks count too if `stretches` or `blocks` give the conditions, because nothing then keeps the tasks apart.
+        An example is files with `acq-high` and `acq-low` while `dataset.acq` is not set. Different tasks are reported
+        too if `stretches` or `blocks` give the conditions, because nothing then keeps the tasks apart.
         """
         settings = ["task", "acq", "run"] if self.cuts_files else ["acq", "run"]
         findings = super().findings(recordings, key)
@@ -93,13 +104,17 @@ class Bids(Stretched):
         return findings
 
     def _cohort_and_tables(self, name: str) -> tuple[Cohort, BidsTables]:
-        """Do the work of `find`, and also return the tables that gave the attributes."""
+        """Return the cohort of `find`, and the tables that gave its attributes.
+
+        The steps are: list the files, choose among them, make each file's recording from its name and sidecars, join
+        the tables, and last cut the recordings into conditions if `stretches` or `blocks` ask for that.
+        """
         root = self.root()
         files, notes = self._files(root)
         file_table = None
         if self.participants:
             file_table = read_file_table(self.participants, files, self.columns, self.sheet)
-        chosen_files, left_out = self._choose_files(name, files, file_table)
+        chosen_files, exclusions = self._choose_files(name, files, file_table)
         _refuse_equal_names(chosen_files, root)
         refuse_clone_without_content(root, chosen_files)
 
@@ -109,7 +124,7 @@ class Bids(Stretched):
         if file_table:
             notes += file_table.notes()
         cohort, tables = Joiner(self, root, file_table).join(Cohort(recordings).noting(*notes))
-        return _with_exclusions(self._cut_all(cohort), left_out), tables
+        return _with_exclusions(self._cut_all(cohort), exclusions), tables
 
     def _files(self, root: Path) -> tuple[list[Path], list[str]]:
         """Return the EEG files, and notes on what was passed over. Raises `UserError` if there are no files."""
@@ -125,22 +140,25 @@ class Bids(Stretched):
     def _choose_files(
         self, name: str, files: list[Path], file_table: FileTable | None
     ) -> tuple[list[Path], list[Exclusion]]:
-        """Return the files that the table of files and the settings choose, and a record of what is left out.
+        """Return the files that the table of files and the settings `task`, `visit`, `acq` and `run` choose, and exclusions.
 
-        The record lists each file that the table lacks, and each subject to whom a setting leaves no file.
+        There is one exclusion for each file that the table of files lacks, and one for each subject who has no file
+        left after a setting, such as `task=rest`, is applied. `name` is the dataset's name.
         """
-        left_out: list[Exclusion] = []
+        exclusions: list[Exclusion] = []
         if file_table:
-            files, left_out = _listed_files(name, files, file_table)
-        labels = {path: _stated_labels(path, file_table) for path in files}
+            files, exclusions = _listed_files(name, files, file_table)
+        labels_by_file = {path: _stated_labels(path, file_table) for path in files}
         for setting, entity in ENTITY_OF_SETTING.items():
-            wanted = getattr(self, setting)
-            chosen = select_files({path: labels[path].get(entity) for path in files}, setting, wanted)
-            lost_subjects = _subjects(files, labels) - _subjects(chosen, labels)
-            reason = f"no recording with {setting} {' or '.join(wanted)}"
-            left_out += [Exclusion(name, subject, "", reason) for subject in sorted(lost_subjects)]
-            files = chosen
-        return files, left_out
+            wanted_labels = getattr(self, setting)
+            chosen_files = select_files(
+                {path: labels_by_file[path].get(entity) for path in files}, setting, wanted_labels
+            )
+            lost_subjects = _subjects(files, labels_by_file) - _subjects(chosen_files, labels_by_file)
+            reason = f"no recording with {setting} {' or '.join(wanted_labels)}"
+            exclusions += [Exclusion(name, subject, "", reason) for subject in sorted(lost_subjects)]
+            files = chosen_files
+        return files, exclusions
 
     def _recording(self, name: str, path: Path, sidecars: Sidecars) -> Recording:
         """Return a file's recording as its name and its sidecars describe it, before any table is joined."""
@@ -180,7 +198,11 @@ def _listed_files(dataset: str, files: Sequence[Path], file_table: FileTable) ->
 
 
 def _stated_labels(path: Path, file_table: FileTable | None) -> dict[str, str]:
-    """Return a file's `entities`, but with its whole id as `subject`, and with what a table of files says instead."""
+    """Return a file's labels by entity, such as `{"subject": "sub-01", "session": "2", "task": "rest"}`.
+
+    They come from the file's name, except that a table of files may give another subject or visit. Unlike the other
+    labels, the subject keeps its `sub-`.
+    """
     labels = entities(path.name)
     row = file_table.rows[path.name] if file_table else {}
     labels["subject"] = row.get("subject", _subject(path))
@@ -189,12 +211,15 @@ def _stated_labels(path: Path, file_table: FileTable | None) -> dict[str, str]:
     return labels
 
 
-def _subjects(files: Sequence[Path], labels: Mapping[Path, Mapping[str, str]]) -> set[str]:
-    return {labels[path]["subject"] for path in files}
+def _subjects(files: Sequence[Path], labels_by_file: Mapping[Path, Mapping[str, str]]) -> set[str]:
+    return {labels_by_file[path]["subject"] for path in files}
 
 
 def _with_exclusions(cohort: Cohort, left_out: Sequence[Exclusion]) -> Cohort:
-    """Put these exclusions first. They replace any others of the same subjects, such as a row without a recording."""
+    """Return the cohort with the exclusions in `left_out` before its own, and without its own for the same subjects.
+
+    So a subject whom `dataset.task` left no file is listed for that reason, and not also as having no recording.
+    """
     explained_subjects = {exclusion.subject for exclusion in left_out}
     others = [exclusion for exclusion in cohort.exclusions if exclusion.subject not in explained_subjects]
     return replace(cohort, exclusions=(*left_out, *others))
@@ -212,7 +237,10 @@ def _is_bids_eeg_file(path: Path) -> bool:
 
 
 def _refuse_equal_names(files: Sequence[Path], root: Path) -> None:
-    """Refuse two files of one name. They are a copy, or of two datasets whose equal labels are different people."""
+    """Raise `UserError` if two files in different folders have the same name.
+
+    Either one is a copy, or the folder holds two BIDS datasets, whose `sub-01` are different people.
+    """
     counts = Counter(path.name for path in files)
     namesakes = [path.relative_to(root).as_posix() for path in files if counts[path.name] > 1]
     if namesakes:

@@ -1,4 +1,8 @@
-"""The entities in a BIDS file's name, such as `acq-high`, and the settings that choose among them."""
+"""The entities in a BIDS file's name, and the settings that choose among them.
+
+An *entity* is a key in the name, and a *label* is its value: `acq-high` is the entity `acquisition` with the label
+`high`. The setting `dataset.acq` chooses among those labels.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -23,7 +27,7 @@ _PLURALS = {"task": "tasks", "acq": "acquisitions (acq-)", "run": "runs (run-)"}
 
 
 def entities(file_name: str) -> dict[str, str]:
-    """Return the labels in a file's name, by mne-bids's names for the entities, such as `subject` and `session`."""
+    """Return the labels in a file's name, by entity: `sub-01_ses-2_eeg.edf` gives `{"subject": "01", "session": "2"}`."""
     labels = get_entities_from_fname(file_name, on_error="ignore", verbose="error")
     return {name: label for name, label in labels.items() if label}
 
@@ -36,36 +40,41 @@ def plain_label(label: str) -> str:
 
 
 def select_files(label_by_file: Mapping[Path, str | None], setting: str, wanted: Collection[str]) -> list[Path]:
-    """Return the files whose label is one of the `wanted` values of a setting; all of them if none is wanted.
+    """Return the files whose label is one of the `wanted` values of a setting, or all files if `wanted` is empty.
 
-    Raises `UserError` if no file has one of those values.
+    For `dataset.run=[1]`, `setting` is `run`, and files with `run-1` or `run-01` are returned. A file without a label
+    is chosen by the value `none`. Raises `UserError` if some wanted value is the label of no file.
     """
     if not wanted:
         return list(label_by_file)
-    labels = {path: label or NO_LABEL for path, label in label_by_file.items()}
-    present_labels = {plain_label(label) for label in labels.values()}
+    label_or_none_by_file = {path: label or NO_LABEL for path, label in label_by_file.items()}
+    present_labels = {plain_label(label) for label in label_or_none_by_file.values()}
     for value in wanted:
         if plain_label(value) not in present_labels:
-            raise unknown(f"dataset.{setting}", value, set(labels.values()))
+            raise unknown(f"dataset.{setting}", value, set(label_or_none_by_file.values()))
     wanted_labels = {plain_label(value) for value in wanted}
-    return [path for path, label in labels.items() if plain_label(label) in wanted_labels]
+    return [path for path, label in label_or_none_by_file.items() if plain_label(label) in wanted_labels]
 
 
 def pooling_findings(recordings: Sequence[Recording], setting: str, key: DatasetKey) -> list[Finding]:
-    """Return a finding if one dataset's recordings differ in the entity that a setting, such as `acq`, chooses."""
-    people_counts = _count_people_by_label(recordings, ENTITY_OF_SETTING[setting])
-    if len(people_counts) < 2:
+    """Return a finding of the audit if one dataset's recordings have different labels for a setting, and otherwise none.
+
+    For the setting `acq`, files with `acq-high` and `acq-low` give a finding that they are pooled, with the settings
+    that choose one or confirm both. `key` gives the dataset's name in those settings, such as `dataset`.
+    """
+    n_people_by_label = _count_people_by_label(recordings, ENTITY_OF_SETTING[setting])
+    if len(n_people_by_label) < 2:
         return []
-    labels = sorted(people_counts, key=natural)
-    commonest = max(labels, key=lambda label: people_counts[label])
+    labels = sorted(n_people_by_label, key=natural)
+    commonest_label = max(labels, key=lambda label: n_people_by_label[label])
     people = sorted({recording.person for recording in recordings})
     summary = (
         f"In {recordings[0].dataset}, {len(labels)} {_PLURALS[setting]} are pooled as if they were alike; "
         f"{key.key}.{setting} chooses among them."
     )
-    counts = listed(f"{label} ({people_counts[label]} of {len(people)} subjects)" for label in labels)
+    counts_text = listed(f"{label} ({n_people_by_label[label]} of {len(people)} subjects)" for label in labels)
     detail = (
-        f"They are {counts}. Take one, as with {key.key}.{setting}={commonest}, "
+        f"They are {counts_text}. Take one, as with {key.key}.{setting}={commonest_label}, "
         f"or confirm the pooling with {key.key}.{setting}=[{','.join(labels)}]"
     )
     return [Finding.about("quality", people, summary, detail)]

@@ -1,4 +1,8 @@
-"""A `dataset.participants` table with one row for each file, which states whose recording that file is."""
+"""A `dataset.participants` table with one row for each file, which states whose recording that file is.
+
+A file's *label* is the id in its name: the `01` of `sub-01_task-rest_eeg.edf`. The table may give the file another
+subject, for example to say that `sub-01` and `sub-17` are one person.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,7 +21,7 @@ from tinnibench.errors import UserError, listed
 _IDENTIFYING_COLUMNS = ("file", "subject", "visit", "condition")
 
 _NamedRows = list[tuple[str, Row]]
-"""Rows, each after the name of the dataset's file that it is about."""
+"""Pairs of the name of one of the dataset's files, and a row of the table that names that file."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +45,22 @@ class FileTable:
         )
 
     def attributes(self, recordings: Sequence[Recording]) -> BidsTable:
-        """Return its other columns, for recordings that come from `identify`. A group holds for all of a person's files."""
-        groups_by_subject = defaultdict(list)
+        """Return the table's columns other than file, subject, visit and condition, with a row for each recording.
+
+        The `recordings` must already have their subjects from `identify`. A group that is given for one file holds for
+        all of that person's files. If a person's files have different groups, the group is a `Conflict`.
+        """
+        group_cells_by_subject = defaultdict(list)
         for recording in recordings:
             row = self.rows[recording.name]
             if "group" in row:
-                groups_by_subject[recording.subject].append({"group": row["group"]})
-        rows = {}
+                group_cells_by_subject[recording.subject].append({"group": row["group"]})
+        attributes_by_recording = {}
         for recording in recordings:
             row = self.rows[recording.name]
             attributes = {column: value for column, value in row.items() if column not in _IDENTIFYING_COLUMNS}
-            rows[recording.name] = attributes | merged(groups_by_subject[recording.subject])
-        return BidsTable(self.path, column_name(self.path.stem), rows)
+            attributes_by_recording[recording.name] = attributes | merged(group_cells_by_subject[recording.subject])
+        return BidsTable(self.path, column_name(self.path.stem), attributes_by_recording)
 
     def notes(self) -> list[str]:
         """Return a note on the `absent_files`, if there are any."""
@@ -67,18 +75,21 @@ class FileTable:
 def read_file_table(
     path: Path, files: Sequence[Path], columns: Mapping[str, str], sheet: str | None
 ) -> FileTable | None:
-    """Return the table at `path` if it says whose the dataset's `files` are, and None for an ordinary participants table.
+    """Read the table at `path` if it says whose the dataset's `files` are. Return None for an ordinary participants table.
 
-    `columns` is the value of `dataset.columns`. Raises `UserError` if the table names none of the files, gives a file
-    two different rows, or writes one id in two ways.
+    A table counts as ordinary if it lacks a column `file` or `subject`, if it only repeats the `sub-` labels and gives
+    no visits or conditions, or if its file names are not BIDS names at all.
+
+    `columns` is the value of `dataset.columns`. Raises `UserError` if the table has BIDS names of which none is among
+    the `files`, gives a file two different rows, or writes one id in two ways.
     """
     rows = _read_rows(path, columns, sheet)
     present_columns = column_names(rows)
     if not {"file", "subject"} <= present_columns:
         return None
     named_rows, absent_files = _match_files(_in_one_spelling(rows), files)
-    has_occasions = "visit" in present_columns or "condition" in present_columns
-    if not has_occasions and all(_repeats_label(row, name) for name, row in named_rows):
+    has_visits_or_conditions = "visit" in present_columns or "condition" in present_columns
+    if not has_visits_or_conditions and all(_repeats_label(row, name) for name, row in named_rows):
         return None  # it says nothing that the file names don't
     if not named_rows:
         if not any(_file_key(file).startswith("sub-") for file in absent_files):
@@ -93,7 +104,10 @@ def read_file_table(
 
 
 def _read_rows(path: Path, columns: Mapping[str, str], sheet: str | None) -> list[Row]:
-    """Return the rows of a table with a column of files. The headers that the user chose get their standard names too."""
+    """Return the rows of a table that has a column of files. Any other or unreadable table gives no rows.
+
+    Columns that `dataset.columns` chooses are copied: with `subject=patient`, the cell `patient` is also `subject`.
+    """
     headers = normalised_columns(columns)
     rows = []
     for row in rows_if_readable(path, [headers.get("file", "file")], sheet):
@@ -103,7 +117,7 @@ def _read_rows(path: Path, columns: Mapping[str, str], sheet: str | None) -> lis
 
 
 def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
-    """Write subjects, and groups, that differ only in case as the first of them."""
+    """Return the rows with each subject and each group in the case in which it first occurs: `p01` after `P01` is `P01`."""
     first_spelling: dict[tuple[str, str], str] = {}
     respelled_rows = []
     for row in rows:
@@ -116,7 +130,10 @@ def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
 
 
 def _match_files(rows: Sequence[Row], files: Sequence[Path]) -> tuple[_NamedRows, list[str]]:
-    """Return the rows that name one of the files, and what the other rows name."""
+    """Return the rows that name one of the dataset's files, each with that file's name, and the other rows' `file` cells.
+
+    Names are compared without their folders and without case.
+    """
     name_by_key = {_file_key(file.name): file.name for file in files}
     named_rows = []
     absent_files = []
@@ -130,7 +147,7 @@ def _match_files(rows: Sequence[Row], files: Sequence[Path]) -> tuple[_NamedRows
 
 
 def _file_key(text: str) -> str:
-    """Return a path in lower case and without its folders, which a BIDS file's name repeats."""
+    """Return a path's file name in lower case. The folders are not needed, because a BIDS name repeats them."""
     return text.replace("\\", "/").rpartition("/")[2].casefold()
 
 

@@ -1,4 +1,11 @@
-"""Join all the tables of a BIDS dataset to its recordings."""
+"""Join all the tables of a BIDS dataset to its recordings.
+
+- A *supplement* is a phenotype or sessions table, which adds columns to participants.tsv.
+- A *table of files* is the user's table with one row for each file. It may give a file another subject than its `sub-`
+  label.
+- A *code* is a table's value such as `1`. The *levels* in the table's JSON *sidecar* give it a name, such as
+  `tinnitus`.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -35,9 +42,10 @@ class Joiner:
     _notes: list[str] = field(default_factory=list)
 
     def join(self, cohort: Cohort) -> tuple[Cohort, BidsTables]:
-        """Return the cohort with its attributes, and the tables that gave them.
+        """Return the cohort with the attributes from all tables and with notes on them, and return those tables.
 
-        The subjects of the `cohort` must be its `sub-` labels. A table of files replaces them.
+        The subjects of the given `cohort` must be its `sub-` labels. If there is a table of files, the returned cohort
+        has that table's subjects instead.
         """
         cohort, tables = self._read_tables(cohort)
         tables = _with_diagnosis_as_group(tables)
@@ -47,27 +55,39 @@ class Joiner:
         return replace(cohort, recordings=recordings).noting(*notes), tables
 
     def _read_tables(self, cohort: Cohort) -> tuple[Cohort, BidsTables]:
-        """Return the recordings that take part, under their final subjects, and all tables."""
+        """Read all tables. Return the cohort of the recordings that take part, with their final subjects, and the tables.
+
+        The supplements and the participants table are matched to the recordings first, by the `sub-` labels. Only then
+        does a table of files replace the subjects. If it makes two labels one person, their rows are merged.
+        """
         supplements, self._notes = read_supplements(self.root, cohort.recordings)
-        path = self._participants_path()
-        chosen = split_columns(self.dataset, path, supplements, self.file_table)
+        participants_path = self._participants_path()
+        chosen_columns = split_columns(self.dataset, participants_path, supplements, self.file_table)
         participants = None
-        if path:
-            cohort, participants = self._join_participants(cohort, path, chosen.in_participants)
+        if participants_path:
+            cohort, participants = self._join_participants(cohort, participants_path, chosen_columns.in_participants)
         by_file = None
         if self.file_table:
             cohort = replace(cohort, recordings=tuple(map(self.file_table.identify, cohort.recordings)))
             if participants:
                 participants = _with_one_row_per_person(participants, cohort.recordings)
-            by_file = self._with_levels(self.file_table.attributes(cohort.recordings), {}, standard=participants)
-        return cohort, BidsTables(participants, supplements, by_file, set(chosen.in_participants), chosen.elsewhere)
+            by_file = self._with_levels(
+                self.file_table.attributes(cohort.recordings), columns={}, standard=participants
+            )
+        return cohort, BidsTables(
+            participants, supplements, by_file, set(chosen_columns.in_participants), chosen_columns.elsewhere
+        )
 
     @property
     def _standard_path(self) -> Path:
         return self.root / "participants.tsv"
 
     def _participants_path(self) -> Path | None:
-        """Return the table with one row for each person: the user's, or else the dataset's, if it has one."""
+        """Return the path of the table with one row for each person: the user's table, or else participants.tsv.
+
+        The result is None if participants.tsv is missing, or empty (which adds a note). Raises `UserError` if it is
+        only a DataLad placeholder.
+        """
         if self.dataset.participants and not self.file_table:
             return self.dataset.participants
         refuse_placeholder(self._standard_path, self.root)
@@ -79,39 +99,52 @@ class Joiner:
     def _join_participants(
         self, cohort: Cohort, path: Path, columns: Mapping[str, str]
     ) -> tuple[Cohort, BidsTable | None]:
-        """Return the cohort without the subjects that have no row, and the participants table.
+        """Read the participants table at `path`. Return the cohort of the subjects that take part, and the table.
 
-        Beside a table of files nobody needs a row, and the participants table need not be readable.
+        Normally, subjects without a row are left out, and a table that can't be joined raises `UserError`. With a table
+        of files, the participants table only adds columns: the cohort is returned unchanged, and an error becomes a
+        note, with None for the table. `columns` are the entries of `dataset.columns` that refer to this table.
         """
         try:
-            joined = self._joined(cohort, path, columns)
+            joined_cohort = self._join_table(cohort, path, columns)
         except UserError as error:
             if not self.file_table:
                 raise
             self._notes.append(f"{path.name} is not read, so its columns are missing. {error}")
             return cohort, None
         is_standard = path.resolve() == self._standard_path.resolve()
-        standard = None if is_standard else self._standard_table(cohort)
-        table = self._with_levels(_as_participants_table(path, joined), columns, standard)
+        # A user's table that copies the codes of participants.tsv borrows their names from participants.json.
+        standard_table = None if is_standard else self._standard_table(cohort)
+        table = self._with_levels(_as_participants_table(path, joined_cohort), columns, standard_table)
         if self.file_table:
             return cohort, table
-        return joined, table
+        return joined_cohort, table
 
-    def _joined(self, cohort: Cohort, path: Path, columns: Mapping[str, str]) -> Cohort:
-        """Join one table as any dataset would, but with these `columns` in place of all of `dataset.columns`."""
+    def _join_table(self, cohort: Cohort, path: Path, columns: Mapping[str, str]) -> Cohort:
+        """Return the cohort with the table at `path` joined to it, using `columns` in place of `dataset.columns`."""
         return self.dataset.model_copy(update={"columns": columns}).joined(cohort, path)
 
     def _standard_table(self, cohort: Cohort) -> BidsTable | None:
-        """Return participants.tsv with its levels, or None if it can't be read. Another table has taken its place."""
+        """Return participants.tsv with its levels, or None if it can't be read.
+
+        This is used when the user's own table replaces participants.tsv, only to borrow the names of the codes.
+        """
         try:
-            table = _as_participants_table(self._standard_path, self._joined(cohort, self._standard_path, {}))
+            table = _as_participants_table(self._standard_path, self._join_table(cohort, self._standard_path, {}))
             return table.with_levels(read_levels(self.root / "participants.json"), {})
         except UserError:
             return None
 
     def _with_levels(self, table: BidsTable, columns: Mapping[str, str], standard: BidsTable | None) -> BidsTable:
-        """Return a table with the levels of its own sidecar, and with the `standard` table's where it repeats that."""
-        table = table.with_levels(self._stated_levels(table), columns)
+        """Return a table with the names of its codes, from its own sidecar or borrowed from the `standard` table.
+
+        A user's table may copy the column `group` with its codes `1` and `2` from participants.tsv, and have no
+        sidecar. Such a column borrows the standard table's levels if the two tables agree on every recording. If they
+        do not, the codes may mean something else, so they get no names and a note says so.
+
+        `columns` are the entries of `dataset.columns` that refer to `table`.
+        """
+        table = table.with_levels(self._read_sidecar_levels(table), columns)
         if standard is None:
             return table
         levels_by_column = dict(table.levels)
@@ -127,11 +160,12 @@ class Joiner:
                 )
         return replace(table, levels=levels_by_column)
 
-    def _stated_levels(self, table: BidsTable) -> dict[str, Levels]:
-        """Return the levels in a table's sidecar.
+    def _read_sidecar_levels(self, table: BidsTable) -> dict[str, Levels]:
+        """Return the levels in a table's JSON sidecar, by column.
 
-        A sidecar that can't be read raises `UserError` only if it may have said who the patients are. Otherwise it
-        gives a note.
+        If the sidecar can't be read, that usually gives a note and no levels. It raises `UserError` if the sidecar is
+        needed to know who the patients are: the groups are codes such as `1` and `2`, none is a usual word for patients
+        or controls, and neither `dataset.positive` nor `dataset.rename` is set.
         """
         sidecar = table.path.with_suffix(".json")
         try:
@@ -165,17 +199,21 @@ def _repeats_column(table: BidsTable, standard: BidsTable, column: str) -> bool:
 
 
 def _with_one_row_per_person(table: BidsTable, recordings: Sequence[Recording]) -> BidsTable:
-    """Merge the rows of all `sub-` labels that a table of files has made one person."""
+    """Return the participants table with the same row for all recordings of a person.
+
+    If a table of files says that `sub-01` and `sub-17` are one person, their two rows are merged. A value on which they
+    differ becomes a `Conflict`. The `recordings` must already have the subjects of the table of files.
+    """
     rows_by_subject: dict[str, list[Row]] = defaultdict(list)
     for recording in recordings:
         row = table.rows.get(recording.name)
         if row and row not in rows_by_subject[recording.subject]:
             rows_by_subject[recording.subject].append(row)
-    rows = {}
+    row_by_recording = {}
     for recording in recordings:
         subject_rows = rows_by_subject[recording.subject]
-        rows[recording.name] = subject_rows[0] if len(subject_rows) == 1 else merged(subject_rows)
-    return replace(table, rows=rows)
+        row_by_recording[recording.name] = subject_rows[0] if len(subject_rows) == 1 else merged(subject_rows)
+    return replace(table, rows=row_by_recording)
 
 
 def _with_diagnosis_as_group(tables: BidsTables) -> BidsTables:

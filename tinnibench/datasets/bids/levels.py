@@ -1,4 +1,7 @@
-"""BIDS `Levels`: what the values of a table's column mean, as its JSON sidecar states it."""
+"""BIDS `Levels`: what the values of a table's column mean, as the table's JSON sidecar states it.
+
+In `"Levels": {"1": "tinnitus", "2": "control"}`, `1` and `2` are *codes*, and `tinnitus` and `control` their *names*.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -50,7 +53,10 @@ def read_levels(sidecar: Path) -> dict[str, Levels]:
 
 
 def _parse_levels(stated_levels: Mapping[str, Any]) -> Levels:
-    """Return the name of each code. BIDS allows a level to be a text, or an object with a `Description`."""
+    """Return the name of each code, from one column's `Levels`. Entries with a missing code or name are left out.
+
+    BIDS allows both `{"1": "tinnitus"}` and `{"1": {"Description": "tinnitus"}}`.
+    """
     levels = {}
     for stated_code, level in stated_levels.items():
         description = level.get("Description") if isinstance(level, dict) else level
@@ -64,23 +70,29 @@ def _parse_levels(stated_levels: Mapping[str, Any]) -> Levels:
 
 
 def are_codes(column: str, levels: Mapping[str, str], values: Iterable[str]) -> bool:
-    """Return whether a column's values need their levels to be understood.
+    """Return whether a column's values are codes, which need the names in `levels` to be understood.
 
     A level is often only a description, as `symptoms of schizophrenia` is of `patient`. Such values stay as they are.
+
+    - In a column of the sex, values are codes unless they are BIDS's own, such as `M` and `F`.
+    - If two values have the same name, they are not treated as codes, since that would merge two classes.
+    - Usual words for classes, such as `patient` or `yes`, are codes only if their names say the opposite.
+    - Other values are codes if a name is a usual word for a class, or if they are numbers or abbreviations.
     """
     if is_sex_column(column):
         return any(code in levels and code not in _SEX_OF_BIDS_VALUE for code in map(code_key, values))
     codes = list(levels)
     names = list(levels.values())
-    if len({name.casefold() for name in names}) < len(codes):
-        return False  # one name for two values would join two classes
+    two_codes_share_a_name = len({name.casefold() for name in names}) < len(codes)
+    if two_codes_share_a_name:
+        return False
     if names_a_class(codes):
         return _are_reversed(levels)
     return names_a_class(names) or are_cryptic(codes)
 
 
 def names_a_class(values: Iterable[str]) -> bool:
-    """Return whether one of these values is a usual word for patients or for controls."""
+    """Return whether one of these values is a usual word for patients or for controls. Numbers, such as `0`, don't count."""
     words = [value for value in values if not code_key(value).isdigit()]
     return any(map(is_class_name, words))
 
@@ -91,7 +103,10 @@ def are_cryptic(values: Collection[str]) -> bool:
 
 
 def _are_reversed(levels: Mapping[str, str]) -> bool:
-    """Return whether the values suggest the opposite of their levels, as `yes` does in a column of who is healthy."""
+    """Return whether the values suggest the opposite of their names, as in `{"yes": "healthy", "no": "tinnitus"}`.
+
+    Taken alone, `yes` would be read as the patients and `no` as the controls.
+    """
     hides_controls = any(is_patient(value) and is_control(name) for value, name in levels.items())
     hides_patients = any(is_control(value) and is_patient(name) for value, name in levels.items())
     return hides_controls and hides_patients

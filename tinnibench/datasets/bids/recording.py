@@ -20,20 +20,23 @@ class BidsRecording(Recording):
     """The attributes without those of the phenotype and sessions tables; None if it has no such tables."""
 
     def value(self, column: str) -> str | None:
-        """Return a column's value as a class: a code is given by its name.
+        """Return the recording's value in a column, as it is used for a class: a code (`1`) is given by its name (`tinnitus`).
 
-        Raises `UserError` if the tables disagree on it.
+        Raises `UserError` if the dataset's tables disagree on that value.
         """
         if not self._comes_from_tables(column):
             return super().value(column)
-        name = column_name(column)
-        if name in self.disagreements:
-            raise UserError(self.disagreements[name])
+        standard_column = column_name(column)
+        if standard_column in self.disagreements:
+            raise UserError(self.disagreements[standard_column])
         value = super().value(column)
-        return self.level_names.get(name, value)
+        return self.level_names.get(standard_column, value)
 
     def _comes_from_tables(self, column: str) -> bool:
-        """Return whether a column is an attribute. A condition or a visit is one only if the recording has none itself."""
+        """Return whether a column's value is looked up in the tables.
+
+        `dataset` never is. `condition` and `visit` are only if the recording has no condition, or no visit, of its own.
+        """
         if column == "condition":
             return not self.condition
         if column == "visit":
@@ -42,10 +45,11 @@ class BidsRecording(Recording):
 
 
 def identifying_attributes(recordings: Sequence[Recording]) -> list[dict[str, str]]:
-    """Return each recording's attributes as they enter a result's identity.
+    """Return each recording's attributes as they enter the digest that identifies a stored result.
 
-    Phenotype and sessions tables count only if they change a covariate, so that a new questionnaire does not double
-    a leaderboard's rows. A target that comes from them enters the identity as the label.
+    Attributes from phenotype and sessions tables are included only if they change a covariate, such as the age.
+    Otherwise, adding a questionnaire to the dataset would give every method a second row in the leaderboard. If the
+    target comes from such a table, it enters the digest anyway, as each recording's class.
     """
     without_supplements = [_without_supplements(recording) for recording in recordings]
     if personal_covariates(without_supplements).equals(personal_covariates(recordings)):

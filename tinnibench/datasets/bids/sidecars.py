@@ -1,4 +1,8 @@
-"""Find and read the sidecars of BIDS recordings: eeg.json, channels.tsv and events.tsv."""
+"""Find and read the sidecars of BIDS recordings: eeg.json, channels.tsv and events.tsv.
+
+A *sidecar* is a file that describes a recording. An *entity* is a key with its value in a file's name, such as
+`task-rest`.
+"""
 
 import json
 import re
@@ -51,14 +55,19 @@ class Sidecars:
     _listings: dict[tuple[Path, str], list[Path]] = field(default_factory=dict)
 
     def source(self, recording: Path, options: ReadOptions, mains_setting: float | None) -> FileSource:
-        """Return a recording's file, with what its sidecars add to its header. `mains_setting` is `dataset.mains`, in Hz."""
+        """Return the source from which a recording is read: its file, with what its sidecars add to the file's header.
+
+        All eeg.json files that apply are merged, and the most specific wins. They give the low-pass filter and the
+        mains frequency. Of channels.tsv and events.tsv, only the most specific is read. `mains_setting` is
+        `dataset.mains`, in Hz.
+        """
         fields: dict[str, Any] = {}
-        for path in self._applying(recording, "eeg.json"):
+        for path in self._find_applicable(recording, "eeg.json"):
             fields |= read_fields(path)
-        source = FileSource(recording, options, lowpass=_lowpass_hz(fields), mains=_mains(fields, mains_setting))
-        if channel_tables := self._applying(recording, "channels.tsv"):
+        source = FileSource(recording, options, lowpass=_lowpass_hz(fields), mains=_choose_mains(fields, mains_setting))
+        if channel_tables := self._find_applicable(recording, "channels.tsv"):
             source = _with_channels(source, channel_tables[-1])
-        if event_tables := self._applying(recording, "events.tsv"):
+        if event_tables := self._find_applicable(recording, "events.tsv"):
             source = replace(source, events=_read_events(event_tables[-1]))
         return source
 
@@ -69,21 +78,25 @@ class Sidecars:
         names = listed(sorted(path.name for path in self._empty), 4)
         return [f"Empty sidecars are read as if they were absent: {names}. If that is a failed copy, copy them again."]
 
-    def _applying(self, recording: Path, ending: str) -> list[Path]:
-        """Return the sidecars that apply under BIDS's inheritance principle and are not empty, the most specific last.
+    def _find_applicable(self, recording: Path, ending: str) -> list[Path]:
+        """Return a recording's sidecars with this ending, such as `eeg.json`, from the most general to the most specific.
 
-        A sidecar applies if it lies in the recording's folder or above it, and has no entity that the recording lacks.
+        By BIDS's inheritance principle, a sidecar applies if it lies in the recording's folder or above it, and has no
+        entity that the recording lacks. So `task-rest_eeg.json` at the top applies to `sub-01_task-rest_eeg.edf`.
+
+        Empty sidecars are left out, and remembered for `notes`. Raises `UserError` if one is only a DataLad
+        placeholder.
         """
         recording_entities = entities(recording.name).items()
-        applying = []
+        applicable = []
         for folder in reversed(recording.relative_to(self.root).parents):
             sidecars = self._in_folder(self.root / folder, ending)
             fitting = [path for path in sidecars if entities(path.name).items() <= recording_entities]
-            applying += sorted(fitting, key=lambda path: len(entities(path.name)))
-        for path in applying:
+            applicable += sorted(fitting, key=lambda path: len(entities(path.name)))
+        for path in applicable:
             refuse_placeholder(path, self.root)
-        self._empty.update(filter(is_empty, applying))
-        return [path for path in applying if path not in self._empty]
+        self._empty.update(filter(is_empty, applicable))
+        return [path for path in applicable if path not in self._empty]
 
     def _in_folder(self, folder: Path, ending: str) -> list[Path]:
         """Return a folder's sidecars with this ending. They are remembered, since the root is searched for every recording."""
@@ -99,7 +112,10 @@ def _is_sidecar(path: Path, ending: str) -> bool:
 
 
 def _with_channels(source: FileSource, table: Path) -> FileSource:
-    """Add what channels.tsv says: which channels are not EEG, which are bad, and their unit. `dataset.unit` wins."""
+    """Return the source with what a channels.tsv says: the channels to drop as not EEG, the bad channels, and the unit.
+
+    The table's unit is used only if `dataset.unit` is not set.
+    """
     rows = [row for row in read_table(table, ["name"]) if "name" in row]
     eeg_rows = [row for row in rows if _is_eeg(row)]
     other_channels = tuple(row["name"] for row in rows if not _is_eeg(row))
@@ -139,8 +155,11 @@ def _read_events(table: Path) -> tuple[Event, ...]:
     return tuple(events)
 
 
-def _mains(fields: Mapping[str, Any], setting_hz: float | None) -> Mains | None:
-    """Return the mains frequency. The setting wins over the sidecar, whose value is kept beside it if it differs."""
+def _choose_mains(fields: Mapping[str, Any], setting_hz: float | None) -> Mains | None:
+    """Return the mains frequency from `dataset.mains` (`setting_hz`), or else from the sidecar's `fields`, or else None.
+
+    If the setting overrules a different value in the sidecar, the result records that value too.
+    """
     sidecar_hz = _power_line_hz(fields)
     if setting_hz is not None:
         overruled_hz = None if sidecar_hz == setting_hz else sidecar_hz
@@ -160,7 +179,10 @@ def _power_line_hz(fields: Mapping[str, Any]) -> float | None:
 
 
 def _lowpass_hz(fields: Mapping[str, Any]) -> float | None:
-    """Return the lowest cut-off among the low-pass filters that the sidecars state."""
+    """Return the lowest cut-off among the low-pass filters in an eeg.json, in Hz, or None if it states none.
+
+    For example, `{"SoftwareFilters": {"Low-pass": {"cutoff (Hz)": 70}}}` gives 70.
+    """
     filters: dict[str, Any] = {}
     for key in ("HardwareFilters", "SoftwareFilters"):
         if isinstance(fields.get(key), dict):

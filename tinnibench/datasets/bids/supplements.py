@@ -1,4 +1,7 @@
-"""Read the supplements, the tables that add to participants.tsv: `phenotype/*.tsv` and `*_sessions.tsv`."""
+"""Read the supplements, the tables that add to participants.tsv: `phenotype/*.tsv` and `*_sessions.tsv`.
+
+A table's *levels* are the names that its JSON *sidecar* gives to coded values, such as `tinnitus` for `1`.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,9 +25,10 @@ _MOST_NOTES = 3
 
 
 def read_supplements(root: Path, recordings: Sequence[Recording]) -> tuple[list[BidsTable], list[str]]:
-    """Return the phenotype and sessions tables, joined by the recordings' `sub-` and `ses-` labels; and notes on them.
+    """Return the phenotype and sessions tables, and notes on their faults.
 
-    Most runs need none of these tables, so one that can't be read gives a note and no error.
+    Each table's rows are matched to the recordings by their `sub-` and `ses-` labels. Most runs need none of these
+    tables, so one that can't be read gives a note and no error. After the first few notes, the rest are only counted.
     """
     tables = []
     notes = []
@@ -37,27 +41,40 @@ def read_supplements(root: Path, recordings: Sequence[Recording]) -> tuple[list[
         else:
             tables.append(table)
             notes += table_notes
-    surplus = len(notes) - _MOST_NOTES
-    if surplus > 0:
-        notes = [*notes[:_MOST_NOTES], f"{surplus} more phenotype or sessions tables have such faults."]
+    n_notes_not_shown = len(notes) - _MOST_NOTES
+    if n_notes_not_shown > 0:
+        notes = [*notes[:_MOST_NOTES], f"{n_notes_not_shown} more phenotype or sessions tables have such faults."]
     return tables, notes
 
 
 def _recordings_by_table(root: Path, recordings: Sequence[Recording]) -> dict[Path, Sequence[Recording]]:
-    """Return each table that exists, if only as a broken link, with the recordings that it may describe."""
+    """Return the path of each supplement that exists, with the recordings that it may describe.
+
+    `sub-01/sub-01_sessions.tsv` describes only that subject's recordings. `sessions.tsv` at the top and the tables in
+    `phenotype/` may describe all. A broken link counts as existing, so that it is reported later.
+    """
     recordings_by_subject = defaultdict(list)
     for recording in recordings:
         recordings_by_subject[recording.subject].append(recording)
-    candidates: dict[Path, Sequence[Recording]] = {root / "sessions.tsv": recordings}
+    recordings_by_possible_path: dict[Path, Sequence[Recording]] = {root / "sessions.tsv": recordings}
     for subject, subject_recordings in recordings_by_subject.items():
-        candidates[root / subject / f"{subject}_sessions.tsv"] = subject_recordings
+        recordings_by_possible_path[root / subject / f"{subject}_sessions.tsv"] = subject_recordings
     for path in sorted((root / "phenotype").glob("[!.]*.tsv")):
-        candidates[path] = recordings
-    return {path: candidates[path] for path in candidates if path.is_file() or path.is_symlink()}
+        recordings_by_possible_path[path] = recordings
+    return {
+        path: recordings_by_possible_path[path]
+        for path in recordings_by_possible_path
+        if path.is_file() or path.is_symlink()
+    }
 
 
 def _read_supplement(path: Path, root: Path, recordings: Sequence[Recording]) -> tuple[BidsTable, list[str]]:
-    """Return one table, joined to the recordings, and a note on those whose session it lacks."""
+    """Read one supplement. Return it with a row for each of these recordings that it describes, and any note on it.
+
+    A subject's own table, such as `sub-01/sub-01_sessions.tsv`, needs no column of ids, and also takes the levels in
+    `sessions.json` at the top. The note lists recordings whose subject has rows, but none for their session. Raises
+    `UserError` if the table is empty, or if it or its sidecar can't be read.
+    """
     refuse_placeholder(path, root)
     if is_empty(path):
         raise UserError("It is empty. If that is a failed copy, copy it again.")
@@ -65,29 +82,34 @@ def _read_supplement(path: Path, root: Path, recordings: Sequence[Recording]) ->
     is_of_one_subject = path.parent.name.startswith("sub-") and path.parent != root
     if is_of_one_subject:
         prefix = "sessions"
-        subject_rows = {recordings[0].subject: read_table(path, _SESSION_COLUMNS)}
+        table_rows_by_subject = {recordings[0].subject: read_table(path, _SESSION_COLUMNS)}
         levels = _read_fetched_levels(root / "sessions.json", root) | _read_fetched_levels(sidecar, root)
     else:
         prefix = column_name(path.stem)
-        subject_rows = _read_rows_by_subject(path, recordings)
+        table_rows_by_subject = _read_rows_by_subject(path, recordings)
         levels = _read_fetched_levels(sidecar, root)
-    row_by_recording, without_session = _join_by_session(subject_rows, recordings)
+    row_by_recording, recordings_without_row = _join_by_session(table_rows_by_subject, recordings)
     notes = []
-    if without_session:
+    if recordings_without_row:
         notes.append(
-            f"{path.name} has no row for the session of {listed(without_session, 3)}, only for other sessions. "
+            f"{path.name} has no row for the session of {listed(recordings_without_row, 3)}, only for other sessions. "
             "A row whose session_id is n/a counts for all of a subject's sessions."
         )
-    return BidsTable(path, prefix, row_by_recording).with_levels(levels, {}), notes
+    return BidsTable(path, prefix, row_by_recording).with_levels(levels, columns={}), notes
 
 
 def _read_fetched_levels(sidecar: Path, root: Path) -> dict[str, Levels]:
+    """Return the levels in a sidecar, by column. Raises `UserError` if the file is only a DataLad placeholder."""
     refuse_placeholder(sidecar, root)
     return read_levels(sidecar)
 
 
 def _read_rows_by_subject(path: Path, recordings: Sequence[Recording]) -> dict[str, list[Row]]:
-    """Return the rows that a table of many subjects has for each subject of these recordings."""
+    """Read a table that describes many subjects, and return its rows for each subject of these recordings.
+
+    An id such as `1` or `01` matches the subject `sub-01`. The result is empty if no row has an id. Raises `UserError`
+    if the table has ids but none matches, or if a match is ambiguous.
+    """
     rows = read_table(path, _SUBJECT_COLUMNS)
     present_columns = column_names(rows)
     id_column = next((column for column in _SUBJECT_COLUMNS if column in present_columns), None)
@@ -100,23 +122,27 @@ def _read_rows_by_subject(path: Path, recordings: Sequence[Recording]) -> dict[s
 
 
 def _join_by_session(
-    subject_rows: Mapping[str, Sequence[Row]], recordings: Sequence[Recording]
+    table_rows_by_subject: Mapping[str, Sequence[Row]], recordings: Sequence[Recording]
 ) -> tuple[dict[str, Row], list[str]]:
-    """Return each recording's attributes by its name; and the recordings whose subject has rows only for other sessions."""
+    """Match each recording to its subject's rows for its session, and return two things.
+
+    The first is each recording's attributes, by the recording's name. If several rows apply, they are merged. The
+    second is the names of the recordings whose subject has rows, but only for other sessions.
+    """
     row_by_recording = {}
-    without_session = []
+    recordings_without_row = []
     for recording in recordings:
-        rows = subject_rows.get(recording.subject, [])
+        rows = table_rows_by_subject.get(recording.subject, [])
         session_rows = [row for row in rows if _describes_session(row, recording.visit)]
         if session_rows:
             row_by_recording[recording.name] = merged([_attributes(row) for row in session_rows])
         elif rows:
-            without_session.append(recording.name)
-    return row_by_recording, without_session
+            recordings_without_row.append(recording.name)
+    return row_by_recording, recordings_without_row
 
 
 def _describes_session(row: Row, session: str | None) -> bool:
-    """Return whether a row is about this session. It is if either of the two names no session."""
+    """Return whether a row applies to a recording of this session. It always does if the row or the recording has no session."""
     row_session = next((row[column] for column in _SESSION_COLUMNS if column in row), None)
     if row_session is None or session is None:
         return True

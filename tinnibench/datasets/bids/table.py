@@ -1,4 +1,8 @@
-"""One table of a BIDS dataset, joined to the recordings."""
+"""One table of a BIDS dataset, joined to the recordings.
+
+A *code* is a table's value such as `1`. The *levels* in the table's JSON *sidecar* give it a name, such as `tinnitus`.
+A `Conflict` is a cell that holds several different values.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -44,10 +48,11 @@ class BidsTable:
         return any(code_key(value) in levels for value in self.values(column))
 
     def with_levels(self, stated_levels: Mapping[str, Levels], columns: Mapping[str, str]) -> "BidsTable":
-        """Return the table with the levels that a sidecar states, for the columns whose values need them.
+        """Return the table with the levels from its sidecar (`stated_levels`, by header), for the columns that hold codes.
 
-        A column under a standard name, such as `group`, takes the levels of the header that it was copied from.
-        `columns` gives the headers that the user chose for such names.
+        A column under a standard name takes the levels of the header that it was copied from: if `group` is a copy of
+        `diagnosis`, it gets the levels of `diagnosis`. That header is the one that the user chose in `columns` (entries
+        of `dataset.columns`), or else a usual header with the same values.
         """
         levels_by_column = dict(stated_levels)
         for standard_name, usual_headers in USUAL_NAMES.items():
@@ -56,8 +61,10 @@ class BidsTable:
                     levels_by_column.setdefault(standard_name, stated_levels[header])
         for standard_name, header in normalised_columns(columns).items():
             levels_by_column[standard_name] = stated_levels.get(header, {})
-        needed = {column: levels for column, levels in levels_by_column.items() if self._needs_levels(column, levels)}
-        return replace(self, levels=needed)
+        needed_levels_by_column = {
+            column: levels for column, levels in levels_by_column.items() if self._needs_levels(column, levels)
+        }
+        return replace(self, levels=needed_levels_by_column)
 
     def _are_equal_columns(self, first: str, second: str) -> bool:
         return all(row.get(first) == row.get(second) for row in self.rows.values())
@@ -72,7 +79,7 @@ def single_values(cell: str) -> tuple[str, ...]:
 
 
 def rows_if_readable(path: Path, id_headers: Collection[str], sheet: str | None) -> list[Row]:
-    """Return a table's rows, for a first look. It has none if it can't be read, or has none of the `id_headers`."""
+    """Return a table's rows, or an empty list if it can't be read or has none of the `id_headers`."""
     try:
         return read_table(path, id_headers, sheet)
     except UserError:

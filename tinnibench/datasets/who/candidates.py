@@ -1,6 +1,12 @@
-"""The rules that say which slots can be the person.
+"""The rules that say which part of the paths can be the person's id.
 
-A rule only rules a slot out. None picks the likelier of two: where several slots are left, the user is asked.
+A rule only rules a part out. None picks the likelier of two: where several are left, the user is asked.
+
+- A *slot* is the corresponding word or number of all paths. In `Berlin_P01` and `Ghent_P02`, one slot holds the cities
+  and another the numbers. A slot *varies* if it differs between files of one class.
+- A slot is *marked* if the letters before its numbers say that they are ids. `S01` is marked weakly, `P01` clearly, and
+  `sub-01` most clearly (`Mark.STATED`).
+- A *take* is one of several recordings of one person, as the last digit of `101_1` and `101_2` is.
 """
 
 from collections import Counter
@@ -29,28 +35,39 @@ class _Likelihood(NamedTuple):
 
 
 def person_candidates(slots: Sequence[Slot]) -> list[Slot]:
-    """Return the slots that can be the person and that no other slot rules out, the likeliest first."""
-    varying = [slot for slot in slots if slot.varies and slot.value_count > 1]
-    candidates = _not_ruled_out([slot for slot in varying if _can_be_person(slot, slots)])
+    """Return the slots that can be the person's id and that no other slot rules out, the likeliest first.
+
+    The first candidates are the numbers and words that vary within a class. Weaker ones are added only where those
+    leave a gap, as the comments say. The list is empty if nothing in the paths can be an id.
+    """
+    varying_slots = [slot for slot in slots if slot.varies and slot.value_count > 1]
+    candidates = _not_ruled_out([slot for slot in varying_slots if _can_be_person(slot, slots)])
     if not any(slot.is_marked for slot in candidates):
+        # Each class may have just one person, whose id then does not vary: `tinnitus/P01_1`, `tinnitus/P01_2`.
         candidates += filter(_may_be_only_id_of_class, slots)
     if not any(map(_is_convincing, candidates)):
-        candidates += _last_resorts(varying, with_dates=bool(candidates))
+        # A running number of files (`rec0042`) or a date may be all that tells the people apart.
+        candidates += _counters_and_dates(varying_slots, with_dates=bool(candidates))
     if not candidates:
         return _id_of_one_person_per_class(slots)
     return sorted(candidates, key=_likelihood, reverse=True)
 
 
 def is_short_visit(slot: Slot, slots: Sequence[Slot]) -> bool:
-    """Return whether a slot holds `T0`, `T1`, ... or `V1`, `V2`, ..., and another of the `slots` can be the person."""
+    """Return whether a slot holds visits that are written as `T0`, `T1`, ... or `V1`, `V2`, ...
+
+    `T1` may also be the first tinnitus patient. So it counts as a visit only if another of the `slots` can be the id.
+    That other slot must be marked, as in `P01_T1`. Or, if the same `T1` occurs in several classes, it is enough that
+    the other slot is a number of several digits, or has each of its values in only one class.
+    """
     if not _has_form_of_short_visit(slot):
         return False
-    others = [other for other in slots if other is not slot and _is_varying_number_or_word(other)]
-    if any(other.is_marked for other in others):
+    possible_ids = [other for other in slots if other is not slot and _is_varying_number_or_word(other)]
+    if any(other.is_marked for other in possible_ids):
         return True
     if not slot.crosses_classes:
         return False
-    return any(_is_long_number(other) or other.keeps_to_classes for other in others)
+    return any(_is_long_number(other) or other.keeps_to_classes for other in possible_ids)
 
 
 def _has_form_of_short_visit(slot: Slot) -> bool:
@@ -68,9 +85,10 @@ def _is_long_number(slot: Slot) -> bool:
 
 
 def _can_be_person(slot: Slot, slots: Sequence[Slot]) -> bool:
-    """Return whether a varying slot can be the person.
+    """Return whether a slot that varies within a class can be the person's id. `slots` are all slots of the paths.
 
-    Any number can, unless it is a visit. A word or a prefix of several letters can, unless it recurs across classes.
+    Any number can, unless it is a visit such as `T1`. A word, or a prefix of several letters (the `anna` of `anna1`),
+    can unless it has few values that occur in several classes, as sites and conditions do.
     """
     if is_short_visit(slot, slots):
         return False
@@ -87,7 +105,11 @@ def _recurs_across_classes(slot: Slot) -> bool:
 
 
 def _is_many_people(slot: Slot) -> bool:
-    """Return whether a slot has too many values for a site or a take, each in one class, and more than any has files."""
+    """Return whether a slot's values look like the ids of many people.
+
+    The slot must have too many values for a site or a take, and each value must occur in only one class. There must
+    also be more values than any one value has files. Numbers of six digits never count, because they may be dates.
+    """
     may_be_dates = slot.kind is Kind.NUMBER and slot.width == _SHORT_DATE_DIGITS
     if slot.has_few_values or slot.crosses_classes or may_be_dates:
         return False
@@ -111,24 +133,35 @@ def _has_person_marker(field: Field) -> bool:
 
 
 def _is_convincing(slot: Slot) -> bool:
-    """Return whether a slot is a better id than a date or a count of files."""
+    """Return whether a slot is so likely to be the id that dates and running numbers of files need not be considered.
+
+    At least half of the files must have it. It must be marked, or look like many people's ids, or be a varying number
+    that has many values or has each value in only one class.
+    """
     if not slot.is_in_most_files:
         return False
     is_varying_number = slot.kind is Kind.NUMBER and slot.varies
-    numbers_people = is_varying_number and (slot.keeps_to_classes or not slot.has_few_values)
-    return slot.is_marked or numbers_people or _is_many_people(slot)
+    is_numbering_of_people = is_varying_number and (slot.keeps_to_classes or not slot.has_few_values)
+    return slot.is_marked or is_numbering_of_people or _is_many_people(slot)
 
 
-def _last_resorts(varying: Sequence[Slot], with_dates: bool) -> list[Slot]:
-    """Return the counts of files, and then the dates. A date may rival another candidate, but is never the only one."""
-    counters = [slot for slot in varying if slot.kind is Kind.COUNTER]
+def _counters_and_dates(varying_slots: Sequence[Slot], with_dates: bool) -> list[Slot]:
+    """Return the slots with running numbers of files (`rec0042`) and, if `with_dates`, then the slots with dates.
+
+    The caller asks for dates only if it has another candidate, so that a date alone is never taken for the id.
+    """
+    counters = [slot for slot in varying_slots if slot.kind is Kind.COUNTER]
     if not with_dates:
         return counters
-    return counters + [slot for slot in varying if slot.kind is Kind.DATE]
+    return counters + [slot for slot in varying_slots if slot.kind is Kind.DATE]
 
 
 def _id_of_one_person_per_class(slots: Sequence[Slot]) -> list[Slot]:
-    """Return the first number, or else the first word, if no slot varies within a class. Otherwise return no slot."""
+    """Return the id's slot for paths in which each class has one person, as in `tinnitus/anna` and `control/ben`.
+
+    That is the first slot of numbers, or else the first slot of words, as a list of one. The list is empty if there is
+    neither, or if some slot varies within a class.
+    """
     if any(slot.varies for slot in slots):
         return []
     for kind in (Kind.NUMBER, Kind.WORD):
@@ -153,28 +186,40 @@ def _not_ruled_out(slots: Sequence[Slot]) -> list[Slot]:
     return remaining
 
 
-def _rules_out(winner: Slot, loser: Slot) -> bool:
-    """Return whether the content of `winner` shows that `loser` is not the person."""
-    if not winner.is_in_most_files or loser.mark > winner.mark:
+def _rules_out(evidence: Slot, suspect: Slot) -> bool:
+    """Return whether the slot `evidence` shows that the slot `suspect` is not the person's id.
+
+    At least half of the files must have `evidence`, and it must be marked at least as clearly. It then rules out:
+
+    - a slot that is marked less clearly, as `P01` rules out the `3` of `P01_3` (with a few exceptions);
+    - a few values that occur in several classes, if `evidence` holds many people's names;
+    - a later slot that counts one person's takes (`101_1`, `101_2`), or names the files in one person's folder.
+    """
+    if not evidence.is_in_most_files or suspect.mark > evidence.mark:
         return False
-    if winner.mark > loser.mark:
-        return winner.mark is Mark.STATED or not _may_be_person_despite_mark(loser, marked=winner)
-    if _is_many_names(winner) and _recurs_across_classes(loser):
+    if evidence.mark > suspect.mark:
+        return evidence.mark is Mark.STATED or not _may_be_person_despite_mark(suspect, marked=evidence)
+    if _is_many_names(evidence) and _recurs_across_classes(suspect):
         return True
-    if not winner.precedes(loser):
+    if not evidence.precedes(suspect):
         return False
-    return _is_take_of(loser, person=winner) or _is_file_in_folder(loser, folder=winner)
+    return _is_take_of(suspect, person=evidence) or _is_file_in_folder(suspect, folder=evidence)
 
 
 def _may_be_person_despite_mark(slot: Slot, marked: Slot) -> bool:
-    """Return whether a slot may be the person although another is more clearly marked.
+    """Return whether `slot` may be the person's id, although the slot `marked` is more clearly marked as an id.
 
-    In `p1_anna`, `p2_anna`, `p1_ben`, ... the marked number may be a phase, and the word the person.
+    This requires that one value of `slot` occurs with several values of `marked`, and never in two classes. Then `slot`
+    may be the id in three cases:
+
+    - It holds many names, most of which have several marked numbers: `ID0012_Meyer`, `ID0113_Meyer`, ...
+    - It stands first, as in `anna_p1`, `anna_p2`, `ben_p1`, ..., where `p1` may be a phase of the study.
+    - It stands last, and has more values than the few marked numbers: `p1_anna`, `p2_anna`, `p1_ben`, ...
     """
     if not marked.varies_within(slot) or slot.crosses_classes:
         return False
     most_have_several_ids = 3 * slot.value_count <= 2 * marked.value_count  # 1.5 ids a name, or more
-    if _is_many_names(slot) and most_have_several_ids:  # `ID0012_Meyer`, `ID0113_Meyer`, ...
+    if _is_many_names(slot) and most_have_several_ids:
         return True
     if slot.precedes(marked):
         return _is_many_people(slot) or (slot.keeps_to_classes and slot.varies_within(marked))
@@ -182,10 +227,15 @@ def _may_be_person_despite_mark(slot: Slot, marked: Slot) -> bool:
 
 
 def _is_take_of(slot: Slot, person: Slot) -> bool:
-    """Return whether a slot after the person's counts one person's files, as in `101_1`, `101_2`, `102_1`, ..."""
+    """Return whether `slot`, which stands after the id in `person`, tells one person's recordings apart.
+
+    Examples are the last digit of `101_1`, `101_2`, `102_1`, and the letter of `101_a`, `101_b`. Such a slot has few
+    values. A longer word counts only if `person` looks like many people's ids, and the word differs within a person.
+    """
     if not slot.has_few_values:
         return False
-    if slot.keeps_to_classes and slot.width > 1:
+    may_be_ids_of_few_people = slot.keeps_to_classes and slot.width > 1
+    if may_be_ids_of_few_people:
         return False
     if slot.kind is Kind.NUMBER:
         return _is_numbered_take_of(slot, person)
@@ -194,7 +244,11 @@ def _is_take_of(slot: Slot, person: Slot) -> bool:
 
 
 def _is_numbered_take_of(number: Slot, person: Slot) -> bool:
-    """Return whether a number with few values counts one person's files."""
+    """Return whether a number with few values, which stands after the id in `person`, counts one person's recordings.
+
+    It does not if every file has it and it never changes within a person. Otherwise it does if it is one digit after a
+    longer number (`101_1`, `101_2`), or if `person` looks like many people's ids.
+    """
     is_fixed_for_each_person = number.is_in_all_files and not number.varies_within(person)
     if is_fixed_for_each_person:
         return False
@@ -203,7 +257,11 @@ def _is_numbered_take_of(number: Slot, person: Slot) -> bool:
 
 
 def _is_file_in_folder(slot: Slot, folder: Slot) -> bool:
-    """Return whether a slot names the files in each person's folder, as in `anna/DA7502`, `anna/DA7503`, `ben/DA7504`."""
+    """Return whether `slot` only names the files within each person's folder, which the slot `folder` names.
+
+    An example is `anna/DA7502`, `anna/DA7503`, `ben/DA7504`, ...: the folders look like many people, no number occurs
+    in two folders, and the numbers are not marked as ids.
+    """
     is_below = all(slot.fields[path].level > folder.fields[path].level for path in slot.shared_paths(folder))
     recurs_across_folders = is_one_to_many((value, folder.values.get(path)) for path, value in slot.values.items())
     return is_below and _is_many_people(folder) and not recurs_across_folders and not slot.is_marked

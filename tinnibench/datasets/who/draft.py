@@ -1,4 +1,8 @@
-"""The table of files that `inspect --write-table` writes: a draft of each file's identity, for the user to correct."""
+"""The table of files that `inspect --write-table` writes: a draft of each file's identity, for the user to correct.
+
+A file's *identity* is its subject, class, condition and visit. A `Doubt` is the error that `identify` raises where
+those are uncertain. Its `rivals` are the possible answers, the likeliest first.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -39,19 +43,23 @@ def write_draft(rows: Sequence[Row], path: Path) -> None:
 
 
 def draft(sources: Sources) -> tuple[list[Row], Doubt | None]:
-    """Return a row for each file; and the doubt, if the rows are only the likeliest reading."""
+    """Return a row for each file, and None if the subjects are certain.
+
+    If they are not, the rows follow the likeliest possible answer, and the `Doubt` is returned in place of None.
+    """
     try:
         answer = identify(sources)
     except Doubt as doubt:
         identities = _likeliest_identities(doubt, sources)
-        return _draft_rows(identities, _table_rows_in_doubt(identities, sources)), doubt
+        return _draft_rows(identities, _table_rows_for_guess(identities, sources)), doubt
     return _draft_rows(answer.identities, answer.rows), None
 
 
 def draft_row(path: str, who: Identity, attributes: Mapping[str, str]) -> Row:
-    """Return one file's row: the columns of a table of files, and then the person's other `attributes`.
+    """Return one file's row: its path, subject, group, visit and condition, and then the person's other `attributes`.
 
-    Values on which a person's rows disagree are left empty, for the user to fill in.
+    A group among the `attributes` wins over the group in `who`. An attribute on which the person's rows in the
+    participants table disagree (a `Conflict`) is left out, for the user to fill in.
     """
     agreed = {column: value for column, value in attributes.items() if not isinstance(value, Conflict)}
     group = agreed.get("group") or who.group
@@ -62,22 +70,30 @@ def draft_row(path: str, who: Identity, attributes: Mapping[str, str]) -> Row:
 
 
 def _likeliest_identities(doubt: Doubt, sources: Sources) -> Identities:
-    """Return an identity for every file: that of the likeliest rival, or else one that has the path as its subject."""
+    """Return the best guess at every file's identity, by path, after `identify` has raised this doubt.
+
+    The guess is the doubt's first possible answer, or else the first that fits the paths. A file that it does not cover
+    gets its own path as its subject. A file without a class gets the class that its path names, if any.
+    """
     rivals = doubt.rivals
     if not rivals:
         rivals = fitting_rivals(sources)
-    likeliest = rivals[0].identities if rivals else {}
+    likeliest_identity_by_path = rivals[0].identities if rivals else {}
     identities = {}
     for path in split_paths(sources.paths, known_classes_only=True):
-        identity = likeliest.get(path.text, Identity(stem(path.text)))
+        identity = likeliest_identity_by_path.get(path.text, Identity(stem(path.text)))
         if not identity.group:
             identity = replace(identity, group=path.group)
         identities[path.text] = identity
     return identities
 
 
-def _table_rows_in_doubt(identities: Identities, sources: Sources) -> Sequence[Row]:
-    """Return the participants table's rows. Where they belong to single files, they get the subjects of those files."""
+def _table_rows_for_guess(identities: Identities, sources: Sources) -> Sequence[Row]:
+    """Return the participants table's rows, prepared so that they match the guessed `identities`.
+
+    If rows can be tied to single files (by a column of files, or by ids in the paths), those rows are returned, each
+    with the guessed subject of its file. Otherwise all rows are returned as they are. Without a table there are none.
+    """
     if sources.table is None:
         return ()
     try:
@@ -90,7 +106,10 @@ def _table_rows_in_doubt(identities: Identities, sources: Sources) -> Sequence[R
 
 
 def _draft_rows(identities: Identities, table_rows: Sequence[Row]) -> list[Row]:
-    """Return a row for each file, with the other columns of its subject's rows in the participants table."""
+    """Return the draft's row for each file, with what the participants table says of its subject, such as the age.
+
+    A table's id that fits several subjects, as `7` fits `T07` and `C07`, gives its values to all of them.
+    """
     subjects = {identity.subject for identity in identities.values()}
     subjects_by_id = possible_subjects(subjects, {row["subject"] for row in table_rows})
     rows_by_subject = defaultdict(list)

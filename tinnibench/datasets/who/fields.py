@@ -1,4 +1,10 @@
-"""Split the names in a path into fields, and tell from each field's text what it is."""
+"""Split the names in a path into fields, and tell from each field's text what it is.
+
+- A *level* is one folder's name in a path, or the file's name without its extension.
+- A *field* is a word, number or date in such a name: `P01_EO` has the fields `P`, `01` and `EO`.
+- A number is *marked* if the letters before it say that it is a person's id, as the `P` of `P01` does.
+- A *take* is one of several recordings in one visit, such as `run2`.
+"""
 
 import re
 from collections.abc import Collection, Sequence
@@ -140,19 +146,25 @@ def split_levels(levels: Sequence[str]) -> list[Field]:
 
 @lru_cache(maxsize=4096)
 def split_name(name: str) -> tuple[Field, ...]:
-    """Return the fields of one folder's name, or of a file's name without its extension. All are at level 0."""
+    """Return the fields of one folder's name, or of a file's name without its extension. All are at level 0.
+
+    `P01_run2_EO` gives `P` (a prefix), `01` (a number), `run2` (a take) and `EO` (an eye state).
+    """
     fields: list[Field] = []
-    for token in _tokens(name):
+    for token in _split_tokens(name):
         if fields:
             previous = fields.pop()
-            fields += _read_together(previous, token, name)
+            fields += _combine_neighbours(previous, token, name)
         else:
             fields.append(token)
     return tuple(fields)
 
 
 def without_kinds(name: str, kinds: Collection[Kind]) -> str:
-    """Return a name without its fields of these kinds, and without the separator before each of them."""
+    """Return a name without its fields of these kinds, and without the separator before each of them.
+
+    For example, `tinnitus_EO` without `Kind.EYES` is `tinnitus`.
+    """
     for field in reversed(split_name(name)):
         if field.kind in kinds:
             before = re.sub(r"[\W_]*$", "", name[: field.start])
@@ -160,8 +172,11 @@ def without_kinds(name: str, kinds: Collection[Kind]) -> str:
     return name.strip(SEPARATORS)
 
 
-def _tokens(name: str) -> list[Field]:
-    """Split a name into entities, dates, numbers and words, and judge each without its neighbours."""
+def _split_tokens(name: str) -> list[Field]:
+    """Split a name into BIDS entities such as `sub-01`, dates, numbers and words.
+
+    Each gets its kind from its own text alone, so `run2` is still two fields here.
+    """
     tokens = []
     for match in _TOKEN.finditer(name):
         token = Field(match[0], Kind.NUMBER, level=0, start=match.start(), stop=match.end())
@@ -181,13 +196,13 @@ def _tokens(name: str) -> list[Field]:
 
 
 def _split_words(letters: Field) -> list[Field]:
-    """Split a run of letters where the case changes, if that gives a word of the vocabulary.
+    """Split a run of letters where a capital starts a new word, if one of the words is in the vocabulary.
 
-    `restEO` and `preP` are two words each, but `McDonald` is one.
+    `restEO` and `preP` are two words each. `McDonald` stays one field, because neither of its parts is a known word.
     """
-    changes = [match.start() for match in _CHANGE_OF_CASE.finditer(letters.text)]
+    word_starts = [match.start() for match in _CHANGE_OF_CASE.finditer(letters.text)]
     words = []
-    for start, stop in pairwise([0, *changes, len(letters.text)]):
+    for start, stop in pairwise([0, *word_starts, len(letters.text)]):
         text = letters.text[start:stop]
         words.append(Field(text, _kind_of_word(text), level=0, start=letters.start + start, stop=letters.start + stop))
     if all(word.kind is Kind.WORD for word in words):
@@ -202,40 +217,51 @@ def _kind_of_word(word: str) -> Kind:
     return Kind.WORD
 
 
-def _read_together(first: Field, second: Field, name: str) -> list[Field]:
-    """Return two neighbouring fields of a name as they read together: joined into one, changed, or as they are."""
+def _combine_neighbours(first: Field, second: Field, name: str) -> list[Field]:
+    """Return the fields that replace two neighbouring fields of `name`.
+
+    `500` and `Hz` become one field, and so do `site` and `A`. A word before a number may be merged with the number or
+    become its prefix. All other neighbours are returned unchanged.
+    """
     gap = name[first.stop : second.start]
     is_measure = first.text.isdigit() and not gap and second.value in vocabulary.UNITS  # 500Hz
     if is_measure:
-        return [_joined(first, second, name, Kind.OTHER)]
+        return [_merge_fields(first, second, name, Kind.OTHER)]
     is_single_letter = second.kind is Kind.WORD and len(second.text) == 1
     if first.value in vocabulary.SITE_MARKERS and is_single_letter:  # site_A
-        return [_joined(first, second, name, Kind.LABEL)]
+        return [_merge_fields(first, second, name, Kind.LABEL)]
     if first.text.isalpha() and second.text.isdigit() and len(gap) <= 1:
-        return _read_letters_and_digits(first, second, name)
+        return _combine_word_and_number(first, second, name)
     return [first, second]
 
 
-def _read_letters_and_digits(letters: Field, digits: Field, name: str) -> list[Field]:
-    """Return a word and the number after it as they read together: `run` and `2` are one field, and `P` marks `01`."""
+def _combine_word_and_number(letters: Field, digits: Field, name: str) -> list[Field]:
+    """Return the fields that replace a word and the number after it in `name`.
+
+    - A word that says what the number counts is merged with it: `run` and `2` become the one field `run2`.
+    - A word that says that the number is an id (`Subject 1`), or an unknown word that touches it (`AB12`), becomes the
+      number's prefix.
+    - Otherwise both stay as they are. A date also stays a date, unless the word says that it is an id (`P20230501`).
+    """
     mark = _mark_of(letters.text)
     if mark is Mark.NONE and digits.kind is Kind.DATE:
         return [letters, digits]
     for kind, markers in _MARKERS_BY_KIND.items():
         if letters.value in markers:
-            return [_joined(letters, digits, name, kind)]
+            return [_merge_fields(letters, digits, name, kind)]
     are_touching = letters.stop == digits.start
     if letters.kind is Kind.WORD and (mark is not Mark.NONE or are_touching):
         return [replace(letters, kind=Kind.PREFIX), replace(digits, kind=Kind.NUMBER, prefix=letters.value, mark=mark)]
     return [letters, digits]
 
 
-def _joined(first: Field, second: Field, name: str, kind: Kind) -> Field:
+def _merge_fields(first: Field, second: Field, name: str, kind: Kind) -> Field:
     """Return one field of this kind that spans two neighbouring fields of a name."""
     return replace(first, text=name[first.start : second.stop], kind=kind, stop=second.stop)
 
 
 def _mark_of(letters: str) -> Mark:
+    """Return how clearly these letters say that the number after them is a person's id."""
     if letters.casefold() in vocabulary.PERSON_MARKERS or is_class_name(letters):
         return Mark.CLEAR
     if letters.casefold() in vocabulary.WEAK_PERSON_MARKERS:

@@ -1,4 +1,8 @@
-"""Join a participants table to the files that its `file` column names."""
+"""Join a participants table to the files that its `file` column names.
+
+An *occasion* is what differs between one person's files: a visit, an eye state, a condition or a repetition. A `Doubt`
+is the error that asks the user.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,8 +26,9 @@ def file_cells(row: Row) -> list[str]:
 def rows_by_file(paths: Sequence[str], table: ParticipantsTable) -> dict[str, Row]:
     """Return the first row that names each file, by path. Files that no row names are left out.
 
-    A cell may give a file's path or its name, with or without the extension. Raises `Doubt` if a cell fits files that
-    differ in more than an occasion, or if two rows give one file to different subjects.
+    A cell may give a file's path or its name, with or without the extension. The cell `P1` may name both `pre/P1.edf`
+    and `post/P1.edf`, which differ only in a visit. Raises `Doubt` if a cell fits files that may be different people's
+    (`tinnitus/P1.edf` and `control/P1.edf`), or if two rows give one file to different subjects.
     """
     paths_by_ending = _paths_by_ending(paths)
     row_by_path: dict[str, Row] = {}
@@ -49,7 +54,11 @@ def _shorter_endings(path: str) -> list[str]:
 
 
 def _paths_by_ending(paths: Sequence[str]) -> dict[str, list[str]]:
-    """Index the paths by each way to name them. The key of a whole path starts with a slash, that of an ending doesn't."""
+    """Return the paths under each text by which a cell of the table may name them.
+
+    `a/b/c.edf` is listed under `/a/b/c.edf`, `b/c.edf` and `c.edf`, and under the same three without `.edf`. The
+    leading slash tells a whole path from the end of a longer one. All keys are in lower case.
+    """
     paths_by_ending = defaultdict(list)
     for path in paths:
         spellings = dict.fromkeys([_comparable_path(path), _comparable_path(stem(path))])
@@ -61,7 +70,11 @@ def _paths_by_ending(paths: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _named_paths(cell: str, paths_by_ending: Mapping[str, list[str]]) -> list[str]:
-    """Return the paths that a cell names. It may hold a whole path, its end, or a longer path from another computer."""
+    """Return the paths that a cell names, or an empty list. `paths_by_ending` is the result of `_paths_by_ending`.
+
+    Three forms are tried in turn. For the file `tinnitus/P01.edf`, the cell may be that whole path, its end
+    (`P01.edf`), or a longer path from another computer (`D:/data/tinnitus/P01.edf`).
+    """
     name = _comparable_path(cell).removeprefix("./")
     as_whole_path = f"/{name}"
     as_longer_path = [f"/{ending}" for ending in _shorter_endings(name)]

@@ -1,6 +1,9 @@
 """Identify the files by a participants table that has a row for each of them.
 
-In all functions, `row_by_path` gives the row of each file that the table names.
+- `row_by_path` is always the table's row for each file that the table names.
+- Every row has a cell `subject`. If the table has no column of people, that cell is only a copy of the file's name.
+- A *table of files* is one with all the columns that `inspect --write-table` writes. It wins over the paths.
+- A `Doubt` is the error that asks the user. It offers *rivals*, which are the possible answers.
 """
 
 import re
@@ -31,33 +34,42 @@ from tinnibench.datasets.who.table_ids import unambiguous_mentions
 def by_file_rows(
     sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath], row_by_path: Mapping[str, Row]
 ) -> Answer:
-    """Identify the files by their rows, which may or may not name the subjects."""
+    """Identify the files by their rows in the table, whether or not the table has a column of people.
+
+    Raises `Doubt` if another column may hold the people, or if one person seems to have several ids.
+    """
     split_people.refuse_other_person_column(table)
-    if _names_no_subjects(row_by_path):
-        return by_file_rows_without_subjects(sources, table, paths, row_by_path)
-    return _by_subjects_of_rows(sources, table, paths, row_by_path)
+    if _subject_column_holds_files(row_by_path):
+        return by_table_of_recording_ids(sources, table, paths, row_by_path)
+    return _take_subjects_from_rows(sources, table, paths, row_by_path)
 
 
-def by_file_rows_without_subjects(
+def by_table_of_recording_ids(
     sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath], row_by_path: Mapping[str, Row]
 ) -> Answer:
-    """Identify the files where the table's ids are those of single recordings.
+    """Identify the files where the ids in the table's `subject` column name single recordings, and not people.
 
-    The subjects come from `dataset.pattern`. Without one, each file is another person's, unless the paths speak
-    against that, which raises `Doubt`.
+    With `dataset.pattern`, the pattern gives the people. The row of the recording `P01_pre` then gets the subject
+    `P01`.
+
+    Without a pattern, each recording counts as a separate person, and keeps the id in its row. That raises `Doubt` if
+    the paths suggest that two files are one person's.
     """
     if not sources.pattern:
         _refuse_several_files_of_one_person(sources, table, paths, row_by_path)
-        return _by_subjects_of_rows(sources, table, paths, row_by_path)
+        # No two files look like one person's, so each recording's id can serve as a person's id.
+        return _take_subjects_from_rows(sources, table, paths, row_by_path)
     answer = by_stated_pattern(sources, sources.pattern)
-    subjects = subjects_of(answer.identities)
-    rows_of_files = [row | {"subject": subjects[path]} for path, row in row_by_path.items() if path in subjects]
+    subject_by_path = subjects_of(answer.identities)
+    rows_of_files = [
+        row | {"subject": subject_by_path[path]} for path, row in row_by_path.items() if path in subject_by_path
+    ]
     rows_without_file = [row for row in table.rows if row not in row_by_path.values()]
     return replace(answer, rows=[*rows_of_files, *rows_without_file])
 
 
-def _names_no_subjects(row_by_path: Mapping[str, Row]) -> bool:
-    """Return whether the column that was read as `subject` is only the column of files."""
+def _subject_column_holds_files(row_by_path: Mapping[str, Row]) -> bool:
+    """Return whether each row's `subject` is only a copy of its file's name, so that the table names no people."""
     for row in row_by_path.values():
         cells = file_cells(row)
         if not cells or cells[0] != row["subject"]:
@@ -68,74 +80,94 @@ def _names_no_subjects(row_by_path: Mapping[str, Row]) -> bool:
 def _refuse_several_files_of_one_person(
     sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath], row_by_path: Mapping[str, Row]
 ) -> None:
-    """Raise `Doubt` if a reading of the paths, with the classes of the table, gives some person several files."""
-    labelled_paths = [
+    """Raise `Doubt` if the paths suggest that two files, such as `P01_pre` and `P01_post`, are one person's.
+
+    This guards a table that names no people, under which each file would count as a separate person. Every
+    interpretation that fits the paths is checked, with the classes taken from the table.
+    """
+    paths_with_table_classes = [
         replace(path, group=row_by_path[path.text].get("group")) for path in paths if path.text in row_by_path
     ]
-    for rival in rivals_of(fitting_readings(labelled_paths), labelled_paths, replace(sources, table=None)):
-        people_with_several_files = [sorted(files) for files in people_of(rival.identities) if len(files) > 1]
-        if people_with_several_files:
-            first, second, *_ = min(people_with_several_files)
+    interpretations = fitting_readings(paths_with_table_classes)
+    for rival in rivals_of(interpretations, paths_with_table_classes, replace(sources, table=None)):
+        file_lists_of_one_person = [sorted(files) for files in people_of(rival.identities) if len(files) > 1]
+        if file_lists_of_one_person:
+            first, second, *_ = min(file_lists_of_one_person)
             problem = f"{first} and {second} look like one person's, but {table.name} names no subjects."
             raise Doubt(problem, fitting_rivals(sources))
 
 
-def _by_subjects_of_rows(
+def _take_subjects_from_rows(
     sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath], row_by_path: Mapping[str, Row]
 ) -> Answer:
-    """Give each file the subject of its row. Raises `Doubt` if one person seems to have several ids."""
-    identities = sources.with_class_names(_identities(sources, table, paths, row_by_path))
-    subjects = {path: identity.subject for path, identity in identities.items() if path in row_by_path}
-    split_people.refuse_doubles(subjects, table)
-    split_people.refuse_running_numbers(subjects, paths, table)
-    if _names_no_subjects(row_by_path):
+    """Return the answer in which each file has the `subject` of its row, with notes on the counts of files and people.
+
+    Raises `Doubt` if one person seems to have several ids: ids that differ only in a visit (`P01_pre`, `P01_post`), ids
+    that only number the rows, or one id in two spellings (`P01`, `p1`).
+    """
+    identities = sources.with_class_names(_identify_each_file(sources, table, paths, row_by_path))
+    subject_by_path = {path: identity.subject for path, identity in identities.items() if path in row_by_path}
+    split_people.refuse_doubles(subject_by_path, table)
+    split_people.refuse_running_numbers(subject_by_path, paths, table)
+    if _subject_column_holds_files(row_by_path):
         notes = [
-            f"{table.name} names files but no subjects, so each of its {len(subjects)} files counts as another person. "
+            f"{table.name} names files but no subjects, so each of its {len(subject_by_path)} files counts as another person. "
             "If anyone has several, add a column `subject`."
         ]
     else:
-        split_people.refuse_respellings(subjects, table)
-        notes = [f"{table.name} gives {len(subjects)} of {len(paths)} files to {len(set(subjects.values()))} people."]
+        split_people.refuse_respellings(subject_by_path, table)
+        n_people = len(set(subject_by_path.values()))
+        notes = [f"{table.name} gives {len(subject_by_path)} of {len(paths)} files to {n_people} people."]
     if len(identities) < len(paths):
         notes.append(f"{len(paths) - len(identities)} files don't match dataset.pattern.")
-    return Answer(identities, [_without_occasions(row) for row in table.rows], notes)
+    return Answer(identities, [_without_visit_and_condition(row) for row in table.rows], notes)
 
 
-def _without_occasions(row: Row) -> Row:
+def _without_visit_and_condition(row: Row) -> Row:
     """Return a row without the cells that describe one file, and not the person."""
     return {column: value for column, value in row.items() if column not in ("visit", "condition")}
 
 
-def _identities(
+def _identify_each_file(
     sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath], row_by_path: Mapping[str, Row]
 ) -> Identities:
-    """Return each file's identity. A pattern only chooses files, and says what the table does not.
+    """Return each file's subject, class, condition and visit, by path.
 
-    A file without a row gets the subject that the pattern gives, or the table's id that stands in its path, or else its
-    path. Beside a table of files it always gets its path, which matches no row.
+    If `dataset.pattern` is set, files that do not match it are left out. A file that has a row takes its subject from
+    that row. A file without a row takes the first of these as its subject:
+
+    - the subject that the pattern gives;
+    - an id of the table that stands in its path, as `P01` does in `P01_extra.edf`;
+    - its own path, which matches no row, so that the file is later listed as left out.
+
+    With a table of files, only the last of these applies.
     """
-    pattern_identities = {}
+    pattern_identity_by_path = {}
     if sources.pattern:
-        pattern_identities = by_pattern(sources.paths, sources.pattern)
-    mentions = {} if table.is_table_of_files else unambiguous_mentions(paths, table.ids)
+        pattern_identity_by_path = by_pattern(sources.paths, sources.pattern)
+    table_id_by_path = {} if table.is_table_of_files else unambiguous_mentions(paths, table.ids)
     identities = {}
     for path in paths:
-        from_pattern = pattern_identities.get(path.text)
+        from_pattern = pattern_identity_by_path.get(path.text)
         if sources.pattern and from_pattern is None:
             continue
         if path.text in row_by_path:
             identities[path.text] = _identity_from_row(path, row_by_path[path.text], from_pattern, table)
         elif from_pattern is not None and not table.is_table_of_files:
             identities[path.text] = from_pattern
-        elif path.text in mentions:
-            identities[path.text] = identity_from_path(path, mentions[path.text].text)
+        elif path.text in table_id_by_path:
+            identities[path.text] = identity_from_path(path, table_id_by_path[path.text].text)
         else:
             identities[path.text] = identity_from_path(path, path.text)
     return identities
 
 
 def _identity_from_row(path: SplitPath, row: Row, from_pattern: Identity | None, table: ParticipantsTable) -> Identity:
-    """Return the identity that a file's row states. The path fills its empty cells, except in a table of files."""
+    """Return the identity of a file that has a row: the row's subject, condition and visit, and the path's class.
+
+    If the row has no condition or no visit, it is taken from `from_pattern` (what `dataset.pattern` reads in the path),
+    or without a pattern from the path itself. In a table of files, an empty cell stays empty.
+    """
     if table.is_table_of_files:
         return Identity(row["subject"], path.group, row.get("condition"), row.get("visit"))
     from_path = from_pattern
@@ -147,7 +179,11 @@ def _identity_from_row(path: SplitPath, row: Row, from_pattern: Identity | None,
 
 
 def _id_in_path(path: SplitPath, subject: str) -> str:
-    """Return the part of a path that is not a condition: the subject, or else the file's name up to its first number."""
+    """Return the text that serves as the id in a path, so that the caller does not mistake it for a condition.
+
+    That is `subject` if the path contains it. Otherwise the file has an id of its own, which is taken to be its name up
+    to the end of the first number: `E007` in `E007_rest`. If the name has no number, `subject` is returned.
+    """
     is_in_path = re.search(rf"(?<![^\W_]){re.escape(subject)}(?!\d)", "/".join(path.levels))
     if is_in_path:
         return subject

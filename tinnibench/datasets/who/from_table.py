@@ -1,4 +1,10 @@
-"""Identify the files by a participants table: by the files that it names, or by its ids in the paths."""
+"""Identify the files by a participants table: by the files that it names, or by its ids in the paths.
+
+- A *mention* is a piece of a path that is one of the table's ids, as `P01` is in `tinnitus/P01_EO.edf`.
+- An id's *key* is its `loose` form, in which it is compared: `p 1` for both `P01` and `p1`.
+- A `Doubt` is the error that asks the user. It offers *rivals*: the possible answers that fit the paths.
+- An *occasion* is what differs between one person's files: a visit, an eye state, a condition or a repetition.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,9 +16,9 @@ from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who import shared_ids, split_people
 from tinnibench.datasets.who.fields import OCCASIONS, Kind
 from tinnibench.datasets.who.file_column import FILE_COLUMNS, rows_by_file
-from tinnibench.datasets.who.from_files import by_file_rows, by_file_rows_without_subjects
+from tinnibench.datasets.who.from_files import by_file_rows, by_table_of_recording_ids
 from tinnibench.datasets.who.from_paths import by_only_reading, by_stated_pattern, ids_read_note
-from tinnibench.datasets.who.id_column import key_by_best_column
+from tinnibench.datasets.who.id_column import choose_id_column
 from tinnibench.datasets.who.paths import SplitPath
 from tinnibench.datasets.who.rivals import fitting_rivals
 from tinnibench.datasets.who.sources import Answer, Doubt, Identities, ParticipantsTable, Rival, Sources, subjects_of
@@ -23,7 +29,11 @@ _NEVER_SITE_COLUMNS = (*FILE_COLUMNS, "subject", "visit", "session", "condition"
 
 
 def by_table(sources: Sources, table: ParticipantsTable) -> Answer:
-    """Identify the files with the help of the table. The answer holds its rows, with the ids that join the subjects."""
+    """Identify the files with the help of the participants table.
+
+    A column of files is used if it names any of them. Otherwise the subjects come from `dataset.pattern`, or else from
+    the paths. The answer also holds the table's rows, whose `subject` cells can be matched to the files' subjects.
+    """
     paths = sources.split_paths()
     if row_by_path := rows_by_file(sources.paths, table):
         return by_file_rows(sources, table, paths, row_by_path)
@@ -33,7 +43,11 @@ def by_table(sources: Sources, table: ParticipantsTable) -> Answer:
 
 
 def single_rows_by_path(paths: Sequence[SplitPath], table: ParticipantsTable) -> dict[str, Row]:
-    """Return the row that names each file, or whose id stands in its path. A file whose id has several is left out."""
+    """Return the one row of the table that belongs to each file, by path.
+
+    If the table has a column that names any of the files, that column decides. Otherwise a file gets the row whose id
+    stands in its path, as `P01` does in `P01_EO.edf`. Files without a row, or whose id has several rows, are left out.
+    """
     if row_by_path := rows_by_file([path.text for path in paths], table):
         return row_by_path
     rows_by_key = defaultdict(list)
@@ -50,49 +64,71 @@ def single_rows_by_path(paths: Sequence[SplitPath], table: ParticipantsTable) ->
 def _by_table_and_pattern(
     sources: Sources, pattern: str, table: ParticipantsTable, paths: Sequence[SplitPath]
 ) -> Answer:
-    """Take the subjects from the pattern. The table's ids are theirs, or else those of single recordings."""
+    """Identify the files by `dataset.pattern`, and prepare the table's rows so that they match those subjects.
+
+    Usually the table's ids are the pattern's subjects, such as `P01`. There are two other cases. If one column names
+    the recordings and another their people, the table gives the subjects. If no id matches a subject but the ids stand
+    in the paths (`P01_pre`), they name single recordings, and each row gets the subject of its file.
+
+    Raises `Doubt` if it is unclear which column holds the ids.
+    """
     answer = by_stated_pattern(sources, pattern)
-    subjects = subjects_of(answer.identities)
-    table, row_by_path, notes = key_by_best_column(table, paths, subjects)
-    if row_by_path:
+    subject_by_path = subjects_of(answer.identities)
+    table, row_by_path, notes = choose_id_column(table, paths, subject_by_path)
+    if row_by_path:  # one column names the recordings, and another their people
         return by_file_rows(sources, table, paths, row_by_path).noting(*notes)
     split_people.refuse_other_person_column(table)
     rows = _with_sites_in_ids(table.rows, answer.identities)
-    ids = [row["subject"] for row in rows]
-    if not possible_subjects(set(subjects.values()), ids):
+    table_ids = [row["subject"] for row in rows]
+    some_id_matches_a_subject = bool(possible_subjects(set(subject_by_path.values()), table_ids))
+    if not some_id_matches_a_subject:
         row_by_path = single_rows_by_path(paths, table)
         if row_by_path:
-            return by_file_rows_without_subjects(sources, table, paths, row_by_path).noting(*notes)
+            return by_table_of_recording_ids(sources, table, paths, row_by_path).noting(*notes)
     return replace(answer, rows=rows).noting(*notes)
 
 
 def _with_sites_in_ids(rows: Sequence[Row], identities: Identities) -> list[Row]:
-    """Start each row's id with its site (or group), where a pattern has done so for the files' ids."""
-    site_spellings = {identity.site.casefold(): identity.site for identity in identities.values() if identity.site}
+    """Return the table's rows with the site in front of each id, where the files' subjects have it there too.
+
+    The pattern `{site}/{subject}` gives subjects such as `Ghent-S02`. A row with the id `S02` and `Ghent` in any cell
+    then gets the id `Ghent-S02`. A row that names no site, or whose id already matches a subject, is unchanged.
+    """
+    site_by_lower_case = {identity.site.casefold(): identity.site for identity in identities.values() if identity.site}
     subject_keys = {loose(identity.subject) for identity in identities.values()}
     renamed_rows = []
     for row in rows:
-        sites = [site_spellings[value.casefold()] for value in row.values() if value.casefold() in site_spellings]
-        if sites and loose(row["subject"]) not in subject_keys:
-            renamed_rows.append(row | {"subject": at_site(row["subject"], sites[0])})
+        sites_in_row = [
+            site_by_lower_case[value.casefold()] for value in row.values() if value.casefold() in site_by_lower_case
+        ]
+        if sites_in_row and loose(row["subject"]) not in subject_keys:
+            renamed_rows.append(row | {"subject": at_site(row["subject"], sites_in_row[0])})
         else:
             renamed_rows.append(row)
     return renamed_rows
 
 
 def _by_table_and_paths(sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath]) -> Answer:
-    """Take the subjects from the table's ids in the paths or, if none is found, from the only reading that fits."""
+    """Identify the files by a table that names no files, when `dataset.pattern` is not set.
+
+    If one column names the recordings and another their people, each file gets the subject of its row. Otherwise each
+    file gets the table's id that stands in its path. If no path has one (bare numbers are not searched for), the
+    subjects come from the only interpretation that fits the paths.
+
+    Raises `Doubt` if the column of ids is unclear, if the ids stand at two places in the paths, if one person seems to
+    have two ids, or if one id may be two people's.
+    """
     rivals = fitting_rivals(sources)
-    likeliest_subjects = subjects_of(rivals[0].identities) if rivals else {}
-    table, row_by_path, notes = key_by_best_column(table, paths, likeliest_subjects)
-    if row_by_path:
+    likeliest_subject_by_path = subjects_of(rivals[0].identities) if rivals else {}
+    table, row_by_path, notes = choose_id_column(table, paths, likeliest_subject_by_path)
+    if row_by_path:  # one column names the recordings, and another their people
         return by_file_rows(sources, table, paths, row_by_path).noting(*notes)
     split_people.refuse_other_person_column(table)
-    assignments = id_assignments(paths, table.ids)
-    if len(assignments) > 1:
-        raise _two_places_doubt(assignments, paths, table, rivals)
-    if assignments:
-        answer = _by_mentions(assignments[0], paths, likeliest_subjects, sources, table)
+    ways_to_assign_ids = id_assignments(paths, table.ids)
+    if len(ways_to_assign_ids) > 1:
+        raise _two_places_doubt(ways_to_assign_ids, paths, table, rivals)
+    if ways_to_assign_ids:
+        answer = _by_table_ids_in_paths(ways_to_assign_ids[0], paths, likeliest_subject_by_path, sources, table)
     else:
         answer = by_only_reading(replace(sources, table=table))
     split_people.refuse_doubles(subjects_of(answer.identities), table, rivals)
@@ -106,79 +142,101 @@ def _two_places_doubt(
     table: ParticipantsTable,
     rivals: Sequence[Rival],
 ) -> Doubt:
-    """Return the doubt about paths that hold two of the table's ids. Without `rivals`, each assignment is one."""
+    """Return the question for paths that hold the table's ids at two places, as `T1/T2.edf` may.
+
+    Each of the `assignments` takes the ids from one place, and has each file's id by path. The question offers the
+    `rivals`. If there are none, each assignment becomes a possible answer instead.
+    """
     if not rivals:
-        rivals = [Rival(_mentioned_identities(mentions, paths)) for mentions in assignments]
+        rivals = [Rival(_mentioned_identities(mention_by_path, paths)) for mention_by_path in assignments]
     example_path = next(iter(assignments[0]))
     return Doubt(f"The ids of {table.name} stand at two places in paths such as {example_path}.", rivals)
 
 
-def _mentioned_identities(mentions: Mapping[str, Mention], paths: Sequence[SplitPath]) -> Identities:
-    """Return the identities of the files that mention an id."""
-    return {path.text: identity_from_path(path, mentions[path.text].text) for path in paths if path.text in mentions}
+def _mentioned_identities(mention_by_path: Mapping[str, Mention], paths: Sequence[SplitPath]) -> Identities:
+    """Return the identity of each file whose path holds one of the table's ids, with that id as its subject."""
+    return {
+        path.text: identity_from_path(path, mention_by_path[path.text].text)
+        for path in paths
+        if path.text in mention_by_path
+    }
 
 
-def _by_mentions(
-    mentions: Mapping[str, Mention],
+def _by_table_ids_in_paths(
+    mention_by_path: Mapping[str, Mention],
     paths: Sequence[SplitPath],
-    likeliest_subjects: Mapping[str, str],
+    likeliest_subject_by_path: Mapping[str, str],
     sources: Sources,
     table: ParticipantsTable,
 ) -> Answer:
-    """Give each file the id that its path mentions.
+    """Return the answer in which each file's subject is the table's id that stands in its path.
 
-    A file that mentions none gets a name that is in no row, under which it is listed as left out.
+    A file without such an id gets a subject that is in no row, so that it is later listed as left out. That subject is
+    the id that the path alone suggests (`likeliest_subject_by_path`), or else the file's name. If that would match a
+    row by chance, the whole path is used. Raises `Doubt` if an id in two class folders may be two people's.
     """
-    mentioned = _in_one_spelling(_mentioned_identities(mentions, paths), table.ids)
-    _refuse_shared_ids(sources.with_class_names(mentioned), sources, table)
+    identities_with_table_id = _in_one_spelling(_mentioned_identities(mention_by_path, paths), table.ids)
+    _refuse_shared_ids(sources.with_class_names(identities_with_table_id), sources, table)
     table_keys = {loose(identifier) for identifier in table.ids}
     identities = {}
     for path in paths:
-        if path.text in mentioned:
-            identities[path.text] = mentioned[path.text]
+        if path.text in identities_with_table_id:
+            identities[path.text] = identities_with_table_id[path.text]
             continue
-        name = likeliest_subjects.get(path.text, path.file_name)
-        if loose(name) in table_keys:
-            name = path.text
-        identities[path.text] = identity_from_path(path, name)
-    return Answer(sources.with_class_names(identities), notes=[ids_read_note(mentioned)])
+        unlisted_subject = likeliest_subject_by_path.get(path.text, path.file_name)
+        if loose(unlisted_subject) in table_keys:
+            unlisted_subject = path.text
+        identities[path.text] = identity_from_path(path, unlisted_subject)
+    return Answer(sources.with_class_names(identities), notes=[ids_read_note(identities_with_table_id)])
 
 
-def _in_one_spelling(identities: Identities, ids: Sequence[str]) -> Identities:
-    """Write subjects such as `P1` and `p01` as the first of them, unless the table's `ids` have both."""
-    table_spellings = defaultdict(set)
-    for identifier in ids:
-        table_spellings[loose(identifier)].add(identifier.casefold())
-    first_spelling: dict[str, str] = {}
+def _in_one_spelling(identities: Identities, table_ids: Sequence[str]) -> Identities:
+    """Return the identities with subjects such as `P1` and `p01` all spelled as the first of them.
+
+    If the table itself lists both spellings, they may be two people, and stay as they are.
+    """
+    table_spellings_by_key = defaultdict(set)
+    for identifier in table_ids:
+        table_spellings_by_key[loose(identifier)].add(identifier.casefold())
+    first_spelling_by_key: dict[str, str] = {}
     respelled = {}
     for path, identity in identities.items():
         subject = identity.subject
         key = loose(subject)
-        if len(table_spellings[key]) == 1:
-            subject = first_spelling.setdefault(key, subject)
+        if len(table_spellings_by_key[key]) == 1:
+            subject = first_spelling_by_key.setdefault(key, subject)
         respelled[path] = replace(identity, subject=subject)
     return respelled
 
 
 def _refuse_shared_ids(identities: Identities, sources: Sources, table: ParticipantsTable) -> None:
-    """Raise `Doubt` if an id occurs in two groups. A table's classes settle that, except for patients and controls."""
-    shared = shared_ids.find_shared_ids(identities)
-    is_settled_by_table = table.has_classes and not shared_ids.is_any_patient_and_control(shared)
-    if shared and not is_settled_by_table:
-        raise Doubt(shared_ids.shared_ids_question(shared), fitting_rivals(sources))
+    """Raise `Doubt` if an id occurs in two class folders, as in `tone/P01` and `hiss/P01`.
+
+    If the table gives the classes, such an id is accepted as one person, unless the folders are of patients and
+    controls.
+    """
+    groups_by_shared_id = shared_ids.find_shared_ids(identities)
+    is_settled_by_table = table.has_classes and not shared_ids.is_any_patient_and_control(groups_by_shared_id)
+    if groups_by_shared_id and not is_settled_by_table:
+        raise Doubt(shared_ids.shared_ids_question(groups_by_shared_id), fitting_rivals(sources))
 
 
 def _refuse_id_at_two_sites(
     identities: Identities, paths: Sequence[SplitPath], table: ParticipantsTable, rivals: Sequence[Rival]
 ) -> None:
-    """Raise `Doubt` if an id has rows with two sites that both stand in its paths. It may be two people's."""
-    possible_sites: dict[str, set[str]] = defaultdict(set)
+    """Raise `Doubt` if one id may be two people's, at different sites.
+
+    An example is the files `Berlin/S01` and `Ghent/S01`, with a table that has one row `S01, Berlin` and another
+    `S01, Ghent`. The column of sites may have any name. It is recognised by this: one id has two values in it, and both
+    stand in the paths of that id's files.
+    """
+    possible_sites_by_id_key: dict[str, set[str]] = defaultdict(set)
     for path in paths:
         if path.text in identities:
-            possible_sites[loose(identities[path.text].subject)] |= _possible_sites(path)
+            possible_sites_by_id_key[loose(identities[path.text].subject)] |= _possible_sites(path)
     sites_by_id_and_column = defaultdict(set)
     for row in table.rows:
-        sites_in_paths = possible_sites[loose(row["subject"])]
+        sites_in_paths = possible_sites_by_id_key[loose(row["subject"])]
         for column, value in row.items():
             if value.casefold() in sites_in_paths and column not in _NEVER_SITE_COLUMNS:
                 sites_by_id_and_column[row["subject"], column].add(value.casefold())
@@ -189,7 +247,10 @@ def _refuse_id_at_two_sites(
 
 
 def _possible_sites(path: SplitPath) -> set[str]:
-    """Return the words of a path, and the names of its folders that are not occasions, all in lower case."""
+    """Return the texts in a path that could name a site, in lower case.
+
+    These are its words of unknown meaning, labels such as `site_A`, and its folders other than occasions such as `pre`.
+    """
     words = {field.value for field in path.fields if field.kind in (Kind.WORD, Kind.LABEL)}
     occasions = {field.value for field in path.fields if field.kind in OCCASIONS}
     folders = {folder.casefold() for folder in path.levels[:-1]}

@@ -1,4 +1,13 @@
-"""Split the paths of a folder's recordings into fields, and find the class that each path names."""
+"""Split the paths of a folder's recordings into fields, and find the class that each path names.
+
+- A *level* is one folder's name in a path, or the file's name without its extension. Levels are counted from 0:
+  `tinnitus/P01_EO.edf` has `tinnitus` at level 0 and `P01_EO` at level 1.
+- A *field* is a word, number or date within a level: `P`, `01`, `EO`. A number is *marked* if the letters before it say
+  that it is a person's id, as `P` does.
+- A *take* is one of several recordings in one visit, such as `run2`.
+- `shared_depth` is always the number of top folders that are the same in all paths. It is therefore also the first
+  level at which paths can differ.
+"""
 
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
@@ -56,11 +65,11 @@ def split_paths(paths: Sequence[str], known_classes_only: bool = False) -> list[
     """
     levels_by_path = {path: PurePosixPath(unicodedata.normalize("NFC", stem(path))).parts for path in paths}
     shared_depth = _shared_depth(levels_by_path)
-    groups, class_levels = _find_classes(levels_by_path, shared_depth, known_classes_only)
+    class_by_path, class_level_by_path = _find_classes(levels_by_path, shared_depth, known_classes_only)
     split = []
     for path, levels in levels_by_path.items():
         fields = tuple(field for field in split_levels(levels) if field.level >= shared_depth)
-        split.append(SplitPath(path, levels, fields, groups.get(path), class_levels.get(path)))
+        split.append(SplitPath(path, levels, fields, class_by_path.get(path), class_level_by_path.get(path)))
     return split
 
 
@@ -87,20 +96,34 @@ def _folders_at(levels_by_path: LevelsByPath, level: int) -> dict[str, str]:
 def _find_classes(
     levels_by_path: LevelsByPath, shared_depth: int, known_classes_only: bool
 ) -> tuple[dict[str, str], dict[str, int]]:
-    """Return each path's class, and the level of its class folder. Paths that lack one are left out of that mapping."""
-    class_levels = _known_class_levels(levels_by_path, shared_depth)
-    if not class_levels:
-        leading_classes = _leading_classes(levels_by_path, shared_depth)
+    """Return two mappings by path: the class that the path names, and the level of its class folder.
+
+    Three layouts are tried in turn:
+
+    - Folders with usual names of patients or controls, as in `tinnitus/P01`.
+    - Names that start with a class, as `tinnitus_01` does. There is no class folder then, so the second mapping is
+      empty.
+    - Folders with other names, as in `norm/P01` and `sch/P02`. This is skipped if `known_classes_only`.
+
+    A path without a class is in neither mapping.
+    """
+    class_level_by_path = _known_class_levels(levels_by_path, shared_depth)
+    if not class_level_by_path:
+        leading_classes = _classes_at_start_of_names(levels_by_path, shared_depth)
         if leading_classes:
             return leading_classes, {}
         if not known_classes_only:
-            class_levels = _guessed_class_levels(levels_by_path, shared_depth)
-    class_folders = {path: levels_by_path[path][level] for path, level in class_levels.items()}
-    return _classes_of_folders(class_folders), class_levels
+            class_level_by_path = _guessed_class_levels(levels_by_path, shared_depth)
+    class_folder_by_path = {path: levels_by_path[path][level] for path, level in class_level_by_path.items()}
+    return _classes_of_folders(class_folder_by_path), class_level_by_path
 
 
 def _known_class_levels(levels_by_path: LevelsByPath, shared_depth: int) -> dict[str, int]:
-    """Return the level of each path's class folder, where folders have the usual names of patients or controls."""
+    """Return the level of each path's class folder, by path, where folders have usual names of patients or controls.
+
+    `Berlin/tinnitus/P01` and `Berlin/control/P02` both get level 1. If all files lie in one folder with such a name,
+    that folder is the class of all. The result is empty if no folder names a class.
+    """
     greatest_depth = _greatest_depth(levels_by_path)
     are_in_one_folder = shared_depth > 0 and shared_depth == greatest_depth
     if are_in_one_folder:
@@ -117,9 +140,13 @@ def _known_class_levels(levels_by_path: LevelsByPath, shared_depth: int) -> dict
 
 
 def _class_folders_among(folders: Collection[str]) -> list[str]:
-    """Return the folders of one level that name a class; none if their names seem to do so only by chance."""
+    """Return those of one level's folders that name a class, or no folders if the match seems to be chance.
+
+    It is taken for chance in two cases: there are many folders and under a quarter of them name a class (they are
+    people, one of whom is called Case); or the only match is `0`, beside numbers such as `17`.
+    """
     class_folders = [folder for folder in folders if _names_a_class(folder)]
-    are_people = len(folders) > FEW_VALUES and 4 * len(class_folders) < len(folders)  # one of whom is called Case
+    are_people = len(folders) > FEW_VALUES and 4 * len(class_folders) < len(folders)
     # `0` is a usual code for controls, but not beside `17`.
     are_numbered = class_folders == ["0"] and any(map(_has_several_digits, folders))
     if are_people or are_numbered:
@@ -130,23 +157,32 @@ def _class_folders_among(folders: Collection[str]) -> list[str]:
 def _choose_class_levels(
     levels_by_path: LevelsByPath, class_folders_by_level: Mapping[int, Collection[str]]
 ) -> dict[str, int]:
-    """Return the level of each path's class, where several levels may have class folders.
+    """Return the level of each path's class folder, by path, where several levels may have such folders.
 
-    A level with both patients and controls is tried first, then the others from the top. A path takes the first level
-    at which its folder names a class, or else the first at which it has a folder at all.
+    `class_folders_by_level` has the folders that name a class, for each level that has some. These levels are tried in
+    order: first one with both patients and controls, then the others from the top.
+
+    A path takes the first level at which its own folder names a class. If there is none, it takes the first level at
+    which it has any folder, so that `mild/P03` beside `tinnitus/P01` gets the class `mild`. A path that is too short
+    for all of these levels is left out.
     """
     if not class_folders_by_level:
         return {}
-    preferred = max(class_folders_by_level, key=lambda level: has_patients_and_controls(class_folders_by_level[level]))
-    class_levels = {}
+    preferred_level = max(
+        class_folders_by_level, key=lambda level: has_patients_and_controls(class_folders_by_level[level])
+    )
+    class_level_by_path = {}
     for path, levels in levels_by_path.items():
-        with_folder = [level for level in (preferred, *class_folders_by_level) if level < len(levels) - 1]
-        with_class_folder = [level for level in with_folder if levels[level] in class_folders_by_level[level]]
-        if with_class_folder:
-            class_levels[path] = with_class_folder[0]
-        elif with_folder:
-            class_levels[path] = with_folder[0]
-    return class_levels
+        n_folders = len(levels) - 1
+        levels_with_folder = [level for level in (preferred_level, *class_folders_by_level) if level < n_folders]
+        levels_with_class_folder = [
+            level for level in levels_with_folder if levels[level] in class_folders_by_level[level]
+        ]
+        if levels_with_class_folder:
+            class_level_by_path[path] = levels_with_class_folder[0]
+        elif levels_with_folder:
+            class_level_by_path[path] = levels_with_folder[0]
+    return class_level_by_path
 
 
 def _names_a_class(folder: str) -> bool:
@@ -163,36 +199,43 @@ def _has_several_digits(text: str) -> bool:
     return text.isdigit() and len(text) > 1
 
 
-def _leading_classes(levels_by_path: LevelsByPath, shared_depth: int) -> dict[str, str]:
-    """Return each path's class if every path starts with one, as `tinnitus_01` and `EEG_control_01` do."""
-    classes = {}
+def _classes_at_start_of_names(levels_by_path: LevelsByPath, shared_depth: int) -> dict[str, str]:
+    """Return each path's class, by path, if all names start with a class, as `tinnitus_01` and `EEG_control_01` do.
+
+    The name that is looked at is the first below the folders that all paths share. Words such as `EEG` or `raw` at its
+    start are skipped, and something must follow the class. The result is empty unless every path has such a name, and
+    both patients and controls occur.
+    """
+    class_by_path = {}
     for path, levels in levels_by_path.items():
         fields = tuple(dropwhile(lambda field: field.kind is Kind.OTHER, split_name(levels[shared_depth])))
-        if len(fields) < 2 or not is_class_name(fields[0].text):
+        is_class_and_more = len(fields) >= 2 and is_class_name(fields[0].text)
+        if not is_class_and_more:
             return {}
-        classes[path] = fields[0].text
-    if not has_patients_and_controls(classes.values()):
+        class_by_path[path] = fields[0].text
+    if not has_patients_and_controls(class_by_path.values()):
         return {}
-    return classes
+    return class_by_path
 
 
 def _guessed_class_levels(levels_by_path: LevelsByPath, shared_depth: int) -> dict[str, int]:
-    """Return the level of each path's class folder, where the classes have unknown names such as `norm` and `sch`.
+    """Return the level of each path's class folder, by path, for classes with unknown names: `norm/P01`, `sch/P02`.
 
-    Only the first level whose folders differ in more than an occasion is considered. It must have few folders, which
-    are not ids themselves and have ids below them.
+    Levels are skipped from the top while their folders differ only in an eye state or a date, or are all takes (`run1`)
+    or numbered visits (`ses-1`). The first remaining level holds the classes if it has few folders, none of them looks
+    like an id, and each path may have an id further down. Otherwise the result is empty.
     """
     for level in range(shared_depth, _greatest_depth(levels_by_path)):
-        folders = _folders_at(levels_by_path, level)
-        names = {without_kinds(folder, (Kind.EYES, Kind.DATE)) for folder in folders.values()}
-        fields = split_levels(list(names))
-        if len(names) < 2 or _are_takes_or_numbered_visits(fields):
+        folder_by_path = _folders_at(levels_by_path, level)
+        folder_names = {without_kinds(folder, (Kind.EYES, Kind.DATE)) for folder in folder_by_path.values()}
+        fields = split_levels(list(folder_names))
+        if len(folder_names) < 2 or _are_takes_or_numbered_visits(fields):
             continue
-        are_ids = len(names) > FEW_VALUES or any(map(_looks_like_id, fields))
-        have_ids_below = all(_may_hold_id(levels_by_path[path][level + 1 :]) for path in folders)
+        are_ids = len(folder_names) > FEW_VALUES or any(map(_looks_like_id, fields))
+        have_ids_below = all(_may_hold_id(levels_by_path[path][level + 1 :]) for path in folder_by_path)
         if are_ids or not have_ids_below:
             return {}
-        return dict.fromkeys(folders, level)
+        return dict.fromkeys(folder_by_path, level)
     return {}
 
 
@@ -212,9 +255,10 @@ def _may_hold_id(levels: Sequence[str]) -> bool:
 
 
 def _classes_of_folders(folder_by_path: Mapping[str, str]) -> dict[str, str]:
-    """Return the class in each path's class folder: `tinnitus_EO` and `tinnitus_EC` are both `tinnitus`.
+    """Return each path's class, by path, given the name of its class folder.
 
-    The occasions are taken off only if that joins some folders, and leaves every folder a name.
+    The class is usually that name. But `tinnitus_EO` and `tinnitus_EC` are both `tinnitus`: eye states and visits are
+    removed from the names if that makes some of them equal, and leaves none of them empty.
     """
     folders = set(folder_by_path.values())
     class_by_folder = {folder: without_kinds(folder, (Kind.EYES, Kind.VISIT)) for folder in folders}

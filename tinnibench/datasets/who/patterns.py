@@ -1,4 +1,11 @@
-"""Write values of `dataset.pattern` that may choose a reading. Each must be tested before it is shown."""
+"""Write values of `dataset.pattern` that may select one interpretation of the paths. Each must be tested before use.
+
+- A `Reading` is such an interpretation. It says which field (word or number) of each path is the id, and which fields
+  are *qualifiers*, needed beside the id to tell people apart, as the city is in `Berlin_P01`, `Ghent_P01`.
+- A *level* is one folder's name in a path, or the file's name without its extension.
+- A *role* is the name of a placeholder in a pattern: `subject`, `site`, `group`, `condition` or `visit`.
+- A pattern is a *template* such as `{group}/{subject}_*`, or a regular expression with groups of those names.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,14 +47,19 @@ _Layout = list[list[_Piece]]
 
 
 def patterns_for(reading: Reading, paths: Sequence[SplitPath], class_role: ClassRole) -> Iterator[str]:
-    """Yield patterns that are modelled on a few of the paths: first templates, then regular expressions."""
+    """Yield different patterns that may give this reading: first templates, then regular expressions.
+
+    Each pattern is modelled on one example path: the first, the last, or the one with the most fields. For each example
+    there are patterns with and without placeholders for the condition and the visit, and with and without the id's
+    letters (`P01` or `01`) in the subject. `class_role` says what the patterns make of the path's class.
+    """
     paths = reading.paths_with_id(paths)
     longest = max(paths, key=lambda path: len(path.fields))
-    examples = [paths[0], paths[-1], longest]
+    example_paths = [paths[0], paths[-1], longest]
     layouts = []
-    for with_occasions, with_prefix, path in product((True, False), (True, False), examples):
-        spans = _spans_by_role(reading, path, class_role, with_occasions, with_prefix)
-        layouts.append(_layout(path, spans))
+    for with_occasions, with_prefix, path in product((True, False), (True, False), example_paths):
+        span_by_role = _spans_by_role(reading, path, class_role, with_occasions=with_occasions, with_prefix=with_prefix)
+        layouts.append(_cut_path(path, span_by_role))
     patterns = []
     if class_role != "group_and_site":  # a template can't give one piece two roles
         templates = [_template(layout) for layout in layouts]
@@ -57,7 +69,11 @@ def patterns_for(reading: Reading, paths: Sequence[SplitPath], class_role: Class
 
 
 def variants_of_pattern(pattern: str, class_role: ClassRole) -> list[str]:
-    """Return variants of the user's pattern in which what it takes as the group has this role."""
+    """Return the user's pattern, rewritten so that the text that it takes as `{group}` has the role `class_role`.
+
+    For `{group}/{subject}`, the role `group` gives the pattern itself. The role `group_and_site` gives a regular
+    expression that takes the folder as both. Any other role gives `{condition}/{subject}` and `*/{subject}`.
+    """
     if class_role == "group":
         return [pattern]
     if class_role == "group_and_site":
@@ -70,23 +86,32 @@ def variants_of_pattern(pattern: str, class_role: ClassRole) -> list[str]:
 def _spans_by_role(
     reading: Reading, path: SplitPath, class_role: ClassRole, with_occasions: bool, with_prefix: bool
 ) -> dict[str, _PathSpan]:
-    """Return where the subject, the site, the class and, `with_occasions`, the condition and visit stand in a path."""
-    spans = {"subject": _subject_span(reading, path, with_prefix)}
+    """Return where the text for each placeholder stands in one path, by the placeholder's role.
+
+    In `tinnitus/Berlin/P01_EO`, `group` may be `tinnitus`, `site` `Berlin`, `subject` `P01` and `condition` `EO`. A
+    qualifier is the site if it stands at another level than the id. The condition and the visit are included only if
+    `with_occasions`. The id's letters, here `P`, are part of the subject only if `with_prefix`.
+    """
+    span_by_role = {"subject": _subject_span(reading, path, with_prefix)}
     for qualifier in reading.qualifier_fields(path):
         if qualifier.level != reading.id_field(path).level:
-            spans["site"] = _PathSpan(qualifier.level, 0, len(path.levels[qualifier.level]))
+            span_by_role["site"] = _PathSpan(qualifier.level, 0, len(path.levels[qualifier.level]))
     if path.group and class_role != "ignored":
-        spans[class_role] = _class_span(path, path.group)
+        span_by_role[class_role] = _class_span(path, path.group)
     if with_occasions:
+        # The first field of a role takes it, so an eye state wins over another condition such as `rest`.
         eye_states_first = sorted(path.fields, key=lambda field: field.kind is not Kind.EYES)
         for field in eye_states_first:
             if field.kind in _ROLE_OF_KIND:
-                spans.setdefault(_ROLE_OF_KIND[field.kind], _span_of_run(field, path))
-    return spans
+                span_by_role.setdefault(_ROLE_OF_KIND[field.kind], _span_of_same_kind(field, path))
+    return span_by_role
 
 
 def _subject_span(reading: Reading, path: SplitPath, with_prefix: bool) -> _PathSpan:
-    """Return the span of the id and of the qualifiers at its level; `with_prefix`, also of their letters."""
+    """Return where the subject stands: the id, together with any qualifiers in the same folder or file name.
+
+    If `with_prefix`, the span includes the letters before a number: it covers `P01`, and not only `01`.
+    """
     id_field = reading.id_field(path)
     qualifiers = [field for field in reading.qualifier_fields(path) if field.level == id_field.level]
     fields = [*qualifiers, id_field]
@@ -95,6 +120,7 @@ def _subject_span(reading: Reading, path: SplitPath, with_prefix: bool) -> _Path
 
 
 def _start_with_prefix(number: Field, path: SplitPath) -> int:
+    """Return where a number's prefix, such as the `P` of `P01`, starts. Without a prefix, return the number's own start."""
     if not number.prefix:
         return number.start
     return max(field.start for field in path.fields_at(number.level) if field.start < number.start)
@@ -107,7 +133,7 @@ def _class_span(path: SplitPath, group: str) -> _PathSpan:
     return _PathSpan(level, start, start + len(group))
 
 
-def _span_of_run(first: Field, path: SplitPath) -> _PathSpan:
+def _span_of_same_kind(first: Field, path: SplitPath) -> _PathSpan:
     """Return the span of a field and of those of its kind right after it, as in `eyes open`."""
     stop = first.stop
     later_fields = [field for field in path.fields_at(first.level) if field.start > first.start]
@@ -118,24 +144,28 @@ def _span_of_run(first: Field, path: SplitPath) -> _PathSpan:
     return _PathSpan(first.level, first.start, stop)
 
 
-def _layout(path: SplitPath, spans: Mapping[str, _PathSpan]) -> _Layout:
-    """Cut each level of a path into pieces, starting with the first level that has a role."""
-    first_level = min(span.level for span in spans.values())
-    return [_pieces(path, level, spans) for level in range(first_level, len(path.levels))]
+def _cut_path(path: SplitPath, span_by_role: Mapping[str, _PathSpan]) -> _Layout:
+    """Cut each level of a path into pieces. The folders above the first level that has a placeholder are left out."""
+    first_level = min(span.level for span in span_by_role.values())
+    return [_cut_name(path, level, span_by_role) for level in range(first_level, len(path.levels))]
 
 
-def _pieces(path: SplitPath, level: int, spans: Mapping[str, _PathSpan]) -> list[_Piece]:
-    """Cut one level's name at the edges of the spans. A span that overlaps an earlier one is passed over."""
+def _cut_name(path: SplitPath, level: int, span_by_role: Mapping[str, _PathSpan]) -> list[_Piece]:
+    """Cut the name at one level of a path into the pieces that placeholders take, and the text around them.
+
+    `P01_EO` may give `P01` (with the role `subject`), `_` (no role) and `EO` (`condition`). A span that overlaps an
+    earlier span is skipped.
+    """
     name = path.levels[level]
     pieces = []
-    position = 0
-    for role in sorted(spans, key=lambda role: spans[role]):
-        span = spans[role]
-        if span.level == level and span.start >= position:
-            pieces.append(_Piece(name[position : span.start]))
+    end_of_last_span = 0
+    for role in sorted(span_by_role, key=lambda role: span_by_role[role]):
+        span = span_by_role[role]
+        if span.level == level and span.start >= end_of_last_span:
+            pieces.append(_Piece(name[end_of_last_span : span.start]))
             pieces.append(_Piece(name[span.start : span.stop], role))
-            position = span.stop
-    pieces.append(_Piece(name[position:]))
+            end_of_last_span = span.stop
+    pieces.append(_Piece(name[end_of_last_span:]))
     return [piece for piece in pieces if piece.text]
 
 
@@ -145,6 +175,7 @@ def _template(layout: _Layout) -> str:
 
 
 def _template_of_level(pieces: Sequence[_Piece]) -> str:
+    """Return the template for one folder or file name: `EEG_P01` gives `*_{subject}`, and a name without roles `*`."""
     if all(piece.role is None for piece in pieces):
         return "*"
     template = ""
@@ -157,19 +188,23 @@ def _template_of_level(pieces: Sequence[_Piece]) -> str:
 
 
 def _expression(layout: _Layout) -> str:
-    """Return a regular expression that takes each run of letters or digits by its position."""
+    """Return a regular expression for the ends of paths that are built like this one."""
     return "(?:^|/)" + "/".join(map(_expression_of_level, layout)) + "$"
 
 
 def _expression_of_level(pieces: Sequence[_Piece]) -> str:
-    """Return an expression that follows the shapes of the pieces up to the last one with a role, and then takes any."""
+    r"""Return the regular expression for one folder or file name, with a named group for each piece that has a role.
+
+    The expression follows the name up to its last piece with a role, and accepts anything after that. So `P01_raw`,
+    with the subject `P01`, gives `(?P<subject>[a-z]+\d+)[^/]*`.
+    """
     indices_with_role = [index for index, piece in enumerate(pieces) if piece.role]
     if not indices_with_role:
         return "[^/]*"
     if len(pieces) == 1 and pieces[0].role != "subject":  # the whole name is a class, a site or an occasion
         return _captured(pieces[0].role, "[^/]+")
     needed_pieces = pieces[: indices_with_role[-1] + 1]
-    return "".join(_captured(piece.role, _shape(piece.text)) for piece in needed_pieces) + "[^/]*"
+    return "".join(_captured(piece.role, _expression_for_similar_text(piece.text)) for piece in needed_pieces) + "[^/]*"
 
 
 def _captured(role: str | None, expression: str) -> str:
@@ -181,16 +216,16 @@ def _captured(role: str | None, expression: str) -> str:
     return f"(?P<{role}>{expression})"
 
 
-def _shape(text: str) -> str:
-    r"""Return an expression for texts that are built like this one: `rest_01` gives `[a-z]+[-_. ]+\d+`."""
-    shapes = []
+def _expression_for_similar_text(text: str) -> str:
+    r"""Return a regular expression for texts that are built like this one: `rest_01` gives `[a-z]+[-_. ]+\d+`."""
+    expressions = []
     for run in re.findall(r"\d+|[^\W\d_]+|[-_. ]+|.", text):
         if run.isdigit():
-            shapes.append(r"\d+")
+            expressions.append(r"\d+")
         elif run.isalpha():
-            shapes.append("[a-z]+" if run.isascii() else r"[^\W\d_]+")
+            expressions.append("[a-z]+" if run.isascii() else r"[^\W\d_]+")
         elif run[0] in SEPARATORS:
-            shapes.append("[-_. ]+")
+            expressions.append("[-_. ]+")
         else:
-            shapes.append(re.escape(run))
-    return "".join(shapes)
+            expressions.append(re.escape(run))
+    return "".join(expressions)

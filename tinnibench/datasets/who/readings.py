@@ -1,6 +1,12 @@
-"""Find the readings that fit a folder's paths: which slots, alone or together, can identify the person.
+"""Find the readings that fit a folder's paths: which parts of a path, alone or together, can identify the person.
 
-Where several are left that group the files differently, the user is asked.
+Where several readings are left that group the files differently, the user is asked.
+
+- A *slot* is the corresponding word or number of all paths. In `Berlin_P01` and `Ghent_P01`, one slot holds the cities
+  and another the numbers.
+- A *reading* is one interpretation of the paths. In the example, the number alone may identify the person (one P01,
+  recorded in two cities), or the city and the number together (two people).
+- A *qualifier* is a slot that a reading needs beside the id to tell people apart: the city, in the second reading.
 """
 
 from collections.abc import Sequence
@@ -51,20 +57,24 @@ class Reading:
 
 
 def fitting_readings(paths: Sequence[SplitPath]) -> list[Reading]:
-    """Return the readings that fit the paths, the likeliest first. No two of them group the files alike."""
+    """Return the readings that fit the paths, the likeliest first. No two of them group the files alike.
+
+    Each slot that can be the id, and that at least half of the files have, gives one reading by itself. Further
+    readings combine that id with each of its possible qualifiers, and with all of them together.
+    """
     slots = line_up(paths)
-    candidates = person_candidates(slots)
-    unqualified = _distinct([Reading(slot) for slot in candidates if slot.is_in_most_files])
-    qualified = []
-    for reading in unqualified:
-        qualifiers = [slot for slot in slots if _may_qualify(slot, reading.person, candidates)]
-        qualified += [Reading(reading.person, (qualifier,)) for qualifier in qualifiers]
+    id_candidates = person_candidates(slots)
+    readings_by_id_alone = _without_duplicates([Reading(slot) for slot in id_candidates if slot.is_in_most_files])
+    readings_with_qualifiers = []
+    for reading in readings_by_id_alone:
+        qualifiers = [slot for slot in slots if _may_qualify(slot, reading.person, id_candidates)]
+        readings_with_qualifiers += [Reading(reading.person, (qualifier,)) for qualifier in qualifiers]
         if len(qualifiers) > 1:
-            qualified.append(Reading(reading.person, tuple(qualifiers)))
-    return _distinct([*unqualified, *qualified])
+            readings_with_qualifiers.append(Reading(reading.person, tuple(qualifiers)))
+    return _without_duplicates([*readings_by_id_alone, *readings_with_qualifiers])
 
 
-def _distinct(readings: Sequence[Reading]) -> list[Reading]:
+def _without_duplicates(readings: Sequence[Reading]) -> list[Reading]:
     """Keep only the first of the readings that group the files alike."""
     reading_by_grouping: dict[Grouping, Reading] = {}
     for reading in readings:
@@ -72,11 +82,15 @@ def _distinct(readings: Sequence[Reading]) -> list[Reading]:
     return list(reading_by_grouping.values())
 
 
-def _may_qualify(slot: Slot, person: Slot, candidates: Sequence[Slot]) -> bool:
-    """Return whether files that agree in the person's slot may be two people's, because they differ in this slot."""
+def _may_qualify(slot: Slot, person: Slot, id_candidates: Sequence[Slot]) -> bool:
+    """Return whether two files with the same id in `person` may be two people's, because they differ in `slot`.
+
+    That is so if `slot` could be an id itself (it is among the `id_candidates`), names a site or a sex, or stands where
+    a site may stand. Otherwise, a date, a running number of files or a visit such as `T1` does not tell people apart.
+    """
     if slot is person or not slot.varies:
         return False
-    if slot in candidates:
+    if slot in id_candidates:
         return True
     if slot.kind in (Kind.DATE, Kind.COUNTER) or is_short_visit(slot, [person]):
         return False
@@ -84,7 +98,11 @@ def _may_qualify(slot: Slot, person: Slot, candidates: Sequence[Slot]) -> bool:
 
 
 def _may_be_site(slot: Slot, person: Slot) -> bool:
-    """Return whether a slot stands before a numbered id, and may be a site at which the numbers start again."""
+    """Return whether `slot` may be a site at which the ids in `person` start again, as in `Berlin_P01`, `Ghent_P01`.
+
+    It must stand before the id, and the id must not be a name. Either one site has several ids, or there are few sites
+    and one id occurs at several of them.
+    """
     if person.kind is Kind.WORD or not slot.precedes(person):
         return False
     return person.varies_within(slot) or (slot.has_few_values and slot.varies_within(person))

@@ -8,7 +8,10 @@ Grouping = frozenset[frozenset[str]]
 
 
 def grouping(person_by_path: Mapping[str, Hashable]) -> Grouping:
-    """Return the paths of each person, without the people's names."""
+    """Return one set of paths for each person, without the people's names.
+
+    `{"a": "P1", "b": "P1", "c": "P2"}` gives the sets `{"a", "b"}` and `{"c"}`.
+    """
     paths_by_person = defaultdict(set)
     for path, person in person_by_path.items():
         paths_by_person[person].add(path)
@@ -16,6 +19,6 @@ def grouping(person_by_path: Mapping[str, Hashable]) -> Grouping:
 
 
 def is_one_to_many(pairs: Iterable[tuple[Hashable, Hashable]]) -> bool:
-    """Return whether some first item is paired with two or more different second items."""
+    """Return whether some first item is paired with two or more different second items, as in `(a, 1), (a, 2)`."""
     partner_counts = Counter(first for first, _ in set(pairs))
     return any(count > 1 for count in partner_counts.values())

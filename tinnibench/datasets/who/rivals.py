@@ -1,4 +1,10 @@
-"""Turn readings into rivals: the possible answers, each with the patterns that may choose it."""
+"""Turn interpretations of the paths into the possible answers that the user is offered.
+
+- A *reading* says which parts of the paths identify the person: in `Berlin_P01`, the number alone or with the city.
+- A *rival* is a possible answer: each file's subject, class, condition and visit, with the values of `dataset.pattern`
+  that may select that answer.
+- A *group* is the class that a path names, as `tinnitus` in `tinnitus/P01`.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -13,13 +19,17 @@ from tinnibench.datasets.who.spelling import identities_of
 
 
 def fitting_rivals(sources: Sources) -> list[Rival]:
-    """Return the rivals of all readings that fit the paths, the likeliest first. A table's ids rule none of them out."""
+    """Return all possible answers that fit the paths, the likeliest first. They are not compared with a table's ids."""
     paths = sources.split_paths()
     return rivals_of(fitting_readings(paths), paths, sources)
 
 
 def rivals_of(readings: Sequence[Reading], paths: Sequence[SplitPath], sources: Sources) -> list[Rival]:
-    """Return the rivals of these readings, in their order. No two of them group the files alike."""
+    """Return the rivals that these readings give, in their order.
+
+    A reading gives one rival, or two if it is unclear whether an id in two groups is one person. Of several rivals that
+    divide the files into the same people, only the first is kept.
+    """
     rival_by_grouping: dict[Grouping, Rival] = {}
     for reading in readings:
         identities = identities_of(reading, paths, for_table=sources.table is not None)
@@ -32,21 +42,27 @@ def rivals_of(readings: Sequence[Reading], paths: Sequence[SplitPath], sources: 
 def rivals_across_classes(
     identities: Identities, patterns_by_role: Callable[[ClassRole], Iterable[str]], sources: Sources
 ) -> list[Rival]:
-    """Return one rival if no id occurs in two groups, or if it is clear what such an id means. Otherwise return two.
+    """Return the one or two possible answers for these identities, in which an id may occur in two groups.
 
-    Of the two, one takes a shared id for one person and the other for several; the likelier comes first.
-    `patterns_by_role` gives the patterns for each role that the group in the paths may have.
+    There is one answer if no id is shared, if a table's classes settle the matter, or if patients and controls are
+    clearly numbered apart (`tinnitus/01` and `control/01` are then two people).
+
+    Otherwise there are two answers, the likelier first. In one, `tone/01` and `hiss/01` are one person in two
+    conditions. In the other, they are the two people `tone-01` and `hiss-01`.
+
+    `patterns_by_role` gives the values of `dataset.pattern` that read the group's folder in a given role: as the class
+    (`"group"`), as a condition (`"condition"`), or as the class and a part of the id (`"group_and_site"`).
     """
-    shared = shared_ids.find_shared_ids(identities)
-    is_patient_and_control = shared_ids.is_any_patient_and_control(shared)
+    groups_by_shared_id = shared_ids.find_shared_ids(identities)
+    is_patient_and_control = shared_ids.is_any_patient_and_control(groups_by_shared_id)
     is_settled_by_table = sources.table_has_classes and not is_patient_and_control
-    if not shared or is_settled_by_table:
+    if not groups_by_shared_id or is_settled_by_table:
         return [Rival(identities, partial(patterns_by_role, "group"))]
-    told_apart = shared_ids.as_different_people(identities)
+    with_group_in_ids = shared_ids.as_different_people(identities)
     if shared_ids.are_different_people(identities) and not sources.table_has_classes:
-        return [Rival(told_apart, partial(patterns_by_role, "group"))]
+        return [Rival(with_group_in_ids, partial(patterns_by_role, "group"))]
     one_person = Rival(shared_ids.as_one_person(identities), partial(patterns_by_role, "condition"))
-    several_people = Rival(told_apart, partial(patterns_by_role, "group_and_site"))
+    several_people = Rival(with_group_in_ids, partial(patterns_by_role, "group_and_site"))
     if is_patient_and_control:
         return [several_people, one_person]
     return [one_person, several_people]

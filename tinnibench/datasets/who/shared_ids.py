@@ -1,4 +1,7 @@
-"""Handle an id that occurs in the folders of two classes. It may be one person's, or two people's."""
+"""Handle an id that occurs in the folders of two classes. It may be one person's, or two people's.
+
+A *group* is the class that a path names. In `tinnitus/01` and `control/01`, the id `01` is *shared* by two groups.
+"""
 
 import shlex
 from collections import Counter, defaultdict
@@ -31,15 +34,19 @@ def is_any_patient_and_control(shared: SharedIds) -> bool:
 def are_different_people(identities: Identities) -> bool:
     """Return whether the shared ids are certainly different people, because patients and controls are numbered apart.
 
-    Nobody is both a patient and a control, but anyone may be in two other folders. And if fewer than half of the
-    smallest group's ids are shared, files may be misfiled.
+    That is the case for `tinnitus/01`, `tinnitus/02`, `control/01`, `control/02`. Two conditions must hold:
+
+    - Each shared id is in just one group of patients and one of controls. Nobody is both, whereas one person may well
+      be in two other folders, such as `tone` and `hiss`.
+    - There are at least half as many shared ids as the smallest group has people. A few shared ids may instead be files
+      in the wrong folder.
     """
-    shared = find_shared_ids(identities)
+    groups_by_shared_id = find_shared_ids(identities)
     people = {(identity.group, identity.subject) for identity in identities.values()}
     group_sizes = Counter(group for group, _ in people)
-    if 2 * len(shared) < min(group_sizes.values()):
+    if 2 * len(groups_by_shared_id) < min(group_sizes.values()):
         return False
-    return all(map(_are_just_patients_and_controls, shared.values()))
+    return all(map(_are_just_patients_and_controls, groups_by_shared_id.values()))
 
 
 def _are_just_patients_and_controls(groups: set[str]) -> bool:
@@ -47,7 +54,7 @@ def _are_just_patients_and_controls(groups: set[str]) -> bool:
 
 
 def as_different_people(identities: Identities) -> Identities:
-    """Start each id with its group, so that no id is shared."""
+    """Put each file's group in front of its subject, as in `tinnitus-01`, so that no id is shared."""
     return {
         path: replace(identity, subject=at_site(identity.subject, identity.group or "none"))
         for path, identity in identities.items()
@@ -59,11 +66,15 @@ def as_one_person(identities: Identities) -> Identities:
     return {path: replace(identity, group=None, condition=identity.group) for path, identity in identities.items()}
 
 
-def shared_ids_question(shared: SharedIds) -> str:
-    """Return the question whether the shared ids are one person each, with a hint that fits the first id's groups."""
-    groups_of_first = next(iter(shared.values()))
+def shared_ids_question(groups_by_shared_id: SharedIds) -> str:
+    """Return the question whether each shared id is one person or several.
+
+    A hint follows, based on the groups of the first id. For patients and controls, it is to move a misfiled file. For
+    two groups of controls or two of patients, it is the setting that makes them one class.
+    """
+    groups_of_first = next(iter(groups_by_shared_id.values()))
     groups = sorted(group or "no folder" for group in groups_of_first)
-    text = f"These ids have recordings under {' and '.join(groups[:3])}: {listed(shared, 4)}. One person, or several?"
+    text = f"These ids have recordings under {' and '.join(groups[:3])}: {listed(groups_by_shared_id, 4)}. One person, or several?"
     if has_patients_and_controls(groups):
         return f"{text}\nIf a file lies in the wrong folder, move it."
     if all(map(is_control, groups)) or all(map(is_patient, groups)):

@@ -1,4 +1,11 @@
-"""Line up the fields of a folder's paths, so that each slot holds the same thing for every file."""
+"""Line up the fields of a folder's paths, so that each slot holds the same thing for every file.
+
+- A *field* is a word, number or date in a path: `P01_EO` has the fields `P`, `01` and `EO`.
+- A *slot* is the corresponding field of all paths. In `Berlin_P01` and `Ghent_P02`, one slot holds the cities and
+  another the numbers.
+- A *mark* says how clearly the letters before a number make it a person's id: clearly in `P01`, weakly in `S01`.
+- An *occasion* is what differs between one person's files: a visit, an eye state, a condition or a repetition.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,7 +45,7 @@ class Slot:
 
     @cached_property
     def mark(self) -> Mark:
-        """The clearest mark of its fields. `S1` is as often a session as a subject, so it has none."""
+        """The clearest mark among its fields. One digit after an `S` counts as unmarked: `S1` is as often a session."""
         clearest = max(field.mark for field in self.fields.values())
         if clearest is Mark.WEAK and self.width == 1:
             return Mark.NONE
@@ -86,7 +93,10 @@ class Slot:
         return len(set(self.groups.values())) > 1 and not self.crosses_classes
 
     def varies_within(self, other: "Slot") -> bool:
-        """Return whether it differs between files of one class that agree in the other slot."""
+        """Return whether this slot differs between two files that have the same class and the same value in `other`.
+
+        In `P01_1` and `P01_2`, the last number varies within the id.
+        """
         class_and_other_value = {path: (self.groups[path], other.values[path]) for path in self.shared_paths(other)}
         return is_one_to_many((key, self.values[path]) for path, key in class_and_other_value.items())
 
@@ -111,7 +121,11 @@ class _FieldType(NamedTuple):
 
 
 def line_up(paths: Sequence[SplitPath]) -> list[Slot]:
-    """Return the slots of the fields that may tell people apart, in the order in which the paths first show them."""
+    """Return the slots of the fields that may tell people apart, in the order in which the paths first show them.
+
+    `Berlin_P01_EO` and `Ghent_P02_EC` give three slots: the cities, the prefixes `P` and the numbers. Occasions such as
+    `EO`, and class folders, get no slot.
+    """
     paths = _with_look_alikes_as_ids(paths)
     fields_by_path = {path.text: _identifying_fields(path) for path in paths}
     marks_in_all_paths = set.intersection(*(_marks(fields) for fields in fields_by_path.values()))
@@ -135,11 +149,15 @@ def _marks(fields: Sequence[Field]) -> set[Mark]:
 
 
 def _slot_keys(fields: Sequence[Field], marks_in_all_paths: set[Mark], file_level: int) -> list[Hashable]:
-    """Return a key for each field of one path. The fields of different paths that have one key form a slot.
+    """Return a key for each field of one path. Fields of different paths that get the same key form one slot.
 
-    A key is the field's type, and how many fields of that type come before it. A prefix is keyed by the field after it.
+    The key is the field's `_FieldType` and the count of earlier fields of that type, so it means, for example, "the
+    second unmarked number". A prefix, such as the `P` of `P01`, gets a key that means "the prefix of" its number.
+
+    `marks_in_all_paths` are the marks that occur in every path. `file_level` is the index of the file's name among the
+    path's folders and file name.
     """
-    counts = Counter[_FieldType]()
+    count_by_type = Counter[_FieldType]()
     keys: list[Hashable] = [None] * len(fields)
     for index, field in enumerate(fields):
         if field.kind is Kind.PREFIX:
@@ -149,42 +167,50 @@ def _slot_keys(fields: Sequence[Field], marks_in_all_paths: set[Mark], file_leve
             mark=field.mark if field.mark in marks_in_all_paths else Mark.NONE,
             is_word_of_file_name=field.kind is Kind.WORD and field.level == file_level,
         )
-        keys[index] = (field_type, counts[field_type])
-        counts[field_type] += 1
+        keys[index] = (field_type, count_by_type[field_type])
+        count_by_type[field_type] += 1
         if index > 0 and fields[index - 1].kind is Kind.PREFIX:
             keys[index - 1] = (Kind.PREFIX, keys[index])
     return keys
 
 
 def _with_look_alikes_as_ids(paths: Sequence[SplitPath]) -> list[SplitPath]:
-    """Correct the kind of an id that looks like something else, as the initials `EC` look like an eye state.
+    """Return the paths with a corrected kind for each id that looks like something else.
 
-    A column is the fields at one index of the paths with one number of fields. If a column holds many ids, its other
-    fields count as ids too.
+    Among the files `AB_rest`, `CD_rest`, `EC_rest`, ..., the initials `EC` were taken for an eye state. To find such
+    cases, fields are compared by position: at the same index, in paths with the same number of fields. If a position
+    holds mostly ids, its other fields get the kind of those ids too.
     """
-    columns: dict[tuple[int, int], list[Field]] = defaultdict(list)
+    fields_by_position: dict[tuple[int, int], list[Field]] = defaultdict(list)
     for path in paths:
         for index, field in enumerate(path.fields):
-            columns[len(path.fields), index].append(field)
-    id_kinds = {key: _kind_of_many_ids(column) for key, column in columns.items()}
-    corrected = []
+            fields_by_position[len(path.fields), index].append(field)
+    id_kind_by_position = {
+        position: _kind_of_many_ids(aligned_fields) for position, aligned_fields in fields_by_position.items()
+    }
+    corrected_paths = []
     for path in paths:
-        fields = [_as_id(field, id_kinds[len(path.fields), index]) for index, field in enumerate(path.fields)]
-        corrected.append(replace(path, fields=tuple(fields)))
-    return corrected
+        fields = [
+            _as_id(field, id_kind_by_position[len(path.fields), index]) for index, field in enumerate(path.fields)
+        ]
+        corrected_paths.append(replace(path, fields=tuple(fields)))
+    return corrected_paths
 
 
-def _kind_of_many_ids(column: Sequence[Field]) -> Kind | None:
-    """Return WORD or NUMBER, if most fields of a column are of that kind and have many values."""
+def _kind_of_many_ids(aligned_fields: Sequence[Field]) -> Kind | None:
+    """Return WORD or NUMBER if the fields at one position of the paths seem to be ids of that kind, and otherwise None.
+
+    They do if more than half of them have that kind, with more different values than a site or a condition would have.
+    """
     for kind in (Kind.WORD, Kind.NUMBER):
-        values = [field.value for field in column if field.kind is kind]
-        if len(set(values)) > FEW_VALUES and 2 * len(values) > len(column):
+        values = [field.value for field in aligned_fields if field.kind is kind]
+        if len(set(values)) > FEW_VALUES and 2 * len(values) > len(aligned_fields):
             return kind
     return None
 
 
 def _as_id(field: Field, id_kind: Kind | None) -> Field:
-    """Return the field with the kind of the ids in its column, if its characters allow that."""
+    """Return the field with `id_kind`, the kind of the ids at its position, if its characters allow that."""
     if id_kind is Kind.WORD and field.text.isalpha() and field.kind is not Kind.PREFIX:
         return replace(field, kind=Kind.WORD)
     if id_kind is Kind.NUMBER and field.text.isdigit():

@@ -97,7 +97,10 @@ class Sources:
         return self.table is not None and self.table.has_classes
 
     def split_paths(self) -> list[SplitPath]:
-        """Split the paths into fields. Where a table gives the classes, a folder of unknown meaning is not one."""
+        """Split the paths into words and numbers, and find the class that each names.
+
+        If the table gives the classes, only a usual name for patients or controls counts as a class in a path.
+        """
         return split_paths(self.paths, known_classes_only=self.table_has_classes)
 
     def class_name(self, group: str | None) -> str | None:
@@ -115,10 +118,10 @@ class Answer:
 
     identities: Identities
     rows: Sequence[Row] = ()
-    """The participants table, with the ids by which it joins the subjects."""
+    """The rows of the participants table. Their `subject` cells can be matched to the subjects in `identities`."""
     notes: Sequence[str] = ()
     positive: str | None = None
-    """The table's class for the folder of patients, where each of two class folders has one class in the table."""
+    """The table's class for patients, if the folders show it: `1`, if `tinnitus/` has only `1` and `control/` only `2`."""
 
     def noting(self, *notes: str) -> "Answer":
         """Return the answer with these notes after its present ones."""
@@ -131,11 +134,14 @@ def _no_patterns() -> Iterable[str]:
 
 @dataclass(frozen=True)
 class Rival:
-    """One possible answer, which a `Doubt` offers to the user."""
+    """One possible answer to whose recording each file is, which a `Doubt` offers to the user.
+
+    For `Berlin/P01.edf` and `Ghent/P01.edf`, one rival has one person, and another has two.
+    """
 
     identities: Identities
     patterns: Callable[[], Iterable[str]] = _no_patterns
-    """Gives values of `dataset.pattern` that may choose it. They are not tested yet. Without any, it is not shown."""
+    """Gives untested values of `dataset.pattern` that may select this answer. A rival without any is not shown."""
 
 
 class Doubt(UserError):

@@ -1,6 +1,12 @@
-"""Turn a reading into text: each file's subject, class, condition and visit.
+"""Turn an interpretation of the paths into text: each file's subject, class, condition and visit.
 
-These texts are part of a result's identity, so the way in which they are spelled must not change.
+These texts enter the digest that identifies a stored result, so the way in which they are spelled must not change.
+
+- A *field* is a word, number or date in a path, and a *level* is one folder's name or the file's name.
+- A `Reading` is the interpretation. It says which field of each path is the id (the `01` of `Berlin_P01`), and which
+  fields are *qualifiers*, needed beside the id to tell people apart (`Berlin`, if Ghent has another P01).
+- An id's *key* is the form in which it is compared. Usually that is its `loose` form: `p 1` for both `P01` and `p1`.
+- `grouping` turns labels by path into one set of paths for each label. Equal groupings mean the same people.
 """
 
 import re
@@ -19,30 +25,34 @@ _SHORT_VISIT = re.compile(r"(?<![^\W_])[TV]\d(?![^\W_])", re.IGNORECASE)  # T0, 
 
 
 def identities_of(reading: Reading, paths: Sequence[SplitPath], for_table: bool = False) -> dict[str, Identity]:
-    """Return each file's identity under a reading, by path. Files that lack the person's slot are left out.
+    """Return each file's subject, class, condition and visit under a reading, by path. Files without an id are left out.
 
-    With `for_table`, an id is spelled without the numbers around it, so that a table's bare numbers can match it.
+    With `for_table`, an id is spelled without the numbers around it (`P07`, not `2023_P07`), so that a bare number such
+    as `7` in a participants table can match it.
     """
     paths = reading.paths_with_id(paths)
-    subjects = _spell_subjects(reading, paths, for_table)
-    return {path.text: identity_from_path(path, subjects[path.text], reading.id_field(path)) for path in paths}
+    subject_by_path = _spell_subjects(reading, paths, for_table)
+    return {path.text: identity_from_path(path, subject_by_path[path.text], reading.id_field(path)) for path in paths}
 
 
 def identity_from_path(path: SplitPath, subject: str, id_field: Field | None = None) -> Identity:
     """Return the identity of a file whose subject is known, with the class, condition and visit that its path gives.
 
-    `id_field` is where the subject stands in the path, if that is known.
+    The condition and the visit are read from what remains of the path when the subject is removed: `P01_ses-2_EO` has
+    the visit `2` and the condition `EO`. `id_field` is where the subject stands in the path, if that is known. Dates
+    before it in the file's name are then removed too, so that they do not become a condition.
     """
     file_name = path.file_name
     if id_field is not None and id_field.level == path.file_level:
         file_name = _without_dates_before(file_name, id_field.start)
     rest_of_name = file_name.replace(subject, "", 1)
     rest_of_folders = [folder.replace(subject, "", 1) for folder in path.levels[:-1]]
-    condition = _condition(path, rest_of_name, rest_of_folders)
-    return Identity(subject, path.group, condition, _visit([rest_of_name, *rest_of_folders]))
+    condition = _find_condition(path, rest_of_name, rest_of_folders)
+    return Identity(subject, path.group, condition, _find_visit([rest_of_name, *rest_of_folders]))
 
 
 def _without_dates_before(name: str, position: int) -> str:
+    """Return a name without the dates that end at or before the character index `position`."""
     for field in reversed(split_name(name)):
         if field.kind is Kind.DATE and field.stop <= position:
             name = name[: field.start] + name[field.stop :]
@@ -56,8 +66,15 @@ def _first_match(pattern: re.Pattern[str], texts: Sequence[str]) -> re.Match[str
     return None
 
 
-def _condition(path: SplitPath, rest_of_name: str, rest_of_folders: Sequence[str]) -> str | None:
-    """Return the eye state; or else what the file's name has beside its id, visit and run; or else a folder's condition."""
+def _find_condition(path: SplitPath, rest_of_name: str, rest_of_folders: Sequence[str]) -> str | None:
+    """Return a file's condition, or None. `rest_of_name` and `rest_of_folders` are its path without the subject.
+
+    The condition is the first of these that exists:
+
+    - an eye state in the file's name or in a folder, such as `EO`;
+    - what remains of the file's name without its visit and run, such as the `tone` of `P01_run2_tone`;
+    - a known word for a condition, such as `rest`, in a folder other than the class folder.
+    """
     if eye_state := _first_match(EYES, [rest_of_name, *rest_of_folders]):
         return eye_state[0]
     remainder = RUN.sub("", VISIT.sub("", rest_of_name)).strip(SEPARATORS)
@@ -69,58 +86,74 @@ def _condition(path: SplitPath, rest_of_name: str, rest_of_folders: Sequence[str
     return None
 
 
-def _visit(texts: Sequence[str]) -> str | None:
-    """Return the `1` of `ses-1` or `visit1`; or else a visit such as `pre` or `week4`; or else one such as `T0`."""
-    if labelled_visit := _first_match(VISIT, texts):
+def _find_visit(names: Sequence[str]) -> str | None:
+    """Return the visit that one of these file or folder names gives, or None.
+
+    Three forms are looked for in turn: `ses-1` or `visit1`, which give `1`; a word such as `pre` or `week4`; and a
+    short form such as `T0`.
+    """
+    if labelled_visit := _first_match(VISIT, names):
         return labelled_visit[1]
-    for text in texts:
-        for field in split_name(text):
+    for name in names:
+        for field in split_name(name):
             if field.kind is Kind.VISIT:
                 return field.text
-    short_visit = _first_match(_SHORT_VISIT, texts)
+    short_visit = _first_match(_SHORT_VISIT, names)
     return short_visit[0] if short_visit else None
 
 
 def _spell_subjects(reading: Reading, paths: Sequence[SplitPath], for_table: bool) -> dict[str, str]:
-    """Return each file's id, in the longest spelling that groups the files as the shortest does."""
-    shortest, keys = _shortest_ids(reading, paths)
+    """Return each file's subject, by path, in the longest spelling that still tells the same people apart.
+
+    For `study_P01_anna/rest`, the spellings are the whole folder (`study_P01_anna`), the name up to the id
+    (`study_P01`), and last the shortest id. A longer spelling is taken only if it groups the files as the shortest ids
+    do. With `for_table`, it must also have at most one number, so that a table's bare number can match it.
+    """
+    shortest_id_by_path, key_by_path = _shortest_ids(reading, paths)
     for spell in (_whole_folder, _name_up_to_id):
-        subjects = {path.text: spell(path, reading.id_field(path)) for path in paths}
-        if for_table and any(map(_has_several_numbers, subjects.values())):
+        longer_id_by_path = {path.text: spell(path, reading.id_field(path)) for path in paths}
+        if for_table and any(map(_has_several_numbers, longer_id_by_path.values())):
             continue
-        if grouping(_loose_ids(subjects)) == grouping(keys):
-            return _in_one_spelling(subjects, keys)
-    return _in_one_spelling(shortest, keys)
+        if grouping(_loose_ids(longer_id_by_path)) == grouping(key_by_path):
+            return _in_one_spelling(longer_id_by_path, key_by_path)
+    return _in_one_spelling(shortest_id_by_path, key_by_path)
 
 
 def _shortest_ids(reading: Reading, paths: Sequence[SplitPath]) -> tuple[dict[str, str], dict[str, str]]:
-    """Return each file's id in its shortest spelling, and in the form in which ids are compared. Both are by path.
+    """Return two mappings by path: each file's id in its shortest spelling, and that id's key.
 
-    The ids keep their letters, unless the letters would group the files otherwise than the reading does.
+    An id normally keeps its letters: `P01`, with the key `p 1`. But if `P01` and `S01` are one person under this
+    reading, the letters would split that person. All ids are then written as bare values, such as `1`.
     """
     varying_words = _varying_words(paths)
     groups = {path.group for path in paths}
     has_known_classes = any(is_class_name(group or "") for group in groups)
-    lettered_ids = {path.text: _id_with_letters(reading, path, varying_words, has_known_classes) for path in paths}
-    keys = _loose_ids(lettered_ids)
-    if grouping({path.text: (path.group, keys[path.text]) for path in paths}) == reading.grouping:
-        return lettered_ids, keys
-    bare_ids = {path.text: _bare_id(reading, path) for path in paths}
-    return bare_ids, {path: subject.casefold() for path, subject in bare_ids.items()}
+    lettered_id_by_path = {
+        path.text: _id_with_letters(reading, path, varying_words, has_known_classes) for path in paths
+    }
+    key_by_path = _loose_ids(lettered_id_by_path)
+    class_and_key_by_path = {path.text: (path.group, key_by_path[path.text]) for path in paths}
+    letters_keep_same_people = grouping(class_and_key_by_path) == reading.grouping
+    if letters_keep_same_people:
+        return lettered_id_by_path, key_by_path
+    bare_id_by_path = {path.text: _bare_id(reading, path) for path in paths}
+    return bare_id_by_path, {path: subject.casefold() for path, subject in bare_id_by_path.items()}
 
 
-def _loose_ids(subjects: Mapping[str, str]) -> dict[str, str]:
-    return {path: loose(subject) for path, subject in subjects.items()}
+def _loose_ids(subject_by_path: Mapping[str, str]) -> dict[str, str]:
+    return {path: loose(subject) for path, subject in subject_by_path.items()}
 
 
 def _has_several_numbers(text: str) -> bool:
     return len(re.findall(r"\d+", text)) > 1
 
 
-def _in_one_spelling(subjects: Mapping[str, str], keys: Mapping[str, str]) -> dict[str, str]:
-    """Write subjects that have one key, such as `P1` and `p01`, as the first of them. All mappings are by path."""
-    first_spelling: dict[str, str] = {}
-    return {path: first_spelling.setdefault(keys[path], subject) for path, subject in subjects.items()}
+def _in_one_spelling(subject_by_path: Mapping[str, str], key_by_path: Mapping[str, str]) -> dict[str, str]:
+    """Return each file's subject, with subjects of one key, such as `P1` and `p01`, all spelled as the first of them."""
+    first_spelling_by_key: dict[str, str] = {}
+    return {
+        path: first_spelling_by_key.setdefault(key_by_path[path], subject) for path, subject in subject_by_path.items()
+    }
 
 
 def _varying_words(paths: Sequence[SplitPath]) -> set[str]:
@@ -135,7 +168,12 @@ def _varying_words(paths: Sequence[SplitPath]) -> set[str]:
 
 
 def _id_with_letters(reading: Reading, path: SplitPath, varying_words: set[str], has_known_classes: bool) -> str:
-    """Return the person's field with the letters before it, as in `P01` or `MDD S1`, after any other qualifiers."""
+    """Return one file's id with the letters that stand before it, such as `P01` or `MDD S1`.
+
+    Qualifiers that stand elsewhere in the path are put in front, as in `Berlin-P01`. `varying_words` are the words that
+    differ within a class, which are not taken as the id's letters. `has_known_classes` says whether some class has a
+    usual name for patients or controls.
+    """
     id_field = reading.id_field(path)
     # Under folders of unknown meaning, `tone_P01` and `hiss_P01` may be one person.
     with_class_words = has_known_classes or not id_field.is_marked
@@ -150,7 +188,11 @@ def _id_with_letters(reading: Reading, path: SplitPath, varying_words: set[str],
 
 
 def _start_of_letters(path: SplitPath, id_field: Field, varying_words: set[str], with_class_words: bool) -> int:
-    """Return where an id starts with its prefix and, if asked for, the words before it that its whole class shares."""
+    """Return the index in its folder or file name at which an id starts, when the letters before it are included.
+
+    The id's own prefix is always included: the `S` of `MDD S1`. If `with_class_words`, so are the words directly before
+    it that all files of a class share (they are not among the `varying_words`): here `MDD`.
+    """
     start = id_field.start
     fields_before = [field for field in path.fields_at(id_field.level) if field.start < id_field.start]
     for field in reversed(fields_before):
@@ -164,12 +206,16 @@ def _start_of_letters(path: SplitPath, id_field: Field, varying_words: set[str],
 
 
 def _bare_id(reading: Reading, path: SplitPath) -> str:
-    """Return the values of the reading's slots alone, as in `berlin-1`."""
+    """Return a file's qualifiers and id without the id's letters and leading zeros: `Berlin_P01` gives `berlin-1`."""
     return "-".join(slot.values[path.text] for slot in reading.slots if path.text in slot.values)
 
 
 def _whole_folder(path: SplitPath, id_field: Field) -> str:
-    """Return the name of the folder that holds the id. If none does, or it also names an occasion, stop at the id."""
+    """Return the whole name of the folder that holds the id, such as `P01_anna`.
+
+    If the id is in the file's name, or if the folder also names a visit, a condition or a run (`P01_pre`), return only
+    the name up to the id.
+    """
     is_folder = id_field.level < path.file_level
     has_occasion = any(field.kind in OCCASIONS for field in path.fields_at(id_field.level))
     if is_folder and not has_occasion:
@@ -178,7 +224,10 @@ def _whole_folder(path: SplitPath, id_field: Field) -> str:
 
 
 def _name_up_to_id(path: SplitPath, id_field: Field) -> str:
-    """Return the name that holds the id, from its start (or after its last date, visit or eye state) to the id's end."""
+    """Return the folder or file name that holds the id, cut off after the id: `study_P01_rest` gives `study_P01`.
+
+    If a date, a visit or an eye state stands before the id, the text starts after it: `pre_P01` gives `P01`.
+    """
     start = 0
     for field in path.fields_at(id_field.level):
         if field.stop <= id_field.start and field.kind in (Kind.DATE, Kind.VISIT, Kind.EYES):

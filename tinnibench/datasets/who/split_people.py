@@ -1,4 +1,12 @@
-"""Refuse a participants table that seems to give one person several ids. A run on it would leak, and be called safe."""
+"""Refuse a participants table that seems to give one person several ids. A run on it would leak, and be called safe.
+
+- A *field* is a word, number or date in an id or a path. A number is *marked* if the letters before it say that it is a
+  person's id, as the `P` of `P01` does.
+- A *take* is one of a person's repeated recordings: `P01_1` and `P01_2`. An *occasion* is a take, a visit, an eye state
+  or a condition.
+- A `Doubt` is the error that asks the user. It may offer *rivals*, which are possible answers.
+- The table's ids are *confirmed* if the user named their column, or uses a table from `inspect --write-table`.
+"""
 
 import re
 import shlex
@@ -30,7 +38,11 @@ def is_person_column(column: str) -> bool:
 
 
 def refuse_other_person_column(table: ParticipantsTable) -> None:
-    """Raise `Doubt` if another column could be the person, and would join rows that the column of ids keeps apart."""
+    """Raise `Doubt` if the people may be in another column than the one that was read as `subject`.
+
+    For example, `id` may number the recordings while `patient` has the same value in several rows. The question lists
+    each possible column with its number of people. Nothing is asked if the ids are confirmed.
+    """
     if table.has_confirmed_ids:
         return
     columns = [column for column in table.columns if column not in ("subject", "group", *FILE_COLUMNS)]
@@ -46,13 +58,17 @@ def refuse_other_person_column(table: ParticipantsTable) -> None:
 
 
 def _may_hold_people(column: str, rows: Sequence[Row]) -> bool:
-    """Return whether a column could be the person, and has one value in rows with different ids."""
+    """Return whether a column could hold the people, and would make rows with different ids one person.
+
+    Its header must name people (`patient`), or its values must look like people's codes. A column with only two values,
+    or with a value that occurs in two classes, does not hold people.
+    """
     filled_rows = [row for row in rows if column in row]
-    row_counts = Counter(row[column] for row in filled_rows)
-    joins_ids = is_one_to_many((row[column], row["subject"]) for row in filled_rows)
-    if not joins_ids or _crosses_classes(column, rows) or len(row_counts) <= 2:
+    row_count_by_value = Counter(row[column] for row in filled_rows)
+    has_value_with_several_ids = is_one_to_many((row[column], row["subject"]) for row in filled_rows)
+    if not has_value_with_several_ids or _crosses_classes(column, rows) or len(row_count_by_value) <= 2:
         return False
-    return is_person_column(column) or _looks_like_people(column, row_counts, len(rows))
+    return is_person_column(column) or _looks_like_people(column, row_count_by_value, len(rows))
 
 
 def _crosses_classes(column: str, rows: Sequence[Row]) -> bool:
@@ -60,18 +76,19 @@ def _crosses_classes(column: str, rows: Sequence[Row]) -> bool:
     return is_one_to_many((row[column], row["group"]) for row in rows if column in row and "group" in row)
 
 
-def _looks_like_people(column: str, row_counts: Counter[str], table_length: int) -> bool:
-    """Return whether a column is full and has many codes or names, most of them repeated, and none very often.
+def _looks_like_people(column: str, row_count_by_value: Counter[str], n_rows: int) -> bool:
+    """Return whether a column's values look like the ids of people who have several rows each.
 
-    `row_counts` says how many rows have each of its values.
+    Every row must have a value, and the values must be codes or names, too many to be sites or conditions. At least
+    half of the values must be repeated, and none may fill more than a quarter of the table's `n_rows`.
     """
-    is_full = row_counts.total() == table_length
-    holds_codes = column in ("id", "code") or all(map(_is_code_or_name, row_counts))
-    if not is_full or not holds_codes or len(row_counts) <= FEW_VALUES:
+    is_full = row_count_by_value.total() == n_rows
+    holds_codes = column in ("id", "code") or all(map(_is_code_or_name, row_count_by_value))
+    if not is_full or not holds_codes or len(row_count_by_value) <= FEW_VALUES:
         return False
-    repeated_counts = [count for count in row_counts.values() if count > 1]
-    are_most_repeated = 2 * len(repeated_counts) >= len(row_counts)
-    is_any_frequent = 4 * max(row_counts.values()) > table_length
+    repeated_counts = [count for count in row_count_by_value.values() if count > 1]
+    are_most_repeated = 2 * len(repeated_counts) >= len(row_count_by_value)
+    is_any_frequent = 4 * max(row_count_by_value.values()) > n_rows
     return are_most_repeated and not is_any_frequent
 
 
@@ -79,32 +96,36 @@ def _is_code_or_name(value: str) -> bool:
     return value[0].isalpha() and not any(field.kind is Kind.DATE for field in split_name(value))
 
 
-def refuse_doubles(subjects: Mapping[str, str], table: ParticipantsTable, rivals: Sequence[Rival] = ()) -> None:
-    """Raise `Doubt` if the subjects of two files differ only in a visit, an eye state or a take.
+def refuse_doubles(subject_by_path: Mapping[str, str], table: ParticipantsTable, rivals: Sequence[Rival] = ()) -> None:
+    """Raise `Doubt` if the subjects of two files look like one person on two occasions.
 
-    `subjects` are by path. Those of the `rivals` that give both files to one person are offered.
+    Ids such as `P01_pre` and `P01_post` are always refused. Ids such as `P01_1` and `P01_2` may be two people's, so
+    they are accepted if the ids are confirmed. The `Doubt` offers those `rivals` in which both files are one person's.
     """
-    if double := first_pair_differing_in_occasion(subjects):
-        raise _two_ids_doubt(double, table, _GIVE_ONE_ID, rivals)
+    if two_paths := first_pair_differing_in_occasion(subject_by_path):
+        raise _two_ids_doubt(two_paths, table, _GIVE_ONE_ID, rivals)
     if table.has_confirmed_ids:
         return
-    if double := _first_takes_of_one_id(subjects, table):
-        raise _two_ids_doubt(double, table, _GIVE_ONE_ID_OR_CONFIRM, rivals)
+    if two_paths := _find_two_takes_of_one_person(subject_by_path, table):
+        raise _two_ids_doubt(two_paths, table, _GIVE_ONE_ID_OR_CONFIRM, rivals)
 
 
-def refuse_respellings(subjects: Mapping[str, str], table: ParticipantsTable) -> None:
+def refuse_respellings(subject_by_path: Mapping[str, str], table: ParticipantsTable) -> None:
     """Raise `Doubt` if a table that names the files writes one id in two ways, as `P01` and `p1`."""
-    if double := first_respelling(subjects):
-        first, second = (subjects[path] for path in double)
+    if two_paths := first_respelling(subject_by_path):
+        first, second = (subject_by_path[path] for path in two_paths)
         raise Doubt(
             f"{table.name} has the ids {first} and {second}. Write them alike for one person, or clearly apart."
         )
 
 
-def refuse_running_numbers(subjects: Mapping[str, str], paths: Sequence[SplitPath], table: ParticipantsTable) -> None:
-    """Raise `Doubt` if the ids only count the rows, as a column `ID` beside `file` may.
+def refuse_running_numbers(
+    subject_by_path: Mapping[str, str], paths: Sequence[SplitPath], table: ParticipantsTable
+) -> None:
+    """Raise `Doubt` if the table's ids seem only to number its rows, as a column `ID` beside `file` may.
 
-    That shows where two files with one marked id in their paths get different numbers. `subjects` are by path.
+    This is checked if the ids are unconfirmed, and are numbers that never repeat. It shows when two files have the same
+    marked id in their paths but different ids in the table: `P01_pre.edf` has `1`, and `P01_post.edf` has `2`.
     """
     may_count_rows = all(map(str.isdigit, table.ids)) and not table.has_repeated_ids
     if not may_count_rows or table.has_confirmed_ids:
@@ -112,15 +133,19 @@ def refuse_running_numbers(subjects: Mapping[str, str], paths: Sequence[SplitPat
     first_path_by_person: dict[Hashable, str] = {}
     for path in paths:
         person = _marked_person(path)
-        if person is None or path.text not in subjects:
+        if person is None or path.text not in subject_by_path:
             continue
         first_path = first_path_by_person.setdefault(person, path.text)
-        if subjects[first_path] != subjects[path.text]:
+        if subject_by_path[first_path] != subject_by_path[path.text]:
             raise _two_ids_doubt((first_path, path.text), table, _GIVE_ONE_ID_OR_CONFIRM)
 
 
 def _marked_person(path: SplitPath) -> tuple[str | None, ...] | None:
-    """Return a key for the person in a path: its class, sites, prefixes and marked ids. None without a marked id."""
+    """Return a key that is equal for paths that name the same person, or None if the path has no marked id.
+
+    The key has the path's class, its labels for a site or a sex, its prefixes and its marked numbers. Both
+    `tinnitus/P01_pre` and `tinnitus/P01_post` give `("tinnitus", "p", "1")`.
+    """
     marked_ids = [field.value for field in path.fields if field.is_marked]
     if not marked_ids:
         return None
@@ -128,9 +153,14 @@ def _marked_person(path: SplitPath) -> tuple[str | None, ...] | None:
     return (path.group, *labels, *marked_ids)
 
 
-def _two_ids_doubt(double: tuple[str, str], table: ParticipantsTable, cure: str, rivals: Sequence[Rival] = ()) -> Doubt:
-    """Return the doubt about two files that look like one person's. It offers the rivals that join them."""
-    first, second = double
+def _two_ids_doubt(
+    two_paths: tuple[str, str], table: ParticipantsTable, cure: str, rivals: Sequence[Rival] = ()
+) -> Doubt:
+    """Return the question about two files that look like one person's, but have two ids in the table.
+
+    `cure` is the message's last line. Of the `rivals`, only those in which both files have one subject are offered.
+    """
+    first, second = two_paths
     joining_rivals = [rival for rival in rivals if _gives_one_subject(rival, first, second)]
     problem = f"{first} and {second} look like one person's, but {table.name} gives them two ids, which would leak."
     return Doubt(f"{problem}\n{cure}", joining_rivals)
@@ -142,23 +172,32 @@ def _gives_one_subject(rival: Rival, first_path: str, second_path: str) -> bool:
     return rival.identities[first_path].subject == rival.identities[second_path].subject
 
 
-def _first_takes_of_one_id(subjects: Mapping[str, str], table: ParticipantsTable) -> tuple[str, str] | None:
-    """Return two files of one class whose ids are like `P01_1` and `P01_2`, or `P01a` and `P01b`."""
-    class_by_key = {loose(row["subject"]): row.get("group") for row in table.rows}
+def _find_two_takes_of_one_person(
+    subject_by_path: Mapping[str, str], table: ParticipantsTable
+) -> tuple[str, str] | None:
+    """Return the first two paths whose subjects differ only in a take, as `P01_1` and `P01_2` or `P01a` and `P01b` do.
+
+    Both subjects must be in the table, with the same class. The result is None if there are no such paths.
+    """
+    class_by_id_key = {loose(row["subject"]): row.get("group") for row in table.rows}
     first_path_by_person: dict[Hashable, str] = {}
-    for path, subject in subjects.items():
-        key = loose(subject)
-        person = _without_take(subject)
-        if key not in class_by_key or not person:
+    for path, subject in subject_by_path.items():
+        id_key = loose(subject)  # `P01` and `p1` have the same key
+        id_without_take = _without_take(subject)
+        if id_key not in class_by_id_key or not id_without_take:
             continue
-        first_path = first_path_by_person.setdefault((class_by_key[key], person), path)
-        if loose(subjects[first_path]) != key:
+        first_path = first_path_by_person.setdefault((class_by_id_key[id_key], id_without_take), path)
+        if loose(subject_by_path[first_path]) != id_key:
             return first_path, path
     return None
 
 
 def _without_take(identifier: str) -> tuple[str, ...] | None:
-    """Return the values of an id up to its marked number, if all after that can be a take, a visit or a date."""
+    """Return the part of an id that names the person: `P01_2` and `P01b` both give `("p", "1")`.
+
+    That is the values of the fields up to the first marked number, without occasions and dates. The result is None if
+    the id has no marked number, or if something after that number can't be a take, a visit or a date (`P01_anna`).
+    """
     fields = split_name(identifier)
     marked_index = next((index for index, field in enumerate(fields) if field.is_marked), None)
     if marked_index is None:
@@ -171,7 +210,11 @@ def _without_take(identifier: str) -> tuple[str, ...] | None:
 
 
 def _may_be_take(field: Field, id_field: Field) -> bool:
-    """Return whether a field after a marked id may differ between one person's files."""
+    """Return whether a field that follows the marked number `id_field` may differ between one person's files.
+
+    Such are an occasion, a date, a running number, the `T` of `P01_T1`, and any single character. A longer number
+    counts only after a clear id: in `P01_12`, but not in `S01_12`, where `S01` may be a site.
+    """
     if field.kind in (*OCCASIONS, Kind.DATE, Kind.COUNTER):
         return True
     if field.kind is Kind.PREFIX:

@@ -1,4 +1,10 @@
-"""Find a participants table's ids in the paths. An id's key is its `loose` form, in which it is compared."""
+"""Find a participants table's ids in the paths.
+
+- An id's *key* is its `loose` form, in which it is compared: `p 1` for both `P01` and `p1`.
+- A *mention* is a piece of a path that is one of the table's ids, as `P01` is in `tinnitus/P01_EO.edf`.
+- A mention's *place* is where it stands, such as "at the start of the file's name".
+- An *assignment* chooses one mention for each file, by path. That mention is taken as the file's subject.
+"""
 
 import re
 from collections import defaultdict
@@ -48,7 +54,11 @@ class _TokenRun(NamedTuple):
 
 
 def mentions_in(path: SplitPath, keys: Collection[str]) -> list[Mention]:
-    """Return the pieces of a path whose loose form is among the keys, without those that lie inside a longer one."""
+    """Return the pieces of a path that are ids of the table, from left to right. `keys` are the keys of those ids.
+
+    An id that lies inside a longer one is left out: if the table has both `P1` and `P1G2`, `P1G2_rest` mentions only
+    `P1G2`.
+    """
     mentions = []
     for level, name in enumerate(path.levels):
         end_of_last_mention = 0
@@ -62,7 +72,11 @@ def mentions_in(path: SplitPath, keys: Collection[str]) -> list[Mention]:
 
 @lru_cache(maxsize=4096)
 def _token_runs(name: str) -> list[_TokenRun]:
-    """Return every run of words and numbers in a name: from the left, and of those with one start the longest first."""
+    """Return every sequence of neighbouring words and numbers in a name, since any of them may be an id.
+
+    `P01_EO` gives `P01_EO`, `P01`, `P`, `01_EO`, `01` and `EO`, in this order: from the left, and the longest first.
+    Sequences that end like a file's extension (`P01.rest`) are left out.
+    """
     tokens = list(_WORD_OR_NUMBER.finditer(name))
     runs = []
     for index, first in enumerate(tokens):
@@ -74,10 +88,11 @@ def _token_runs(name: str) -> list[_TokenRun]:
 
 
 def id_assignments(paths: Sequence[SplitPath], ids: Collection[str]) -> list[dict[str, Mention]]:
-    """Return the ways to assign the table's ids to the files. Each gives the mention of an id by path.
+    """Return the different ways to give each file one of the table's ids. Each way is a mapping from path to mention.
 
-    Where paths hold two ids, as `T1/T2` does, the place with the most different ids counts. There are several
-    assignments if several places have that many and give the files to different people, and none if no id is found.
+    A path may hold two ids: in `T1/T5.edf`, `T1` may be a visit that only looks like an id. So the ids are taken from
+    the place that has the most different ids over all paths. The list usually has one assignment. It has several if
+    places tie and give the files different ids, and none if no path holds an id.
     """
     keys = _searchable_keys(ids)
     mentions_by_path = {path.text: mentions_in(path, keys) for path in paths}
@@ -90,7 +105,10 @@ def id_assignments(paths: Sequence[SplitPath], ids: Collection[str]) -> list[dic
 
 
 def unambiguous_mentions(paths: Sequence[SplitPath], ids: Collection[str]) -> dict[str, Mention]:
-    """Return each file's mention of an id if there is just one of the `id_assignments`, and otherwise no mentions."""
+    """Return the table's id that stands in each path, by path. The result is empty if the ids stand at several places.
+
+    That is, there must be exactly one of the `id_assignments`.
+    """
     assignments = id_assignments(paths, ids)
     return assignments[0] if len(assignments) == 1 else {}
 
@@ -101,6 +119,7 @@ def _searchable_keys(ids: Collection[str]) -> set[str]:
 
 
 def _places_with_most_ids(mentions_by_path: Mapping[str, Sequence[Mention]]) -> list[MentionPlace]:
+    """Return the place at which the paths hold the most different ids, or all such places if several tie."""
     keys_by_place = defaultdict(set)
     for mentions in mentions_by_path.values():
         for mention in mentions:
@@ -110,28 +129,30 @@ def _places_with_most_ids(mentions_by_path: Mapping[str, Sequence[Mention]]) -> 
 
 
 def _assignment_at(place: MentionPlace, mentions_by_path: Mapping[str, Sequence[Mention]]) -> dict[str, Mention]:
-    """Return each path's mention at this place.
+    """Return the mention that gives each file its id, by path, if the ids are taken from this place.
 
-    A path that has none there takes the only id that it has at those places that never contradict this one.
+    A path may have no id at this place, as `old_P03` has none at the start. It then takes the id that it has elsewhere,
+    if that is just one. But a place is not used for this if, in any path, it holds another id than the chosen place
+    does. So if `T1/T5` has its id in the file's name, `T1/T9` does not get `T1` when the table lacks `T9`.
     """
-    at_place = _mentions_at(place, mentions_by_path)
+    mention_at_place_by_path = _mentions_at(place, mentions_by_path)
     contradicting_places: set[MentionPlace] = set()
-    for path, chosen in at_place.items():
+    for path, chosen in mention_at_place_by_path.items():
         contradicting_places |= {mention.place for mention in mentions_by_path[path] if mention.key != chosen.key}
     assignment = {}
     for path, mentions in mentions_by_path.items():
-        usable = [mention for mention in mentions if mention.place not in contradicting_places]
-        if path in at_place:
-            assignment[path] = at_place[path]
-        elif len({mention.key for mention in usable}) == 1:
-            assignment[path] = usable[-1]
+        usable_mentions = [mention for mention in mentions if mention.place not in contradicting_places]
+        if path in mention_at_place_by_path:
+            assignment[path] = mention_at_place_by_path[path]
+        elif len({mention.key for mention in usable_mentions}) == 1:
+            assignment[path] = usable_mentions[-1]
     return assignment
 
 
 def _mentions_at(place: MentionPlace, mentions_by_path: Mapping[str, Sequence[Mention]]) -> dict[str, Mention]:
-    at_place = {}
+    mention_by_path = {}
     for path, mentions in mentions_by_path.items():
         for mention in mentions:
             if mention.place == place:
-                at_place[path] = mention
-    return at_place
+                mention_by_path[path] = mention
+    return mention_by_path

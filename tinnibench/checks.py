@@ -139,14 +139,18 @@ def check_model(model: Part, *overrides: str) -> None:
 
 
 def _check_part(key: str, part: Part, overrides: Sequence[str]) -> None:
-    """Run the leak check with `part` as the choice for `key`. If the part can't run, that breaks the contract too."""
+    """Run `check_no_leak` with `part` as the value of the setting `key`, which is `features` or `model`.
+
+    A class or function is first named in a temporary YAML file. An unknown name raises a `UserError`. Any `UserError`
+    during the check itself becomes a `ContractError`, because a part that can't run breaks the contract too.
+    """
     with tempfile.TemporaryDirectory() as folder:
         if isinstance(part, str | Path):
             choice = part
         else:
             choice = Path(folder, "own.yaml")
             write_text(choice, to_yaml({"_target_": f"{part.__module__}:{part.__qualname__}"}))
-        expand([f"{key}={choice}"])  # a name that is not known is the caller's mistake, not the part's
+        expand([f"{key}={choice}"])  # outside the `try`, so that an unknown name stays a `UserError`
         try:
             check_no_leak(*overrides, f"{key}={choice}")
         except UserError as error:
@@ -162,35 +166,50 @@ class _Observation(NamedTuple):
 
 
 def _find_leak(cross_validation: CrossValidation, preparation: Preparation) -> str | None:
-    """Change a test subject's signal, then the test subjects' labels, and describe the first effect that it has."""
-    rows = preparation.rows
-    folds = cross_validation.split(rows)[:2]  # the second trains on the first's test subjects
-    tested = np.unique(rows.person[folds[0].test])
-    before = _observe(cross_validation, preparation, rows, folds)
+    """Return a message that describes a leak in the first fold, or None if there is no leak.
 
-    def blame(leak: str) -> str:
-        """Return the leak, unless the results differ between any two attempts, which only looks like one."""
-        unsteady = _first_change(before, _observe(cross_validation, preparation, rows, folds))
-        if unsteady:
-            return f"The same seed and data changed {unsteady}. Keep no state, and take `seed` or `random_state`."
+    Two things are tried. Replacing one test subject's signal must change nothing for any other person. Changing the
+    labels of all test subjects must change nothing at all. `preparation` holds the cleaned recordings.
+    """
+    rows = preparation.rows
+    # Only the first fold is observed. The second is run too, because it trains on the first fold's test subjects.
+    folds = cross_validation.split(rows)[:2]
+    tested_people = np.unique(rows.person[folds[0].test])
+    before = _observe_first_fold(cross_validation, preparation, rows, folds)
+
+    def leak_or_randomness(leak: str) -> str:
+        """Return the message `leak`, unless a repeat on the unchanged data differs too; then report that instead."""
+        unrepeatable_output = _first_change(before, _observe_first_fold(cross_validation, preparation, rows, folds))
+        if unrepeatable_output:
+            return f"The same seed and data changed {unrepeatable_output}. Keep no state, and take `seed` or `random_state`."
         return leak
 
-    other_signal = _with_other_signal(preparation, rows.people[tested[0]])
-    changed = _first_change(before, _observe(cross_validation, other_signal, rows, folds), ignored_person=tested[0])
-    if changed:
-        return blame(f"A test subject's signal changed {changed} of other people. Learn in `fit` alone.")
+    altered_preparation = _with_other_signal(preparation, rows.people[tested_people[0]])
+    changed_output = _first_change(
+        before, _observe_first_fold(cross_validation, altered_preparation, rows, folds), ignored_person=tested_people[0]
+    )
+    if changed_output:
+        return leak_or_randomness(
+            f"A test subject's signal changed {changed_output} of other people. Learn in `fit` alone."
+        )
 
-    other_labels = _with_other_labels(rows, tested)
-    changed = _first_change(before, _observe(cross_validation, preparation, other_labels, folds[:1]))
-    if changed:
-        return blame(f"The test subjects' labels changed {changed}.")
+    relabelled_rows = _with_other_labels(rows, tested_people)
+    changed_output = _first_change(
+        before, _observe_first_fold(cross_validation, preparation, relabelled_rows, folds[:1])
+    )
+    if changed_output:
+        return leak_or_randomness(f"The test subjects' labels changed {changed_output}.")
     return None
 
 
-def _observe(
+def _observe_first_fold(
     cross_validation: CrossValidation, preparation: Preparation, rows: Rows, folds: Sequence[Fold]
 ) -> dict[str, _Observation]:
-    """Cross-validate, and return what the first fold learnt and scored, under the words that a message uses for it."""
+    """Cross-validate, and return what the first fold computed: its features, tuning scores, test scores and model.
+
+    The model is represented by its scores for all rows. The keys, such as "the features", are the words that an error
+    message uses. Raises a `ContractError` if two columns of features have the same name.
+    """
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Cache(Path(folder)))  # a new one: a cached fit would hide a leak that its key misses
         tables = cross_validation.feature_tables(preparation, rows, folds, workspace)
@@ -211,25 +230,28 @@ def _observe(
 def _first_change(
     before: dict[str, _Observation], after: dict[str, _Observation], ignored_person: int | None = None
 ) -> str | None:
-    """Name the first observation that differs in the rows of anyone but `ignored_person`."""
-    for name, (old_values, person) in before.items():
+    """Return the key of the first observation that differs between `before` and `after`, or None if none does.
+
+    Rows that belong to `ignored_person` are not compared.
+    """
+    for name, (old_values, person_of_row) in before.items():
         new_values = after[name].values
         if old_values.shape != new_values.shape:
             return name
-        compared = person != ignored_person
-        if not np.allclose(old_values[compared], new_values[compared], rtol=1e-6, atol=1e-9):
+        is_compared_row = person_of_row != ignored_person
+        if not np.allclose(old_values[is_compared_row], new_values[is_compared_row], rtol=1e-6, atol=1e-9):
             return name
     return None
 
 
 def _with_other_labels(rows: Rows, people: Array) -> Rows:
-    """Move these people to the next class."""
+    """Return a copy in which these people, given by their indices, have the next class. The last class becomes the first."""
     next_class = (rows.y + 1) % len(rows.classes)
     return replace(rows, y=np.where(np.isin(rows.person, people), next_class, rows.y))
 
 
 def _with_other_signal(preparation: Preparation, person: Person) -> Preparation:
-    """Replace the signal in each of one person's recordings."""
+    """Return a copy in which each recording of this person has another signal, and so another key in the cache."""
     items = []
     for item in preparation.items:
         if item.recording.person == person:

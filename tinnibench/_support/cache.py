@@ -55,7 +55,10 @@ class Cache:
         return self._path(key).exists()
 
     def get(self, key: str, only: Sequence[str] | None = None) -> Arrays | None:
-        """Return an entry, or `only` some of its arrays; None if it is absent or damaged."""
+        """Return the arrays stored under `key`, or None if the entry is absent or damaged.
+
+        `only` names the arrays to read; by default all are read. Reading marks the entry as recently used.
+        """
         path = self._path(key)
         try:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
@@ -79,7 +82,11 @@ class Cache:
         return {part: sum(file.size for file in _cached_files(self.folder / part)) for part in _PARTS}
 
     def trim(self) -> None:
-        """Remove the least recently used entries beyond the limit, and what killed processes left."""
+        """Remove the least recently used entries until the rest fit within the size limit.
+
+        Lock files and half-written files do not count towards the limit. They are removed once they are a day old,
+        because they can be left behind by a process that was killed.
+        """
         _WRITTEN[self.folder] = 0
         free_bytes = cache_limit()
         day_ago = time.time() - _DAY_SECONDS
@@ -128,7 +135,10 @@ class Cache:
                 self.put(key, compute())
 
     def remembered_text(self, key: str, compute: Callable[[], str]) -> str:
-        """Return a short text, such as a digest. It is computed once, or each time if the cache can't be written."""
+        """Return the short text that is stored under `key`, such as a digest. If there is none, compute and store it.
+
+        A cache that can't be read or written is no error: the text is then computed each time.
+        """
         path = self._path(key, ".txt")
         with suppress(OSError):
             if text := path.read_text(encoding="utf-8"):
@@ -139,13 +149,19 @@ class Cache:
         return text
 
     def file_digest(self, path: Path) -> str:
-        """Return a digest of a file's or folder's bytes. It is remembered until any of the files is touched."""
-        files = members(path)
+        """Return a digest of the contents of a file, or of all files in a folder.
+
+        The digest is cached, and is computed again when any file's size, times or inode change. On Windows it is
+        computed every time.
+        """
+        files = members(path)  # the file itself, or all files below the folder
         if os.name != "posix":  # Windows keeps no change time, so a file replaced with its dates would go unnoticed
             return _content_digest(files)
         statuses = [file.stat() for file in files]
-        states = [(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino) for status in statuses]
-        return self.remembered_text(digest(files, states), lambda: _content_digest(files))
+        sizes_times_and_inodes = [
+            (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino) for status in statuses
+        ]
+        return self.remembered_text(digest(files, sizes_times_and_inodes), lambda: _content_digest(files))
 
 
 def _content_digest(files: Sequence[Path]) -> str:

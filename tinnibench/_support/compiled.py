@@ -17,8 +17,9 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 def summing_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile like `kernel`, but sums may be reordered, which lets the compiler vectorise them.
 
-    Call one only from Python or from another of its kind, into which it is inlined. As a separate function
-    it would be optimised once more on its way through numba's cache, and round differently after that.
+    Call a summing kernel only from Python, or from another summing kernel, into which it is inlined. If it stayed a
+    separate compiled function, it would be optimised once more on its way through numba's cache, and the cached code
+    would round differently from the freshly compiled code.
     """
     flags = {"reassoc", "contract", "nsz", "arcp"}
     return cast(Callable[P, R], numba.njit(cache=True, error_model="numpy", fastmath=flags, inline="always")(function))

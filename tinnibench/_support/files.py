@@ -36,7 +36,10 @@ def _plain(value: Any) -> Any:
 
 @contextmanager
 def atomically(target: Path) -> Iterator[Path]:
-    """Yield a scratch path that becomes `target` (a file or a folder) only if the block succeeds."""
+    """Yield a scratch path at which to write a file or a folder, and rename it to `target` when the `with` block ends.
+
+    If the block raises, the scratch path is removed and `target` is untouched. So nobody sees a half-written `target`.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f"{PARTIAL}{uuid.uuid4().hex}{target.suffix}")
     try:
@@ -65,7 +68,7 @@ def read_json(path: Path) -> Any:
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Decode the bytes that are not UTF-8."""
+    """Handle a decoding error by reading the invalid bytes as Windows-1252. Returns their text, and where to continue."""
     if not isinstance(error, UnicodeDecodeError):
         raise error
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -78,7 +81,7 @@ def open_text(path: Path) -> TextIO:
     """Open a user's text file: UTF-8, UTF-16 or UTF-32, with Windows-1252 for bytes that are none of those."""
     try:
         with path.open("rb") as stream:
-            encoding = _encoding(stream.read(200))
+            encoding = _detect_encoding(stream.read(200))
         if encoding == "utf-8":
             return path.open(encoding=encoding, errors="tinnibench-cp1252")
         return path.open(encoding=encoding, errors="replace")
@@ -92,12 +95,14 @@ def read_text(path: Path) -> str:
         return stream.read().lstrip("\ufeff").rstrip("\x1a\x00")
 
 
-def _encoding(head: bytes) -> str:
-    """Tell the encoding from a file's first bytes. UTF-16 without a byte order mark shows in its many zero bytes."""
+def _detect_encoding(head: bytes) -> str:
+    """Return a file's encoding from its first bytes: UTF-32 or UTF-16 if they show it, and otherwise UTF-8."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
+    # Without a byte order mark, UTF-16 shows in its many zero bytes. Each ASCII character has one, which is the
+    # character's second byte in little-endian order and its first byte in big-endian order.
     if head.count(0) > len(head) // 3:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"

@@ -75,16 +75,16 @@ def code_fingerprint(*packages: str) -> str:
 
     With no package named, it covers all of tinnibench that computes results.
     """
-    sources = {}
+    source_by_path = {}
     for path in computing_modules(*packages):
-        sources[path.relative_to(PACKAGE).as_posix()] = path.read_text(encoding="utf-8")
+        source_by_path[path.relative_to(PACKAGE).as_posix()] = path.read_text(encoding="utf-8")
 
     def parsed_digest() -> str:
-        return digest({name: source_digest(source) for name, source in sources.items()})
+        return digest({name: source_digest(source) for name, source in source_by_path.items()})
 
-    # Parsing takes most of a second, which every command and every worker would pay.
-    code = Cache(cache_folder()).remembered_text(digest("code", sources), parsed_digest)
-    return digest(code, library_versions(*LIBRARIES))
+    # Parsing takes most of a second in every command and worker, so its result is cached by the unparsed text.
+    code_digest = Cache(cache_folder()).remembered_text(digest("code", source_by_path), parsed_digest)
+    return digest(code_digest, library_versions(*LIBRARIES))
 
 
 def computing_modules(*packages: str) -> Iterator[Path]:
@@ -116,9 +116,9 @@ def source_digest(source: str) -> str:
 
 
 def _plain_syntax(node: Any) -> Any:
-    """Turn a syntax tree into nested lists, without docstrings.
+    """Turn a syntax tree into nested lists, without docstrings. A node becomes `[TYPE, FIELD, VALUE, FIELD, VALUE, ...]`.
 
-    Empty fields are left out, because each version of Python adds some.
+    Empty fields are left out. New versions of Python add such fields, and these must not change the digest.
     """
     if isinstance(node, list):
         return [_plain_syntax(child) for child in node if not _is_docstring(child)]

@@ -59,7 +59,7 @@ class MovedModules(MetaPathFinder, Loader):
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        """Claim the old paths, and leave all others to Python."""
+        """Return a spec that makes this class load `fullname` if that is an old path. None leaves the import to Python."""
         if not fullname.startswith(_PREFIX):
             return None
         old_path = fullname.removeprefix(_PREFIX)
@@ -68,10 +68,14 @@ class MovedModules(MetaPathFinder, Loader):
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        """Put the module from the new path in the place of the empty `module` that Python has made."""
+        """Warn that `module` has moved, and put the module from the new path in its place in `sys.modules`.
+
+        `module` is the empty module that Python has made for the old path. A package that was split has no single new
+        path, so it stays empty. It exists only so that its old modules, such as `tinnibench.study.plan`, can be imported.
+        """
         old_name = module.__name__
         old_path = old_name.removeprefix(_PREFIX)
-        if old_path in SPLIT_PACKAGES:  # it stays empty, and only leads to the old paths of its modules
+        if old_path in SPLIT_PACKAGES:
             warnings.warn(f"{old_name} has moved to {SPLIT_PACKAGES[old_path]}.", DeprecationWarning, stacklevel=2)
             return
         new_name = _PREFIX + MOVED_MODULES[old_path]

@@ -15,7 +15,8 @@ ONE_THREAD = dict.fromkeys(
 
 def one_thread() -> AbstractContextManager[Any]:
     """Limit the threads within a `with` block. The command line needs no limit: it sets `ONE_THREAD` at its start."""
-    if ONE_THREAD.items() <= os.environ.items():
+    environment_sets_all_limits = ONE_THREAD.items() <= os.environ.items()
+    if environment_sets_all_limits:
         return nullcontext()
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits

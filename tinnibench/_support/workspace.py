@@ -29,7 +29,10 @@ _WAITING_TASKS_PER_WORKER = 3
 
 
 def progress(items: Iterable[T], what: str, total: int) -> Iterator[T]:
-    """Yield the items, and show the progress on standard error: as a bar in a terminal, or else as occasional lines."""
+    """Yield the items, and show the progress on standard error: as a bar in a terminal, or else as occasional lines.
+
+    `what` names the work, as in the line "Folds: 3 of 5".
+    """
     if sys.stderr.isatty():
         yield from tqdm(items, desc=what, total=total, delay=2, leave=False)
         return
@@ -46,7 +49,7 @@ def end_with_parent() -> None:
     """Make this worker end when the process that started it is killed, which frees its locks on the cache."""
 
     def watch(parent: int) -> None:
-        while os.getppid() == parent:
+        while os.getppid() == parent:  # when the parent dies, the system gives this process another parent
             time.sleep(0.5)
         os._exit(1)
 
@@ -58,10 +61,12 @@ def _pool(workers: int) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(workers, timeout=60, env=ONE_THREAD, initializer=end_with_parent)
 
 
-def _in_workers(tasks: Iterable[Callable[[], T]], workers: int) -> Iterator[T]:
-    """Yield the tasks' results in order.
+def _run_in_workers(tasks: Iterable[Callable[[], T]], workers: int) -> Iterator[T]:
+    """Run the tasks in worker processes, and yield their results in the order of the tasks.
 
-    Tasks are drawn in this thread, a few at a time, because making one can itself be parallel work.
+    `tasks` can be a generator that itself does parallel work to make each task. So it is read in the calling thread,
+    and only a few tasks ahead of the results. After Ctrl-C or the crash of a worker, all workers are killed, and the
+    next call starts a new pool.
     """
     pool = _pool(workers)
     futures = deque[Any]()
@@ -106,11 +111,14 @@ class Workspace:
         if self.n_jobs == 1 or total < 2:
             results: Iterator[T] = (task() for task in tasks)
         else:
-            results = _in_workers(tasks, effective_n_jobs(self.n_jobs))
+            results = _run_in_workers(tasks, effective_n_jobs(self.n_jobs))
         yield from progress(results, what, total)
 
     def fill(self, work: Mapping[str, Callable[[], Arrays]], what: str) -> None:
-        """Compute missing cache entries, passing over those that another process is computing."""
+        """Compute and store the cache entries that are missing. `work` has the function that computes each key's entry.
+
+        Entries that another process is computing are skipped, not waited for. `what` names the work in the progress bar.
+        """
         missing = [partial(self.cache.fill, key, task) for key, task in work.items() if not self.cache.has(key)]
         list(self.run(missing, what, len(missing)))
 

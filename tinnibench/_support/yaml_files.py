@@ -15,6 +15,10 @@ class _Loader(yaml.SafeLoader):
     """Reads every key as text, and refuses one that comes twice."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Build a dict whose keys stay text, so that `1:` gives `"1"` and `no:` gives `"no"`. A repeated key is an error.
+
+        YAML's merge key `<<` keeps its special meaning.
+        """
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
@@ -51,12 +55,16 @@ _DecimalLoader.add_constructor("tag:yaml.org,2002:float", _decimal)
 
 
 def read_yaml(path: Path, decimals: bool = False) -> dict[str, Any]:
-    """Read a file of `key: value` lines. With `decimals`, a number such as 0.90 is a `Decimal` that keeps its digits."""
+    """Read a YAML file of `key: value` lines. An empty file gives an empty dict.
+
+    With `decimals`, a number such as 0.90 becomes a `Decimal`, which keeps its digits as they are written. Raises a
+    `UserError` if the file can't be read, is not valid YAML, or holds something else, such as a list.
+    """
     try:
         content = yaml.load(read_text(path), _DecimalLoader if decimals else _Loader)
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}" if mark else ""
+        error_position = getattr(error, "problem_mark", None)
+        where = f", line {error_position.line + 1}" if error_position else ""
         raise UserError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', error)}.") from None
     if content is not None and not isinstance(content, dict):
         raise UserError(f"{path} must hold lines of `key: value`.")

@@ -2,6 +2,9 @@
 
 That model can be fitted millions of times, and its true score has a closed form. A "method" stands for one row of a
 leaderboard: a set of features with its own noise, and its own shift between the classes' means.
+
+`values` is always (methods, people, features). In `y`, 0 is a control and 1 is a patient. `ndtr` is the cumulative
+distribution function of the standard normal distribution.
 """
 
 import functools
@@ -32,28 +35,39 @@ Sizes = tuple[int, int]
 
 
 def cohort_rows(sizes: Sizes, with_sites: bool = False) -> Rows:
-    """Return one row for each person. With sites, most controls are at the first and most patients at the second."""
+    """Return the rows of a simulated cohort, one for each person, with the controls first.
+
+    With `with_sites` there are two sites. The second has a quarter of the controls and three quarters of the patients.
+    """
     y = np.repeat([0, 1], sizes)
     index = np.arange(len(y))
     people = tuple(Person("study", f"{number:03d}") for number in index)
-    rows = Rows(people, tuple(map(str, people)), Classification(("0", "1")), index, index, y)
+    rows = Rows(
+        people, names=tuple(map(str, people)), task=Classification(("0", "1")), person=index, recording=index, y=y
+    )
     if not with_sites:
         return rows
     sites = []
     for size, share in zip(sizes, _SHARE_AT_SECOND_SITE, strict=True):
-        at_second_site = round(share * size)
-        sites += ["second"] * at_second_site + ["first"] * (size - at_second_site)
+        n_at_second_site = round(share * size)
+        sites += ["second"] * n_at_second_site + ["first"] * (size - n_at_second_site)
     return replace(rows, person_sites=tuple(sites))
 
 
 @functools.cache
 def class_shift(true_auroc: float, sizes: Sizes) -> Array:
-    """Return the (features,) difference of the classes' means at which a model from such a cohort has about this true AUROC."""
+    """Return the (features,) difference between the patients' and the controls' means that gives about `true_auroc`.
+
+    That is the AUROC on new people of a model which was fitted on a cohort of these sizes. A smaller cohort needs a
+    larger difference, because its model estimates the direction between the means less precisely.
+    """
     if true_auroc == CHANCE:
         return np.zeros(FEATURES)
+    # The expected squared error of the estimated difference between the means, summed over the features.
     noise_in_direction = FEATURES * (1 / sizes[0] + 1 / sizes[1])
 
     def shortfall(distance: float) -> float:
+        """Return how far the expected AUROC is below the wanted one, if the classes' means are this far apart."""
         return float(true_auroc - ndtr(distance**2 / np.sqrt(2 * (distance**2 + noise_in_direction))))
 
     distance = float(brentq(shortfall, *_DISTANCE_RANGE))
@@ -61,35 +75,42 @@ def class_shift(true_auroc: float, sizes: Sizes) -> Array:
 
 
 def draw_features(rows: Rows, shifts: Array, rng: np.random.Generator) -> Array:
-    """Draw (methods, people, features) values, in which patients differ by the (methods, features) shifts."""
+    """Draw (methods, people, features) values, in which patients differ by the (methods, features) shifts.
+
+    People at the second site, if there is one, also get that site's gain and offset.
+    """
     values = rng.normal(size=(len(shifts), len(rows), FEATURES)) + rows.y[:, None] * shifts[:, None]
     at_second_site = rows.site[:, None] == 1
     return np.asarray(np.where(at_second_site, _SITE_GAIN * values + _SITE_OFFSET, values))
 
 
-def _fit(values: Array, y: Array) -> tuple[Array, Array]:
+def _fit_nearest_mean(values: Array, y: Array) -> tuple[Array, Array]:
     """Return each method's direction from the controls' mean to the patients', and the midpoint between them."""
     controls = _mean_of(values, y == 0)
     patients = _mean_of(values, y == 1)
     return patients - controls, (controls + patients) / 2
 
 
-def _mean_of(values: Array, is_member: Array) -> Array:
+def _mean_of(values: Array, is_chosen_person: Array) -> Array:
     """Return the (methods, features) mean of some people, as a matrix product."""
-    weights = is_member / is_member.sum()
+    weights = is_chosen_person / is_chosen_person.sum()
     return np.asarray(weights @ values)
 
 
 def cross_validated(values: Array, rows: Rows, folds: Sequence[Fold], by_site: bool = False) -> list[Decisions]:
-    """Return each method's out-of-fold decisions. With `by_site` they compare people only within a site."""
+    """Cross-validate the nearest-mean model of all methods at once, and return each method's out-of-fold decisions.
+
+    With `by_site`, the metrics of these decisions compare people only within a site.
+    """
     margins = np.zeros(values.shape[:2])  # (methods, people)
     fold_numbers = np.zeros(len(rows), int)
     for fold in folds:
         train = fold.train(rows)
-        direction, midpoint = _fit(values[:, train], rows.y[train])
+        direction, midpoint = _fit_nearest_mean(values[:, train], rows.y[train])
+        # A margin is the dot product of a person's offset from the midpoint with the direction. Above 0 means patient.
         margins[:, fold.test] = np.einsum("mpf,mf->mp", values[:, fold.test] - midpoint[:, None], direction)
         fold_numbers[fold.test] = fold.number
-    scores = np.stack([-margins, margins], axis=-1)
+    scores = np.stack([-margins, margins], axis=-1)  # (methods, people, classes)
     repeats = np.zeros_like(fold_numbers)
     # The methods differ only in their scores, so all else is worked out once.
     template = decisions(rows.person, rows.y, scores[0], repeats, fold_numbers, rows.site if by_site else None)
@@ -97,8 +118,12 @@ def cross_validated(values: Array, rows: Rows, folds: Sequence[Fold], by_site: b
 
 
 def true_scores(values: Array, shifts: Array, y: Array) -> dict[str, Array]:
-    """Return the AUROC and the balanced accuracy of each method's model from the whole cohort, on new people of one site."""
-    direction, midpoint = _fit(values, y)
+    """Fit each method's model on the whole cohort, and return its exact scores on new people of one site.
+
+    The result has (methods,) values under `auroc` and under `balanced_accuracy`. `shifts` is the (methods, features)
+    true difference between the classes' means.
+    """
+    direction, midpoint = _fit_nearest_mean(values, y)
     unit_direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
     # Along that direction, controls are N(0, 1) and patients are N(distance, 1).
     threshold = (unit_direction * midpoint).sum(axis=1)

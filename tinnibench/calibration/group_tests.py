@@ -33,28 +33,33 @@ class _SiteCohort(NamedTuple):
     planted: dict[str, Array]
 
 
-def _sites(size: int, shares: tuple[float, ...]) -> Array:
-    """Return each subject's site, as near to `shares` as whole subjects allow."""
+def _assign_sites(size: int, shares: tuple[float, ...]) -> Array:
+    """Return the site of each of `size` subjects: with shares of (0.7, 0.3), seven of ten get site 0 and three site 1."""
     quantiles = (np.arange(size) + 0.5) / size
     return np.asarray(np.searchsorted(np.cumsum(shares), quantiles))
 
 
-def _simulate(sizes: tuple[int, int], number: int) -> _SiteCohort:
+def _simulate_cohort(sizes: tuple[int, int], number: int) -> _SiteCohort:
+    """Simulate a cohort of (controls, patients) at sites with random gains and offsets. `number` seeds the cohort.
+
+    The values come in two versions with the same noise. In `null` the classes do not differ within a site. In `planted`
+    the patients are shifted in the first `PLANTED_FEATURES` features.
+    """
     rng = np.random.default_rng([*sizes, number])
-    shares = _SITE_SHARES[number % len(_SITE_SHARES)]
-    site_count = len(shares["control"])
+    site_shares_by_class = _SITE_SHARES[number % len(_SITE_SHARES)]
+    site_count = len(site_shares_by_class["control"])
     gains = LARGEST_GAIN ** rng.uniform(size=(site_count, 1))
     offsets = rng.normal(size=(site_count, FEATURES))
-    effects = {"control": np.zeros(FEATURES), "patient": np.zeros(FEATURES)}
-    effects["patient"][:PLANTED_FEATURES] = PLANTED_EFFECT
+    effect_by_class = {"control": np.zeros(FEATURES), "patient": np.zeros(FEATURES)}
+    effect_by_class["patient"][:PLANTED_FEATURES] = PLANTED_EFFECT
 
     cohort = _SiteCohort(sites={}, null={}, planted={})
-    for name, size in zip(("control", "patient"), sizes, strict=True):
-        sites = _sites(size, shares[name])
+    for class_name, size in zip(("control", "patient"), sizes, strict=True):
+        sites = _assign_sites(size, site_shares_by_class[class_name])
         values = offsets[sites] + rng.normal(size=(size, FEATURES))
-        cohort.sites[name] = sites
-        cohort.null[name] = gains[sites] * values
-        cohort.planted[name] = gains[sites] * (values + effects[name])
+        cohort.sites[class_name] = sites
+        cohort.null[class_name] = gains[sites] * values
+        cohort.planted[class_name] = gains[sites] * (values + effect_by_class[class_name])
     return cohort
 
 
@@ -76,13 +81,13 @@ def group_test_rates(sizes: tuple[int, int], number: int) -> dict[str, float]:
         planted features with q < 0.05. Effects are planted in a copy of the cohort, because beside real effects
         q limits the share of false findings, and not the chance of any.
     """
-    cohort = _simulate(sizes, number)
+    cohort = _simulate_cohort(sizes, number)
     rates = {}
     for test in _TESTS:
-        blocked = compare_within(cohort.null, cohort.sites, _NAMES, test)["q"].to_numpy()
-        unblocked = compare(cohort.null, _NAMES, test)["q"].to_numpy()
-        planted = compare_within(cohort.planted, cohort.sites, _NAMES, test)["q"].to_numpy()
-        rates[f"{test}_false_positive"] = float((blocked < LEVEL).any())
-        rates[f"{test}_false_positive_unblocked"] = float((unblocked < LEVEL).any())
-        rates[f"{test}_power"] = float((planted[:PLANTED_FEATURES] < LEVEL).mean())
+        null_q_within_sites = compare_within(cohort.null, cohort.sites, _NAMES, test)["q"].to_numpy()
+        null_q_across_sites = compare(cohort.null, _NAMES, test)["q"].to_numpy()
+        planted_q = compare_within(cohort.planted, cohort.sites, _NAMES, test)["q"].to_numpy()
+        rates[f"{test}_false_positive"] = float((null_q_within_sites < LEVEL).any())
+        rates[f"{test}_false_positive_unblocked"] = float((null_q_across_sites < LEVEL).any())
+        rates[f"{test}_power"] = float((planted_q[:PLANTED_FEATURES] < LEVEL).mean())
     return rates

@@ -2,7 +2,11 @@
 
 The splits, metrics, intervals, tests and the winner's correction are the ones that runs and leaderboards use.
 Each part of the study takes the cohort's sizes and its `number`, which seeds it, and returns that cohort's measures.
-A leaderboard's row is "real" if its method has an effect, and "empty" if it has none.
+The measures are named numbers, or booleans that become rates when they are averaged over the cohorts.
+
+A method is a simulated set of features with a chosen true AUROC. A board is a leaderboard, with one method in each row.
+A board's row is "real" if its method has an effect, and "empty" if it has none. The variable `rows` is something else:
+the cohort, with one row for each person. `values` is (methods, people, features).
 """
 
 from collections import defaultdict
@@ -103,22 +107,29 @@ def _shifts(true_aurocs: Sequence[float], sizes: Sizes) -> Array:
 
 
 def interval_coverage(sizes: Sizes, number: int) -> Measures:
-    """Measure whether each interval holds what the model from the whole cohort scores on new people, and its width."""
+    """Measure the 95% intervals in one cohort: whether each holds the true score, and how wide that of the AUROC is.
+
+    The true score is what the model from the whole cohort scores on new people. Each true AUROC is tried with k-fold,
+    with leave-one-subject-out, and with k-fold at two sites. At two sites only the AUROC within sites is measured.
+    The measures have names such as `kfold_auroc_coverage_0.7`.
+    """
     shifts = _shifts(TRUE_AUROCS, sizes)
     measures: Measures = {}
-    for name, scheme in (("kfold", _kfold(sizes)), ("loso", Loso()), ("within_site", _kfold(sizes))):
-        by_site = name == "within_site"
+    for scheme_name, scheme in (("kfold", _kfold(sizes)), ("loso", Loso()), ("within_site", _kfold(sizes))):
+        by_site = scheme_name == "within_site"
         rows = cohort_rows(sizes, with_sites=by_site)
         values = draw_features(rows, shifts, _generator(sizes, number))
-        truths = true_scores(values, shifts, rows.y)
-        metrics = ["auroc"] if by_site else list(truths)
-        runs = cross_validated(values, rows, scheme.split(rows, number), by_site)
+        true_scores_by_metric = true_scores(values, shifts, rows.y)
+        metrics = ["auroc"] if by_site else list(true_scores_by_metric)
+        decisions_of_methods = cross_validated(values, rows, scheme.split(rows, number), by_site)
         for method, true_auroc in enumerate(TRUE_AUROCS):
-            summary = summarise(runs[method])
+            summary = summarise(decisions_of_methods[method])
             for metric in metrics:
-                is_covered = summary[f"{metric}_ci_low"] <= truths[metric][method] <= summary[f"{metric}_ci_high"]
-                measures[f"{name}_{metric}_coverage_{true_auroc}"] = is_covered
-            measures[f"{name}_auroc_width_{true_auroc}"] = summary["auroc_ci_high"] - summary["auroc_ci_low"]
+                is_covered = (
+                    summary[f"{metric}_ci_low"] <= true_scores_by_metric[metric][method] <= summary[f"{metric}_ci_high"]
+                )
+                measures[f"{scheme_name}_{metric}_coverage_{true_auroc}"] = is_covered
+            measures[f"{scheme_name}_auroc_width_{true_auroc}"] = summary["auroc_ci_high"] - summary["auroc_ci_low"]
     return measures
 
 
@@ -128,9 +139,11 @@ def _aurocs(values: Array, rows: Rows, folds: Sequence[Fold]) -> Array:
 
 
 def permutation_rejections(sizes: Sizes, number: int) -> Measures:
-    """Measure whether a run's and a board's permutation tests reject, at two sites that differ and have unequal classes.
+    """Measure whether the permutation tests of a single run and of a whole board are significant in one cohort.
 
-    Each board has one row with a true AUROC of 0.5, 0.7 or 0.9 within the sites, and then the same empty rows.
+    The cohort has two sites, which differ in their features and in their share of patients. Three methods are tested,
+    with true AUROCs of 0.5, 0.7 and 0.9 within the sites. Each is tested alone, and as the first row of a board whose
+    other rows are empty. A significant result is a false positive (`rejects`) at 0.5, and else counts towards the `power`.
     """
     rows = cohort_rows(sizes, with_sites=True)
     scheme = _kfold(sizes)
@@ -139,7 +152,7 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
     empty_methods = range(len(TRUE_AUROCS), len(true_aurocs))
     values = draw_features(rows, _shifts(true_aurocs, sizes), _generator(sizes, number))
     observed = _aurocs(values, rows, folds)
-    null = null_scores(rows, folds, scheme, partial(_aurocs, values), PERMUTATIONS, number).T
+    null = null_scores(rows, folds, scheme, partial(_aurocs, values), PERMUTATIONS, number).T  # (methods, shuffles)
 
     measures: Measures = {}
     for method, true_auroc in enumerate(TRUE_AUROCS):
@@ -153,7 +166,7 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
             measures[f"permutation_power_{true_auroc}"] = run_rejects
             measures[f"board_test_power_{true_auroc}"] = board_p_values[0] <= LEVEL
 
-    # For comparison, the first method, which is empty, with its labels shuffled across the sites.
+    # For comparison, test the first method, which is empty, with a shuffle that ignores the sites.
     without_sites = replace(rows, person_sites=())
     null_across_sites = null_scores(without_sites, folds, scheme, partial(_aurocs, values[:1]), PERMUTATIONS, number)
     measures["permutation_rejects_across_sites"] = p_value(observed[0], null_across_sites[:, 0]) <= LEVEL
@@ -161,62 +174,73 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
 
 
 def tie_rejections(sizes: Sizes, number: int) -> Measures:
-    """Measure whether any of several equally good methods is called worse than the best, and whether empty ones are."""
+    """Measure how often the test against a board's best row calls other rows significantly worse, in one cohort.
+
+    `ties_rejects_AUROC` is a false positive: whether any row is called worse although all rows have that true AUROC.
+    `ties_power_AUROC` is the share of empty rows that are called worse on a board with one real row of that AUROC.
+    """
     rows = cohort_rows(sizes)
     rng = _generator(sizes, number)
     folds = _kfold(sizes).split(rows, number)
-    boards = {}
+    board_by_true_auroc = {}
     for true_auroc in TRUE_AUROCS:
         values = draw_features(rows, _shifts([true_auroc] * SMALL_BOARD_ROWS, sizes), rng)
         runs = cross_validated(values, rows, folds)
-        boards[true_auroc] = [resample([run], "auroc") for run in runs]
+        board_by_true_auroc[true_auroc] = [resample([run], "auroc") for run in runs]
+    # `cohort` only gives the sizes of the classes, so any run will do.
     p_values_of = partial(p_against_best, cohort=runs[0], cross_validated=True, tried=SMALL_BOARD_ROWS)
 
     measures: Measures = {}
     for true_auroc in TRUE_AUROCS:
-        measures[f"ties_rejects_{true_auroc}"] = p_values_of(boards[true_auroc]).min() < LEVEL
+        measures[f"ties_rejects_{true_auroc}"] = p_values_of(board_by_true_auroc[true_auroc]).min() < LEVEL
     for true_auroc in REAL_AUROCS:
-        real_row = boards[true_auroc][0]
-        empty_rows = boards[CHANCE][1:]
+        real_row = board_by_true_auroc[true_auroc][0]
+        empty_rows = board_by_true_auroc[CHANCE][1:]
         p_values_of_empty_rows = p_values_of([real_row, *empty_rows])[1:]
         measures[f"ties_power_{true_auroc}"] = float(np.mean(p_values_of_empty_rows < LEVEL))
     return measures
 
 
 def winner_errors(sizes: Sizes, number: int) -> Measures:
-    """Measure how far the winner's raw and corrected AUROC lie from its true one, with none, some or all rows real."""
-    boards = _large_boards(sizes, number)
-    empty_rows = boards[CHANCE]
+    """Measure how far the AUROC of a board's best row is from its true AUROC, before and after the winner's correction.
+
+    The boards have no real rows, or as many as each number in `REAL_ROWS`; the other rows are empty. The measures have
+    names such as `winner_5_real_0.7_raw_bias`, for five real rows with a true AUROC of 0.7.
+    """
+    board_by_true_auroc = _simulate_large_boards(sizes, number)
+    empty_rows = board_by_true_auroc[CHANCE]
     empty_winner = _Winner.of(empty_rows)
     measures = empty_winner.errors(f"winner_0_real_{CHANCE}")
     measures["raw_winner"] = empty_winner.raw
     measures["corrected_winner"] = empty_winner.corrected.value
     for true_auroc in REAL_AUROCS:
-        for real_rows in REAL_ROWS:
-            board = boards[true_auroc][:real_rows] + empty_rows[real_rows:]
-            measures |= _Winner.of(board).errors(f"winner_{real_rows}_real_{true_auroc}")
-    measures["bootstrap_winner"] = empty_winner.corrected.value
+        for n_real_rows in REAL_ROWS:
+            board = board_by_true_auroc[true_auroc][:n_real_rows] + empty_rows[n_real_rows:]
+            measures |= _Winner.of(board).errors(f"winner_{n_real_rows}_real_{true_auroc}")
+    measures["bootstrap_winner"] = empty_winner.corrected.value  # an earlier release's key, which must stay
     return measures
 
 
-def _large_boards(sizes: Sizes, number: int) -> dict[float, list[_KnownRow]]:
+def _simulate_large_boards(sizes: Sizes, number: int) -> dict[float, list[_KnownRow]]:
     """Return, for each true AUROC, a large board whose methods all have about that AUROC."""
     rows = cohort_rows(sizes)
     rng = _generator(sizes, number)
     folds = _kfold(sizes).split(rows, number)
-    boards = {}
+    board_by_true_auroc = {}
     for true_auroc in TRUE_AUROCS:
         shifts = _shifts([true_auroc] * BOARD_ROWS, sizes)
         values = draw_features(rows, shifts, rng)
         runs = cross_validated(values, rows, folds)
-        truths = true_scores(values, shifts, rows.y)["auroc"].tolist()
-        boards[true_auroc] = [
-            _KnownRow(resample([run], "auroc"), truth) for run, truth in zip(runs, truths, strict=True)
+        exact_aurocs = true_scores(values, shifts, rows.y)["auroc"].tolist()
+        board_by_true_auroc[true_auroc] = [
+            _KnownRow(resample([run], "auroc"), exact_auroc)
+            for run, exact_auroc in zip(runs, exact_aurocs, strict=True)
         ]
-    return boards
+    return board_by_true_auroc
 
 
 def _measure_cohort(sizes: Sizes, number: int) -> Measures:
+    """Run all parts of the study on one simulated cohort, and return their measures together."""
     measures = interval_coverage(sizes, number)
     measures |= permutation_rejections(sizes, number)
     measures |= tie_rejections(sizes, number)
@@ -239,25 +263,32 @@ def averaged(cohorts: Sequence[Measures]) -> Measures:
     return means
 
 
-def _over_true_aurocs(means: Measures) -> Measures:
-    """Average each coverage and width over the true AUROCs. Tables do not show these, but their keys are released."""
+def _average_over_true_aurocs(means: Measures) -> Measures:
+    """Average each coverage and each width over the three true AUROCs.
+
+    For example, `kfold_auroc_width` is the mean of `kfold_auroc_width_0.5`, `..._0.7` and `..._0.9`. No table shows
+    these averages. They are kept because an earlier release had their keys in its output.
+    """
     averages = {}
     for key in means:
         if key.endswith((f"_coverage_{CHANCE}", f"_width_{CHANCE}")):
             name = key.removesuffix(f"_{CHANCE}")
-            cells = [means[f"{name}_{true_auroc}"] for true_auroc in TRUE_AUROCS]
-            averages[name] = round(float(np.mean(cells)), _DECIMALS)
+            means_at_true_aurocs = [means[f"{name}_{true_auroc}"] for true_auroc in TRUE_AUROCS]
+            averages[name] = round(float(np.mean(means_at_true_aurocs)), _DECIMALS)
     return averages
 
 
 def calibrate(cohorts: int, workspace: Workspace, designs: Sequence[Sizes] = DESIGNS) -> list[Measures]:
-    """Run the whole study on this many cohorts of each design, and return each design's mean measures."""
+    """Run the whole study, and return for each design its sizes and its measures averaged over the cohorts.
+
+    A design is the numbers of controls and patients. `cohorts` is how many cohorts are simulated for each design.
+    """
     results = []
     for sizes in designs:
         controls, patients = sizes
         tasks = (partial(_measure_cohort, sizes, number) for number in range(cohorts))
         means = averaged(list(workspace.run(tasks, f"Cohorts of {controls} + {patients}", cohorts)))
         results.append(
-            {"controls": controls, "patients": patients, "cohorts": cohorts} | means | _over_true_aurocs(means)
+            {"controls": controls, "patients": patients, "cohorts": cohorts} | means | _average_over_true_aurocs(means)
         )
     return results

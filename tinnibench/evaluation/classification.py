@@ -1,4 +1,8 @@
-"""The task of telling classes apart."""
+"""The task of telling classes apart.
+
+`rows` says for each row of features whose it is and which class it has. `rows.has` is a (people, classes) mask of who
+has rows of which class. `y` holds class indices: with the classes `("control", "tinnitus")`, 1 means tinnitus.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,12 +44,19 @@ class Classification(Task):
         return [self.classes[index] for index in y]
 
     def strata(self, rows: "Rows") -> Array:
-        """Give people the same number if they have rows of the same classes."""
+        """Return a number for each person, which is equal for people who have rows of the same classes.
+
+        Usually each person has one class, so all controls share one number and all patients another.
+        """
         _, stratum_of_person = np.unique(rows.has, axis=0, return_inverse=True)
         return stratum_of_person.ravel()
 
     def require_subjects(self, rows: "Rows", least: int, asker: str, fewer_cure: str, other_cure: str) -> None:
-        """Refuse rows in which some class has fewer than `least` subjects."""
+        """Raise a `UserError` if some class has fewer than `least` subjects.
+
+        The message starts with `asker`, the setting that needs the subjects, such as `tune.folds=3`. It ends with one
+        of the two cures; see `require_in_each_class`.
+        """
         subject_counts = rows.has.sum(axis=0)
         demand = f"{asker} needs at least {least} subjects"
         require_in_each_class(self.classes, subject_counts, least, demand, fewer_cure, other_cure)
@@ -61,13 +72,15 @@ class Classification(Task):
             )
 
     def weights(self, rows: "Rows", subject_weights: bool, class_weights: bool) -> Array:
-        """Give equal weight to each subject, to each class, or to both.
+        """Return a training weight for each row. The mean of the weights is 1.
 
-        Where the target varies within people, each person counts once in each of their classes. Classes are
-        balanced within each dataset, so that a model gains nothing by recognising the dataset.
+        With `subject_weights`, each subject has the same total weight, however many rows they have. A person with
+        rows of two classes counts once in each class. With `class_weights`, each class has the same total weight.
+        Classes are first balanced within each dataset, so that a model gains nothing by recognising the dataset.
         """
         weights = np.ones(len(rows))
         if subject_weights:
+            # Rows have the same `unit` if they are of the same person and the same class.
             weights /= np.bincount(rows.unit)[rows.unit]
         if class_weights:
             weights = _balanced_within_datasets(weights, rows)
@@ -85,10 +98,13 @@ class Classification(Task):
         """Return (rows, classes) scores, where higher means likelier.
 
         Decision scores are preferred, because probabilities that are made from them can reverse their ranking.
+
+        Raises a `UserError` if the scores have another shape or are not finite. `name` is the model's, for that message.
         """
         method = "decision_function" if hasattr(estimator, "decision_function") else "predict_proba"
         scores = np.asarray(getattr(estimator, method)(features), dtype=float)
         if scores.ndim == 1 and method == "decision_function":
+            # With two classes, scikit-learn gives only the score of the second class.
             scores = np.column_stack([-scores, scores])
 
         class_count = len(self.classes)
@@ -109,7 +125,7 @@ class Classification(Task):
         return columns
 
     def metric(self, name: str, predictions: Predictions) -> float:
-        """Return one metric of the subjects' mean scores."""
+        """Average each subject's scores over their rows, and return the metric `name` of these averages."""
         return value(name, by_subject(row_decisions(predictions)))
 
     def score(self, predictions: "pd.DataFrame", design: Design) -> Scores:
@@ -120,17 +136,23 @@ class Classification(Task):
 def row_decisions(predictions: Predictions) -> Decisions:
     """Return one decision for each tested row, in the form that the metrics take."""
     return decisions(
-        predictions.person, predictions.y, predictions.scores, predictions.repeat, predictions.fold, predictions.stratum
+        person=predictions.person,
+        truth=predictions.y,
+        scores=predictions.scores,
+        repeat=predictions.repeat,
+        fold=predictions.fold,
+        stratum=predictions.stratum,
     )
 
 
 def require_in_each_class(
     classes: Sequence[str], counts: Array, least: int, demand: str, fewer_cure: str, other_cure: str
 ) -> None:
-    """Raise a `UserError` that starts with `demand` if some class's count is below `least`.
+    """Raise a `UserError` if any of the `counts`, one for each class, is below `least`.
 
-    It ends with `fewer_cure` if the smallest count would do for fewer folds, with that count in the place of `{}`.
-    A count of 1 will do for no split, so then it ends with `other_cure`.
+    The message starts with `demand`, such as "tune.folds=3 needs at least 3 subjects". If the smallest count is 2 or
+    more, fewer folds would work: the message ends with `fewer_cure`, such as "Lower it with tune.folds={}.", with that
+    count filled in. No split works with a smaller count, so then the message ends with `other_cure`.
     """
     smallest = int(counts.min())
     if smallest >= least:
@@ -141,16 +163,20 @@ def require_in_each_class(
 
 
 def _balanced_within_datasets(weights: Array, rows: "Rows") -> Array:
-    """Give the classes of each dataset equal shares of that dataset's weight."""
-    _, dataset_of_person = np.unique(rows.stratum, return_inverse=True)
+    """Rescale the rows' weights so that, within each dataset, all classes that occur there have the same total.
+
+    Each dataset keeps its total weight: totals of 30 for patients and 10 for controls become 20 and 20. People who
+    are in several datasets form a dataset of their own here. With only one dataset the weights are returned unchanged.
+    """
+    _, dataset_of_person = np.unique(rows.stratum, return_inverse=True)  # `stratum` names each person's datasets
     dataset_of_row = dataset_of_person[rows.person]
     datasets = np.unique(dataset_of_row)
     if len(datasets) == 1:
         return weights
     balanced = weights.copy()
     for dataset in datasets:
-        inside = dataset_of_row == dataset
-        class_totals = np.bincount(rows.y[inside], weights[inside])
+        in_dataset = dataset_of_row == dataset
+        class_totals = np.bincount(rows.y[in_dataset], weights[in_dataset])
         equal_share = class_totals.sum() / np.count_nonzero(class_totals)
-        balanced[inside] *= equal_share / class_totals[rows.y[inside]]
+        balanced[in_dataset] *= equal_share / class_totals[rows.y[in_dataset]]
     return balanced

@@ -29,22 +29,24 @@ class ModelStep(BaseEstimator):  # type: ignore[misc]
     task: Task
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None, groups: Array | None = None) -> Self:
-        """Fit the estimator, with the weights and each row's person if its `fit` names them.
+        """Fit the estimator, and collect notes for the user in `notes_`.
 
-        Its warnings become notes in `notes_`.
+        `sample_weight` and `groups` (each row's person) are passed on only if the estimator's `fit` has a parameter of
+        that name. Each warning of the estimator becomes a note. There is also a note if the weights are unequal and
+        the estimator can't take them.
         """
-        parameters = inspect.signature(self.estimator.fit).parameters
-        offered = {"sample_weight": sample_weight, "groups": groups}
-        accepted = {name: argument for name, argument in offered.items() if name in parameters}
-        with warnings.catch_warnings(record=True) as caught:
+        fit_parameters = inspect.signature(self.estimator.fit).parameters
+        optional_arguments = {"sample_weight": sample_weight, "groups": groups}
+        accepted_arguments = {name: argument for name, argument in optional_arguments.items() if name in fit_parameters}
+        with warnings.catch_warnings(record=True) as caught_warnings:
             warnings.simplefilter("always", ConvergenceWarning)
-            self.estimator.fit(X, y, **accepted)
+            self.estimator.fit(X, y, **accepted_arguments)
 
         self.notes_ = []
         weights_differ = sample_weight is not None and np.ptp(sample_weight) > _EQUAL_WEIGHTS
-        if weights_differ and "sample_weight" not in accepted:
+        if weights_differ and "sample_weight" not in accepted_arguments:
             self.notes_.append(Note.of(NoteKind.NO_SAMPLE_WEIGHT, model=self.name))
-        self.notes_ += [self._as_note(warning) for warning in caught]
+        self.notes_ += [self._as_note(warning) for warning in caught_warnings]
         return self
 
     def predict(self, X: Array) -> Array:

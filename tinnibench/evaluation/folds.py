@@ -1,4 +1,8 @@
-"""The fold loop: from feature tables to out-of-fold predictions."""
+"""The fold loop: from feature tables to out-of-fold predictions.
+
+A variant is one choice of features that tuning may make, such as the alpha band. Without tuning there is one variant.
+A breach is one way in which test subjects influenced what was fitted, such as being in the training rows too.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +33,7 @@ class FoldTables(Protocol):
         """Return the features of all rows, as the fold at this index sees them."""
 
     def influence(self, fold: int) -> Influence:
-        """Say whose signals and labels shaped that table."""
+        """Return the people whose signals, and those whose labels, were used to fit the features of that fold."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class FixedTable:
         return self.fixed
 
     def influence(self, fold: int) -> Influence:
-        """Say that nobody shaped it."""
+        """Return an empty `Influence`: nobody's signals or labels were used to fit these features."""
         return Influence()
 
 
@@ -66,7 +70,11 @@ class Evaluation:
         return np.asarray(by_person[self.rows.person[self.tested]])
 
     def out_of_fold(self, renumber: bool = True) -> Predictions:
-        """Return the predictions as arrays. People are numbered among those tested, unless `renumber` is off."""
+        """Join the predictions of all folds into arrays with one entry for each tested row.
+
+        `person` is an index into `rows.people` if `renumber` is off. By default, people who were never tested are not
+        counted: if only the people 4, 7 and 9 were tested, they become 0, 1 and 2.
+        """
         test_sizes = [len(fold.test) for fold in self.folds]
         predictions = Predictions(
             person=self.rows.person[self.tested],
@@ -92,20 +100,21 @@ class Evaluation:
     def predictions(self) -> pd.DataFrame:
         """Return the table of `predictions.parquet`, with a line for each test row of each fold."""
         predictions = self.out_of_fold()
-        whose = self.rows.frame().iloc[self.tested].reset_index(drop=True)
-        columns = self.rows.task.prediction_columns(predictions.y, predictions.scores)
-        return whose.assign(repeat=predictions.repeat, fold=predictions.fold, **columns)
+        row_descriptions = self.rows.frame().iloc[self.tested].reset_index(drop=True)
+        truth_and_score_columns = self.rows.task.prediction_columns(predictions.y, predictions.scores)
+        return row_descriptions.assign(repeat=predictions.repeat, fold=predictions.fold, **truth_and_score_columns)
 
     def splits(self) -> pd.DataFrame:
         """Return the table of `splits.parquet`, with a line for each fold and subject.
 
-        It counts their training and test rows; `role` is `train`, `test`, `both` or `left_out`.
+        A line has the numbers of the subject's training rows and test rows in that fold, and the subject's `role`:
+        `train`, `test`, `both` or `left_out`.
         """
         people = self.rows.people
-        train_rows = np.concatenate([self._rows_per_person(fold.train(self.rows)) for fold in self.folds])
-        test_rows = np.concatenate([self._rows_per_person(fold.test) for fold in self.folds])
-        is_trained_on = train_rows > 0
-        is_tested = test_rows > 0
+        n_train_rows = np.concatenate([self._count_rows_per_person(fold.train(self.rows)) for fold in self.folds])
+        n_test_rows = np.concatenate([self._count_rows_per_person(fold.test) for fold in self.folds])
+        is_trained_on = n_train_rows > 0
+        is_tested = n_test_rows > 0
         roles = np.select([is_trained_on & is_tested, is_trained_on, is_tested], ["both", "train", "test"], "left_out")
         return pd.DataFrame(
             {
@@ -114,32 +123,35 @@ class Evaluation:
                 "dataset": np.tile(self.rows.dataset, len(self.folds)),
                 "subject": np.tile([person.subject for person in people], len(self.folds)),
                 "role": roles,
-                "train_rows": train_rows,
-                "test_rows": test_rows,
+                "train_rows": n_train_rows,
+                "test_rows": n_test_rows,
             }
         )
 
     def trial_lines(self) -> list[dict[str, Any]]:
         """Return the lines of `trials.csv`: each trial of each fold's tuning."""
-        return self._with_their_folds([scored.trials for scored in self.scored])
+        return self._join_lines_of_folds([scored.trials for scored in self.scored])
 
     def curve_lines(self) -> list[dict[str, Any]]:
         """Return the lines of `learning_curves.csv`: each pass of each fold's network."""
-        return self._with_their_folds([scored.curve for scored in self.scored])
+        return self._join_lines_of_folds([scored.curve for scored in self.scored])
 
-    def _with_their_folds(self, lines_by_fold: Sequence[Sequence[dict[str, Any]]]) -> list[dict[str, Any]]:
-        """Join the folds' lines into one list, in which each starts with its `repeat` and `fold`."""
+    def _join_lines_of_folds(self, lines_by_fold: Sequence[Sequence[dict[str, Any]]]) -> list[dict[str, Any]]:
+        """Join the folds' lines of a CSV file into one list, and put the keys `repeat` and `fold` first in each line."""
         all_lines = []
         for fold, lines in zip(self.folds, lines_by_fold, strict=True):
             all_lines += [{"repeat": fold.repeat, "fold": fold.number, **line} for line in lines]
         return all_lines
 
-    def _rows_per_person(self, indices: Array) -> Array:
+    def _count_rows_per_person(self, indices: Array) -> Array:
         return np.bincount(self.rows.person[indices], minlength=len(self.rows.people))
 
 
 def may_learn_from(rows: Rows, folds: Sequence[Fold]) -> list[frozenset[Person]]:
-    """Return for each fold those whom fitted features may use: everyone with a row outside its test set."""
+    """Return, for each fold, the people on whom features such as microstate maps may be fitted.
+
+    These are all people who have at least one row outside the fold's test set.
+    """
     people_by_fold = []
     for fold in folds:
         indices = np.unique(np.delete(rows.person, fold.test))
@@ -164,7 +176,11 @@ def evaluate(
     workspace: Workspace,
     trainer: Trainer = untuned,
 ) -> Evaluation:
-    """Fit and score each fold. `variants` has the tables of each variant of the features that tuning may choose."""
+    """Fit a fresh pipeline on each fold's training rows, and score the fold's test rows.
+
+    `variants` has the feature tables of each variant. `trainer` does the work of one fold, with or without tuning.
+    The folds run in parallel if the workspace has workers. The result also lists the breaches of all folds.
+    """
 
     def fold_jobs() -> Iterator[Callable[[], ScoredFold]]:
         """Yield the jobs one by one, so that only a few folds' tables are in memory at a time."""
@@ -179,12 +195,15 @@ def evaluate(
 def _breaches_of_all_folds(
     rows: Rows, folds: Sequence[Fold], variants: Sequence[FoldTables], learner: Learner
 ) -> list[Breach]:
-    """List each distinct breach by a split, by fitted features or by the steps."""
-    on_steps = Influence()
-    if learner.steps.uses_all_labels:
-        on_steps = Influence(signals=frozenset(rows.people), labels=frozenset(rows.people))
+    """List, without repeats, the ways in which test subjects influenced what was fitted in any fold.
+
+    The cause can be the split itself, features that were fitted on test subjects, or a step before the model.
+    """
+    influence_on_steps = Influence()
+    if learner.steps.uses_all_labels:  # `steps.rank_on=all` ranks the columns on everyone, before the split
+        influence_on_steps = Influence(signals=frozenset(rows.people), labels=frozenset(rows.people))
     all_breaches = []
     for index, fold in enumerate(folds):
         for variant in variants:
-            all_breaches += breaches(rows, fold, variant.influence(index) | on_steps)
+            all_breaches += breaches(rows, fold, variant.influence(index) | influence_on_steps)
     return list(dict.fromkeys(all_breaches))

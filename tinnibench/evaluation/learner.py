@@ -49,19 +49,24 @@ class Learner:
         return rows.task.weights(rows, self.subject_weights, self.class_weights)
 
     def estimator(self, row_shape: tuple[int, ...] | None = None) -> Any:
-        """Build a new model. If it has a `random_state` or a `row_shape` that is not set, it is given the run's."""
+        """Build a new, unfitted model.
+
+        If the model has a parameter `random_state` that is None, it is set to the run's seed. A parameter `row_shape`
+        is filled in likewise: it tells a network the shape of the image or signal that one row of features holds.
+        """
         estimator = self.model.build("model")
         is_factory = callable(estimator) and not hasattr(estimator, "fit")
         if is_factory:
             estimator = estimator()
         if not hasattr(estimator, "fit"):
             return estimator  # `Task.check_estimator` refuses it
-        return _with_unset_parameters(estimator, {"random_state": self.seed, "row_shape": row_shape})
+        return _fill_unset_parameters(estimator, {"random_state": self.seed, "row_shape": row_shape})
 
     def fit(self, table: Table, rows: Rows, train: Array, rescale: bool = False) -> FittedPipeline:
         """Fit the steps and the model on the rows whose indices are in `train`.
 
-        With `rescale`, the pipeline will standardise its scores by those that it gives its training subjects.
+        `table` has the features of all `rows`. With `rescale`, the returned pipeline standardises every score by the
+        centre and spread of the scores of the training subjects, so that scores of different folds are comparable.
         """
         estimator = self.estimator(table.row_shape)
         rows.task.check_estimator(estimator, self.model.name)
@@ -70,6 +75,7 @@ class Learner:
 
         train_rows = rows.take(train)
         weights = self.weights(train_rows)
+        # A `Pipeline` passes the argument `STEP__NAME` to the `fit` of that step as `NAME`.
         weights_by_step = {f"{name}__sample_weight": weights for name, _ in pipeline.steps}
         with config_context(enable_metadata_routing=False):  # a caller's program may have turned it on
             pipeline.fit(table.values[train], train_rows.y, model__groups=train_rows.person, **weights_by_step)
@@ -95,13 +101,17 @@ class Learner:
         )
 
 
-def _with_unset_parameters(estimator: Any, defaults: dict[str, Any]) -> Any:
-    """Set each parameter that is None and named in `defaults`, also those of nested estimators."""
+def _fill_unset_parameters(estimator: Any, defaults: dict[str, Any]) -> Any:
+    """Give each parameter of the estimator that is None its value from `defaults`, and return the same estimator.
+
+    Nested estimators are included: `{"random_state": 0}` also sets `svc__random_state`. If the estimator lacks
+    scikit-learn's `get_params` and `set_params`, its attributes are read and set directly.
+    """
     parameters = estimator.get_params() if hasattr(estimator, "get_params") else vars(estimator)
     filled_in = {}
-    for full_name, parameter in parameters.items():
+    for full_name, current_value in parameters.items():
         name = full_name.rpartition("__")[2]  # a nested estimator's are called STEP__NAME
-        if parameter is None and name in defaults:
+        if current_value is None and name in defaults:
             filled_in[full_name] = defaults[name]
     if hasattr(estimator, "set_params"):
         return estimator.set_params(**filled_in)

@@ -33,22 +33,26 @@ def null_scores(
 ) -> Array:
     """Return `count` scores, each with the labels shuffled between whole subjects of the same dataset and site.
 
-    `score` fits and scores the rows and folds that it is given, and `seed` is the run's.
+    `score` fits and scores the rows and folds that it is given. `seed` is the run's seed, which draws the folds. It
+    also draws the shuffles, unless `shared` gives a seed that several runs have in common.
 
-    Folds of subjects are stratified by the true labels. Shuffling within each fold keeps them so, which makes
-    the test exact and lets it reuse every fold's fitted features. Other schemes are split anew, and so are
-    cohorts with sites: one site's people in one fold are often too few to swap any label.
+    A single k-fold split by subject keeps its `folds`, and labels are shuffled only within each fold. The folds then
+    stay stratified, which makes the test exact, and each fold's fitted features can be reused.
+
+    In all other cases `scheme` draws new folds after each shuffle. That includes cohorts with several sites, because
+    the people of one site in one fold are often too few to swap any label, and runs that share their shuffles but
+    not their folds.
     """
     shuffles = shared or SharedShuffles(seed, same_folds=True)
     rng = generator(shuffles.seed, Stream.PERMUTATIONS)
-    is_one_split = isinstance(scheme, SubjectKFold) and scheme.repeats == 1
-    keep_folds = shuffles.same_folds and is_one_split and not rows.has_sites
-    blocks = _fold_of_each_person(rows, folds) if keep_folds else rows.site
+    is_single_kfold = isinstance(scheme, SubjectKFold) and scheme.repeats == 1
+    keep_folds = shuffles.same_folds and is_single_kfold and not rows.has_sites
+    shuffle_group_of_person = _fold_of_each_person(rows, folds) if keep_folds else rows.site
     scores = []
     for _ in progress(range(count), "Permutations", count):
-        shuffled = rows.shuffled(rng, blocks)
-        shuffled_folds = folds if keep_folds else scheme.split(shuffled, seed)
-        scores.append(score(shuffled, shuffled_folds))
+        shuffled_rows = rows.shuffled(rng, shuffle_group_of_person)
+        shuffled_folds = folds if keep_folds else scheme.split(shuffled_rows, seed)
+        scores.append(score(shuffled_rows, shuffled_folds))
     return np.array(scores)
 
 
@@ -61,6 +65,9 @@ def _fold_of_each_person(rows: Rows, folds: Sequence[Fold]) -> Array:
 
 
 def p_value(observed: float, null: Array) -> float:
-    """Return the share of scores that are at least as high as the observed one, which counts among them."""
-    as_high = (null >= observed - _ROUNDING_ERROR).sum()
-    return float((1 + as_high) / (1 + len(null)))
+    """Return the permutation p value: the share of all scores that are at least as high as the observed score.
+
+    The observed score counts as one of the scores. If 4 of 99 `null` scores reach it, p is (1 + 4) / (1 + 99).
+    """
+    n_as_high = (null >= observed - _ROUNDING_ERROR).sum()
+    return float((1 + n_as_high) / (1 + len(null)))

@@ -1,4 +1,8 @@
-"""The `protocol` of a run, from the splits and fits that really happened."""
+"""The `protocol` of a run, from the splits and fits that really happened.
+
+The protocol says how far test subjects influenced what was fitted. From the best to the worst, it is `safe` (not at
+all), `transductive` (by their signals), `within_subject` (by their other rows) or `leaky` (by their class).
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,20 +25,25 @@ class Breach:
 
 
 def breaches(rows: Rows, fold: Fold, influence: Influence) -> list[Breach]:
-    """List how one fold's test subjects reach its training rows, or the features that `influence` describes."""
-    tested = np.unique(rows.person[fold.test])
-    on_both_sides = np.intersect1d(tested, rows.person[fold.train(rows)])
+    """List the ways in which one fold's test subjects influenced what was fitted. A safe fold gives an empty list.
+
+    Two things are checked: whether a test subject also has training rows, and whether a test subject is in
+    `influence`, the people whose `labels` or `signals` were used to fit the features or the steps.
+    """
+    tested_indices = np.unique(rows.person[fold.test])
+    also_trained_on = np.intersect1d(tested_indices, rows.person[fold.train(rows)])
     fold_breaches = []
 
-    has_one_class = rows.has[on_both_sides].sum(axis=1) == 1
+    classes_per_person = rows.has[also_trained_on].sum(axis=1)
+    has_one_class = classes_per_person == 1
     if has_one_class.any():  # recognising the person gives their class away
         fold_breaches.append(Breach("leaky", "the same people are in the training and the test rows"))
-    elif len(on_both_sides):
+    elif len(also_trained_on):  # each of them has several classes, such as eyes open and eyes closed
         reason = "the model saw other stretches of the people that it is tested on"
         fold_breaches.append(Breach("within_subject", reason))
 
-    tested_people = {rows.people[index] for index in tested}
-    only_tested_people = {rows.people[index] for index in np.setdiff1d(tested, on_both_sides)}
+    tested_people = {rows.people[index] for index in tested_indices}
+    only_tested_people = {rows.people[index] for index in np.setdiff1d(tested_indices, also_trained_on)}
     if influence.labels & tested_people:
         fold_breaches.append(Breach("leaky", "test subjects' labels shaped the features or their selection"))
     elif influence.signals & only_tested_people:
@@ -43,7 +52,10 @@ def breaches(rows: Rows, fold: Fold, influence: Influence) -> list[Breach]:
 
 
 def protocol(run_breaches: Iterable[Breach]) -> tuple[str, list[str]]:
-    """Return the protocol of the gravest breach, or `safe` if there is none; and the reasons of all, gravest first."""
+    """Return a run's protocol, and the reasons of all its breaches with the worst first.
+
+    The protocol is that of the worst breach. Without any breach the result is `("safe", [])`.
+    """
     gravest_first = sorted(set(run_breaches), key=lambda breach: (-PROTOCOLS.index(breach.protocol), breach.reason))
     if not gravest_first:
         return "safe", []

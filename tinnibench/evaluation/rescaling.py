@@ -19,7 +19,10 @@ _ROUNDING_ERROR = 1e-10
 
 
 def ranked_together(rows: Rows, folds: Sequence[Fold]) -> bool:
-    """Tell whether the folds' scores are pooled, because some fold tests one person only or lacks a class."""
+    """Tell whether the test scores of all folds will be pooled into one ranking.
+
+    That is so if some fold tests only one person or lacks a class, since such a fold has no AUROC of its own.
+    """
     for fold in folds:
         lacks_a_class = len(np.unique(rows.y[fold.test])) < len(rows.classes)
         is_one_person = len(np.unique(rows.person[fold.test])) < 2
@@ -39,13 +42,17 @@ class ScoreScale:
 
     @classmethod
     def of(cls, train_scores: Array, train_rows: Rows, class_weights: bool) -> Self:
-        """Measure (training rows, classes) scores. Each class weighs the same, and so does each subject within it.
+        """Measure the centre and the spread of a model's (training rows, classes) scores.
 
-        With two classes and `class_weights`, the result gives z-scores. That puts the threshold halfway between the
-        classes' mean training scores, and removes an intercept that can be far larger than the spread.
+        The scores are first averaged within each subject. Each class then has the same weight.
 
-        Otherwise all classes share one centre, so the predicted class stays as it is. Without class weights, the
-        threshold is meant to favour the larger class. With more classes, a centre for each does not rank better.
+        With two classes and `class_weights`, each column of scores has its own centre, so `standardise` gives
+        z-scores. That puts the decision threshold halfway between the classes' mean training scores, and removes an
+        intercept that can be far larger than the spread.
+
+        Otherwise all columns share one centre, so that standardising never changes the predicted class. Without class
+        weights, the threshold is meant to favour the larger class. With more than two classes, separate centres do
+        not improve the ranking.
         """
         subject_scores, subject_classes = _subject_means(train_scores, train_rows)
         weights = 1 / np.bincount(subject_classes)[subject_classes]
@@ -66,8 +73,9 @@ class ScoreScale:
 def _subject_means(scores: Array, rows: Rows) -> tuple[Array, Array]:
     """Return the (subjects, classes) mean scores and each subject's class. Someone in two classes counts in each."""
     subject_and_class = np.column_stack([rows.person, rows.y])
-    units, unit_of_row = np.unique(subject_and_class, axis=0, return_inverse=True)
-    unit_of_row = unit_of_row.ravel()
-    sums = np.column_stack([np.bincount(unit_of_row, column) for column in scores.T])
-    row_counts = np.bincount(unit_of_row)
-    return sums / row_counts[:, None], units[:, 1]
+    distinct_pairs, pair_of_row = np.unique(subject_and_class, axis=0, return_inverse=True)
+    pair_of_row = pair_of_row.ravel()
+    sums = np.column_stack([np.bincount(pair_of_row, column) for column in scores.T])
+    row_counts = np.bincount(pair_of_row)
+    class_of_pair = distinct_pairs[:, 1]
+    return sums / row_counts[:, None], class_of_pair

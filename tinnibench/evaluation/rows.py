@@ -128,20 +128,23 @@ class Rows:
 
     @cached_property
     def stratum(self) -> Array:
-        """For each person, a name that they share with the people who are in the same datasets."""
+        """For each person, the names of all their datasets as one text, such as `clinic` or `baseline + followup`.
+
+        Scores compare a person only with people who have the same text, and labels are shuffled only among those.
+        """
         return np.array(self.person_datasets) if self.person_datasets else self.dataset
 
     @cached_property
     def site(self) -> Array:
         """For each person, a number that they share with the people of the same datasets and the same site.
 
-        Someone whose site is missing shares theirs with nobody, since any site could be theirs.
+        A person whose site is missing gets a number of their own, because they could be from any site.
         """
         site_names = self.person_sites or [""] * len(self.people)
         number_if_missing = np.where(self.lacks_site, np.arange(len(self.people)), -1)
-        places = np.column_stack([self.stratum, site_names, number_if_missing.astype(str)])
-        _, place_of_person = np.unique(places, axis=0, return_inverse=True)
-        return place_of_person.ravel()
+        site_keys = np.column_stack([self.stratum, site_names, number_if_missing.astype(str)])
+        _, site_of_person = np.unique(site_keys, axis=0, return_inverse=True)
+        return site_of_person.ravel()
 
     @cached_property
     def lacks_site(self) -> Array:
@@ -179,33 +182,41 @@ class Rows:
         )
 
     def shuffled(self, rng: np.random.Generator, blocks: Array | None = None) -> "Rows":
-        """Shuffle the labels between whole subjects who are in the same datasets.
+        """Return a copy in which the labels are shuffled between whole subjects who are in the same datasets.
 
-        `blocks` has a number for each person; with it, only people of the same number swap labels. Where the
-        target varies within a person, the labels are shuffled between that person's recordings instead.
+        `blocks` restricts the shuffle further. It has a number for each person, such as their site or their fold, and
+        only people with the same number swap labels.
+
+        A person with recordings of several classes, such as eyes open and eyes closed, swaps with nobody. Their
+        labels are shuffled between their own recordings instead.
         """
         first_rows = self._first_rows()
         person_of_recording = self.person[first_rows]
         has_one_class = self.has.sum(axis=1) == 1
 
+        # People with several classes: shuffle between each person's own recordings.
         recording_labels = self.y[first_rows]
-        of_steady_person = has_one_class[person_of_recording]
-        for person in np.unique(person_of_recording[~of_steady_person]):
+        is_of_one_class_person = has_one_class[person_of_recording]
+        for person in np.unique(person_of_recording[~is_of_one_class_person]):
             is_theirs = person_of_recording == person
             recording_labels[is_theirs] = rng.permutation(recording_labels[is_theirs])
 
+        # People with one class: all their recordings get the person's new label.
         person_labels = self._shuffled_between_people(has_one_class, rng, blocks)
-        recording_labels = np.where(of_steady_person, person_labels[person_of_recording], recording_labels)
+        recording_labels = np.where(is_of_one_class_person, person_labels[person_of_recording], recording_labels)
         return replace(self, y=recording_labels[self.recording])
 
     def _shuffled_between_people(self, takes_part: Array, rng: np.random.Generator, blocks: Array | None) -> Array:
-        """Return a label for each person, shuffled among those of one stratum and block for whom `takes_part`."""
+        """Return a class index for each person, after shuffling between people of the same datasets and block.
+
+        Only the people in the mask `takes_part` are shuffled. Each of the others gets the first of their own classes.
+        """
         if blocks is None:
             blocks = np.zeros(len(self.people))
-        labels = self.has.argmax(axis=1)
-        for stratum, block in sorted(set(zip(self.stratum, blocks, strict=True))):
-            members = np.flatnonzero(takes_part & (self.stratum == stratum) & (blocks == block))
-            labels[members] = rng.permutation(labels[members])
+        labels = self.has.argmax(axis=1)  # each person's first class
+        for dataset_names, block in sorted(set(zip(self.stratum, blocks, strict=True))):
+            swapping_people = np.flatnonzero(takes_part & (self.stratum == dataset_names) & (blocks == block))
+            labels[swapping_people] = rng.permutation(labels[swapping_people])
         return np.asarray(labels)
 
     def _first_rows(self) -> Array:
@@ -216,7 +227,7 @@ class Rows:
 
 def _datasets_of_people(people: Sequence[Person], recordings: Sequence[Entry]) -> tuple[str, ...]:
     """Name all datasets of each person, as in `baseline + followup`."""
-    datasets: dict[Person, set[str]] = {person: set() for person in people}
+    datasets_by_person: dict[Person, set[str]] = {person: set() for person in people}
     for recording in recordings:
-        datasets[recording.person].add(recording.dataset)
-    return tuple(" + ".join(sorted(names)) for names in datasets.values())
+        datasets_by_person[recording.person].add(recording.dataset)
+    return tuple(" + ".join(sorted(names)) for names in datasets_by_person.values())

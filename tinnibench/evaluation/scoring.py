@@ -1,4 +1,13 @@
-"""From a run's predictions to its scores: overall, within sites, for each dataset and for each pair of classes."""
+"""From a run's predictions to its scores: overall, within sites, for each dataset and for each pair of classes.
+
+`Decisions` holds a model's scores with the true classes, either for each row or averaged for each subject. Two of its
+fields say who is compared with whom:
+
+- `stratum` numbers each decision's dataset (or site), and people are compared only within one stratum. It is None if
+  there is only one stratum, and also if the classes can't be compared within the strata, as when all patients come from
+  one dataset and all controls from another.
+- `ranking` numbers each decision's fold, or its repeat where the folds are pooled. Scores are ranked within one number.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -21,7 +30,8 @@ if TYPE_CHECKING:
 
 _WIDE_INTERVAL = 0.4
 _FEW_IN_A_CLASS = 15
-_SMALLER_BY = 3  # a dataset's smallest class against another's
+_SMALLER_BY = 3  # how many times smaller than another dataset a dataset must be, to count as small
+_CHANCE_AUROC = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,47 +66,59 @@ class Scores:
 
 
 def dataset_metric(entry: Mapping[str, Any]) -> str:
-    """Name the metric of an entry in `breakdown["datasets"]`."""
+    """Name the metric of an entry in `breakdown["datasets"]`, as in `auroc_in_clinic`."""
     return f"{entry['metric']}_in_{entry['dataset']}"
 
 
 def pair_metric(entry: Mapping[str, Any]) -> str:
-    """Name the metric of an entry in `breakdown["pairs"]`."""
+    """Name the metric of an entry in `breakdown["pairs"]`, as in `auroc_left_vs_right`."""
     return "auroc_" + "_vs_".join(entry["classes"])
 
 
 def score_predictions(predictions: "pd.DataFrame", design: Design) -> Scores:
-    """Compute all metrics of a run. With several datasets they compare people within each."""
-    rows = by_row(predictions, design.classes, design.datasets)
-    scores = Scores(by_subject(rows))
-    for prefix, decided in (("", scores.subjects), ("epoch_", rows)):
-        scores.metrics |= summarise(decided, prefix, design.variance_factor)
-        scores.chance |= {prefix + metric: chance(metric, decided) for metric in METRICS}
+    """Compute all metrics of a run from its table of out-of-fold predictions.
+
+    Each metric is computed for subjects, as `auroc`, and for rows, as `epoch_auroc`. With several datasets, these
+    metrics compare people only within a dataset where that is possible, and pooled scores and each dataset's own score
+    are added. If a dataset has several sites, the AUROC within sites is added. If there are more than two classes, the
+    AUROC of each pair of classes is added.
+    """
+    row_decisions = by_row(predictions, design.classes, design.datasets)
+    scores = Scores(by_subject(row_decisions))
+    for prefix, decisions in (("", scores.subjects), ("epoch_", row_decisions)):
+        scores.metrics |= summarise(decisions, prefix, design.variance_factor)
+        scores.chance |= {prefix + metric: chance(metric, decisions) for metric in METRICS}
     scores.metrics["n_subjects"] = scores.subjects.people
 
-    if len(np.unique(design.datasets)) > 1:
-        _add_pooled(scores, by_row(predictions, design.classes), design)
-        _add_datasets(scores, design)
-    if design.sites is not None and len(np.unique(design.sites)) > len(np.unique(design.datasets)):
-        _add_sites(scores, by_subject(by_row(predictions, design.classes, design.sites)), design)
+    n_datasets = len(np.unique(design.datasets))
+    if n_datasets > 1:
+        _add_pooled_metrics(scores, by_row(predictions, design.classes), design)
+        _add_scores_of_datasets(scores, design)
+    if design.sites is not None and len(np.unique(design.sites)) > n_datasets:  # some dataset has several sites
+        _add_within_site_auroc(scores, by_subject(by_row(predictions, design.classes, design.sites)), design)
     add_pairs(scores, design.classes, design.variance_factor)
     _note_few_subjects(scores)
     return scores
 
 
-def _add_pooled(scores: Scores, rows: Decisions, design: Design) -> None:
-    """Add the metrics that compare people across datasets too, under names that end in `_pooled`."""
-    for prefix, decided in (("", by_subject(rows)), ("epoch_", rows)):
-        summary = summarise(decided, variance_factor=design.variance_factor)
+def _add_pooled_metrics(scores: Scores, row_decisions: Decisions, design: Design) -> None:
+    """Add the metrics that compare everyone with everyone, whatever their dataset, as in `auroc_pooled`."""
+    for prefix, decisions in (("", by_subject(row_decisions)), ("epoch_", row_decisions)):
+        summary = summarise(decisions, variance_factor=design.variance_factor)
         for metric in METRICS:
             name = f"{prefix}{metric}_pooled"
             scores.metrics |= {name + ending: summary[metric + ending] for ending in ("", "_ci_low", "_ci_high")}
-            scores.chance[name] = chance(metric, decided)
+            scores.chance[name] = chance(metric, decisions)
 
 
-def _add_datasets(scores: Scores, design: Design) -> None:
-    """Add each dataset's own score, and their random-effects summary."""
+def _add_scores_of_datasets(scores: Scores, design: Design) -> None:
+    """Add each dataset's own score, and a random-effects summary if two or more datasets have an AUROC.
+
+    If the classes can't be compared within the datasets, no score is added. A warning is added instead, unless the
+    user asked to predict the dataset.
+    """
     subjects = scores.subjects
+    # There are several datasets, so the strata can be missing only because the classes can't be compared within them.
     if subjects.stratum is None:
         if design.target != "dataset":
             scores.notes.append(Note.of(NoteKind.CLASS_IS_DATASET))
@@ -104,9 +126,9 @@ def _add_datasets(scores: Scores, design: Design) -> None:
 
     scores.breakdown["datasets"] = []
     aurocs = []
-    for number, name in enumerate(np.unique(design.datasets).tolist()):
-        of_dataset = subjects.take(subjects.stratum == number).pooled()
-        auroc = _add_dataset(scores, name, of_dataset, design)
+    for number, name in enumerate(np.unique(design.datasets).tolist()):  # strata are numbered in this sorted order
+        dataset_decisions = subjects.take(subjects.stratum == number).pooled()
+        auroc = _add_score_of_dataset(scores, name, dataset_decisions, design)
         if auroc is not None:
             aurocs.append(auroc)
     _note_small_datasets(scores, scores.breakdown["datasets"])
@@ -117,13 +139,17 @@ def _add_datasets(scores: Scores, design: Design) -> None:
         scores.metrics |= _as_metrics("auroc_random_effects", summary)
 
 
-def _add_dataset(scores: Scores, name: str, decisions: Decisions, design: Design) -> Auroc | None:
-    """Add one dataset's score, and return its AUROC if it has one."""
+def _add_score_of_dataset(scores: Scores, name: str, decisions: Decisions, design: Design) -> Auroc | None:
+    """Add the score of the dataset `name` to the metrics and the breakdown, and return its AUROC.
+
+    If the dataset has no AUROC, its share of correct predictions is added instead, and None is returned. If the reason
+    is that the dataset lacks a class, a note says so.
+    """
     class_sizes = dict(zip(design.classes, decisions.class_sizes.tolist(), strict=True))
     missing_classes = [label for label, size in class_sizes.items() if not size]
     auroc = None if missing_classes else overall_auroc(decisions, design.variance_factor)
     if auroc is None:
-        score = _share_classed_rightly(decisions, design.variance_factor)
+        score = _score_without_auroc(decisions, design.variance_factor)
     else:
         score = {"metric": "auroc", "value": auroc.value, "low": auroc.low, "high": auroc.high}
     if missing_classes:
@@ -137,69 +163,99 @@ def _add_dataset(scores: Scores, name: str, decisions: Decisions, design: Design
 
 
 def _note_small_datasets(scores: Scores, entries: Sequence[dict[str, Any]]) -> None:
-    """Warn of a small dataset where each is a fold: its few people move the mean as much as another's hundreds."""
+    """Warn of each small dataset, if every dataset is a fold of its own, as under `cv=leave_dataset_out`.
+
+    The AUROC is then a mean over the datasets, so a dataset of ten people counts as much as one of hundreds. The size
+    of a dataset is that of its smallest class. `entries` is `breakdown["datasets"]`.
+    """
     subjects = scores.subjects
-    folds_of_datasets = np.unique(np.vstack([subjects.ranking, np.asarray(subjects.stratum)]), axis=1)
-    is_each_dataset_a_fold = folds_of_datasets.shape[1] == len(entries) == len(np.unique(subjects.ranking))
+    fold_dataset_pairs = np.unique(np.vstack([subjects.ranking, np.asarray(subjects.stratum)]), axis=1)
+    n_pairs = fold_dataset_pairs.shape[1]
+    n_datasets = len(entries)
+    n_folds = len(np.unique(subjects.ranking))
+    is_each_dataset_a_fold = n_pairs == n_datasets == n_folds
     if not is_each_dataset_a_fold:
         return
-    smallest = {entry["dataset"]: min(entry["subjects"].values()) for entry in entries if entry["metric"] == "auroc"}
-    for dataset, size in smallest.items():
-        if size < _FEW_IN_A_CLASS and _SMALLER_BY * size <= max(smallest.values()):
+    size_by_dataset = {
+        entry["dataset"]: min(entry["subjects"].values()) for entry in entries if entry["metric"] == "auroc"
+    }
+    for dataset, size in size_by_dataset.items():
+        if size < _FEW_IN_A_CLASS and _SMALLER_BY * size <= max(size_by_dataset.values()):
             scores.notes.append(Note.of(NoteKind.SMALL_DATASET, dataset=dataset, smallest=size))
 
 
 def _as_metrics(name: str, result: dict[str, Any]) -> dict[str, float]:
-    """Turn a `value` with its `low` and `high` into a metric with the two ends of its interval."""
+    """Turn a dict with `value`, `low` and `high` into the metrics `NAME`, `NAME_ci_low` and `NAME_ci_high`."""
     return {name: result["value"], f"{name}_ci_low": result["low"], f"{name}_ci_high": result["high"]}
 
 
-def _share_classed_rightly(decided: Decisions, variance_factor: float) -> dict[str, Any]:
-    """Score a dataset that has no AUROC by its share of right decisions. With only patients that is the sensitivity."""
-    present = np.unique(decided.truth).tolist()
+def _score_without_auroc(decisions: Decisions, variance_factor: float) -> dict[str, Any]:
+    """Return the share of correct predictions in a dataset that has no AUROC, with its 95% interval.
+
+    The result's `metric` names that share. In a task with two classes it is `sensitivity` if the dataset has only the
+    positive class (index 1), and `specificity` if it has only the other class. Otherwise it is `accuracy`.
+    """
+    present_classes = np.unique(decisions.truth).tolist()
     metric = "accuracy"
-    if decided.classes == 2 and len(present) == 1:
-        metric = "sensitivity" if present == [1] else "specificity"
-    share = float(np.mean(decided.scores.argmax(axis=1) == decided.truth))
-    low, high = proportion_interval(share, len(np.unique(decided.person)), variance_factor)
-    return {"metric": metric, "value": share, "low": low, "high": high}
+    if decisions.classes == 2 and len(present_classes) == 1:
+        metric = "sensitivity" if present_classes == [1] else "specificity"
+    share_correct = float(np.mean(decisions.scores.argmax(axis=1) == decisions.truth))
+    low, high = proportion_interval(share_correct, len(np.unique(decisions.person)), variance_factor)
+    return {"metric": metric, "value": share_correct, "low": low, "high": high}
 
 
-def _add_sites(scores: Scores, by_site: Decisions, design: Design) -> None:
-    """Add the AUROC among people of the same site, and warn if it is clearly below the overall one."""
-    auroc = overall_auroc(by_site, design.variance_factor)
-    if auroc is None or by_site.stratum is None:
+def _add_within_site_auroc(scores: Scores, site_decisions: Decisions, design: Design) -> None:
+    """Add `auroc_within_site`, which compares only people of the same site. `site_decisions` has the sites as strata.
+
+    A warning is added if the overall AUROC is above both chance and the interval of this one, because part of the
+    overall score may then come from recognising the site.
+
+    If the classes can't be compared within sites, as when each site recorded only one class, no AUROC is added.
+    Another warning is added instead, unless the user asked to predict the dataset.
+    """
+    auroc = overall_auroc(site_decisions, design.variance_factor)
+    # There are several sites, so the strata can be missing only because the classes can't be compared within them.
+    class_coincides_with_site = site_decisions.stratum is None
+    if auroc is None or class_coincides_with_site:
         if design.target != "dataset":
             scores.notes.append(Note.of(NoteKind.CLASS_IS_SITE))
         return
     scores.metrics |= _as_metrics("auroc_within_site", asdict(auroc))
-    if scores.metrics["auroc"] > max(auroc.high, 0.5):
+    if scores.metrics["auroc"] > max(auroc.high, _CHANCE_AUROC):
         scores.notes.append(Note.of(NoteKind.SITE_RAISES_SCORE, value=auroc.value, low=auroc.low, high=auroc.high))
 
 
 def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) -> None:
-    """Add the AUROC of each pair of classes, if there are more than two."""
+    """Add the AUROC of each pair of classes, if there are more than two.
+
+    A warning is added if the overall AUROC is significantly above chance, but that of some pair is not.
+    """
     if len(classes) < 3:
         return
     entries: list[dict[str, Any]] = []
     for first, second in combinations(range(len(classes)), 2):
         auroc = pair_auroc(scores.subjects, first, second, variance_factor)
-        if auroc is None:  # no fold and dataset holds both
+        if auroc is None:  # the two classes never occur in the same fold and dataset
             continue
         names = [classes[first], classes[second]]
         entries.append({"classes": names, "value": auroc.value, "low": auroc.low, "high": auroc.high})
         scores.metrics |= _as_metrics(pair_metric(entries[-1]), asdict(auroc))
     scores.breakdown["pairs"] = entries
-    at_chance = [" vs ".join(entry["classes"]) for entry in entries if entry["low"] <= 0.5]
-    if at_chance and scores.metrics["auroc_ci_low"] > 0.5:
-        scores.notes.append(Note.of(NoteKind.PAIRS_AT_CHANCE, pairs=listed(at_chance)))
+    pairs_at_chance = [" vs ".join(entry["classes"]) for entry in entries if entry["low"] <= _CHANCE_AUROC]
+    if pairs_at_chance and scores.metrics["auroc_ci_low"] > _CHANCE_AUROC:
+        scores.notes.append(Note.of(NoteKind.PAIRS_AT_CHANCE, pairs=listed(pairs_at_chance)))
 
 
 def _note_few_subjects(scores: Scores) -> None:
-    """Warn of a small class or a wide interval. Only people who can be compared with every other class count."""
-    compared = scores.subjects.take(scores.subjects.balance > 0)
+    """Warn if the smallest class has few people, or if the interval of the AUROC is wide.
+
+    People of a dataset that lacks a class are not counted, where people are compared within datasets.
+    """
+    compared = scores.subjects.take(scores.subjects.balance > 0)  # this weight is 0 in a dataset that lacks a class
     width = scores.metrics["auroc_ci_high"] - scores.metrics["auroc_ci_low"]
-    smallest = int(compared.class_sizes.min())
-    if width > _WIDE_INTERVAL or smallest < _FEW_IN_A_CLASS:
-        people = len(np.unique(compared.person))
-        scores.notes.append(Note.of(NoteKind.FEW_SUBJECTS, subjects=people, smallest=smallest, width=width))
+    smallest_class_size = int(compared.class_sizes.min())
+    if width > _WIDE_INTERVAL or smallest_class_size < _FEW_IN_A_CLASS:
+        n_people = len(np.unique(compared.person))
+        scores.notes.append(
+            Note.of(NoteKind.FEW_SUBJECTS, subjects=n_people, smallest=smallest_class_size, width=width)
+        )

@@ -56,13 +56,17 @@ class Steps(Settings):
             steps.append(("rank", _fitted_on_everyone(ranking, table, y, train) if self.uses_all_labels else ranking))
         steps.append(("precision", Precision("float32" if table.kind == "signal" else "float64")))
         if self.scale != "none":
-            steps.append(("scale", self._scaler(table)))
+            steps.append(("scale", self._choose_scaler(table)))
         if self.pca is not None:
             steps.append(("pca", PrincipalComponents(self.pca)))
         return steps
 
-    def _scaler(self, table: Table) -> Transformer:
-        """Choose the scaler. What `top_n` leaves of an image or a signal is a plain table."""
+    def _choose_scaler(self, table: Table) -> Transformer:
+        """Return the scaler that `steps.scale` asks for on this kind of features: a table, images or raw signals.
+
+        After `top_n` has picked single columns, images and signals have lost their shape and are scaled as a table.
+        Raises a `UserError` for `scale=own` on anything but whole images.
+        """
         kind = table.kind if self.top_n is None else "table"
         image_shape = table.row_shape if kind == "image" else None
         if self.scale == "own":
@@ -79,6 +83,9 @@ class Steps(Settings):
 
 
 def _fitted_on_everyone(ranking: TopColumns, table: Table, y: Array, train: Array) -> FrozenEstimator:
-    """Fit the ranking on all rows, and freeze it so that the pipeline does not fit it again."""
+    """Fit the ranking on all rows, test rows included, and freeze it so that the pipeline does not fit it again.
+
+    Missing cells are first filled with the medians of the training rows.
+    """
     imputer = MedianImputer().fit(table.values[train], y[train])
     return FrozenEstimator(ranking.fit(imputer.transform(table.values), y))

@@ -58,8 +58,9 @@ class Task(ABC):
     def require_subjects(self, rows: "Rows", least: int, asker: str, fewer_cure: str, other_cure: str) -> None:
         """Raise a `UserError` unless there are enough subjects for `least` folds.
 
-        The message starts with `asker`. It ends with `fewer_cure` if fewer folds would do, with their number in
-        the place of `{}`, and otherwise with `other_cure`.
+        The message starts with `asker`, the setting that needs the subjects, such as `tune.folds=3`. If fewer folds
+        would work, it ends with `fewer_cure`, such as "Lower it with tune.folds={}.", with that number of folds filled
+        in. Otherwise it ends with `other_cure`.
         """
 
     @abstractmethod

@@ -53,13 +53,13 @@ def entropy_ranking(values: Array, y: Array) -> Array:
     the pairs of classes.
     """
     least_variance = 1e-6 * values.var(axis=0) + 1e-30  # a column may be constant within a class
-    gaussians = []
+    mean_and_variance_of_classes = []
     for label in np.unique(y):
-        of_class = values[y == label]
-        gaussians.append((of_class.mean(axis=0), of_class.var(axis=0) + least_variance))
+        class_values = values[y == label]
+        mean_and_variance_of_classes.append((class_values.mean(axis=0), class_values.var(axis=0) + least_variance))
 
     divergence = np.zeros(values.shape[1])
-    for (mean_a, variance_a), (mean_b, variance_b) in combinations(gaussians, 2):
+    for (mean_a, variance_a), (mean_b, variance_b) in combinations(mean_and_variance_of_classes, 2):
         from_variances = variance_a / variance_b + variance_b / variance_a - 2
         from_means = (mean_a - mean_b) ** 2 * (1 / variance_a + 1 / variance_b)
         divergence += (from_variances + from_means) / 2
@@ -130,7 +130,7 @@ class SignalScaler(Transformer):
         self.spread_ = np.sqrt(mean_square).astype(features.dtype)
 
     def transform(self, X: Array) -> Array:
-        """Divide by it."""
+        """Divide by the root mean square of the training rows."""
         return np.asarray(X / self.spread_)
 
 
@@ -145,6 +145,7 @@ class ImageScaler(Transformer):
         """Find the minimum and the range of each column of the images."""
         line_count, column_count = self.shape
         lines = features.reshape(-1, column_count)
+        # A row of features is an image's lines end to end, so each column's values are repeated for every line.
         self.low_ = np.tile(lines.min(axis=0), line_count)
         span = np.tile(np.ptp(lines, axis=0), line_count)
         self.span_ = np.where(span > 0, span, 1)
@@ -178,11 +179,13 @@ class PrincipalComponents(Transformer):
     """How many components, or below 1 the share of the variance that they must explain."""
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
-        """Find the components."""
+        """Fit the PCA. Raises a `UserError` if more components are asked for than there are rows or columns."""
         size = self.size if self.size < 1 else int(self.size)
-        most = min(features.shape)
-        if size > most:
-            raise UserError(f"steps.pca={size} is more than the {most} components that a fold has. Lower it.")
+        most_components = min(features.shape)
+        if size > most_components:
+            raise UserError(
+                f"steps.pca={size} is more than the {most_components} components that a fold has. Lower it."
+            )
         self.pca_ = PCA(size, svd_solver="full").fit(features)
 
     def transform(self, X: Array) -> Array:

@@ -1,4 +1,8 @@
-"""`tune=optuna`: a seeded study inside each outer training fold, on inner folds of whole subjects."""
+"""`tune=optuna`: a seeded study inside each outer training fold, on inner folds of whole subjects.
+
+A trial tries one candidate: settings of the model, together with a variant of the features. A variant is one choice of
+features, such as the alpha band, and has its own table. A trial is pruned if Optuna stops it early for its poor scores.
+"""
 
 import time
 from collections.abc import Sequence
@@ -41,7 +45,11 @@ class Range(Settings):
         return self
 
     def suggest(self, trial: "optuna.Trial", name: str) -> Any:
-        """Let Optuna draw a value, which it records under `name`. Of choices it records the index."""
+        """Let Optuna draw a value from this range, and return the value.
+
+        Optuna records the value under `name`; for `choices`, it records the index of the choice. Two integer bounds
+        give an integer.
+        """
         if self.low is None or self.high is None or self.choices:
             return self.choices[trial.suggest_categorical(name, range(len(self.choices)))]
         if isinstance(self.low, int) and isinstance(self.high, int):
@@ -104,7 +112,7 @@ class Tuner:
     """Standardise each fold's scores by those of its training subjects, for folds that are ranked together."""
 
     def inner_folds(self, rows: Rows, seed: int) -> list[Fold]:
-        """Split the rows of one training fold by subject."""
+        """Split the rows of one training fold by subject. Raises a `UserError` if a class has too few subjects."""
         rows.task.require_subjects(
             rows,
             self.tune.folds,
@@ -115,8 +123,12 @@ class Tuner:
         return SubjectKFold(folds=self.tune.folds).split(rows, seed)
 
     def __call__(self, learner: Learner, tables: Sequence[Table], rows: Rows, train: Array, test: Array) -> ScoredFold:
-        """Tune on the rows in `train`, fit the best candidate on all of them, and score the rows in `test`."""
-        import optuna  # noqa: F401  (its import is no part of the time that the search takes)
+        """Tune on the rows in `train`, fit the best candidate on all of them, and score the rows in `test`.
+
+        `tables` has one table for each variant. The result lists all trials, has a note if any trial failed, and
+        counts the time of the search in `fit_seconds`.
+        """
+        import optuna  # noqa: F401  (imported before the clock starts, so that importing is not timed)
 
         start_time = time.perf_counter()
         # The trials get a copy of the training rows and nothing else.
@@ -132,7 +144,10 @@ class Tuner:
         return replace(scored, fit_seconds=scored.fit_seconds + search_seconds, trials=lines, notes=notes)
 
     def _search(self, learner: Learner, tables: Sequence[Table], rows: Rows) -> tuple[list[_Trial], _Trial]:
-        """Run a study on these rows, and return all trials and the best one."""
+        """Run an Optuna study on these rows, and return all trials and the best one.
+
+        A trial that raises an error is recorded as failed. Raises a `UserError` if no trial is completed.
+        """
         from optuna.trial import TrialState
 
         folds = self.inner_folds(rows, learner.seed)
@@ -140,9 +155,9 @@ class Tuner:
         trials = []
         for _ in range(self.tune.trials):
             optuna_trial = study.ask()
-            trial = self._suggested(optuna_trial, learner)
+            trial = self._suggest_trial(optuna_trial, learner)
             try:
-                trial = self._tried(trial, optuna_trial, tables[trial.variant], rows, folds)
+                trial = self._run_trial(trial, optuna_trial, tables[trial.variant], rows, folds)
                 if trial.state == "complete":
                     study.tell(optuna_trial, trial.score)
                 else:
@@ -165,31 +180,39 @@ class Tuner:
             pruner=optuna.pruners.MedianPruner() if self.tune.prune else optuna.pruners.NopPruner(),
         )
 
-    def _suggested(self, optuna_trial: "optuna.Trial", learner: Learner) -> _Trial:
+    def _suggest_trial(self, optuna_trial: "optuna.Trial", learner: Learner) -> _Trial:
         """Let Optuna choose a variant of the features and the model's settings."""
-        variant = self._suggested_variant(optuna_trial)
-        params = dict(self.variants[variant])
+        variant_index = self._suggest_variant(optuna_trial)
+        params = dict(self.variants[variant_index])
         model_settings = {}
         for name, search_range in self.tune.search.items():
             if search_range is not None:
                 model_settings[name] = search_range.suggest(optuna_trial, name)
                 params[f"model.{name}"] = model_settings[name]
         candidate = replace(learner, model=learner.model.with_settings(**model_settings))
-        return _Trial(optuna_trial.number, candidate, variant, params)
+        return _Trial(optuna_trial.number, candidate, variant_index, params)
 
-    def _suggested_variant(self, optuna_trial: "optuna.Trial") -> int:
-        """Let Optuna choose each setting of the features by itself, and return the variant that has them all."""
-        chosen = {}
+    def _suggest_variant(self, optuna_trial: "optuna.Trial") -> int:
+        """Let Optuna choose a variant of the features, and return its index in `variants`.
+
+        Each setting is chosen separately, such as first the band and then the number of states. There is a variant
+        for every combination of the settings, so one of them matches.
+        """
+        chosen_settings = {}
         for name in self.variants[0]:
-            distinct_values = {repr(variant[name]): variant[name] for variant in self.variants}  # lists have no hash
+            # Repeated values are removed by their `repr`, because a value can be a list, which a set can't hold.
+            distinct_values = {repr(variant[name]): variant[name] for variant in self.variants}
             choices = Range(choices=tuple(distinct_values.values()))
-            chosen[name] = choices.suggest(optuna_trial, f"variant.{name}")
-        return list(self.variants).index(chosen)
+            chosen_settings[name] = choices.suggest(optuna_trial, f"variant.{name}")
+        return list(self.variants).index(chosen_settings)
 
-    def _tried(
+    def _run_trial(
         self, trial: _Trial, optuna_trial: "optuna.Trial", table: Table, rows: Rows, folds: Sequence[Fold]
     ) -> _Trial:
-        """Give a trial its mean score over the inner folds, or over the first few if it is pruned."""
+        """Score a trial's candidate on the inner folds, and return the trial with its state and its mean score.
+
+        After each fold but the last, Optuna may prune the trial. The score is then the mean of the folds so far.
+        """
         fold_scores = []
         for fold in folds:
             fold_scores.append(self._fold_score(trial.learner, table, rows, fold))
@@ -203,7 +226,7 @@ class Tuner:
         """Return `tune.metric` on one inner fold."""
         scored = learner.score(table, rows, fold.train(rows), fold.test)
         person = rows.person[fold.test]
-        zeros = np.zeros_like(fold.test)
+        zeros = np.zeros_like(fold.test)  # the fold is scored alone, as fold 0 of repeat 0
         predictions = Predictions(
             person, rows.y[fold.test], scored.scores, repeat=zeros, fold=zeros, stratum=rows.stratum[person]
         )

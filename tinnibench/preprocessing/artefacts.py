@@ -25,21 +25,24 @@ _KEPT_LABELS = ("brain", "other")
 
 
 def _as_raw(data: Array, lengths: Array, info: mne.Info, setting: str) -> mne.io.RawArray:
-    """Return a copy for MNE, with the joins between stretches marked so that windows across them are left out.
+    """Return a copy of the data as an MNE `Raw`, with a `BAD_join` annotation wherever two stretches meet.
 
-    Refuses data that are too short for the step that `setting` turns on.
+    A step that rejects by annotation then leaves out the windows that span two stretches. Raises a `UserError` if the
+    data are too short. `setting` names the step in that message, such as `ica`.
     """
     if data.shape[1] < _LEAST_SECONDS * info["sfreq"]:
         raise UserError(f"it is too short for preprocess.{setting}, which needs {_LEAST_SECONDS} s.")
     raw = mne.io.RawArray(data.copy(), info.copy(), verbose="error")
+    # Each annotation lies halfway between the last sample of one stretch and the first sample of the next.
     join_seconds = (np.cumsum(lengths)[:-1] - 0.5) / info["sfreq"]
     return raw.set_annotations(mne.Annotations(join_seconds, 0.0, "BAD_join"), verbose="error")
 
 
 def ica(data: Array, lengths: Array, info: mne.Info) -> tuple[Array, str]:
-    """Remove the independent components that ICLabel takes for artefacts. Returns the data, and a note of what went.
+    """Remove the independent components that ICLabel classifies as artefacts.
 
-    The components are those of extended Infomax, fitted on a high-passed copy.
+    The components are fitted with extended Infomax on a high-passed copy, and are removed from the original data.
+    Returns the cleaned data, and a note such as "ICA removed 2 of 30 components (eye blink)".
     """
     sfreq = info["sfreq"]
     high_passed = filters.by_stretch(data, lengths, lambda part: filters.fir(part, sfreq, _ICA_HIGHPASS_HZ, None))
@@ -53,11 +56,11 @@ def ica(data: Array, lengths: Array, info: mne.Info) -> tuple[Array, str]:
     )
     with warnings.catch_warnings(action="ignore"), mne.utils.use_log_level("error"):
         model.fit(fitting_raw, decim=max(1, int(sfreq // _ICA_LEAST_SFREQ)), reject_by_annotation=False)
-        removed = _artefact_labels(fitting_raw, model)
-        cleaned = model.apply(_as_raw(data, lengths, info, "ica"), exclude=list(removed)).get_data()
-    note = f"ICA removed {len(removed)} of {model.n_components_} components"
-    if removed:
-        note += f" ({', '.join(sorted(set(removed.values())))})"
+        label_by_removed_component = _artefact_labels(fitting_raw, model)
+        cleaned = model.apply(_as_raw(data, lengths, info, "ica"), exclude=list(label_by_removed_component)).get_data()
+    note = f"ICA removed {len(label_by_removed_component)} of {model.n_components_} components"
+    if label_by_removed_component:
+        note += f" ({', '.join(sorted(set(label_by_removed_component.values())))})"
     return cleaned, note
 
 
@@ -68,7 +71,7 @@ def _rank(data: Array) -> int:
 
 
 def _artefact_labels(raw: mne.io.RawArray, model: "mne.preprocessing.ICA") -> dict[int, str]:
-    """Return ICLabel's label for each component that is very likely an artefact."""
+    """Return ICLabel's label, such as `eye blink`, by the index of each component that is very likely an artefact."""
     from mne_icalabel.config import ICLABEL_NUMERICAL_TO_STRING
     from mne_icalabel.iclabel import iclabel_label_components
 
@@ -81,25 +84,26 @@ def _artefact_labels(raw: mne.io.RawArray, model: "mne.preprocessing.ICA") -> di
 
 
 def gedai(data: Array, lengths: Array, info: mne.Info) -> Array:
-    """Clean with broadband GEDAI (Ros et al. 2025), which is fitted on the recording and applied to each stretch.
+    """Remove artefacts with broadband GEDAI (Ros et al. 2025), fitted on the whole recording and applied to each stretch.
 
-    GEDAI's lead field knows the 10-05 names alone; other electrodes get that of a spherical head.
+    GEDAI needs a lead field, a model of how sources in the brain reach the electrodes. Its built-in lead field has only
+    the electrodes of the 10-05 system. If any channel has another name, the lead field of a spherical head is used.
     """
     from gedai import Gedai
 
     standard_names = set(mne.channels.make_standard_montage(STANDARD).ch_names)
-    reference = "leadfield" if set(info.ch_names) <= standard_names else head.forward(info)
+    lead_field = "leadfield" if set(info.ch_names) <= standard_names else head.forward(info)
     with warnings.catch_warnings(action="ignore"), mne.utils.use_log_level("error"):
         model = Gedai(engine="numpy")
         raw = _as_raw(data, lengths, info, "gedai")
         model.fit_raw(
-            raw, reject_by_annotation=True, reference_cov=reference, highpass_prefilter=None, n_jobs=1, verbose="error"
+            raw, reject_by_annotation=True, reference_cov=lead_field, highpass_prefilter=None, n_jobs=1, verbose="error"
         )
-        cleaned = []
+        cleaned_stretches = []
         for stretch in filters.split_stretches(data, lengths):
             raw_stretch = mne.io.RawArray(stretch, info, verbose="error")
-            cleaned.append(model.transform_raw(raw_stretch, n_jobs=1, verbose="error").get_data())
-    return np.hstack(cleaned)
+            cleaned_stretches.append(model.transform_raw(raw_stretch, n_jobs=1, verbose="error").get_data())
+    return np.hstack(cleaned_stretches)
 
 
 def rest_reference(data: Array, info: mne.Info) -> Array:

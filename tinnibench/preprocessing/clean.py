@@ -1,7 +1,10 @@
 """Clean one recording, and find its good epochs.
 
 `data` is (channels, samples) in volts: unbroken stretches end to end, which have `lengths` samples. An epoch starts
-at an `onset` and is `samples` long.
+at an `onset` and is `samples` long. A stretch is a part of the recording without a gap.
+
+The `layout` is what the recordings are brought to: its `montage` names the channels that are cleaned together, its
+`channels` are those of them that are kept afterwards, and `sfreq` is the sampling rate.
 """
 
 from functools import partial
@@ -14,7 +17,7 @@ from tinnibench.datasets.cohort import Signal, Source
 from tinnibench.datasets.quality import screen
 from tinnibench.errors import UserError
 from tinnibench.preprocessing import artefacts, filters
-from tinnibench.preprocessing.layout import Layout, onto_montage
+from tinnibench.preprocessing.layout import Layout, montage_matrix
 from tinnibench.preprocessing.settings import Preprocess
 
 
@@ -34,7 +37,7 @@ def clean(source: Source, preprocess: Preprocess, layout: Layout) -> Arrays:
         has a `problem` and no `data`; nothing is raised, so that all such recordings can be listed at once.
     """
     try:
-        return _clean(screen(source.load()), preprocess, layout)
+        return _clean_signal(screen(source.load()), preprocess, layout)
     except UserError as error:
         return {
             "problem": np.array(str(error)),
@@ -49,7 +52,11 @@ def cut(data: Array, onsets: Array, samples: int) -> Array:
     return np.stack([data[:, onset : onset + samples] for onset in onsets])
 
 
-def _clean(signal: Signal, preprocess: Preprocess, layout: Layout) -> Arrays:
+def _clean_signal(signal: Signal, preprocess: Preprocess, layout: Layout) -> Arrays:
+    """Resample, filter, re-reference and standardise a signal, and return the arrays that `clean` describes.
+
+    Raises a `UserError` if the recording can't be used, for example because it is too short.
+    """
     samples = epoch_samples(preprocess, layout)
     notes = [f"interpolated: {', '.join(signal.bads)}"] if signal.bads else []
 
@@ -57,36 +64,41 @@ def _clean(signal: Signal, preprocess: Preprocess, layout: Layout) -> Arrays:
     if preprocess.epochs_first:
         stretches = _split_into_epochs(stretches, samples)
     lengths = np.array([stretch.shape[1] for stretch in stretches])
-    data = filters.by_stretch(np.hstack(stretches), lengths, partial(_filter, preprocess=preprocess, layout=layout))
+    data = filters.by_stretch(
+        np.hstack(stretches), lengths, partial(_filter_stretches, preprocess=preprocess, layout=layout)
+    )
     data, artefact_notes = _reference_and_remove_artefacts(data, lengths, preprocess, layout)
     notes += artefact_notes
     data = data[[layout.montage.index(name) for name in layout.channels]]
 
     onsets = _epoch_onsets(lengths, samples)
-    is_good = _good_epochs(cut(data, onsets, samples), preprocess.reject)
-    rejected = int((~is_good).sum())
-    if rejected:
-        notes.append(f"{rejected} of {len(is_good)} epochs rejected")
+    is_good = _mark_good_epochs(cut(data, onsets, samples), preprocess.reject)
+    n_rejected = int((~is_good).sum())
+    if n_rejected:
+        notes.append(f"{n_rejected} of {len(is_good)} epochs rejected")
     if is_good.any():
         _zscore_in_place(data, onsets, is_good, samples, preprocess.zscore)
     return {
         "data": data.astype(np.float32),
         "lengths": lengths,
         "onsets": onsets[is_good],
-        "rejected": np.array(rejected),
+        "rejected": np.array(n_rejected),
         "notes": np.array(notes, dtype=str),
         "problem": np.array(""),
     }
 
 
 def _stretches_on_layout(signal: Signal, layout: Layout, samples: int) -> list[Array]:
-    """Bring the unbroken stretches to the layout's montage and rate. Those that hold no epoch are left out."""
+    """Return the signal's unbroken stretches, each as (channels, samples) on the layout's montage and at its rate.
+
+    Stretches that are shorter than one epoch of `samples` are left out. Raises a `UserError` if no stretch remains.
+    """
     rate_ratio = layout.sfreq / signal.sfreq
     spans = [(start, stop) for start, stop in signal.segments if round((stop - start) * rate_ratio) >= samples]
     if not spans:
         longest_seconds = max((stop - start for start, stop in signal.segments), default=0) / signal.sfreq
         raise UserError(f"it is too short: its longest unbroken stretch of {longest_seconds:.3g} s holds no epoch.")
-    to_montage = onto_montage(signal.channels, signal.bads, signal.net, layout)
+    to_montage = montage_matrix(signal.channels, signal.bads, signal.net, layout)
     stretches = [to_montage @ signal.data[:, start:stop] for start, stop in spans]
     if rate_ratio == 1:
         return stretches
@@ -102,8 +114,8 @@ def _split_into_epochs(stretches: list[Array], samples: int) -> list[Array]:
     return epochs
 
 
-def _filter(stretches: Array, preprocess: Preprocess, layout: Layout) -> Array:
-    """Remove the mean, the notched frequencies and all outside the pass band from (..., samples)."""
+def _filter_stretches(stretches: Array, preprocess: Preprocess, layout: Layout) -> Array:
+    """Subtract each channel's mean, then apply the notch filters and the band-pass. Time is the last axis."""
     stretches = stretches - stretches.mean(axis=-1, keepdims=True)
     for hertz in preprocess.notch_frequencies(layout.mains):
         stretches = filters.notch(stretches, layout.sfreq, hertz)
@@ -113,7 +125,11 @@ def _filter(stretches: Array, preprocess: Preprocess, layout: Layout) -> Array:
 def _reference_and_remove_artefacts(
     data: Array, lengths: Array, preprocess: Preprocess, layout: Layout
 ) -> tuple[Array, list[str]]:
-    """Apply the average reference, GEDAI, ICA and REST, as far as they are asked for. Returns the data and notes."""
+    """Apply the average reference, GEDAI, ICA and the REST reference in that order, each only if it is needed.
+
+    GEDAI and ICA remove artefacts, and REST is a reference at infinity. `data` may be changed in place. Returns the
+    cleaned data, and a list with ICA's note on what it removed; without ICA the list is empty.
+    """
     needs_positions = preprocess.gedai or preprocess.ica or preprocess.reference == "rest"
     if needs_positions or preprocess.reference == "average":  # the other steps start from the average reference
         data -= data.mean(axis=0)
@@ -140,8 +156,12 @@ def _epoch_onsets(lengths: Array, samples: int) -> Array:
     return np.concatenate(onsets)
 
 
-def _good_epochs(epochs: Array, reject: float | None) -> Array:
-    """Return whether each epoch is good: not flat, and with no channel above `reject` times its median amplitude."""
+def _mark_good_epochs(epochs: Array, reject: float | None) -> Array:
+    """Return for each of the (epochs, channels, samples) whether it is good.
+
+    An epoch is bad if all its channels are flat. Unless `reject` is None, it is also bad if any channel's peak-to-peak
+    amplitude is above `reject` times that channel's median over all epochs.
+    """
     peak_to_peak = np.ptp(epochs, axis=2)
     has_signal = peak_to_peak.any(axis=1)
     if reject is None:
@@ -151,7 +171,13 @@ def _good_epochs(epochs: Array, reject: float | None) -> Array:
 
 
 def _zscore_in_place(data: Array, onsets: Array, is_good: Array, samples: int, mode: str) -> None:
-    """Standardise `data` as `preprocess.zscore` says."""
+    """Turn `data` into z-scores in the way that `mode`, the setting `preprocess.zscore`, says.
+
+    - `none` changes nothing.
+    - `channel` uses each channel's mean and standard deviation (SD) over all good epochs.
+    - `epoch` uses one mean and SD for each epoch, over all its channels.
+    - `epoch_channel` uses a mean and SD for each channel of each epoch.
+    """
     if mode == "none":
         return
     if mode == "channel":
@@ -160,7 +186,8 @@ def _zscore_in_place(data: Array, onsets: Array, is_good: Array, samples: int, m
         data /= _one_if_zero(good_epochs.std(axis=(0, 2)))[:, None]
         return
     axis = 1 if mode == "epoch_channel" else None
-    # What follows a stretch's last epoch is scaled too, since a band's filter runs over it.
+    # The samples left over after a stretch's last epoch are scaled with that epoch. They belong to no epoch, but the
+    # filter for a frequency band later runs over the whole stretch.
     stops = [*onsets[1:], data.shape[1]]
     for onset, stop in zip(onsets, stops, strict=True):
         epoch = data[:, onset : onset + samples]

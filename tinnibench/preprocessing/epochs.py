@@ -194,7 +194,7 @@ class Prepared:
 
     @cached_property
     def key(self) -> str:
-        """The cache key of the cleaned recording. It leaves out the settings that change no signal."""
+        """The cache key of the cleaned recording. Settings that don't affect the cleaned signal are not part of it."""
         settings = self.preprocess.model_dump(exclude={"name", "min_epochs", "seconds"})
         code = (code_fingerprint("datasets", "preprocessing"), library_versions(*self.preprocess.libraries))
         return digest(code, self.fingerprint, settings, asdict(self.layout))
@@ -208,7 +208,11 @@ class Prepared:
         return clean(self.recording.source, self.preprocess, self.layout)
 
     def epochs(self, band: Band, cache: Cache) -> Epochs:
-        """Return its good epochs in this band. The band's filter runs over whole stretches, before they are cut."""
+        """Return the recording's good epochs in this band; only the first `count` of them, if `count` is set.
+
+        The cleaned recording comes from the cache, or is computed and stored there. The band's filter runs over whole
+        unbroken stretches, before they are cut into epochs.
+        """
         cleaned = cache.fetch(self.key, self.clean)
         shape = self.shape(band)
         data = cleaned["data"]

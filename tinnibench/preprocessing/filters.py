@@ -42,9 +42,10 @@ def split_stretches(data: Array, lengths: Array) -> list[Array]:
 
 
 def by_stretch(data: Array, lengths: Array, step: Callable[[Array], Array]) -> Array:
-    """Apply `step` to each of the stretches that lie end to end in (channels, samples) data.
+    """Apply `step` separately to each unbroken stretch of (channels, samples) data, and join the results again.
 
-    For speed, `step` gets all stretches of one length together, as (stretches, channels, samples).
+    The stretches lie end to end in `data`, and `lengths` has their numbers of samples. For speed, `step` gets all
+    stretches of the same length together, as (stretches, channels, samples).
     """
     stretches = split_stretches(data, lengths)
     for length in np.unique(lengths):
@@ -58,22 +59,26 @@ def by_stretch(data: Array, lengths: Array, step: Callable[[Array], Array]) -> A
 def resample(data: Array, sfreq: float, new_sfreq: float) -> Array:
     """Resample (channels, samples) with MNE's FFT method, and remove each channel's mean.
 
-    MNE's padding would shift the samples in time. Ours is at least a second, and whole samples at both rates.
+    The signal is padded here, because MNE's own padding would shift the samples in time. The padding at each end is at
+    least a second long.
     """
     up, down = Fraction(new_sfreq / sfreq).limit_denominator(_LARGEST_DOWN_FACTOR).as_integer_ratio()
-    samples = data.shape[1]
+    n_samples = data.shape[1]
+    # `down` old samples become exactly `up` new ones. So the padding at the start and the padded length are multiples
+    # of `down`, which makes both a whole number of samples at the new rate too.
     pad_before = down * math.ceil(sfreq / down)
-    padded_samples = down * fft.next_fast_len(math.ceil((samples + 2 * pad_before) / down))
-    pad_after = padded_samples - pad_before - samples
+    padded_samples = down * fft.next_fast_len(math.ceil((n_samples + 2 * pad_before) / down))
+    pad_after = padded_samples - pad_before - n_samples
 
     padded = _reflected(data - data.mean(axis=1, keepdims=True), pad_before, pad_after)
-    padded[:, :pad_before] *= np.linspace(0, 1, pad_before)  # an FFT joins the ends, so they must meet
+    # An FFT treats the signal as periodic. Fading both ends to zero avoids a jump from the end to the start.
+    padded[:, :pad_before] *= np.linspace(0, 1, pad_before)
     padded[:, -pad_before:] *= np.linspace(1, 0, pad_before)
     resampled = mne.filter.resample(padded, up, down, npad=0, verbose="error")
 
     start = pad_before * up // down
-    new_samples = round(samples * new_sfreq / sfreq)
-    return np.asarray(resampled[:, start : start + new_samples])
+    n_new_samples = round(n_samples * new_sfreq / sfreq)
+    return np.asarray(resampled[:, start : start + n_new_samples])
 
 
 def _reflected(data: Array, before: int, after: int) -> Array:
@@ -94,7 +99,7 @@ def fir(data: Array, sfreq: float, low: float | None, high: float | None) -> Arr
     """
     taps = _fir_taps(sfreq, low, high).astype(data.dtype)
     samples = data.shape[-1]
-    padding = min(len(taps) // 2, samples - 1)
+    padding = min(len(taps) // 2, samples - 1)  # half the filter's length, or as much as one reflection gives
     taps_along_time = taps.reshape([1] * (data.ndim - 1) + [-1])
     filtered = signal.fftconvolve(_reflected(data, padding, padding), taps_along_time, mode="same", axes=-1)
     return np.asarray(filtered[..., padding : padding + samples])
@@ -137,10 +142,14 @@ def notch(data: Array, sfreq: float, mains: float) -> Array:
 
 
 def wavelet_levels(sfreq: float, low: float, high: float) -> WaveletLevels:
-    """Choose the parts of a wavelet decomposition that come nearest to a band.
+    """Choose the parts of a wavelet decomposition that come nearest to the band from `low` to `high` Hz.
 
-    The depth leaves about 0-4 Hz in the approximation: five levels at 256 Hz, seven at 1200 Hz. Each part is an
-    octave. A part is taken if the band covers more than half of it, or else the one that it covers most.
+    Each level of the decomposition splits off the upper octave of what remains. At 256 Hz, five levels give the parts
+    0-4 Hz (the approximation), 4-8, 8-16, 16-32, 32-64 and 64-128 Hz. The depth is chosen so that the approximation
+    ends near 4 Hz, which takes seven levels at 1200 Hz.
+
+    A part is chosen if the band covers more than half of its octave, so 8-13 Hz gives 8-16 Hz. If there is no such
+    part, the part that the band covers most is chosen. For this purpose the approximation counts as its top octave.
     """
     depth = max(1, round(np.log2(sfreq / 2 / _APPROXIMATION_HZ)))
     octave_edges = sfreq / 2.0 ** np.arange(depth + 2, 0, -1)
@@ -157,7 +166,8 @@ def wavelet_levels(sfreq: float, low: float, high: float) -> WaveletLevels:
 def wavelet(data: Array, sfreq: float, low: float, high: float) -> Array:
     """Rebuild the signal from the parts of its db4 wavelet decomposition that come nearest to the band."""
     levels = wavelet_levels(sfreq, low, high)
-    # Not `wavedec`: it warns that short epochs feel their edges, which is what cutting them first means.
+    # This loop does what `pywt.wavedec` does, without its warning about edge effects in short signals. Those effects
+    # are expected where epochs are cut before they are filtered (`preprocess.epochs_first`).
     approximation = data
     details = []
     for _ in range(levels.depth):

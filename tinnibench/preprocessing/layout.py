@@ -1,4 +1,9 @@
-"""The channels and the rate that all recordings of a run are brought to."""
+"""The channels and the rate that all recordings of a run are brought to.
+
+A montage is a list of channels. A net is the name of the MNE montage that gives their positions, or None for the 10-05
+system. A profile is a summary of one recording, with its channels, net, sampling rate and low-pass. The `wanted`
+channels are those that the user lists in `preprocess.channels`; if there are none, all channels are kept.
+"""
 
 import math
 from collections.abc import Mapping
@@ -52,7 +57,11 @@ class Layout:
         return replace(layout, mains=mains, mains_by_dataset=())
 
     def notched(self, preprocess: Preprocess) -> list[float] | dict[str, list[float]]:
-        """Return the frequencies that the run's notch is really at, in Hz; by dataset where they differ."""
+        """Return the frequencies that the notch filter removes, in Hz, with `mains` replaced by its numbers.
+
+        The result is one list, such as `[50.0]`, if it is the same for all datasets. Otherwise it is a dict with a list
+        for each dataset's name.
+        """
         if not self.mains_by_dataset:
             return list(preprocess.notch_frequencies(self.mains))
         by_dataset = {dataset: list(preprocess.notch_frequencies(mains)) for dataset, mains in self.mains_by_dataset}
@@ -74,7 +83,11 @@ class _Rates(NamedTuple):
 
 
 def choose_layout(profiles: Profiles, preprocess: Preprocess, highest_hz: float = 0.0) -> tuple[Layout, list[str]]:
-    """Return a run's layout, and notes on what it costs. `highest_hz` is the highest frequency that the run asks for."""
+    """Choose the channels, the sampling rate and the low-pass of a run, as `preprocess.harmonise` and its other settings say.
+
+    `highest_hz` is the highest frequency that the run needs, which can raise an automatic low-pass. Returns the layout,
+    and notes for the user on channels that are dropped or interpolated, on differing rates and on a lowered low-pass.
+    """
     if preprocess.harmonise == "separate":
         return _separate_layouts(profiles, preprocess, highest_hz)
     wanted = tuple(dict.fromkeys(standard_name(label) for label in preprocess.channels))
@@ -84,22 +97,25 @@ def choose_layout(profiles: Profiles, preprocess: Preprocess, highest_hz: float 
         montage = _interpolated_montage(profiles, preprocess.montage, wanted)
     _check_wanted_channels(wanted, montage.channels)
 
-    ordered = tuple(sorted(montage.channels, key=_front_to_back))
+    ordered_channels = tuple(sorted(montage.channels, key=_front_to_back))
     rates = _choose_rates(profiles, preprocess, highest_hz)
-    layout = Layout(ordered, wanted if wanted else ordered, montage.net, rates.sfreq, rates.lowpass)
-    return layout, rates.notes + _channel_notes(profiles, ordered)
+    layout = Layout(ordered_channels, wanted if wanted else ordered_channels, montage.net, rates.sfreq, rates.lowpass)
+    return layout, rates.notes + _channel_notes(profiles, ordered_channels)
 
 
 def _separate_layouts(profiles: Profiles, preprocess: Preprocess, highest_hz: float) -> tuple[Layout, list[str]]:
-    """Give each dataset its channels, at one common rate. The layout with the fewest stands for the run."""
+    """Choose a layout for each dataset, with its own channels but with a common sampling rate and low-pass.
+
+    Returns the layout that has the fewest channels, with all datasets' layouts in its field `separate`, and the notes.
+    """
     sfreq, lowpass, notes = _choose_rates(profiles, preprocess, highest_hz)
     at_common_rate = preprocess.changed(harmonise="common", sfreq=sfreq, lowpass=lowpass)
-    layouts = {}
+    layout_by_dataset = {}
     for dataset, dataset_profiles in _by_dataset(profiles).items():
-        layouts[dataset], dataset_notes = choose_layout(dataset_profiles, at_common_rate)
+        layout_by_dataset[dataset], dataset_notes = choose_layout(dataset_profiles, at_common_rate)
         notes += dataset_notes
-    smallest = min(layouts.values(), key=lambda layout: len(layout.channels))
-    return replace(smallest, separate=tuple(layouts.items())), notes
+    smallest = min(layout_by_dataset.values(), key=lambda layout: len(layout.channels))
+    return replace(smallest, separate=tuple(layout_by_dataset.items())), notes
 
 
 def _by_dataset(profiles: Profiles) -> dict[str, Profiles]:
@@ -110,7 +126,10 @@ def _by_dataset(profiles: Profiles) -> dict[str, Profiles]:
 
 
 def _common_montage(profiles: Profiles) -> _Montage:
-    """Return the channels that all recordings have, in no order."""
+    """Return the channels that all recordings have, in no order. The net is None unless all recordings have the same.
+
+    Raises a `UserError` if the recordings share fewer than two channels.
+    """
     common = set.intersection(*(set(profile.channels) for profile in profiles.values()))
     if len(common) < 2:
         raise UserError("The recordings share fewer than two channels. Set preprocess.harmonise=interpolate.")
@@ -119,7 +138,10 @@ def _common_montage(profiles: Profiles) -> _Montage:
 
 
 def _interpolated_montage(profiles: Profiles, name: str | None, wanted: tuple[str, ...]) -> _Montage:
-    """Return the named montage, or else the smallest dataset's, with the wanted channels added."""
+    """Return the montage to interpolate onto, with any `wanted` channels that it lacks added.
+
+    It is the MNE montage `name`. Without a name, it is the montage of the dataset that has the fewest channels.
+    """
     channels, net = montage_names(name) if name else _smallest_montage(profiles)
     added = tuple(channel for channel in wanted if channel not in channels)
     return _Montage(channels + added, net)
@@ -136,6 +158,7 @@ def _smallest_montage(profiles: Profiles) -> _Montage:
 
 
 def _check_wanted_channels(wanted: tuple[str, ...], montage: tuple[str, ...]) -> None:
+    """Raise a `UserError` if a wanted channel is not in the montage, or if only one channel is wanted."""
     missing = [name for name in wanted if name not in montage]
     if missing:
         shared = listed(sorted(montage), _CHANNELS_SHOWN)
@@ -163,29 +186,36 @@ def _channel_notes(profiles: Profiles, montage: tuple[str, ...]) -> list[str]:
 
 
 def _front_to_back(name: str) -> tuple[int, float, str]:
-    """Return a channel's sort key, for an order that does not depend on the files.
+    """Return a channel's sort key, for an order that does not depend on the order in the files.
 
-    The 10-05 names go row by row from the nose, and from left to right. Others follow in the order of their numbers.
+    Names of the 10-05 system go row by row from the nose to the back, and within a row from left to right: F7, F3, Fz,
+    F4, F8. The key is (row, position in the row, name). All other names come last, in the order of their numbers, so
+    E2 comes before E10. Only the digits after a name's last colon count as its number.
     """
     row = name.rstrip("0123456789zh")
     if row not in _ROWS_FROM_NOSE:
         digits = "".join(filter(str.isdigit, name.rpartition(":")[2]))
         return len(_ROWS_FROM_NOSE), float(digits) if digits else 0, name
     digits = name.removeprefix(row).strip("zh")
+    # Odd numbers are on the left and even ones on the right. They grow away from the midline, whose `z` counts as 0.
     number = int(digits) if digits else 0
     is_left = number % 2 == 1
-    return _ROWS_FROM_NOSE.index(_SAME_ROW.get(row, row)), -number if is_left else number, name
+    position_in_row = -number if is_left else number
+    return _ROWS_FROM_NOSE.index(_SAME_ROW.get(row, row)), position_in_row, name
 
 
 def _choose_rates(profiles: Profiles, preprocess: Preprocess, highest_hz: float) -> _Rates:
-    """Resolve `preprocess.sfreq` and `preprocess.lowpass` to numbers."""
+    """Turn `preprocess.sfreq` and `preprocess.lowpass`, which may be words such as `auto`, into frequencies in Hz.
+
+    Notes are added if the recordings have different sampling rates, and if an automatic low-pass is below the usual one.
+    """
     recorded_rates = sorted({profile.sfreq for profile in profiles.values()})
     lowest_rate = recorded_rates[0]
     if isinstance(preprocess.sfreq, float):
         sfreq = preprocess.sfreq
     elif preprocess.sfreq == "auto":
         sfreq = min(lowest_rate, _USUAL_SFREQ)
-    else:
+    else:  # "native"
         sfreq = lowest_rate
     notes = []
     if len(recorded_rates) > 1:
@@ -200,7 +230,10 @@ def _choose_rates(profiles: Profiles, preprocess: Preprocess, highest_hz: float)
 
 
 def _automatic_lowpass(profiles: Profiles, lowest_rate: float, highest_hz: float) -> float:
-    """Return the usual low-pass, or more if the run needs it, but no more than every recording holds."""
+    """Return the low-pass for `preprocess.lowpass=auto`: the usual 45 Hz, or `highest_hz` if the run needs more.
+
+    The result is lowered to what the lowest sampling rate allows, and to the lowest low-pass that a recording states.
+    """
     wanted_hz = max(_USUAL_LOWPASS_HZ, highest_hz)
     allowed_by_rate = float(math.floor(_HIGHEST_LOWPASS_SHARE * lowest_rate))
     stated_by_files = [profile.lowpass for profile in profiles.values() if profile.lowpass]
@@ -208,28 +241,37 @@ def _automatic_lowpass(profiles: Profiles, lowest_rate: float, highest_hz: float
 
 
 def interpolation(from_places: Array, to_places: Array) -> Array:
-    """Return MNE's spherical splines between two sets of (electrodes, 3) positions, as a (to, from) matrix."""
-    recorded = len(from_places)
-    names = [str(index) for index in range(recorded + len(to_places))]
+    """Return the (to, from) matrix that interpolates signals from one set of electrodes to another.
+
+    Both sets are (electrodes, 3) positions. The weights are those of MNE's spherical splines. To get them, the target
+    electrodes are added to a made-up recording as bad channels, which MNE then interpolates.
+    """
+    n_recorded = len(from_places)
+    names = [str(index) for index in range(n_recorded + len(to_places))]
     info = make_info(names, 100.0, np.vstack([from_places, to_places]))  # any rate will do
-    info["bads"] = names[recorded:]
+    info["bads"] = names[n_recorded:]
     # Interpolation is linear, so its results for the identity matrix are its weights.
-    identity = mne.io.RawArray(np.eye(len(names), recorded), info, verbose="error")
-    identity.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error")
-    return np.asarray(identity.get_data()[recorded:])
+    identity_recording = mne.io.RawArray(np.eye(len(names), n_recorded), info, verbose="error")
+    identity_recording.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error")
+    return np.asarray(identity_recording.get_data()[n_recorded:])
 
 
-def onto_montage(channels: tuple[str, ...], bads: tuple[str, ...], net: str | None, layout: Layout) -> Array:
-    """Return the (montage, channels) matrix that copies the good channels, and interpolates the bad and absent ones."""
-    good = [index for index, name in enumerate(channels) if name not in bads]
-    if len(good) <= len(channels) / 2:
-        raise UserError(f"{len(channels) - len(good)} of its {len(channels)} channels are bad.")
+def montage_matrix(channels: tuple[str, ...], bads: tuple[str, ...], net: str | None, layout: Layout) -> Array:
+    """Return the matrix that turns a recording's channels into those of `layout.montage`, as `matrix @ data`.
+
+    Its shape is (montage channels, recorded channels). A channel of the montage is copied if the recording has it and it
+    is not in `bads`. Otherwise, whether bad or never recorded, it is interpolated from all good channels. Raises a
+    `UserError` if half or more of the recorded channels are bad.
+    """
+    good_columns = [index for index, name in enumerate(channels) if name not in bads]
+    if len(good_columns) <= len(channels) / 2:
+        raise UserError(f"{len(channels) - len(good_columns)} of its {len(channels)} channels are bad.")
     matrix = np.zeros((len(layout.montage), len(channels)))
-    for index in good:
+    for index in good_columns:  # put a 1 in the row of the montage's channel that has the same name, if there is one
         matrix[:, index] = [name == channels[index] for name in layout.montage]
-    absent = np.flatnonzero(~matrix.any(axis=1))
-    if len(absent):
-        absent_places = positions(layout.montage, layout.net)[absent]
-        good_places = positions(channels, net)[good]
-        matrix[np.ix_(absent, np.array(good))] = interpolation(good_places, absent_places)
+    rows_to_interpolate = np.flatnonzero(~matrix.any(axis=1))
+    if len(rows_to_interpolate):
+        places_to_interpolate = positions(layout.montage, layout.net)[rows_to_interpolate]
+        good_places = positions(channels, net)[good_columns]
+        matrix[np.ix_(rows_to_interpolate, np.array(good_columns))] = interpolation(good_places, places_to_interpolate)
     return matrix

@@ -74,7 +74,10 @@ class Preprocess(Settings):
         return "mains" in self.notch
 
     def notch_frequencies(self, mains: Sequence[float]) -> tuple[float, ...]:
-        """Return the frequencies to remove, in Hz, from a dataset with these mains frequencies."""
+        """Return the frequencies to remove, in Hz, from a dataset with these mains frequencies.
+
+        For example, `notch=[16.7,mains]` gives `(16.7, 50.0)` in a dataset with 50 Hz mains.
+        """
         given = tuple(hertz for hertz in self.notch if not isinstance(hertz, str))
         if not self.notches_mains:
             return given

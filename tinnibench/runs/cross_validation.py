@@ -57,7 +57,10 @@ class CrossValidation:
     def feature_tables(
         self, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace
     ) -> list[FeatureTables]:
-        """Return the tables of each variant. Features that are fitted learn from each fold's training people."""
+        """Compute the features of all rows for each fold, and return them for each of the `variants`.
+
+        Features that must be fitted, such as microstate maps, are fitted on each fold's training people.
+        """
         training_people = may_learn_from(rows, folds)
         labels = rows.labels()
         return [ready.tables(variant.features, training_people, labels, workspace) for variant in self.variants]
@@ -73,15 +76,15 @@ class CrossValidation:
         return evaluate(rows, folds, tables, self.learner, workspace, trainer)
 
     def refit(self, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace) -> Evaluation:
-        """Do `feature_tables` and `evaluate` in one, as a control does for other labels or other folds."""
+        """Compute the features and cross-validate the model. Controls use this to repeat a run on other labels or folds."""
         tables = self.feature_tables(ready, rows, folds, workspace)
         return self.evaluate(tables, rows, folds, workspace)
 
     def without_tuning(self) -> Self:
-        """Return the same with the features and the model as they are given."""
+        """Return a copy that does not tune, and so uses the features and the model as the settings give them."""
         return replace(self, tune=None, variants=(Variant({}, self.features),))
 
     def with_epoch_rows(self) -> Self:
-        """Return the same with a row for each epoch."""
+        """Return a copy in which the features, and all their variants, have a row for each epoch."""
         variants = tuple(Variant(choices, replace(features, rows="epoch")) for choices, features in self.variants)
         return replace(self, features=replace(self.features, rows="epoch"), variants=variants)

@@ -49,13 +49,19 @@ def plan_run(config: RunConfig, workspace: Workspace) -> Plan:
 
 
 def plan_description(config: RunConfig, workspace: Workspace) -> Plan:
-    """Plan a look at a cohort's features, with a row for each recording. Nothing will be split or fitted to labels."""
+    """Plan to describe a cohort's features, with a row for each recording and no tuning.
+
+    No model will be fitted, so the model and the splits are not checked.
+    """
     check_data(config)
     return plan_unchecked(config.changed(rows="recording", tune=None), workspace)
 
 
 def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
-    """Plan a run without asking whether its model and its splits will work. That is enough to look its result up."""
+    """Read and audit a run's data, without checking that its model and its splits will work.
+
+    The plan has the run's key, so this is enough to look up a stored result.
+    """
     cross_validation = CrossValidation.of(config)
     variants = [variant.features for variant in cross_validation.variants]
     source = open_source(config.data_settings(), config.preprocess, variants, workspace)
@@ -69,7 +75,10 @@ def prepared(plan: Plan, workspace: Workspace) -> ReadyRows:
 
 
 def prepared_recordings(plan: Plan, workspace: Workspace, purpose: str) -> Preparation:
-    """Clean the plan's recordings, for a `purpose` that needs the signals themselves; refuse a table."""
+    """Clean the plan's recordings, for work that needs the signals themselves.
+
+    Raises a `UserError` if the dataset is a table of features. `purpose` names the work at the start of that message.
+    """
     ready = prepared(plan, workspace)
     if not isinstance(ready, Preparation):
         raise needs_recordings(purpose)

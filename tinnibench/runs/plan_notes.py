@@ -1,4 +1,8 @@
-"""What the user should know about a run before its long work starts."""
+"""What the user should know about a run before its long work starts.
+
+`labelled` is the cohort with each recording's class. Labels are only ever shuffled between people of the same datasets,
+and in a permutation test also of the same site. So a dataset or a site with only one class keeps its true labels.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,13 +22,18 @@ _MANY_FOLDS = 1_500
 def plan_notes(
     source: RowSource, cross_validation: CrossValidation, controls: Sequence[str], on_table: bool
 ) -> tuple[Note, ...]:
-    """Collect the notes on the data, on slow settings, and on labels that can't be shuffled."""
+    """Collect the notes on the data, on slow settings, and on labels that can't be shuffled.
+
+    `controls` has the names of the run's extra checks, such as `permutation`. `on_table` says whether the data are a
+    table of features instead of recordings.
+    """
     row_count = source.expected_rows(cross_validation.features)
     texts = [*source.notes, *_slowness_warnings(row_count, cross_validation, on_table)]
     notes = [Note.of(NoteKind.SETUP, text=text) for text in texts]
 
     notes += _notes_on_missing_sites(source.labelled)
-    if cross_validation.shuffle_labels or "permutation" in controls or "leakage_gap" in controls:
+    shuffles_labels = cross_validation.shuffle_labels or "permutation" in controls or "leakage_gap" in controls
+    if shuffles_labels:
         notes += _notes_on_unshuffled_datasets(source.labelled)
     if "permutation" in controls:
         notes += _notes_on_unshuffled_sites(source.labelled.rows())
@@ -32,7 +41,7 @@ def plan_notes(
 
 
 def _slowness_warnings(row_count: int, cross_validation: CrossValidation, on_table: bool) -> list[str]:
-    """Warn of work that grows faster than the cohort."""
+    """Return a warning if there are very many rows for a kernel SVM, or for `cv=epoch_loo`; otherwise an empty list."""
     cure = "rows=recording" if on_table else "rows=recording, a lower preprocess.seconds"
     is_kernel_svm = cross_validation.learner.model.target.endswith((".SVC", ".NuSVC"))
     if is_kernel_svm and row_count > _MANY_ROWS_FOR_KERNEL_SVM:
@@ -46,6 +55,7 @@ def _slowness_warnings(row_count: int, cross_validation: CrossValidation, on_tab
 
 
 def _notes_on_missing_sites(labelled: Labelled[Any]) -> list[Note]:
+    """Return a note that counts the people who lack a site although others of their dataset have one, if there are any."""
     if not labelled.sites:
         return []
     lacks_site = labelled.rows().lacks_site
@@ -55,9 +65,14 @@ def _notes_on_missing_sites(labelled: Labelled[Any]) -> list[Note]:
 
 
 def _notes_on_unshuffled_datasets(labelled: Labelled[Any]) -> list[Note]:
-    """Name each dataset of one class, whose people have nobody to swap labels with."""
+    """Return a note for each dataset whose people all have the same class, so that shuffling changes none of their labels.
+
+    People who are in several datasets are shuffled as a group of their own, with a name like `baseline + followup`.
+    """
     rows = labelled.rows()
-    someone_is_in_several = not set(rows.stratum) <= set(labelled.names)
+    # `stratum` has the name of each person's dataset, or a joined name if the person is in several datasets.
+    dataset_names = set(labelled.names)
+    someone_is_in_several = not set(rows.stratum) <= dataset_names
     notes = []
     for name in dict.fromkeys(rows.stratum.tolist()):
         if _have_one_class(rows, rows.stratum == name):
@@ -67,7 +82,10 @@ def _notes_on_unshuffled_datasets(labelled: Labelled[Any]) -> list[Note]:
 
 
 def _notes_on_unshuffled_sites(rows: Rows) -> list[Note]:
-    """Count the people at sites of one class, whom the permutation test leaves as they are."""
+    """Return a note that counts the people at sites with only one class, if there are any.
+
+    The permutation test shuffles within sites, so it never changes these people's labels.
+    """
     if not rows.has_sites:
         return []
     unshuffled_count = 0
@@ -80,7 +98,7 @@ def _notes_on_unshuffled_sites(rows: Rows) -> list[Note]:
     return [Note.of(NoteKind.SITE_NOT_SHUFFLED, people=unshuffled_count, total=len(rows.people))]
 
 
-def _have_one_class(rows: Rows, is_member: Array) -> bool:
+def _have_one_class(rows: Rows, is_chosen_person: Array) -> bool:
     """Tell whether the people that a mask chooses are all of the same class."""
-    is_class_present = rows.has[is_member].any(axis=0)
+    is_class_present = rows.has[is_chosen_person].any(axis=0)
     return bool(is_class_present.sum() < 2)

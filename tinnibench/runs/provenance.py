@@ -43,9 +43,12 @@ def run_identity(config: RunConfig, source: RowSource) -> str:
 
     A leaderboard has one row for each identity, so what goes into it must never change.
     """
+    # Left out: the label, how the work is done (`n_jobs`), statements on who is who (`same_people`), and the controls.
     not_in_identity = {"label", *keys_with(Trait.EXECUTION | Trait.STATEMENT | Trait.CONTROL)}
+    # These settings are replaced below by fingerprints: of the features' and the model's definitions, and of the data.
     counted_by_content = {"features", "model", *keys_with(Trait.DATASET)}
     settings = config.model_dump(mode="json", exclude=not_in_identity | counted_by_content)
+    # Some preprocessing is decided by the data, such as the frequencies that `notch=mains` stands for.
     settings["preprocess"] |= source.settled_preprocessing()
 
     components = [(component.name, component.fingerprint()) for component in (*config.features, config.model)]
@@ -62,23 +65,27 @@ def result_code(config: RunConfig) -> str:
     libraries = list(config.preprocess.libraries)
     if config.tune:
         libraries.append("optuna")
-    if not all(target.startswith("sklearn.") for target in config.model.targets()):
+    is_pure_sklearn_model = all(import_path.startswith("sklearn.") for import_path in config.model.targets())
+    if not is_pure_sklearn_model:  # any other model may be a neural network
         libraries += DEEP_LIBRARIES
-    # The source of a user's own features and model is in the identity already; that of their scheme is not.
+    # `run_identity` covers the source code of a user's own features and model, but not that of their own `cv`.
     return digest(code_fingerprint(), library_versions(*libraries), config.cv.user_code())
 
 
 def user_code(feature_sets: Sequence[Component], model: Component, scheme: Component) -> dict[str, str]:
-    """Return a digest of the source of each of these parts that the user wrote, as under `features=mine`."""
-    components = {f"features={component.name}": component for component in feature_sets}
-    components[f"model={model.name}"] = model
-    components[f"cv={scheme.name}"] = scheme
-    digests = {}
-    for name, component in components.items():
+    """Return a digest of the source code of each feature set, model or splitting scheme that the user wrote.
+
+    The keys are settings, as in `{"features=mine": DIGEST}`. Parts from tinnibench or an installed library are left out.
+    """
+    component_by_setting = {f"features={component.name}": component for component in feature_sets}
+    component_by_setting[f"model={model.name}"] = model
+    component_by_setting[f"cv={scheme.name}"] = scheme
+    digest_by_setting = {}
+    for setting, component in component_by_setting.items():
         source_digest = component.user_code()
         if source_digest:
-            digests[name] = source_digest
-    return digests
+            digest_by_setting[setting] = source_digest
+    return digest_by_setting
 
 
 @functools.cache

@@ -36,8 +36,9 @@ def check(config: RunConfig, workspace: Workspace) -> None:
 
     cross_validation = CrossValidation.of(config)
     _check_variants(cross_validation)
-    inner_folds = config.tune.folds if config.tune else None
-    splits_key = digest(data_settings.data_key(), config.cv, inner_folds)
+    # The runs of a sweep often share their data and their splits, so each combination is tried only once.
+    n_inner_folds = config.tune.folds if config.tune else None
+    splits_key = digest(data_settings.data_key(), config.cv, n_inner_folds)
     workspace.remember(f"splits {splits_key}", lambda: _try_splits(cross_validation, rows))
 
 
@@ -49,7 +50,11 @@ def check_data(config: RunConfig) -> None:
 
 
 def _check_model(learner: Learner, tune: Tune | None, features: FeatureSettings) -> None:
-    """Refuse a model whose settings are invalid, or that does not suit the features."""
+    """Refuse a model whose settings are invalid, or that does not suit the features.
+
+    A model may have an attribute `needs`, which is `"image"` or `"signal"` if it takes only that kind of features. It may
+    also have a method `check`, which is called here so that it can raise errors of its own.
+    """
     estimator = learner.estimator()
     if hasattr(estimator, "_parameter_constraints"):  # scikit-learn itself checks values only in `fit`
         try:
@@ -74,7 +79,11 @@ def _check_search_space(model: Component, searched: Sequence[str]) -> None:
 
 
 def _check_kind_of_features(learner: Learner, needed_kind: str | None, features: FeatureSettings) -> None:
-    """Refuse to give a network for images or signals anything else, and refuse to average raw epochs."""
+    """Raise a `UserError` if the kind of features (table, image or signal) does not suit the model or the rows.
+
+    A model with a `needed_kind` must get exactly one feature set, of that kind, and no step may change its shape.
+    Raw signals can't be used with `rows=recording`, which averages a recording's epochs.
+    """
     kinds = [build_features(component).kind for component in features.feature_sets]
     steps_keep_shape = learner.steps.top_n is None and learner.steps.pca is None
     if needed_kind and not (kinds == [needed_kind] and steps_keep_shape):
@@ -87,9 +96,9 @@ def _check_kind_of_features(learner: Learner, needed_kind: str | None, features:
 
 
 def _check_test_datasets(scheme: Scheme, labelled: Labelled[Any], data_settings: DataSettings) -> None:
-    """Where whole datasets are tested, refuse anyone who would also be trained on."""
+    """If the scheme tests on whole datasets, refuse people who are in both a test dataset and a training dataset."""
     if isinstance(scheme, CrossDataset):
-        tested_datasets = labelled.names[-1:]
+        tested_datasets = labelled.names[-1:]  # `test_dataset` is the last of the run's datasets
     elif isinstance(scheme, LeaveDatasetOut):
         tested_datasets = labelled.names
     else:
@@ -99,9 +108,12 @@ def _check_test_datasets(scheme: Scheme, labelled: Labelled[Any], data_settings:
 
 
 def _check_variants(cross_validation: CrossValidation) -> None:
-    """Refuse feature sets that can't share rows, and tuning that has nothing to choose."""
+    """Raise a `UserError` if joined feature sets need different numbers of epochs for a row, or tuning has no choice.
+
+    A variant is one choice of features that tuning may make, such as the alpha band. Without tuning there is one.
+    """
     for variant in cross_validation.variants:
-        epochs_per_row(variant.features)
+        epochs_per_row(variant.features)  # called only because it raises if the feature sets disagree
     tune = cross_validation.tune
     if tune and not any(tune.search.values()) and len(cross_validation.variants) == 1:
         name = cross_validation.learner.model.name
@@ -109,7 +121,10 @@ def _check_variants(cross_validation: CrossValidation) -> None:
 
 
 def _try_splits(cross_validation: CrossValidation, rows: Rows) -> None:
-    """Draw the outer and inner folds with one row for each recording, which raises if there are too few subjects."""
+    """Draw the outer folds, and those of tuning, only to raise their `UserError` early if there are too few subjects.
+
+    `rows` has one row for each recording, because the epochs are not known yet. So splits by epoch are not tried.
+    """
     if not cross_validation.scheme.by_subject:
         return
     folds = cross_validation.split(rows)

@@ -18,30 +18,38 @@ class Variant(NamedTuple):
 
 
 def feature_variants(config: RunConfig) -> tuple[Variant, ...]:
-    """Return a variant for each combination of `tune.bands`, `tune.states` and `tune.features`; or else just one."""
+    """Return a variant for each combination of the values in `tune.bands`, `tune.states` and `tune.features`.
+
+    Two bands and three state counts give six variants. If no feature setting is tuned, the only variant is the run's
+    own features. Raises a `UserError` if a tuned setting does not apply to these features.
+    """
     if config.tune is None:
         return (Variant({}, config.feature_settings()),)
     if config.tune.states and config.states is None:
         raise UserError("tune.states needs features that use microstates.")
-    axes = _tuned_axes(config.tune)
-    combinations = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
-    return tuple(_variant(config, combination) for combination in combinations)
+    values_by_key = _tuned_values_by_key(config.tune)
+    combinations = (dict(zip(values_by_key, values, strict=True)) for values in product(*values_by_key.values()))
+    return tuple(_build_variant(config, combination) for combination in combinations)
 
 
-def _tuned_axes(tune: Tune) -> dict[str, tuple[Any, ...]]:
-    """Return the values to choose among, by the key that they set."""
-    axes: dict[str, tuple[Any, ...]] = {}
+def _tuned_values_by_key(tune: Tune) -> dict[str, tuple[Any, ...]]:
+    """Return the values that tuning chooses among for each setting of the features, as in `{"states": (4, 5)}`."""
+    values_by_key: dict[str, tuple[Any, ...]] = {}
     if tune.bands:
-        axes["band"] = tune.bands
+        values_by_key["band"] = tune.bands
     if tune.states:
-        axes["states"] = tune.states
+        values_by_key["states"] = tune.states
     for name, values in tune.features.items():
-        axes[f"features.{name}"] = values
-    return axes
+        values_by_key[f"features.{name}"] = values
+    return values_by_key
 
 
-def _variant(config: RunConfig, combination: dict[str, Any]) -> Variant:
-    """Apply one value of each tuned axis."""
+def _build_variant(config: RunConfig, combination: dict[str, Any]) -> Variant:
+    """Return the variant that results from applying one `combination` of tuned values to the run's settings.
+
+    The keys of `combination` are `band`, `states` or `features.NAME`. The variant's `choices` repeat the combination,
+    but with a band's name in place of the `Band` object.
+    """
     choices = dict(combination)
     for key, value in combination.items():
         if key == "band":
@@ -57,6 +65,7 @@ def _variant(config: RunConfig, combination: dict[str, Any]) -> Variant:
 
 
 def _require_feature_setting(config: RunConfig, name: str) -> None:
+    """Raise a `UserError` unless one of the run's feature sets has a setting of this name."""
     setting_names: set[str] = set()
     for component in config.features:
         setting_names.update(component.settings)

@@ -1,6 +1,10 @@
 """The AUROC with DeLong et al.'s (1988) variance and an interval on the logit scale, over folds, strata and classes.
 
-`variance_factor` multiplies each variance; see `intervals.dependence_factor`.
+A decision is a model's scores for one row or one subject, with the true class. Two decisions form a pair if they are
+of different classes, and have the same `ranking` (their fold, or their repeat where folds are pooled) and the same
+`stratum` (their dataset or site, if there are several). The AUROC, or area, is the share of correctly ordered pairs.
+
+`variance_factor` multiplies each variance. It is above 1 in a cross-validation, whose folds share training subjects.
 """
 
 from collections.abc import Sequence
@@ -58,22 +62,27 @@ def overall_auroc(decisions: Decisions, variance_factor: float) -> Auroc | None:
     for target in decisions.targets:
         others = [other for other in range(decisions.classes) if other != target]
         contrasts.append(_Contrast(target, others))
-    return _estimate(decisions, contrasts, variance_factor)
+    return _estimate_auroc(decisions, contrasts, variance_factor)
 
 
 def pair_auroc(decisions: Decisions, first: int, second: int, variance_factor: float) -> Auroc | None:
     """Return the AUROC of two of several classes: the mean of ranking them by either's score (Hand and Till 2001)."""
-    return _estimate(decisions, [_Contrast(first, [second]), _Contrast(second, [first])], variance_factor)
+    return _estimate_auroc(decisions, [_Contrast(first, [second]), _Contrast(second, [first])], variance_factor)
 
 
-def _estimate(decisions: Decisions, contrasts: Sequence[_Contrast], variance_factor: float) -> Auroc | None:
-    """Return the mean AUROC of the contrasts, with DeLong's interval where it can be had and else with Newcombe's."""
+def _estimate_auroc(decisions: Decisions, contrasts: Sequence[_Contrast], variance_factor: float) -> Auroc | None:
+    """Return the mean AUROC of the contrasts with its 95% interval, or None if a contrast has no pair to compare.
+
+    The interval is DeLong's. Newcombe's interval is used instead where DeLong's variance is of no use: if the area is
+    0 or 1, if the variance is zero, or if a class has fewer than three people.
+    """
     placements = _mean_placements(decisions, contrasts)
     if placements is None:
         return None
     area = placements.area
     if _has_full_folds(decisions):
-        # Placements among the few people of one fold are noisy, and would overstate the variance.
+        # Placements among the few people of one fold are noisy, and would overstate the variance. So the variance
+        # comes from the pooled folds of each repeat, while `area` stays the mean over the folds.
         pooled_placements = _mean_placements(replace(decisions, ranking=decisions.repeat), contrasts)
         if pooled_placements is not None:
             placements = pooled_placements
@@ -81,17 +90,18 @@ def _estimate(decisions: Decisions, contrasts: Sequence[_Contrast], variance_fac
     compared = decisions.take(placements.is_compared)
     variance = variance_factor * _delong_variance(compared, placements.influence[placements.is_compared])
     class_sizes = compared.class_sizes[compared.class_sizes > 0]  # a pair of classes leaves the others out
-    smallest_class = int(class_sizes.min())
-    other_classes = int(class_sizes.sum()) - smallest_class
+    people_in_smallest_class = int(class_sizes.min())
+    people_in_other_classes = int(class_sizes.sum()) - people_in_smallest_class
 
     is_extreme = _is_extreme(area) or _is_extreme(placements.area)
-    if is_extreme or variance < _NEARLY_ZERO**2 or smallest_class < _LEAST_FOR_VARIANCE:
-        return _newcombe_interval(area, smallest_class, other_classes, variance_factor)
+    if is_extreme or variance < _NEARLY_ZERO**2 or people_in_smallest_class < _LEAST_FOR_VARIANCE:
+        return _newcombe_interval(area, people_in_smallest_class, people_in_other_classes, variance_factor)
 
-    logit_variance = variance / (placements.area * (1 - placements.area)) ** 2
+    logit_variance = variance / (placements.area * (1 - placements.area)) ** 2  # by the delta method
     low, high = expit(logit(area) + _Z * np.sqrt(logit_variance) * np.array([-1, 1])).tolist()
-    # A score with a few errors must not look more certain than a flawless one.
-    flawless_low = _newcombe_interval(1.0, smallest_class, other_classes, variance_factor).low
+    # A score with a few errors must not look more certain than a flawless one. So the lower bound is at most that of
+    # an AUROC of 1, and the upper bound is at least that of an AUROC of 0.
+    flawless_low = _newcombe_interval(1.0, people_in_smallest_class, people_in_other_classes, variance_factor).low
     return Auroc(area, min(low, flawless_low), max(high, 1 - flawless_low), float(logit(area)), logit_variance)
 
 
@@ -104,11 +114,15 @@ def _has_full_folds(decisions: Decisions) -> bool:
     """Whether there are no strata, and each fold has two or more people of each class."""
     if decisions.stratum is not None:
         return False
-    cell = decisions.ranking * decisions.classes + decisions.truth  # a number for each fold × class
-    cell_of_each_person = np.unique(cell * decisions.people + decisions.person) // decisions.people
-    _, people_in_cell = np.unique(cell_of_each_person, return_counts=True)
-    folds = len(np.unique(decisions.ranking))
-    return bool(len(people_in_cell) == folds * decisions.classes and people_in_cell.min() >= 2)
+    n_classes = decisions.classes
+    n_people = decisions.people
+    # A cell is one class in one fold. A person can have many decisions in a cell, and must be counted once.
+    cell = decisions.ranking * n_classes + decisions.truth
+    distinct_cell_person_codes = np.unique(cell * n_people + decisions.person)
+    _, people_in_cell = np.unique(distinct_cell_person_codes // n_people, return_counts=True)
+    n_folds = len(np.unique(decisions.ranking))
+    no_cell_is_empty = len(people_in_cell) == n_folds * n_classes
+    return bool(no_cell_is_empty and people_in_cell.min() >= 2)
 
 
 def _mean_placements(decisions: Decisions, contrasts: Sequence[_Contrast]) -> _Placements | None:
@@ -119,14 +133,16 @@ def _mean_placements(decisions: Decisions, contrasts: Sequence[_Contrast]) -> _P
         if placements is None:
             return None
         by_contrast.append(placements)
-    areas, influences, masks = zip(*by_contrast, strict=True)
-    return _Placements(float(np.mean(areas)), np.mean(influences, axis=0), np.any(masks, axis=0))
+    areas, influences, is_compared_masks = zip(*by_contrast, strict=True)
+    return _Placements(float(np.mean(areas)), np.mean(influences, axis=0), np.any(is_compared_masks, axis=0))
 
 
 def _placements(decisions: Decisions, contrast: _Contrast) -> _Placements | None:
-    """Compute DeLong's placements, or return None if there is no pair to compare.
+    """Compute the area of one contrast from DeLong's placements, or return None if there is no pair to compare.
 
-    A decision's placement is the share of its pairs that are ranked rightly. The area is their weighted mean.
+    A decision's placement is the share of its pairs that are ordered correctly: a positive that scores above 3 of the
+    4 negatives of its fold and stratum has 0.75. The area is the weighted mean of the positives' placements. A
+    decision's weight is its number of pairs, divided by the number of pairs in its fold.
     """
     scores = decisions.scores[:, contrast.target]
     is_positive = decisions.truth == contrast.target
@@ -134,23 +150,23 @@ def _placements(decisions: Decisions, contrast: _Contrast) -> _Placements | None
     placement = np.zeros(len(scores))
     weight = np.zeros(len(scores))
     for ranking in np.unique(decisions.ranking):
-        fold = np.flatnonzero(is_included & (decisions.ranking == ranking))
-        for cell in decisions.strata_of(fold):
-            positives = cell[is_positive[cell]]
-            negatives = cell[~is_positive[cell]]
+        fold_indices = np.flatnonzero(is_included & (decisions.ranking == ranking))
+        for stratum_indices in decisions.strata_of(fold_indices):
+            positives = stratum_indices[is_positive[stratum_indices]]
+            negatives = stratum_indices[~is_positive[stratum_indices]]
             if len(positives) == 0 or len(negatives) == 0:
                 continue
-            # A rank in the cell minus the rank in the same class counts the other class's lower scores.
-            ranks = rankdata(scores[cell])
-            negatives_below = ranks[is_positive[cell]] - rankdata(scores[positives])
-            positives_below = ranks[~is_positive[cell]] - rankdata(scores[negatives])
+            # The rank among all, minus the rank within the own class, counts the lower scores of the other class.
+            ranks = rankdata(scores[stratum_indices])
+            negatives_below = ranks[is_positive[stratum_indices]] - rankdata(scores[positives])
+            positives_below = ranks[~is_positive[stratum_indices]] - rankdata(scores[negatives])
             placement[positives] = negatives_below / len(negatives)
             placement[negatives] = 1 - positives_below / len(positives)
             weight[positives] = len(negatives)
             weight[negatives] = len(positives)
-        pairs = weight[fold] @ is_positive[fold]
-        if pairs:
-            weight[fold] /= pairs  # each fold counts once
+        pairs_in_fold = weight[fold_indices] @ is_positive[fold_indices]
+        if pairs_in_fold:
+            weight[fold_indices] /= pairs_in_fold  # each fold counts once
     if not weight.any():
         return None
     area = float(np.average(placement[is_positive], weights=weight[is_positive]))
@@ -159,31 +175,36 @@ def _placements(decisions: Decisions, contrast: _Contrast) -> _Placements | None
 
 
 def _delong_variance(decisions: Decisions, influence: Array) -> float:
-    """Return DeLong's variance, with each person's rows and repeats summed first (Obuchowski 1997)."""
-    people, first_decision, person = np.unique(decisions.person, return_index=True, return_inverse=True)
-    influence_by_person = np.bincount(person, weights=influence, minlength=len(people))
-    truth = decisions.truth[first_decision]
-    class_size = np.bincount(truth)[truth]
+    """Return DeLong's variance of an area, from `influence`: each decision's share in the error of the area.
+
+    The decisions of one person are not independent, so their influences are summed first (Obuchowski 1997). Each
+    squared sum gets the factor n / (n - 1) of a sample variance, where n is the number of people in the person's class.
+    """
+    people, first_decision, person_of_decision = np.unique(decisions.person, return_index=True, return_inverse=True)
+    influence_by_person = np.bincount(person_of_decision, weights=influence, minlength=len(people))
+    class_of_person = decisions.truth[first_decision]
+    class_size = np.bincount(class_of_person)[class_of_person]
     return float(np.sum(influence_by_person**2 * class_size / np.maximum(class_size - 1, 1)))
 
 
 def _newcombe_interval(area: float, first_size: int, second_size: int, variance_factor: float) -> Auroc:
-    """Return Newcombe's (2006) score interval, which needs only the two classes' sizes.
+    """Return the area with Newcombe's (2006) score interval, which needs only the sizes of the two classes.
 
-    It serves where DeLong's variance is zero or can't be estimated.
+    It serves where DeLong's variance is zero or can't be estimated. Each bound is the true area from which the
+    observed `area` would lie 1.96 standard errors away, and is found by root finding.
     """
-    pairs = first_size * second_size
-    others_in_class = (first_size + second_size) / 2 - 1
+    n_pairs = first_size * second_size
+    others_in_class = (first_size + second_size) / 2 - 1  # the mean size of a class, less the person themselves
 
     def variance(true_area: float) -> float:
         covariance = others_in_class * ((1 - true_area) / (2 - true_area) + true_area / (1 + true_area))
-        return variance_factor * true_area * (1 - true_area) * (1 + covariance) / pairs
+        return variance_factor * true_area * (1 - true_area) * (1 + covariance) / n_pairs
 
     def distance_beyond_margin(bound: float) -> float:
         return float(abs(area - bound) - _Z * np.sqrt(variance(bound)))
 
     low = brentq(distance_beyond_margin, 0, area - _NEARLY_ZERO) if area > 2 * _NEARLY_ZERO else 0.0
     high = brentq(distance_beyond_margin, area + _NEARLY_ZERO, 1) if area < 1 - 2 * _NEARLY_ZERO else 1.0
-    corrected_area = (area * pairs + 0.5) / (pairs + 1)  # the usual continuity correction keeps the logit finite
+    corrected_area = (area * n_pairs + 0.5) / (n_pairs + 1)  # the usual continuity correction keeps the logit finite
     logit_variance = variance(corrected_area) / (corrected_area * (1 - corrected_area)) ** 2
     return Auroc(area, low, high, float(logit(corrected_area)), logit_variance)

@@ -1,4 +1,10 @@
-"""Tables of group tests and correlations within blocks, from (subjects, columns) values with missing cells."""
+"""Tables of group tests and correlations within blocks, from (subjects, columns) values with missing cells.
+
+A block is a set of subjects who may be compared with each other: those of the same dataset and site. `blocks` has
+each subject's block, and `classes` has the number of each subject's class.
+
+`comparable` returns the values with NaN in every block that can't show an effect, such as a site with only patients.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -22,8 +28,11 @@ _TESTS = {
 _SUBJECTS_BEYOND_BLOCKS = 3  # leaves a correlation two degrees of freedom
 
 
-def _complete_parts(values: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield the row and column indices of each set of columns that lack the same rows. Empty columns are skipped."""
+def _complete_subtables(values: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield (row indices, column indices) of subtables without missing cells, which together hold every value.
+
+    Columns that lack the same rows form one subtable, so they can be tested in one call. Empty columns are skipped.
+    """
     for columns in by_missing_rows(values):
         rows = np.flatnonzero(~np.isnan(values[:, columns[0]]))
         if len(rows):
@@ -31,17 +40,18 @@ def _complete_parts(values: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _can_test(classes: Array, blocks: Array) -> bool:
-    """Whether two classes have two subjects each, and the model leaves a residual."""
-    _, sizes = np.unique(classes, return_counts=True)
-    parameters = len(np.unique(blocks)) + len(sizes) - 1
-    return bool((sizes >= 2).sum() >= 2 and len(classes) > parameters)
+    """Whether at least two classes have two or more subjects, and there are more subjects than the model has parameters."""
+    _, class_sizes = np.unique(classes, return_counts=True)
+    # The linear model has an intercept for each block, and an effect for each class but one.
+    n_parameters = len(np.unique(blocks)) + len(class_sizes) - 1
+    return bool((class_sizes >= 2).sum() >= 2 and len(classes) > n_parameters)
 
 
-def _usage_counts(has_value: Array, kept: Array, blocks: Array) -> dict[str, Array]:
+def _count_blocks_and_left_out(has_value: Array, comparable_values: Array, blocks: Array) -> dict[str, Array]:
     """Count, for each column, the blocks that are used and the subjects who have a value but are left out."""
-    is_used = ~np.isnan(kept)
-    subjects_of_block = indicators(blocks).T @ is_used
-    return {"blocks": (subjects_of_block > 0).sum(axis=0), "left_out": (has_value & ~is_used).sum(axis=0)}
+    is_used = ~np.isnan(comparable_values)
+    used_subjects_per_block = indicators(blocks).T @ is_used
+    return {"blocks": (used_subjects_per_block > 0).sum(axis=0), "left_out": (has_value & ~is_used).sum(axis=0)}
 
 
 def compare_within(
@@ -66,79 +76,98 @@ def compare_within(
         Sizes, means and SDs are those of the subjects who were compared, pooled over the blocks. `left_out` counts
         the others who have a value. Hedges' g comes with `effect_se`. A column that can't be tested has NaN for p.
     """
-    sizes = [len(values) for values in groups.values()]
-    test = choose_test(sizes, test)
+    class_sizes = [len(values) for values in groups.values()]
+    test = choose_test(class_sizes, test)
     run_test, effect_kind = _TESTS[test]
     values = np.vstack(list(groups.values())).astype(float)
-    classes = np.repeat(np.arange(len(groups)), sizes)
+    classes = np.repeat(np.arange(len(groups)), class_sizes)
     subject_blocks = np.concatenate([blocks[name] for name in groups])
-    kept = comparable(values, classes, subject_blocks)
+    comparable_values = comparable(values, classes, subject_blocks)
 
     statistic, p, effect, effect_error = np.full((4, len(names)), np.nan)
-    for rows, columns in _complete_parts(kept):
+    for rows, columns in _complete_subtables(comparable_values):
         row_classes = classes[rows]
         row_blocks = subject_blocks[rows]
         if not _can_test(row_classes, row_blocks):
             continue
         with np.errstate(divide="ignore", invalid="ignore"):  # the classes may explain a column entirely
-            result = run_test(kept[np.ix_(rows, columns)], row_classes, row_blocks)
+            result = run_test(comparable_values[np.ix_(rows, columns)], row_classes, row_blocks)
         statistic[columns], p[columns], effect[columns] = result
         if effect_kind == "hedges_g":
             effect_error[columns] = blocked_tests.hedges_g_error(effect[columns], row_classes, row_blocks)
 
-    compared = {name: kept[classes == number] for number, name in enumerate(groups)}
-    table = {"feature": names, "test": test, **describe(compared), "statistic": statistic, "effect": effect}
+    compared_values_by_class = {name: comparable_values[classes == number] for number, name in enumerate(groups)}
+    table = {
+        "feature": names,
+        "test": test,
+        **describe(compared_values_by_class),
+        "statistic": statistic,
+        "effect": effect,
+    }
     if effect_kind == "hedges_g":
         table["effect_se"] = effect_error
     table |= {"effect_kind": effect_kind, "p": p, "q": fdr(p)}
-    return pd.DataFrame(table | _usage_counts(~np.isnan(values), kept, subject_blocks))
+    return pd.DataFrame(table | _count_blocks_and_left_out(~np.isnan(values), comparable_values, subject_blocks))
 
 
 def correlate_within(
     values: Array, names: tuple[str, ...], column: str, clinical_values: Array, blocks: Array, ranks: bool = False
 ) -> pd.DataFrame:
-    """Return the table of `groups.correlate` for one clinical column, with subjects compared only within their block.
+    """Correlate each column of (subjects, columns) `values` with one clinical variable, within blocks.
 
-    As without blocks, a correlation needs two degrees of freedom: three more subjects than blocks.
+    `names` are the names of the columns. `column` is the name of the clinical variable, such as `thi`, and
+    `clinical_values` has its value for each subject. With `ranks` the correlation is Spearman's, and else Pearson's.
+
+    The table has a row for each column of `values`, like that of `groups.correlate`. A correlation needs two degrees
+    of freedom, which takes three more subjects than blocks. With fewer subjects, its r and p are NaN.
     """
     correlation = blocked_tests.spearman if ranks else blocked_tests.pearson
-    kept = comparable(values, clinical_values, blocks)
+    comparable_values = comparable(values, clinical_values, blocks)
     r, p = np.full((2, len(names)), np.nan)
-    for rows, columns in _complete_parts(kept):
+    for rows, columns in _complete_subtables(comparable_values):
         if len(rows) < len(np.unique(blocks[rows])) + _SUBJECTS_BEYOND_BLOCKS:
             continue
-        result = correlation(kept[np.ix_(rows, columns)], clinical_values[rows], blocks[rows])
+        result = correlation(comparable_values[np.ix_(rows, columns)], clinical_values[rows], blocks[rows])
         r[columns] = result.effect
         p[columns] = result.p
     table: dict[str, Any] = {
         "feature": names,
         "column": column,
         "kind": "spearman" if ranks else "pearson",
-        "n": (~np.isnan(kept)).sum(axis=0),
+        "n": (~np.isnan(comparable_values)).sum(axis=0),
         "r": r,
         "p": p,
         "q": fdr(p),
     }
     has_both_values = ~np.isnan(values) & ~np.isnan(clinical_values)[:, None]
-    return pd.DataFrame(table | _usage_counts(has_both_values, kept, blocks))
+    return pd.DataFrame(table | _count_blocks_and_left_out(has_both_values, comparable_values, blocks))
 
 
 def without_block_effects(values: Array, classes: Array, blocks: Array) -> Array:
     """Return the values as if all blocks had the same offset and gain, in their original units, for figures.
 
-    Class means differ as they do in the linear model of the tests. Values that the tests leave out are NaN.
+    The class means then differ as they do in the linear model of the tests. Values that the tests leave out are NaN,
+    but a column that is the same for everyone is returned unchanged.
     """
-    kept = comparable(values, classes, blocks)
-    for rows, columns in _complete_parts(kept.copy()):
-        complete = kept[np.ix_(rows, columns)]
-        scores = z_scores(complete, blocks[rows])
-        membership = indicators(classes[rows])
-        within_blocks = centred(membership, blocks[rows])
-        class_effects = np.linalg.lstsq(within_blocks, scores, rcond=blocked_tests.RANK_TOLERANCE)[0]
-        residuals = scores - within_blocks @ class_effects
-        adjusted = (membership - membership.mean(axis=0)) @ class_effects + residuals
-        usual_sd = block_sds(complete, blocks[rows]).mean(axis=0)
-        kept[np.ix_(rows, columns)] = complete.mean(axis=0) + usual_sd * adjusted
-    is_constant = np.fmax.reduce(values, axis=0) == np.fmin.reduce(values, axis=0)
-    kept[:, is_constant] = values[:, is_constant]
-    return kept
+    adjusted = comparable(values, classes, blocks)
+    for rows, columns in _complete_subtables(adjusted.copy()):
+        subtable = np.ix_(rows, columns)
+        adjusted[subtable] = _remove_block_effects(adjusted[subtable], classes[rows], blocks[rows])
+    is_constant = np.fmax.reduce(values, axis=0) == np.fmin.reduce(values, axis=0)  # these two ignore NaN
+    adjusted[:, is_constant] = values[:, is_constant]
+    return adjusted
+
+
+def _remove_block_effects(values: Array, classes: Array, blocks: Array) -> Array:
+    """Do the work of `without_block_effects` for (subjects, columns) values of which none is missing."""
+    # Fit the classes' effects to the z scores, with an intercept for each block.
+    scores = z_scores(values, blocks)
+    class_indicators = indicators(classes)
+    indicators_within_blocks = centred(class_indicators, blocks)
+    class_effects = np.linalg.lstsq(indicators_within_blocks, scores, rcond=blocked_tests.RANK_TOLERANCE)[0]
+    residuals = scores - indicators_within_blocks @ class_effects
+
+    # Add the effects to the residuals as if everyone were in one block, and go back to the original units.
+    adjusted_scores = (class_indicators - class_indicators.mean(axis=0)) @ class_effects + residuals
+    mean_block_sd = block_sds(values, blocks).mean(axis=0)
+    return np.asarray(values.mean(axis=0) + mean_block_sd * adjusted_scores)

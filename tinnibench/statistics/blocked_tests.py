@@ -1,6 +1,7 @@
 """Tests that compare subjects only within their block, such as their site.
 
-All take complete (subjects, columns) `values` that vary in every block, and a predictor that does so too.
+All tests take (subjects, columns) `values` without missing cells, and `blocks`, which has each subject's block. Each
+column must vary within every block, and so must the classes or the variable that the column is correlated with.
 `classes` numbers the subjects' classes from 0. Signs are for class 0 minus class 1.
 
 The tests of means fit a linear model with an intercept for each block to z scores within blocks, as a one-stage
@@ -60,6 +61,7 @@ def _freedom_within(blocks: Array) -> int:
 
 
 def _fit_two_classes(values: Array, classes: Array, blocks: Array) -> _TwoClassFit:
+    """Regress each column's z scores on the class by least squares. Centring within blocks stands for the intercepts."""
     scores = z_scores(values, blocks)
     contrast = _contrast(classes, blocks)
     difference = contrast @ scores / (contrast @ contrast)
@@ -77,14 +79,16 @@ def student(values: Array, classes: Array, blocks: Array) -> BlockedResult:
 def welch(values: Array, classes: Array, blocks: Array) -> BlockedResult:
     """Run the t test of the class without assuming equal variances. The effect is Hedges' g.
 
-    It takes HC2 errors and Bell and McCaffrey's (2002) degrees of freedom, which extend Welch's test to regression
-    (Imbens and Kolesár 2016). It needs no variance for each class in each block, so a block with a single patient
-    counts too.
+    The standard error is the heteroscedasticity-consistent one known as HC2, in which each squared residual is divided
+    by 1 minus the subject's leverage. With Bell and McCaffrey's (2002) degrees of freedom, that extends Welch's test to
+    regression (Imbens and Kolesár 2016). No variance is estimated for each class in each block, so a block with a
+    single patient counts too.
     """
     fit = _fit_two_classes(values, classes, blocks)
     design = np.column_stack([indicators(blocks), fit.contrast])
     basis = design / np.linalg.norm(design, axis=0)  # the columns are already orthogonal
     leverage = (basis**2).sum(axis=1)
+    # The variance of the difference between the classes is the sum of the squared residuals under these weights.
     weights = (fit.contrast / (fit.contrast @ fit.contrast)) ** 2 / (1 - leverage)
     t = fit.difference / np.sqrt(weights @ fit.residuals**2)
 
@@ -102,7 +106,10 @@ def hedges_g_error(g: Array, classes: Array, blocks: Array) -> Array:
 
 
 def _class_basis(classes: Array, blocks: Array) -> Array:
-    """Return (subjects, contrasts): an orthonormal basis of those differences between classes that show within blocks."""
+    """Return an orthonormal (subjects, contrasts) basis of the class indicators, after centring them within blocks.
+
+    With k classes there are k - 1 contrasts, or fewer if some classes can't be compared through any block.
+    """
     directions, singular_values, _ = np.linalg.svd(centred(indicators(classes), blocks), full_matrices=False)
     return np.asarray(directions[:, singular_values > RANK_TOLERANCE])
 
@@ -112,27 +119,33 @@ def anova(values: Array, classes: Array, blocks: Array) -> BlockedResult:
     scores = z_scores(values, blocks)
     basis = _class_basis(classes, blocks)
     fitted = basis @ (basis.T @ scores)
-    explained = (fitted**2).sum(axis=0)
-    unexplained = ((scores - fitted) ** 2).sum(axis=0)
+    explained_squares = (fitted**2).sum(axis=0)
+    residual_squares = ((scores - fitted) ** 2).sum(axis=0)
     class_freedom = basis.shape[1]
     error_freedom = _freedom_within(blocks) - class_freedom
-    f = (explained / class_freedom) / (unexplained / error_freedom)
-    return BlockedResult(f, stats.f.sf(f, class_freedom, error_freedom), explained / (explained + unexplained))
+    f = (explained_squares / class_freedom) / (residual_squares / error_freedom)
+    return BlockedResult(
+        f, stats.f.sf(f, class_freedom, error_freedom), explained_squares / (explained_squares + residual_squares)
+    )
 
 
 def _mantel_haenszel(scores: Array, predictors: Array, blocks: Array) -> Array:
     """Return the generalised Cochran-Mantel-Haenszel chi-square (Landis, Heyman and Koch 1978) of each column.
 
-    Both arrays are centred within blocks. The covariance is that under shuffling within blocks, so it allows for ties.
+    `scores` is (subjects, columns) and `predictors` is (subjects, predictors); both are centred within blocks. The
+    statistic is s' V⁻¹ s, where s has the sums of score × predictor. V is the covariance that s would have if the scores
+    were shuffled within blocks, so it allows for ties.
     """
-    sums = scores.T @ predictors
-    covariance = np.zeros((scores.shape[1], predictors.shape[1], predictors.shape[1]))
+    sums = scores.T @ predictors  # (columns, predictors)
+    n_columns = scores.shape[1]
+    n_predictors = predictors.shape[1]
+    covariance = np.zeros((n_columns, n_predictors, n_predictors))
     for block in np.unique(blocks):
-        inside = blocks == block
-        variances = scores[inside].var(axis=0, ddof=1)
-        covariance += variances[:, None, None] * (predictors[inside].T @ predictors[inside])
-    solved = np.linalg.solve(covariance, sums[:, :, None])[:, :, 0]
-    return np.asarray((sums * solved).sum(axis=1))
+        in_block = blocks == block
+        variances = scores[in_block].var(axis=0, ddof=1)
+        covariance += variances[:, None, None] * (predictors[in_block].T @ predictors[in_block])
+    inverse_covariance_times_sums = np.linalg.solve(covariance, sums[:, :, None])[:, :, 0]
+    return np.asarray((sums * inverse_covariance_times_sums).sum(axis=1))
 
 
 def van_elteren(values: Array, classes: Array, blocks: Array) -> BlockedResult:
@@ -144,9 +157,11 @@ def van_elteren(values: Array, classes: Array, blocks: Array) -> BlockedResult:
     contrast = _contrast(classes, blocks)
     rank_sum = contrast @ scores
     z = np.sign(rank_sum) * np.sqrt(_mantel_haenszel(scores, contrast[:, None], blocks))
-    first_sizes, second_sizes = indicators(classes).T @ indicators(blocks)
-    weights = first_sizes * second_sizes / (first_sizes + second_sizes + 1)
-    return BlockedResult(z, 2 * stats.norm.sf(np.abs(z)), 2 * rank_sum / weights.sum())
+    first_sizes, second_sizes = indicators(classes).T @ indicators(blocks)  # each class's size in each block
+    block_weights = first_sizes * second_sizes / (first_sizes + second_sizes + 1)
+    # A block adds half its weight times its rank-biserial correlation to the rank sum.
+    rank_biserial = 2 * rank_sum / block_weights.sum()
+    return BlockedResult(z, 2 * stats.norm.sf(np.abs(z)), rank_biserial)
 
 
 def kruskal(values: Array, classes: Array, blocks: Array) -> BlockedResult:
@@ -162,9 +177,10 @@ def kruskal(values: Array, classes: Array, blocks: Array) -> BlockedResult:
 
 
 def _correlation(scores: Array, other_scores: Array, blocks: Array) -> BlockedResult:
-    """Run Mantel's (1963) stratified test of centred scores. The effect is their correlation.
+    """Correlate each column of `scores` with the (subjects, 1) `other_scores`. Both are centred within blocks.
 
-    The usual t test of a partial correlation rejects too often if small blocks differ in the spread of both sides.
+    The effect is r, and p is from Mantel's (1963) stratified test. The usual t test of a partial correlation is not used,
+    because it rejects too often if small blocks differ in the spread of both variables.
     """
     r = other_scores[:, 0] @ scores / (np.linalg.norm(other_scores) * np.linalg.norm(scores, axis=0))
     chi_square = _mantel_haenszel(scores, other_scores, blocks)

@@ -18,18 +18,20 @@ def indicators(labels: Array) -> Array:
 
 
 def comparable(values: Array, predictor: Array, blocks: Array) -> Array:
-    """Return the values with NaN in every block that says nothing about how a column depends on `predictor`.
+    """Return a copy of the values, with NaN wherever a block can't show how a column depends on `predictor`.
 
-    Those are the blocks where the column or the predictor is the same for all who have both.
+    `predictor` has a number for each subject, such as their class or a clinical score. Subjects without one become NaN.
+    A block becomes NaN in a column if the column or the predictor is constant among the block's subjects who have
+    both. For example, a site with only patients can't show a difference between patients and controls.
     """
     kept = np.array(values, float)
     kept[np.isnan(predictor)] = np.nan
     for block in np.unique(blocks):
-        inside = blocks == block
-        block_values = kept[inside]
-        block_predictor = np.where(np.isnan(block_values), np.nan, predictor[inside, None])
-        informative = _varies(block_values) & _varies(block_predictor)
-        kept[np.ix_(inside, ~informative)] = np.nan
+        in_block = blocks == block
+        block_values = kept[in_block]
+        block_predictor = np.where(np.isnan(block_values), np.nan, predictor[in_block, None])
+        is_informative_column = _varies(block_values) & _varies(block_predictor)
+        kept[np.ix_(in_block, ~is_informative_column)] = np.nan
     return kept
 
 
@@ -46,7 +48,11 @@ def centred(values: Array, blocks: Array) -> Array:
 
 
 def block_sds(values: Array, blocks: Array) -> Array:
-    """Return (subjects, columns): the SD of each subject's block. Classes play no part, so the SD can't favour one."""
+    """Return (subjects, columns): the standard deviation (SD) of each column within each subject's block.
+
+    All blocks with fewer than `LEAST_FOR_OWN_SD` subjects share one pooled SD. The classes are not used, so the SD
+    can't favour one of them.
+    """
     membership = indicators(blocks)
     sizes = membership.sum(axis=0)
     sums_of_squares = membership.T @ centred(values, blocks) ** 2
@@ -63,7 +69,10 @@ def z_scores(values: Array, blocks: Array) -> Array:
 
 
 def rank_scores(values: Array, blocks: Array) -> Array:
-    """Return van Elteren's (1960) scores: the rank in the block over its size plus one, centred. No value may be missing."""
+    """Return van Elteren's (1960) scores: rank within the block / (size of the block + 1) - 0.5.
+
+    A block of three subjects gets -0.25, 0 and 0.25. No value may be missing.
+    """
     scores = np.empty(values.shape)
     for block in np.unique(blocks):
         inside = blocks == block

@@ -40,7 +40,8 @@ def partial_confounder_test(scores: Array, y: Array, covariate: pd.Series, rng: 
     -------
     dict
         `r_squared`, the share of the scores' variance within the classes that the covariate explains, and its `p`.
-        If there can be no test, `untestable` gives the reason instead.
+        If there can be no test, `untestable` gives the reason instead. If that reason is that the covariate hardly
+        varies within the classes, `coincides` is True as well.
     """
     has_value = covariate.notna().to_numpy()
     if not has_value.any():
@@ -52,16 +53,19 @@ def partial_confounder_test(scores: Array, y: Array, covariate: pd.Series, rng: 
         return {"untestable": "it does not vary"}
 
     centred_predictors = _centred_within_classes(predictors, y)
-    if centred_predictors.var(axis=0).sum() <= _LEAST_VARIANCE_WITHIN * predictors.var(axis=0).sum():
+    variance_within_classes = centred_predictors.var(axis=0).sum()
+    total_variance = predictors.var(axis=0).sum()
+    if variance_within_classes <= _LEAST_VARIANCE_WITHIN * total_variance:
         return {"untestable": "it coincides with the class", "coincides": True}
     centred_scores = _centred_within_classes(scores, y)
     if not np.ptp(scores, axis=0).any() or not centred_scores.any():
         return {"untestable": "the predictions don't vary within a class"}
 
+    # Projecting the scores onto this basis regresses them on the covariate, for all orders of the subjects at once.
     basis = _orthonormal_basis(centred_predictors)
     permuted_scores = centred_scores[_orders_within_classes(y, rng)]
     r_squared = ((basis.T @ permuted_scores) ** 2).sum(axis=(1, 2)) / (centred_scores**2).sum()
-    observed = r_squared[0]
+    observed = r_squared[0]  # the first order is the true one
     return {"r_squared": float(observed), "p": float((r_squared >= observed - _TIE_TOLERANCE).mean())}
 
 
@@ -79,6 +83,6 @@ def _orders_within_classes(y: Array, rng: np.random.Generator) -> Array:
     """Return (1 + permutations, subjects) indices: the observed order, then orders shuffled within each class."""
     orders = np.tile(np.arange(len(y)), (PERMUTATIONS + 1, 1))
     for label in np.unique(y):
-        members = np.flatnonzero(y == label)
-        orders[1:, members] = rng.permuted(orders[1:, members], axis=1)
+        class_indices = np.flatnonzero(y == label)
+        orders[1:, class_indices] = rng.permuted(orders[1:, class_indices], axis=1)
     return orders

@@ -21,8 +21,9 @@ class _Group(NamedTuple):
 def consistency(histograms: Array, datasets: Array, classes: Array, seed: int = 0) -> Array:
     """Return the consistency ratio and its bootstrap distribution.
 
-    The ratio is the mean Wasserstein distance of a class between two datasets, over that of two classes within
-    a dataset. Below 1, the classes differ more. Each subject weighs the same.
+    The numerator is the mean Wasserstein distance between the same class in two datasets. The denominator is the mean
+    distance between two classes in the same dataset. A ratio below 1 means that the classes differ more than the
+    datasets do. Each subject's histogram is turned into a cumulative distribution (CDF), and has the same weight.
 
     Parameters
     ----------
@@ -52,10 +53,13 @@ def consistency(histograms: Array, datasets: Array, classes: Array, seed: int = 
 
 
 def _resampled_means(cdfs: Array, rng: np.random.Generator) -> Array:
-    """Return the (1 + resamples, bins) mean of cumulative distributions: of all subjects, then of each resample."""
-    subjects = len(cdfs)
-    times_drawn = rng.multinomial(subjects, np.full(subjects, 1 / subjects), RESAMPLES)
-    return np.asarray(np.vstack([np.ones(subjects), times_drawn]) @ cdfs / subjects)
+    """Average the subjects' (subjects, bins) cumulative distributions, and return (1 + resamples, bins).
+
+    The first row is the mean of all subjects. Each other row is the mean of one bootstrap resample of the subjects.
+    """
+    n_subjects = len(cdfs)
+    times_drawn = rng.multinomial(n_subjects, np.full(n_subjects, 1 / n_subjects), RESAMPLES)
+    return np.asarray(np.vstack([np.ones(n_subjects), times_drawn]) @ cdfs / n_subjects)
 
 
 def _mean_distance(cdfs: Mapping[_Group, Array], pairs: Sequence[tuple[_Group, _Group]]) -> Array:

@@ -1,4 +1,8 @@
-"""Out-of-fold predictions as arrays: one decision for each row, or one for each subject."""
+"""Out-of-fold predictions as arrays: one decision for each row, or one for each subject.
+
+A decision is a model's score for each class, together with the true class. A stratum is a set of people who may be
+compared with each other, such as those of one dataset or one site. `truth` holds the indices of the true classes.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
@@ -17,9 +21,9 @@ PROTOCOLS = ("safe", "transductive", "within_subject", "leaky")
 _SCORE_DECIMALS = 10
 
 
-def target_classes(classes: int) -> Sequence[int]:
+def target_classes(n_classes: int) -> Sequence[int]:
     """Return the classes that are scored against the rest: the positive one of two, or else each in turn."""
-    return [1] if classes == 2 else range(classes)
+    return [1] if n_classes == 2 else range(n_classes)
 
 
 @dataclass(frozen=True)
@@ -41,35 +45,39 @@ class Decisions:
 
     @property
     def people(self) -> int:
-        """The number of people, counted up to the highest index."""
+        """The number of people: the highest index in `person`, plus 1. Unlike `Rows.people`, this is a count."""
         return int(self.person.max()) + 1
 
     @property
     def classes(self) -> int:
-        """The number of classes."""
+        """The number of classes. Unlike `Rows.classes`, which has their names, this is a count."""
         return int(self.scores.shape[1])
 
     @property
     def targets(self) -> Sequence[int]:
-        """The classes that are scored against the rest."""
+        """The indices of the classes that are scored against the rest: `[1]` with two classes, and else all."""
         return target_classes(self.classes)
 
     @cached_property
     def class_sizes(self) -> Array:
         """(classes,): how many people each class has."""
-        person_class_pairs = np.unique(self.person * self.classes + self.truth)
-        return np.bincount(person_class_pairs % self.classes, minlength=self.classes)
+        # A person counts once in a class, however many decisions they have. The remainder of a code is its class.
+        person_class_codes = np.unique(self.person * self.classes + self.truth)
+        return np.bincount(person_class_codes % self.classes, minlength=self.classes)
 
     @cached_property
     def balance(self) -> Array:
         """A weight for each decision that gives every stratum the same shares of the classes (direct standardisation).
 
-        Knowing the stratum then tells nothing about the class. A stratum counts by its effective size, and one
-        that lacks a class counts for nothing. Where the shares are equal already, all weights are 1.
+        For example, if one dataset has 80% patients and another of the same size has 20%, the weights bring both to
+        50%. Knowing the stratum then tells nothing about the class.
+
+        The weights of a stratum add up to its effective sample size (Kish's). A stratum that lacks a class gets weights
+        of 0. Without strata, or where the shares are equal already, all weights are 1.
         """
         if self.stratum is None:
             return np.ones(len(self.truth))
-        counts = _class_counts(self.stratum, self.truth, self.classes)
+        counts = _class_counts(self.stratum, self.truth, self.classes)  # (strata, classes)
         has_all_classes = counts.all(axis=1)
         used_counts = counts[has_all_classes]
         class_shares = used_counts.sum(axis=0) / used_counts.sum()
@@ -124,29 +132,31 @@ def by_row(predictions: "pd.DataFrame", classes: Sequence[str], stratum: Array |
 def decisions(
     person: Array, truth: Array, scores: Array, repeat: Array, fold: Array, stratum: Array | None = None
 ) -> Decisions:
-    """Build `Decisions`, and choose which scores are ranked against each other.
+    """Build `Decisions` from arrays with one entry for each tested row, and choose which scores are ranked together.
 
-    Each fold is ranked by itself if all folds hold every class and two people on average, or if each stratum lies
-    in one fold. Otherwise the folds of a repeat are pooled.
+    Each fold is ranked by itself if every fold has all classes, and the folds have at least two people on average.
+    Otherwise, as in leave-one-subject-out, the folds of each repeat are pooled into one ranking.
 
-    The strata are numbered in their sorted order. They are dropped if there is only one, or if the classes can't
-    be compared within them.
+    `stratum` names each row's dataset or site. The strata are numbered in sorted order. If each stratum is tested in
+    only one fold, as in leave-one-dataset-out, each fold is ranked by itself in any case. The strata are ignored, and
+    the result's `stratum` is None, if there is only one or if the classes can't be compared within them.
     """
-    classes = scores.shape[1]
-    _, split = np.unique(_pair_codes(repeat, fold), return_inverse=True)  # a number for each fold of each repeat
-    has_all_classes = _class_counts(split, truth, classes).all()
-    has_several_people = _count_pairs(split, person) >= 2 * (split.max() + 1)
-    ranking = split if has_all_classes and has_several_people else repeat
+    n_classes = scores.shape[1]
+    _, fold_index = np.unique(_pair_codes(repeat, fold), return_inverse=True)  # a number for each fold of each repeat
+    folds_have_all_classes = _class_counts(fold_index, truth, n_classes).all()
+    n_folds = fold_index.max() + 1
+    has_several_people = _count_pairs(fold_index, person) >= 2 * n_folds
+    ranking = fold_index if folds_have_all_classes and has_several_people else repeat
     unstratified = Decisions(person, truth, _rounded(scores), repeat, ranking)
     if stratum is None:
         return unstratified
 
     stratum_index = np.unique(stratum, return_inverse=True)[1].ravel()
-    strata = stratum_index.max() + 1
-    has_whole_strata = _count_pairs(split, stratum_index) == strata
-    if has_whole_strata:
-        ranking = split
-    if strata > 1 and _can_compare(stratum_index, ranking, truth, classes):
+    n_strata = stratum_index.max() + 1
+    each_stratum_is_in_one_fold = _count_pairs(fold_index, stratum_index) == n_strata
+    if each_stratum_is_in_one_fold:
+        ranking = fold_index
+    if n_strata > 1 and _can_compare(stratum_index, ranking, truth, n_classes):
         return replace(unstratified, ranking=ranking, stratum=stratum_index)
     return unstratified
 
@@ -154,8 +164,10 @@ def decisions(
 def by_subject(rows: Decisions) -> Decisions:
     """Return one decision for each subject in each repeat, from the mean of their rows' scores.
 
-    A subject whose class varies gets one for each class.
+    A subject with rows of several classes gets one decision for each class. If the rows behind any decision were ranked
+    in different folds, as in a split by epoch, the folds of each repeat are pooled into one ranking.
     """
+    # One number for each combination of repeat, person and class. `people` and `classes` are counts.
     codes = (rows.repeat * rows.people + rows.person) * rows.classes + rows.truth
     _, first_row, decision_of_row = np.unique(codes, return_index=True, return_inverse=True)
     sums = np.column_stack([np.bincount(decision_of_row, weights=class_scores) for class_scores in rows.scores.T])
@@ -175,23 +187,30 @@ def _count_pairs(first: Array, second: Array) -> int:
     return len(np.unique(_pair_codes(first, second)))
 
 
-def _class_counts(group: Array, truth: Array, classes: int) -> Array:
+def _class_counts(group: Array, truth: Array, n_classes: int) -> Array:
     """Return (groups, classes): how many decisions of each class are in each group."""
-    cells = (group.max() + 1) * classes
-    return np.bincount(group * classes + truth, minlength=cells).reshape(-1, classes)
+    n_cells = (group.max() + 1) * n_classes
+    return np.bincount(group * n_classes + truth, minlength=n_cells).reshape(-1, n_classes)
 
 
-def _can_compare(stratum: Array, ranking: Array, truth: Array, classes: int) -> bool:
-    """Whether some stratum holds every class, and each class meets another within a stratum and a fold."""
-    stratum_has_all_classes = _class_counts(stratum, truth, classes).all(axis=1)
+def _can_compare(stratum: Array, ranking: Array, truth: Array, n_classes: int) -> bool:
+    """Whether the classes can be compared within the strata.
+
+    That needs a stratum which has all classes. It also needs, for each class, a cell in which the class occurs together
+    with another class. A cell is the decisions of one stratum that have the same `ranking`, such as one site in one fold.
+    """
+    stratum_has_all_classes = _class_counts(stratum, truth, n_classes).all(axis=1)
     if not stratum_has_all_classes.any():
         return False
-    cell_has_class = _class_counts(_pair_codes(ranking, stratum), truth, classes) > 0
+    cell_has_class = _class_counts(_pair_codes(ranking, stratum), truth, n_classes) > 0
     cell_is_mixed = cell_has_class.sum(axis=1) > 1
     class_meets_another = cell_has_class[cell_is_mixed].any(axis=0)
     return bool(class_meets_another.all())
 
 
 def _rounded(scores: Array) -> Array:
-    """Make scores tie that differ only by rounding errors, by which a featureless model would be ranked."""
+    """Round the scores, so that scores which differ only by rounding errors become ties.
+
+    Otherwise a model that gives everyone the same score would get an AUROC from its rounding errors.
+    """
     return np.round(scores, _SCORE_DECIMALS)

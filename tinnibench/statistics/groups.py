@@ -114,7 +114,10 @@ def _run_test(groups: Sequence[Array], test: str, paired: bool) -> _GroupTest:
 
 
 def by_missing_rows(values: Array) -> list[Array]:
-    """Return the indices of the columns, in sets that lack the same rows and so can be tested together."""
+    """Group the columns by the rows in which they are NaN, and return the column indices of each group.
+
+    The columns of one group can be tested together. If only column 1 of three has gaps, the groups are [0, 2] and [1].
+    """
     columns_by_gaps = defaultdict(list)
     for column, is_missing in enumerate(np.isnan(values).T):
         columns_by_gaps[is_missing.tobytes()].append(column)
@@ -122,21 +125,26 @@ def by_missing_rows(values: Array) -> list[Array]:
 
 
 def _test_columns(groups: Sequence[Array], test: str, paired: bool) -> _GroupTest:
-    """Test each column among the subjects who have a value in it. Its results are NaN where it can't be tested."""
+    """Test each column of the groups' (subjects, columns) values, among the subjects who have a value in that column.
+
+    A column's results are NaN if a group has fewer than two values in it, or if the column is constant; in a paired
+    test, if its differences are constant. Raises a `UserError` if no column can be tested.
+    """
     statistic, p, effect = np.full((3, groups[0].shape[1]), np.nan)
     effect_kind = None
     for columns in by_missing_rows(np.vstack(groups)):
-        complete = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
-        if min(map(len, complete)) < 2:
+        # These columns all lack the same subjects, so the first column tells whom to leave out.
+        complete_groups = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
+        if min(map(len, complete_groups)) < 2:
             continue
-        observations = complete[0] - complete[1] if paired else np.vstack(complete)
+        observations = complete_groups[0] - complete_groups[1] if paired else np.vstack(complete_groups)
         varies = np.ptp(observations, axis=0) > 0
         if not varies.any():
             continue
         with warnings.catch_warnings(action="ignore"):
-            result = _run_test([group[:, varies] for group in complete], test, paired)
-        tested = columns[varies]
-        statistic[tested], p[tested], effect[tested], effect_kind = result
+            result = _run_test([group[:, varies] for group in complete_groups], test, paired)
+        tested_columns = columns[varies]
+        statistic[tested_columns], p[tested_columns], effect[tested_columns], effect_kind = result
     if effect_kind is None:
         raise UserError(
             "No feature differs between any two subjects and is known for two of each class, so there is nothing to test."
@@ -146,18 +154,21 @@ def _test_columns(groups: Sequence[Array], test: str, paired: bool) -> _GroupTes
 
 def choose_test(class_sizes: Sequence[int], test: str | None) -> str:
     """Return the test that was asked for, or the default one. Raises `UserError` if it does not suit the classes."""
-    classes = len(class_sizes)
+    n_classes = len(class_sizes)
     if not test:
-        test = "welch" if classes == 2 else "kruskal"
+        test = "welch" if n_classes == 2 else "kruskal"
     if min(class_sizes) < 2:
         raise UserError("A group test needs at least two subjects in each class.")
-    if classes > 2 and test not in _TESTS_OF_SEVERAL:
-        raise UserError(f"--test {test} compares two classes, and there are {classes}. Use anova or kruskal.")
+    if n_classes > 2 and test not in _TESTS_OF_SEVERAL:
+        raise UserError(f"--test {test} compares two classes, and there are {n_classes}. Use anova or kruskal.")
     return test
 
 
 def describe(groups: Mapping[str, Array]) -> dict[str, Any]:
-    """Return a table's columns for the contrast and for each group's size, mean and SD."""
+    """Return the columns of a results table that describe the groups, from each group's (subjects, features) values.
+
+    They are `contrast`, such as `tinnitus - control`, and each group's `n_NAME`, `mean_NAME` and `sd_NAME`.
+    """
     separator = " - " if len(groups) == 2 else ", "
     columns: dict[str, Any] = {"contrast": separator.join(groups)}
     for name, values in groups.items():
@@ -196,6 +207,7 @@ def compare(
         if test in _TESTS_OF_SEVERAL:
             raise UserError("Where the classes are the same people, two can be compared, with --test t or ranksum.")
         test_name = "signed_rank" if test == "ranksum" else "paired_t"
+        # A person who lacks a value in one class is left out of the other class too.
         lacks_pair = np.isnan(values[0] - values[1])
         values = [np.where(lacks_pair, np.nan, group) for group in values]
     result = _test_columns(values, test, paired)
@@ -214,7 +226,10 @@ def compare(
 
 
 def _correlations(values: Array, clinical_values: Array, ranks: bool) -> tuple[Array, Array]:
-    """Return each column's r and p. They are NaN where too few subjects have a value."""
+    """Return each column's r and p against the clinical values: Spearman's with `ranks`, and else Pearson's.
+
+    Both are NaN for a column in which fewer than four subjects have a value.
+    """
     r, p = np.full((2, values.shape[1]), np.nan)
     for columns in by_missing_rows(values):
         has_value = ~np.isnan(values[:, columns[0]])

@@ -1,4 +1,9 @@
-"""Each metric with its 95% interval. People are the unit, however many rows they have."""
+"""Each metric with its 95% interval. People are the unit, however many rows they have.
+
+The Bayesian bootstrap gives each person a random weight in each resample, and computes the metrics under these
+weights. To each class, the prior adds half an imaginary person who is classified correctly, and half a person who is
+classified wrongly. So a flawless score still has an interval. `Decisions.people` and `Decisions.classes` are counts.
+"""
 
 import functools
 
@@ -76,37 +81,45 @@ def proportion_interval(share: float, people: int, variance_factor: float) -> tu
 
 @functools.lru_cache(maxsize=8)
 def person_weights(people: int, variance_factor: float) -> Array:
-    """Return the (people, resamples) weights of the Bayesian bootstrap.
+    """Return the random (people, resamples) weights of the Bayesian bootstrap.
 
-    Unlike whole counts, they never empty a small class. A person counts as 1 / `variance_factor` of one.
-    The seed is the number of people, so all runs of one cohort share their weights.
+    Unlike the whole counts of an ordinary bootstrap, these weights never leave a small class empty. The mean weight is
+    1 / `variance_factor`, which widens the intervals as a smaller cohort would. The seed is the number of people, so
+    all runs of one cohort get the same weights.
     """
     return np.random.default_rng(people).gamma(1 / variance_factor, size=(people, RESAMPLES))
 
 
 def _resampled_metrics(decisions: Decisions, variance_factor: float) -> Arrays:
-    """Return the (resamples,) values of each metric but the AUROC."""
+    """Return, for each metric but the AUROC, its (resamples,) values in the Bayesian bootstrap with the prior."""
     weights = person_weights(decisions.people, variance_factor)
     rows_by_person = _rows_by_person(decisions)
     prior_right, prior_wrong = _prior_counts(rows_by_person)
 
-    # The prior's errors are spread evenly over the other classes.
+    # Add the prior to the (resamples, truth, predicted) confusion matrices. Its correct decisions go on the diagonal,
+    # and its errors are spread evenly over the other classes.
     diagonal = np.eye(decisions.classes)
     off_diagonal = (1 - diagonal) / (decisions.classes - 1)
     counts = confusion(decisions, weights) + prior_right[:, :, None] * diagonal + prior_wrong[:, :, None] * off_diagonal
-    resampled = from_confusion(counts)
+    values_by_metric = from_confusion(counts)
 
-    # The AUPRC is a mean over the positives. The prior adds one with a precision of 1, and one with 0.
-    positives = (weights.T @ rows_by_person)[:, decisions.targets].sum(axis=1)
-    right = prior_right[:, decisions.targets].sum(axis=1)
-    wrong = prior_wrong[:, decisions.targets].sum(axis=1)
+    # The AUPRC is the mean precision at the positives. The prior's correct decisions join that mean as positives with
+    # a precision of 1, and its errors as positives with a precision of 0.
+    weight_of_positives = (weights.T @ rows_by_person)[:, decisions.targets].sum(axis=1)
+    prior_right_positives = prior_right[:, decisions.targets].sum(axis=1)
+    prior_wrong_positives = prior_wrong[:, decisions.targets].sum(axis=1)
     auprc = weighted("auprc", decisions, weights)
-    resampled["auprc"] = (auprc * positives + right) / (positives + right + wrong)
-    return resampled
+    values_by_metric["auprc"] = (auprc * weight_of_positives + prior_right_positives) / (
+        weight_of_positives + prior_right_positives + prior_wrong_positives
+    )
+    return values_by_metric
 
 
 def _rows_by_person(decisions: Decisions) -> Array:
-    """Return (people, classes): how many decisions each person has in each class, weighted by their balance."""
+    """Return (people, classes): how many decisions each person has in each class.
+
+    Each decision counts by its `balance`, the weight that gives all datasets the same shares of the classes.
+    """
     rows = np.zeros((decisions.people, decisions.classes))
     np.add.at(rows, (decisions.person, decisions.truth), decisions.balance)
     return rows
@@ -114,8 +127,9 @@ def _rows_by_person(decisions: Decisions) -> Array:
 
 def _prior_counts(rows_by_person: Array) -> tuple[Array, Array]:
     """Draw the prior's (resamples, classes) counts of right decisions and of wrong ones."""
-    classes = rows_by_person.shape[1]
-    right, wrong = fixed_generator().gamma(PRIOR, size=(2, RESAMPLES, classes))
+    n_classes = rows_by_person.shape[1]
+    right, wrong = fixed_generator().gamma(PRIOR, size=(2, RESAMPLES, n_classes))
     # The prior's person weighs as much as a typical one of the class, who may have many rows.
+    # `typical_rows` is the mean number of rows per person, in which each person is weighted by their number of rows.
     typical_rows = (rows_by_person**2).sum(axis=0) / np.maximum(rows_by_person.sum(axis=0), _NONZERO)
     return right * typical_rows, wrong * typical_rows

@@ -23,10 +23,11 @@ class RandomEffects:
 
 
 def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
-    """Return DerSimonian and Laird's (1986) mean of two or more logits, with Knapp and Hartung's (2003) interval.
+    """Combine the AUROCs of two or more datasets into DerSimonian and Laird's (1986) random-effects mean.
 
-    That interval allows for how little a few datasets say about the spread between them. It is the modified one,
-    whose variance is never below the classical one.
+    The mean is taken on the logit scale, and turned back into an AUROC. The interval is Knapp and Hartung's (2003),
+    which allows for how little a few datasets say about the spread between datasets. It is used in its modified form,
+    in which the variance is never below the classical variance.
     """
     logits = np.array([estimate.logit for estimate in estimates])
     variances = np.array([estimate.logit_variance for estimate in estimates])
@@ -35,13 +36,13 @@ def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
     precision = 1 / variances
     fixed_effect_mean = np.average(logits, weights=precision)
     cochran_q = float(precision @ (logits - fixed_effect_mean) ** 2)
-    excess = max(cochran_q - freedom, 0.0)
-    tau_squared = excess / float(precision.sum() - (precision**2).sum() / precision.sum())
+    excess_q = max(cochran_q - freedom, 0.0)  # by chance alone, Q is expected to equal its degrees of freedom
+    tau_squared = excess_q / float(precision.sum() - (precision**2).sum() / precision.sum())
 
     weights = 1 / (variances + tau_squared)
     mean = np.average(logits, weights=weights)
-    inflation = max(weights @ (logits - mean) ** 2 / freedom, 1.0)
-    margin = stdtrit(freedom, 0.975) * np.sqrt(inflation / weights.sum())
+    knapp_hartung_factor = max(weights @ (logits - mean) ** 2 / freedom, 1.0)
+    margin = stdtrit(freedom, 0.975) * np.sqrt(knapp_hartung_factor / weights.sum())
     summary, low, high = expit([mean, mean - margin, mean + margin]).tolist()
-    i_squared = excess / cochran_q if excess else 0.0
+    i_squared = excess_q / cochran_q if excess_q else 0.0
     return RandomEffects(summary, low, high, tau_squared, i_squared)

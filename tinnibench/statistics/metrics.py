@@ -135,13 +135,19 @@ RANKED = tuple(name for name, definition in DEFINITIONS.items() if isinstance(de
 
 
 def confusion(decisions: Decisions, weights: Array) -> Array:
-    """Return the (weightings, truth, predicted) confusion matrices, summed over the repeats."""
-    classes = decisions.classes
-    people = len(weights)
+    """Return the (weightings, truth, predicted) confusion matrices, summed over the repeats.
+
+    A decision counts by its person's weight times its `balance`, which gives all datasets the same shares of the classes.
+    """
+    n_classes = decisions.classes
+    n_people = len(weights)
     predicted = decisions.scores.argmax(axis=1)
-    cell = (decisions.person * classes + decisions.truth) * classes + predicted
-    by_person = np.bincount(cell, weights=decisions.balance, minlength=people * classes * classes).reshape(people, -1)
-    return np.asarray(weights.T @ by_person).reshape(-1, classes, classes)
+    # Each decision's position in a flattened (people, truth, predicted) array.
+    cell = (decisions.person * n_classes + decisions.truth) * n_classes + predicted
+    by_person = np.bincount(cell, weights=decisions.balance, minlength=n_people * n_classes * n_classes).reshape(
+        n_people, -1
+    )
+    return np.asarray(weights.T @ by_person).reshape(-1, n_classes, n_classes)
 
 
 def from_confusion(counts: Array) -> Arrays:

@@ -36,13 +36,13 @@ def coincidence_test(nearest: Array, groups: Array, strata: Array) -> Coincidenc
     """
     rng = fixed_generator()
     observed = int((groups[nearest] == groups).sum())
-    batches = []
+    null_count_batches = []
     for _ in range(_PERMUTATIONS // _BATCH):
-        shuffled = np.tile(groups, (_BATCH, 1))
+        shuffled_groups = np.tile(groups, (_BATCH, 1))
         for stratum in np.unique(strata):
-            inside = strata == stratum
-            shuffled[:, inside] = rng.permuted(shuffled[:, inside], axis=1)
-        batches.append((shuffled[:, nearest] == shuffled).sum(axis=1))
-    null = np.concatenate(batches)
-    p = (1 + (null >= observed).sum()) / (1 + len(null))
-    return Coincidences(observed, float(null.mean()), float(p))
+            in_stratum = strata == stratum
+            shuffled_groups[:, in_stratum] = rng.permuted(shuffled_groups[:, in_stratum], axis=1)
+        null_count_batches.append((shuffled_groups[:, nearest] == shuffled_groups).sum(axis=1))
+    null_counts = np.concatenate(null_count_batches)
+    p = (1 + (null_counts >= observed).sum()) / (1 + len(null_counts))
+    return Coincidences(observed, float(null_counts.mean()), float(p))

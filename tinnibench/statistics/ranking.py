@@ -1,7 +1,9 @@
 """The areas under the ROC curve (AUROC) and the precision-recall curve (AUPRC), under many weightings at once.
 
-Both score one `target` class against the rest, and rank decisions only within their stratum. `weights` is
-(people, weightings), and the results are (weightings,).
+A decision is a model's scores for one row or one subject. Decisions of the `target` class are the positives, and all
+others the negatives. Decisions are ranked only within their stratum, which is their dataset or site if there are several.
+A weighting gives each person a weight, as a bootstrap resample does. `weights` is (people, weightings), and the results
+are (weightings,).
 """
 
 from collections.abc import Callable
@@ -28,11 +30,15 @@ class _Area(NamedTuple):
 
 @kernel
 def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array, weights: Array) -> Array:
-    """Add up decisions that are sorted from the highest score down. Each weighs its `balance` times its person's weight.
+    """Return the weighted sums that the AUROC and the AUPRC need, for decisions sorted from the highest score down.
 
-    Returns (4, weightings) sums, in one array because that is the quickest to hand back to Python: the pairs in which
-    the positive has the higher score (a tie counts half), the precisions at the positives' scores, the positives,
-    and the negatives.
+    A decision's weight is its `balance` times its person's weight. The result is one (4, weightings) array, because
+    that is the quickest to hand back to Python. Its rows are:
+
+    0. the pairs of a positive and a negative in which the positive has the higher score, where a tie counts half;
+    1. the sum, over the positives, of the precision with the threshold at that positive's score;
+    2. the positives;
+    3. the negatives.
     """
     weightings = weights.shape[1]
     sums = np.zeros((4, weightings))
@@ -42,6 +48,7 @@ def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array,
     negatives = sums[_NEGATIVES]
     tied_positives = np.zeros(weightings)
     tied_negatives = np.zeros(weightings)
+    # Decisions with equal scores are collected in `tied_*`, and enter the sums together after the last of them.
     for i in range(len(scores)):
         tied = tied_positives if is_positive[i] else tied_negatives
         person_weights = weights[person[i]]
@@ -61,19 +68,20 @@ def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array,
 
 
 def weighted_auroc(decisions: Decisions, target: int, weights: Array) -> Array:
-    """Return the mean AUROC over the folds.
+    """Return the mean AUROC over the folds, or over the repeats where the folds are pooled.
 
-    Under other weights than 1 a fold counts by its weighted pairs. The result is NaN where there are none.
+    With weights of 1, all folds count equally. With other weights, a fold counts by the mean weight of its pairs of a
+    positive and a negative. The result is NaN for a weighting in which no pair has any weight.
     """
     scores = decisions.scores[:, target]
     is_positive = decisions.truth == target
 
-    def area_of(cell: Array) -> _Area:
-        positive = is_positive[cell]
-        sums = _rank_sums(scores[cell], positive, decisions.person[cell], np.ones(len(cell)), weights)
-        positives = int(np.count_nonzero(positive))
-        pairs = positives * (len(cell) - positives)
-        return _Area(sums[_CONCORDANT_PAIRS], sums[_POSITIVES] * sums[_NEGATIVES], pairs)
+    def area_of(indices: Array) -> _Area:
+        is_positive_here = is_positive[indices]
+        sums = _rank_sums(scores[indices], is_positive_here, decisions.person[indices], np.ones(len(indices)), weights)
+        n_positives = int(np.count_nonzero(is_positive_here))
+        n_pairs = n_positives * (len(indices) - n_positives)
+        return _Area(sums[_CONCORDANT_PAIRS], sums[_POSITIVES] * sums[_NEGATIVES], n_pairs)
 
     return _mean_area(decisions, _sorted_groups(decisions.ranking, scores), area_of, weights.shape[1])
 
@@ -86,11 +94,11 @@ def weighted_auprc(decisions: Decisions, target: int, weights: Array) -> Array:
     scores = decisions.scores[:, target]
     is_positive = decisions.truth == target
 
-    def area_of(cell: Array) -> _Area:
-        positive = is_positive[cell]
-        balance = decisions.balance[cell]
-        sums = _rank_sums(scores[cell], positive, decisions.person[cell], balance, weights)
-        return _Area(sums[_PRECISIONS], sums[_POSITIVES], float(balance @ positive))
+    def area_of(indices: Array) -> _Area:
+        is_positive_here = is_positive[indices]
+        balance = decisions.balance[indices]
+        sums = _rank_sums(scores[indices], is_positive_here, decisions.person[indices], balance, weights)
+        return _Area(sums[_PRECISIONS], sums[_POSITIVES], float(balance @ is_positive_here))
 
     return _mean_area(decisions, _sorted_groups(decisions.repeat, scores), area_of, weights.shape[1])
 
@@ -102,15 +110,22 @@ def _sorted_groups(group: Array, scores: Array) -> list[Array]:
     return np.split(order, group_starts)
 
 
-def _mean_area(decisions: Decisions, groups: list[Array], area_of: Callable[[Array], _Area], weightings: int) -> Array:
-    """Add up the areas of each group's strata, and average over the groups so that each counts once."""
-    numerator, denominator = np.zeros((2, weightings))
-    for group in groups:
+def _mean_area(
+    decisions: Decisions, groups: list[Array], area_of: Callable[[Array], _Area], n_weightings: int
+) -> Array:
+    """Return the (weightings,) mean area over the `groups`, each of which has the indices of one fold or repeat.
+
+    `area_of` gives the area of one stratum of a group, as a fraction. The strata's numerators and denominators are added
+    up. Both sums are then divided by the group's unweighted size, so that a large group counts no more than a small one.
+    The result is NaN where the denominator is 0.
+    """
+    numerator, denominator = np.zeros((2, n_weightings))
+    for group_indices in groups:
         size = 0.0
-        achieved = np.zeros(weightings)
-        possible = np.zeros(weightings)
-        for cell in decisions.strata_of(group):
-            area = area_of(cell)
+        achieved = np.zeros(n_weightings)
+        possible = np.zeros(n_weightings)
+        for stratum_indices in decisions.strata_of(group_indices):
+            area = area_of(stratum_indices)
             size += area.size
             achieved += area.achieved
             possible += area.possible

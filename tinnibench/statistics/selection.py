@@ -1,4 +1,8 @@
-"""Statistics of the best of many leaderboard rows on the same subjects: its ties, its corrected score, and its p value."""
+"""Statistics of the best of many leaderboard rows on the same subjects: its ties, its corrected score, and its p value.
+
+A row is one method on the leaderboard. Each row is scored on the same bootstrap resamples of the subjects: `inside`
+is its score on the subjects who were drawn, and `outside` its score on the subjects who were left out.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -45,10 +49,14 @@ class Corrected:
 
 
 def resample(seeds: Sequence[Decisions], metric: str, resamples: int = RESAMPLES) -> Resampled:
-    """Bootstrap one row's metric. `seeds` has the decisions of the row's runs, whose metrics are averaged."""
+    """Return one row's metric on all subjects, and inside and outside each bootstrap resample.
+
+    `seeds` has the decisions of the row's runs, one for each seed. Their metrics are averaged, ignoring any NaN.
+    """
     weights = _weightings(_class_strata(seeds[0]), resamples)
     by_seed = np.ma.masked_invalid([weighted(metric, run, weights) for run in seeds])
     values = by_seed.mean(axis=0).filled(np.nan)
+    # The values are in the order of the columns of `_weightings`.
     return Resampled(score=float(values[0]), inside=values[1 : 1 + resamples], outside=values[1 + resamples :])
 
 
@@ -62,65 +70,79 @@ def _class_strata(decisions: Decisions) -> tuple[int, ...]:
 
 @functools.lru_cache(maxsize=4)
 def _weightings(strata: tuple[int, ...], resamples: int) -> Array:
-    """Return (people, 1 + 2 × resamples) weights: everyone, then how often each was drawn, then who was left out."""
+    """Return (people, 1 + 2 × resamples) weights. `strata` has a number for each person's class or classes.
+
+    The first column is 1 for everyone. The next `resamples` columns say how often each person was drawn. The last
+    `resamples` columns are 1 for the people who were not drawn.
+    """
     counts = _bootstrap_counts(np.array(strata), resamples)
     return np.hstack([np.ones((len(counts), 1)), counts, counts == 0])
 
 
 def _bootstrap_counts(strata: Array, resamples: int) -> Array:
-    """Return (people, resamples) counts, drawn within each class, and with someone of each class left out."""
+    """Return (people, resamples): how often each person is drawn, when each class is resampled separately.
+
+    `strata` has a number for each person's class or classes. Only draws that leave out someone of the class are used,
+    so that those left out can be scored. A person who is alone in their class is left out of every other resample.
+    """
     rng = fixed_generator()
     counts = np.ones((len(strata), resamples))
     for stratum in np.unique(strata):
-        members = np.flatnonzero(strata == stratum)
-        size = len(members)
-        if size == 1:
-            counts[members] = np.arange(resamples) % 2  # left out and drawn in turn
+        class_indices = np.flatnonzero(strata == stratum)
+        class_size = len(class_indices)
+        if class_size == 1:
+            counts[class_indices] = np.arange(resamples) % 2  # left out and drawn in turn
             continue
-        draws = rng.multinomial(size, np.full(size, 1 / size), _DRAWS_PER_RESAMPLE * resamples)
+        draws = rng.multinomial(class_size, np.full(class_size, 1 / class_size), _DRAWS_PER_RESAMPLE * resamples)
         leaves_someone_out = (draws == 0).any(axis=1)
-        counts[members] = draws[leaves_someone_out][:resamples].T
+        counts[class_indices] = draws[leaves_someone_out][:resamples].T
     return counts
 
 
 def p_against_best(rows: Sequence[Resampled], cohort: Decisions, cross_validated: bool, tried: int) -> Array:
-    """Return for each row the p value of being in truth as good as the best, with Bonferroni's correction.
+    """Return for each row the p value of the hypothesis that it is in truth as good as the row with the best score.
 
-    The best was picked from the data, so every ordered pair of the `tried` rows is a comparison that could have
-    been made. `cohort` is any row's decisions, for the sizes of the classes.
+    The test is a one-sided t test of the difference, with its variance from the bootstrap. A row that has the best score
+    gets 1. The best row was picked from the data, so Bonferroni's correction counts every ordered pair of rows.
+
+    `tried` is the number of rows on the whole leaderboard, shown or not. `cohort` is any row's decisions, and gives the
+    numbers of subjects. If the rows are `cross_validated`, the variance is multiplied by `DEPENDENCE`.
     """
     scores = np.array([row.score for row in rows])
     inside = np.nan_to_num([row.inside for row in rows], nan=0.5)
-    best = int(scores.argmax())
+    best_index = int(scores.argmax())
 
     factor = DEPENDENCE if cross_validated else 1.0
-    variances = factor * (inside[best] - inside).var(axis=1)
-    # Half a subject of the smallest class is added to each error, so that flawless rows are not certain.
+    variances = factor * (inside[best_index] - inside).var(axis=1)
+    # Half a subject of the smallest class is added to each standard error. Otherwise a row that is flawless in every
+    # resample could give an error of 0.
     in_one_repeat = cohort.repeat == cohort.repeat[0]
-    smallest_class = np.bincount(cohort.truth[in_one_repeat]).min()
-    standard_errors = np.sqrt(variances + (0.5 / smallest_class) ** 2)
+    smallest_class_size = np.bincount(cohort.truth[in_one_repeat]).min()
+    standard_errors = np.sqrt(variances + (0.5 / smallest_class_size) ** 2)
 
-    t = (scores[best] - scores) / standard_errors
+    t = (scores[best_index] - scores) / standard_errors
     freedom = max(cohort.people - 2, 1)
     one_sided_p = stdtr(freedom, -t)
-    comparisons = tried * (tried - 1)
-    return np.where(scores == scores[best], 1.0, np.minimum(1.0, one_sided_p * comparisons))
+    n_comparisons = tried * (tried - 1)
+    return np.where(scores == scores[best_index], 1.0, np.minimum(1.0, one_sided_p * n_comparisons))
 
 
 def corrected_winner(rows: Sequence[Resampled]) -> Corrected:
     """Return the best row's score after Tsamardinos et al.'s (2018) bootstrap bias correction.
 
-    On each resample the best row is picked, and scored on the subjects who were left out. The mean of these scores
-    is the estimate, and their percentiles are its interval.
+    In each resample, the row that is best on the drawn subjects is picked, and is scored on the subjects who were left
+    out. The mean of these scores is the estimate, which is never above the best observed score. Their percentiles are
+    its interval. If no picked row has such a score, the result is the mean and the range of the rows' observed scores.
     """
     scores = np.array([row.score for row in rows])
     inside = np.nan_to_num([row.inside for row in rows], nan=-1.0)  # a row without a score comes last
     inside = np.round(inside, _TIE_DECIMALS)
     outside = np.ma.masked_invalid([row.outside for row in rows])
 
-    is_best = inside == inside.max(axis=0)
+    is_best = inside == inside.max(axis=0)  # (rows, resamples)
     share_of_pick = is_best / is_best.sum(axis=0)  # rows that tie share the pick, so their order plays no part
-    is_counted = is_best & ~np.ma.getmaskarray(outside)
+    has_outside_score = ~np.ma.getmaskarray(outside)
+    is_counted = is_best & has_outside_score
     if not is_counted.any():
         return Corrected(float(scores.mean()), float(scores.min()), float(scores.max()))
     picked_rows = np.nonzero(is_counted)[0]

@@ -12,11 +12,11 @@ from tinnibench.tracking.record import Record
 
 
 def with_controls(record: Record, names: Sequence[str], control_input: ControlInput) -> Record:
-    """Run the named controls in turn, and return the record with what they found."""
+    """Run the named controls in turn, and return a copy of the record with their details, metrics and notes added."""
     for name in names:
-        control = importlib.import_module(f"{__name__}.{name}")
-        output: ControlOutput = control.run(control_input)
-        controls = record.controls | {name: output.details}
-        record = replace(record, controls=controls, metrics=record.metrics | output.metrics)
+        control_module = importlib.import_module(f"{__name__}.{name}")
+        output: ControlOutput = control_module.run(control_input)
+        details_by_control = record.controls | {name: output.details}
+        record = replace(record, controls=details_by_control, metrics=record.metrics | output.metrics)
         record = record.noting(*output.notes)
     return record

@@ -48,6 +48,6 @@ def auroc_with_interval(evaluation: Evaluation) -> dict[str, float]:
 
 
 def fold_count(rows: Rows) -> int:
-    """Return the number of folds for a control's own split: five, or fewer if a class has fewer subjects."""
+    """Return the number of folds for a control's own split: five, or the smallest class's size if less, but at least two."""
     smallest_class = int(rows.has.sum(axis=0).min())
     return max(2, min(_MOST_FOLDS, smallest_class))

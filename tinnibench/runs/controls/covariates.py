@@ -1,4 +1,9 @@
-"""`controls=covariates`: score covariates such as age alone, and test whether the predictions follow them."""
+"""`controls=covariates`: score covariates such as age alone, and test whether the predictions follow them.
+
+A unit is one person in one class, and has one value of each covariate. Usually that is simply a person, but someone
+who was recorded in two classes is two units. `Rows.unit` numbers the units as person × number of classes + class.
+An entry is one recording, or the rows that a table of features has for one recording.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,29 +33,39 @@ _SIGNIFICANCE_LEVEL = 0.05
 
 
 def run(given: ControlInput) -> ControlOutput:
-    """Score the covariates alone on the run's folds, and test the run's predictions against each covariate."""
+    """Check whether covariates such as age could explain the run's score.
+
+    First, a logistic regression on the covariates alone is cross-validated on the run's folds, with a warning if it
+    scores significantly above chance. Second, each covariate is tested for whether the run's scores follow it within
+    the classes.
+    """
     covariates = _covariate_table(given)
-    varying = [name for name in covariates if covariates[name].nunique() > 1]
-    details: dict[str, Any] = {"used": varying}
+    varying_names = [name for name in covariates if covariates[name].nunique() > 1]
+    details: dict[str, Any] = {"used": varying_names}
     metrics = {}
     notes = []
 
-    if varying:
-        details |= _score_without_eeg(covariates[varying], given.evaluation, given.workspace)
+    if varying_names:
+        details |= _score_without_eeg(covariates[varying_names], given.evaluation, given.workspace)
         metrics["covariates_auroc"] = details["auroc"]
         if details["auroc_ci_low"] > 0.5:
-            notes.append(Note.of(NoteKind.COVARIATES_PREDICT, covariates=", ".join(varying), auroc=details["auroc"]))
+            notes.append(
+                Note.of(NoteKind.COVARIATES_PREDICT, covariates=", ".join(varying_names), auroc=details["auroc"])
+            )
 
     details["tests"] = _confounder_tests(covariates, given.evaluation, given.cross_validation.seed)
-    for name, test in details["tests"].items():
-        if "p_corrected" in test:
-            metrics[f"follows_{name}_p"] = test["p_corrected"]
-        notes += _notes_on_test(name, test)
+    for name, test_result in details["tests"].items():
+        if "p_corrected" in test_result:  # it is missing where the covariate could not be tested
+            metrics[f"follows_{name}_p"] = test_result["p_corrected"]
+        notes += _notes_on_test(name, test_result)
     return ControlOutput(details, metrics, notes)
 
 
 def _covariate_table(given: ControlInput) -> pd.DataFrame:
-    """Return a column for each covariate that is not the target, and a line for each number in `Rows.unit`."""
+    """Return a table with a line for each unit, indexed by the unit's number, and a column for each known covariate.
+
+    A covariate that is itself the target, as with `target=sex`, is left out.
+    """
     entries_by_unit = _entries_by_unit(given.ready.labelled.cohort.recordings, given.evaluation.rows)
     units = list(entries_by_unit.values())
     table = given.source.covariates(units).set_axis(list(entries_by_unit))
@@ -59,7 +74,7 @@ def _covariate_table(given: ControlInput) -> pd.DataFrame:
 
 
 def _entries_by_unit(entries: Sequence[Entry], rows: Rows) -> dict[int, list[Entry]]:
-    """Group the entries by person and class."""
+    """Group the entries by the number of their unit. `entries` must be in the order of the recordings in `rows`."""
     _, first_row_of_entry = np.unique(rows.recording, return_index=True)
     entries_by_unit = defaultdict(list)
     for entry, unit in zip(entries, rows.unit[first_row_of_entry].tolist(), strict=True):
@@ -68,22 +83,27 @@ def _entries_by_unit(entries: Sequence[Entry], rows: Rows) -> dict[int, list[Ent
 
 
 def _names_of_target(units: Sequence[Sequence[Entry]], target: str) -> set[str]:
-    """Return the names under which the target itself would be among the covariates."""
+    """Return the target's name, and the name of each covariate that is read from the target's column in any dataset."""
     names = {target}
-    for of_dataset in covariates_by_dataset(units):
-        for covariate in of_dataset.covariates.values():
+    for dataset_covariates in covariates_by_dataset(units):
+        for covariate in dataset_covariates.covariates.values():
             if covariate.is_target(target):
                 names.add(covariate.name)
     return names
 
 
 def _score_without_eeg(covariates: pd.DataFrame, evaluation: Evaluation, workspace: Workspace) -> dict[str, float]:
-    """Return the AUROC of a logistic regression on the covariates, with its interval."""
+    """Cross-validate a logistic regression on the covariates alone, and return its AUROC with the interval.
+
+    It uses the rows and the folds of `evaluation`. A missing number is replaced by the covariate's median, and a
+    categorical covariate becomes one column for each category.
+    """
     design_columns = []
     for _, column in covariates.items():
         is_numeric = column.dtype.kind == "f"
         filled = column.fillna(column.median()) if is_numeric else column
         design_columns.append(design(filled))
+    # `covariates` has a line for each unit. Each of the run's rows gets the line of its unit.
     line_of_row = covariates.index.get_indexer(evaluation.rows.unit)
     values = np.hstack(design_columns)[line_of_row]
     table = FixedTable(Table(values, names=tuple(map(str, range(values.shape[1])))))
@@ -91,25 +111,31 @@ def _score_without_eeg(covariates: pd.DataFrame, evaluation: Evaluation, workspa
 
 
 def _confounder_tests(covariates: pd.DataFrame, evaluation: Evaluation, seed: int) -> dict[str, dict[str, Any]]:
-    """Test for each covariate whether the subjects' scores follow it within a class, with Bonferroni's correction."""
+    """Test for each covariate whether the subjects' scores follow it within the classes.
+
+    Returns each covariate's result by its name. A result has `r_squared`, `p` and Bonferroni's `p_corrected`, or else
+    `untestable` with the reason. No covariate is tested if anyone has rows of several classes.
+    """
     if evaluation.rows.varies_within:
         return {name: {"untestable": "the classes are the same people"} for name in covariates}
 
     class_count = len(evaluation.rows.classes)
     subjects = by_subject(evaluation.decisions(renumber=False))
-    unit = subjects.person * class_count + subjects.truth
-    scores = pd.DataFrame(subjects.scores).groupby(unit).mean()  # over the repeats
-    y = scores.index.to_numpy() % class_count
+    unit = subjects.person * class_count + subjects.truth  # as in `Rows.unit`, which indexes `covariates`
+    scores_by_unit = pd.DataFrame(subjects.scores).groupby(unit).mean()  # over the repeats
+    class_of_unit = scores_by_unit.index.to_numpy() % class_count
 
     rng = generator(seed, Stream.CONFOUNDER_TEST)
-    tests = {}
+    test_by_covariate = {}
     for name in covariates:
-        tests[name] = partial_confounder_test(scores.to_numpy(), y, covariates.loc[scores.index, name], rng)
+        test_by_covariate[name] = partial_confounder_test(
+            scores_by_unit.to_numpy(), class_of_unit, covariates.loc[scores_by_unit.index, name], rng
+        )
 
-    tests_with_p = [test for test in tests.values() if "p" in test]
+    tests_with_p = [test for test in test_by_covariate.values() if "p" in test]
     for test in tests_with_p:
         test["p_corrected"] = min(1.0, test["p"] * len(tests_with_p))
-    return tests
+    return test_by_covariate
 
 
 def _notes_on_test(name: str, test: dict[str, Any]) -> list[Note]:

@@ -11,7 +11,10 @@ from tinnibench.runs.controls.contract import ControlInput, ControlOutput, auroc
 
 
 def run(given: ControlInput) -> ControlOutput:
-    """Cross-validate with each row's dataset as its class, without tuning, and warn of a score above chance."""
+    """Cross-validate the run's features and model, without tuning, to predict each row's dataset instead of its class.
+
+    A warning is added if the AUROC is significantly above chance, which means that the features reveal the dataset.
+    """
     names, dataset_of_row = np.unique(given.evaluation.rows.row_dataset, return_inverse=True)
     task = Classification(tuple(names.tolist()))
     rows = replace(given.evaluation.rows, task=task, y=dataset_of_row, test_dataset=None)

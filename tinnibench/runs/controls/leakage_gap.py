@@ -17,27 +17,31 @@ SHUFFLES = 5
 
 
 def run(given: ControlInput) -> ControlOutput:
-    """Score four cells: split by epoch or by subject, with true or shuffled labels. Each epoch is a row in all."""
+    """Cross-validate the run in four ways: split by epoch or by subject, each with true and with shuffled labels.
+
+    Each way is one cell of a 2 × 2 table, with its protocol and its scores. All cells use a row for each epoch, whatever
+    the run itself uses. The metrics have names such as `gap_by_epoch_shuffled_auroc`.
+    """
     cross_validation = given.cross_validation.with_epoch_rows()
     ready = given.source.prepare(cross_validation.features, given.workspace)
     rng = generator(cross_validation.seed, Stream.LEAKAGE_GAP)
-    rows_by_labels = {"true": [ready.rows], "shuffled": [ready.rows.shuffled(rng) for _ in range(SHUFFLES)]}
-    count = fold_count(ready.rows)
-    scheme_by_split = {"epoch": EpochKFold(folds=count), "subject": SubjectKFold(folds=count)}
+    row_sets_by_label_kind = {"true": [ready.rows], "shuffled": [ready.rows.shuffled(rng) for _ in range(SHUFFLES)]}
+    n_folds = fold_count(ready.rows)
+    scheme_by_split = {"epoch": EpochKFold(folds=n_folds), "subject": SubjectKFold(folds=n_folds)}
 
-    def evaluated(rows: Rows, scheme: Scheme) -> Evaluation:
+    def cross_validate(rows: Rows, scheme: Scheme) -> Evaluation:
         folds = scheme.split(rows, cross_validation.seed)
         return cross_validation.refit(ready, rows, folds, given.workspace)
 
     cells = []
     metrics: dict[str, float] = {}
     for split, scheme in scheme_by_split.items():
-        for labels, labellings in rows_by_labels.items():
-            evaluations = [evaluated(rows, scheme) for rows in labellings]
+        for label_kind, labelled_row_sets in row_sets_by_label_kind.items():
+            evaluations = [cross_validate(rows, scheme) for rows in labelled_row_sets]
             scores = _mean_scores(evaluations)
             cell_protocol, _ = protocol(evaluations[0].breaches)
-            cells.append({"split": split, "labels": labels, "protocol": cell_protocol, **scores})
-            metrics |= {f"gap_by_{split}_{labels}_{name}": score for name, score in scores.items()}
+            cells.append({"split": split, "labels": label_kind, "protocol": cell_protocol, **scores})
+            metrics |= {f"gap_by_{split}_{label_kind}_{name}": score for name, score in scores.items()}
     return ControlOutput(cells, metrics)
 
 

@@ -18,7 +18,7 @@ from tinnibench.evaluation.rows import Rows
 from tinnibench.preprocessing.epochs import Epochs
 from tinnibench.preprocessing.settings import Band
 from tinnibench.runs import pipeline
-from tinnibench.runs.plan import plan_run, prepared
+from tinnibench.runs.plan import plan_run, prepare_rows
 from tinnibench.sweeps.expand import expand
 
 SMALL = ("dataset.patients=6", "dataset.controls=6", "dataset.seconds=20", "condition=eyes_closed", "figures=false")
@@ -50,7 +50,7 @@ def mean_score(*overrides, seeds=10, metric="auroc"):
 
 def preparation(*overrides):
     workspace = Workspace()
-    return prepared(plan_run(configured(*overrides), workspace), workspace)
+    return prepare_rows(plan_run(configured(*overrides), workspace), workspace)
 
 
 def first_epochs(*overrides, band=None):

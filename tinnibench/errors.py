@@ -38,7 +38,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
-def unknown(what: str, given: str, known: Iterable[str]) -> UserError:
+def unknown_name_error(what: str, given: str, known: Iterable[str]) -> UserError:
     """Make the error for a name that is not among the known ones. It suggests the nearest of them."""
     names = sorted(known)
     by_lower_case = {name.lower(): name for name in names}

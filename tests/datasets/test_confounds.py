@@ -6,16 +6,18 @@ import shlex
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tinnibench
 from tests.support import TEN_TWENTY, configured, outcome, preparation
 from tests.writers import cohort, eeg, feature_table, write
 from tinnibench._support.workspace import Workspace
+from tinnibench.datasets.audit.differences import group_difference
 from tinnibench.datasets.cohort import Recording, Signal
 from tinnibench.datasets.profile import profiles
 from tinnibench.datasets.reading_notes import ReadingKind, reading_note
-from tinnibench.runs.plan import plan_run, prepared
+from tinnibench.runs.plan import plan_run, prepare_rows
 
 OPEN = "eyes_open"
 CLOSED = "eyes_closed"
@@ -160,7 +162,7 @@ def test_taking_fewer_seconds_does_not_count_as_rejection(restless):
 def test_one_workspace_keeps_the_findings_of_two_targets_apart(restless):
     workspace = Workspace()
     plans = [plan_run(configured(*restless, f"target={target}"), workspace) for target in ("group", "sex")]
-    assert [len(prepared(plan, workspace).findings) for plan in plans] == [1, 0]
+    assert [len(prepare_rows(plan, workspace).findings) for plan in plans] == [1, 0]
 
 
 @pytest.fixture
@@ -224,3 +226,18 @@ def test_the_kind_of_a_note_survives_the_cache_beside_a_plain_note():
     (cached,) = profiles(recordings, Workspace())
     assert cached.notes == ("a plain note", "in other words")
     assert cached.notes_of(ReadingKind.ASSUMPTION) == ["in other words"]
+
+
+@pytest.mark.parametrize(
+    ("counts_by_group", "auroc"),
+    [
+        # By hand: the share of pairs in the right order, with half for a tie.
+        ({"a": [16, 4, 0], "b": [4, 16, 0]}, 0.8 * 0.8 + 0.5 * 2 * 0.8 * 0.2),
+        ({"a": [12, 8, 0], "b": [0, 8, 12]}, 1 - 0.5 * 0.4 * 0.4),
+        ({"a": [8, 1, 1], "b": [1, 8, 1], "c": [1, 1, 8]}, 0.8 * 0.9 + 0.5 * (0.8 * 0.1 + 0.2 * 0.9)),
+    ],
+)
+def test_the_size_of_a_difference_in_categories_is_its_auroc(counts_by_group, auroc):
+    categories = np.concatenate([np.repeat(["x", "y", "z"], counts) for counts in counts_by_group.values()])
+    labels = np.repeat(list(counts_by_group), [sum(counts) for counts in counts_by_group.values()])
+    assert f"(AUROC {auroc:.2f}," in group_difference(pd.Series(categories), pd.Series(labels))

@@ -191,7 +191,7 @@ def validated(rows, values, folds, model="svm_rbf", tune=True):
         config = config.changed(model=component, tune=config.tune.changed(search=search))
     table = FixedTable(Table(values, tuple(map(str, range(values.shape[1])))))
     ready = SimpleNamespace(tables=lambda *_: table)
-    return CrossValidation.of(config).refit(ready, rows, folds, Workspace())
+    return CrossValidation.of(config).fit_and_score(ready, rows, folds, Workspace())
 
 
 def gaussian_values(rows, effect=1.0):

@@ -9,7 +9,7 @@ from tests.support import configured, outcome
 from tests.writers import eeg, write
 from tinnibench._support.workspace import Workspace
 from tinnibench.preprocessing.settings import Band
-from tinnibench.runs.plan import plan_description, prepared
+from tinnibench.runs.plan import plan_description, prepare_rows
 
 WIDE = ("preprocess.lowpass=90", "preprocess.reject=null", "features=bandpower", "figures=false")
 MAINS = (*WIDE, "preprocess.notch=mains")
@@ -36,7 +36,7 @@ def planned(*overrides):
 def hum_left(plan, dataset, hertz):
     """The largest amplitude at this frequency in a cleaned recording, in µV."""
     workspace = Workspace()
-    item = next(item for item in prepared(plan, workspace).items if item.recording.dataset == dataset)
+    item = next(item for item in prepare_rows(plan, workspace).items if item.recording.dataset == dataset)
     epoch = item.epochs(Band(), workspace.cache).data[2]
     return np.abs(np.fft.rfft(epoch)[:, 2 * hertz]).max() * 2 / epoch.shape[1] * 1e6
 

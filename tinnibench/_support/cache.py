@@ -107,7 +107,7 @@ class Cache:
             shutil.rmtree(self.folder / part, ignore_errors=True)
 
     @contextmanager
-    def working_on(self, key: str, wait: bool = True) -> Iterator[None]:
+    def locked(self, key: str, wait: bool = True) -> Iterator[None]:
         """Hold the lock for computing an entry. The system frees it if the process dies.
 
         Without `wait`, `filelock.Timeout` is raised if another process holds it.
@@ -121,7 +121,7 @@ class Cache:
         """Return an entry like `get`. If it is missing, exactly one of the processes that want it computes it."""
         entry = self.get(key, only)
         if entry is None:
-            with self.working_on(key):
+            with self.locked(key):
                 entry = self.get(key, only)  # another process may have stored it while this one waited
                 if entry is None:
                     entry = compute()
@@ -130,7 +130,7 @@ class Cache:
 
     def fill(self, key: str, compute: Callable[[], Arrays]) -> None:
         """Compute a missing entry, unless another process is already doing so."""
-        with suppress(Timeout), self.working_on(key, wait=False):
+        with suppress(Timeout), self.locked(key, wait=False):
             if not self.has(key):
                 self.put(key, compute())
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from tinnibench._support.files import digest
 from tinnibench._support.user_modules import is_users_file, refuse_edited
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 
 Built = TypeVar("Built")
 
@@ -64,7 +64,7 @@ class Settings(BaseModel):
 def _refuse_unknown_settings(names: Iterable[str], accepted: Collection[str], prefix: str) -> None:
     unknown_names = [name for name in names if name not in accepted]
     if unknown_names:
-        raise unknown("setting", f"{prefix}{unknown_names[0]}", [prefix + name for name in accepted])
+        raise unknown_name_error("setting", f"{prefix}{unknown_names[0]}", [prefix + name for name in accepted])
 
 
 def _explain(error: ValidationError, prefix: str) -> str:

@@ -19,7 +19,7 @@ from tinnibench._support.plotting import colour, marker, panels
 from tinnibench.analyses.blocking import NOT_BLOCKED, correlation_notes
 from tinnibench.analyses.sample import Analysis, Sample
 from tinnibench.datasets.covariates import attribute, different_numbers, non_number_note
-from tinnibench.errors import tell, unknown
+from tinnibench.errors import tell, unknown_name_error
 from tinnibench.statistics.blocks import comparable, z_scores
 
 _DEFAULT_COLUMNS = ("thi", "loudness")
@@ -82,7 +82,7 @@ def _require_column(sample: Sample, column: str) -> None:
     for entry_indices in sample.entry_indices_by_row:
         first_entry = sample.entries[entry_indices[0]]
         available_columns.update(first_entry.attributes)
-    raise unknown("column in --correlate:", column, available_columns)
+    raise unknown_name_error("column in --correlate:", column, available_columns)
 
 
 def _read_numbers_by_row(sample: Sample, column: str) -> list[Sequence[float]]:

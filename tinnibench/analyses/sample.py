@@ -32,7 +32,7 @@ from tinnibench.features.contract import Features
 from tinnibench.features.fold_tables import RecordingTables
 from tinnibench.preprocessing.epochs import Epochs
 from tinnibench.preprocessing.settings import Band
-from tinnibench.runs.plan import Plan, prepared, prepared_recordings
+from tinnibench.runs.plan import Plan, prepare_rows, prepared_recordings
 from tinnibench.sources.contract import FeatureTables
 from tinnibench.sources.preparation import Preparation
 from tinnibench.statistics.blocked_groups import without_block_effects
@@ -112,7 +112,7 @@ class Sample:
     @property
     def serious_alerts(self) -> list[Alert]:
         """The serious findings from auditing and from cleaning the data, each once. They must be shown with the tests."""
-        findings = (*self.plan.source.findings, *prepared(self.plan, self.workspace).findings)
+        findings = (*self.plan.source.findings, *prepare_rows(self.plan, self.workspace).findings)
         alerts = dict.fromkeys(Alert.of_finding(asdict(finding)) for finding in findings)
         return [alert for alert in alerts if alert.is_serious]
 
@@ -289,7 +289,7 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
     Raises `UserError` if the target varies within people but a paired test is not possible.
     """
     config = plan.config
-    cleaned_data = prepared(plan, workspace)
+    cleaned_data = prepare_rows(plan, workspace)
     cohort_rows = plan.cross_validation.rows_of(cleaned_data)  # each entry's person and class
     _require_complete_pairs(cohort_rows, config.target)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tinnibench.errors import unknown
+from tinnibench.errors import unknown_name_error
 
 TESTS = ("welch", "t", "ranksum", "anova", "kruskal")
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -20,9 +20,9 @@ class StatsOptions:
 
     def __post_init__(self) -> None:
         if self.test is not None and self.test not in TESTS:
-            raise unknown("test", str(self.test), TESTS)
+            raise unknown_name_error("test", str(self.test), TESTS)
         if self.figure_format not in FIGURE_FORMATS:
-            raise unknown("figure_format", str(self.figure_format), FIGURE_FORMATS)
+            raise unknown_name_error("figure_format", str(self.figure_format), FIGURE_FORMATS)
 
     @property
     def flags(self) -> list[str]:

@@ -144,13 +144,16 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
     The cohort has two sites, which differ in their features and in their share of patients. Three methods are tested,
     with true AUROCs of 0.5, 0.7 and 0.9 within the sites. Each is tested alone, and as the first row of a board whose
     other rows are empty. A significant result is a false positive (`rejects`) at 0.5, and else counts towards the `power`.
+
+    `permutation_rejects_across_sites` is the false positive of a test that wrongly shuffles between the sites. `number` is
+    the cohort's number, which seeds its features and its shuffles.
     """
     rows = cohort_rows(sizes, with_sites=True)
     scheme = _kfold(sizes)
     folds = scheme.split(rows, number)
-    true_aurocs = [*TRUE_AUROCS] + [CHANCE] * (SMALL_BOARD_ROWS - 1)
-    empty_methods = range(len(TRUE_AUROCS), len(true_aurocs))
-    values = draw_features(rows, _shifts(true_aurocs, sizes), _generator(sizes, number))
+    auroc_by_method = [*TRUE_AUROCS] + [CHANCE] * (SMALL_BOARD_ROWS - 1)  # the three tested methods, then empty ones
+    empty_methods = range(len(TRUE_AUROCS), len(auroc_by_method))
+    values = draw_features(rows, _shifts(auroc_by_method, sizes), _generator(sizes, number))
     observed = _aurocs(values, rows, folds)
     null = null_scores(rows, folds, scheme, partial(_aurocs, values), PERMUTATIONS, number).T  # (methods, shuffles)
 
@@ -161,15 +164,18 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
         board_p_values = max_statistic_p(observed[board], null[board])
         if true_auroc == CHANCE:
             measures["permutation_rejects"] = run_rejects
+            # All rows of this board are empty, so any significant row is a false positive.
             measures["board_test_rejects"] = board_p_values.min() <= LEVEL
         else:
             measures[f"permutation_power_{true_auroc}"] = run_rejects
+            # Only the board's first row has a real effect to find.
             measures[f"board_test_power_{true_auroc}"] = board_p_values[0] <= LEVEL
 
     # For comparison, test the first method, which is empty, with a shuffle that ignores the sites.
     without_sites = replace(rows, person_sites=())
-    null_across_sites = null_scores(without_sites, folds, scheme, partial(_aurocs, values[:1]), PERMUTATIONS, number)
-    measures["permutation_rejects_across_sites"] = p_value(observed[0], null_across_sites[:, 0]) <= LEVEL
+    score_first_method = partial(_aurocs, values[:1])
+    null_across_sites = null_scores(without_sites, folds, scheme, score_first_method, PERMUTATIONS, number).T
+    measures["permutation_rejects_across_sites"] = p_value(observed[0], null_across_sites[0]) <= LEVEL
     return measures
 
 

@@ -24,7 +24,7 @@ from tinnibench.analyses.sample import Analysis, take_sample
 from tinnibench.claims.papers import Claim
 from tinnibench.claims.trials import Trial
 from tinnibench.claims.verdicts import Estimate
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.features.koopman import group_figures as koopman_figures
 from tinnibench.features.koopman.features import KoopmanModes
 from tinnibench.runs.plan import Plan, plan_description
@@ -118,14 +118,17 @@ def _analyse(plan: Plan, workspace: Workspace) -> Analysis:
     """Compute the tables of `tinnibench stats` that claims need, and the serious warnings on the data.
 
     Each table is returned under the first word of its name: `group_tests` as `group`, and `consistency_alpha` as
-    `consistency`. So a table can be looked up without knowing its band.
+    `consistency`. Consistency ratios are computed for the run's first band only.
     """
     sample = take_sample(plan, workspace, test="t")
     analysis = Analysis()
-    general.analyse(sample, analysis, columns=[], ranks=False)  # Pearson's r, with the default clinical columns
-    for features, features_of_each_band in sample.feature_sets:
-        if isinstance(features, KoopmanModes):  # only these features give consistency ratios
-            koopman_figures.analyse(sample, analysis, features_of_each_band[0], features)
+    # The group tests, and Pearson's r. With no column named, r is computed for `thi` and `loudness`.
+    general.analyse(sample, analysis, columns=[], ranks=False)
+    for features, blocks_by_band in sample.feature_sets:
+        if isinstance(features, KoopmanModes):
+            # This adds the table of consistency ratios. The figures that it also adds are never drawn.
+            first_band = blocks_by_band[0]
+            koopman_figures.analyse(sample, analysis, first_band, features)
     table_by_first_word = {name.partition("_")[0]: table for name, table in analysis.tables.items()}
     return Analysis(table_by_first_word, alerts=analysis.alerts)
 
@@ -165,9 +168,14 @@ def _row_of_feature(claim: Claim, table: pd.DataFrame) -> pd.Series:
     rows = table[table["feature"] == claim.feature]
     if claim.column:
         rows = rows[rows["column"] == claim.column]
-    if rows.empty or math.isnan(rows["p"].iloc[0]):
+    if rows.empty:
         tested_features = table["feature"][table["p"].notna()]
-        raise unknown(f"feature with any spread, in {claim.name}:", str(claim.feature), tested_features)
+        raise unknown_name_error(f"feature in {claim.name}:", str(claim.feature), tested_features)
+    if math.isnan(rows["p"].iloc[0]):
+        raise UserError(
+            f"{claim.name}: {claim.feature} can't be tested, as when it is equal for all subjects. "
+            "Choose another feature."
+        )
     return rows.iloc[0]
 
 

@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from tinnibench._support.settings import Settings
 from tinnibench._support.yaml_files import read_yaml
 from tinnibench.config.options import deep_merge
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.statistics.metrics import METRICS
 
 ClaimKind = Literal["score", "difference", "correlation", "consistency"]
@@ -121,7 +121,7 @@ class Claim(Settings):
         """Refuse an unknown metric, and a field without the field that it needs, such as `sds` without `means`."""
         unknown_metrics = sorted({*self.scores, *self.percent} - set(METRICS))
         if unknown_metrics:
-            raise unknown("metric", unknown_metrics[0], METRICS)
+            raise unknown_name_error("metric", unknown_metrics[0], METRICS)
         for name, needed in _FIELD_NEEDED_BY.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise ValueError(f"{name} needs {needed}")
@@ -219,7 +219,7 @@ def read_paper(path: Path) -> Paper:
 def _check_cohort_names(paper: Paper) -> None:
     for claim in paper.claims:
         if claim.cohort not in paper.cohorts:
-            raise unknown("cohort", claim.cohort, paper.cohorts)
+            raise unknown_name_error("cohort", claim.cohort, paper.cohorts)
 
 
 def _parse_tables(tables: Any) -> list[Claim]:

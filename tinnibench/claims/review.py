@@ -20,7 +20,7 @@ from tinnibench.claims.report import summarise
 from tinnibench.claims.trials import Trial, TrialDesigner
 from tinnibench.config.options import Options
 from tinnibench.config.recipes import experiment_folders
-from tinnibench.errors import MissingData, UserError, tell, unknown
+from tinnibench.errors import MissingData, UserError, tell, unknown_name_error
 from tinnibench.sweeps.expand import hydra_overrides, parse_settings
 from tinnibench.sweeps.runner import SweepLog
 from tinnibench.tracking.store import Store
@@ -103,7 +103,7 @@ def _read_papers(names: Sequence[str], options: Options) -> list[Paper]:
     path_by_paper = paper_files(experiment_folders(options))
     unknown_names = [name for name in names if name not in path_by_paper]
     if unknown_names:
-        raise unknown("paper", unknown_names[0], path_by_paper)
+        raise unknown_name_error("paper", unknown_names[0], path_by_paper)
     if not names:
         names = list(path_by_paper)
     return [read_paper(path_by_paper[name]) for name in names]
@@ -121,7 +121,7 @@ def _choose_claims(papers: Sequence[Paper], patterns: Sequence[str]) -> list[Pap
         return rerunnable
     chosen = [PaperClaim(paper, claim) for paper, claim in rerunnable if _matches_any(claim.name, patterns)]
     if not chosen:
-        raise unknown("claim for --only:", patterns[0], [claim.name for _, claim in rerunnable])
+        raise unknown_name_error("claim for --only:", patterns[0], [claim.name for _, claim in rerunnable])
     return chosen
 
 

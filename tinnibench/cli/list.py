@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from tinnibench.cli import exit_status
 from tinnibench.cli.arguments import add_config_dir
-from tinnibench.errors import unknown
+from tinnibench.errors import unknown_name_error
 
 if TYPE_CHECKING:
     from tinnibench.config.options import Options
@@ -45,7 +45,7 @@ def _print_choices(options: "Options", only_axis: str | None) -> None:
     files_by_axis["experiment"] = recipe_files(options)
     if only_axis is not None:
         if only_axis not in files_by_axis:
-            raise unknown("axis", only_axis, files_by_axis)
+            raise unknown_name_error("axis", only_axis, files_by_axis)
         files_by_axis = {only_axis: files_by_axis[only_axis]}
     default_choice_by_axis = default_choices()
     for axis, path_by_choice in files_by_axis.items():

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from tinnibench._support.threads import ONE_THREAD
 from tinnibench.cli import exit_status
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.version import __version__
 
 COMMANDS = (
@@ -92,7 +92,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
     if name.startswith("-"):
         _overview_parser().parse_args(arguments)  # prints the help, the version or an error, and exits
     if name not in COMMANDS:
-        raise unknown("command", name, COMMANDS)
+        raise unknown_name_error("command", name, COMMANDS)
     command = _import_command(name)
     parser = argparse.ArgumentParser(
         prog=f"tinnibench {name}", description=command.__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

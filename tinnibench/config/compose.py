@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from tinnibench._support.config_keys import top_key
 from tinnibench.config.options import GROUP_OF, Node, Options, default_choices
 from tinnibench.config.run_config import COMPONENTS, JOINABLE, SIGNAL_KEYS, RunConfig, component
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.sources.settings import holds_features
 
 Tree = dict[str, Any]
@@ -185,7 +185,7 @@ def _apply_setting(tree: Tree, key: str, value: Any) -> UserError | None:
     """
     first_word, *setting_path = key.split(".")
     if first_word not in RunConfig.model_fields:
-        raise unknown("key", first_word, [*RunConfig.model_fields, "experiment"])
+        raise unknown_name_error("key", first_word, [*RunConfig.model_fields, "experiment"])
     if not setting_path:
         tree[first_word] = value
         return None
@@ -233,7 +233,7 @@ def _write_where_accepted(nodes: list[Node], group_key: str, path: list[str], va
             else:
                 valid_keys.update(f"{group_key}.{name}" for name in accepted_settings)
         if not accepting_nodes:
-            return unknown("setting", f"{group_key}.{setting}", valid_keys)
+            return unknown_name_error("setting", f"{group_key}.{setting}", valid_keys)
         nodes = accepting_nodes
     for node in nodes:
         _write_nested(node, path, value)

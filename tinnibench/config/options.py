@@ -17,7 +17,7 @@ from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.files import read_text
 from tinnibench._support.folders import data_folder, shipped, user_config_folder
 from tinnibench._support.yaml_files import read_yaml
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 
 GROUPS = keys_with(Trait.GROUP)
 GROUP_OF = {group: group for group in GROUPS} | dict.fromkeys(keys_with(Trait.DATASET), "dataset")
@@ -114,7 +114,7 @@ class Options:
         group = GROUP_OF[key]
         if group == "dataset" and Path(name).is_dir():
             return UserError(f"{key}={name} is a folder. Write {key}=folder {key}.path={name}, or {key}=bids likewise.")
-        return unknown(key, name, self.files(group))
+        return unknown_name_error(key, name, self.files(group))
 
     def _read_choice(self, key: str, name: str) -> Node:
         """Read the settings of a choice, with those that it inherits, and add the choice's name.

@@ -20,7 +20,7 @@ from tinnibench._support.settings import Settings
 from tinnibench._support.yaml_files import read_yaml
 from tinnibench.config.options import Options, with_absolute_path
 from tinnibench.config.overrides import Override
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 
 Values = Mapping[str, Any]
 """Each key with one value."""
@@ -151,7 +151,7 @@ def load_recipe(name: str, options: Options, extending_recipes: tuple[str, ...] 
     """
     path_by_name = recipe_files(options)
     if name not in path_by_name:
-        raise unknown("experiment", name, path_by_name)
+        raise unknown_name_error("experiment", name, path_by_name)
     if name in extending_recipes:
         raise UserError(f"The recipe {name} extends itself.")
     path = path_by_name[name]

@@ -32,7 +32,7 @@ from tinnibench.datasets.electrodes import (
     template_positions,
 )
 from tinnibench.datasets.electrodes import STANDARD as STANDARD
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 
 HEAD_RADIUS = 0.09  # metres
 
@@ -217,7 +217,7 @@ def montage_names(montage: str) -> tuple[tuple[str, ...], str | None]:
     if montage in _CAPS:
         return _CAPS[montage], None
     if montage not in builtin_montages():
-        raise unknown("montage", montage, [*_CAPS, *builtin_montages()])
+        raise unknown_name_error("montage", montage, [*_CAPS, *builtin_montages()])
     labels = mne.channels.make_standard_montage(montage).ch_names
     is_egi_or_biosemi = montage.startswith(("GSN", "biosemi"))
     if not is_egi_or_biosemi:

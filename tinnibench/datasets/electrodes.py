@@ -73,6 +73,7 @@ def net_names(net: str) -> dict[str, str]:
     An electrode at a 10-20 position gets the 10-20 name: `E22` of EGI's net of 128 becomes `Fp1`. The other electrodes
     get a name that is unique to the net, `NET:LABEL`, such as `biosemi128:A5`. Only EGI's net of 128 keeps its plain
     labels for them, such as `E12`. If all labels of a montage are 10-05 names, they get their standard spelling.
+    In EGI's nets of 32 and 64, only `Cz` gets a 10-20 name.
     """
     labels = list(template_positions(net))
     if all(label.upper() in standard_names() for label in labels):

@@ -30,7 +30,7 @@ from tinnibench.datasets.who.draft import draft
 from tinnibench.datasets.who.identify import identify, patterns_that_merge_subjects
 from tinnibench.datasets.who.paths import split_paths
 from tinnibench.datasets.who.sources import Doubt, Identities, ParticipantsTable, Sources
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 
 _PAPERWORK = re.compile(r"(participants|readme|licen[cs]e|notes?|records|changes|sha\d*sums|md5sums?)\b", re.IGNORECASE)
 _SPLIT_FIF_NUMBER = re.compile(r"-\d+(?=\.fif)")  # the `-1` of `P01_raw-1.fif`
@@ -167,7 +167,7 @@ class Folder(Stretched):
         endings = [f".{name.lower().lstrip('.')}" for name in self.formats]
         for ending in endings:
             if ending not in READERS:
-                raise unknown("dataset.formats", ending, READERS)
+                raise unknown_name_error("dataset.formats", ending, READERS)
         return endings
 
     def files(self, root: Path, table: Path | None) -> tuple[dict[str, Path], list[str]]:
@@ -356,7 +356,7 @@ class Folder(Stretched):
         present_visits = {identity.visit or "" for identity in identities.values()}
         absent_visits = set(self.visit) - present_visits
         if absent_visits:
-            raise unknown("dataset.visit", absent_visits.pop(), present_visits)
+            raise unknown_name_error("dataset.visit", absent_visits.pop(), present_visits)
         return {path: identity for path, identity in identities.items() if identity.visit in self.visit}
 
     def _condition(self, identity: Identity) -> str | None:

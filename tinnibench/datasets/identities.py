@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 
 VISIT = re.compile(r"(?:^|[\W_])(?:ses|session|visit)[-_ ]?([a-z]*\d+|(?<=-)[a-z]+)(?=$|[\W_])", re.IGNORECASE)
 """A visit in a name, as in `_ses-pre` or `_visit2`. Its group 1 is the label: `pre`, `2`."""
@@ -102,7 +102,7 @@ def _compile(pattern: str) -> re.Pattern[str]:
         raise UserError(f"dataset.pattern={pattern} is not valid: {error.msg}.") from None
     unknown_fields = set(expression.groupindex) - set(_PATTERN_FIELDS)
     if unknown_fields:
-        raise unknown("field in dataset.pattern:", unknown_fields.pop(), _PATTERN_FIELDS)
+        raise unknown_name_error("field in dataset.pattern:", unknown_fields.pop(), _PATTERN_FIELDS)
     if "subject" not in expression.groupindex:
         raise UserError(f"dataset.pattern={pattern} has no subject. {_SUBJECT_HINT}")
     return expression

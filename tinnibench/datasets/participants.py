@@ -14,7 +14,7 @@ from pathlib import Path
 from tinnibench.datasets.cohort import Cohort, Conflict, Exclusion, column_name
 from tinnibench.datasets.id_matching import ids_by_key, loose, match_ids
 from tinnibench.datasets.spreadsheets import Row, find_header, grids_by_delimiter, is_workbook, read_sheets, read_table
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 
 USUAL_NAMES = {
     "subject": (
@@ -83,7 +83,9 @@ def _headers_by_standard_name(
     """
     for standard_name, header in chosen_headers.items():
         if header not in present_headers:
-            raise unknown(f"column of {path.name} in dataset.columns.{standard_name}:", header, present_headers)
+            raise unknown_name_error(
+                f"column of {path.name} in dataset.columns.{standard_name}:", header, present_headers
+            )
     headers = dict(chosen_headers)
     for standard_name, usual_headers in USUAL_NAMES.items():
         for header in usual_headers:

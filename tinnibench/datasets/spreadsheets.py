@@ -24,7 +24,7 @@ from typing import Any
 from tinnibench._support.files import open_text
 from tinnibench.datasets import limits, separators
 from tinnibench.datasets.cohort import column_name
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 
 Row = dict[str, str]
 """The cells of one row that are not missing, by the `column_name` of their header."""
@@ -208,7 +208,7 @@ def read_sheets(path: Path, sheet: str | None) -> dict[str, Grid]:
     """Read the named sheet of a workbook, or all its sheets. Return the grids by the sheets' titles."""
     workbook = _open_workbook(path)
     if sheet is not None and sheet not in workbook.sheetnames:
-        raise unknown("dataset.sheet", sheet, workbook.sheetnames)
+        raise unknown_name_error("dataset.sheet", sheet, workbook.sheetnames)
     worksheets = [workbook[sheet]] if sheet else workbook.worksheets
     return {worksheet.title: _worksheet_grid(worksheet) for worksheet in worksheets}
 

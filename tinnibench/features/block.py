@@ -276,7 +276,7 @@ class FeatureBlock:
             return self._get_fit(self._plan_by_recording[index])
         return {}
 
-    def shown_fit(self) -> Arrays | None:
+    def representative_fit(self) -> Arrays | None:
         """Return one representative fit, to be saved with a run's result.
 
         With the scope `train` it is the first fold's fit, with `dataset` the first dataset's, and with `all` or

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from tinnibench.datasets.cohort import Person, Recording
-from tinnibench.errors import unknown
+from tinnibench.errors import unknown_name_error
 from tinnibench.features.contract import Scope
 
 
@@ -50,7 +50,7 @@ def plans_per_recording(scope: Scope, recordings: Sequence[Recording], labels: S
         return [FitPlan(recording_indices) for recording_indices in indices_of_same_person]
     if scope == "top_down":
         return _top_down_plans(indices_of_same_person, labels, plan_for_everyone)
-    raise unknown("scope of a feature set:", str(scope), get_args(Scope))
+    raise unknown_name_error("scope of a feature set:", str(scope), get_args(Scope))
 
 
 def _top_down_plans(

@@ -139,13 +139,16 @@ class RecordingTables:
         return Table(columns.values, columns.names, kind=first_features.kind, row_shape=(image_height, image_width))
 
     def extra_files(self) -> ExtraFiles:
-        """Return the files that the feature sets store beside a run's result, such as microstate maps."""
+        """Return the files that the feature sets store beside a run's result, such as microstate maps.
+
+        They come from one fit in each band, usually the first fold's. A set that is fitted on each person alone has none.
+        """
         files: ExtraFiles = {}
         for features, blocks in self.sets:
             if not isinstance(features, FittedFeatures):
                 continue
             for block in blocks:
-                fit = block.shown_fit()
+                fit = block.representative_fit()
                 if fit is not None:
                     files |= features.extra_files(fit, block.shape, block.band)
         return files

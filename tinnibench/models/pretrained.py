@@ -14,7 +14,7 @@ from tinnibench._support.arrays import Array
 from tinnibench._support.cache import Cache
 from tinnibench._support.files import digest
 from tinnibench._support.folders import cache_folder
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.models.networks import Network
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Pretrained(Network):
         """Refuse invalid settings, a missing `deep` extra, and weights that can't be loaded."""
         super().check()
         if self.head not in HEADS:
-            raise unknown("model.head", self.head, HEADS)
+            raise unknown_name_error("model.head", self.head, HEADS)
         self._load_backbone()
 
     def architecture(self, columns: int, classes: int) -> "nn.Module":

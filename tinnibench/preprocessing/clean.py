@@ -106,7 +106,10 @@ def _stretches_on_layout(signal: Signal, layout: Layout, samples: int) -> list[A
 
 
 def _split_into_epochs(stretches: list[Array], samples: int) -> list[Array]:
-    """Make each epoch a stretch by itself, so that no filter reaches from one into the next."""
+    """Make each epoch a stretch by itself, so that no filter reaches from one into the next.
+
+    The samples that are left over at the end of a stretch are dropped.
+    """
     epochs = []
     for stretch in stretches:
         for onset in range(0, stretch.shape[1] - samples + 1, samples):

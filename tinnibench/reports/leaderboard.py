@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from tinnibench._support.files import digest
 from tinnibench._support.notes import NoteKind
-from tinnibench.errors import UserError, tell, unknown
+from tinnibench.errors import UserError, tell, unknown_name_error
 from tinnibench.reports import board_notes
 from tinnibench.reports.board import DISTINGUISHING_DIGESTS, Board, distinguishing_values
 from tinnibench.reports.board_row import BoardRow, group_into_rows, sort_best_first
@@ -108,14 +108,14 @@ def _check_metric(records: Sequence[Record], metric: str) -> None:
     all_names = {name for record in records for name in record.metrics}
     rankable = {name for name in all_names if not name.endswith(("_ci_low", "_ci_high"))}
     if metric not in rankable:
-        raise unknown("metric", metric, rankable)
+        raise unknown_name_error("metric", metric, rankable)
     n_lacking = sum(metric not in record.metrics for record in records)
     if n_lacking:
         tell(f"Note: {n_lacking} of the runs have no {metric} and are not shown. Rank by auroc to see them.")
 
 
 def _unfiltered_boards(records: Iterable[Record], metric: str, history: History) -> list[Board]:
-    """Return the boards of all these runs, with every row shown.
+    """Return the boards of those runs that have the metric, with every row shown.
 
     Boards that would have the same title get `distinguishing_keys`, which add text such as `dataset.seed=1` to each
     title.

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from tinnibench.errors import UserError, listed, tell, unknown
+from tinnibench.errors import UserError, listed, tell, unknown_name_error
 from tinnibench.tracking.board_tests import BoardTest, stored_board_tests
 from tinnibench.tracking.history import ResultId, is_superseded, result_id, with_history
 from tinnibench.tracking.record import AXES, Record, short_key
@@ -133,7 +133,7 @@ def _parse_filter(text: str, valid_keys: set[str]) -> tuple[str, set[str]]:
     if not equals_sign:
         raise UserError(f"'{text}' is not a filter of the form key=value.")
     if key not in valid_keys:
-        raise unknown("filter", key, valid_keys)
+        raise unknown_name_error("filter", key, valid_keys)
     return key, {values, *values.split(",")}
 
 

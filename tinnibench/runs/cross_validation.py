@@ -75,7 +75,7 @@ class CrossValidation:
             trainer = Tuner(self.tune, choices, rescale=ranked_together(rows, folds))
         return evaluate(rows, folds, tables, self.learner, workspace, trainer)
 
-    def refit(self, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace) -> Evaluation:
+    def fit_and_score(self, ready: ReadyRows, rows: Rows, folds: Sequence[Fold], workspace: Workspace) -> Evaluation:
         """Compute the features and cross-validate the model. Controls use this to repeat a run on other labels or folds."""
         tables = self.feature_tables(ready, rows, folds, workspace)
         return self.evaluate(tables, rows, folds, workspace)

@@ -8,7 +8,7 @@ from tinnibench.runs.computed import ComputedRun
 from tinnibench.runs.controls import with_controls
 from tinnibench.runs.controls.contract import ControlInput
 from tinnibench.runs.origin import Origin
-from tinnibench.runs.plan import Plan, plan_run, prepared
+from tinnibench.runs.plan import Plan, plan_run, prepare_rows
 from tinnibench.runs.summary import summarise_run
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
@@ -18,7 +18,7 @@ def run(config: RunConfig, workspace: Workspace, store: Store, origin: Origin) -
     """Return a run's stored record. If it is not stored yet, one process computes it while any others wait."""
     with one_thread():
         plan = plan_run(config, workspace)
-        with workspace.cache.working_on(digest(plan.key, store.root)):
+        with workspace.cache.locked(digest(plan.key, store.root)):
             if not store.has(plan.key):
                 computed = compute(plan, workspace, origin)
                 store.save(computed.record, computed.data_files() | computed.report_files(config.figures))
@@ -30,7 +30,7 @@ def compute(plan: Plan, workspace: Workspace, origin: Origin) -> ComputedRun:
     cross_validation = plan.cross_validation
 
     # Clean the recordings, or take the table's rows.
-    ready_rows = prepared(plan, workspace)
+    ready_rows = prepare_rows(plan, workspace)
     rows = cross_validation.rows_of(ready_rows)
 
     # Split; then fit the features, the steps and the model on each fold's training subjects.
@@ -42,13 +42,14 @@ def compute(plan: Plan, workspace: Workspace, origin: Origin) -> ComputedRun:
     # Score the out-of-fold predictions.
     predictions = evaluation.predictions()
     record = summarise_run(plan, origin, ready_rows, tables_by_variant, evaluation, predictions)
+    # Files such as microstate maps belong to one variant, so none are stored where tuning chooses among several.
     feature_files = tables_by_variant[0].extra_files() if len(tables_by_variant) == 1 else {}
 
     # Check what else could explain the score.
     control_input = ControlInput(
         cross_validation=cross_validation,
         source=plan.source,
-        ready=ready_rows,
+        ready_rows=ready_rows,
         evaluation=evaluation,
         target=plan.config.target,
         permutations=plan.config.permutations,

@@ -69,7 +69,7 @@ def plan_unchecked(config: RunConfig, workspace: Workspace) -> Plan:
     return Plan(config, source, cross_validation, notes, run_identity(config, source), result_code(config))
 
 
-def prepared(plan: Plan, workspace: Workspace) -> ReadyRows:
+def prepare_rows(plan: Plan, workspace: Workspace) -> ReadyRows:
     """Clean the plan's recordings, or take its table's rows. The workspace remembers them."""
     return plan.source.prepare(plan.cross_validation.features, workspace)
 
@@ -79,7 +79,7 @@ def prepared_recordings(plan: Plan, workspace: Workspace, purpose: str) -> Prepa
 
     Raises a `UserError` if the dataset is a table of features. `purpose` names the work at the start of that message.
     """
-    ready = prepared(plan, workspace)
+    ready = prepare_rows(plan, workspace)
     if not isinstance(ready, Preparation):
         raise needs_recordings(purpose)
     return ready

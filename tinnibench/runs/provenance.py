@@ -41,7 +41,7 @@ _REPORTED_EXTRAS = {
 def run_identity(config: RunConfig, source: RowSource) -> str:
     """Return a digest that is equal for the same settings on the same data, on any machine and in any release.
 
-    A leaderboard has one row for each identity, so what goes into it must never change.
+    Of the stored runs with one identity, a leaderboard shows only the latest. So what goes into it must never change.
     """
     # Left out: the label, how the work is done (`n_jobs`), statements on who is who (`same_people`), and the controls.
     not_in_identity = {"label", *keys_with(Trait.EXECUTION | Trait.STATEMENT | Trait.CONTROL)}

@@ -7,7 +7,7 @@ from tinnibench._support.files import digest
 from tinnibench._support.settings import Component
 from tinnibench._support.workspace import Workspace
 from tinnibench.config.run_config import RunConfig
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import CrossDataset, LeaveDatasetOut, Scheme
@@ -75,7 +75,7 @@ def _check_search_space(model: Component, searched: Sequence[str]) -> None:
         return
     unknown_names = [name for name in searched if name not in accepted]
     if unknown_names:
-        raise unknown("setting in the model's search space:", unknown_names[0], accepted)
+        raise unknown_name_error("setting in the model's search space:", unknown_names[0], accepted)
 
 
 def _check_kind_of_features(learner: Learner, needed_kind: str | None, features: FeatureSettings) -> None:

@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from tinnibench.config.run_config import RunConfig
-from tinnibench.errors import UserError, unknown
+from tinnibench.errors import UserError, unknown_name_error
 from tinnibench.evaluation.tuning import Tune
 from tinnibench.sources.settings import FeatureSettings
 
@@ -70,4 +70,4 @@ def _require_feature_setting(config: RunConfig, name: str) -> None:
     for component in config.features:
         setting_names.update(component.settings)
     if name not in setting_names:
-        raise unknown("setting in tune.features:", name, setting_names)
+        raise unknown_name_error("setting in tune.features:", name, setting_names)

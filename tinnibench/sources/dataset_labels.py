@@ -13,7 +13,7 @@ from typing import Any
 
 from tinnibench.datasets.cohort import Cohort, Conflict, Dataset, Entry, EntryT, column_name, comparable
 from tinnibench.datasets.conditions import condition_name
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 from tinnibench.sources.class_names import positive_by_name, synonym_warnings, typing_errors
 from tinnibench.sources.joining import TARGETS_WITHIN_PEOPLE
 from tinnibench.sources.target_cells import target_values
@@ -50,7 +50,7 @@ def keep_condition(cohort: Cohort[EntryT], condition: str | None, dataset_name: 
     kept = _entries_of_condition(entries, condition)
     if not kept:
         choices = {entry.condition for entry in entries if entry.condition} | {"all"}
-        raise unknown(f"condition in {dataset_name}:", condition, choices)
+        raise unknown_name_error(f"condition in {dataset_name}:", condition, choices)
     kept_people = {entry.person for entry in kept}
     left_out = [(entry, f"no recording of {condition}") for entry in entries if entry.person not in kept_people]
     return replace(cohort.without(left_out), recordings=kept)
@@ -166,7 +166,7 @@ def _refuse_unused_renames(
     groups = {comparable(group) for group in _groups_of(entries)}
     unused = sorted({comparable(old) for old in rename} - classes - groups)
     if unused:
-        raise unknown(f"class in {key}.rename:", unused[0], classes)
+        raise unknown_name_error(f"class in {key}.rename:", unused[0], classes)
 
 
 def _apply_renames(value_by_entry_name: Mapping[str, str], rename: Mapping[str, str]) -> dict[str, str]:
@@ -227,5 +227,5 @@ def _stated_positive(
     groups = {group.casefold() for group in _groups_of(entries)}
     is_for_other_target = column_name(target) != "group" and stated.casefold() in groups
     if len(classes) > 1 and not is_for_other_target:
-        raise unknown(f"{key}.positive", stated, classes)
+        raise unknown_name_error(f"{key}.positive", stated, classes)
     return None

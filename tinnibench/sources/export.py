@@ -15,7 +15,7 @@ from tinnibench.datasets import limits
 from tinnibench.datasets.cohort import Recording, column_name
 from tinnibench.datasets.covariates import PERSONAL_COLUMNS, attribute, covariate_columns
 from tinnibench.datasets.feature_table.contents import marked_header
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 from tinnibench.evaluation.rows import Rows
 from tinnibench.features.block import Influence
 from tinnibench.preprocessing.settings import Preprocess
@@ -141,7 +141,7 @@ def _refuse_absent_columns(included: Sequence[str], recordings: Sequence[Recordi
         available.update(recording.attributes)
     for name in included:
         if column_name(name) not in available:
-            raise unknown("column in --include:", name, available)
+            raise unknown_name_error("column in --include:", name, available)
 
 
 def _identifying_columns(recordings: Sequence[Recording]) -> _CellsByColumn:

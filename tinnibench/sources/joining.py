@@ -18,7 +18,7 @@ from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Cohort, Entry, Person, Recording
 from tinnibench.datasets.feature_table.entries import RowGroup
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 from tinnibench.sources.id_spellings import equal_id_groups, equally_spelled
 from tinnibench.sources.printed_settings import exclude_settings
 from tinnibench.sources.settings import DataSettings
@@ -141,7 +141,7 @@ def _resolve_id_name(name: str, ids_by_name: Mapping[str, set[Person]], present_
     unknown, or if it fits present ids in several datasets.
     """
     if name not in ids_by_name:
-        raise unknown("id in same_people:", name, {person.subject for person in present_ids})
+        raise unknown_name_error("id in same_people:", name, {person.subject for person in present_ids})
     candidates = sorted(ids_by_name[name] & present_ids)
     if len(candidates) > 1:
         choices = " or ".join(map(str, candidates))

@@ -43,16 +43,22 @@ def _row_counts(units: Sequence[Sequence[RowGroup]]) -> pd.DataFrame:
     return pd.DataFrame({"row_count": counts})
 
 
-def confound_findings(labelled: Labelled[RowGroup], target: str, keys: Mapping[str, DatasetKey]) -> list[Finding]:
-    """Return findings on classes that differ in condition or visit, in a covariate, or in their number of rows."""
-    observations = [Observation(entry, labelled.label(entry), len(entry.rows)) for entry in labelled.cohort.recordings]
-    entries_by_unit = labelled.units()
-    units = list(entries_by_unit.values())
-    labels = [label for _, label in entries_by_unit]
-    return [
-        *occasion_findings(observations, target, keys),
-        *covariate_findings(_row_counts(units), units, labels, target, keys),
-    ]
+def confound_findings(
+    labelled: Labelled[RowGroup], target: str, key_by_dataset: Mapping[str, DatasetKey]
+) -> list[Finding]:
+    """Return findings on classes that differ in condition or visit, in a covariate, or in their number of rows.
+
+    `key_by_dataset` says how the command line names each dataset, such as `pool`, for the findings' next steps.
+    """
+    observations = []
+    for entry in labelled.cohort.recordings:
+        observations.append(Observation(entry, labelled.label(entry), amount=len(entry.rows)))
+    findings = occasion_findings(observations, target, key_by_dataset)
+
+    entries_by_person_and_class = labelled.units()
+    units = list(entries_by_person_and_class.values())
+    labels = [label for _person, label in entries_by_person_and_class]  # from the dict's keys
+    return findings + covariate_findings(_row_counts(units), units, labels, target, key_by_dataset)
 
 
 def drop_retested_confounds(

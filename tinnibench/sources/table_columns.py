@@ -16,7 +16,7 @@ from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.choosing import choose_columns, matching_columns, numbers_of
 from tinnibench.datasets.feature_table.contents import Column, TableContents, worst_mark
 from tinnibench.datasets.feature_table.entries import RowGroup, TableFile
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 from tinnibench.features.from_table import TableColumns
 from tinnibench.sources.settings import FeatureSettings
 
@@ -161,7 +161,7 @@ def _features_to_take_log_of(
     for pattern in patterns:
         matched_names = {column.name for column in matching_columns(contents, pattern)}
         if not matched_names:
-            raise unknown(f"column of {contents.path.name} in features.log:", pattern, feature_names)
+            raise unknown_name_error(f"column of {contents.path.name} in features.log:", pattern, feature_names)
         if matched_names.isdisjoint(feature_names):
             notes.append(f"features.log names {pattern}, which is not among features.columns and so has no effect.")
         logged |= matched_names.intersection(feature_names)

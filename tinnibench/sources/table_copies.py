@@ -39,7 +39,7 @@ class _SharedRows:
 def drop_copied_rows(
     labelled: Labelled[RowGroup], column_choices: Sequence[ChosenColumns], target: str, keep_duplicates: bool
 ) -> tuple[Labelled[RowGroup], list[Finding]]:
-    """Return the cohort without copied rows, and a finding for each set of ids that share rows.
+    """Leave out the ids whose rows are copies of another id's. Return the cohort, and a finding for each set of such ids.
 
     Ids that share a row are one person, so only the id with the most rows stays. If the copies have different labels,
     none of the ids stays. With `keep_duplicates` all ids stay. Raises `UserError` if nobody of some table is left.

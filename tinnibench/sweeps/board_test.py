@@ -20,7 +20,7 @@ from tinnibench.evaluation.permutation import SharedShuffles, null_scores
 from tinnibench.evaluation.rows import Rows
 from tinnibench.evaluation.splits import Fold
 from tinnibench.reports.board import Board
-from tinnibench.runs.plan import Plan, plan_run, prepared
+from tinnibench.runs.plan import Plan, plan_run, prepare_rows
 from tinnibench.statistics.selection import max_statistic_p
 from tinnibench.sweeps.expand import expand
 from tinnibench.tracking.board_tests import BoardTest, row_name, save_board_test
@@ -44,8 +44,8 @@ class _Refit:
 
     def score(self, rows: Rows, folds: Sequence[Fold]) -> float:
         """Cross-validate the run's method on these rows, and return the metric over subjects."""
-        ready = prepared(self.plan, self.workspace)
-        evaluation = self.plan.cross_validation.refit(ready, rows, folds, self.workspace)
+        ready = prepare_rows(self.plan, self.workspace)
+        evaluation = self.plan.cross_validation.fit_and_score(ready, rows, folds, self.workspace)
         return evaluation.metric(self.metric)
 
     @property
@@ -139,7 +139,7 @@ def _prepare_refit(record: Record, metric: str, store: Store, workspace: Workspa
         raise UserError(f"Run {record.key[:8]} can't be fitted again here: {error}") from error
     if plan.source.fingerprint != record.data_fingerprint:
         raise _out_of_date_error(record, "its data have changed")
-    rows = plan.cross_validation.rows_of(prepared(plan, workspace))
+    rows = plan.cross_validation.rows_of(prepare_rows(plan, workspace))
     folds = plan.cross_validation.split(rows)
     return _Refit(plan, rows, folds, metric, workspace)
 

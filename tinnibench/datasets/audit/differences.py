@@ -53,10 +53,10 @@ def group_difference(values: pd.Series, labels: pd.Series, tests: int = 1) -> st
     is_quantity = values.dtype.kind == "f"
     difference = _compare_quantity(values, labels) if is_quantity else _compare_category(values, labels)
     p_value = difference.p_value * tests
-    is_perfect = difference.auroc >= 1 or math.isclose(difference.auroc, 1)
+    is_perfect = math.isclose(difference.auroc, 1)
     significance_level = _SIGNIFICANCE_LEVEL_IF_PERFECT if is_perfect else _SIGNIFICANCE_LEVEL
     if difference.auroc >= _LEAST_AUROC and p_value < significance_level:
-        return f"{difference.description} (AUROC {min(difference.auroc, 1):.2f}, p = {p_value:.1g})"
+        return f"{difference.description} (AUROC {difference.auroc:.2f}, p = {p_value:.1g})"
     return None
 
 
@@ -107,15 +107,14 @@ def _describe_typical_values(values_by_group: dict[str, pd.Series]) -> str:
 def _compare_category(values: pd.Series, labels: pd.Series) -> _CovariateDifference:
     """Test whether the categories, such as the sexes, are distributed differently in the groups.
 
+    The AUROC is computed for each group against all others, and the highest is returned.
     The description is about the category whose share differs most between the groups, as in
     `female holds 15 of 20 for control, 4 of 20 for tinnitus`.
     """
     counts = pd.crosstab(values, labels)  # (categories, groups)
     shares = counts / counts.sum()  # each category's share of each group
     share_gaps = shares.max(axis=1) - shares.min(axis=1)  # one for each category
-    # For two groups, half the sum of the gaps is the total variation distance d. The best rule that guesses the group
-    # from the category scores (1 + d) / 2, which is 0.5 plus a quarter of the sum.
-    auroc = float(0.5 + share_gaps.sum() / 4)
+    auroc = max(_category_auroc(counts, label) for label in counts)
     most_unequal_category = share_gaps.idxmax()
     # A category of the covariate `channels` lists all channel names ("Cz Fp1 O1"), so only their number is shown.
     category_name = (
@@ -125,6 +124,20 @@ def _compare_category(values: pd.Series, labels: pd.Series) -> _CovariateDiffere
         f"{counts.loc[most_unequal_category, label]} of {counts[label].sum()} for {label}" for label in counts
     )
     return _CovariateDifference(_independence_p_value(counts.to_numpy()), auroc, f"{category_name} holds {counts_text}")
+
+
+def _category_auroc(counts: pd.DataFrame, label: str) -> float:
+    """Return the AUROC with which the category tells one group from all others, from (categories, groups) counts.
+
+    Each person's score is the share of their category that belongs to this group.
+    """
+    members = counts[label]
+    others = counts.sum(axis=1) - members
+    score_by_category = members / (members + others)
+    member_scores = np.repeat(score_by_category.to_numpy(), members)
+    other_scores = np.repeat(score_by_category.to_numpy(), others)
+    # The AUROC is the Mann-Whitney U statistic, divided by the number of pairs.
+    return float(stats.mannwhitneyu(member_scores, other_scores).statistic / len(member_scores) / len(other_scores))
 
 
 def _independence_p_value(counts: Array) -> float:

@@ -13,7 +13,7 @@ from tinnibench.datasets.bids.file_table import FileTable
 from tinnibench.datasets.bids.table import BidsTable, rows_if_readable
 from tinnibench.datasets.on_disk import OnDisk
 from tinnibench.datasets.participants import USUAL_NAMES, column_names, normalised_columns
-from tinnibench.errors import unknown
+from tinnibench.errors import unknown_name_error
 
 PARTICIPANTS_PREFIX = "participants"
 """The `BidsTable.prefix` of the participants table, whatever its file is called."""
@@ -56,7 +56,7 @@ def split_columns(
             chosen.in_participants[standard_name] = header
         else:
             all_headers = participants_headers | file_table_headers | other_headers
-            raise unknown(f"column in dataset.columns.{standard_name}:", header, all_headers)
+            raise unknown_name_error(f"column in dataset.columns.{standard_name}:", header, all_headers)
     return chosen
 
 

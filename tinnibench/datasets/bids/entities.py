@@ -14,7 +14,7 @@ from tinnibench._support.files import natural
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.cohort import Recording
-from tinnibench.errors import listed, unknown
+from tinnibench.errors import listed, unknown_name_error
 
 NO_LABEL = "none"
 """What a setting calls the files whose names lack an entity."""
@@ -51,7 +51,7 @@ def select_files(label_by_file: Mapping[Path, str | None], setting: str, wanted:
     present_labels = {plain_label(label) for label in label_or_none_by_file.values()}
     for value in wanted:
         if plain_label(value) not in present_labels:
-            raise unknown(f"dataset.{setting}", value, set(label_or_none_by_file.values()))
+            raise unknown_name_error(f"dataset.{setting}", value, set(label_or_none_by_file.values()))
     wanted_labels = {plain_label(value) for value in wanted}
     return [path for path, label in label_or_none_by_file.items() if plain_label(label) in wanted_labels]
 

@@ -18,7 +18,7 @@ from tinnibench.datasets.feature_table.contents import Column, TableContents
 from tinnibench.datasets.feature_table.entries import TableFile
 from tinnibench.datasets.separators import may_hold_thousands
 from tinnibench.datasets.spreadsheets import cell_text
-from tinnibench.errors import UserError, listed, unknown
+from tinnibench.errors import UserError, listed, unknown_name_error
 
 _NEVER_FEATURES = ("subject", "group", "condition", "visit", "recording", "epoch", "data_kind")
 _CANDIDATES_SHOWN = 60
@@ -92,7 +92,7 @@ def choose_columns(table: TableFile, patterns: Sequence[str], target: str) -> tu
         matched = matching_columns(table.contents, pattern)
         if not matched:
             names = [column.name for column in candidate_columns(table, target)]
-            raise unknown(f"column of {table.contents.path.name} in features.columns:", pattern, names)
+            raise unknown_name_error(f"column of {table.contents.path.name} in features.columns:", pattern, names)
         usable, reserved_names = _split_off_reserved(matched, role_by_reserved_name)
         passed_over += reserved_names
         for column in usable:

@@ -37,7 +37,7 @@ from tinnibench.datasets.feature_table.subjects import (
 from tinnibench.datasets.identities import Identity
 from tinnibench.datasets.separators import DecimalMark
 from tinnibench.datasets.spreadsheets import Row
-from tinnibench.errors import MissingData, UserError, listed, unknown
+from tinnibench.errors import MissingData, UserError, listed, unknown_name_error
 
 _LABEL_ROLES = ("group", "condition", "visit", "recording")
 """The roles that, with the subject, say what a row is."""
@@ -184,7 +184,9 @@ class FeatureTable(Dataset):
             )
         for role, key in key_by_role.items():
             if role not in roles_in_features | roles_in_participants:
-                raise unknown(f"column in dataset.columns.{role}:", key, set(contents.by_key) | columns_of(rows))
+                raise unknown_name_error(
+                    f"column in dataset.columns.{role}:", key, set(contents.by_key) | columns_of(rows)
+                )
         return rows
 
     def _identity_by_id(self, id_column: Column) -> dict[str, Identity]:
@@ -232,7 +234,7 @@ def _refuse_unused_codes(codes: Iterable[str], group_column: Column | None, iden
     lower_case_codes_in_table = {code.casefold() for code in codes_in_table}
     for code in codes:
         if code.casefold() not in lower_case_codes_in_table:
-            raise unknown("code in dataset.groups:", code, codes_in_table)
+            raise unknown_name_error("code in dataset.groups:", code, codes_in_table)
 
 
 def _with_group_codes_replaced(

@@ -53,7 +53,7 @@ def is_time(name: str) -> bool:
     """Return whether a column's name says that it holds each sample's time.
 
     The name needs a word for time or a unit of time, and any other word must be one of `_TIME_QUALIFIERS`.
-    `Time (s)` and `unix_timestamp` are such names. `Reaction time` is not.
+    `Time (s)` and `unix_timestamp` are such names. `Reaction time` is not. Words after `since` or `from` are ignored.
     """
     is_numbered = re.fullmatch(r"\w{1,2}[ _]?\d+", name)  # T1 and S2 are channels
     if is_numbered or names_electrode(name):

@@ -33,6 +33,7 @@ _LEAST_AGREEING_SHARE = 0.7  # of all windows of one length
 _AGREEMENT = 0.1  # a window agrees if its duration differs from the median duration by this share at most
 
 _CATCH_UP_SAMPLES = 2048  # a delay that lasts longer is a gap
+_STEP_ERRORS_FOR_RESTART = 3  # how many usual errors of a step a lasting drop must exceed, beyond one period
 _RESTART_PERIODS = 32  # a step back by more than this many periods is no jitter
 _FEWEST_SAMPLES_PER_RESTART = 32  # a column that starts again more often is no time
 _JITTER_PERCENTILE = 99
@@ -162,11 +163,12 @@ def _restarts(stamps: Array, period: float) -> list[int]:
     steps = np.diff(stamps)
     usual_step_error = np.percentile(np.abs(steps - period), _JITTER_PERCENTILE)
     delay_changes = np.diff(_without_outliers(_delays(stamps, period)))
-    steps_back = steps < -period / 2
-    stays_back = delay_changes < -period - 3 * usual_step_error
-    steps_far_back = steps < -_RESTART_PERIODS * period
-    is_restart = (steps_back & stays_back) | steps_far_back
-    return [int(step) + 1 for step in np.flatnonzero(is_restart)]
+    is_step_back = steps < -period / 2
+    least_lasting_drop = period + _STEP_ERRORS_FOR_RESTART * usual_step_error
+    is_lasting = delay_changes < -least_lasting_drop
+    is_far_back = steps < -_RESTART_PERIODS * period
+    is_restart = (is_step_back & is_lasting) | is_far_back
+    return [int(step_index) + 1 for step_index in np.flatnonzero(is_restart)]  # step i leads to sample i + 1
 
 
 def _gaps_and_jitter(stamps: Array, period: float, restarts: list[int]) -> tuple[list[int], float]:

@@ -24,7 +24,7 @@ from tinnibench.datasets.who.sources import (
     Identities,
     ParticipantsTable,
     Sources,
-    people_of,
+    files_of_each_person,
     subjects_of,
 )
 from tinnibench.datasets.who.spelling import identity_from_path
@@ -90,7 +90,7 @@ def _refuse_several_files_of_one_person(
     ]
     interpretations = fitting_readings(paths_with_table_classes)
     for rival in rivals_of(interpretations, paths_with_table_classes, replace(sources, table=None)):
-        file_lists_of_one_person = [sorted(files) for files in people_of(rival.identities) if len(files) > 1]
+        file_lists_of_one_person = [sorted(files) for files in files_of_each_person(rival.identities) if len(files) > 1]
         if file_lists_of_one_person:
             first, second, *_ = min(file_lists_of_one_person)
             problem = f"{first} and {second} look like one person's, but {table.name} names no subjects."

@@ -26,7 +26,7 @@ from tinnibench.datasets.who.patterns import variants_of_pattern
 from tinnibench.datasets.who.readings import Reading, fitting_readings
 from tinnibench.datasets.who.rivals import rivals_across_classes, rivals_of
 from tinnibench.datasets.who.shared_ids import SharedIds, different_people_note, find_shared_ids, shared_ids_question
-from tinnibench.datasets.who.sources import Answer, Doubt, Identities, Rival, Sources, people_of, subjects_of
+from tinnibench.datasets.who.sources import Answer, Doubt, Identities, Rival, Sources, files_of_each_person, subjects_of
 from tinnibench.datasets.who.spelling import identities_of, identity_from_path
 from tinnibench.errors import UserError, listed
 
@@ -80,7 +80,7 @@ def by_only_reading(sources: Sources) -> Answer:
 def ids_read_note(identities: Identities) -> str:
     """Return the note that says how many ids were read from the paths, with the first path as an example."""
     first_path, first_identity = next(iter(identities.items()))
-    id_count = len(people_of(identities))
+    id_count = len(files_of_each_person(identities))
     return f"{id_count} ids were read from {len(identities)} paths, as {first_identity.subject} from {first_path}."
 
 

@@ -29,7 +29,7 @@ from tinnibench.datasets.who.sources import (
     ParticipantsTable,
     Rival,
     Sources,
-    people_of,
+    files_of_each_person,
     subjects_of,
 )
 from tinnibench.errors import UserError, listed
@@ -163,7 +163,7 @@ def _summarise_people(identities: Identities, sources: Sources) -> str:
 
     It also says how many of the dataset's files have no identity, if there are any.
     """
-    people_count = len(people_of(identities))
+    people_count = len(files_of_each_person(identities))
     count_text = f"{people_count} people" if people_count > 1 else "1 person"
     n_files_left_out = len(sources.paths) - len(identities)
     if n_files_left_out:
@@ -183,7 +183,7 @@ def _first_working_pattern(rival: Rival, sources: Sources) -> _TestedPattern | N
         identities = _identities_under(pattern, sources)
         if identities is None:
             continue
-        has_same_people = people_of(identities) == people_of(rival.identities)
+        has_same_people = files_of_each_person(identities) == files_of_each_person(rival.identities)
         has_same_classes = sources.table_has_classes or _groups_of(identities) == _groups_of(rival.identities)
         if has_same_people and has_same_classes:
             return _TestedPattern(pattern, identities)

@@ -4,6 +4,8 @@
 - A *rival* is a possible answer: each file's subject, class, condition and visit, with the values of `dataset.pattern`
   that may select that answer.
 - A *group* is the class that a path names, as `tinnitus` in `tinnitus/P01`.
+- An *identity* is one file's subject, class, condition and visit.
+- `Sources` holds what tells who is who: the paths, and any pattern or participants table that the user gave.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +16,7 @@ from tinnibench.datasets.who.paths import SplitPath
 from tinnibench.datasets.who.patterns import ClassRole, patterns_for
 from tinnibench.datasets.who.readings import Reading, fitting_readings
 from tinnibench.datasets.who.relations import Grouping
-from tinnibench.datasets.who.sources import Identities, Rival, Sources, people_of
+from tinnibench.datasets.who.sources import Identities, Rival, Sources, files_of_each_person
 from tinnibench.datasets.who.spelling import identities_of
 
 
@@ -32,10 +34,13 @@ def rivals_of(readings: Sequence[Reading], paths: Sequence[SplitPath], sources: 
     """
     rival_by_grouping: dict[Grouping, Rival] = {}
     for reading in readings:
-        identities = identities_of(reading, paths, for_table=sources.table is not None)
-        identities = sources.with_class_names(identities)
-        for rival in rivals_across_classes(identities, partial(patterns_for, reading, paths), sources):
-            rival_by_grouping.setdefault(people_of(rival.identities), rival)
+        # If there is a participants table, the ids are spelled so that they can be matched with its ids.
+        identity_by_path = identities_of(reading, paths, for_table=sources.table is not None)
+        identity_by_path = sources.with_class_names(identity_by_path)
+        find_patterns = partial(patterns_for, reading, paths)
+        for rival in rivals_across_classes(identity_by_path, find_patterns, sources):
+            division_into_people = files_of_each_person(rival.identities)
+            rival_by_grouping.setdefault(division_into_people, rival)
     return list(rival_by_grouping.values())
 
 

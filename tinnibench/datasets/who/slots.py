@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from tinnibench.datasets.who.fields import OCCASIONS, Field, Kind, Mark
@@ -160,17 +161,20 @@ def _slot_keys(fields: Sequence[Field], marks_in_all_paths: set[Mark], file_leve
     count_by_type = Counter[_FieldType]()
     keys: list[Hashable] = [None] * len(fields)
     for index, field in enumerate(fields):
-        if field.kind is Kind.PREFIX:
-            continue
-        field_type = _FieldType(
-            field.kind,
-            mark=field.mark if field.mark in marks_in_all_paths else Mark.NONE,
-            is_word_of_file_name=field.kind is Kind.WORD and field.level == file_level,
-        )
-        keys[index] = (field_type, count_by_type[field_type])
-        count_by_type[field_type] += 1
-        if index > 0 and fields[index - 1].kind is Kind.PREFIX:
-            keys[index - 1] = (Kind.PREFIX, keys[index])
+        if field.kind is not Kind.PREFIX:
+            field_type = _FieldType(
+                field.kind,
+                # A mark that only some paths have is ignored, so that it does not put their numbers into another slot.
+                mark=field.mark if field.mark in marks_in_all_paths else Mark.NONE,
+                is_word_of_file_name=field.kind is Kind.WORD and field.level == file_level,
+            )
+            keys[index] = (field_type, count_by_type[field_type])
+            count_by_type[field_type] += 1
+
+    # A prefix is followed by its number, whose key is known by now.
+    for index, (field, next_field) in enumerate(pairwise(fields)):
+        if field.kind is Kind.PREFIX and next_field.kind is not Kind.PREFIX:
+            keys[index] = (Kind.PREFIX, keys[index + 1])
     return keys
 
 

@@ -19,7 +19,7 @@ def subjects_of(identities: Identities) -> dict[str, str]:
     return {path: identity.subject for path, identity in identities.items()}
 
 
-def people_of(identities: Identities) -> Grouping:
+def files_of_each_person(identities: Identities) -> Grouping:
     """Return one set of paths for each subject."""
     return grouping(subjects_of(identities))
 

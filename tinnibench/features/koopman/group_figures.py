@@ -52,7 +52,8 @@ def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, featur
     histograms = _measure_histograms(subjects, block, features)
     output.add_figure(f"eigenvalues_{band}", partial(_draw_complex_plane, subjects, histograms), note)
     output.add_figure(f"spectra_{band}", partial(_draw_distributions, subjects, histograms, features), note)
-    output.add_figure(f"components_{band}", _fit_components_for_drawing(subjects, block, features))
+    draw_components = _fit_components_for_drawing(subjects, block, features)
+    output.add_figure(f"components_{band}", draw_components)  # it compares no classes, so it needs no note on sites
 
     datasets = _dataset_names(subjects)
     if len(datasets) > 1 and _each_dataset_has_every_class(subjects):

@@ -6,7 +6,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from tinnibench._support.arrays import Array
-from tinnibench.errors import unknown
+from tinnibench.errors import unknown_name_error
 from tinnibench.features.contract import Columns, Kind
 from tinnibench.features.microstates.features import MicrostateMaps
 from tinnibench.features.microstates.maps import state_names
@@ -70,7 +70,7 @@ class MicrostateImages(MicrostateLines):
         super().check(shape)
         allowed_states = ["all", *state_names(self.states)]
         if self.state not in allowed_states:
-            raise unknown(f"features.state for states={self.states}:", self.state, allowed_states)
+            raise unknown_name_error(f"features.state for states={self.states}:", self.state, allowed_states)
 
     def line_length(self, shape: EpochShape) -> int:
         """Return the width of the image: a pixel for each band, measure and state that it shows."""

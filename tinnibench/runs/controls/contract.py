@@ -20,9 +20,9 @@ class ControlInput:
     """A run whose cross-validation is finished."""
 
     cross_validation: CrossValidation
-    """Its `refit` repeats the run on other labels or folds."""
+    """Its `fit_and_score` repeats the run on other labels or folds."""
     source: RowSource
-    ready: ReadyRows
+    ready_rows: ReadyRows
     evaluation: Evaluation
     """The run's own rows, folds and scores."""
     target: str

@@ -66,7 +66,7 @@ def _covariate_table(given: ControlInput) -> pd.DataFrame:
 
     A covariate that is itself the target, as with `target=sex`, is left out.
     """
-    entries_by_unit = _entries_by_unit(given.ready.labelled.cohort.recordings, given.evaluation.rows)
+    entries_by_unit = _entries_by_unit(given.ready_rows.labelled.cohort.recordings, given.evaluation.rows)
     units = list(entries_by_unit.values())
     table = given.source.covariates(units).set_axis(list(entries_by_unit))
     target_names = _names_of_target(units, given.target)

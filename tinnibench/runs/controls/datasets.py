@@ -13,15 +13,18 @@ from tinnibench.runs.controls.contract import ControlInput, ControlOutput, auroc
 def run(given: ControlInput) -> ControlOutput:
     """Cross-validate the run's features and model, without tuning, to predict each row's dataset instead of its class.
 
+    The subjects are split into folds anew, whatever the run's own scheme is.
     A warning is added if the AUROC is significantly above chance, which means that the features reveal the dataset.
     """
     names, dataset_of_row = np.unique(given.evaluation.rows.row_dataset, return_inverse=True)
     task = Classification(tuple(names.tolist()))
+    # Every dataset is a class now, so none can be set aside for testing.
     rows = replace(given.evaluation.rows, task=task, y=dataset_of_row, test_dataset=None)
 
     cross_validation = given.cross_validation.without_tuning()
     folds = SubjectKFold(folds=fold_count(rows)).split(rows, cross_validation.seed)
-    scores = auroc_with_interval(cross_validation.refit(given.ready, rows, folds, given.workspace))
+    evaluation = cross_validation.fit_and_score(given.ready_rows, rows, folds, given.workspace)
+    scores = auroc_with_interval(evaluation)
 
     notes = []
     if scores["auroc_ci_low"] > 0.5:

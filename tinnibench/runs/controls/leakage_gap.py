@@ -31,7 +31,7 @@ def run(given: ControlInput) -> ControlOutput:
 
     def cross_validate(rows: Rows, scheme: Scheme) -> Evaluation:
         folds = scheme.split(rows, cross_validation.seed)
-        return cross_validation.refit(ready, rows, folds, given.workspace)
+        return cross_validation.fit_and_score(ready, rows, folds, given.workspace)
 
     cells = []
     metrics: dict[str, float] = {}

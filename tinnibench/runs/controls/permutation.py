@@ -14,7 +14,7 @@ def run(given: ControlInput) -> ControlOutput:
     evaluation = given.evaluation
 
     def auroc(rows: Rows, folds: Sequence[Fold]) -> float:
-        return cross_validation.refit(given.ready, rows, folds, given.workspace).metric("auroc")
+        return cross_validation.fit_and_score(given.ready_rows, rows, folds, given.workspace).metric("auroc")
 
     null_aurocs = null_scores(
         evaluation.rows, evaluation.folds, cross_validation.scheme, auroc, given.permutations, cross_validation.seed

@@ -149,7 +149,7 @@ def test_maps_carried_to_another_montage_are_that_montages_maps():
 
 def test_a_runs_maps_open_in_pycrostates_and_are_the_planted_ones(tmp_path):
     run = outcome(*SMALL, "dataset.individuality=0.3")
-    run.files["maps_broadband.fif"](tmp_path / "maps.fif")
+    run.data_files()["maps_broadband.fif"](tmp_path / "maps.fif")
     saved = read_cluster(tmp_path / "maps.fif")
     assert saved.cluster_names == list("ABCD")
     assert np.abs((saved.cluster_centers_ * planted(tuple(saved.info["ch_names"]))).sum(axis=1)).min() > 0.9

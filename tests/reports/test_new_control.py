@@ -26,7 +26,7 @@ def with_control(record, result):
 def test_its_summary_is_shown_wherever_the_sentences_on_controls_are(cli, store, settings, tmp_path):
     computed = outcome(*settings)
     computed = replace(computed, record=with_control(computed.record, {"summary": SUMMARY, "aurocs": [0.6, 0.62]}))
-    store.save(computed.record, computed.files | computed.report_files(with_figures=False))
+    store.save(computed.record, computed.data_files() | computed.report_files(with_figures=False))
     folder = store.folder(computed.record.key)
 
     terminal = cli("run", *settings)

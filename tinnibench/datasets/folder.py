@@ -109,12 +109,14 @@ class Folder(Stretched):
         contents = self._list_contents()
         answer = identify(self._sources(contents))
         recordings = []
-        for path, identity in self._of_chosen_visits(answer.identities).items():
-            recordings += self.recordings(name, path, contents.files[path], identity)
+        for relative_path, identity in self._of_chosen_visits(answer.identities).items():
+            file = contents.files[relative_path]
+            recordings += self.recordings(name, relative_path, file, identity)
         cohort = Cohort(tuple(recordings)).noting(*contents.notes, *answer.notes, *self.stretch_notes())
         if contents.table is None:
             return cohort
-        return join(cohort, list(answer.rows), contents.table.name)
+        # Each recording gets its subject's values, such as the age. A recording without a row is left out.
+        return join(cohort, rows=list(answer.rows), table=contents.table.name)
 
     def recordings(self, dataset: str, name: str, path: Path, who: Identity) -> list[Recording]:
         """Return the recordings in one file.
@@ -139,7 +141,7 @@ class Folder(Stretched):
         attributes = {}
         if who.group:
             attributes["group"] = who.group
-        if who.site and who.site != who.group:
+        if who.site and who.site != who.group:  # a class folder that only keeps the ids apart is no real site
             attributes["site"] = who.site
         whole = Recording(dataset, who.subject, name, source, self._condition(who), who.visit, attributes)
         return self.cut(whole)
@@ -202,12 +204,14 @@ class Folder(Stretched):
         if self._overrides_find():
             return []
         contents = self._list_contents()
-        path_by_recording_name = {recording.name: _path_of(recording, contents.files) for recording in recordings}
-        current_subject_by_path = {
-            path_by_recording_name[recording.name]: recording.subject for recording in recordings
-        }
-        alternatives = []
+        path_by_recording_name = {}
+        current_subject_by_path = {}
+        for recording in recordings:
+            path = _path_of(recording, contents.files)
+            path_by_recording_name[recording.name] = path
+            current_subject_by_path[path] = recording.subject
         subjects_by_pattern = patterns_that_merge_subjects(self._sources(contents), current_subject_by_path)
+        alternatives = []
         for pattern, subject_by_path in subjects_by_pattern.items():
             subject_by_recording_name = {name: subject_by_path[path] for name, path in path_by_recording_name.items()}
             alternatives.append(RivalReading(f"pattern={pattern}", subject_by_recording_name))
@@ -221,14 +225,16 @@ class Folder(Stretched):
         """
         if self._overrides_find():
             return None
-        group_header = column_name(self.columns.get("group", ""))
-        for code, meaning in _CODE_AND_MEANING.findall(group_header):
-            if is_patient(meaning):
-                return str(code)
+        if "group" in self.columns:
+            group_header = column_name(self.columns["group"])  # `Group (1 = tinnitus)` becomes `group_1_tinnitus`
+            for code, meaning in _CODE_AND_MEANING.findall(group_header):
+                if is_patient(meaning):
+                    return str(code)
         contents = self._list_contents()
         if contents.table is None:
             return None
-        return identify(self._sources(contents)).positive
+        answer = identify(self._sources(contents))
+        return answer.positive  # the table's class of the people in the patients' folder
 
     def findings(self, recordings: Sequence[Recording], key: DatasetKey) -> list[Finding]:
         """Return the audit's findings, with one more if `pattern` takes a visit, a run or an eye state into the id.
@@ -237,17 +243,18 @@ class Folder(Stretched):
         then carries a warning. `key` gives the dataset's name in the advised setting, such as `dataset`.
         """
         findings = super().findings(recordings, key)
-        two_recording_names = first_pair_differing_in_occasion(
-            {recording.name: recording.subject for recording in recordings}
-        )
-        if not (self.pattern and two_recording_names):
+        subject_by_recording_name = {recording.name: recording.subject for recording in recordings}
+        # Two recordings whose ids differ only in a visit, a run or an eye state, or None.
+        two_recording_names = first_pair_differing_in_occasion(subject_by_recording_name)
+        if not self.pattern or not two_recording_names:
             return findings
+        first_name, second_name = two_recording_names
         people = [recording.person for recording in recordings if recording.name in two_recording_names]
         summary = (
             "The pattern gives ids that differ only in a visit, a run or an eye state. "
             "One person under two ids makes the score too high."
         )
-        detail = f"See {two_recording_names[0]} and {two_recording_names[1]}."
+        detail = f"See {first_name} and {second_name}."
         next_step = f"Remove {key.key}.pattern, or let {{subject}} take the id alone."
         finding = Finding.about("same_person", people, summary, detail, caption=_MAY_BE_ONE_PERSON, next_step=next_step)
         return [*findings, finding]
@@ -295,9 +302,13 @@ class Folder(Stretched):
             tables = named_tables
         if len(tables) <= 1:
             return tables
-        if tables_with_ids := [path for path in tables if header_names(path, self.columns)]:
+        tables_with_ids = [path for path in tables if self._has_column_of_ids(path)]
+        if tables_with_ids:
             return tables_with_ids
-        return tables[:1]
+        return [tables[0]]
+
+    def _has_column_of_ids(self, table: Path) -> bool:
+        return bool(header_names(table, self.columns))  # a header is recognised by its column of ids
 
     def _may_be_table(self, path: Path, root: Path) -> bool:
         """Return whether a file lies at the top of the folder, and may list its participants."""
@@ -316,11 +327,13 @@ class Folder(Stretched):
         has_table_settings = any([self.participants, self.columns, self.sheet])
         if has_table_settings or _is_named_participants(table):
             return False
-        if not is_workbook(table) or header_names(table, self.columns):
+        if not is_workbook(table) or self._has_column_of_ids(table):
             return False
-        if self.pattern and "group" in self.pattern:
+        if self.pattern and "group" in self.pattern:  # as `{group}`, or as `(?P<group>...)`
             return True
-        return any(path.group for path in split_paths(paths, known_classes_only=True))
+        # Only a usual name for patients or controls, such as `tinnitus/`, makes a table unnecessary.
+        paths_with_classes = split_paths(paths, known_classes_only=True)
+        return any(path.group for path in paths_with_classes)
 
     def _unwanted_arrays(self, paths: Sequence[Path]) -> list[Path]:
         """Return the files of bare samples without a header, such as `.txt` files, that should not count as recordings.
@@ -350,7 +363,7 @@ class Folder(Stretched):
         return ParticipantsTable(path.name, rows, chosen_columns, is_table_of_files)
 
     def _of_chosen_visits(self, identities: Identities) -> Identities:
-        """Keep the files of the visits that `visit` names. Raises `UserError` if no file has one of them."""
+        """Keep the files of the visits that `visit` names, if it is set. Raises `UserError` for a visit that no file has."""
         if not self.visit:
             return identities
         present_visits = {identity.visit or "" for identity in identities.values()}

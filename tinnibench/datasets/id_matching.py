@@ -81,6 +81,10 @@ def _are_numbers(ids: Iterable[str]) -> bool:
     return all(loose(identifier).isdigit() for identifier in ids)
 
 
+def _exactly_matched_subjects(id_by_subject: Mapping[str, str]) -> set[str]:
+    return {subject for subject, identifier in id_by_subject.items() if identifier == subject}
+
+
 def _match_remaining_by_key(
     subjects: Collection[str], ids: Collection[str], matched_id_by_subject: Mapping[str, str], key: IdKey
 ) -> dict[str, str]:
@@ -91,11 +95,14 @@ def _match_remaining_by_key(
     """
     taken_ids = set(matched_id_by_subject.values())
     free_ids_by_key = ids_by_key((identifier for identifier in ids if identifier not in taken_ids), key)
-    # Only a subject whose id is spelled exactly like it is settled. All others compete for an id, even if matched before.
-    unsettled_subjects = [subject for subject in subjects if matched_id_by_subject.get(subject) != subject]
-    competing_subjects_by_key = ids_by_key(unsettled_subjects, key)
+    # A subject that is spelled exactly like its id is settled. All others compete for an id, even if they were matched
+    # under an earlier key: such a match does not show that a free id belongs to someone else.
+    settled_subjects = _exactly_matched_subjects(matched_id_by_subject)
+    competing_subjects = [subject for subject in subjects if subject not in settled_subjects]
+    competing_subjects_by_key = ids_by_key(competing_subjects, key)
+    subjects_without_id = set(subjects) - set(matched_id_by_subject)
     id_by_subject = {}
-    for subject in sorted(set(subjects) - set(matched_id_by_subject)):
+    for subject in sorted(subjects_without_id):
         alike_ids = free_ids_by_key[key(subject)]
         alike_subjects = competing_subjects_by_key[key(subject)]
         if not alike_ids:

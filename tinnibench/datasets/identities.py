@@ -17,6 +17,8 @@ EYES = re.compile(r"(?:eyes?[\W_]*)?(?:open|closed?)(?![a-z])|(?<![a-z])e[oc](?!
 
 _PATTERN_FIELDS = ("subject", "group", "condition", "visit", "site")
 _WILDCARDS = {"*": "[^/]*", "**": ".*", "**/": "(?:.*/)?"}
+_START_OF_NAME = "(?:^|/)"
+_ANY_EXTENSION_AND_END = r"(?:\.\w+)?(?:\.gz)?$"
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
 _PLACEHOLDER_OR_WILDCARD = re.compile(r"(\{\w*\}|\*\*/?|\*)")
 _SUBJECT_HINT = "Say where the id stands with dataset.pattern, as in '{group}/{subject}_{condition}'."
@@ -78,20 +80,21 @@ def as_expression(pattern: str) -> str:
     """
     if "(?P<" in pattern:
         return pattern
-    expression = "(?:^|/)"
+    expression = _START_OF_NAME
     seen_fields = set()
-    for part in _PLACEHOLDER_OR_WILDCARD.split(pattern):
+    parts = _PLACEHOLDER_OR_WILDCARD.split(pattern)  # the placeholders, the wildcards, and the plain text between them
+    for part in parts:
         placeholder = _PLACEHOLDER.fullmatch(part)
         if placeholder is None:
             expression += _WILDCARDS.get(part, re.escape(part))
             continue
-        field = placeholder[1]
+        field = placeholder.group(1)  # the `subject` of `{subject}`
         if field in seen_fields:
-            expression += f"(?P={field})"
+            expression += f"(?P={field})"  # the same text as at its first occurrence
         else:
-            expression += f"(?P<{field}>[^/]+?)"
+            expression += f"(?P<{field}>[^/]+?)"  # as few characters as possible, within one name
             seen_fields.add(field)
-    return expression + r"(?:\.\w+)?(?:\.gz)?$"
+    return expression + _ANY_EXTENSION_AND_END
 
 
 def _compile(pattern: str) -> re.Pattern[str]:

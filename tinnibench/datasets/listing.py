@@ -43,7 +43,8 @@ def _walk(root: Path) -> Iterator[Path]:
         visited_folders.add(Path(folder).resolve())
         yield from (Path(folder, name) for name in file_names if not _is_ignored_file(name))
         subfolders = [Path(folder, name) for name in sorted(subfolder_names) if not _is_ignored_folder(name)]
-        subfolder_names.clear()  # os.walk enters only those that are put back
+        # os.walk goes on into the names that are in this list afterwards, so it is emptied and refilled in place.
+        subfolder_names.clear()
         for subfolder in subfolders:
             if _is_bundle(subfolder.name):
                 yield subfolder

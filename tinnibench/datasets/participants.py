@@ -200,15 +200,25 @@ def rows_by_subject(subjects: Collection[str], rows: list[Row], table: str) -> t
     remaining_ids = [identifier for identifier in rows_by_id if identifier not in matched_ids]
     unmatched_ids = []
     for identifier in remaining_ids:
-        similar_matched_ids = matched_ids_by_key[loose(identifier)]
-        differs_only_in_case = (
-            len(similar_matched_ids) == 1 and similar_matched_ids[0].casefold() == identifier.casefold()
-        )
-        if differs_only_in_case:
-            rows_by_id[similar_matched_ids[0]] += rows_by_id[identifier]
-        else:
+        matched_twin = _matched_id_in_other_case(identifier, matched_ids_by_key)
+        if matched_twin is None:
             unmatched_ids.append(identifier)
-    return {subject: rows_by_id[identifier] for subject, identifier in id_by_subject.items()}, unmatched_ids
+        else:
+            rows_by_id[matched_twin] += rows_by_id[identifier]
+    table_rows_by_subject = {subject: rows_by_id[identifier] for subject, identifier in id_by_subject.items()}
+    return table_rows_by_subject, unmatched_ids
+
+
+def _matched_id_in_other_case(identifier: str, matched_ids_by_key: Mapping[str, Sequence[str]]) -> str | None:
+    """Return the matched id that differs from this one only in case, as `P01` does from `p01`, or None.
+
+    `matched_ids_by_key` groups the matched ids by their `loose` form, which is `p 1` for both `P01` and `p1`. If
+    several of them have the loose form of `identifier`, it is unclear which is meant, and the result is None.
+    """
+    similar_ids = matched_ids_by_key.get(loose(identifier), [])
+    if len(similar_ids) == 1 and similar_ids[0].casefold() == identifier.casefold():
+        return similar_ids[0]
+    return None
 
 
 def join(cohort: Cohort, rows: list[Row], table: str) -> Cohort:
@@ -224,13 +234,16 @@ def join(cohort: Cohort, rows: list[Row], table: str) -> Cohort:
     recordings_without_row = []
     for recording in cohort.recordings:
         if recording.subject in table_rows_by_subject:
-            attributes = merged([dict(recording.attributes), *table_rows_by_subject[recording.subject]])
+            subject_rows = table_rows_by_subject[recording.subject]
+            attributes = merged([dict(recording.attributes), *subject_rows])
             recordings.append(replace(recording, attributes=attributes))
         else:
-            recordings.append(recording)
+            recordings.append(recording)  # for now: `without` removes it below, and records why
             recordings_without_row.append(recording)
     dataset = recordings[0].dataset
     reason = f"in {table}, but has no recording"
-    exclusions_of_ids = tuple(Exclusion(dataset, identifier, "", reason) for identifier in unmatched_ids)
+    exclusions_of_ids = tuple(
+        Exclusion(dataset, subject=identifier, recording="", reason=reason) for identifier in unmatched_ids
+    )
     joined = replace(cohort, recordings=tuple(recordings), exclusions=cohort.exclusions + exclusions_of_ids)
     return joined.without((recording, f"has no row in {table}") for recording in recordings_without_row)

@@ -116,7 +116,8 @@ def _unread_files(root: Path, suffixes: Collection[str]) -> dict[Path, str]:
             reason_by_path[path] = reason
     read_or_explained = {*recordings, *reason_by_path}
     parts = [path for path in paths if suffix(path) in _MAIN_FILES and path not in read_or_explained]
-    return reason_by_path | _orphan_reasons(parts, recordings, unread=list(reason_by_path))
+    reason_by_orphan = _orphan_reasons(parts, recordings, unread=list(reason_by_path))
+    return reason_by_path | reason_by_orphan
 
 
 def _export_reasons(recordings: Sequence[Path], suffixes: Collection[str]) -> dict[Path, str]:
@@ -144,8 +145,10 @@ def _format_reason(path: Path) -> str | None:
         return None
     if ending in _UNSUPPORTED_FORMATS:
         return f"The {_UNSUPPORTED_FORMATS[ending]} format ({ending}) is not read. Export it {_AS_EDF_OR_BRAINVISION}."
-    if ending in _UNFINISHED_DOWNLOADS and suffix(Path(path.stem)) in (*READERS, *_MAIN_FILES, ".zip"):
-        return "Its download was not finished. Download it again."
+    if ending in _UNFINISHED_DOWNLOADS:
+        ending_when_finished = suffix(Path(path.stem))  # the `.edf` of `P01.edf.part`
+        if ending_when_finished in (*READERS, *_MAIN_FILES, ".zip"):
+            return "Its download was not finished. Download it again."
     return _REASON_BY_ENDING.get(ending)
 
 
@@ -163,11 +166,17 @@ def _orphan_reasons(parts: Sequence[Path], recordings: Sequence[Path], unread: S
     parts_of_vhdr_files = _companions(recordings, folders, header_ending=".vhdr")
     possible_parts_of_set_files = _companions(recordings, folders, header_ending=".set")
     reason_by_path = {}
-    for path in sorted(orphans, key=lambda path: list(_MAIN_FILES).index(suffix(path))):
-        if path not in parts_of_vhdr_files and _shared_name(path) not in explained_names:
+    for path in sorted(orphans, key=_rank_of_ending):
+        name = _shared_name(path)
+        if path not in parts_of_vhdr_files and name not in explained_names:
             reason_by_path[path] = _orphan_reason(path, is_perhaps_claimed=path in possible_parts_of_set_files)
-            explained_names.add(_shared_name(path))
+            explained_names.add(name)  # so that the other orphans of this name are not reported too
     return reason_by_path
+
+
+def _rank_of_ending(part: Path) -> int:
+    """Return the position of a part's ending in `_MAIN_FILES`, by which `.eeg` comes before `.vmrk`."""
+    return list(_MAIN_FILES).index(suffix(part))
 
 
 def _orphan_reason(path: Path, is_perhaps_claimed: bool) -> str:

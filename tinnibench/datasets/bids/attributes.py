@@ -75,15 +75,16 @@ class BidsTables:
                 attributes[column] = self._conflict(column, cells)
                 disagreement_by_column[column] = _disagreement_message(recording, column, cells)
                 continue
-            cell = _first_with_level_name(cells)
+            cell = _first_with_level_name(cells)  # all mean the same, and a code with a name says the most
             attributes[column] = self._attribute_value(column, cell)
             if level_name := self._level_name_in_use(cell):
                 level_name_by_column[column] = level_name
         participants_attributes = None
         if self.supplements:
             participants_attributes = self._without_supplements.with_attributes(recording).attributes
+        inherited_fields = vars(replace(recording, attributes=attributes))  # all fields of a plain `Recording`, by name
         return BidsRecording(
-            **vars(replace(recording, attributes=attributes)),
+            **inherited_fields,
             level_names=level_name_by_column,
             disagreements=disagreement_by_column,
             participants_attributes=participants_attributes,
@@ -99,7 +100,7 @@ class BidsTables:
         subjects_by_column = defaultdict(set)
         for recording in recordings:
             for column, cells in self._cells_by_column(recording).items():
-                if not _cells_agree(column, cells) and any(cell.table in self.supplements for cell in cells):
+                if not _cells_agree(column, cells) and self._is_any_from_supplement(cells):
                     example_cells_by_column.setdefault(column, cells)
                     subjects_by_column[column].add(recording.subject)
         if not example_cells_by_column:
@@ -108,12 +109,15 @@ class BidsTables:
         for column, cells in example_cells_by_column.items():
             subjects = listed(sorted(subjects_by_column[column]), 2)
             descriptions.append(f"{column} ({_file_names(cells)}; {subjects})")
-        first_column = next(iter(example_cells_by_column))
-        cure = _advice_on_disagreement(first_column, example_cells_by_column[first_column])
+        first_column, its_cells = next(iter(example_cells_by_column.items()))
+        cure = _advice_on_disagreement(first_column, its_cells)
         return [
             f"The tables have several values for one recording in {listed(descriptions, 5)}. Such a column can't be the "
             f"target, and as a covariate it has its first value. {cure}"
         ]
+
+    def _is_any_from_supplement(self, cells: Sequence[_Cell]) -> bool:
+        return any(cell.table in self.supplements for cell in cells)
 
     @cached_property
     def _tables_by_recording(self) -> dict[str, list[BidsTable]]:
@@ -139,6 +143,22 @@ class BidsTables:
         `dataset.columns` (with `group=thi_grade`, the column `group` has only the values of `thi_grade`), and a value
         in the user's table with one row for each file.
         """
+        cells_by_column, cells_by_prefixed_column = self._pooled_cells(recording)
+        cells_by_header = cells_by_prefixed_column | cells_by_column  # the user may write `thi_grade` or `grade`
+        for standard_name, header in self.chosen_elsewhere.items():
+            # A recording without a value in the chosen column must not keep the value of an unchosen one.
+            cells_by_column.pop(standard_name, None)
+            if header in cells_by_header:
+                cells_by_column[standard_name] = cells_by_header[header]
+        if self.by_file:
+            cells_by_column.update(_cells_in(self.by_file, recording))
+        return cells_by_column
+
+    def _pooled_cells(self, recording: Recording) -> tuple[dict[str, list[_Cell]], dict[str, list[_Cell]]]:
+        """Return a recording's values in the participants table and the supplements: by column, and by prefixed column.
+
+        The first mapping omits a supplement's column if the user chose the participants table's column for that name.
+        """
         cells_by_column: dict[str, list[_Cell]] = defaultdict(list)
         cells_by_prefixed_column: dict[str, list[_Cell]] = defaultdict(list)
         for table in self._tables_by_recording.get(recording.name, []):
@@ -147,14 +167,7 @@ class BidsTables:
                 user_chose_other_table = column in self.chosen_in_participants and table is not self.participants
                 if not user_chose_other_table:
                     cells_by_column[column] += cells
-        cells_by_header = cells_by_prefixed_column | cells_by_column
-        for standard_name, header in self.chosen_elsewhere.items():
-            cells_by_column.pop(standard_name, None)
-            if header in cells_by_header:
-                cells_by_column[standard_name] = cells_by_header[header]
-        if self.by_file:
-            cells_by_column.update(_cells_in(self.by_file, recording))
-        return cells_by_column
+        return cells_by_column, cells_by_prefixed_column
 
     def _level_name_in_use(self, cell: _Cell) -> str | None:
         """Return the name of a cell's code, unless that is one of the `kept_codes`."""

@@ -39,7 +39,7 @@ def split_columns(
     A header that is found nowhere raises `UserError`. But if there is a participants table and no supplement, it is
     passed on to the reader of that table, which accepts more spellings and has its own error.
     """
-    chosen = ColumnsByTable({}, {})
+    chosen = ColumnsByTable(in_participants={}, elsewhere={})
     if not dataset.columns:
         return chosen
     participants_headers = _participants_headers(dataset, participants_path)
@@ -49,10 +49,10 @@ def split_columns(
         if header in participants_headers:
             chosen.in_participants[standard_name] = header
         elif header in file_table_headers:
-            continue
-        elif header in other_headers and standard_name != "subject":
+            continue  # it was applied when the file table was read
+        elif header in other_headers and standard_name != "subject":  # a supplement can't give the ids
             chosen.elsewhere[standard_name] = header
-        elif participants_path and not supplements:
+        elif participants_path and not supplements:  # unknown here, so the table's reader accepts or refuses it
             chosen.in_participants[standard_name] = header
         else:
             all_headers = participants_headers | file_table_headers | other_headers

@@ -30,15 +30,18 @@ def codes_to_keep(tables: Sequence[BidsTable], positive: str | None, rename: Map
     """
     all_column_codes, level_names = _codes_and_names(tables)
     # A text that is both a code and some code's name may be meant as the name.
-    unmistakable_codes = {code for _, code in all_column_codes} - level_names
+    all_codes = {code for _column, code in all_column_codes}
+    unmistakable_codes = all_codes - level_names
+    # `positive` is meant as a name too if `rename` gives that name to some class.
     new_names = {code_key(new_name) for new_name in rename.values()}
-    is_positive_a_code = positive is not None and code_key(positive) in unmistakable_codes - new_names
-    if is_positive_a_code:
+    codes_that_positive_may_be = unmistakable_codes - new_names
+    if positive is not None and code_key(positive) in codes_that_positive_may_be:
         return all_column_codes
     renamed_codes = {code_key(old_name) for old_name in rename} & unmistakable_codes
     if not renamed_codes:
         return set()
-    return all_column_codes - _codes_not_renamed(all_column_codes, renamed_codes)
+    codes_that_get_their_names = _codes_not_renamed(all_column_codes, renamed_codes)
+    return all_column_codes - codes_that_get_their_names
 
 
 def _codes_and_names(tables: Sequence[BidsTable]) -> tuple[ColumnCodes, set[str]]:
@@ -75,6 +78,7 @@ def translate_where(where: Mapping[str, str | tuple[str, ...]], tables: BidsTabl
     translated = {}
     for column, values in where.items():
         standard_name = column_name(column)
+        # With `dataset.columns.group=thi_grade`, the codes of `group` are those of the column `thi_grade`.
         header = tables.chosen_elsewhere.get(standard_name, standard_name)
         spelling_in_use = _spellings_in_use(header, tables)
         wanted_values = (values,) if isinstance(values, str) else values
@@ -95,9 +99,10 @@ def _spellings_in_use(header: str, tables: BidsTables) -> dict[str, str]:
             if name is None:
                 continue
             code = code_key(value)
-            in_use = value if (column, code) in tables.kept_codes else name
-            spelling_by_key.setdefault(code, in_use)
-            spelling_by_key.setdefault(code_key(name), in_use)
+            is_kept = (column, code) in tables.kept_codes
+            reported_spelling = value if is_kept else name
+            spelling_by_key.setdefault(code, reported_spelling)
+            spelling_by_key.setdefault(code_key(name), reported_spelling)
     return spelling_by_key
 
 
@@ -140,7 +145,8 @@ def _level_note(column: str, name_by_value: Mapping[str, str | None], tables: Bi
     unnamed_values = [value for value, name in name_by_value.items() if not name]
     explanations = listed(f"{value} = {name_by_value[value]}" for value in named_values)
     note = f"The Levels of {column} are {explanations}."
-    if all((column, code_key(value)) in tables.kept_codes for value in named_values):
+    column_codes = [(column, code_key(value)) for value in named_values]
+    if all(column_code in tables.kept_codes for column_code in column_codes):
         note += " The codes are kept, since dataset.positive or dataset.rename is written with one."
     if unnamed_values:
         note += f" They lack {listed(unnamed_values)}; add it to the table's JSON sidecar, or correct the table."

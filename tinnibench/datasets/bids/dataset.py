@@ -112,7 +112,7 @@ class Bids(Stretched):
         root = self.root()
         files, notes = self._files(root)
         file_table = None
-        if self.participants:
+        if self.participants:  # `file_table` stays None if that is an ordinary table, with a row for each person
             file_table = read_file_table(self.participants, files, self.columns, self.sheet)
         chosen_files, exclusions = self._choose_files(name, files, file_table)
         _refuse_equal_names(chosen_files, root)
@@ -123,16 +123,20 @@ class Bids(Stretched):
         notes += [*sidecars.notes(), *self.stretch_notes()]
         if file_table:
             notes += file_table.notes()
-        cohort, tables = Joiner(self, root, file_table).join(Cohort(recordings).noting(*notes))
-        return _with_exclusions(self._cut_all(cohort), exclusions), tables
+        cohort_without_attributes = Cohort(recordings).noting(*notes)
+
+        joiner = Joiner(dataset=self, root=root, file_table=file_table)
+        cohort, tables = joiner.join(cohort_without_attributes)
+        cohort = self._cut_all(cohort)
+        return _with_exclusions(cohort, exclusions), tables
 
     def _files(self, root: Path) -> tuple[list[Path], list[str]]:
         """Return the EEG files, and notes on what was passed over. Raises `UserError` if there are no files."""
-        suffixes = READERS.keys() - bare.SUFFIXES
+        suffixes = READERS.keys() - bare.SUFFIXES  # every readable format, except arrays without a header (`.txt`)
         files = [path for path in find_recordings(root, suffixes) if _is_bids_eeg_file(path)]
         notes = self.unread_files(root, suffixes)
         if not files:
-            refuse_clone_without_content(root, files)
+            refuse_clone_without_content(root, files)  # a DataLad clone gets more specific advice than the error below
             problem = f"{self.path} has no BIDS EEG files (sub-*/eeg/*_eeg.edf and the like)."
             raise UserError("\n".join([problem, *notes, "For a plain folder of recordings use dataset=folder."]))
         return files, notes
@@ -150,13 +154,13 @@ class Bids(Stretched):
             files, exclusions = _listed_files(name, files, file_table)
         labels_by_file = {path: _stated_labels(path, file_table) for path in files}
         for setting, entity in ENTITY_OF_SETTING.items():
-            wanted_labels = getattr(self, setting)
-            chosen_files = select_files(
-                {path: labels_by_file[path].get(entity) for path in files}, setting, wanted_labels
-            )
+            wanted_labels = getattr(self, setting)  # empty if the setting is not set, which chooses all files
+            label_by_file = {path: labels_by_file[path].get(entity) for path in files}
+            chosen_files = select_files(label_by_file, setting, wanted_labels)
             lost_subjects = _subjects(files, labels_by_file) - _subjects(chosen_files, labels_by_file)
             reason = f"no recording with {setting} {' or '.join(wanted_labels)}"
-            exclusions += [Exclusion(name, subject, "", reason) for subject in sorted(lost_subjects)]
+            for subject in sorted(lost_subjects):
+                exclusions.append(Exclusion(dataset=name, subject=subject, recording="", reason=reason))
             files = chosen_files
         return files, exclusions
 
@@ -230,7 +234,7 @@ def _is_bids_eeg_file(path: Path) -> bool:
     has_bids_name = path.name.startswith("sub-") and "_eeg." in path.name.lower()
     if not has_bids_name or path.parent.name != "eeg":
         return False
-    part = entities(path.name).get("split", "1")
+    part = entities(path.name).get("split", "1")  # a recording that is not split is its own first part
     if not part.isdecimal():
         raise UserError(f"{path.name} has split-{part}, where BIDS numbers the parts. Rename them split-01, split-02.")
     return int(part) == 1

@@ -62,20 +62,22 @@ def pooling_findings(recordings: Sequence[Recording], setting: str, key: Dataset
     For the setting `acq`, files with `acq-high` and `acq-low` give a finding that they are pooled, with the settings
     that choose one or confirm both. `key` gives the dataset's name in those settings, such as `dataset`.
     """
-    n_people_by_label = _count_people_by_label(recordings, ENTITY_OF_SETTING[setting])
+    n_people_by_label = _count_people_by_label(recordings, entity=ENTITY_OF_SETTING[setting])
     if len(n_people_by_label) < 2:
         return []
-    labels = sorted(n_people_by_label, key=natural)
+    labels = sorted(n_people_by_label, key=natural)  # `2` before `10`
     commonest_label = max(labels, key=lambda label: n_people_by_label[label])
     people = sorted({recording.person for recording in recordings})
+    dataset_name = recordings[0].dataset
+    full_setting = f"{key.key}.{setting}"  # such as `dataset.acq`
     summary = (
-        f"In {recordings[0].dataset}, {len(labels)} {_PLURALS[setting]} are pooled as if they were alike; "
-        f"{key.key}.{setting} chooses among them."
+        f"In {dataset_name}, {len(labels)} {_PLURALS[setting]} are pooled as if they were alike; "
+        f"{full_setting} chooses among them."
     )
-    counts_text = listed(f"{label} ({n_people_by_label[label]} of {len(people)} subjects)" for label in labels)
+    label_counts = [f"{label} ({n_people_by_label[label]} of {len(people)} subjects)" for label in labels]
     detail = (
-        f"They are {counts_text}. Take one, as with {key.key}.{setting}={commonest_label}, "
-        f"or confirm the pooling with {key.key}.{setting}=[{','.join(labels)}]"
+        f"They are {listed(label_counts)}. Take one, as with {full_setting}={commonest_label}, "
+        f"or confirm the pooling with {full_setting}=[{','.join(labels)}]"
     )
     return [Finding.about("quality", people, summary, detail)]
 

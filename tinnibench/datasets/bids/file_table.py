@@ -50,17 +50,19 @@ class FileTable:
         The `recordings` must already have their subjects from `identify`. A group that is given for one file holds for
         all of that person's files. If a person's files have different groups, the group is a `Conflict`.
         """
-        group_cells_by_subject = defaultdict(list)
+        group_only_rows_by_subject = defaultdict(list)
         for recording in recordings:
             row = self.rows[recording.name]
             if "group" in row:
-                group_cells_by_subject[recording.subject].append({"group": row["group"]})
+                group_only_rows_by_subject[recording.subject].append({"group": row["group"]})
         attributes_by_recording = {}
         for recording in recordings:
             row = self.rows[recording.name]
             attributes = {column: value for column, value in row.items() if column not in _IDENTIFYING_COLUMNS}
-            attributes_by_recording[recording.name] = attributes | merged(group_cells_by_subject[recording.subject])
-        return BidsTable(self.path, column_name(self.path.stem), attributes_by_recording)
+            # This is `{"group": ...}`, with a `Conflict` if the rows differ, or `{}` if none of them has a group.
+            group_of_person = merged(group_only_rows_by_subject[recording.subject])
+            attributes_by_recording[recording.name] = attributes | group_of_person
+        return BidsTable(self.path, prefix=column_name(self.path.stem), rows=attributes_by_recording)
 
     def notes(self) -> list[str]:
         """Return a note on the `absent_files`, if there are any."""
@@ -77,11 +79,14 @@ def read_file_table(
 ) -> FileTable | None:
     """Read the table at `path` if it says whose the dataset's `files` are. Return None for an ordinary participants table.
 
-    A table counts as ordinary if it lacks a column `file` or `subject`, if it only repeats the `sub-` labels and gives
-    no visits or conditions, or if its file names are not BIDS names at all.
+    A table counts as ordinary in three cases:
 
-    `columns` is the value of `dataset.columns`. Raises `UserError` if the table has BIDS names of which none is among
-    the `files`, gives a file two different rows, or writes one id in two ways.
+    - It lacks a column `file` or `subject`.
+    - It gives no visits or conditions, and gives none of the `files` another subject than its `sub-` label.
+    - It names none of the `files`, and its file names are not BIDS names at all.
+
+    `columns` is the value of `dataset.columns`. Any other table raises `UserError` if it names none of the `files`,
+    gives a file two different rows, or writes one id in two ways.
     """
     rows = _read_rows(path, columns, sheet)
     present_columns = column_names(rows)
@@ -89,10 +94,11 @@ def read_file_table(
         return None
     named_rows, absent_files = _match_files(_in_one_spelling(rows), files)
     has_visits_or_conditions = "visit" in present_columns or "condition" in present_columns
-    if not has_visits_or_conditions and all(_repeats_label(row, name) for name, row in named_rows):
+    if not has_visits_or_conditions and _only_repeat_labels(named_rows):
         return None  # it says nothing that the file names don't
     if not named_rows:
-        if not any(_file_key(file).startswith("sub-") for file in absent_files):
+        has_bids_names = any(_file_key(file).startswith("sub-") for file in absent_files)
+        if not has_bids_names:
             return None  # its files are those from before the conversion to BIDS
         raise UserError(
             f"The column `file` of {path} ({listed(absent_files, 2)}) names none of the dataset's recordings.\n"
@@ -124,7 +130,9 @@ def _in_one_spelling(rows: Sequence[Row]) -> list[Row]:
         respelled = dict(row)
         for column in ("subject", "group"):
             if column in row:
-                respelled[column] = first_spelling.setdefault((column, row[column].casefold()), row[column])
+                cell = row[column]
+                column_and_value = (column, cell.casefold())
+                respelled[column] = first_spelling.setdefault(column_and_value, cell)
         respelled_rows.append(respelled)
     return respelled_rows
 
@@ -149,6 +157,11 @@ def _match_files(rows: Sequence[Row], files: Sequence[Path]) -> tuple[_NamedRows
 def _file_key(text: str) -> str:
     """Return a path's file name in lower case. The folders are not needed, because a BIDS name repeats them."""
     return text.replace("\\", "/").rpartition("/")[2].casefold()
+
+
+def _only_repeat_labels(named_rows: _NamedRows) -> bool:
+    """Return whether no row gives its file another subject than the file's `sub-` label."""
+    return all(_repeats_label(row, file_name) for file_name, row in named_rows)
 
 
 def _repeats_label(row: Row, file_name: str) -> bool:

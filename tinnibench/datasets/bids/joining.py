@@ -49,7 +49,9 @@ class Joiner:
         """
         cohort, tables = self._read_tables(cohort)
         tables = _with_diagnosis_as_group(tables)
-        tables = replace(tables, kept_codes=codes_to_keep(tables.all(), self.dataset.positive, self.dataset.rename))
+        # A code such as `1` is not replaced by its name if the user's settings are written with codes.
+        kept_codes = codes_to_keep(tables.all(), positive=self.dataset.positive, rename=self.dataset.rename)
+        tables = replace(tables, kept_codes=kept_codes)
         notes = [*self._notes, *level_notes(tables), *tables.disagreement_notes(cohort.recordings)]
         recordings = tuple(map(tables.with_attributes, cohort.recordings))
         return replace(cohort, recordings=recordings).noting(*notes), tables
@@ -60,23 +62,31 @@ class Joiner:
         The supplements and the participants table are matched to the recordings first, by the `sub-` labels. Only then
         does a table of files replace the subjects. If it makes two labels one person, their rows are merged.
         """
-        supplements, self._notes = read_supplements(self.root, cohort.recordings)
+        supplements, supplement_notes = read_supplements(self.root, cohort.recordings)
+        self._notes = supplement_notes  # the first notes; the steps below add theirs
         participants_path = self._participants_path()
+        # The entries of `dataset.columns`, divided by the table that each refers to.
         chosen_columns = split_columns(self.dataset, participants_path, supplements, self.file_table)
         participants = None
         if participants_path:
             cohort, participants = self._join_participants(cohort, participants_path, chosen_columns.in_participants)
         by_file = None
         if self.file_table:
-            cohort = replace(cohort, recordings=tuple(map(self.file_table.identify, cohort.recordings)))
+            recordings_with_final_subjects = tuple(map(self.file_table.identify, cohort.recordings))
+            cohort = replace(cohort, recordings=recordings_with_final_subjects)
             if participants:
                 participants = _with_one_row_per_person(participants, cohort.recordings)
-            by_file = self._with_levels(
-                self.file_table.attributes(cohort.recordings), columns={}, standard=participants
-            )
-        return cohort, BidsTables(
-            participants, supplements, by_file, set(chosen_columns.in_participants), chosen_columns.elsewhere
+            by_file = self.file_table.attributes(cohort.recordings)
+            # No entry of `dataset.columns` is left for this table: its entries were applied when it was read.
+            by_file = self._with_levels(by_file, columns={}, standard=participants)
+        tables = BidsTables(
+            participants=participants,
+            supplements=supplements,
+            by_file=by_file,
+            chosen_in_participants=set(chosen_columns.in_participants),
+            chosen_elsewhere=chosen_columns.elsewhere,
         )
+        return cohort, tables
 
     @property
     def _standard_path(self) -> Path:
@@ -115,7 +125,8 @@ class Joiner:
         is_standard = path.resolve() == self._standard_path.resolve()
         # A user's table that copies the codes of participants.tsv borrows their names from participants.json.
         standard_table = None if is_standard else self._standard_table(cohort)
-        table = self._with_levels(_as_participants_table(path, joined_cohort), columns, standard_table)
+        table = _as_participants_table(path, joined_cohort)
+        table = self._with_levels(table, columns, standard_table)
         if self.file_table:
             return cohort, table
         return joined_cohort, table
@@ -130,8 +141,11 @@ class Joiner:
         This is used when the user's own table replaces participants.tsv, only to borrow the names of the codes.
         """
         try:
-            table = _as_participants_table(self._standard_path, self._join_table(cohort, self._standard_path, {}))
-            return table.with_levels(read_levels(self.root / "participants.json"), {})
+            # `dataset.columns` refers to the user's table, so none of it is applied to this one.
+            joined_cohort = self._join_table(cohort, self._standard_path, columns={})
+            table = _as_participants_table(self._standard_path, joined_cohort)
+            levels_by_column = read_levels(self.root / "participants.json")
+            return table.with_levels(levels_by_column, columns={})
         except UserError:
             return None
 
@@ -144,12 +158,14 @@ class Joiner:
 
         `columns` are the entries of `dataset.columns` that refer to `table`.
         """
-        table = table.with_levels(self._read_sidecar_levels(table), columns)
+        sidecar_levels = self._read_sidecar_levels(table)
+        table = table.with_levels(sidecar_levels, columns)
         if standard is None:
             return table
         levels_by_column = dict(table.levels)
         for column, levels in standard.levels.items():
-            if column in levels_by_column or not table.uses_codes(column, levels):
+            has_levels_already = column in levels_by_column
+            if has_levels_already or not table.uses_codes(column, levels):
                 continue
             if _repeats_column(table, standard, column):
                 levels_by_column[column] = levels
@@ -173,8 +189,10 @@ class Joiner:
             return read_levels(sidecar)
         except UserError as error:
             groups = table.values("group")
-            are_patients_known = self.dataset.positive or self.dataset.rename or names_a_class(groups)
-            if are_cryptic(groups) and not are_patients_known:
+            do_settings_name_classes = bool(self.dataset.positive or self.dataset.rename)
+            are_patients_known = do_settings_name_classes or names_a_class(groups)
+            has_numbers_or_abbreviations = are_cryptic(groups)
+            if has_numbers_or_abbreviations and not are_patients_known:
                 raise UserError(
                     f"{error}\nIt may say what the groups {listed(groups)} are. "
                     "To do without it, name the positive class with dataset.positive=CODE."

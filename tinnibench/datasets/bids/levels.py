@@ -80,7 +80,8 @@ def are_codes(column: str, levels: Mapping[str, str], values: Iterable[str]) -> 
     - Other values are codes if a name is a usual word for a class, or if they are numbers or abbreviations.
     """
     if is_sex_column(column):
-        return any(code in levels and code not in _SEX_OF_BIDS_VALUE for code in map(code_key, values))
+        explained_values = [code for code in map(code_key, values) if code in levels]
+        return any(code not in _SEX_OF_BIDS_VALUE for code in explained_values)
     codes = list(levels)
     names = list(levels.values())
     two_codes_share_a_name = len({name.casefold() for name in names}) < len(codes)

@@ -65,10 +65,10 @@ class Sidecars:
         for path in self._find_applicable(recording, "eeg.json"):
             fields |= read_fields(path)
         source = FileSource(recording, options, lowpass=_lowpass_hz(fields), mains=_choose_mains(fields, mains_setting))
-        if channel_tables := self._find_applicable(recording, "channels.tsv"):
-            source = _with_channels(source, channel_tables[-1])
-        if event_tables := self._find_applicable(recording, "events.tsv"):
-            source = replace(source, events=_read_events(event_tables[-1]))
+        if channel_table := self._find_most_specific(recording, "channels.tsv"):
+            source = _with_channels(source, channel_table)
+        if event_table := self._find_most_specific(recording, "events.tsv"):
+            source = replace(source, events=_read_events(event_table))
         return source
 
     def notes(self) -> list[str]:
@@ -77,6 +77,10 @@ class Sidecars:
             return []
         names = listed(sorted(path.name for path in self._empty), 4)
         return [f"Empty sidecars are read as if they were absent: {names}. If that is a failed copy, copy them again."]
+
+    def _find_most_specific(self, recording: Path, ending: str) -> Path | None:
+        general_to_specific = self._find_applicable(recording, ending)
+        return general_to_specific[-1] if general_to_specific else None
 
     def _find_applicable(self, recording: Path, ending: str) -> list[Path]:
         """Return a recording's sidecars with this ending, such as `eeg.json`, from the most general to the most specific.
@@ -87,12 +91,14 @@ class Sidecars:
         Empty sidecars are left out, and remembered for `notes`. Raises `UserError` if one is only a DataLad
         placeholder.
         """
-        recording_entities = entities(recording.name).items()
+        recording_entities = _entity_set(recording)
+        folders_from_top = reversed(recording.relative_to(self.root).parents)
         applicable = []
-        for folder in reversed(recording.relative_to(self.root).parents):
+        for folder in folders_from_top:
             sidecars = self._in_folder(self.root / folder, ending)
-            fitting = [path for path in sidecars if entities(path.name).items() <= recording_entities]
-            applicable += sorted(fitting, key=lambda path: len(entities(path.name)))
+            fitting = [path for path in sidecars if _entity_set(path).issubset(recording_entities)]
+            # Within one folder, a sidecar with more entities is more specific.
+            applicable += sorted(fitting, key=lambda path: len(_entity_set(path)))
         for path in applicable:
             refuse_placeholder(path, self.root)
         self._empty.update(filter(is_empty, applicable))
@@ -103,6 +109,11 @@ class Sidecars:
         if (folder, ending) not in self._listings:
             self._listings[folder, ending] = [path for path in folder.glob(f"*{ending}") if _is_sidecar(path, ending)]
         return self._listings[folder, ending]
+
+
+def _entity_set(path: Path) -> set[tuple[str, str]]:
+    """Return the entities in a file's name: `task-rest_eeg.json` gives `{("task", "rest")}`."""
+    return set(entities(path.name).items())
 
 
 def _is_sidecar(path: Path, ending: str) -> bool:
@@ -149,7 +160,9 @@ def _read_events(table: Path) -> tuple[Event, ...]:
         for row in rows:
             for column in ("trial_type", "value"):
                 if column in row:
-                    events.append(Event(float(row["onset"]), float(row.get("duration", 0)), row[column]))
+                    onset_seconds = float(row["onset"])
+                    duration_seconds = float(row.get("duration", 0))
+                    events.append(Event(onset_seconds, duration_seconds, row[column]))
     except ValueError as error:
         raise UserError(f"{table} has an onset or duration that is not a number ({error}).") from error
     return tuple(events)

@@ -59,13 +59,11 @@ def _recordings_by_table(root: Path, recordings: Sequence[Recording]) -> dict[Pa
     recordings_by_possible_path: dict[Path, Sequence[Recording]] = {root / "sessions.tsv": recordings}
     for subject, subject_recordings in recordings_by_subject.items():
         recordings_by_possible_path[root / subject / f"{subject}_sessions.tsv"] = subject_recordings
-    for path in sorted((root / "phenotype").glob("[!.]*.tsv")):
+    phenotype_tables = (root / "phenotype").glob("[!.]*.tsv")  # without hidden files
+    for path in sorted(phenotype_tables):
         recordings_by_possible_path[path] = recordings
-    return {
-        path: recordings_by_possible_path[path]
-        for path in recordings_by_possible_path
-        if path.is_file() or path.is_symlink()
-    }
+    existing_paths = [path for path in recordings_by_possible_path if path.is_file() or path.is_symlink()]
+    return {path: recordings_by_possible_path[path] for path in existing_paths}
 
 
 def _read_supplement(path: Path, root: Path, recordings: Sequence[Recording]) -> tuple[BidsTable, list[str]]:
@@ -82,8 +80,10 @@ def _read_supplement(path: Path, root: Path, recordings: Sequence[Recording]) ->
     is_of_one_subject = path.parent.name.startswith("sub-") and path.parent != root
     if is_of_one_subject:
         prefix = "sessions"
-        table_rows_by_subject = {recordings[0].subject: read_table(path, _SESSION_COLUMNS)}
-        levels = _read_fetched_levels(root / "sessions.json", root) | _read_fetched_levels(sidecar, root)
+        subject = recordings[0].subject  # all the recordings are this subject's
+        table_rows_by_subject = {subject: read_table(path, _SESSION_COLUMNS)}
+        inherited_levels = _read_fetched_levels(root / "sessions.json", root)
+        levels = inherited_levels | _read_fetched_levels(sidecar, root)
     else:
         prefix = column_name(path.stem)
         table_rows_by_subject = _read_rows_by_subject(path, recordings)
@@ -95,7 +95,8 @@ def _read_supplement(path: Path, root: Path, recordings: Sequence[Recording]) ->
             f"{path.name} has no row for the session of {listed(recordings_without_row, 3)}, only for other sessions. "
             "A row whose session_id is n/a counts for all of a subject's sessions."
         )
-    return BidsTable(path, prefix, row_by_recording).with_levels(levels, columns={}), notes
+    table = BidsTable(path, prefix, row_by_recording)
+    return table.with_levels(levels, columns={}), notes  # `dataset.columns` is applied later, when tables are pooled
 
 
 def _read_fetched_levels(sidecar: Path, root: Path) -> dict[str, Levels]:
@@ -112,12 +113,13 @@ def _read_rows_by_subject(path: Path, recordings: Sequence[Recording]) -> dict[s
     """
     rows = read_table(path, _SUBJECT_COLUMNS)
     present_columns = column_names(rows)
-    id_column = next((column for column in _SUBJECT_COLUMNS if column in present_columns), None)
-    if id_column is None:
+    id_columns = [column for column in _SUBJECT_COLUMNS if column in present_columns]
+    if not id_columns:
         return {}
+    id_column = id_columns[0]
     rows_with_id = [row | {"subject": row[id_column]} for row in rows if id_column in row]
     subjects = sorted({recording.subject for recording in recordings})
-    subject_rows, _ = rows_by_subject(subjects, rows_with_id, path.name)
+    subject_rows, _unmatched_ids = rows_by_subject(subjects, rows_with_id, path.name)
     return subject_rows
 
 

@@ -55,16 +55,24 @@ class BidsTable:
         of `dataset.columns`), or else a usual header with the same values.
         """
         levels_by_column = dict(stated_levels)
-        for standard_name, usual_headers in USUAL_NAMES.items():
-            for header in usual_headers:
-                if header in stated_levels and self._are_equal_columns(standard_name, header):
-                    levels_by_column.setdefault(standard_name, stated_levels[header])
-        for standard_name, header in normalised_columns(columns).items():
-            levels_by_column[standard_name] = stated_levels.get(header, {})
+        for standard_name in USUAL_NAMES:
+            source_header = self._usual_header_copied_to(standard_name, headers_with_levels=stated_levels.keys())
+            if source_header is not None and standard_name not in stated_levels:
+                levels_by_column[standard_name] = stated_levels[source_header]
+        for standard_name, chosen_header in normalised_columns(columns).items():
+            # If the chosen header has no levels, those of another column called `group` must not be used for it.
+            levels_by_column[standard_name] = stated_levels.get(chosen_header, {})
         needed_levels_by_column = {
             column: levels for column, levels in levels_by_column.items() if self._needs_levels(column, levels)
         }
         return replace(self, levels=needed_levels_by_column)
+
+    def _usual_header_copied_to(self, standard_name: str, headers_with_levels: Collection[str]) -> str | None:
+        """Return the first usual header for a standard name that has levels and the same values, or None."""
+        for header in USUAL_NAMES[standard_name]:
+            if header in headers_with_levels and self._are_equal_columns(standard_name, header):
+                return header
+        return None
 
     def _are_equal_columns(self, first: str, second: str) -> bool:
         return all(row.get(first) == row.get(second) for row in self.rows.values())

@@ -19,6 +19,7 @@ from tinnibench.datasets.who.relations import is_one_to_many
 from tinnibench.datasets.who.slots import Slot
 
 _SHORT_DATE_DIGITS = 6  # as in 230501
+_LEAST_IDS_PER_NAME = 1.5  # with this many marked numbers a name on average, the names may be the people
 
 
 class _Likelihood(NamedTuple):
@@ -41,13 +42,15 @@ def person_candidates(slots: Sequence[Slot]) -> list[Slot]:
     leave a gap, as the comments say. The list is empty if nothing in the paths can be an id.
     """
     varying_slots = [slot for slot in slots if slot.varies and slot.value_count > 1]
-    candidates = _not_ruled_out([slot for slot in varying_slots if _can_be_person(slot, slots)])
+    numbers_and_words = [slot for slot in varying_slots if _can_be_person(slot, slots)]
+    candidates = _not_ruled_out(numbers_and_words)
     if not any(slot.is_marked for slot in candidates):
         # Each class may have just one person, whose id then does not vary: `tinnitus/P01_1`, `tinnitus/P01_2`.
         candidates += filter(_may_be_only_id_of_class, slots)
     if not any(map(_is_convincing, candidates)):
         # A running number of files (`rec0042`) or a date may be all that tells the people apart.
-        candidates += _counters_and_dates(varying_slots, with_dates=bool(candidates))
+        has_other_candidate = len(candidates) > 0
+        candidates += _counters_and_dates(varying_slots, with_dates=has_other_candidate)
     if not candidates:
         return _id_of_one_person_per_class(slots)
     return sorted(candidates, key=_likelihood, reverse=True)
@@ -195,10 +198,14 @@ def _rules_out(evidence: Slot, suspect: Slot) -> bool:
     - a few values that occur in several classes, if `evidence` holds many people's names;
     - a later slot that counts one person's takes (`101_1`, `101_2`), or names the files in one person's folder.
     """
-    if not evidence.is_in_most_files or suspect.mark > evidence.mark:
+    is_suspect_marked_more_clearly = suspect.mark > evidence.mark
+    if not evidence.is_in_most_files or is_suspect_marked_more_clearly:
         return False
-    if evidence.mark > suspect.mark:
-        return evidence.mark is Mark.STATED or not _may_be_person_despite_mark(suspect, marked=evidence)
+    is_evidence_marked_more_clearly = evidence.mark > suspect.mark
+    if is_evidence_marked_more_clearly:
+        is_bids_subject = evidence.mark is Mark.STATED  # `sub-01` allows no exception
+        return is_bids_subject or not _may_be_person_despite_mark(suspect, marked=evidence)
+    # From here on, both slots are marked equally clearly.
     if _is_many_names(evidence) and _recurs_across_classes(suspect):
         return True
     if not evidence.precedes(suspect):
@@ -216,14 +223,17 @@ def _may_be_person_despite_mark(slot: Slot, marked: Slot) -> bool:
     - It stands first, as in `anna_p1`, `anna_p2`, `ben_p1`, ..., where `p1` may be a phase of the study.
     - It stands last, and has more values than the few marked numbers: `p1_anna`, `p2_anna`, `p1_ben`, ...
     """
-    if not marked.varies_within(slot) or slot.crosses_classes:
+    has_value_with_several_ids = marked.varies_within(slot)
+    if not has_value_with_several_ids or slot.crosses_classes:
         return False
-    most_have_several_ids = 3 * slot.value_count <= 2 * marked.value_count  # 1.5 ids a name, or more
+    most_have_several_ids = marked.value_count >= _LEAST_IDS_PER_NAME * slot.value_count
     if _is_many_names(slot) and most_have_several_ids:
         return True
     if slot.precedes(marked):
-        return _is_many_people(slot) or (slot.keeps_to_classes and slot.varies_within(marked))
-    return marked.has_few_values and not marked.keeps_to_classes and slot.value_count > marked.value_count
+        has_id_with_several_values = slot.varies_within(marked)  # `p1` occurs with `anna` and with `ben`
+        return _is_many_people(slot) or (slot.keeps_to_classes and has_id_with_several_values)
+    marked_may_be_phases = marked.has_few_values and not marked.keeps_to_classes
+    return marked_may_be_phases and slot.value_count > marked.value_count
 
 
 def _is_take_of(slot: Slot, person: Slot) -> bool:

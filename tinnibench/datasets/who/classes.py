@@ -53,15 +53,17 @@ def with_one_class_each(
         return answer
     answer = answer.noting(*_other_class_column_notes(table))
     classes_by_subject = _pair_folder_and_table_classes(answer, folder_class_by_path, table)
-    if sources.classes_from is None and _has_doubtful_status_as_class(classes_by_subject, table):
-        if _folders_are_classes(classes_by_subject):
-            note = (
-                f"The classes are the folders'. For the column status of {table.name}, add dataset.columns.group=status"
-            )
-            return _with_folder_classes(answer, folder_class_by_path).noting(note)
-        has_several_folders = len({pair.folder for pair in classes_by_subject.values()}) > 1
-        if has_several_folders:  # their names are unknown, but they may be classes all the same
-            raise _which_source_doubt(f"Do the folders give the classes, or the column status of {table.name}?", answer)
+    user_chose_table = sources.classes_from is not None
+    if user_chose_table or not _has_doubtful_status_as_class(classes_by_subject, table):
+        return _with_checked_table_classes(answer, classes_by_subject, sources, table)
+
+    # The table's classes come from a column `status`, which may hold something else, such as `married`.
+    if _folders_are_classes(classes_by_subject):
+        note = f"The classes are the folders'. For the column status of {table.name}, add dataset.columns.group=status"
+        return _with_folder_classes(answer, folder_class_by_path).noting(note)
+    folders = {pair.folder for pair in classes_by_subject.values()}
+    if len(folders) > 1:  # their names are unknown, but they may be classes all the same
+        raise _which_source_doubt(f"Do the folders give the classes, or the column status of {table.name}?", answer)
     return _with_checked_table_classes(answer, classes_by_subject, sources, table)
 
 
@@ -104,7 +106,8 @@ def _with_checked_table_classes(
     is_about_something_else = user_chose_class_column and not _labels_are_usual_classes(classes_by_subject)
     disputed_subjects = [] if is_about_something_else else _disputed_subjects(classes_by_subject)
     if not disputed_subjects:
-        return _with_table_classes(replace(answer, positive=_label_of_patients(classes_by_subject)))
+        patients_label = _label_of_patients(classes_by_subject)
+        return _with_table_classes(replace(answer, positive=patients_label))
     # The table wins with `dataset.classes_from=table`, and if it is a corrected draft from `inspect --write-table`.
     user_said_table_wins = sources.classes_from is not None or table.is_table_of_files
     if not user_said_table_wins:
@@ -138,10 +141,10 @@ def _refuse_contradicting_column(
         if column == "subject" or not _says_who_has_tinnitus(column, table.rows):
             continue
         rows_with_column_as_class = [row | {"group": row[column]} for row in answer.rows if column in row]
-        classes_by_subject = _pair_folder_and_table_classes(
-            replace(answer, rows=rows_with_column_as_class), folder_class_by_path, table
-        )
-        if not any(_mentions_tinnitus(pair.folder) for pair in classes_by_subject.values()):
+        answer_with_column_as_class = replace(answer, rows=rows_with_column_as_class)
+        classes_by_subject = _pair_folder_and_table_classes(answer_with_column_as_class, folder_class_by_path, table)
+        some_folder_mentions_tinnitus = any(_mentions_tinnitus(pair.folder) for pair in classes_by_subject.values())
+        if not some_folder_mentions_tinnitus:
             continue
         if disputed_subjects := _disputed_subjects(classes_by_subject):
             raise Doubt(
@@ -192,13 +195,15 @@ def _pair_folder_and_table_classes(
     folders_by_subject = defaultdict(set)
     for path, identity in answer.identities.items():
         folders_by_subject[identity.subject].add(folder_class_by_path.get(path))
-    table_rows_by_subject, _ = rows_by_subject(list(folders_by_subject), list(answer.rows), table.name)
+    subjects = list(folders_by_subject)
+    table_rows_by_subject, _unmatched_ids = rows_by_subject(subjects, list(answer.rows), table.name)
     classes_by_subject = {}
     for subject, rows in table_rows_by_subject.items():
-        table_classes = classes_in(rows)
-        folder, *other_folders = folders_by_subject[subject]
-        if folder and not other_folders and len(table_classes) == 1:
-            classes_by_subject[subject] = _ClassPair(folder, table_classes.pop())
+        folder_classes = list(folders_by_subject[subject])
+        table_classes = list(classes_in(rows))
+        has_one_of_each = len(folder_classes) == 1 and len(table_classes) == 1
+        if has_one_of_each and folder_classes[0]:  # None stands for a path that names no class
+            classes_by_subject[subject] = _ClassPair(folder=folder_classes[0], label=table_classes[0])
     return classes_by_subject
 
 
@@ -277,11 +282,15 @@ def _disputed_subjects(classes_by_subject: _ClassPairBySubject) -> list[str]:
     ]
     if contradicted_subjects:
         return contradicted_subjects
-    divisions_cross = _has_folder_with_several_labels(classes_by_subject) and _has_label_in_several_folders(
-        classes_by_subject
-    )
-    if not divisions_cross:
-        return []
+    table_divides_a_folder = _has_folder_with_several_labels(classes_by_subject)
+    folders_divide_a_label = _has_label_in_several_folders(classes_by_subject)
+    if table_divides_a_folder and folders_divide_a_label:
+        return _subjects_with_rarest_pair(classes_by_subject)
+    return []
+
+
+def _subjects_with_rarest_pair(classes_by_subject: _ClassPairBySubject) -> list[str]:
+    """Return the subjects who have the rarest combination of folder and class. Of equally rare ones, the first counts."""
     subjects_by_pair = defaultdict(list)
     for subject, pair in classes_by_subject.items():
         subjects_by_pair[pair].append(subject)

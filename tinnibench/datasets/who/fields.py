@@ -152,11 +152,12 @@ def split_name(name: str) -> tuple[Field, ...]:
     """
     fields: list[Field] = []
     for token in _split_tokens(name):
-        if fields:
-            previous = fields.pop()
-            fields += _combine_neighbours(previous, token, name)
-        else:
+        if not fields:
             fields.append(token)
+            continue
+        # The last field is taken back, since it may change: `run` becomes `run2`, and `P` becomes the prefix of `01`.
+        previous = fields.pop()
+        fields += _combine_neighbours(previous, token, name)
     return tuple(fields)
 
 
@@ -190,7 +191,7 @@ def _split_tokens(name: str) -> list[Field]:
             tokens.append(replace(token, kind=Kind.OTHER))
         elif match["letters"]:
             tokens += _split_words(token)
-        else:
+        else:  # a number, or a random code such as `3fa85f64`
             tokens.append(token)
     return tokens
 
@@ -244,14 +245,17 @@ def _combine_word_and_number(letters: Field, digits: Field, name: str) -> list[F
     - Otherwise both stay as they are. A date also stays a date, unless the word says that it is an id (`P20230501`).
     """
     mark = _mark_of(letters.text)
-    if mark is Mark.NONE and digits.kind is Kind.DATE:
+    word_marks_id = mark is not Mark.NONE
+    if digits.kind is Kind.DATE and not word_marks_id:
         return [letters, digits]
     for kind, markers in _MARKERS_BY_KIND.items():
         if letters.value in markers:
             return [_merge_fields(letters, digits, name, kind)]
     are_touching = letters.stop == digits.start
-    if letters.kind is Kind.WORD and (mark is not Mark.NONE or are_touching):
-        return [replace(letters, kind=Kind.PREFIX), replace(digits, kind=Kind.NUMBER, prefix=letters.value, mark=mark)]
+    if letters.kind is Kind.WORD and (word_marks_id or are_touching):
+        prefix = replace(letters, kind=Kind.PREFIX)
+        number = replace(digits, kind=Kind.NUMBER, prefix=letters.value, mark=mark)
+        return [prefix, number]
     return [letters, digits]
 
 

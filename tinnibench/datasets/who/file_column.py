@@ -61,7 +61,9 @@ def _paths_by_ending(paths: Sequence[str]) -> dict[str, list[str]]:
     """
     paths_by_ending = defaultdict(list)
     for path in paths:
-        spellings = dict.fromkeys([_comparable_path(path), _comparable_path(stem(path))])
+        with_extension = _comparable_path(path)
+        without_extension = _comparable_path(stem(path))
+        spellings = [with_extension] if with_extension == without_extension else [with_extension, without_extension]
         for spelling in spellings:
             paths_by_ending[f"/{spelling}"].append(path)
             for ending in _shorter_endings(spelling):

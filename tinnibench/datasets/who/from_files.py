@@ -85,14 +85,18 @@ def _refuse_several_files_of_one_person(
     This guards a table that names no people, under which each file would count as a separate person. Every
     interpretation that fits the paths is checked, with the classes taken from the table.
     """
-    paths_with_table_classes = [
-        replace(path, group=row_by_path[path.text].get("group")) for path in paths if path.text in row_by_path
-    ]
+    paths_with_table_classes = []
+    for path in paths:
+        if path.text in row_by_path:
+            table_class = row_by_path[path.text].get("group")
+            paths_with_table_classes.append(replace(path, group=table_class))
     interpretations = fitting_readings(paths_with_table_classes)
-    for rival in rivals_of(interpretations, paths_with_table_classes, replace(sources, table=None)):
+    sources_without_table = replace(sources, table=None)  # what the paths suggest must not depend on the table's ids
+    for rival in rivals_of(interpretations, paths_with_table_classes, sources_without_table):
         file_lists_of_one_person = [sorted(files) for files in files_of_each_person(rival.identities) if len(files) > 1]
         if file_lists_of_one_person:
-            first, second, *_ = min(file_lists_of_one_person)
+            example_files = min(file_lists_of_one_person)  # the first in the alphabet, so that the message never varies
+            first, second = example_files[:2]
             problem = f"{first} and {second} look like one person's, but {table.name} names no subjects."
             raise Doubt(problem, fitting_rivals(sources))
 
@@ -105,9 +109,10 @@ def _take_subjects_from_rows(
     Raises `Doubt` if one person seems to have several ids: ids that differ only in a visit (`P01_pre`, `P01_post`), ids
     that only number the rows, or one id in two spellings (`P01`, `p1`).
     """
-    identities = sources.with_class_names(_identify_each_file(sources, table, paths, row_by_path))
+    identities = _identify_each_file(sources, table, paths, row_by_path)
+    identities = sources.with_class_names(identities)  # applies `dataset.groups`
     subject_by_path = {path: identity.subject for path, identity in identities.items() if path in row_by_path}
-    split_people.refuse_doubles(subject_by_path, table)
+    split_people.refuse_doubles(subject_by_path, table)  # `P01_pre` and `P01_post`
     split_people.refuse_running_numbers(subject_by_path, paths, table)
     if _subject_column_holds_files(row_by_path):
         notes = [
@@ -118,9 +123,11 @@ def _take_subjects_from_rows(
         split_people.refuse_respellings(subject_by_path, table)
         n_people = len(set(subject_by_path.values()))
         notes = [f"{table.name} gives {len(subject_by_path)} of {len(paths)} files to {n_people} people."]
-    if len(identities) < len(paths):
-        notes.append(f"{len(paths) - len(identities)} files don't match dataset.pattern.")
-    return Answer(identities, [_without_visit_and_condition(row) for row in table.rows], notes)
+    n_files_left_out = len(paths) - len(identities)  # only a pattern leaves a file without an identity
+    if n_files_left_out > 0:
+        notes.append(f"{n_files_left_out} files don't match dataset.pattern.")
+    rows_about_people = [_without_visit_and_condition(row) for row in table.rows]
+    return Answer(identities, rows_about_people, notes)
 
 
 def _without_visit_and_condition(row: Row) -> Row:
@@ -145,7 +152,9 @@ def _identify_each_file(
     pattern_identity_by_path = {}
     if sources.pattern:
         pattern_identity_by_path = by_pattern(sources.paths, sources.pattern)
-    table_id_by_path = {} if table.is_table_of_files else unambiguous_mentions(paths, table.ids)
+    table_id_by_path = {}
+    if not table.is_table_of_files:
+        table_id_by_path = unambiguous_mentions(paths, table.ids)  # empty if the ids stand at several places
     identities = {}
     for path in paths:
         from_pattern = pattern_identity_by_path.get(path.text)
@@ -156,9 +165,10 @@ def _identify_each_file(
         elif from_pattern is not None and not table.is_table_of_files:
             identities[path.text] = from_pattern
         elif path.text in table_id_by_path:
-            identities[path.text] = identity_from_path(path, table_id_by_path[path.text].text)
+            table_id = table_id_by_path[path.text]
+            identities[path.text] = identity_from_path(path, subject=table_id.text)
         else:
-            identities[path.text] = identity_from_path(path, path.text)
+            identities[path.text] = identity_from_path(path, subject=path.text)
     return identities
 
 
@@ -170,9 +180,11 @@ def _identity_from_row(path: SplitPath, row: Row, from_pattern: Identity | None,
     """
     if table.is_table_of_files:
         return Identity(row["subject"], path.group, row.get("condition"), row.get("visit"))
-    from_path = from_pattern
-    if from_path is None:
-        from_path = identity_from_path(path, _id_in_path(path, row["subject"]))
+    if from_pattern is not None:
+        from_path = from_pattern
+    else:
+        id_in_path = _id_in_path(path, row["subject"])
+        from_path = identity_from_path(path, subject=id_in_path)
     condition = row.get("condition", from_path.condition)
     visit = row.get("visit", from_path.visit)
     return Identity(row["subject"], from_path.group, condition, visit)
@@ -184,8 +196,8 @@ def _id_in_path(path: SplitPath, subject: str) -> str:
     That is `subject` if the path contains it. Otherwise the file has an id of its own, which is taken to be its name up
     to the end of the first number: `E007` in `E007_rest`. If the name has no number, `subject` is returned.
     """
-    is_in_path = re.search(rf"(?<![^\W_]){re.escape(subject)}(?!\d)", "/".join(path.levels))
-    if is_in_path:
+    whole_id = rf"(?<![^\W_]){re.escape(subject)}(?!\d)"  # not after a letter or a digit, and not before a digit
+    if re.search(whole_id, "/".join(path.levels)):
         return subject
     for field in path.fields_at(path.file_level):
         if any(map(str.isdigit, field.text)):

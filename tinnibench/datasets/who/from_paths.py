@@ -41,14 +41,17 @@ def by_stated_pattern(sources: Sources, pattern: str) -> Answer:
     with a note. Raises `Doubt` if an id occurs in two groups and may be one person's or several people's, and
     `UserError` if no file matches.
     """
-    identities = sources.with_class_names(by_pattern(sources.paths, pattern))
+    identities = by_pattern(sources.paths, pattern)
+    identities = sources.with_class_names(identities)  # applies `dataset.groups`
     if not identities:
         raise UserError(f"dataset.pattern={pattern} matches none of {listed(sources.paths, 3)}.")
     notes = []
     unmatched_paths = [path for path in sources.paths if path not in identities]
     if unmatched_paths:
         notes.append(f"{len(unmatched_paths)} files don't match dataset.pattern: {listed(unmatched_paths, 3)}.")
-    possible_answers = rivals_across_classes(identities, partial(variants_of_pattern, pattern), sources)
+    rewrite_pattern = partial(variants_of_pattern, pattern)  # gives the pattern that selects each answer
+    # There are two answers if an id in two groups may be one person's or two people's, and otherwise there is one.
+    possible_answers = rivals_across_classes(identities, rewrite_pattern, sources)
     groups_by_shared_id = find_shared_ids(identities)
     if len(possible_answers) > 1:
         raise Doubt(shared_ids_question(groups_by_shared_id), possible_answers)
@@ -140,11 +143,14 @@ def _rival_with_one_person_per_file(paths: Sequence[SplitPath]) -> Rival:
     """
     identities = {path.text: Identity(stem(path.text), path.group) for path in paths}
     example = paths[0]
-    folder_count = len(PurePosixPath(example.text).parts) - 1
-    class_level = 0 if example.class_level is None else example.class_level
-    folders_below_class = "*/" * (folder_count - class_level - 1)
-    patterns = ["{subject}", "{group}/" + folders_below_class + "{subject}", "(?P<subject>.+)"]
-    return Rival(identities, lambda: patterns)
+    n_folders = len(PurePosixPath(example.text).parent.parts)
+    # Where no class folder is known, the top folder is offered as the class.
+    n_folders_above_class = 0 if example.class_level is None else example.class_level
+    n_folders_below_class = n_folders - n_folders_above_class - 1
+    name_as_id = "{subject}"
+    class_folder_and_name = "{group}/" + "*/" * n_folders_below_class + "{subject}"
+    whole_path_as_id = "(?P<subject>.+)"
+    return Rival(identities, patterns=lambda: [name_as_id, class_folder_and_name, whole_path_as_id])
 
 
 def _question_between(
@@ -156,9 +162,11 @@ def _question_between(
     Otherwise it names two files that are one person's in one rival, and two people's in another.
     """
     if len(readings) == 1:
-        identities = sources.with_class_names(identities_of(readings[0], paths))
+        identities = identities_of(readings[0], paths)
+        identities = sources.with_class_names(identities)  # applies `dataset.groups`
         if groups_by_shared_id := find_shared_ids(identities):
             return shared_ids_question(groups_by_shared_id)
+    # Each pair is tried in both orders, since either rival may be the one that joins two files.
     for joining, separating in product(rivals, rivals):
         if two_paths := _first_disputed_files(joining.identities, separating.identities):
             return _one_or_two_people_question(*two_paths)
@@ -203,7 +211,7 @@ def _refuse_misfiled(paths: Sequence[SplitPath], rival: Rival) -> None:
         else:
             misfiled_paths.append(path.text)
     names_give_classes = sides_where_names_agree == {"patients", "controls"}
-    are_few_misfiled = 4 * len(misfiled_paths) <= len(paths)
+    are_few_misfiled = len(misfiled_paths) <= len(paths) / 4
     if misfiled_paths and names_give_classes and are_few_misfiled:
         problem = f"The name and the folder give different classes for {listed(misfiled_paths, 4)}."
         raise Doubt(f"{problem}\nMove or rename such files. If the folders are right, take this reading:", [rival])
@@ -231,13 +239,15 @@ def _identities_of_all_files(rival: Rival, paths: Sequence[SplitPath], sources: 
         if path.text in rival.identities:
             identities[path.text] = rival.identities[path.text]
         elif is_excluded or sources.table:
-            identities[path.text] = identity_from_path(path, path.file_name)
+            identities[path.text] = identity_from_path(path, subject=path.file_name)
         else:
             paths_without_id.append(path.text)
     if paths_without_id:
         question = f"No id was found in {listed(paths_without_id, 4)}, where the other files have one."
         if len(paths_without_id) <= _MOST_FILES_TO_EXCLUDE:
-            setting = DatasetKey(excluded=tuple(sources.excluded)).exclude(paths_without_id)
+            # The advised `dataset.exclude=[...]` replaces the present one, so it must repeat what that leaves out.
+            setting_writer = DatasetKey(excluded=tuple(sources.excluded))
+            setting = setting_writer.exclude(paths_without_id)
             question += f" If they are no one's recordings, add {setting}"
         raise Doubt(question, [rival])
     return identities

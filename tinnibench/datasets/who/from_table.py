@@ -80,8 +80,8 @@ def _by_table_and_pattern(
     split_people.refuse_other_person_column(table)
     rows = _with_sites_in_ids(table.rows, answer.identities)
     table_ids = [row["subject"] for row in rows]
-    some_id_matches_a_subject = bool(possible_subjects(set(subject_by_path.values()), table_ids))
-    if not some_id_matches_a_subject:
+    subjects_by_table_id = possible_subjects(set(subject_by_path.values()), table_ids)
+    if not subjects_by_table_id:  # no id matches a subject, so the ids may name single recordings
         row_by_path = single_rows_by_path(paths, table)
         if row_by_path:
             return by_table_of_recording_ids(sources, table, paths, row_by_path).noting(*notes)
@@ -98,14 +98,21 @@ def _with_sites_in_ids(rows: Sequence[Row], identities: Identities) -> list[Row]
     subject_keys = {loose(identity.subject) for identity in identities.values()}
     renamed_rows = []
     for row in rows:
-        sites_in_row = [
-            site_by_lower_case[value.casefold()] for value in row.values() if value.casefold() in site_by_lower_case
-        ]
-        if sites_in_row and loose(row["subject"]) not in subject_keys:
-            renamed_rows.append(row | {"subject": at_site(row["subject"], sites_in_row[0])})
+        site = _first_site_in(row, site_by_lower_case)
+        matches_a_subject = loose(row["subject"]) in subject_keys
+        if site is not None and not matches_a_subject:
+            renamed_rows.append(row | {"subject": at_site(row["subject"], site)})
         else:
             renamed_rows.append(row)
     return renamed_rows
+
+
+def _first_site_in(row: Row, site_by_lower_case: Mapping[str, str]) -> str | None:
+    """Return the first of these sites that a cell of the row names, in any case, or None."""
+    for cell in row.values():
+        if cell.casefold() in site_by_lower_case:
+            return site_by_lower_case[cell.casefold()]
+    return None
 
 
 def _by_table_and_paths(sources: Sources, table: ParticipantsTable, paths: Sequence[SplitPath]) -> Answer:
@@ -118,20 +125,25 @@ def _by_table_and_paths(sources: Sources, table: ParticipantsTable, paths: Seque
     Raises `Doubt` if the column of ids is unclear, if the ids stand at two places in the paths, if one person seems to
     have two ids, or if one id may be two people's.
     """
-    rivals = fitting_rivals(sources)
+    rivals = fitting_rivals(sources)  # the possible answers by the paths alone, the likeliest first
     likeliest_subject_by_path = subjects_of(rivals[0].identities) if rivals else {}
     table, row_by_path, notes = choose_id_column(table, paths, likeliest_subject_by_path)
     if row_by_path:  # one column names the recordings, and another their people
         return by_file_rows(sources, table, paths, row_by_path).noting(*notes)
     split_people.refuse_other_person_column(table)
+
+    # There is one way for each place in the paths that may hold the table's ids, and none if no path has such an id.
     ways_to_assign_ids = id_assignments(paths, table.ids)
     if len(ways_to_assign_ids) > 1:
         raise _two_places_doubt(ways_to_assign_ids, paths, table, rivals)
     if ways_to_assign_ids:
-        answer = _by_table_ids_in_paths(ways_to_assign_ids[0], paths, likeliest_subject_by_path, sources, table)
+        mention_by_path = ways_to_assign_ids[0]
+        answer = _by_table_ids_in_paths(mention_by_path, paths, likeliest_subject_by_path, sources, table)
     else:
-        answer = by_only_reading(replace(sources, table=table))
-    split_people.refuse_doubles(subjects_of(answer.identities), table, rivals)
+        sources_with_chosen_ids = replace(sources, table=table)  # `choose_id_column` may have changed the table
+        answer = by_only_reading(sources_with_chosen_ids)
+
+    split_people.refuse_doubles(subjects_of(answer.identities), table, rivals)  # `P01_pre` and `P01_post`
     _refuse_id_at_two_sites(answer.identities, paths, table, rivals)
     return Answer(answer.identities, table.rows, [*answer.notes, *notes])
 
@@ -175,7 +187,8 @@ def _by_table_ids_in_paths(
     the id that the path alone suggests (`likeliest_subject_by_path`), or else the file's name. If that would match a
     row by chance, the whole path is used. Raises `Doubt` if an id in two class folders may be two people's.
     """
-    identities_with_table_id = _in_one_spelling(_mentioned_identities(mention_by_path, paths), table.ids)
+    identities_as_in_paths = _mentioned_identities(mention_by_path, paths)
+    identities_with_table_id = _in_one_spelling(identities_as_in_paths, table.ids)
     _refuse_shared_ids(sources.with_class_names(identities_with_table_id), sources, table)
     table_keys = {loose(identifier) for identifier in table.ids}
     identities = {}
@@ -184,7 +197,8 @@ def _by_table_ids_in_paths(
             identities[path.text] = identities_with_table_id[path.text]
             continue
         unlisted_subject = likeliest_subject_by_path.get(path.text, path.file_name)
-        if loose(unlisted_subject) in table_keys:
+        would_match_a_row = loose(unlisted_subject) in table_keys
+        if would_match_a_row:
             unlisted_subject = path.text
         identities[path.text] = identity_from_path(path, unlisted_subject)
     return Answer(sources.with_class_names(identities), notes=[ids_read_note(identities_with_table_id)])
@@ -203,7 +217,8 @@ def _in_one_spelling(identities: Identities, table_ids: Sequence[str]) -> Identi
     for path, identity in identities.items():
         subject = identity.subject
         key = loose(subject)
-        if len(table_spellings_by_key[key]) == 1:
+        table_has_one_spelling = len(table_spellings_by_key[key]) == 1
+        if table_has_one_spelling:
             subject = first_spelling_by_key.setdefault(key, subject)
         respelled[path] = replace(identity, subject=subject)
     return respelled
@@ -230,13 +245,11 @@ def _refuse_id_at_two_sites(
     `S01, Ghent`. The column of sites may have any name. It is recognised by this: one id has two values in it, and both
     stand in the paths of that id's files.
     """
-    possible_sites_by_id_key: dict[str, set[str]] = defaultdict(set)
-    for path in paths:
-        if path.text in identities:
-            possible_sites_by_id_key[loose(identities[path.text].subject)] |= _possible_sites(path)
+    possible_sites_by_id_key = _possible_sites_by_id_key(identities, paths)
     sites_by_id_and_column = defaultdict(set)
     for row in table.rows:
-        sites_in_paths = possible_sites_by_id_key[loose(row["subject"])]
+        id_key = loose(row["subject"])
+        sites_in_paths = possible_sites_by_id_key.get(id_key, set())
         for column, value in row.items():
             if value.casefold() in sites_in_paths and column not in _NEVER_SITE_COLUMNS:
                 sites_by_id_and_column[row["subject"], column].add(value.casefold())
@@ -244,6 +257,16 @@ def _refuse_id_at_two_sites(
         if len(sites) > 1:
             site_names = " and ".join(sorted(sites))
             raise Doubt(f"{table.name} has {identifier} with {column} {site_names}. One person, or several?", rivals)
+
+
+def _possible_sites_by_id_key(identities: Identities, paths: Sequence[SplitPath]) -> dict[str, set[str]]:
+    """Return the texts that could name a site in the paths of each subject's files, by the subject's key."""
+    sites_by_id_key: dict[str, set[str]] = defaultdict(set)
+    for path in paths:
+        if path.text in identities:
+            id_key = loose(identities[path.text].subject)
+            sites_by_id_key[id_key] |= _possible_sites(path)
+    return sites_by_id_key
 
 
 def _possible_sites(path: SplitPath) -> set[str]:

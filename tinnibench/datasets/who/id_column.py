@@ -73,17 +73,19 @@ def choose_id_column(
 
     Raises `Doubt` if another column matches about as well, but gives some file a different row.
     """
-    unchanged = KeyedTable(table, {}, [])
+    unchanged = KeyedTable(table, row_by_path={}, notes=[])
     other_columns = _other_id_columns(table)
     if not other_columns:
         return unchanged
     default_match = _match_column(table, table.subject_header, paths, subject_by_path)
-    users_column_matches = "subject" in table.chosen_columns and default_match.row_count > 0
+    user_named_column = "subject" in table.chosen_columns  # with `dataset.columns.subject`
+    users_column_matches = user_named_column and default_match.row_count > 0
     # If the user's column repeats its ids, another column may still name each person's single recordings.
     if users_column_matches and not table.has_repeated_ids:
         return unchanged
     other_matches = [_match_column(table, column, paths, subject_by_path) for column in other_columns]
-    best_match = _choose_best_match(_matches_to_compare(default_match, other_matches, users_column_matches), table)
+    contending_matches = _matches_to_compare(default_match, other_matches, users_column_matches)
+    best_match = _choose_best_match(contending_matches, table)
     if best_match is default_match or best_match.row_count == 0:
         return unchanged
     return _switch_to_column(table, best_match, default_match.column)
@@ -165,7 +167,8 @@ def _match_through_subjects(
     row_indices_by_path = {}
     for path, subject in subject_by_path.items():
         if subject in cell_by_subject:
-            row_indices_by_path[path] = frozenset(row_indices_by_key[loose(cell_by_subject[subject])])
+            cell_key = loose(cell_by_subject[subject])
+            row_indices_by_path[path] = frozenset(row_indices_by_key[cell_key])
     is_exact = all(loose(subject) == loose(cell) for subject, cell in cell_by_subject.items())
     return _ColumnMatch(column, row_indices_by_path, is_by_whole_ids=False, is_exact=is_exact)
 
@@ -244,7 +247,8 @@ def _which_column_question(table: ParticipantsTable, best: _ColumnMatch, contrad
         setting = shlex.quote(f"dataset.columns.subject={match.column}")
         line = f"  {setting} matches {match.row_count} rows"
         if example_path in match.row_indices_by_path:
-            row_number = min(match.row_indices_by_path[example_path]) + 1
+            first_row_index = min(match.row_indices_by_path[example_path])
+            row_number = first_row_index + 1
             line += f"; {example_path} gets row {row_number} below the header"
         lines.append(line)
     return "\n".join(lines)
@@ -264,12 +268,20 @@ def _switch_to_column(table: ParticipantsTable, better_match: _ColumnMatch, defa
     repeats_people = is_person_column(default_column) and table.has_repeated_ids
     default_column_holds_people = "subject" in table.chosen_columns or repeats_people
     if default_column_holds_people:
-        row_by_path = {
-            path: table.rows[min(row_indices)]
-            for path, row_indices in better_match.row_indices_by_path.items()
-            if len(row_indices) == 1  # a file that matches several rows gets none
-        }
-        return KeyedTable(table, row_by_path, [note])
-    # A row with an empty cell in the better column gets an id such as `row of 12`, and is listed as having no recording.
-    rows = [row | {"subject": row.get(better_column, f"row of {row['subject']}")} for row in table.rows]
-    return KeyedTable(replace(table, rows=rows), {}, [note])
+        return KeyedTable(table, row_by_path=_only_row_by_path(table, better_match), notes=[note])
+    rekeyed_rows = []
+    for row in table.rows:
+        # A row with an empty cell in the better column gets an id that no file has, and is listed as having no recording.
+        id_for_empty_cell = f"row of {row['subject']}"
+        rekeyed_rows.append(row | {"subject": row.get(better_column, id_for_empty_cell)})
+    return KeyedTable(replace(table, rows=rekeyed_rows), row_by_path={}, notes=[note])
+
+
+def _only_row_by_path(table: ParticipantsTable, match: _ColumnMatch) -> dict[str, Row]:
+    """Return the row that each file matches, by path. A file that matches several rows is left out."""
+    row_by_path = {}
+    for path, row_indices in match.row_indices_by_path.items():
+        if len(row_indices) == 1:
+            (row_index,) = row_indices
+            row_by_path[path] = table.rows[row_index]
+    return row_by_path

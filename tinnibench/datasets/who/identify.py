@@ -84,7 +84,8 @@ def patterns_that_merge_subjects(
     """
     paths = sources.split_paths()
     # A slot is one position in the paths, such as the last number. `Reading(slot)` takes it as the id.
-    ways_to_read_id = [Reading(slot) for slot in line_up(paths) if slot.is_in_all_files and slot.varies]
+    slots = line_up(paths)
+    ways_to_read_id = [Reading(slot) for slot in slots if slot.is_in_all_files and slot.varies]
     subjects_by_pattern = {}
     for rival in rivals_of(ways_to_read_id, paths, sources):
         if not _merges_subjects(rival, current_subject_by_path):
@@ -176,8 +177,9 @@ def _summarise_people(identities: Identities, sources: Sources) -> str:
 def _first_working_pattern(rival: Rival, sources: Sources) -> _TestedPattern | None:
     """Return the first of a rival's patterns that really selects that rival, or None if none of those tried does.
 
-    The patterns are only guesses from a few paths, so each is tried on all paths. It works if it groups the files into
-    the same people as the rival, and gives the same classes. Where a table gives the classes, they are not compared.
+    The patterns are only guesses from a few paths, so each of the first `_MOST_PATTERNS_TESTED` is tried on all paths.
+    It works if it groups the files into the same people as the rival, and gives the same classes. Where a table gives
+    the classes, they are not compared.
     """
     for pattern in islice(rival.patterns(), _MOST_PATTERNS_TESTED):
         identities = _identities_under(pattern, sources)

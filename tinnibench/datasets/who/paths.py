@@ -128,12 +128,14 @@ def _known_class_levels(levels_by_path: LevelsByPath, shared_depth: int) -> dict
     are_in_one_folder = shared_depth > 0 and shared_depth == greatest_depth
     if are_in_one_folder:
         innermost_level = shared_depth - 1
-        any_levels = next(iter(levels_by_path.values()))
-        if _names_a_class(any_levels[innermost_level]):  # a dataset of one class
+        levels_of_first_path = next(iter(levels_by_path.values()))
+        only_folder = levels_of_first_path[innermost_level]
+        if _names_a_class(only_folder):  # a dataset of one class
             return dict.fromkeys(levels_by_path, innermost_level)
     class_folders_by_level = {}
     for level in range(shared_depth, greatest_depth):
-        class_folders = _class_folders_among(set(_folders_at(levels_by_path, level).values()))
+        folder_by_path = _folders_at(levels_by_path, level)
+        class_folders = _class_folders_among(set(folder_by_path.values()))
         if class_folders:
             class_folders_by_level[level] = class_folders
     return _choose_class_levels(levels_by_path, class_folders_by_level)
@@ -168,21 +170,30 @@ def _choose_class_levels(
     """
     if not class_folders_by_level:
         return {}
-    preferred_level = max(
-        class_folders_by_level, key=lambda level: has_patients_and_controls(class_folders_by_level[level])
-    )
+    levels_in_order = _class_levels_in_order_of_trial(class_folders_by_level)
     class_level_by_path = {}
     for path, levels in levels_by_path.items():
         n_folders = len(levels) - 1
-        levels_with_folder = [level for level in (preferred_level, *class_folders_by_level) if level < n_folders]
-        levels_with_class_folder = [
-            level for level in levels_with_folder if levels[level] in class_folders_by_level[level]
-        ]
+        levels_with_folder = [level for level in levels_in_order if level < n_folders]
+        levels_with_class_folder = []
+        for level in levels_with_folder:
+            folder = levels[level]
+            if folder in class_folders_by_level[level]:
+                levels_with_class_folder.append(level)
         if levels_with_class_folder:
             class_level_by_path[path] = levels_with_class_folder[0]
         elif levels_with_folder:
             class_level_by_path[path] = levels_with_folder[0]
     return class_level_by_path
+
+
+def _class_levels_in_order_of_trial(class_folders_by_level: Mapping[int, Collection[str]]) -> list[int]:
+    """Return these levels in their order, except that the first with both patients and controls is moved to the front."""
+    for level, class_folders in class_folders_by_level.items():
+        if has_patients_and_controls(class_folders):
+            other_levels = [other for other in class_folders_by_level if other != level]
+            return [level, *other_levels]
+    return list(class_folders_by_level)
 
 
 def _names_a_class(folder: str) -> bool:
@@ -208,7 +219,8 @@ def _classes_at_start_of_names(levels_by_path: LevelsByPath, shared_depth: int) 
     """
     class_by_path = {}
     for path, levels in levels_by_path.items():
-        fields = tuple(dropwhile(lambda field: field.kind is Kind.OTHER, split_name(levels[shared_depth])))
+        first_unshared_name = levels[shared_depth]
+        fields = _without_leading_other_fields(split_name(first_unshared_name))
         is_class_and_more = len(fields) >= 2 and is_class_name(fields[0].text)
         if not is_class_and_more:
             return {}
@@ -216,6 +228,11 @@ def _classes_at_start_of_names(levels_by_path: LevelsByPath, shared_depth: int) 
     if not has_patients_and_controls(class_by_path.values()):
         return {}
     return class_by_path
+
+
+def _without_leading_other_fields(fields: Sequence[Field]) -> list[Field]:
+    """Return the fields without those at the start that are a take, a unit or a step of processing, such as `EEG`."""
+    return list(dropwhile(lambda field: field.kind is Kind.OTHER, fields))
 
 
 def _guessed_class_levels(levels_by_path: LevelsByPath, shared_depth: int) -> dict[str, int]:
@@ -228,14 +245,15 @@ def _guessed_class_levels(levels_by_path: LevelsByPath, shared_depth: int) -> di
     for level in range(shared_depth, _greatest_depth(levels_by_path)):
         folder_by_path = _folders_at(levels_by_path, level)
         folder_names = {without_kinds(folder, (Kind.EYES, Kind.DATE)) for folder in folder_by_path.values()}
-        fields = split_levels(list(folder_names))
-        if len(folder_names) < 2 or _are_takes_or_numbered_visits(fields):
+        fields_of_all_folders = split_levels(list(folder_names))
+        if len(folder_names) < 2 or _are_takes_or_numbered_visits(fields_of_all_folders):
             continue
-        are_ids = len(folder_names) > FEW_VALUES or any(map(_looks_like_id, fields))
-        have_ids_below = all(_may_hold_id(levels_by_path[path][level + 1 :]) for path in folder_by_path)
-        if are_ids or not have_ids_below:
+        folders_are_ids = len(folder_names) > FEW_VALUES or any(map(_looks_like_id, fields_of_all_folders))
+        names_below_each_folder = [levels_by_path[path][level + 1 :] for path in folder_by_path]
+        have_ids_below = all(map(_may_hold_id, names_below_each_folder))
+        if folders_are_ids or not have_ids_below:
             return {}
-        return dict.fromkeys(folder_by_path, level)
+        return dict.fromkeys(folder_by_path, level)  # the same level for each path that has a folder there
     return {}
 
 

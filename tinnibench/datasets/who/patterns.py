@@ -22,6 +22,8 @@ ClassRole = Literal["group", "group_and_site", "condition", "ignored"]
 """What the folder that looks like a class is: the class, also a part of the id, a condition, or nothing."""
 
 _ROLE_OF_KIND = {Kind.EYES: "condition", Kind.CONDITION: "condition", Kind.VISIT: "visit"}
+_ANY_TEXT_IN_NAME = "[^/]*"
+_WHOLE_NAME = "[^/]+"
 _TOUCHING_PLACEHOLDERS = re.compile(r"[*}]\{|\}\*")
 """Where nothing separates two fields, a template may cut at the right place today and at a wrong one tomorrow."""
 
@@ -77,7 +79,10 @@ def variants_of_pattern(pattern: str, class_role: ClassRole) -> list[str]:
     if class_role == "group":
         return [pattern]
     if class_role == "group_and_site":
-        return [re.sub(r"\(\?P<group>[^()]*\)", r"(?P<site>\g<0>)", as_expression(pattern))]
+        # `(?P<group>...)` becomes `(?P<site>(?P<group>...))`.
+        with_group_as_site = re.sub(r"\(\?P<group>[^()]*\)", r"(?P<site>\g<0>)", as_expression(pattern))
+        return [with_group_as_site]
+    # The role is written as `{group}` in a template, and as `(?P<group>` or `(?P=group)` in a regular expression.
     as_condition = re.sub(r"(?<=[{<=])group(?=[}>)])", "condition", pattern)
     without_group = pattern.replace("{group}", "*").replace("?P<group>", "?:")
     return [as_condition, without_group]
@@ -93,17 +98,31 @@ def _spans_by_role(
     `with_occasions`. The id's letters, here `P`, are part of the subject only if `with_prefix`.
     """
     span_by_role = {"subject": _subject_span(reading, path, with_prefix)}
+    id_level = reading.id_field(path).level
     for qualifier in reading.qualifier_fields(path):
-        if qualifier.level != reading.id_field(path).level:
-            span_by_role["site"] = _PathSpan(qualifier.level, 0, len(path.levels[qualifier.level]))
+        if qualifier.level != id_level:
+            whole_name = path.levels[qualifier.level]
+            span_by_role["site"] = _PathSpan(qualifier.level, start=0, stop=len(whole_name))
     if path.group and class_role != "ignored":
         span_by_role[class_role] = _class_span(path, path.group)
     if with_occasions:
-        # The first field of a role takes it, so an eye state wins over another condition such as `rest`.
-        eye_states_first = sorted(path.fields, key=lambda field: field.kind is not Kind.EYES)
-        for field in eye_states_first:
-            if field.kind in _ROLE_OF_KIND:
-                span_by_role.setdefault(_ROLE_OF_KIND[field.kind], _span_of_same_kind(field, path))
+        for role, span in _occasion_spans_by_role(path).items():
+            span_by_role.setdefault(role, span)  # a class folder that is read as the condition keeps that role
+    return span_by_role
+
+
+def _occasion_spans_by_role(path: SplitPath) -> dict[str, _PathSpan]:
+    """Return where the `condition` and the `visit` stand in a path, for those that it has.
+
+    The first field of a role takes it, except that an eye state wins over another condition such as `rest`.
+    """
+    eye_states = [field for field in path.fields if field.kind is Kind.EYES]
+    other_fields = [field for field in path.fields if field.kind is not Kind.EYES]
+    span_by_role = {}
+    for field in [*eye_states, *other_fields]:
+        role = _ROLE_OF_KIND.get(field.kind)
+        if role is not None and role not in span_by_role:
+            span_by_role[role] = _span_of_same_kind(field, path)
     return span_by_role
 
 
@@ -159,7 +178,8 @@ def _cut_name(path: SplitPath, level: int, span_by_role: Mapping[str, _PathSpan]
     name = path.levels[level]
     pieces = []
     end_of_last_span = 0
-    for role in sorted(span_by_role, key=lambda role: span_by_role[role]):
+    roles_from_left_to_right = sorted(span_by_role, key=lambda role: span_by_role[role])
+    for role in roles_from_left_to_right:
         span = span_by_role[role]
         if span.level == level and span.start >= end_of_last_span:
             pieces.append(_Piece(name[end_of_last_span : span.start]))
@@ -200,11 +220,15 @@ def _expression_of_level(pieces: Sequence[_Piece]) -> str:
     """
     indices_with_role = [index for index, piece in enumerate(pieces) if piece.role]
     if not indices_with_role:
-        return "[^/]*"
+        return _ANY_TEXT_IN_NAME
     if len(pieces) == 1 and pieces[0].role != "subject":  # the whole name is a class, a site or an occasion
-        return _captured(pieces[0].role, "[^/]+")
-    needed_pieces = pieces[: indices_with_role[-1] + 1]
-    return "".join(_captured(piece.role, _expression_for_similar_text(piece.text)) for piece in needed_pieces) + "[^/]*"
+        return _captured(pieces[0].role, _WHOLE_NAME)
+    last_index_with_role = indices_with_role[-1]
+    expression = ""
+    for piece in pieces[: last_index_with_role + 1]:
+        similar_text = _expression_for_similar_text(piece.text)
+        expression += _captured(piece.role, similar_text)
+    return expression + _ANY_TEXT_IN_NAME
 
 
 def _captured(role: str | None, expression: str) -> str:
@@ -219,6 +243,7 @@ def _captured(role: str | None, expression: str) -> str:
 def _expression_for_similar_text(text: str) -> str:
     r"""Return a regular expression for texts that are built like this one: `rest_01` gives `[a-z]+[-_. ]+\d+`."""
     expressions = []
+    # A run is a number, a word, some separators, or any other single character.
     for run in re.findall(r"\d+|[^\W\d_]+|[-_. ]+|.", text):
         if run.isdigit():
             expressions.append(r"\d+")

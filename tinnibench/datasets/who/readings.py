@@ -63,14 +63,16 @@ def fitting_readings(paths: Sequence[SplitPath]) -> list[Reading]:
     readings combine that id with each of its possible qualifiers, and with all of them together.
     """
     slots = line_up(paths)
-    id_candidates = person_candidates(slots)
-    readings_by_id_alone = _without_duplicates([Reading(slot) for slot in id_candidates if slot.is_in_most_files])
+    id_candidates = person_candidates(slots)  # the slots that no rule excludes as the id, the likeliest first
+    readings_by_id_alone = [Reading(person=slot) for slot in id_candidates if slot.is_in_most_files]
+    readings_by_id_alone = _without_duplicates(readings_by_id_alone)
     readings_with_qualifiers = []
     for reading in readings_by_id_alone:
         qualifiers = [slot for slot in slots if _may_qualify(slot, reading.person, id_candidates)]
-        readings_with_qualifiers += [Reading(reading.person, (qualifier,)) for qualifier in qualifiers]
+        for qualifier in qualifiers:
+            readings_with_qualifiers.append(Reading(reading.person, qualifiers=(qualifier,)))
         if len(qualifiers) > 1:
-            readings_with_qualifiers.append(Reading(reading.person, tuple(qualifiers)))
+            readings_with_qualifiers.append(Reading(reading.person, qualifiers=tuple(qualifiers)))
     return _without_duplicates([*readings_by_id_alone, *readings_with_qualifiers])
 
 
@@ -92,7 +94,8 @@ def _may_qualify(slot: Slot, person: Slot, id_candidates: Sequence[Slot]) -> boo
         return False
     if slot in id_candidates:
         return True
-    if slot.kind in (Kind.DATE, Kind.COUNTER) or is_short_visit(slot, [person]):
+    is_visit_beside_id = is_short_visit(slot, slots=[person])  # the `T1` of `P01_T1`
+    if slot.kind in (Kind.DATE, Kind.COUNTER) or is_visit_beside_id:
         return False
     return slot.kind is Kind.LABEL or _may_be_site(slot, person)
 

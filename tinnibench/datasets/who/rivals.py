@@ -61,13 +61,19 @@ def rivals_across_classes(
     groups_by_shared_id = shared_ids.find_shared_ids(identities)
     is_patient_and_control = shared_ids.is_any_patient_and_control(groups_by_shared_id)
     is_settled_by_table = sources.table_has_classes and not is_patient_and_control
+    # A rival holds a function that writes its patterns on demand, since they are seldom needed.
+    patterns_with_folder_as_class = partial(patterns_by_role, "group")
     if not groups_by_shared_id or is_settled_by_table:
-        return [Rival(identities, partial(patterns_by_role, "group"))]
-    with_group_in_ids = shared_ids.as_different_people(identities)
-    if shared_ids.are_different_people(identities) and not sources.table_has_classes:
-        return [Rival(with_group_in_ids, partial(patterns_by_role, "group"))]
-    one_person = Rival(shared_ids.as_one_person(identities), partial(patterns_by_role, "condition"))
-    several_people = Rival(with_group_in_ids, partial(patterns_by_role, "group_and_site"))
+        return [Rival(identities, patterns_with_folder_as_class)]
+
+    with_group_in_ids = shared_ids.as_different_people(identities)  # `tinnitus-01`, `control-01`
+    are_numbered_apart = shared_ids.are_different_people(identities)
+    if are_numbered_apart and not sources.table_has_classes:
+        return [Rival(with_group_in_ids, patterns_with_folder_as_class)]
+
+    with_group_as_condition = shared_ids.as_one_person(identities)
+    one_person = Rival(with_group_as_condition, patterns=partial(patterns_by_role, "condition"))
+    several_people = Rival(with_group_in_ids, patterns=partial(patterns_by_role, "group_and_site"))
     if is_patient_and_control:
         return [several_people, one_person]
     return [one_person, several_people]

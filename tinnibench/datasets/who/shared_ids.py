@@ -14,6 +14,8 @@ from tinnibench.datasets.who.sources import Identities
 from tinnibench.datasets.who.vocabulary import has_patients_and_controls
 from tinnibench.errors import listed
 
+_MOST_GROUPS_SHOWN = 3
+
 SharedIds = Mapping[str, set[str]]
 """The ids that occur in several groups, each with those groups. A file without a group has the group ``""``."""
 
@@ -74,11 +76,14 @@ def shared_ids_question(groups_by_shared_id: SharedIds) -> str:
     """
     groups_of_first = next(iter(groups_by_shared_id.values()))
     groups = sorted(group or "no folder" for group in groups_of_first)
-    text = f"These ids have recordings under {' and '.join(groups[:3])}: {listed(groups_by_shared_id, 4)}. One person, or several?"
+    groups_text = " and ".join(groups[:_MOST_GROUPS_SHOWN])
+    ids_text = listed(groups_by_shared_id, 4)
+    text = f"These ids have recordings under {groups_text}: {ids_text}. One person, or several?"
     if has_patients_and_controls(groups):
         return f"{text}\nIf a file lies in the wrong folder, move it."
     if all(map(is_control, groups)) or all(map(is_patient, groups)):
-        setting = shlex.quote(f"dataset.groups.{groups[0]}={groups[1]}")
+        first_group, second_group = groups[:2]
+        setting = shlex.quote(f"dataset.groups.{first_group}={second_group}")  # renames the first to the second
         return f"{text}\nIf the folders are one class, add {setting}"
     return text
 

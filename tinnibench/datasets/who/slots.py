@@ -11,7 +11,6 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 from tinnibench.datasets.who.fields import OCCASIONS, Field, Kind, Mark
@@ -121,6 +120,13 @@ class _FieldType(NamedTuple):
     """A word of the file's name never takes the place of a folder's word."""
 
 
+class _Position(NamedTuple):
+    """Where a field stands, such as "second of three fields"."""
+
+    n_fields: int
+    field_index: int
+
+
 def line_up(paths: Sequence[SplitPath]) -> list[Slot]:
     """Return the slots of the fields that may tell people apart, in the order in which the paths first show them.
 
@@ -129,15 +135,16 @@ def line_up(paths: Sequence[SplitPath]) -> list[Slot]:
     """
     paths = _with_look_alikes_as_ids(paths)
     fields_by_path = {path.text: _identifying_fields(path) for path in paths}
-    marks_in_all_paths = set.intersection(*(_marks(fields) for fields in fields_by_path.values()))
+    marks_of_each_path = [_marks(fields) for fields in fields_by_path.values()]
+    marks_in_all_paths = set.intersection(*marks_of_each_path)
     fields_by_slot: dict[Hashable, dict[str, Field]] = defaultdict(dict)
     for path in paths:
         fields = fields_by_path[path.text]
         keys = _slot_keys(fields, marks_in_all_paths, path.file_level)
         for key, field in zip(keys, fields, strict=True):
             fields_by_slot[key][path.text] = field
-    groups = {path.text: path.group for path in paths}
-    return [Slot(fields, groups) for fields in fields_by_slot.values()]
+    class_by_path = {path.text: path.group for path in paths}
+    return [Slot(fields=field_by_path, groups=class_by_path) for field_by_path in fields_by_slot.values()]
 
 
 def _identifying_fields(path: SplitPath) -> list[Field]:
@@ -159,23 +166,37 @@ def _slot_keys(fields: Sequence[Field], marks_in_all_paths: set[Mark], file_leve
     path's folders and file name.
     """
     count_by_type = Counter[_FieldType]()
-    keys: list[Hashable] = [None] * len(fields)
+    non_prefix_key_by_index = {}
     for index, field in enumerate(fields):
         if field.kind is not Kind.PREFIX:
-            field_type = _FieldType(
-                field.kind,
-                # A mark that only some paths have is ignored, so that it does not put their numbers into another slot.
-                mark=field.mark if field.mark in marks_in_all_paths else Mark.NONE,
-                is_word_of_file_name=field.kind is Kind.WORD and field.level == file_level,
-            )
-            keys[index] = (field_type, count_by_type[field_type])
+            field_type = _type_of(field, marks_in_all_paths, file_level)
+            non_prefix_key_by_index[index] = (field_type, count_by_type[field_type])
             count_by_type[field_type] += 1
 
-    # A prefix is followed by its number, whose key is known by now.
-    for index, (field, next_field) in enumerate(pairwise(fields)):
-        if field.kind is Kind.PREFIX and next_field.kind is not Kind.PREFIX:
-            keys[index] = (Kind.PREFIX, keys[index + 1])
+    keys: list[Hashable] = []
+    for index, field in enumerate(fields):
+        if field.kind is Kind.PREFIX:
+            keys.append(_prefix_key(key_of_next_field=non_prefix_key_by_index.get(index + 1)))
+        else:
+            keys.append(non_prefix_key_by_index[index])
     return keys
+
+
+def _type_of(field: Field, marks_in_all_paths: set[Mark], file_level: int) -> _FieldType:
+    # A mark that only some paths have is ignored, so that it does not put their numbers into another slot.
+    mark = field.mark if field.mark in marks_in_all_paths else Mark.NONE
+    is_word_of_file_name = field.kind is Kind.WORD and field.level == file_level
+    return _FieldType(field.kind, mark, is_word_of_file_name)
+
+
+def _prefix_key(key_of_next_field: Hashable | None) -> Hashable:
+    """Return the key that means "the prefix of" the next field, which is normally the prefix's number.
+
+    `key_of_next_field` is None if nothing follows, or another prefix does. All such prefixes get the key None.
+    """
+    if key_of_next_field is None:
+        return None
+    return (Kind.PREFIX, key_of_next_field)
 
 
 def _with_look_alikes_as_ids(paths: Sequence[SplitPath]) -> list[SplitPath]:
@@ -185,18 +206,20 @@ def _with_look_alikes_as_ids(paths: Sequence[SplitPath]) -> list[SplitPath]:
     cases, fields are compared by position: at the same index, in paths with the same number of fields. If a position
     holds mostly ids, its other fields get the kind of those ids too.
     """
-    fields_by_position: dict[tuple[int, int], list[Field]] = defaultdict(list)
+    fields_by_position: dict[_Position, list[Field]] = defaultdict(list)
     for path in paths:
         for index, field in enumerate(path.fields):
-            fields_by_position[len(path.fields), index].append(field)
+            position = _Position(n_fields=len(path.fields), field_index=index)
+            fields_by_position[position].append(field)
     id_kind_by_position = {
         position: _kind_of_many_ids(aligned_fields) for position, aligned_fields in fields_by_position.items()
     }
     corrected_paths = []
     for path in paths:
-        fields = [
-            _as_id(field, id_kind_by_position[len(path.fields), index]) for index, field in enumerate(path.fields)
-        ]
+        fields = []
+        for index, field in enumerate(path.fields):
+            position = _Position(n_fields=len(path.fields), field_index=index)
+            fields.append(_as_id(field, id_kind_by_position[position]))
         corrected_paths.append(replace(path, fields=tuple(fields)))
     return corrected_paths
 

@@ -38,9 +38,13 @@ def identities_of(reading: Reading, paths: Sequence[SplitPath], for_table: bool 
 def identity_from_path(path: SplitPath, subject: str, id_field: Field | None = None) -> Identity:
     """Return the identity of a file whose subject is known, with the class, condition and visit that its path gives.
 
-    The condition and the visit are read from what remains of the path when the subject is removed: `P01_ses-2_EO` has
-    the visit `2` and the condition `EO`. `id_field` is where the subject stands in the path, if that is known. Dates
-    before it in the file's name are then removed too, so that they do not become a condition.
+    The condition and the visit are read after the text `subject` is cut once from the file's name and from each folder:
+    with the subject `P01`, `P01_ses-2_EO` has the visit `2` and the condition `EO`. Only that exact text is cut, in the
+    same case. A subject that is respelled (`P1` for `p01`) or qualified (`Berlin-P01`) cuts nothing, so an id in the
+    file's name may then become part of the condition.
+
+    `id_field` is where the id stands in the path, if that is known. If it is in the file's name, the dates before it
+    are removed too, so that they do not become a condition.
     """
     file_name = path.file_name
     if id_field is not None and id_field.level == path.file_level:
@@ -48,7 +52,8 @@ def identity_from_path(path: SplitPath, subject: str, id_field: Field | None = N
     rest_of_name = file_name.replace(subject, "", 1)
     rest_of_folders = [folder.replace(subject, "", 1) for folder in path.levels[:-1]]
     condition = _find_condition(path, rest_of_name, rest_of_folders)
-    return Identity(subject, path.group, condition, _find_visit([rest_of_name, *rest_of_folders]))
+    visit = _find_visit([rest_of_name, *rest_of_folders])
+    return Identity(subject, path.group, condition, visit)
 
 
 def _without_dates_before(name: str, position: int) -> str:
@@ -77,7 +82,9 @@ def _find_condition(path: SplitPath, rest_of_name: str, rest_of_folders: Sequenc
     """
     if eye_state := _first_match(EYES, [rest_of_name, *rest_of_folders]):
         return eye_state[0]
-    remainder = RUN.sub("", VISIT.sub("", rest_of_name)).strip(SEPARATORS)
+    without_visit = VISIT.sub("", rest_of_name)
+    without_visit_and_run = RUN.sub("", without_visit)  # `RUN` also matches words such as `_eeg` and `_raw`
+    remainder = without_visit_and_run.strip(SEPARATORS)
     if remainder:
         return remainder
     for field in path.fields:
@@ -93,7 +100,7 @@ def _find_visit(names: Sequence[str]) -> str | None:
     short form such as `T0`.
     """
     if labelled_visit := _first_match(VISIT, names):
-        return labelled_visit[1]
+        return labelled_visit.group(1)  # the label alone, without `ses-` or `visit`
     for name in names:
         for field in split_name(name):
             if field.kind is Kind.VISIT:
@@ -114,7 +121,9 @@ def _spell_subjects(reading: Reading, paths: Sequence[SplitPath], for_table: boo
         longer_id_by_path = {path.text: spell(path, reading.id_field(path)) for path in paths}
         if for_table and any(map(_has_several_numbers, longer_id_by_path.values())):
             continue
-        if grouping(_loose_ids(longer_id_by_path)) == grouping(key_by_path):
+        longer_key_by_path = _loose_ids(longer_id_by_path)
+        gives_same_people = grouping(longer_key_by_path) == grouping(key_by_path)
+        if gives_same_people:
             return _in_one_spelling(longer_id_by_path, key_by_path)
     return _in_one_spelling(shortest_id_by_path, key_by_path)
 
@@ -125,19 +134,24 @@ def _shortest_ids(reading: Reading, paths: Sequence[SplitPath]) -> tuple[dict[st
     An id normally keeps its letters: `P01`, with the key `p 1`. But if `P01` and `S01` are one person under this
     reading, the letters would split that person. All ids are then written as bare values, such as `1`.
     """
-    varying_words = _varying_words(paths)
-    groups = {path.group for path in paths}
-    has_known_classes = any(is_class_name(group or "") for group in groups)
-    lettered_id_by_path = {
-        path.text: _id_with_letters(reading, path, varying_words, has_known_classes) for path in paths
-    }
+    lettered_id_by_path = _ids_with_letters(reading, paths)
     key_by_path = _loose_ids(lettered_id_by_path)
+    # A reading never joins files of two classes, so the class is part of the comparison.
     class_and_key_by_path = {path.text: (path.group, key_by_path[path.text]) for path in paths}
     letters_keep_same_people = grouping(class_and_key_by_path) == reading.grouping
     if letters_keep_same_people:
         return lettered_id_by_path, key_by_path
     bare_id_by_path = {path.text: _bare_id(reading, path) for path in paths}
-    return bare_id_by_path, {path: subject.casefold() for path, subject in bare_id_by_path.items()}
+    bare_key_by_path = {path: bare_id.casefold() for path, bare_id in bare_id_by_path.items()}
+    return bare_id_by_path, bare_key_by_path
+
+
+def _ids_with_letters(reading: Reading, paths: Sequence[SplitPath]) -> dict[str, str]:
+    """Return each file's id with the letters that stand before it, such as `P01`, by path."""
+    varying_words = _varying_words(paths)
+    groups = {path.group for path in paths}
+    has_known_classes = any(is_class_name(group or "") for group in groups)
+    return {path.text: _id_with_letters(reading, path, varying_words, has_known_classes) for path in paths}
 
 
 def _loose_ids(subject_by_path: Mapping[str, str]) -> dict[str, str]:
@@ -175,7 +189,8 @@ def _id_with_letters(reading: Reading, path: SplitPath, varying_words: set[str],
     usual name for patients or controls.
     """
     id_field = reading.id_field(path)
-    # Under folders of unknown meaning, `tone_P01` and `hiss_P01` may be one person.
+    # A class word is one that all files of a class share, as the `MDD` of `MDD S1`. It is left off a marked id (`P01`)
+    # under folders of unknown meaning, because `tone_P01` and `hiss_P01` may be one person.
     with_class_words = has_known_classes or not id_field.is_marked
     start = _start_of_letters(path, id_field, varying_words, with_class_words)
     parts = []
@@ -183,7 +198,8 @@ def _id_with_letters(reading: Reading, path: SplitPath, varying_words: set[str],
         is_among_letters = qualifier.level == id_field.level and start <= qualifier.start < id_field.stop
         if not is_among_letters:
             parts.append(qualifier.text)
-    parts.append(path.levels[id_field.level][start : id_field.stop])
+    name_with_id = path.levels[id_field.level]
+    parts.append(name_with_id[start : id_field.stop])
     return "-".join(parts)
 
 

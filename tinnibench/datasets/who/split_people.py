@@ -86,9 +86,9 @@ def _looks_like_people(column: str, row_count_by_value: Counter[str], n_rows: in
     holds_codes = column in ("id", "code") or all(map(_is_code_or_name, row_count_by_value))
     if not is_full or not holds_codes or len(row_count_by_value) <= FEW_VALUES:
         return False
-    repeated_counts = [count for count in row_count_by_value.values() if count > 1]
-    are_most_repeated = 2 * len(repeated_counts) >= len(row_count_by_value)
-    is_any_frequent = 4 * max(row_count_by_value.values()) > n_rows
+    repeated_values = [value for value, count in row_count_by_value.items() if count > 1]
+    are_most_repeated = len(repeated_values) >= len(row_count_by_value) / 2
+    is_any_frequent = max(row_count_by_value.values()) > n_rows / 4
     return are_most_repeated and not is_any_frequent
 
 
@@ -186,8 +186,10 @@ def _find_two_takes_of_one_person(
         id_without_take = _without_take(subject)
         if id_key not in class_by_id_key or not id_without_take:
             continue
-        first_path = first_path_by_person.setdefault((class_by_id_key[id_key], id_without_take), path)
-        if loose(subject_by_path[first_path]) != id_key:
+        person = (class_by_id_key[id_key], id_without_take)
+        first_path = first_path_by_person.setdefault(person, path)
+        first_id_key = loose(subject_by_path[first_path])
+        if first_id_key != id_key:
             return first_path, path
     return None
 
@@ -199,12 +201,14 @@ def _without_take(identifier: str) -> tuple[str, ...] | None:
     the id has no marked number, or if something after that number can't be a take, a visit or a date (`P01_anna`).
     """
     fields = split_name(identifier)
-    marked_index = next((index for index, field in enumerate(fields) if field.is_marked), None)
-    if marked_index is None:
+    marked_indices = [index for index, field in enumerate(fields) if field.is_marked]
+    if not marked_indices:
         return None
-    up_to_number = fields[: marked_index + 1]
-    after_number = fields[marked_index + 1 :]
-    if not all(_may_be_take(field, fields[marked_index]) for field in after_number):
+    number_index = marked_indices[0]
+    marked_number = fields[number_index]
+    up_to_number = fields[: number_index + 1]
+    after_number = fields[number_index + 1 :]
+    if not all(_may_be_take(field, id_field=marked_number) for field in after_number):
         return None
     return tuple(field.value for field in up_to_number if field.kind not in (*OCCASIONS, Kind.DATE))
 

@@ -63,8 +63,10 @@ def mentions_in(path: SplitPath, keys: Collection[str]) -> list[Mention]:
     for level, name in enumerate(path.levels):
         end_of_last_mention = 0
         for run in _token_runs(name):
-            if run.key in keys and run.stop > end_of_last_mention:
-                place = MentionPlace(level - len(path.levels), run.token_index)
+            # Runs come from the left and the longest first, so a run inside a longer id comes after that id.
+            is_inside_last_mention = run.stop <= end_of_last_mention
+            if run.key in keys and not is_inside_last_mention:
+                place = MentionPlace(level_from_end=level - len(path.levels), token_index=run.token_index)
                 mentions.append(Mention(name[run.start : run.stop], place))
                 end_of_last_mention = run.stop
     return mentions
@@ -72,7 +74,7 @@ def mentions_in(path: SplitPath, keys: Collection[str]) -> list[Mention]:
 
 @lru_cache(maxsize=4096)
 def _token_runs(name: str) -> list[_TokenRun]:
-    """Return every sequence of neighbouring words and numbers in a name, since any of them may be an id.
+    """Return each sequence of up to `_MOST_TOKENS_IN_ID` neighbouring words and numbers in a name. Any may be an id.
 
     `P01_EO` gives `P01_EO`, `P01`, `P`, `01_EO`, `01` and `EO`, in this order: from the left, and the longest first.
     Sequences that end like a file's extension (`P01.rest`) are left out.
@@ -80,7 +82,8 @@ def _token_runs(name: str) -> list[_TokenRun]:
     tokens = list(_WORD_OR_NUMBER.finditer(name))
     runs = []
     for index, first in enumerate(tokens):
-        for last in reversed(tokens[index : index + _MOST_TOKENS_IN_ID]):
+        possible_last_tokens = tokens[index : index + _MOST_TOKENS_IN_ID]
+        for last in reversed(possible_last_tokens):
             text = name[first.start() : last.end()]
             if not _LIKE_EXTENSION.search(text):  # the loose form would cut such an ending off
                 runs.append(_TokenRun(index, first.start(), last.end(), loose(text)))
@@ -96,12 +99,15 @@ def id_assignments(paths: Sequence[SplitPath], ids: Collection[str]) -> list[dic
     """
     keys = _searchable_keys(ids)
     mentions_by_path = {path.text: mentions_in(path, keys) for path in paths}
-    distinct_assignments: dict[tuple[tuple[str, str], ...], dict[str, Mention]] = {}
+    distinct_assignments = []
+    seen_ids = []
     for place in _places_with_most_ids(mentions_by_path):
         assignment = _assignment_at(place, mentions_by_path)
-        paths_and_keys = tuple((path, mention.key) for path, mention in assignment.items())
-        distinct_assignments.setdefault(paths_and_keys, assignment)
-    return list(distinct_assignments.values())
+        id_key_by_path = {path: mention.key for path, mention in assignment.items()}
+        if id_key_by_path not in seen_ids:  # two places give the same ids in `P01/P01.edf`
+            seen_ids.append(id_key_by_path)
+            distinct_assignments.append(assignment)
+    return distinct_assignments
 
 
 def unambiguous_mentions(paths: Sequence[SplitPath], ids: Collection[str]) -> dict[str, Mention]:
@@ -136,17 +142,29 @@ def _assignment_at(place: MentionPlace, mentions_by_path: Mapping[str, Sequence[
     does. So if `T1/T5` has its id in the file's name, `T1/T9` does not get `T1` when the table lacks `T9`.
     """
     mention_at_place_by_path = _mentions_at(place, mentions_by_path)
-    contradicting_places: set[MentionPlace] = set()
-    for path, chosen in mention_at_place_by_path.items():
-        contradicting_places |= {mention.place for mention in mentions_by_path[path] if mention.key != chosen.key}
+    contradicting_places = _places_with_other_ids(mention_at_place_by_path, mentions_by_path)
     assignment = {}
     for path, mentions in mentions_by_path.items():
-        usable_mentions = [mention for mention in mentions if mention.place not in contradicting_places]
         if path in mention_at_place_by_path:
             assignment[path] = mention_at_place_by_path[path]
-        elif len({mention.key for mention in usable_mentions}) == 1:
-            assignment[path] = usable_mentions[-1]
+            continue
+        usable_mentions = [mention for mention in mentions if mention.place not in contradicting_places]
+        usable_ids = {mention.key for mention in usable_mentions}
+        if len(usable_ids) == 1:
+            assignment[path] = usable_mentions[-1]  # all are the same id; the last in the path gives its spelling
     return assignment
+
+
+def _places_with_other_ids(
+    chosen_mention_by_path: Mapping[str, Mention], mentions_by_path: Mapping[str, Sequence[Mention]]
+) -> set[MentionPlace]:
+    """Return the places at which some path holds another id than its chosen one."""
+    places = set()
+    for path, chosen in chosen_mention_by_path.items():
+        for mention in mentions_by_path[path]:
+            if mention.key != chosen.key:
+                places.add(mention.place)
+    return places
 
 
 def _mentions_at(place: MentionPlace, mentions_by_path: Mapping[str, Sequence[Mention]]) -> dict[str, Mention]:

@@ -104,8 +104,9 @@ class Public(Folder):
             return files, [*notes, *archive_notes(other_archives(folder))]
 
         loose_files, notes = list_recordings(root)
-        archives = [*find_files(root, [".zip"]), *more_archives]
-        archives = [archive for archive in archives if may_add_recordings(archive, self.suffixes())]
+        all_archives = [*find_files(root, [".zip"]), *more_archives]
+        # A zip file is passed over if it holds no recordings, or is already unpacked beside itself.
+        archives = [archive for archive in all_archives if may_add_recordings(archive, self.suffixes())]
         files, zip_notes = add_zipped_recordings(loose_files, archives, list_recordings)
         return files, [*notes, *zip_notes]
 
@@ -141,7 +142,8 @@ class AcousticTherapies(Public):
         """
         subjects = sorted({recording.subject for recording in recordings}, key=natural)
         audiograms = read_audiograms(self.table(self.root()))
-        id_pairs = [sorted(pair, key=_therapy_group) for pair in pairs_with_same_audiogram(audiograms, subjects)]
+        alike_pairs = pairs_with_same_audiogram(audiograms, subjects)  # nearly all their thresholds are equal
+        id_pairs = [sorted(pair, key=_therapy_group) for pair in alike_pairs]
         if not id_pairs:
             return []
         dataset = recordings[0].dataset
@@ -151,8 +153,10 @@ class AcousticTherapies(Public):
             "Each such pair may be one person, who would leak between folds."
         )
         shown_pairs = listed((" = ".join(pair) for pair in id_pairs), _MOST_PAIRS_SHOWN)
-        exclude_setting = key.exclude(later for _, later in id_pairs)
-        return [Finding.about("quality", people, summary, f"{shown_pairs}. Keep one id of each with {exclude_setting}")]
+        later_ids = [later_id for _, later_id in id_pairs]
+        exclude_setting = key.exclude(later_ids)  # the text to type, such as dataset.exclude=[P18G2]
+        details = f"{shown_pairs}. Keep one id of each with {exclude_setting}"
+        return [Finding.about("quality", people, summary, details)]
 
     def table(self, root: Path) -> Path:
         """Return `dataset.participants`, or else the clinical workbook, which may still lie in a zip file.
@@ -228,11 +232,12 @@ class TwoArchives(Public):
                 raise UserError("\n".join([f"{part} holds no .set files.", *part_notes]))
             notes += part_notes
             for name_in_part, path in files.items():
-                identity = Identity(f"{group}-{path.stem}", group)
-                recordings += self.recordings(name, f"{group}/{name_in_part}", path, identity)
-        if not self._are_both_parts_given():
+                identity = Identity(subject=f"{group}-{path.stem}", group=group)
+                recordings += self.recordings(dataset=name, name=f"{group}/{name_in_part}", path=path, who=identity)
+        if not self._are_both_parts_given():  # then an archive that is not read, such as a rar file, may hold a part
             notes += archive_notes(other_archives(self.root()))
-        cohort = Cohort(tuple(recordings)).noting(*dict.fromkeys(notes), *self.caveats)
+        distinct_notes = list(dict.fromkeys(notes))
+        cohort = Cohort(tuple(recordings)).noting(*distinct_notes, *self.caveats)
         return self.joined(cohort, self.participants)
 
     def _given_parts(self) -> dict[str, Path | None]:
@@ -259,18 +264,23 @@ class TwoArchives(Public):
         part_by_group = {}
         for group, given_part in given_part_by_group.items():
             candidates = [given_part] if given_part else _parts_named_for(group, discovered_parts)
-            if len(candidates) != 1 or not candidates[0].exists():
-                raise _unclear_part_error(group, candidates if candidates else discovered_parts, unread_notes)
+            has_one_part = len(candidates) == 1 and candidates[0].exists()
+            if not has_one_part:
+                parts_to_show = candidates if candidates else discovered_parts
+                raise _unclear_part_error(group, parts_to_show, unread_notes)
             part_by_group[group] = candidates[0]
         _refuse_overlap(part_by_group["tinnitus"], part_by_group["control"])
         return part_by_group
 
     def _files_of_part(self, part: Path, group: str) -> Listing:
         """List the recordings in one group's zip file or folder."""
+        # `table=None` says that no participants table lies among a part's files.
         if part.is_file() and is_zip(part):
             return self._loose_and_zipped_files(unpacked(part), table=None)
-        folder = as_folder(part, f"dataset.{_PATH_SETTING_BY_GROUP[group]}")
-        if self._given_parts()[group]:
+        setting = f"dataset.{_PATH_SETTING_BY_GROUP[group]}"
+        folder = as_folder(part, key=setting)  # refuses a part that is no folder, with advice on that setting
+        is_set_by_user = self._given_parts()[group] is not None
+        if is_set_by_user:
             return self._loose_and_zipped_files(folder, table=None)
         # The folder was found by its name, not set by the user. It may be an incomplete unpacking of the zip file
         # of the same name beside it, so that zip file is read too.

@@ -49,7 +49,9 @@ def paths_inside(folder: Path, names: Sequence[str]) -> list[Path]:
     paths = [path_inside(folder, name) for name in names]
     name_by_path: dict[Path, str] = {}
     for name, path in zip(names, paths, strict=True):
-        first_name = name_by_path.setdefault(path, name)
+        if path not in name_by_path:
+            name_by_path[path] = name
+        first_name = name_by_path[path]
         if first_name != name:
             raise UserError(
                 f"'{first_name}' and '{name}' would both be written to {path.name}.\n"
@@ -77,7 +79,8 @@ def _unpack_nested(archive: Path, folder: Path, bytes_left: int, levels_left: in
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise UserError(f"{archive} can't be unpacked ({error}). Download it again, or unpack it yourself.") from None
     for nested_archive in find_files(folder, [".zip"]):
-        bytes_left = _unpack_nested(nested_archive, nested_archive.with_suffix(""), bytes_left, levels_left - 1)
+        nested_folder = nested_archive.with_suffix("")
+        bytes_left = _unpack_nested(nested_archive, nested_folder, bytes_left, levels_left - 1)
         nested_archive.unlink()
     return bytes_left
 
@@ -93,7 +96,7 @@ def _extract(archive: Path, folder: Path, most_bytes: int) -> int:
         if len(members) > limits.ARCHIVE_MEMBERS:
             raise UserError(f"{archive.name} has more files than the limit of {limits.ARCHIVE_MEMBERS:,}.")
         total_bytes = sum(member.file_size for member in members)
-        limits.check_bytes(total_bytes, most_bytes, f"{archive.name}, unpacked,")
+        limits.check_bytes(total_bytes, most_bytes, what=f"{archive.name}, unpacked,")
         paths = paths_inside(folder, [member.filename for member in members])
         folder.mkdir(parents=True, exist_ok=True)
         for member, path in zip(members, paths, strict=True):
@@ -109,7 +112,8 @@ def unpacked(archive: Path) -> Path:
     The folder lies in the cache, since nothing is written among a user's files.
     """
     stat = archive.stat()
-    target = cache_folder() / "unpacked" / digest(archive.resolve(), stat.st_size, stat.st_mtime_ns)
+    archive_id = digest(archive.resolve(), stat.st_size, stat.st_mtime_ns)  # a changed archive is unpacked anew
+    target = cache_folder() / "unpacked" / archive_id
     target.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(target.with_suffix(".lock")):
         if not target.exists():

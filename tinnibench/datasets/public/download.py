@@ -28,7 +28,7 @@ def fetch(dataset: Public, host: str | None = None) -> Path:
         return target
     remote_files = _list_files(dataset, host)
     total_bytes = sum(remote.size for remote in remote_files)
-    limits.check_bytes(total_bytes, limits.UNPACKED_BYTES, "The download")
+    limits.check_bytes(total_bytes, limits.UNPACKED_BYTES, what="The download")
     tell(
         f"{dataset.name}: {len(remote_files)} files, {total_bytes / 1e6:.0f} MB, under {dataset.licence}. "
         f"Cite doi:{dataset.doi}."
@@ -38,7 +38,8 @@ def fetch(dataset: Public, host: str | None = None) -> Path:
     with FileLock(hidden_folder.with_suffix(".lock")):
         if not _is_there(target):  # another process may have finished meanwhile
             paths = _download_all(remote_files, hidden_folder, dataset)
-            _replace_by_contents([path for path in paths if is_zip(path)])
+            zip_files = [path for path in paths if is_zip(path)]
+            _replace_by_contents(zip_files)
             if target.is_dir():  # it is empty, and in the way of the renaming
                 target.rmdir()
             hidden_folder.replace(target)
@@ -61,7 +62,7 @@ def _list_files(dataset: Public, host: str | None) -> list[RemoteFile]:
     except HostError as error:
         raise _download_error(f"The files of {dataset.name} can't be listed", error, dataset) from None
     if not remote_files:
-        raise dataset.missing()
+        raise dataset.missing()  # the error that says where to get it by hand
     return remote_files
 
 

@@ -43,7 +43,7 @@ def _download_with_retries(remote: RemoteFile, partial: Path) -> None:
     furthest_bytes = _bytes_on_disk(partial)
     n_failures = 0
     while True:
-        problem = _request_rest(remote, partial)
+        problem = _request_rest(remote, partial)  # None if the response was read to its end
         received_bytes = _bytes_on_disk(partial)
         may_be_whole = problem is None or received_bytes >= remote.size
         if may_be_whole and _matches_checksum(partial, remote):
@@ -53,8 +53,9 @@ def _download_with_retries(remote: RemoteFile, partial: Path) -> None:
             problem = "it does not match the host's checksum"
         elif problem is None:
             problem = f"it broke off after {received_bytes:,} of {remote.size:,} bytes"
-        if _bytes_on_disk(partial) > furthest_bytes:
-            furthest_bytes = _bytes_on_disk(partial)
+        kept_bytes = _bytes_on_disk(partial)  # 0 if the partial file was just deleted
+        if kept_bytes > furthest_bytes:
+            furthest_bytes = kept_bytes
             n_failures = 0
         n_failures += 1
         if n_failures == web.ATTEMPTS:
@@ -82,7 +83,7 @@ def _request_rest(remote: RemoteFile, partial: Path) -> str | None:
         return str(error)
     with response:
         start = _first_byte(response)
-        if start not in (0, offset):
+        if start not in (0, offset):  # it is neither the whole file, nor the rest that was asked for
             partial.unlink(missing_ok=True)
             return "the host sent another part than was asked for"
         try:
@@ -103,6 +104,7 @@ def _first_byte(response: Any) -> int | None:
 def _write_body(response: Any, partial: Path, start: int, remote: RemoteFile) -> None:
     """Write a body that begins at byte `start` of the file. Stop once the file is longer than the host has listed."""
     mode = "wb" if start == 0 else "ab"
+    # With `disable=None`, tqdm shows the bar only in a terminal.
     bar = tqdm(desc=remote.name, total=remote.size, initial=start, unit="B", unit_scale=True, leave=False, disable=None)
     with bar, partial.open(mode) as stream:
         for chunk in response.iter_content(_CHUNK_BYTES):

@@ -47,6 +47,7 @@ def unpack_command(archive: Path) -> str:
     name = archive.name.lower()
     source = _quoted_for_shell(archive)
     folder = _quoted_for_shell(unpacked_folder(archive))
+    # Nothing is overwritten: mkdir fails if the folder exists, gzip asks first, and -o-, -n and -aos skip existing files.
     if name.endswith(_TAR_ENDINGS):
         return f"mkdir {folder} && tar -xf {source} -C {folder}"
     if name.endswith(".gz"):

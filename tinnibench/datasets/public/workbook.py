@@ -48,12 +48,13 @@ def clinical_row(row: Row, audiogram: Audiogram) -> Row:
     pitch_hz = row.get("tinnitus_frequency_hz")
     # The workbook's own column `group` is the therapy.
     therapy = row["therapy"] if row.get("therapy") else row.get("group")
+    side_letter = row.get("tinnitus_laterality", "").upper()
     our_columns = {
         "group": "control" if is_control else "tinnitus",
         "therapy": therapy,
-        "laterality": "none" if is_control else _SIDES.get(row.get("tinnitus_laterality", "").upper()),
+        "laterality": "none" if is_control else _SIDES.get(side_letter),
         "origin": row.get("procedence"),
-        "thi": row.get("thi_s2"),
+        "thi": row.get("thi_s2"),  # the Tinnitus Handicap Inventory
         "loudness": row.get("tinnitus_intensity_db"),
         "pitch_hz": pitch_hz,
         "pitch": "none" if is_control else _pitch_class(pitch_hz),
@@ -66,11 +67,13 @@ def clinical_row(row: Row, audiogram: Audiogram) -> Row:
 
 def pairs_with_same_audiogram(audiograms: Mapping[str, Audiogram], subjects: Collection[str]) -> list[tuple[str, str]]:
     """Return the pairs of these subjects whose audiograms are too alike to be two people's."""
+    audiogram_by_subject = {subject: audiograms.get(subject.upper(), {}) for subject in subjects}
     # An audiogram of zeros was not measured.
-    tested_subjects = [subject for subject in subjects if any(audiograms.get(subject.upper(), {}).values())]
+    tested_subjects = [subject for subject in subjects if any(audiogram_by_subject[subject].values())]
     pairs = []
     for first, second in combinations(tested_subjects, 2):
-        equal_thresholds = audiograms[first.upper()].items() & audiograms[second.upper()].items()
+        # The entries that both have: the same threshold in the same ear at the same frequency.
+        equal_thresholds = audiogram_by_subject[first].items() & audiogram_by_subject[second].items()
         if len(equal_thresholds) >= _FEWEST_EQUAL_THRESHOLDS:
             pairs.append((first, second))
     return pairs
@@ -115,7 +118,8 @@ def _hearing_loss(audiogram: Audiogram) -> Row:
         was_tested = any(thresholds)  # the workbook has only zeros for an untested ear
         if was_tested and len(thresholds) == len(_AVERAGED_HZ):
             decibels_by_column[f"hearing_loss_{ear}"] = mean(thresholds)
-    if len(decibels_by_column) == len(_EAR_LETTERS):
+    has_both_ears = len(decibels_by_column) == len(_EAR_LETTERS)
+    if has_both_ears:
         decibels_by_column["hearing_loss"] = mean(decibels_by_column.values())
     return {name: f"{decibels:g}" for name, decibels in decibels_by_column.items()}
 

@@ -124,7 +124,8 @@ class _Recordings:
         earlier_names_by_file_name = {file_name: list(names) for file_name, names in self._names_by_file_name.items()}
         overlaps = _Overlaps()
         for member, path in path_by_member.items():
-            same_named_paths = [self.path_by_name[name] for name in earlier_names_by_file_name.get(path.name, [])]
+            earlier_names = earlier_names_by_file_name.get(path.name, [])
+            same_named_paths = [self.path_by_name[name] for name in earlier_names]
             loose_name = self._name_of_loose_copy(archive, member)
             if any(_are_identical(other_path, path) for other_path in same_named_paths):
                 overlaps.identical.append(member)
@@ -132,7 +133,7 @@ class _Recordings:
                 self._add_new(archive, member, path)
                 if same_named_paths:
                     overlaps.same_name_only.append(member)
-            elif _is_cut_off(self.path_by_name[loose_name], path):
+            elif _is_cut_off(loose_recording=self.path_by_name[loose_name], zipped_recording=path):
                 self.path_by_name[loose_name] = path
                 overlaps.cut_off.append(loose_name)
             else:

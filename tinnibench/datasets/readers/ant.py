@@ -20,6 +20,7 @@ from tinnibench.errors import UserError, require_extra
 _SIGNATURE_BYTES = 4
 _SIZE_FIELD_BYTES = {b"RIFF": 4, b"RF64": 8}
 _COMPANION_ENDINGS = (".evt", ".seg", ".trg")  # events, segments, triggers
+_SEGMENT_LENGTH_COLUMN = 2  # in a line of the .seg file, after the date and the time
 
 
 def is_ant(path: Path) -> bool:
@@ -46,8 +47,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     arrays = _read_in_process(path)
     n_samples = int(arrays["n_samples"])
     sfreq = float(arrays["sfreq"])
-    limits.check_shape(len(arrays["labels"]), n_samples)
-    numbers, scale = in_one_unit(arrays["numbers"], arrays["units"].tolist())
+    limits.check_shape(channels=len(arrays["labels"]), samples=n_samples)
+    # All channels are brought to the unit that most of them state. `scale` is the volts in that unit.
+    numbers, scale = in_one_unit(arrays["numbers"], units=arrays["units"].tolist())
     return Contents(
         numbers=numbers,
         scale=scale,
@@ -74,16 +76,18 @@ def _read_in_process(path: Path) -> Arrays:
     """
     companion_by_name = {f"a{ending}": find_companion(path, (ending,)) for ending in _COMPANION_ENDINGS}
     with staged({"a.cnt": path, **companion_by_name}) as folder:
-        arguments = (folder / "a.cnt", folder / "a.npz", limits.VALUES)
+        arrays_file = folder / "a.npz"
+        most_values = limits.VALUES  # of a larger recording, the program saves the header but no samples
         # -P keeps this package's folder off the module path, where its modules could hide others of the same name.
-        command = [sys.executable, "-P", ant_process.__file__, *map(str, arguments)]
+        program = [sys.executable, "-P", ant_process.__file__]
+        command = [*program, str(folder / "a.cnt"), str(arrays_file), str(most_values)]
         finished = subprocess.run(command, capture_output=True, check=False)
         if finished.returncode != 0:
             raise UserError(
                 "ANT Neuro's library can't read it, so it or its .evt, .seg or .trg file is probably damaged. "
                 "Export it again, as BrainVision or EDF."
             )
-        with np.load(folder / "a.npz", allow_pickle=False) as arrays:
+        with np.load(arrays_file, allow_pickle=False) as arrays:
             return dict(arrays)
 
 
@@ -138,8 +142,9 @@ def _segment_starts(path: Path, n_samples: int) -> list[int]:
         return []
     # A line with "=" belongs to the file's header.
     segment_rows = [line.split() for line in read_text(segment_file).splitlines() if "=" not in line]
-    lengths = [int(row[2]) for row in segment_rows if row]
+    lengths = [int(row[_SEGMENT_LENGTH_COLUMN]) for row in segment_rows if row]
     if sum(lengths) > n_samples:
         raise UserError(f"it is cut off, or {segment_file.name} belongs to another recording.")
     # The first segment's length is not stated, so the starts are counted back from the end.
-    return [n_samples - sum(lengths[index:]) for index in range(len(lengths))]
+    samples_until_end = [sum(lengths[index:]) for index in range(len(lengths))]
+    return [n_samples - n_remaining for n_remaining in samples_until_end]

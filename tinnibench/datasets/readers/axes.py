@@ -36,21 +36,25 @@ def as_epochs(array: Array, n_channels: int, sfreq: float) -> Array:
     Refuse an array whose layout is in doubt, or that is above the size limits.
     """
     array = array.squeeze()
-    if array.ndim == 1 and array.size % n_channels == 0:
-        return _split_into_channels(array, n_channels)[np.newaxis]
+    is_column_of_all_channels = array.ndim == 1 and array.size % n_channels == 0
+    if is_column_of_all_channels:
+        continuous = _split_into_channels(array, n_channels)  # (channels, samples)
+        return continuous[np.newaxis]
     has_one_channel_axis = array.ndim in (2, 3) and array.shape.count(n_channels) == 1
     if not has_one_channel_axis:
         if array.ndim > 1:
             # If even the shortest axis is above the limit on channels, that is the more useful error.
             limits.check_shape(channels=min(array.shape), samples=1)
         raise UserError(f"its shape {array.shape} does not have one axis for the {n_channels} dataset.channels.")
-    limits.check_shape(n_channels, array.size // n_channels)
-    channels_first = np.moveaxis(array, array.shape.index(n_channels), 0)
-    if channels_first.ndim == 2:
+    limits.check_shape(n_channels, samples=array.size // n_channels)
+    channel_axis = array.shape.index(n_channels)
+    channels_first = np.moveaxis(array, source=channel_axis, destination=0)
+    is_continuous = channels_first.ndim == 2
+    if is_continuous:
         return channels_first[np.newaxis]
-    if _time_axis(channels_first, sfreq) == 2:
-        return channels_first.transpose(1, 0, 2)  # from (channels, epochs, samples)
-    return channels_first.transpose(2, 0, 1)  # from (channels, samples, epochs)
+    time_axis = _time_axis(channels_first, sfreq)
+    epoch_axis = 1 if time_axis == 2 else 2
+    return channels_first.transpose(epoch_axis, 0, time_axis)
 
 
 def join_epochs(epochs: Sequence[Array] | Array) -> tuple[Array, tuple[int, ...]]:
@@ -70,13 +74,22 @@ def _split_into_channels(column: Array, n_channels: int) -> Array:
     With two channels a and b, the column may run a1, a2, ..., b1, b2, ... or a1, b1, a2, b2, ... Both layouts are tried.
     Refuse the column if neither layout is clearly smoother than the other.
     """
-    layouts = [column.reshape(n_channels, -1), column.reshape(-1, n_channels).T]
+    channel_after_channel = column.reshape(n_channels, -1)
+    sample_after_sample = column.reshape(-1, n_channels).T
+    layouts = [channel_after_channel, sample_after_sample]  # each (channels, samples)
     # EEG is smooth along time alone, so the right layout has the smaller steps.
-    mean_steps = [np.nanmean(np.abs(np.diff(layout[:, :_SAMPLES_COMPARED].astype(float)))) for layout in layouts]
+    mean_steps = [_mean_step(layout) for layout in layouts]
     is_clear = min(mean_steps) < _CLEARLY_LESS * max(mean_steps)
     if not is_clear:
         raise UserError("its one column can't be told to run by channel or by sample. Save a column a channel.")
-    return layouts[int(np.argmin(mean_steps))]
+    smoother_index = int(np.argmin(mean_steps))
+    return layouts[smoother_index]
+
+
+def _mean_step(layout: Array) -> float:
+    """Return the mean absolute change from one sample to the next, over the first samples of (channels, samples)."""
+    first_samples = layout[:, :_SAMPLES_COMPARED].astype(float)
+    return float(np.nanmean(np.abs(np.diff(first_samples))))
 
 
 def _time_axis(array: Array, sfreq: float) -> int:
@@ -109,21 +122,29 @@ def _prediction_error(array: Array, axis: int) -> float:
     The error is least along time. The plain difference between neighbours would not show that: mains hum changes fast
     along time, but has the same phase in all epochs that last a whole number of seconds.
     """
-    windows = _draw_windows(array, axis)
-    windows = windows[np.isfinite(windows).all(axis=1)]
-    windows = windows[np.ptp(windows, axis=1) > 0]  # leaves out flat windows
+    windows = _draw_windows(array, axis)  # (windows, values)
+    is_complete = np.isfinite(windows).all(axis=1)
+    windows = windows[is_complete]
+    is_varying = np.ptp(windows, axis=1) > 0
+    windows = windows[is_varying]
     if len(windows) == 0:
         return np.nan
+    # The windows with the widest ranges are left out as artefacts, which would dominate the fit.
     ranges = np.ptp(windows, axis=1)
-    windows = windows[ranges <= np.percentile(ranges, _ARTEFACT_PERCENTILE)]  # artefacts would dominate the fit
-    earlier_values = windows[:, :-1]
-    next_values = windows[:, -1]
-    weights = np.linalg.lstsq(earlier_values, next_values)[0]
-    return float(np.median(np.abs(next_values - earlier_values @ weights)))
+    is_clean = ranges <= np.percentile(ranges, _ARTEFACT_PERCENTILE)
+    windows = windows[is_clean]
+
+    earlier_values = windows[:, :-1]  # (windows, values - 1)
+    last_values = windows[:, -1]  # (windows,)
+    weights, *_ = np.linalg.lstsq(earlier_values, last_values)
+    errors = last_values - earlier_values @ weights
+    return float(np.median(np.abs(errors)))
 
 
 def _draw_windows(array: Array, axis: int) -> Array:
     """Draw (windows, values): runs of consecutive values along an axis of a 3-D array. Every call draws the same places."""
+    # The first three axes say where a window starts, and a new fourth axis holds its values.
     all_windows = sliding_window_view(array, _PREDICTION_ORDER + 1, axis=axis)
-    positions = fixed_generator().integers(all_windows.shape[:3], size=(_PREDICTIONS, 3))
-    return np.asarray(all_windows[tuple(positions.T)].astype(float))
+    positions = fixed_generator().integers(all_windows.shape[:3], size=(_PREDICTIONS, 3))  # (windows, 3)
+    indices_by_axis = tuple(positions.T)
+    return np.asarray(all_windows[indices_by_axis].astype(float))

@@ -80,7 +80,9 @@ class Blocks:
             )
         _, window_stop = self.window
         markers_have_durations = all(marker.duration > _LONGEST_PULSE_SECONDS for marker in start_markers)
-        blocks_have_ends = markers_have_durations or self.other_markers or self.end_markers or window_stop
+        other_markers_end_them = bool(self.other_markers or self.end_markers)
+        window_ends_them = window_stop not in (None, 0)
+        blocks_have_ends = markers_have_durations or other_markers_end_them or window_ends_them
         if not blocks_have_ends:
             raise UserError(
                 f"nothing says where the blocks of {_quote_alternatives(self.markers)} end. Add the other condition to "

@@ -67,9 +67,12 @@ def read(path: Path, options: ReadOptions) -> Contents:
     settings, _, comment = header.partition("[Comment]")
     contents, all_labels = _read_with_mne(settings, data_file)
     events = _events(read_text(marker_file), contents.sfreq) if marker_file else ()
+    # Only the filters of the scalp EEG count: an ECG channel's low-pass, say, does not limit the EEG.
     scalp_labels = [contents.labels[row] for row in scalp_rows(contents.labels, options)]
-    lowpass = lowest_lowpass(_lowpasses(comment, all_labels, scalp_labels), contents.sfreq)
-    return replace(contents, events=events, lowpass=lowpass, notes=renaming_notes(data_file, stated_data_file))
+    cutoffs_hz = _lowpasses(comment, all_labels, wanted_labels=scalp_labels)
+    lowpass = lowest_lowpass(cutoffs_hz, contents.sfreq)
+    notes = renaming_notes(data_file, stated_name=stated_data_file)
+    return replace(contents, events=events, lowpass=lowpass, notes=notes)
 
 
 def _header_value(header: str, name: str, default: str = "") -> str:
@@ -84,15 +87,20 @@ def _refuse_wrong_size(header: str, data_file: Path) -> None:
     """Refuse too many channels, and a binary file that ends within a sample or is shorter than its header says."""
     n_channels = int(_header_value(header, "NumberOfChannels", default="1"))
     file_bytes = data_file.stat().st_size
-    limits.check_shape(n_channels, samples=1)
+    limits.check_shape(n_channels, samples=1)  # checks only the number of channels
     if _header_value(header, "DataFormat").upper() != "BINARY":
         return
-    frame_bytes = n_channels * _SAMPLE_BYTES.get(
-        _header_value(header, "BinaryFormat"), 1
-    )  # one sample of every channel
+    sample_format = _header_value(header, "BinaryFormat")
+    sample_bytes = _SAMPLE_BYTES.get(sample_format, 1)  # for an unknown format, the least that a sample can take
+    frame_bytes = n_channels * sample_bytes  # a frame is one sample of every channel
     ends_within_frame = file_bytes % frame_bytes != 0
-    if ends_within_frame or file_bytes < frame_bytes * int(_header_value(header, "DataPoints", default="1")):
+    if ends_within_frame or file_bytes < frame_bytes * _stated_frames(header):
         raise UserError(f"{data_file.name} is cut off, or belongs to another recording.")
+
+
+def _stated_frames(header: str) -> int:
+    """Return how many samples of each channel the header states; 1 if it does not say, since a file needs at least one."""
+    return int(_header_value(header, "DataPoints", default="1"))
 
 
 def _read_with_mne(settings: str, data_file: Path) -> tuple[Contents, list[str]]:
@@ -122,7 +130,8 @@ def _lowpasses(comment: str, all_labels: list[str], wanted_labels: list[str]) ->
     if table_lists_every_channel:
         # A channel that was renamed has its old label in the table. Its position is then taken as its number.
         position_by_label = {label: position for position, label in enumerate(all_labels, start=1)}
-        number_by_label = position_by_label | number_by_label
+        for label, position in position_by_label.items():
+            number_by_label.setdefault(label, position)
     wanted_numbers = {number_by_label[label] for label in wanted_labels if label in number_by_label}
     return [
         *_high_cutoffs(amplifier_text, _AMPLIFIER_ROW, wanted_numbers),

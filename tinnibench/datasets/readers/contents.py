@@ -172,9 +172,10 @@ def _trigger_events(raw: mne.io.BaseRaw, sfreq: float) -> list[Event]:
     for row, channel_type in enumerate(raw.get_channel_types()):
         if channel_type != "stim":
             continue
-        codes = raw.get_data([row])[0]
-        has_changed = np.diff(codes, prepend=0) != 0
-        for sample in np.flatnonzero(has_changed & (codes > 0)):
+        (codes,) = raw.get_data(picks=[row])  # (samples,)
+        has_changed = np.diff(codes, prepend=0) != 0  # the code before the first sample counts as 0
+        starts_pulse = has_changed & (codes > 0)
+        for sample in np.flatnonzero(starts_pulse):
             events.append(Event(sample / sfreq, 0.0, f"{codes[sample]:.0f}"))
     return events
 
@@ -191,6 +192,6 @@ def in_one_unit(numbers: Array, units: Sequence[str]) -> tuple[Array, float | No
     recognised_scales = [scale for scale in scales if scale is not None]
     if not recognised_scales:
         return numbers.astype(float), None
-    common_scale = max(recognised_scales, key=recognised_scales.count)
+    common_scale = max(recognised_scales, key=recognised_scales.count)  # the most frequent one
     factors = np.array([1.0 if scale is None else scale / common_scale for scale in scales])
     return numbers * factors[:, None], common_scale

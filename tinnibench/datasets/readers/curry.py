@@ -81,19 +81,22 @@ def read(path: Path, options: ReadOptions) -> Contents:
     header = read_text(files.header)
     parameters = _data_parameters(header, path)
     label_text = read_text(files.labels) if files.labels else header
-    channels = _eeg_channels(header, label_text, int(parameters["NumChannels"]))
+    channels = _eeg_channels(header, label_text, n_channels=int(parameters["NumChannels"]))
 
     recording = _read_with_library(path, parameters, files.events)
-    columns = [channel.column for channel in channels]
-    numbers, scale = in_one_unit(recording["data"].T[columns], [channel.unit for channel in channels])
+    all_numbers = recording["data"].T  # (all channels, samples)
+    eeg_numbers = all_numbers[[channel.column for channel in channels]]
+    # All channels are brought to the unit that most of them state. `scale` is the volts in that unit.
+    numbers, scale = in_one_unit(eeg_numbers, units=[channel.unit for channel in channels])
     sfreq = float(recording["info"]["samplingfreq"])
-    epoch_samples = int(parameters["NumSamples"])
+    epoch_samples = int(parameters["NumSamples"])  # a continuous recording is one epoch
+    epoch_starts = tuple(range(0, numbers.shape[1], epoch_samples))
     return Contents(
         numbers=numbers,
         scale=scale,
         sfreq=sfreq,
         labels=tuple(channel.label for channel in channels),
-        breaks=tuple(range(0, numbers.shape[1], epoch_samples)),
+        breaks=epoch_starts,
         events=_events(recording, sfreq),
     )
 
@@ -160,19 +163,22 @@ def _eeg_channels(header: str, label_text: str, n_channels: int) -> list[_Stored
     """
     channels = []
     stored_columns: list[int] = []
-    for group in re.findall(r"(?m)^DEVICE_PARAMETERS(\w*) START\b", header):
+    group_names = re.findall(r"(?m)^DEVICE_PARAMETERS(\w*) START\b", header)  # such as "" and "_OTHERS"
+    for group in group_names:
         group_fields = _section_fields(header, f"DEVICE_PARAMETERS{group}")
         group_size = int(group_fields["NumChanThisGroup"])
         columns = _group_columns(header, group, group_size, columns_before=len(stored_columns))
         stored_columns += [column for column in columns if column != _NOT_STORED]
         is_eeg = "MAG" not in group and "OTHER" not in group  # MAG stands for the magnetic sensors of MEG
         if is_eeg:
-            channels += _group_channels(columns, _list_lines(label_text, f"LABELS{group}"), group_fields)
-    if sorted(stored_columns) != list(range(1, n_channels + 1)):
+            labels = _list_lines(label_text, f"LABELS{group}")
+            channels += _group_channels(columns, labels, group_fields)
+    fills_each_column_once = sorted(stored_columns) == list(range(1, n_channels + 1))
+    if not fills_each_column_once:
         raise UserError(f"its header does not say which channel is stored where. {_EXPORT_ADVICE}")
     if not channels:
         raise UserError("it has no EEG channels.")
-    return sorted(channels)
+    return sorted(channels, key=lambda channel: channel.column)
 
 
 def _group_columns(header: str, group: str, group_size: int, columns_before: int) -> list[int]:
@@ -221,10 +227,10 @@ def _events(recording: dict[str, Any], sfreq: float) -> tuple[Event, ...]:
 
     An event with a remark is returned twice: under its type with no duration, and under the remark with its duration.
     """
-    rows = recording["events"]
-    remarks = recording["annotations"][: len(rows)]
+    rows = recording["events"]  # (events, 4); `sample`, `start` and `stop` are indices of samples
+    remarks = recording["annotations"][: len(rows)]  # remark i belongs to event i
     events = []
-    for row, remark in zip_longest(rows, remarks):
+    for row, remark in zip_longest(rows, remarks):  # the remark is None once the remarks have run out
         sample, event_type, start, stop = (float(number) for number in row)
         events.append(Event(sample / sfreq, 0.0, f"{event_type:.0f}"))
         if remark and remark.strip():

@@ -94,7 +94,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
     contents = _read_at_eeg_rate(file_bytes, header, signal_table)
     contents = replace(contents, notes=notes)
-    contents = signal_table.with_lowpass(contents)
+    contents = signal_table.with_lowpass(contents)  # sets the highest frequency that all EEG signals still hold
     contents = _in_stated_units(contents, signal_table)
     if header.is_discontinuous:
         return _with_gaps(contents, file_bytes, header, n_records)
@@ -118,20 +118,14 @@ def _parse_header(start_of_file: bytes) -> _Header:
     Raises `ValueError` if the header is incomplete or a number in it can't be read, and `UserError` if it has too many signals.
     """
     file_cells = _standard_fields(start_of_file, cells_per_field=1, widths=_FILE_FIELDS)
-    file_fields = {name: cells[0] for name, cells in file_cells.items()}
+    file_fields = {name: only_cell for name, (only_cell,) in file_cells.items()}
     n_signals = int(file_fields["n_signals"])
-    limits.check_shape(n_signals, samples=1)
+    limits.check_shape(n_signals, samples=1)  # checks only the number of channels
 
-    signal_fields = _standard_fields(start_of_file[HEADER_BLOCK_BYTES:], n_signals, _SIGNAL_FIELDS)
-    signals = tuple(
-        SignalHeader(
-            label=signal_fields["label"][index].strip().decode("latin-1"),
-            samples_per_record=int(signal_fields["samples_per_record"][index]),
-            lowpass=stated_lowpass(signal_fields["prefiltering"][index].decode("latin-1")),
-            unit=signal_fields["unit"][index].strip().decode("latin-1"),
-        )
-        for index in range(n_signals)
-    )
+    signal_block = start_of_file[HEADER_BLOCK_BYTES:]
+    signal_fields = _standard_fields(signal_block, cells_per_field=n_signals, widths=_SIGNAL_FIELDS)
+    signals = tuple(_signal_header(signal_fields, index) for index in range(n_signals))
+    is_bdf = start_of_file[0] == _BDF_FIRST_BYTE
     # Joined in their original order, the rewritten cells make up the header that MNE gets.
     all_cells = list(file_fields.values())
     for cells in signal_fields.values():
@@ -139,10 +133,21 @@ def _parse_header(start_of_file: bytes) -> _Header:
     return _Header(
         standard_bytes=b"".join(all_cells),
         signals=signals,
-        sample_bytes=_BDF_SAMPLE_BYTES if start_of_file[0] == _BDF_FIRST_BYTE else _EDF_SAMPLE_BYTES,
+        sample_bytes=_BDF_SAMPLE_BYTES if is_bdf else _EDF_SAMPLE_BYTES,
         n_records=int(file_fields["n_records"]),
         record_seconds=float(file_fields["record_seconds"]),
         is_discontinuous=file_fields["subtype"].startswith((b"EDF+D", b"BDF+D")),
+    )
+
+
+def _signal_header(signal_fields: dict[str, list[bytes]], index: int) -> SignalHeader:
+    """Parse what the header says of one signal. `signal_fields` holds the cells of all signals, by the field's name."""
+    cell_by_field = {name: cells[index] for name, cells in signal_fields.items()}
+    return SignalHeader(
+        label=cell_by_field["label"].strip().decode("latin-1"),
+        samples_per_record=int(cell_by_field["samples_per_record"]),
+        lowpass=stated_lowpass(cell_by_field["prefiltering"].decode("latin-1")),
+        unit=cell_by_field["unit"].strip().decode("latin-1"),
     )
 
 
@@ -163,7 +168,8 @@ def _standard_cell(field: str, cell: bytes) -> bytes:
     if field in _REPLACED_FIELDS:
         text = _REPLACED_FIELDS[field]
     elif field in _NUMERIC_FIELDS:
-        text = cell.lstrip(b" \0").partition(b"\0")[0].replace(b",", b".")
+        number, _, _ = cell.lstrip(b" \0").partition(b"\0")  # whatever follows a NUL byte is padding
+        text = number.replace(b",", b".")
     else:
         text = cell.replace(b"\0", b" ")
     return text.ljust(len(cell))
@@ -175,7 +181,8 @@ def _count_whole_records(header: _Header, file_size: int) -> tuple[int, tuple[st
     A recorder that is stopped may leave its last record incomplete. That is accepted if little is lost: the records are
     short, or there are many. Refuse a file that lacks more of the records that its header states, or has no whole record.
     """
-    n_records, spare_bytes = divmod(file_size - header.size, max(header.record_bytes, 1))
+    record_bytes = max(header.record_bytes, 1)  # a damaged header may give 0, by which we can't divide
+    n_records, spare_bytes = divmod(file_size - header.size, record_bytes)
     n_missing = header.n_records - n_records
     may_lack_one = header.record_seconds <= _SHORT_RECORD_SECONDS or header.n_records >= _MANY_RECORDS
     most_missing = 1 if may_lack_one else 0
@@ -194,11 +201,15 @@ def _read_at_eeg_rate(file_bytes: bytearray, header: _Header, table: SignalTable
     MNE resamples all signals up to the rate of the fastest. To keep the EEG at its own rate, signals that are faster than
     the EEG are not read, and their rows hold zeros.
     """
-    too_fast = [signal.label for signal in header.signals if signal.samples_per_record > table.eeg_samples_per_record]
-    read_raw = mne.io.read_raw_bdf if header.sample_bytes == _BDF_SAMPLE_BYTES else mne.io.read_raw_edf
-    raw = read_raw(io.BytesIO(file_bytes), exclude=too_fast, encoding="latin1", preload=True, verbose="error")
+    too_fast_labels = [
+        signal.label for signal in header.signals if signal.samples_per_record > table.eeg_samples_per_record
+    ]
+    is_bdf = header.sample_bytes == _BDF_SAMPLE_BYTES
+    read_raw = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
+    raw = read_raw(io.BytesIO(file_bytes), exclude=too_fast_labels, encoding="latin1", preload=True, verbose="error")
+    # The table's labels include those of the signals that were not read, whose rows are added below.
     contents = replace(from_raw(raw), labels=table.labels)
-    was_read = [signal.label not in too_fast for signal in table.signals]
+    was_read = [signal.label not in too_fast_labels for signal in table.signals]  # (signals,)
     if all(was_read):
         return contents
     # A signal that is left out keeps a row of zeros, since dataset.channels names a file's signals by their order.
@@ -214,7 +225,8 @@ def _in_stated_units(contents: Contents, table: SignalTable) -> Contents:
     `uv` or without a unit. So each signal is first brought to volts, and then to the EEG's unit. A signal whose unit is
     unknown here too is taken to have the EEG's unit. If the EEG's own unit is unknown, the result's `scale` is None.
     """
-    scale = _VOLTS_BY_FOLDED_UNIT.get(table.scalp_signals[0].unit.casefold())
+    eeg_unit = table.scalp_signals[0].unit
+    scale = _VOLTS_BY_FOLDED_UNIT.get(eeg_unit.casefold())
     volts_per_eeg_unit = 1.0 if scale is None else scale
     factors_to_volts = []
     for signal in table.signals:
@@ -233,7 +245,8 @@ def _with_gaps(contents: Contents, file_bytes: bytearray, header: _Header, n_rec
     """
     record_starts, annotations = _read_annotations(file_bytes, header, n_records)
     half_a_sample = 0.5 / contents.sfreq
-    is_gap = np.abs(np.diff(record_starts) - header.record_seconds) > half_a_sample
+    gap_seconds = np.diff(record_starts) - header.record_seconds  # from each record's end to the next one's start
+    is_gap = np.abs(gap_seconds) > half_a_sample
     records_after_gaps = np.flatnonzero(is_gap) + 1
     breaks = tuple(round(record * header.record_seconds * contents.sfreq) for record in records_after_gaps)
     events = _events_without_gaps(annotations, record_starts, header.record_seconds)
@@ -247,11 +260,13 @@ def _events_without_gaps(
 
     After a gap of 10 s, an annotation at 70 s on the clock lies at 60 s in the joined records.
     """
-    # Both arrays of times hold the start of record 0, its end, the start of record 1, its end, and so on.
-    n_records = len(record_starts)
-    start_and_end = np.tile([0, record_seconds], n_records)
-    clock_times = np.repeat(record_starts, 2) + start_and_end
-    joined_times = np.repeat(np.arange(n_records), 2) * record_seconds + start_and_end
+    # Both lists hold the start of record 0, its end, the start of record 1, its end, and so on.
+    clock_times = []
+    joined_times = []
+    for record_index, clock_start in enumerate(record_starts):
+        joined_start = record_index * record_seconds
+        clock_times += [clock_start, clock_start + record_seconds]
+        joined_times += [joined_start, joined_start + record_seconds]
     events = []
     for onset, duration, name in annotations:
         start, stop = np.interp([onset, onset + duration], clock_times, joined_times)
@@ -282,9 +297,11 @@ def _annotation_texts(file_bytes: bytearray, header: _Header, n_records: int) ->
     annotation_indices = [index for index, signal in enumerate(header.signals) if signal.is_annotations]
     if not annotation_indices:
         raise UserError("it is marked as discontinuous but has no annotations that say where.")
-    index = annotation_indices[0]
-    offset_in_record = header.sample_bytes * sum(signal.samples_per_record for signal in header.signals[:index])
-    text_bytes = header.sample_bytes * header.signals[index].samples_per_record
+    first_index = annotation_indices[0]
+    signals_before = header.signals[:first_index]
+    annotation_signal = header.signals[first_index]
+    offset_in_record = header.sample_bytes * sum(signal.samples_per_record for signal in signals_before)
+    text_bytes = header.sample_bytes * annotation_signal.samples_per_record
     texts = []
     for record in range(n_records):
         start = header.size + record * header.record_bytes + offset_in_record

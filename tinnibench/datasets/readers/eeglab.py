@@ -97,16 +97,20 @@ def from_struct(struct: dict[str, Any], options: ReadOptions) -> Contents:
     if isinstance(struct["data"], str):
         raise UserError("it is an EEGLAB set whose samples are in another file. Change its ending to .set.")
     data = np.asarray(struct["data"])
-    sfreq, rate_notes = choose_rate(float(struct["srate"]), options)
+    sfreq, rate_notes = choose_rate(float(struct["srate"]), options)  # the set's own rate overrules dataset.sfreq
     n_channels = _channel_count(struct, data, options)
 
     # EEGLAB's own order of axes is (channels, samples, epochs). Any other order has to be worked out.
     has_eeglab_axes = data.ndim == 3 and data.shape[:2] == (n_channels, struct.get("pnts"))
     epochs = data.transpose(2, 0, 1) if has_eeglab_axes else axes.as_epochs(data, n_channels, sfreq)
+    # From (epochs, channels, samples) to (channels, samples), with a break wherever two epochs meet.
     numbers, breaks = axes.join_epochs(epochs)
+
+    # A matrix may hold epochs that are already joined. Only the stated counts then show where they meet.
     n_samples = numbers.shape[1]
     epoch_samples = int(struct.get("pnts", 0))
-    holds_joined_epochs = data.ndim == 2 and epoch_samples * struct.get("trials", 1) == n_samples
+    n_epochs = struct.get("trials", 1)
+    holds_joined_epochs = data.ndim == 2 and epoch_samples * n_epochs == n_samples
     if holds_joined_epochs:
         breaks = tuple(range(epoch_samples, n_samples, epoch_samples))
 
@@ -155,12 +159,13 @@ def _embedded_samples(data: Any, n_channels: int, n_samples: int) -> Array:
     """
     numbers = np.asarray(data, dtype=float)
     # Axes of length 1 are dropped when the file is read, so a single channel has no axis of its own.
-    has_channels_first = numbers.ndim <= 1 or n_channels in (1, len(numbers))
+    has_channels_first = numbers.ndim <= 1 or n_channels == 1 or len(numbers) == n_channels
     if numbers.size != n_channels * n_samples or not has_channels_first:
         raise UserError(
             f"its data have the shape {numbers.shape}, but its header states {n_channels} channels of {n_samples} "
             "samples. Run eeg_checkset on it in EEGLAB, and save it again."
         )
+    # Epochs are stored as (channels, samples, epochs). In Fortran's order, one whole epoch comes after the other.
     return numbers.reshape((n_channels, n_samples), order="F")
 
 
@@ -182,8 +187,11 @@ def _read_data_file(path: Path, stated_name: str, n_channels: int, n_samples: in
         )
     values = np.fromfile(data_file, _FDT_SAMPLE).astype(float)
     is_channel_after_channel = data_file.suffix.lower() == ".dat"  # EEGLAB's older layout
-    numbers = values.reshape((n_channels, n_samples), order="C" if is_channel_after_channel else "F")
-    return numbers, renaming_notes(data_file, stated_name)
+    notes = renaming_notes(data_file, stated_name)
+    if is_channel_after_channel:
+        return values.reshape(n_channels, n_samples), notes
+    # An .fdt file holds the first sample of all channels, then the second, and so on.
+    return values.reshape(n_samples, n_channels).T, notes
 
 
 def _labels(chanlocs: Any, n_channels: int, options: ReadOptions) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -202,11 +210,14 @@ def _labels(chanlocs: Any, n_channels: int, options: ReadOptions) -> tuple[tuple
         return _labels_with_types(locations, options), ()
 
     mismatch = f"it has {len(locations)} labels for {n_channels} channels"
-    if len(options.channels) == n_channels:
-        return (), (reading_note(ReadingKind.ASSUMPTION, f"{mismatch}; the order of dataset.channels is assumed"),)
+    user_names_every_channel = len(options.channels) == n_channels
+    if user_names_every_channel:
+        note = reading_note(ReadingKind.ASSUMPTION, f"{mismatch}; the order of dataset.channels is assumed")
+        return (), (note,)
     if len(locations) > n_channels:
         raise UserError(f"{mismatch}. List all {n_channels} in order with dataset.channels=[Fp1,...].")
-    return _labels_with_types(locations, options), (f"{mismatch}; they are taken to name the first ones",)
+    note = f"{mismatch}; they are taken to name the first ones"
+    return _labels_with_types(locations, options), (note,)
 
 
 def _locations(chanlocs: Any) -> list[_Location]:
@@ -272,9 +283,10 @@ def _events(structs: Any, sfreq: float) -> tuple[Event, ...]:
     for event_type, latency, duration in zip(event_types, latencies, durations, strict=False):
         name = _event_name(event_type)
         # A boundary's duration is that of the data removed there, which the file no longer holds.
-        has_duration = name != "boundary" and np.size(duration) == 1
+        has_duration = name != "boundary" and np.size(duration) == 1  # an empty field is an array of size 0
         duration_samples = float(np.nan_to_num(duration)) if has_duration else 0.0
-        if np.size(latency) == 1 and np.isfinite(latency):
+        has_latency = np.size(latency) == 1 and np.isfinite(latency)
+        if has_latency:
             onset = (float(latency) - 1) / sfreq  # latencies count from 1
             events.append(Event(onset, duration_samples / sfreq, name))
     return tuple(events)

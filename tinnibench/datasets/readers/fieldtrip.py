@@ -50,7 +50,8 @@ def _stated_rate(struct: dict[str, Any]) -> float | None:
 
     The rate in the field `hdr` is never taken, because FieldTrip does not update it when the data are resampled.
     """
-    if np.size(struct.get("fsample", [])) == 1:
+    states_one_rate = np.size(struct.get("fsample", [])) == 1
+    if states_one_rate:
         return float(np.ravel(struct["fsample"])[0])
     times = struct.get("time", [])
     has_times_for_each_trial = len(times) > 0 and np.ndim(times[0]) > 0
@@ -58,4 +59,6 @@ def _stated_rate(struct: dict[str, Any]) -> float | None:
         times = times[0]
     if len(times) < 2 or times[-1] <= times[0]:
         return None
-    return round(float((len(times) - 1) / (times[-1] - times[0])), 3)
+    n_steps = len(times) - 1
+    elapsed_seconds = times[-1] - times[0]
+    return round(float(n_steps / elapsed_seconds), ndigits=3)  # stored times are inexact: 249.99999 means 250

@@ -38,7 +38,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         f"{prefix}trial": struct for prefix, struct in struct_by_prefix.items() if fieldtrip.is_raw(struct)
     }
 
-    signal_name = _choose_signal(arrays, [*eeglab_sets, *fieldtrip_sets], options.variable)
+    toolbox_signals = [*eeglab_sets.keys(), *fieldtrip_sets.keys()]
+    signal_name = _choose_signal(arrays, toolbox_signals, wanted_name=options.variable)
     if signal_name in eeglab_sets:
         return eeglab.from_struct(eeglab_sets[signal_name], options)
     if signal_name in fieldtrip_sets:
@@ -66,10 +67,11 @@ def _is_toolbox_field(name: str, toolbox_signals: list[str]) -> bool:
     If `EEG.data` is a toolbox's signal, that is true of `EEG.icaweights` and `EEG.etc.mask`, but not of `EEG.my_copy`.
     """
     for signal_name in toolbox_signals:
-        signal_field = signal_name.rpartition(".")[2]
-        struct_prefix = signal_name.removesuffix(signal_field)
-        field = name.removeprefix(struct_prefix).partition(".")[0]
-        if name.startswith(struct_prefix) and field in _TOOLBOX_FIELDS:
+        _, _, signal_field = signal_name.rpartition(".")  # "data"
+        struct_prefix = signal_name.removesuffix(signal_field)  # "EEG."
+        name_within_struct = name.removeprefix(struct_prefix)  # "etc.mask"
+        outermost_field, _, _ = name_within_struct.partition(".")  # "etc"
+        if name.startswith(struct_prefix) and outermost_field in _TOOLBOX_FIELDS:
             return True
     return False
 

@@ -67,7 +67,8 @@ def to_contents(arrays: Arrays, signal_name: str, options: ReadOptions) -> Conte
     signal = arrays[signal_name]
     sfreq, notes = choose_rate(_stored_rate(arrays, signal_name), options)
     labels = _stored_labels(arrays, signal_name)
-    epochs = axes.as_epochs(signal, axes.channel_count(signal, labels, options), sfreq)
+    n_channels = axes.channel_count(signal, labels, options)
+    epochs = axes.as_epochs(signal, n_channels, sfreq)  # (epochs, channels, samples)
     numbers, breaks = axes.join_epochs(epochs)
     return Contents(numbers=numbers, scale=None, sfreq=sfreq, labels=labels, breaks=breaks, notes=notes)
 
@@ -103,7 +104,8 @@ def _stored_labels(arrays: Arrays, signal_name: str) -> tuple[str, ...]:
 def _arrays_nearest_first(arrays: Arrays, signal_name: str, field_names: Sequence[str]) -> Iterator[Array]:
     """Yield the arrays that have one of these field names, starting with those in the same struct as the signal.
 
-    For the signal `rest.data` and the field name `fs`, the array `rest.fs` comes before `task.fs`.
+    For the signal `rest.data` and the field name `fs`, the array `rest.fs` comes before `task.fs`. Within each of the
+    two parts, the order is that of `field_names`. Of equally named fields in other structs, the last in `arrays` comes first.
     """
     in_same_struct = [name for name in arrays if _struct_name(name) == _struct_name(signal_name)]
     elsewhere = [name for name in reversed(arrays) if name not in in_same_struct]
@@ -125,14 +127,15 @@ def _load_numpy(path: Path) -> Arrays:
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             unpacked_bytes = sum(member.file_size for member in archive.infolist())
-        limits.check_bytes(unpacked_bytes, limits.FILE_BYTES, "unpacked, it")
+        limits.check_bytes(unpacked_bytes, limits.FILE_BYTES, what="unpacked, it")
     try:
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
+        if isinstance(loaded, np.ndarray):  # a .npy file holds one array, which has no name
             return {"array": loaded}
-        with loaded:
+        with loaded:  # a .npz file, which stays open until its arrays are read
             return dict(loaded)
     except ValueError as error:
-        if re.search("pickle|object", str(error), re.IGNORECASE):
+        is_about_pickles = re.search("pickle|object", str(error), re.IGNORECASE)  # NumPy has no error type for this
+        if is_about_pickles:
             raise UserError("it holds pickled objects, which are never loaded. Save plain arrays.") from None
         raise

@@ -34,12 +34,15 @@ def read(path: Path, options: ReadOptions) -> Contents:
     if header_file is None:
         raise UserError(f"its header belongs in {path.stem}.head, which is missing.")
     fields = _read_fields(header_file)
-    labels = [label.strip() for label in fields["elec_names"].strip("[]").split(",")]
-    if path.stat().st_size != len(labels) * int(fields["num_samples"]) * _SAMPLE_BYTES:
+    label_list = fields["elec_names"]  # such as "[Fp1, Fp2]"
+    labels = [label.strip() for label in label_list.strip("[]").split(",")]
+    expected_bytes = len(labels) * int(fields["num_samples"]) * _SAMPLE_BYTES
+    if path.stat().st_size != expected_bytes:
         raise UserError(f"it is cut off, or {header_file.name} belongs to another recording.")
+    # MNE reads from a temporary folder, which holds the samples and a reduced header under these names.
     with staged({"a.data": path, "a.head": _header_for_mne(fields, labels)}) as folder:
         raw = mne.io.read_raw_nicolet(folder / "a.data", ch_type="eeg", verbose="error")
-        return from_raw(raw, MICROVOLT)
+        return from_raw(raw, scale=MICROVOLT)
 
 
 def _find_header(path: Path) -> Path | None:

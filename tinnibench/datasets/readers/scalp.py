@@ -81,7 +81,7 @@ def _recognise_scalp(labels: Sequence[str], file_labels: Sequence[str], options:
     """
     kept_rows = _rows_not_dropped(labels, file_labels, options.drop_channels)
     kept_labels = renamed_labels((labels[row] for row in kept_rows), options)
-    naming = recognise(kept_labels)
+    naming = recognise(kept_labels)  # "EEG O1-REF" gets the name "O1", and "ECG" gets None
 
     name_by_row = {}
     other_labels = []
@@ -91,7 +91,7 @@ def _recognise_scalp(labels: Sequence[str], file_labels: Sequence[str], options:
         else:
             other_labels.append(label)
     notes = (f"not taken as scalp EEG: {listed(other_labels)}",) if other_labels else ()
-    return ScalpChannels(list(name_by_row), tuple(name_by_row.values()), naming.net, notes)
+    return ScalpChannels(rows=list(name_by_row), names=tuple(name_by_row.values()), net=naming.net, notes=notes)
 
 
 def _rows_not_dropped(labels: Sequence[str], file_labels: Sequence[str], drop_channels: Sequence[str]) -> list[int]:

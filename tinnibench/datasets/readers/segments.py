@@ -25,16 +25,22 @@ def unbroken_segments(n_samples: int, breaks: Sequence[int], events: Sequence[Ev
     edges = {0, n_samples, *breaks}
     is_bad = np.zeros(n_samples, dtype=bool)
     for event in events:
-        # The first sample at or after the onset. Rounding first keeps 100.0001 from becoming sample 101.
-        start = int(np.ceil(round(event.onset * sfreq, 2)))
+        start = _first_sample_from(event.onset, sfreq)
         if event.name.lower().startswith("bad"):
             stop = round((event.onset + event.duration) * sfreq)
-            is_bad[max(start, 0) : max(stop, 0)] = True
+            is_bad[max(start, 0) : max(stop, 0)] = True  # a negative index would count from the end
             edges.add(start)
         elif _EDGE_EVENT.match(event.name):
             edges.add(start)
     edges_in_file = sorted(edge for edge in edges if 0 <= edge <= n_samples)
-    return cut_out(tuple(pairwise(edges_in_file)), is_bad)
+    spans_between_edges = tuple(pairwise(edges_in_file))
+    return cut_out(spans_between_edges, unusable=is_bad)
+
+
+def _first_sample_from(seconds: float, sfreq: float) -> int:
+    """Return the index of the first sample at or after a time."""
+    position = round(seconds * sfreq, ndigits=2)  # rounding first keeps 100.0001 from becoming sample 101
+    return int(np.ceil(position))
 
 
 def parts_within(segments: Sequence[Span], spans: Sequence[Span]) -> list[Span]:

@@ -75,7 +75,8 @@ class SignalTable:
         notes = contents.notes
         fewest_samples = min(signal.samples_per_record for signal in self.scalp_signals)
         if fewest_samples < self.eeg_samples_per_record:
-            nyquist = contents.sfreq * fewest_samples / self.eeg_samples_per_record / 2
+            slowest_rate = contents.sfreq * fewest_samples / self.eeg_samples_per_record
+            nyquist = slowest_rate / 2
             cutoffs.append(nyquist)
             notes += (f"its channels differ in rate, so nothing above {nyquist:g} Hz is usable",)
         return replace(contents, lowpass=lowest_lowpass(cutoffs, contents.sfreq), notes=notes)
@@ -116,7 +117,9 @@ def _cutoffs(filter_name: str, prefiltering: str) -> list[float]:
     A number without a unit is taken to be in Hz. A zero, and a time constant such as `HP:10s`, are left out.
     """
     cutoffs = []
-    for number, unit in re.findall(rf"{filter_name}:\s*(\d*[.,]?\d+)\s*((?i:khz|hz|s\b))?", prefiltering):
+    number_pattern = r"\d*[.,]?\d+"  # with a decimal point or comma
+    unit_pattern = r"(?i:khz|hz|s\b)"  # in upper or lower case
+    for number, unit in re.findall(rf"{filter_name}:\s*({number_pattern})\s*({unit_pattern})?", prefiltering):
         value = float(number.replace(",", "."))
         if unit.lower() == "khz":
             value *= 1000
@@ -132,7 +135,8 @@ def _numbered_if_repeated(labels: Sequence[str]) -> list[str]:
     unique_labels = []
     for index, label in enumerate(labels):
         if counts[label] > 1:
-            unique_labels.append(f"{label}-{labels[:index].count(label)}")
+            n_earlier = labels[:index].count(label)
+            unique_labels.append(f"{label}-{n_earlier}")
         else:
             unique_labels.append(label)
     return unique_labels

@@ -91,7 +91,8 @@ class FileSource:
         file_digests = self._file_digests(cache)
         # The fingerprint decides whether two results count as the same, so anything that does not change the signal
         # is left out. Of the path, only the ending matters, because it chooses the reader.
-        fields = asdict(replace(self, path=Path(suffix(self.path))))
+        ending_only = Path(suffix(self.path))
+        fields = asdict(replace(self, path=ending_only))
         del fields["mains"]
         if self.blocks is None:
             del fields["blocks"]
@@ -106,7 +107,7 @@ class FileSource:
         Raises `UserError` if the file can't be used.
         """
         contents = self._read()
-        n_channels, n_samples = contents.numbers.shape
+        n_channels, _ = contents.numbers.shape
 
         scalp = scalp_channels(contents.labels, n_channels, self.options)
         numbers = contents.numbers
@@ -114,16 +115,14 @@ class FileSource:
             numbers = numbers[scalp.rows]
 
         spans, span_notes = self._spans(contents)
-        start = spans[0][0]
-        stop = spans[-1][1]
+        start, _ = spans[0]
+        _, stop = spans[-1]
         numbers = numbers[:, start:stop]
-        unbroken = unbroken_segments(n_samples, contents.breaks, (*contents.events, *self.events), contents.sfreq)
-        segments_in_file = parts_within(unbroken, spans)
-        # The samples before `start` were cut off, so the segments' indices shift.
-        segments = tuple((first - start, last - start) for first, last in segments_in_file)
+        segments = self._segments_within(spans, contents)
 
+        # The unit is the first that gives amplitudes that EEG can have: the file's own, or else `dataset.unit`.
         typical_amplitude = amplitude(numbers, segments, contents.sfreq)
-        scale, unit_notes = choose_scale(typical_amplitude, contents.scale, self.options.unit)
+        scale, unit_notes = choose_scale(typical_amplitude, header_scale=contents.scale, unit=self.options.unit)
         bads, bad_notes = self._bad_channels(contents, scalp)
         lowpasses = [lowpass for lowpass in (contents.lowpass, self.lowpass) if lowpass]
         return Signal(
@@ -137,11 +136,23 @@ class FileSource:
             notes=(*contents.notes, *scalp.notes, *span_notes, *unit_notes, *bad_notes),
         )
 
+    def _segments_within(self, spans: list[Span], contents: Contents) -> tuple[Span, ...]:
+        """Return the parts of the spans that hold no break and no stretch that is marked as bad.
+
+        The indices in `spans` count from the file's first sample, and those returned from the start of the first span.
+        """
+        n_samples = contents.numbers.shape[1]
+        all_events = (*contents.events, *self.events)
+        unbroken = unbroken_segments(n_samples, contents.breaks, all_events, contents.sfreq)
+        offset, _ = spans[0]
+        return tuple((start - offset, stop - offset) for start, stop in parts_within(unbroken, spans))
+
     def _file_digests(self, cache: Cache) -> list[str]:
         """Return the digest of each of the recording's files. Refuse one that is too large or can't be opened."""
         try:
             for path in self.files():
-                size = sum(member.stat().st_size for member in members(path))
+                files_within = members(path)  # the file itself, or all files of a folder such as `.mff`
+                size = sum(file.stat().st_size for file in files_within)
                 limits.check_bytes(size, limits.FILE_BYTES)
             return [cache.file_digest(path) for path in self.files()]
         except (FileNotFoundError, PermissionError) as error:

@@ -89,7 +89,9 @@ def _unit(match: re.Match[str]) -> str:
 def _rates_below_their_name(line_of_names: str, line_of_values: str) -> list[float]:
     """Return the rates in a small table of settings. The line `gain,fs` above the line `24,250` gives 250."""
     rates = []
-    for name, value in zip(_CELL_DELIMITER.split(line_of_names), _CELL_DELIMITER.split(line_of_values), strict=False):
+    names = _CELL_DELIMITER.split(line_of_names)
+    values = _CELL_DELIMITER.split(line_of_values)
+    for name, value in zip(names, values, strict=False):
         if is_rate_name(name) and re.fullmatch(r"\s*\d+\.?\d*\s*", value):
             rates.append(float(value))
     return rates

@@ -76,21 +76,17 @@ def read(path: Path, options: ReadOptions) -> Contents:
     columns = [replace(column, values=column.values[is_sample]) for column in columns]
     clock = _clock(table, columns, options)
 
-    if table.names:
-        channel_columns = _channels_among_labelled(columns, options)
-        labels = tuple(column.label for column in channel_columns)
-    else:
-        channel_columns = [column for column in columns if column.has_numbers]
-        labels = ()
-    array = np.column_stack([column.values.to_numpy(float) for column in channel_columns])
+    channel_columns, labels = _channel_columns(table, columns, options)
+    array = np.column_stack([column.values.to_numpy(float) for column in channel_columns])  # (rows, columns)
     if table.has_misfitting_header and len(options.channels) != len(channel_columns):
         raise UserError(
             f"its header does not have one name for each of its {len(columns)} columns, so the names may belong to "
             f"other columns. List all {len(channel_columns)} columns of numbers in order with dataset.channels=[Fp1,...]."
         )
     n_channels = axes.channel_count(array, labels, options)
-    # The table is one continuous epoch. This brings it to (channels, samples), also if all channels are in one column.
-    numbers, _ = axes.join_epochs(axes.as_epochs(array, n_channels, clock.sfreq))
+    # This finds the channels' axis, or splits a single column that holds all channels. The table is one epoch.
+    one_epoch = axes.as_epochs(array, n_channels, clock.sfreq)  # (1, channels, samples)
+    numbers, _ = axes.join_epochs(one_epoch)  # (channels, samples)
     scale, unit_notes = _header_scale(channel_columns, options)
     return Contents(
         numbers=numbers,
@@ -111,10 +107,10 @@ def _columns(table: TextTable, options: ReadOptions) -> list[_Column]:
     blanks = ("",) * table.frame.shape[1]
     labels = table.names if table.names else blanks
     units = table.units if table.units else blanks
-    names = renamed_labels(labels, options)
-    columns = [
-        _Column(index, labels[index], names[index], units[index], values) for index, values in table.frame.items()
-    ]
+    names = renamed_labels(labels, options)  # after dataset.rename_channels
+    columns = []
+    for index, values in table.frame.items():  # the frame's columns are numbered from 0
+        columns.append(_Column(index, label=labels[index], name=names[index], unit=units[index], values=values))
 
     columns_with_numbers = [column for column in columns if column.has_numbers]
     if not table.names and len(columns_with_numbers) == len(options.channels):
@@ -142,12 +138,14 @@ def _refuse_text_among_numbers(columns: list[_Column], decimal: str, options: Re
             continue
         cells = column.values.dropna().astype(str)
         words = _cells_without_a_number(cells, decimal)
-        is_mostly_numbers = len(cells) - len(words) > len(column.values) / 2
+        n_numbers = len(cells) - len(words)
+        is_mostly_numbers = n_numbers > len(column.values) / 2
         may_be_needed = text_header.is_time(column.name) or not has_electrodes
         must_be_numbers = names_electrode(column.name) or (is_mostly_numbers and may_be_needed)
         if must_be_numbers and len(words) > 0:
+            first_word_row = words.index[0]
             raise UserError(
-                f"column {column.index + 1} has text among its numbers, in row {words.index[0] + 1} of them. "
+                f"column {column.index + 1} has text among its numbers, in row {first_word_row + 1} of them. "
                 "Write a plain number there, or leave the cell empty."
             )
 
@@ -167,15 +165,18 @@ def _sample_rows(columns: list[_Column]) -> Array:
     Some programs write an event, or another sensor's values, on a row of its own whose EEG cells are empty. Such a row is no
     sample. A row with neither EEG nor such other data is a sample that was lost, and is kept so that the timing stays right.
     """
-    has_eeg = np.any([column.values.notna() for column in _possible_eeg_columns(columns)], axis=0)
+    is_eeg_cell_filled = [column.values.notna() for column in _possible_eeg_columns(columns)]  # (EEG columns, rows)
+    has_eeg = np.any(is_eeg_cell_filled, axis=0)  # (rows,), as are the masks below
     has_other_data = np.zeros_like(has_eeg)
     for column in columns:
         is_filled = column.values.notna().to_numpy()
         # A column of events or of another sensor is empty in most rows that have EEG. A counter, say, is not.
-        is_mostly_empty_in_eeg_rows = is_filled[has_eeg].sum() < has_eeg.sum() / 2
+        n_filled_eeg_rows = is_filled[has_eeg].sum()
+        is_mostly_empty_in_eeg_rows = n_filled_eeg_rows < has_eeg.sum() / 2
         if is_mostly_empty_in_eeg_rows and not text_header.is_time(column.name):
             has_other_data |= is_filled
-    return np.asarray(has_eeg | ~has_other_data)
+    is_lost_sample = ~has_eeg & ~has_other_data
+    return np.asarray(has_eeg | is_lost_sample)
 
 
 def _possible_eeg_columns(columns: list[_Column]) -> list[_Column]:
@@ -195,13 +196,14 @@ def _markers(columns: list[_Column], is_sample: Array) -> list[tuple[int, str]]:
 
     `is_sample` says which of the table's rows are samples. A marker on a row that is no sample belongs to the next sample.
     """
-    samples_before_row = np.cumsum(is_sample) - is_sample
+    # The number of samples above a row is the index of the row's own sample, or else of the next one.
+    sample_index_by_row = np.cumsum(is_sample) - is_sample  # (rows,)
+    marker_columns = [column for column in columns if not column.is_numeric and column.is_sparse]
     markers = []
-    for column in columns:
-        if column.is_numeric or not column.is_sparse:
-            continue
+    for column in marker_columns:
         for row, text in column.values.dropna().items():
-            markers.append((int(samples_before_row[row]), str(text).strip()))
+            sample_index = int(sample_index_by_row[row])
+            markers.append((sample_index, str(text).strip()))
     return sorted(markers)
 
 
@@ -213,7 +215,9 @@ def _clock(table: TextTable, columns: list[_Column], options: ReadOptions) -> Cl
         if column.is_numeric and _holds_numeric_times(column):
             time_columns.append(TimeColumn(column.values.to_numpy(float), _time_unit(column)))
         elif not column.is_numeric and _holds_clock_times(column):
-            time_columns.append(TimeColumn(clock_seconds(column.values), unit=1.0))
+            seconds = clock_seconds(column.values)
+            time_columns.append(TimeColumn(seconds, unit=1.0))
+    # The rate is dataset.sfreq, or else the stated rate, or else that of the time stamps.
     return text_rate.decide_clock(rates, time_columns, options)
 
 
@@ -234,10 +238,14 @@ def _holds_numeric_times(column: _Column) -> bool:
     """
     if text_header.is_time(column.name):
         return True
-    if column.index != 0 or column.name:
+    is_unnamed_first_column = column.index == 0 and not column.name
+    if not is_unnamed_first_column:
         return False
     has_fractions = bool((column.values % 1 > 0).any())
-    return has_fractions and bool((column.values.diff() > 0).mean() > _LEAST_RISING_SHARE)
+    if not has_fractions:
+        return False
+    rising_share = (column.values.diff() > 0).mean()
+    return bool(rising_share > _LEAST_RISING_SHARE)
 
 
 def _holds_clock_times(column: _Column) -> bool:
@@ -259,6 +267,16 @@ def _time_unit(column: _Column) -> float | None:
     if unit_in_name is not None:
         return unit_in_name
     return text_header.time_unit(column.unit)
+
+
+def _channel_columns(
+    table: TextTable, columns: list[_Column], options: ReadOptions
+) -> tuple[list[_Column], tuple[str, ...]]:
+    """Return the columns that are read as channels, and their labels; no labels if the file does not name its columns."""
+    if not table.names:
+        return [column for column in columns if column.has_numbers], ()
+    channel_columns = _channels_among_labelled(columns, options)
+    return channel_columns, tuple(column.label for column in channel_columns)
 
 
 def _channels_among_labelled(columns: list[_Column], options: ReadOptions) -> list[_Column]:
@@ -294,12 +312,14 @@ def _header_scale(channel_columns: list[_Column], options: ReadOptions) -> tuple
     The scale is None unless every electrode has a unit. It is also None if `dataset.unit` names a unit, because in a text file
     that setting overrules the header; a note says so if the two differ. Refuse a header that gives different units.
     """
-    scales = {
-        text_header.voltage_unit(f"{column.label} {column.unit}") for column in _electrode_columns(channel_columns)
-    }
-    if len(scales - {None}) > 1:
+    electrodes = _electrode_columns(channel_columns)
+    # The unit may stand in the label or in the line of units. An electrode without a unit gives None.
+    scales = {text_header.voltage_unit(f"{column.label} {column.unit}") for column in electrodes}
+    known_scales = scales - {None}
+    if len(known_scales) > 1:
         raise UserError("its header gives its EEG channels different units. Save them all in one.")
-    stated_scale = scales.pop() if len(scales) == 1 else None
+    all_electrodes_agree = len(scales) == 1
+    stated_scale = scales.pop() if all_electrodes_agree else None
     if options.unit not in VOLTS:  # it is not set, or is "auto"
         return stated_scale, ()
     if stated_scale and stated_scale != VOLTS[options.unit]:

@@ -98,7 +98,8 @@ def rejoin_names(words: Sequence[str]) -> list[str]:
     """
     names: list[str] = []
     for word in words:
-        continues_a_name = bool(names) and (word.startswith(("(", "[")) or names[-1].upper() == "EEG")
+        opens_bracket = word.startswith(("(", "["))
+        continues_a_name = bool(names) and (opens_bracket or names[-1].upper() == "EEG")
         if continues_a_name:
             names[-1] += f" {word}"
         else:
@@ -136,7 +137,8 @@ def align_names(header: list[str], frame: pd.DataFrame) -> list[str]:
     placements = []
     misfits = []
     for n_before in range(n_unnamed + 1):
-        names = [""] * n_before + header + [""] * (n_unnamed - n_before)
+        n_after = n_unnamed - n_before
+        names = [""] * n_before + header + [""] * n_after
         placements.append(names)
         misfits.append(_total_misfit(names, appearances, n_before))
     least_misfit = min(misfits)
@@ -175,7 +177,7 @@ def _appearance(column: pd.Series) -> _Appearance:
     steps = np.diff(column.dropna().to_numpy(float))
     n_rises = np.sum(steps > 0)
     n_falls = np.sum(steps < 0)
-    if n_rises > _RISES_PER_FALL * (n_falls + 1):
+    if n_rises > _RISES_PER_FALL * (n_falls + 1):  # with the 1, a few rises without any fall are not enough
         return _Appearance.RISING
     if n_rises + n_falls > _LEAST_CHANGING_SHARE * len(column):
         return _Appearance.SIGNAL

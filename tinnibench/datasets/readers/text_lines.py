@@ -59,9 +59,10 @@ def find_delimiter(lines: list[str]) -> str:
     for mark in ("\t", ";", "|"):
         if most_lines_have(re.escape(mark)):
             return mark
-    if most_lines_have(r", -?\d+,\d+, -?\d+,\d+"):  # as in "0, 1,5, 2,5"
+    comma_number = r"-?\d+,\d+"  # a number with a decimal comma, such as "1,5"
+    if most_lines_have(rf", {comma_number}, {comma_number}"):  # as in "0, 1,5, 2,5"
         return COMMA_AND_SPACE
-    if most_lines_have(r"(^|\s)-?\d+,\d+\s+-?\d+,\d+(\s|$)"):  # as in "1,5 2,5"
+    if most_lines_have(rf"(^|\s){comma_number}\s+{comma_number}(\s|$)"):  # as in "1,5 2,5"
         return SPACES
     return "," if most_lines_have(",") else SPACES
 
@@ -108,6 +109,7 @@ def _unzipped_text(path: Path) -> str:
         unzipped = Path(folder, "recording.txt")
         with gzip.open(path) as source, unzipped.open("wb") as target:
             while chunk := source.read(_CHUNK_BYTES):
-                limits.check_bytes(target.tell() + len(chunk), limits.FILE_BYTES, "unpacked, it")
+                unpacked_bytes = target.tell() + len(chunk)
+                limits.check_bytes(unpacked_bytes, limits.FILE_BYTES, what="unpacked, it")
                 target.write(chunk)
         return read_text(unzipped)

@@ -53,9 +53,9 @@ def refuse_ambiguous_marks(cells: Sequence[str]) -> None:
     """
     numbers = [cell for cell in cells if is_number(cell) and cell[-1].isdigit()]  # without nan and the like
     longer_numbers = [cell for cell in numbers if not _UP_TO_THREE_DIGITS.fullmatch(cell)]
-    if not longer_numbers or not all(map(_THOUSANDS_OR_FRACTION.fullmatch, longer_numbers)):
-        return
-    if any(map(_THREE_DIGITS.fullmatch, cells)):
+    all_fit_both_meanings = all(map(_THOUSANDS_OR_FRACTION.fullmatch, longer_numbers))
+    has_three_digit_number = any(map(_THREE_DIGITS.fullmatch, cells))
+    if longer_numbers and all_fit_both_meanings and has_three_digit_number:
         raise UserError(
             f"the mark in numbers such as {longer_numbers[0]} may separate thousands or decimals. "
             "Save it without a separator between thousands."

@@ -111,7 +111,8 @@ class _MeasuredRate:
 def decide_clock(stated_rates: Sequence[float], columns: Sequence[TimeColumn], options: ReadOptions) -> Clock:
     """Return the rate and the breaks of a file that states these rates, in Hz, and has these time columns."""
     timed_columns, stamp_notes = _usable_columns(columns, options)
-    sfreq, rate_notes = _choose_rate(sorted(set(stated_rates)), timed_columns, options)
+    distinct_rates = sorted(set(stated_rates))
+    sfreq, rate_notes = _choose_rate(distinct_rates, timed_columns, options)
     notes = [*stamp_notes, *rate_notes]
     breaks: set[int] = set()
     for _, timing in timed_columns:
@@ -165,13 +166,14 @@ def _choose_rate(
     """
     measured = _most_certain_rate(timed_columns)
     if options.sfreq is not None:
-        return options.sfreq, _check_user_rate(options.sfreq, stated_rates, measured, options)
+        notes = _check_user_rate(options.sfreq, stated_rates, measured, options)
+        return options.sfreq, notes
     if stated_rates:
         return _checked_stated_rate(stated_rates, measured), []
     if measured:
         sfreq = _checked_nominal_rate(measured)
         return sfreq, [f"its rate of {sfreq:g} Hz is taken from its time stamps"]
-    if timed_columns:
+    if timed_columns:  # there are time stamps, but they gave no rate because their unit is unknown
         raise _unknown_unit_error(timed_columns[0].timing)
     raise UserError("it states no sampling rate. Give it with dataset.sfreq=HERTZ.")
 
@@ -182,7 +184,8 @@ def _most_certain_rate(timed_columns: list[_TimedColumn]) -> _MeasuredRate | Non
     for column, timing in timed_columns:
         unit = _unit_of_stamps(column, timing)
         if unit is not None:
-            rates.append(_MeasuredRate(1 / (timing.period * unit), timing))
+            period_seconds = timing.period * unit
+            rates.append(_MeasuredRate(hertz=1 / period_seconds, timing=timing))
     return min(rates, key=lambda rate: rate.timing.uncertainty, default=None)
 
 

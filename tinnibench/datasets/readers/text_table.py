@@ -73,7 +73,9 @@ def read_table(path: Path) -> TextTable:
     body = lines[start:]
     # A first line such as `0,1,2,3` only numbers the columns, and is dropped. If it starts with a name, as in
     # `Time,0,1,2,3`, it holds data and is kept.
-    if _is_line_of_column_numbers(split_cells(body[0], delimiter)) and not body[0].lstrip('"')[0].isalpha():
+    first_line = body[0]
+    counts_columns = _is_line_of_column_numbers(split_cells(first_line, delimiter))
+    if counts_columns and not _starts_with_letter(first_line):
         body = body[1:]
 
     has_line_for_each_channel = width > len(body)  # a recording has more samples than channels
@@ -83,6 +85,11 @@ def read_table(path: Path) -> TextTable:
     return _parse_table(preamble, header_lines=preamble, body=body, delimiter=delimiter)
 
 
+def _starts_with_letter(line: str) -> bool:
+    """Return whether a line's first character after any quotes is a letter."""
+    return line.lstrip('"')[0].isalpha()
+
+
 def _body_start(lines: list[str], delimiter: str, width: int) -> int:
     """Return the index of the first line of samples.
 
@@ -90,7 +97,9 @@ def _body_start(lines: list[str], delimiter: str, width: int) -> int:
     if a line that names electrodes follows shortly, the samples start at the first line of numbers after that header.
     """
     start = _first_line_of_numbers(lines, delimiter, width)
-    for index in range(start + 1, min(start + _MOST_NUMBER_LINES_ABOVE_HEADER, len(lines) - 1)):
+    last_index = len(lines) - 1  # the last line can't be the header, since no samples follow it
+    search_stop = min(start + _MOST_NUMBER_LINES_ABOVE_HEADER, last_index)
+    for index in range(start + 1, search_stop):
         cells = split_cells(lines[index], delimiter)
         is_header = len(cells) == width and not any(map(is_number, cells)) and any(map(names_electrode, cells))
         if is_header:
@@ -106,8 +115,9 @@ def _first_line_of_numbers(lines: list[str], delimiter: str, width: int) -> int:
     for index, line in enumerate(lines[:MOST_LINES_ABOVE_TABLE]):
         cells = split_cells(line, delimiter)
         filled_cells = [cell for cell in cells[:_CELLS_INSPECTED] if cell]
-        is_wide_enough = len(cells) >= _LEAST_WIDTH_SHARE * width - 1 and len(filled_cells) >= min(width, 2)
-        if is_wide_enough and _are_mostly_numbers(filled_cells) and not is_comment(line):
+        is_wide_enough = len(cells) >= _LEAST_WIDTH_SHARE * width - 1  # even a narrow table's line may lack one cell
+        is_filled_enough = len(filled_cells) >= min(width, 2)  # two cells, unless the table has only one column
+        if is_wide_enough and is_filled_enough and _are_mostly_numbers(filled_cells) and not is_comment(line):
             return index
     raise UserError("it holds no table of numbers.")
 
@@ -140,7 +150,8 @@ def _transposed(lines: list[str], delimiter: str) -> tuple[list[str], list[str]]
     transposed_lines = ["\t".join(cells) for cells in zip(*rows, strict=True)]
     if not transposed_lines[-1].strip():  # every line ended in a delimiter
         transposed_lines.pop()
-    has_names = any(row[0] and not is_number(row[0]) for row in rows)
+    first_cells = [row[0] for row in rows]
+    has_names = any(cell and not is_number(cell) for cell in first_cells)
     if has_names:
         return transposed_lines[:1], transposed_lines[1:]
     return [], transposed_lines
@@ -161,7 +172,8 @@ def _parse_table(preamble: list[str], header_lines: list[str], body: list[str], 
     Refuse a body whose lines differ in length, or whose numbers have an ambiguous decimal mark.
     """
     body, notes = _without_summaries(body)
-    if _is_line_of_column_numbers(split_cells(body[0], delimiter)):
+    first_cells = split_cells(body[0], delimiter)
+    if _is_line_of_column_numbers(first_cells):  # such as `0,1,2,3`, which is no sample
         body = body[1:]
     width = usual_width(body, delimiter)
     _refuse_short_last_line(body, delimiter, width)
@@ -177,8 +189,7 @@ def _parse_table(preamble: list[str], header_lines: list[str], body: list[str], 
     frame = _to_frame(body, delimiter, decimal, expected_width)
 
     names = _column_names(header, frame, width, delimiter)
-    electrode_columns = [column for column, name in enumerate(names) if names_electrode(name)]
-    text_numbers.refuse_ambiguous_marks(_typical_cells(body, delimiter, electrode_columns))
+    _refuse_ambiguous_marks(body, delimiter, names)
     return TextTable(
         preamble=tuple(preamble),
         frame=frame,
@@ -188,6 +199,15 @@ def _parse_table(preamble: list[str], header_lines: list[str], body: list[str], 
         has_misfitting_header=header is not None and not names,
         notes=notes,
     )
+
+
+def _refuse_ambiguous_marks(body: list[str], delimiter: str, names: list[str]) -> None:
+    """Refuse numbers such as `1,020` that may mean 1020 or 1.02. If electrodes are named, only their columns are checked."""
+    electrode_columns = [column for column, name in enumerate(names) if names_electrode(name)]
+    if electrode_columns:
+        text_numbers.refuse_ambiguous_marks(_typical_cells(body, delimiter, columns=electrode_columns))
+    else:
+        text_numbers.refuse_ambiguous_marks(_typical_cells(body, delimiter))
 
 
 def _without_summaries(body: list[str]) -> tuple[list[str], tuple[str, ...]]:
@@ -244,16 +264,16 @@ def _row_of_units(rows: list[list[str]], width: int) -> list[str]:
     return []
 
 
-def _typical_cells(body: list[str], delimiter: str, columns: Sequence[int] = ()) -> list[str]:
-    """Return the cells of some lines from all over the body; only those in `columns`, if any are given."""
+def _typical_cells(body: list[str], delimiter: str, columns: Sequence[int] | None = None) -> list[str]:
+    """Return the cells of some lines from all over the body: those in `columns`, or by default those in all columns."""
     step = max(1, len(body) // _ROWS_INSPECTED)
     cells = []
     for line in body[::step]:
         row = split_cells(line, delimiter)
-        if columns:
-            cells += [row[column] for column in columns if column < len(row)]
-        else:
+        if columns is None:
             cells += row
+        else:
+            cells += [row[column] for column in columns if column < len(row)]
     return cells
 
 
@@ -304,13 +324,16 @@ def _column_names(header: list[str] | None, frame: pd.DataFrame, width: int, del
     if header is None:
         return []
     if len(header) <= width:
-        return text_header.align_names(header, frame.iloc[:, :width])
+        # If the header is a few names short, the columns' values decide which columns go without a name.
+        usual_columns = frame.iloc[:, :width]
+        return text_header.align_names(header, usual_columns)
     # The header has more cells than most lines. That is fine if those lines only omit a last cell, such as a marker.
     names_may_be_split = delimiter == SPACES  # then an extra cell may be half of any name
     lines_lack_an_electrode = any(map(names_electrode, header[width:]))
     if names_may_be_split or lines_lack_an_electrode:
         return []
-    return header[: frame.shape[1]]
+    n_columns = frame.shape[1]
+    return header[:n_columns]
 
 
 def _padded(cells: list[str], width: int) -> tuple[str, ...]:

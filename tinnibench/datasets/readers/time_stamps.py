@@ -76,7 +76,8 @@ def clock_seconds(texts: pd.Series) -> Array:
     hours = parts["hours"].astype(float).to_numpy()
     minutes = parts["minutes"].astype(float).to_numpy()
     seconds = parts["seconds"].astype(float).to_numpy()
-    fractions = ("0." + parts["fraction"]).astype(float).to_numpy()
+    fractions = ("0." + parts["fraction"]).astype(float).to_numpy()  # the digits "125" mean 0.125 s
+    # A part that a text lacks is NaN. Missing hours and a missing fraction count as 0.
     times = np.nan_to_num(hours) * _HOUR_SECONDS + minutes * 60 + seconds + np.nan_to_num(fractions)
     # "10:30" may be hours and minutes or minutes and seconds.
     is_unambiguous = np.isfinite(hours) | np.isfinite(fractions)
@@ -93,7 +94,7 @@ def measure(stamps: Array) -> Timing | None:
     Returns None if the stamps are no usable time: they are too few, do not advance, or restart too often.
     """
     stamps = _with_missing_filled(stamps)
-    stamps = stamps - stamps[0]
+    stamps = stamps - stamps[0]  # the time since the first sample
     period = _rough_period(stamps)
     if not _advances(period):
         return None
@@ -108,8 +109,10 @@ def measure(stamps: Array) -> Timing | None:
         if not _advances(period):
             return None
     # Jitter blurs the duration of a segment, so a longer segment gives a more certain period.
-    longest_duration = period * max(map(len, segments))
-    uncertainty = jitter / longest_duration / 2
+    most_samples = max(len(segment) for segment in segments)
+    longest_duration = period * most_samples
+    blurred_share = jitter / longest_duration
+    uncertainty = blurred_share / 2  # half of the blur's whole width, since the period may be wrong either way
     return Timing(period=period, jitter=jitter, uncertainty=uncertainty, gaps=tuple(gaps), restarts=tuple(restarts))
 
 
@@ -138,7 +141,8 @@ def _rough_period(stamps: Array) -> float:
         durations = stamps[n_samples:] - stamps[:-n_samples]
         median_duration = float(np.median(durations))
         period = median_duration / n_samples
-        agreeing_share = np.mean(np.abs(durations - median_duration) <= _AGREEMENT * median_duration)
+        agrees = np.abs(durations - median_duration) <= _AGREEMENT * median_duration  # (windows,)
+        agreeing_share = np.mean(agrees)
         if median_duration > 0 and agreeing_share >= _LEAST_AGREEING_SHARE:
             break
     return period
@@ -160,15 +164,20 @@ def _restarts(stamps: Array, period: float) -> list[int]:
     A stamp that is earlier than the stamp before it may be mere jitter. It counts as a restart only if the step
     back is very large, or if the following stamps stay back too, by much more than the usual jitter.
     """
-    steps = np.diff(stamps)
-    usual_step_error = np.percentile(np.abs(steps - period), _JITTER_PERCENTILE)
-    delay_changes = np.diff(_without_outliers(_delays(stamps, period)))
+    steps = np.diff(stamps)  # (samples - 1,), as are the masks: step i leads from sample i to sample i + 1
     is_step_back = steps < -period / 2
-    least_lasting_drop = period + _STEP_ERRORS_FOR_RESTART * usual_step_error
-    is_lasting = delay_changes < -least_lasting_drop
     is_far_back = steps < -_RESTART_PERIODS * period
-    is_restart = (is_step_back & is_lasting) | is_far_back
-    return [int(step_index) + 1 for step_index in np.flatnonzero(is_restart)]  # step i leads to sample i + 1
+    is_restart = (is_step_back & _delay_drops_for_good(stamps, period)) | is_far_back
+    return [int(step_index) + 1 for step_index in np.flatnonzero(is_restart)]
+
+
+def _delay_drops_for_good(stamps: Array, period: float) -> Array:
+    """Return a (samples - 1,) mask of the steps at which the delay falls by far more than jitter, for more than one stamp."""
+    step_errors = np.abs(np.diff(stamps) - period)
+    usual_step_error = np.percentile(step_errors, _JITTER_PERCENTILE)
+    least_lasting_drop = period + _STEP_ERRORS_FOR_RESTART * usual_step_error
+    smoothed_delays = _without_outliers(_delays(stamps, period))
+    return np.asarray(np.diff(smoothed_delays) < -least_lasting_drop)
 
 
 def _gaps_and_jitter(stamps: Array, period: float, restarts: list[int]) -> tuple[list[int], float]:
@@ -184,8 +193,9 @@ def _gaps_and_jitter(stamps: Array, period: float, restarts: list[int]) -> tuple
         delays[start:stop] = _without_outliers(delays[start:stop])
         lasting_delays[start:stop] = _least_delays_ahead(delays[start:stop])
     jitter = float(np.percentile(delays - lasting_delays, _JITTER_PERCENTILE))
-    is_gap = np.diff(lasting_delays) > _gap_threshold(period, jitter)
-    return (np.flatnonzero(is_gap) + 1).tolist(), jitter
+    is_gap = np.diff(lasting_delays) > _gap_threshold(period, jitter)  # (samples - 1,): step i leads to sample i + 1
+    samples_after_gaps = np.flatnonzero(is_gap) + 1
+    return samples_after_gaps.tolist(), jitter
 
 
 def _least_delays_ahead(delays: Array) -> Array:
@@ -221,7 +231,10 @@ def _fitted_period(segments: list[Array]) -> float:
     covariance = 0.0
     variance = 0.0
     for stamps in segments:
-        centred_samples = np.arange(len(stamps)) - (len(stamps) - 1) / 2
-        covariance += float(centred_samples @ (stamps - stamps[0]))
-        variance += float(centred_samples @ centred_samples)
+        mean_index = (len(stamps) - 1) / 2
+        centred_indices = np.arange(len(stamps)) - mean_index
+        # The centred indices add up to 0, so the stamps need no centring. Their offset is removed only for precision.
+        elapsed_times = stamps - stamps[0]
+        covariance += float(centred_indices @ elapsed_times)
+        variance += float(centred_indices @ centred_indices)
     return covariance / variance if variance > 0 else np.nan

@@ -34,17 +34,20 @@ def choose_scale(amplitude: float, header_scale: float | None, unit: str | None)
         The setting `dataset.unit`.
     """
     stated_scales = _stated_scales(header_scale, unit)
-    candidate_scales = stated_scales if stated_scales else [1.0]
+    candidate_scales = stated_scales if stated_scales else [VOLTS["V"]]
+    is_flat = amplitude == 0
     for scale in candidate_scales:
-        if amplitude == 0 or _is_possible(amplitude * scale):
-            if header_scale and scale != header_scale:
+        if is_flat or _is_possible(amplitude * scale):
+            overrules_header = header_scale and scale != header_scale
+            if overrules_header:
                 return scale, (f"read in {unit}, not in its header's unit",)
             return scale, ()
 
     likely_unit = _likeliest_unit(amplitude)
     if unit == "auto" and likely_unit:
         return VOLTS[likely_unit], (f"its unit is taken to be {likely_unit}, from its amplitudes",)
-    microvolts = amplitude * candidate_scales[-1] * 1e6
+    last_tried_scale = candidate_scales[-1]
+    microvolts = amplitude * last_tried_scale * 1e6
     raise _impossible_amplitude_error(microvolts, likely_unit, is_unit_stated=bool(stated_scales))
 
 

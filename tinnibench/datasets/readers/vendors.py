@@ -76,8 +76,10 @@ def _read_fif_epochs(path: Path) -> Contents:
     epochs = mne.read_epochs(path, proj=False, preload=False, verbose="error")
     epoch_samples = len(epochs.times)
     limits.check_shape(len(epochs.ch_names), len(epochs.events) * epoch_samples)
-    joined = mne.io.RawArray(np.hstack(epochs.get_data(verbose="error")), epochs.info, verbose="error")
-    return replace(from_raw(joined), breaks=tuple(range(0, joined.n_times, epoch_samples)))
+    joined_volts = np.hstack(epochs.get_data(verbose="error"))  # (channels, samples of all epochs)
+    joined = mne.io.RawArray(joined_volts, epochs.info, verbose="error")
+    epoch_starts = tuple(range(0, joined.n_times, epoch_samples))
+    return replace(from_raw(joined), breaks=epoch_starts)
 
 
 def _is_whole_fif(path: Path) -> bool:
@@ -110,20 +112,27 @@ def _gdf_signals(path: Path) -> list[SignalHeader]:
     with path.open("rb") as stream:
         file_header = stream.read(HEADER_BLOCK_BYTES)
         n_signals = int.from_bytes(file_header[_GDF_N_SIGNALS], "little")
-        limits.check_shape(n_signals, samples=1)
+        limits.check_shape(n_signals, samples=1)  # checks only the number of channels
         signal_headers = stream.read(HEADER_BLOCK_BYTES * n_signals)
     is_version_1 = float(file_header[_GDF_VERSION]) < _GDF_2_FIRST_VERSION
-    fields = split_fields(signal_headers, n_signals, _GDF_1_FIELDS if is_version_1 else _GDF_2_FIELDS)
+    field_widths = _GDF_1_FIELDS if is_version_1 else _GDF_2_FIELDS
+    cells_by_field = split_fields(signal_headers, n_signals, field_widths)  # a cell is one signal's bytes in a field
     signals = []
     for index in range(n_signals):
-        if is_version_1:
-            lowpass = stated_lowpass(fields["prefiltering"][index].decode("latin-1"))
-        else:
-            lowpass = struct.unpack("<f", fields["lowpass"][index])[0]
-        label = fields["label"][index].decode("latin-1").partition("\0")[0].strip()
-        samples_per_record = int.from_bytes(fields["samples_per_record"][index], "little")
-        signals.append(SignalHeader(label, samples_per_record, lowpass))
+        cell_by_field = {name: cells[index] for name, cells in cells_by_field.items()}
+        signals.append(_gdf_signal(cell_by_field, is_version_1))
     return signals
+
+
+def _gdf_signal(cell_by_field: dict[str, bytes], is_version_1: bool) -> SignalHeader:
+    """Parse one signal's bytes in each field of a GDF header."""
+    if is_version_1:
+        lowpass = stated_lowpass(cell_by_field["prefiltering"].decode("latin-1"))
+    else:
+        (lowpass,) = struct.unpack("<f", cell_by_field["lowpass"])  # a little-endian float of 32 bits
+    label, _, _ = cell_by_field["label"].decode("latin-1").partition("\0")  # a NUL byte ends the text
+    samples_per_record = int.from_bytes(cell_by_field["samples_per_record"], "little")
+    return SignalHeader(label.strip(), samples_per_record, lowpass)
 
 
 def read_egi(path: Path, options: ReadOptions) -> Contents:
@@ -177,10 +186,11 @@ def _detect_bits(raw_as_16_bits: mne.io.BaseRaw) -> int | None:
     values alternate between two unrelated series. They then change more over one sample than over two.
     """
     limits.check_shape(len(raw_as_16_bits.ch_names), raw_as_16_bits.n_times)
-    data = raw_as_16_bits.get_data(stop=min(raw_as_16_bits.n_times, _NEUROSCAN_SAMPLES_COMPARED))
-    steps_over_one = np.abs(data[:, 1:] - data[:, :-1]).mean(axis=1)
-    steps_over_two = np.abs(data[:, 2:] - data[:, :-2]).mean(axis=1)
-    if not steps_over_two.any():
+    n_compared = min(raw_as_16_bits.n_times, _NEUROSCAN_SAMPLES_COMPARED)
+    data = raw_as_16_bits.get_data(stop=n_compared)  # (channels, samples)
+    steps_over_one = np.abs(data[:, 1:] - data[:, :-1]).mean(axis=1)  # (channels,)
+    steps_over_two = np.abs(data[:, 2:] - data[:, :-2]).mean(axis=1)  # (channels,)
+    if not steps_over_two.any():  # all channels are flat
         return None
     is_varying = steps_over_two > 0
     ratio = np.median(steps_over_one[is_varying] / steps_over_two[is_varying])

@@ -91,7 +91,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     streams = _load_streams(path)
     eeg = _choose_eeg(streams, options.variable)
     limits.check_shape(eeg.n_channels, len(eeg.times))
-    notes = _check_length(eeg)
+    notes = _check_length(eeg)  # a note if the stream has no footer
     sfreq, rate_notes = _choose_rate(eeg, options.sfreq)
     breaks = xdf_clock.gaps(eeg.times, sfreq)
     if breaks:
@@ -99,7 +99,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
     rows = _eeg_rows(eeg)
     channels = [eeg.channels[row] for row in rows] if eeg.channels else []
-    numbers, scale = in_one_unit(eeg.values.T[rows], [channel.unit for channel in channels])
+    eeg_numbers = eeg.values.T[rows]  # (channels, samples)
+    # All channels are brought to the unit that most of them state. `scale` is the volts in that unit.
+    numbers, scale = in_one_unit(eeg_numbers, units=[channel.unit for channel in channels])
     events = []
     for stream in streams:
         if stream.is_markers:
@@ -247,7 +249,8 @@ def _choose_rate(eeg: _Stream, user_rate: float | None) -> tuple[float, list[str
     The header's rate is taken if the stamps agree with it, or are too short to tell. Otherwise `user_rate` (the setting
     `dataset.sfreq`) is taken, with a note, if the stamps agree with that. If they agree with neither, the file is refused.
     """
-    measured_rate = xdf_clock.measured_rate(eeg.times, xdf_clock.gaps(eeg.times, eeg.sfreq))
+    breaks = xdf_clock.gaps(eeg.times, eeg.sfreq)
+    measured_rate = xdf_clock.measured_rate(eeg.times, breaks)  # over the longest part without a gap
     if measured_rate is None or math.isclose(measured_rate, eeg.sfreq, rel_tol=_RATE_TOLERANCE):
         return eeg.sfreq, []
     if user_rate and math.isclose(measured_rate, user_rate, rel_tol=_RATE_TOLERANCE):
@@ -274,11 +277,14 @@ def _events(markers: _Stream, eeg_times: Array, sfreq: float) -> list[Event]:
     away, or has no name, is left out.
     """
     rising_times = np.maximum.accumulate(eeg_times)  # stamps can step back, which np.interp does not allow
-    sample_positions = np.interp(markers.times, rising_times, np.arange(len(eeg_times)))
-    distances_from_eeg = np.abs(markers.times - np.clip(markers.times, rising_times[0], rising_times[-1]))
+    sample_indices = np.arange(len(eeg_times))
+    sample_positions = np.interp(markers.times, rising_times, sample_indices)  # (markers,), with fractions
+    nearest_times_in_eeg = np.clip(markers.times, rising_times[0], rising_times[-1])
+    distances_from_eeg = np.abs(markers.times - nearest_times_in_eeg)  # in seconds; 0 for a marker during the EEG
     events = []
     for position, distance, values in zip(sample_positions, distances_from_eeg, markers.values, strict=True):
-        name = values[0].strip() if markers.is_text else f"{values[0]:.15g}"
+        value = values[0]  # only the stream's first channel is read
+        name = value.strip() if markers.is_text else f"{value:.15g}"  # the number 12.0 gives "12"
         if name and distance <= _MARKER_MARGIN_SECONDS:
             events.append(Event(float(position / sfreq), 0.0, name))
     return events

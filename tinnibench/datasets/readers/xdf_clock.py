@@ -13,6 +13,7 @@ from tinnibench._support.arrays import Array
 _CATCH_UP_SECONDS = 2.0  # late samples have caught up within this time
 _CERTAIN_GAP_SECONDS = 0.25
 _JITTER_PERCENTILE = 99
+_JITTER_MARGIN = 2  # a gap is longer than this many times the jitter
 
 
 def gaps(times: Array, sfreq: float) -> list[int]:
@@ -24,17 +25,28 @@ def gaps(times: Array, sfreq: float) -> list[int]:
     not found, unless it is longer than `_CERTAIN_GAP_SECONDS`.
     """
     window_samples = max(1, round(_CATCH_UP_SECONDS * sfreq))
-    delays = times - np.arange(len(times)) / sfreq
+    even_times = np.arange(len(times)) / sfreq
+    delays = times - even_times  # (samples,)
     # SciPy centres the window on the sample. This origin shifts the window so that it starts at the sample.
     least_delays = minimum_filter1d(delays, window_samples, mode="nearest", origin=-(window_samples // 2))
-    jitter = 2 * float(np.percentile(delays - least_delays, _JITTER_PERCENTILE))
-    half_a_sample = 0.5 / sfreq
-    shortest_gap = min(max(jitter, half_a_sample), _CERTAIN_GAP_SECONDS)
-    rises = np.diff(least_delays)
+    shortest_gap = _shortest_gap_seconds(delays - least_delays, sfreq)
+
+    rises = np.diff(least_delays)  # (samples - 1,): step i leads from sample i to sample i + 1
     steady_rise = np.median(rises)  # this comes from an inexact `sfreq`, not from gaps
     is_gap = rises - steady_rise > shortest_gap
-    is_reset = np.diff(times) < -_CATCH_UP_SECONDS
-    return [int(step) + 1 for step in np.flatnonzero(is_gap | is_reset)]
+    is_reset = np.diff(times) < -_CATCH_UP_SECONDS  # the clock goes back further than late samples can explain
+    return [int(step_index) + 1 for step_index in np.flatnonzero(is_gap | is_reset)]
+
+
+def _shortest_gap_seconds(passing_delays: Array, sfreq: float) -> float:
+    """Return by how much the delay must rise for good to count as a gap.
+
+    `passing_delays` is the part of each sample's delay that the following samples catch up on. The rise must be clearly more
+    than that jitter, and more than half a sample, but never needs to be more than `_CERTAIN_GAP_SECONDS`.
+    """
+    jitter = float(np.percentile(passing_delays, _JITTER_PERCENTILE))
+    half_a_sample = 0.5 / sfreq
+    return min(max(_JITTER_MARGIN * jitter, half_a_sample), _CERTAIN_GAP_SECONDS)
 
 
 def measured_rate(times: Array, breaks: list[int]) -> float | None:
@@ -47,5 +59,6 @@ def measured_rate(times: Array, breaks: list[int]) -> float | None:
     elapsed_seconds = times[start:stop] - times[start]
     if elapsed_seconds[-1] < _CATCH_UP_SECONDS:
         return None
-    seconds_per_sample = np.polyfit(np.arange(len(elapsed_seconds)), elapsed_seconds, 1)[0]
+    sample_indices = np.arange(len(elapsed_seconds))
+    seconds_per_sample, _ = np.polyfit(sample_indices, elapsed_seconds, deg=1)  # a straight line's slope and offset
     return float(1 / seconds_per_sample)

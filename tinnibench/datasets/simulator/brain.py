@@ -182,18 +182,26 @@ class _Brain:
         The active map is multiplied by a carrier, which is an alpha rhythm plus 1/f noise. The effect `microstates` makes state A
         last longer, and state D shorter.
         """
+        # Each state's map, as (states, channels).
         maps = np.array([self._scalp_map(_MICROSTATE_PLACE, direction, tilt=0.1) for direction in MICROSTATES])
-        mean_seconds = _MICROSTATE_SECONDS * self._traits(len(maps), spread=0.08)
-        mean_seconds *= _DURATION_EFFECT ** (self._effect_size("microstates") * _MICROSTATE_EFFECT_SIGNS)
-        states = sources.state_sequence(self.recording_rng, self.samples, self.sfreq, mean_seconds)
+        state_weights = self._state_weights(n_states=len(maps))  # (states, samples)
+        (noise,) = sources.pink(self.recording_rng, count=1, samples=self.samples, sfreq=self.sfreq, exponent=1.0)
+        carrier = self._oscillation(self.alpha_hz).real + _CARRIER_NOISE * noise  # (samples,)
+        courses = state_weights * carrier  # (states, samples)
+        at_scalp = maps.T @ courses  # (channels, samples)
+        return np.asarray(at_scalp * _MICROSTATE_STRENGTH * self._trait(spread=0.15))
 
-        is_active = states == np.arange(len(maps))[:, None]  # (maps, samples)
+    def _state_weights(self, n_states: int) -> Array:
+        """Draw (states, samples) weights: 1 while a microstate is active, 0 while it is not, and fading in between."""
+        mean_seconds = _MICROSTATE_SECONDS * self._traits(n_states, spread=0.08)  # (states,): how long each lasts
+        signed_effect_sizes = self._effect_size("microstates") * _MICROSTATE_EFFECT_SIGNS  # above 0 for A, below for D
+        mean_seconds *= _DURATION_EFFECT**signed_effect_sizes
+        state_by_sample = sources.state_sequence(self.recording_rng, self.samples, self.sfreq, mean_seconds)
+
+        is_active = state_by_sample == np.arange(n_states)[:, None]  # (states, samples)
         transition_samples = max(1, round(_TRANSITION_SECONDS * self.sfreq))
-        # Each map's weight, from 0 to 1. The moving average fades one map into the next.
-        map_weights = uniform_filter1d(is_active.astype(float), transition_samples, axis=1)
-        noise = sources.pink(self.recording_rng, 1, self.samples, self.sfreq, exponent=1.0)[0]
-        carrier = self._oscillation(self.alpha_hz).real + _CARRIER_NOISE * noise
-        return np.asarray(maps.T @ (map_weights * carrier) * _MICROSTATE_STRENGTH * self._trait(spread=0.15))
+        # A moving average fades one state into the next.
+        return np.asarray(uniform_filter1d(is_active.astype(float), transition_samples, axis=1))
 
     def rhythms(self) -> Array:
         """Simulate the alpha, theta and beta rhythms. Alpha is stronger with closed eyes.
@@ -228,7 +236,9 @@ class _Brain:
             leader = self._oscillation(self.alpha_hz)
             independent = self._oscillation(self.alpha_hz)
             # The squares of the two weights add up to 1, so coupling does not change the follower's power.
-            follower = coupling * _PAIR_LAG * leader + np.sqrt(1 - coupling**2) * independent
+            independent_weight = np.sqrt(1 - coupling**2)
+            lagged_copy = coupling * _PAIR_LAG * leader  # the courses are complex, so this factor shifts the phase
+            follower = lagged_copy + independent_weight * independent
             for place, course in zip(places, (leader, follower), strict=True):
                 scalp_map = self._radial_map(place, tilt=0.15)
                 total += np.outer(scalp_map * self._trait(spread=0.1), course.real)
@@ -240,16 +250,18 @@ class _Brain:
         Their directions and strengths differ between people, and are the main reason why a person can be recognised.
         """
         same_for_everyone = fixed_generator()
-        dipole_indices = same_for_everyone.choice(len(head.grid()), _BACKGROUND_SOURCES, replace=False)
+        n_dipoles = len(head.grid())  # the places in the head at which a source can lie
+        dipole_indices = same_for_everyone.choice(n_dipoles, size=_BACKGROUND_SOURCES, replace=False)
         directions = same_for_everyone.normal(size=(_BACKGROUND_SOURCES, 3))
         directions += self.person_rng.normal(size=directions.shape) * self.source.individuality
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         strengths = self._traits(_BACKGROUND_SOURCES, spread=0.6)
-        # c: channels, s: sources, d: the three axes of a direction.
-        maps = (
-            np.einsum("csd,sd->cs", self.lead_field[:, dipole_indices], directions) * strengths
-        )  # (channels, sources)
+        maps_by_axis = self.lead_field[:, dipole_indices]  # (channels, sources, 3): for a dipole along x, y and z
+        # A source's map is the sum of these three, weighted by its direction. c: channels, s: sources, d: axes.
+        unit_maps = np.einsum("csd,sd->cs", maps_by_axis, directions)
+        maps = unit_maps * strengths  # (channels, sources)
         exponent = _BACKGROUND_EXPONENT * self._trait(spread=0.1)
+        # (sources, samples) of noise whose power falls as 1/f^exponent.
         courses = sources.pink(self.recording_rng, _BACKGROUND_SOURCES, self.samples, self.sfreq, exponent)
         return np.asarray(_BACKGROUND_STRENGTH * maps @ courses)
 
@@ -267,11 +279,13 @@ class _Brain:
     def _blinks(self) -> Array:
         """Simulate blinks, which are largest at the electrodes nearest to the eyes, and rarer with closed eyes."""
         site = self.source.site
-        cosine_to_eyes = positions(site.channels, site.net) @ _EYES_PLACE
+        electrode_directions = positions(site.channels, site.net)  # (channels, 3) unit vectors
+        cosine_to_eyes = electrode_directions @ _EYES_PLACE  # about 1 at the eyes, and less further away
         scalp_map = np.exp(_BLINK_FALLOFF * (cosine_to_eyes - 1)) * _BLINK_MICROVOLTS
         usual_rate = _BLINKS_PER_MINUTE_EYES_OPEN if self.source.eyes_open else _BLINKS_PER_MINUTE_EYES_CLOSED
         per_minute = usual_rate * self._trait(spread=0.3)
-        return np.outer(scalp_map, sources.blinks(self.recording_rng, self.samples, self.sfreq, per_minute))
+        course = sources.blinks(self.recording_rng, self.samples, self.sfreq, per_minute)
+        return np.outer(scalp_map, course)
 
     def _hum(self) -> Array:
         """Simulate mains hum: one sine wave, with a random amplitude in each channel."""

@@ -165,20 +165,31 @@ class Simulated(Dataset):
             `thi` and `loudness`.
         """
         site = self._site()
-        cohort_seed = (self.seed, zlib.crc32(self.site.encode()))
+        site_number = zlib.crc32(self.site.encode())  # a part of the seed, so that each site has other people
+        cohort_seed = (self.seed, site_number)
         rng = np.random.default_rng(cohort_seed)
-        # One entry for each person: the side of a patient's tinnitus, or None for a control.
-        sides = [_SIDES[index % len(_SIDES)] for index in range(self.patients)] + [None] * self.controls
+        # One entry for each person: the side of a patient's tinnitus, or None for a control. The sides take turns.
+        patient_sides = [_SIDES[index % len(_SIDES)] for index in range(self.patients)]
+        sides = patient_sides + [None] * self.controls
+        shuffled_sides = [sides[index] for index in rng.permutation(len(sides))]
+        distinct_conditions = list(dict.fromkeys(self.conditions))
+
         recordings = []
-        for number, index in enumerate(rng.permutation(len(sides)), start=1):
+        for number, side in enumerate(shuffled_sides, start=1):
             subject = f"sim-{number:03d}"
-            participant = self._draw_participant(rng, sides[index])
-            for condition in dict.fromkeys(self.conditions):
-                person_seed = (*cohort_seed, number)
-                source = self._source(site, person_seed, participant, eyes_open=condition == "eyes_open")
-                recordings.append(
-                    Recording(name, subject, f"{subject}_{condition}", source, condition, None, participant.attributes)
+            person_seed = (*cohort_seed, number)
+            participant = self._draw_participant(rng, side)
+            for condition in distinct_conditions:
+                recording = Recording(
+                    dataset=name,
+                    subject=subject,
+                    name=f"{subject}_{condition}",
+                    source=self._source(site, person_seed, participant, eyes_open=condition == "eyes_open"),
+                    condition=condition,
+                    visit=None,
+                    attributes=participant.attributes,
                 )
+                recordings.append(recording)
         return Cohort(tuple(recordings))
 
     def _site(self) -> SimulatedSite:
@@ -229,7 +240,7 @@ class Simulated(Dataset):
             "hearing_loss": f"{hearing_loss:.0f}",
         }
         if is_patient:
-            attributes |= symptoms
+            attributes |= symptoms  # adds `thi` and `loudness`, and replaces `pitch`
 
         if self.effect == "age":
             effect_size = self.effect_size * (round(age) - _MEAN_AGE) / _YEARS_PER_EFFECT_SIZE

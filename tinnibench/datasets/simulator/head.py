@@ -25,7 +25,8 @@ def sphere() -> mne.bem.ConductorModel:
 @functools.cache
 def grid() -> Array:
     """Return the dipoles' (dipoles, 3) places in metres. A Fibonacci spiral spreads them over shells of the upper head."""
-    index = np.arange(_DIPOLES_PER_SHELL) + 0.5
+    # On a shell of radius 1, each dipole lies a step lower than the one before, and is turned by the golden angle.
+    index = np.arange(_DIPOLES_PER_SHELL) + 0.5  # the middle of each step, so that no dipole lies at the very top
     height = 1 - _SHELL_HEIGHT * index / _DIPOLES_PER_SHELL
     angle = _GOLDEN_ANGLE * index
     distance_from_axis = np.sqrt(1 - height**2)

@@ -31,7 +31,9 @@ def rhythm(rng: np.random.Generator, samples: int, sfreq: float, hertz: float, d
     drive = rng.standard_normal(samples) + 1j * rng.standard_normal(samples)
     start = rng.standard_normal() + 1j * rng.standard_normal()
     gain_for_unit_variance = np.sqrt(1 - abs(pole) ** 2)
-    oscillation, _ = signal.lfilter([gain_for_unit_variance], [1, -pole], drive, zi=[start])
+    # This filter computes oscillation[n] = pole × oscillation[n - 1] + gain × drive[n].
+    # For the first sample, `start` stands for the first term, so that the rhythm is at full strength at once.
+    oscillation, _ = signal.lfilter(b=[gain_for_unit_variance], a=[1, -pole], x=drive, zi=[start])
     return np.asarray(oscillation)
 
 
@@ -42,13 +44,18 @@ def state_sequence(rng: np.random.Generator, samples: int, sfreq: float, mean_se
     `mean_seconds` as its mean. No state follows itself.
     """
     state_count = len(mean_seconds)
-    n_visits = int(2 * samples / sfreq / mean_seconds.min()) + _SPARE_STATES  # far more than the recording needs
+    # Far more visits are drawn than the recording needs: enough for twice its length, even in the briefest state.
+    twice_the_seconds = 2 * samples / sfreq
+    n_visits = int(twice_the_seconds / mean_seconds.min()) + _SPARE_STATES
     # Each visit moves on by 1 to state_count - 1 states around a circle, and so never stays in the same state.
-    visited_states = np.cumsum(rng.integers(1, state_count, n_visits)) % state_count
-    durations = rng.gamma(_DURATION_SHAPE, mean_seconds[visited_states] / _DURATION_SHAPE)
-    end_samples = np.cumsum(durations) * sfreq
-    visit_of_each_sample = np.searchsorted(end_samples, np.arange(samples))
-    return np.asarray(visited_states[visit_of_each_sample])
+    moves = rng.integers(1, state_count, size=n_visits)
+    state_by_visit = np.cumsum(moves) % state_count  # (visits,)
+    gamma_scales = mean_seconds[state_by_visit] / _DURATION_SHAPE  # a gamma distribution's mean is shape × scale
+    seconds_by_visit = rng.gamma(_DURATION_SHAPE, gamma_scales)
+    end_sample_by_visit = np.cumsum(seconds_by_visit) * sfreq
+    # A sample belongs to the first visit that ends at or after it.
+    visit_by_sample = np.searchsorted(end_sample_by_visit, np.arange(samples))  # (samples,)
+    return np.asarray(state_by_visit[visit_by_sample])
 
 
 def blinks(rng: np.random.Generator, samples: int, sfreq: float, per_minute: float) -> Array:

@@ -66,11 +66,13 @@ class ArraySource:
                 "Give ArraySource names of the 10-05 system, such as Fp1 and Cz."
             )
         non_eeg_labels = [label for row, label in enumerate(self.channels) if row not in eeg_name_by_row]
+        eeg_row_indices = list(eeg_name_by_row.keys())
+        whole_recording = (0, volts.shape[1])  # (start, stop) in samples
         return Signal(
-            data=volts[list(eeg_name_by_row)],
+            data=volts[eeg_row_indices],
             sfreq=float(self.sfreq),
             channels=tuple(eeg_name_by_row.values()),
-            segments=((0, volts.shape[1]),),
+            segments=(whole_recording,),
             net=naming.net,
             notes=(f"not taken as scalp EEG: {listed(non_eeg_labels)}",) if non_eeg_labels else (),
         )

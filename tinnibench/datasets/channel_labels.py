@@ -56,12 +56,14 @@ def split_labels(labels: Sequence[str]) -> list[LabelParts]:
     `RAW_Fp1`, only the plain label counts as the electrode. The decorated label is then split as if it were plain,
     which gives `RAW_FP1`, a name that no electrode has.
     """
-    electrodes_with_plain_label = {_standard_name_or_word(_split_plain(label).electrode) for label in labels}
+    plain_parts_by_label = {label: _split_plain(label) for label in labels}
+    electrodes_with_plain_label = {_standard_name_or_word(parts.electrode) for parts in plain_parts_by_label.values()}
     all_parts = []
     for label in labels:
         parts = split_label(label)
-        if _standard_name_or_word(parts.electrode) in electrodes_with_plain_label:
-            parts = _split_plain(label)
+        electrode = _standard_name_or_word(parts.electrode)
+        if electrode in electrodes_with_plain_label:  # this is that plain label, or a decorated rival of it
+            parts = plain_parts_by_label[label]
         all_parts.append(parts)
     return all_parts
 
@@ -97,7 +99,8 @@ def _split_decorated(label: str) -> LabelParts | None:
     electrode. The remaining words must be another name of that electrode, or a usual reference. Otherwise the result is
     None: `Alpha_TP9` and `CQ.AF3` name an electrode, but hold no EEG.
     """
-    words = [word for word in re.findall(r"[^\W_]+", label.upper()) if word not in _PREFIXES | _UNITS]
+    all_words = re.findall(r"[^\W_]+", label.upper())  # runs of letters and digits
+    words = [word for word in all_words if word not in _PREFIXES | _UNITS]
     if not words or not is_electrode(words[0]):
         return None
     electrode = words[0]

@@ -115,9 +115,10 @@ def _egi_naming(electrodes: Sequence[str]) -> Naming | None:
     net = EGI_NETS[net_size]
     # Three kinds of label are accepted: 10-20 names (`FP1`), which some files use for a part of the net; the net's
     # own labels (`E22`); and labels for the reference electrode, which lies at Cz (`VREF`, or `E129` on a net of 128).
-    name_by_electrode = {name.upper(): name for name in net_names(net).values()}
-    name_by_electrode |= net_names(net)
-    name_by_electrode |= dict.fromkeys([*_EGI_REFERENCE_LABELS, f"E{net_size + 1}"], "Cz")
+    name_by_net_label = net_names(net)  # such as `Fp1` for `E22`
+    name_by_upper_case_name = {name.upper(): name for name in name_by_net_label.values()}
+    name_by_reference_label = dict.fromkeys([*_EGI_REFERENCE_LABELS, f"E{net_size + 1}"], "Cz")
+    name_by_electrode = name_by_upper_case_name | name_by_net_label | name_by_reference_label
     return Naming(tuple(name_by_electrode.get(electrode) for electrode in electrodes), net)
 
 
@@ -150,15 +151,17 @@ def _biosemi_naming(electrodes: Sequence[str]) -> Naming | None:
         return None
     last_bank = max(bank_labels)[0]  # the letter of the label that is last in the alphabet
     if last_bank in _BIOSEMI_CAPS_BY_LAST_BANK:
-        name_by_label = _biosemi_names_by_label(_BIOSEMI_CAPS_BY_LAST_BANK[last_bank])
-        return Naming(tuple(map(name_by_label.get, electrodes)))
+        cap = _BIOSEMI_CAPS_BY_LAST_BANK[last_bank]
+        name_by_label = _biosemi_names_by_label(cap)
+        return Naming(tuple(name_by_label.get(electrode) for electrode in electrodes))
     net = _BIOSEMI_NETS_BY_LAST_BANK.get(last_bank)
     if net is None or len(bank_labels) < len(template_positions(net)) * _LEAST_SHARE_OF_NET:
         raise UserError(
             f"{len(bank_labels)} labels in banks A to {last_bank} match no whole BioSemi cap. "
             "Name the electrodes with dataset.rename_channels."
         )
-    return Naming(tuple(map(net_names(net).get, electrodes)), net)
+    name_by_label = net_names(net)
+    return Naming(tuple(name_by_label.get(electrode) for electrode in electrodes), net)
 
 
 def _biosemi_names_by_label(cap: str) -> dict[str, str]:
@@ -168,8 +171,9 @@ def _biosemi_names_by_label(cap: str) -> dict[str, str]:
     """
     name_by_label = {}
     for index, name in enumerate(template_positions(cap)):
-        bank, index_in_bank = divmod(index, _BIOSEMI_BANK_SIZE)
-        name_by_label[f"{'AB'[bank]}{index_in_bank + 1}"] = name
+        bank_index, index_in_bank = divmod(index, _BIOSEMI_BANK_SIZE)
+        bank = ("A", "B")[bank_index]
+        name_by_label[f"{bank}{index_in_bank + 1}"] = name
     return name_by_label
 
 
@@ -186,7 +190,8 @@ def _refuse_bipolar_derivations(labels: Sequence[str], all_parts: Sequence[Label
     derivations = []
     scalp_references = set()
     for label, (electrode, reference) in zip(labels, all_parts, strict=True):
-        if _is_on_scalp(electrode) and reference in standard_names() and reference not in COMMON_REFERENCES:
+        has_scalp_reference = reference in standard_names() and reference not in COMMON_REFERENCES
+        if _is_on_scalp(electrode) and has_scalp_reference:
             derivations.append(label)
             scalp_references.add(reference)
     if len(scalp_references) > 1:

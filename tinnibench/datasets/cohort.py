@@ -533,9 +533,10 @@ class Dataset(Settings):
             If `find` breaks a rule of `Recording`, or `exclude` or `where` names something that is not there.
         """
         cohort = self.find(name)
-        finder = f"{type(self).__name__}.find"
+        finder = f"{type(self).__name__}.find"  # the method's name, for error messages
         _refuse_malformed(cohort, name, finder)
-        if not type(self).find.__module__.startswith("tinnibench."):  # our datasets settle these while they read
+        find_is_built_in = type(self).find.__module__.startswith("tinnibench.")
+        if not find_is_built_in:  # our own datasets settle these two points while they read
             _refuse_unusable_keys(cohort, finder)
             _refuse_ids_shared_by_groups(cohort, finder)
         _refuse_absent_names(cohort, self.exclude, name)
@@ -633,7 +634,8 @@ def _refuse_absent_values(cohort: Cohort[EntryT], column: str, wanted_values: Se
     """Raise `UserError` if `dataset.where.COLUMN` asks for a value that no recording has in that column."""
     cells = {entry.value(column) for entry in cohort.recordings}
     present_values = sorted(cell for cell in cells if cell)
-    if not set(map(comparable, wanted_values)) <= set(map(comparable, present_values)):
+    comparable_values = {comparable(value) for value in present_values}
+    if any(comparable(value) not in comparable_values for value in wanted_values):
         contents = listed(present_values) if present_values else "no values"
         raise UserError(f"dataset.where.{column} asks for {listed(wanted_values)}, but that column has {contents}.")
 

@@ -99,9 +99,11 @@ def _read_number(cell: str, covariate: str | None = None, units_per_year: float 
     value = _finite_value(match["number"])
     if value is None:
         return None
-    unit = " ".join(word for word in plain_words(match["unit"]) if word != "old")  # as in "55 years old"
+    unit_words = [word for word in plain_words(match["unit"]) if word != "old"]  # as in "55 years old"
+    unit = " ".join(unit_words)
     if match["unit"] and not _is_unit_of(unit, covariate):
         return None
+    # A cell's own unit of age overrides the column's. For anything but an age, `units_per_year` is 1.
     value /= UNITS_PER_YEAR.get(unit, units_per_year)
     if match["qualifier"] or match["plus"]:  # as in `ca. 61` or `<20`, and in `89+`
         return _CellNumber(value, "rough")
@@ -140,10 +142,10 @@ def read_quantities(cells: Sequence[str], covariate: str, units_per_year: float 
         return read_categories(cells)
     for cell in _implausible_cells(count_by_cell, number_by_cell, covariate):
         del number_by_cell[cell]
-    value_by_cell: dict[str, Value] = {
-        cell: number_by_cell[cell].value if cell in number_by_cell else None for cell in count_by_cell
-    }
-    odd_cells = frozenset(count_by_cell) - _cells_in_usual_form(number_by_cell)
+    value_by_cell: dict[str, Value] = dict.fromkeys(cells, None)  # a cell without a number counts as missing
+    for cell, number in number_by_cell.items():
+        value_by_cell[cell] = number.value
+    odd_cells = frozenset(cells) - _cells_in_usual_form(number_by_cell)
     return ReadColumn(value_by_cell, odd_cells, is_numeric=True)
 
 
@@ -209,16 +211,18 @@ def read_sexes(cells: Sequence[str], header: str = "sex") -> ReadColumn:
     """
     word_by_cell = _sex_word_by_cell(cells)
     header_words = set(plain_words(header)) - {"v"}  # in a header such as `sex_v1`, V means visit and not varón
-    sex_by_word = _sex_by_word({*word_by_cell.values(), *header_words})
+    column_words = set(word_by_cell.values()) | header_words
+    sex_by_word = _sex_by_word(column_words)
     sex_by_word |= _sex_by_code(header, sex_by_word)
-    has_both_sexes = {sex_by_word.get(word) for word in word_by_cell.values()} >= {"female", "male"}
+    sexes_in_column = {sex_by_word.get(word) for word in word_by_cell.values()}
+    has_both_sexes = "female" in sexes_in_column and "male" in sexes_in_column
 
-    value_by_cell: dict[str, Value] = dict.fromkeys(cells, None)
+    value_by_cell: dict[str, Value] = dict.fromkeys(cells, None)  # a cell that gets no value below counts as missing
     for cell, word in word_by_cell.items():
         if word in sex_by_word:
             value_by_cell[cell] = sex_by_word[word]
         elif not has_both_sexes:
-            value_by_cell[cell] = word.upper()
+            value_by_cell[cell] = word.upper()  # a code that we can't interpret
         elif word in _OTHER_SEX_WORDS:
             value_by_cell[cell] = "other"
     return _column_of_categories(value_by_cell)
@@ -243,10 +247,11 @@ def _sex_by_word(column_words: set[str]) -> dict[str, str]:
     """Return `female` or `male` for each word and letter that names a sex.
 
     Only the letter M is ambiguous: it is "male" in English, but "mujer" (woman) in Spanish. The `column_words`, from
-    the column's cells and header, decide: beside F it is male, and beside H (hombre) it is female. If they leave it
-    unclear, `m` is not in the result.
+    the column's cells and header, decide: M is male, unless one of them suggests otherwise. Beside H (hombre) it is
+    female. If they leave it unclear, as with both F and H, `m` is not in the result.
     """
-    sex_by_word = dict.fromkeys((*FEMALE_WORDS, "f", "w"), "female") | dict.fromkeys((*MALE_WORDS, "h"), "male")
+    sex_by_word = dict.fromkeys((*FEMALE_WORDS, "f", "w"), "female")  # W as in woman, or the German weiblich
+    sex_by_word |= dict.fromkeys((*MALE_WORDS, "h"), "male")  # H as in hombre or homme
     m_is_mujer = bool(column_words & {"h", "hombre", "varon", "homem"})
     m_may_be_mujer = bool(column_words & {"v", "mujer", "mulher"})  # V is varón, or the Dutch vrouw
     m_may_be_male = bool(column_words & {"f", "w", "masculino", "masculina"})

@@ -93,8 +93,9 @@ def cell_texts(entry: Entry, column: str) -> tuple[str, ...]:
 
 def _column_names(units: Sequence[Unit]) -> list[str]:
     """Return the sorted names of all columns that the units' entries have."""
-    first_attributes = units[0][0].attributes
-    is_table_of_features = not isinstance(first_attributes, Mapping)
+    first_unit = units[0]
+    first_attributes = first_unit[0].attributes
+    is_table_of_features = not isinstance(first_attributes, Mapping)  # only a recording's attributes are a mapping
     if is_table_of_features:  # all its rows have the same columns, so the first entry is enough
         return sorted(first_attributes)
     names: set[str] = set()
@@ -132,7 +133,10 @@ def _prefer_original_column(
     unless `column_sets` holds exactly one column.
     """
     original_headers = [header for header in identical_headers if header.column != name]
-    if original_headers and column_sets[0][0].column == name:
+    if not original_headers:
+        return column_sets
+    [(chosen_header,)] = column_sets  # one set of one column
+    if chosen_header.column == name:
         return [(original_headers[0],)]
     return column_sets
 
@@ -202,8 +206,12 @@ def _plain_site_columns(headers: Sequence[CovariateHeader], cells_by_column: Cel
     chosen_headers = []
     units_with_site: set[int] = set()
     for column in SITE_COLUMNS:
-        units_with_cell = {unit_index for unit_index, cell in enumerate(cells_by_column.get(column, ())) if cell}
-        if units_with_cell - units_with_site:
+        if column not in cells_by_column:
+            continue
+        cells = cells_by_column[column]
+        units_with_cell = {unit_index for unit_index, cell in enumerate(cells) if cell}
+        adds_some_unit = not units_with_cell.issubset(units_with_site)
+        if adds_some_unit:
             chosen_headers.append(header_by_column[column])
         units_with_site |= units_with_cell
     return tuple(chosen_headers)
@@ -264,10 +272,12 @@ def _identical_columns(
     column_sets: Sequence[ColumnSet], headers: Sequence[CovariateHeader], cells_by_column: CellsByColumn
 ) -> list[CovariateHeader]:
     """If `column_sets` holds exactly one column, return it and all columns with the same cells; otherwise none."""
-    if len(column_sets) != 1 or len(column_sets[0]) != 1:
+    is_single_column = len(column_sets) == 1 and len(column_sets[0]) == 1
+    if not is_single_column:
         return []
-    chosen = column_sets[0][0]
-    return [header for header in headers if cells_by_column[header.column] == cells_by_column[chosen.column]]
+    [(chosen_header,)] = column_sets
+    chosen_cells = cells_by_column[chosen_header.column]
+    return [header for header in headers if cells_by_column[header.column] == chosen_cells]
 
 
 def _read_column_set(
@@ -287,15 +297,26 @@ def _read_column_set(
         parsed_column = _read_column(header, column_cells)
         if not parsed_column.is_numeric:
             is_numeric = False
-        values_by_column.append([parsed_column.values[cell] if cell else None for cell in column_cells])
-        for unit, cell in zip(units, column_cells, strict=True):
-            if cell and cell in parsed_column.odd_cells:
-                odd_cells.append(OddCell(unit[0].person, header.column, cell, parsed_column.values[cell]))
-    value_of_each_unit = [
-        _combine_values(name, unit_values, is_numeric) for unit_values in zip(*values_by_column, strict=True)
-    ]
+        value_by_cell = parsed_column.values
+        values_by_column.append([value_by_cell[cell] if cell else None for cell in column_cells])
+        odd_cells += _odd_cells_of_units(header.column, column_cells, parsed_column, units)
+    values_by_unit = zip(*values_by_column, strict=True)  # from (columns, units) to (units, columns)
+    combined_values = [_combine_values(name, unit_values, is_numeric) for unit_values in values_by_unit]
     column_names = tuple(header.column for header in column_set)
-    return Covariate(name, value_of_each_unit, column_names, is_numeric, odd_cells=tuple(dict.fromkeys(odd_cells)))
+    distinct_odd_cells = tuple(dict.fromkeys(odd_cells))  # a person with several units would be listed several times
+    return Covariate(name, combined_values, column_names, is_numeric, odd_cells=distinct_odd_cells)
+
+
+def _odd_cells_of_units(
+    column: str, cells: Sequence[str | None], parsed_column: ReadColumn, units: Sequence[Unit]
+) -> list[OddCell]:
+    """Return the cells of one column that count as missing or were read only roughly. `cells` has one for each unit."""
+    odd_cells = []
+    for unit, cell in zip(units, cells, strict=True):
+        if cell and cell in parsed_column.odd_cells:
+            person = unit[0].person  # the same for all entries of a unit
+            odd_cells.append(OddCell(person, column, text=cell, read_as=parsed_column.values[cell]))
+    return odd_cells
 
 
 def _read_column(header: CovariateHeader, cells: Sequence[str | None]) -> ReadColumn:
@@ -353,6 +374,7 @@ def _values_agree(first: Covariate, second: Covariate) -> bool:
     distinct_value_pairs = set(zip(first.values, second.values, strict=True))
     if first.is_numeric or second.is_numeric:
         return all(one == other for one, other in distinct_value_pairs)
+    # A category that met two categories of the other version would make more pairs than there are categories.
     return len(distinct_value_pairs) == len(set(first.values)) == len(set(second.values))
 
 

@@ -63,6 +63,7 @@ _OTHER_MEANING_WORDS = _words(
 # Other words of one or two letters are not split off a longer word: that would find an age in `stage` and `dosage`.
 _SHORT_JOINABLE_WORDS = ("at", "in", "db", "l", "r")
 _LOWEST_AUDIOGRAM_HZ = 125
+_SPLIT_DECIBELS = re.compile(r"(?<![^_])d_b(?![^_])")  # `d_b` with an underscore, or nothing, on each side
 
 
 @dataclass(frozen=True)
@@ -146,11 +147,12 @@ def read_header(column: str) -> CovariateHeader | None:
     and a frequency, is a hearing threshold. Failing both, the first uncertain interpretation is returned.
     """
     # Some programs split `dB` at its capital letter, which gives `pta_d_b`. Join it again: `pta_db`.
-    words = plain_words(re.sub(r"(?<![^_])d_b(?![^_])", "db", column))
+    with_db_joined = _SPLIT_DECIBELS.sub("db", column)
+    words = plain_words(with_db_joined)
     first_uncertain_header = None
     for covariate, vocabulary in _VOCABULARIES.items():
         other_words = _words_beside_name(words, vocabulary)
-        if other_words is None:
+        if other_words is None:  # the header does not have this covariate's name
             continue
         header = _interpret_header(column, covariate, other_words)
         if header and header.is_certain:
@@ -181,7 +183,8 @@ def _words_beside_name(words: list[str], vocabulary: _Vocabulary) -> list[str] |
     separate_words = []
     for word in words:
         separate_words += _split_joined_word(word, vocabulary)
-    text_without_name, n_names_removed = re.subn(rf"\b(?:{vocabulary.names})\b", " ", " ".join(separate_words))
+    name_as_whole_words = rf"\b(?:{vocabulary.names})\b"
+    text_without_name, n_names_removed = re.subn(name_as_whole_words, " ", " ".join(separate_words))
     return text_without_name.split() if n_names_removed else None
 
 
@@ -262,7 +265,8 @@ def _single_frequency(words: list[str]) -> int | None:
     if is_in_kilohertz:
         is_fraction = len(numbers) == 2 and numbers[0] == "0"  # `0.5` has become two words
         if len(numbers) == 1 or is_fraction:
-            return round(float(".".join(numbers)) * 1000)
+            kilohertz = float(".".join(numbers))
+            return round(kilohertz * 1000)
     elif len(numbers) == 1 and int(numbers[0]) >= _LOWEST_AUDIOGRAM_HZ:
         return int(numbers[0])
     return None

@@ -112,9 +112,11 @@ def sites_of_people(entries: Sequence[Entry], target: str) -> dict[Person, str]:
     entries_by_person: dict[Person, list[Entry]] = defaultdict(list)
     for entry in entries:
         entries_by_person[entry.person].append(entry)
-    people = list(entries_by_person)  # each person is one unit, so a unit's index is also its index in this list
+    # Each person is one unit here, so these two lists share their indices.
+    people = list(entries_by_person.keys())
+    units = list(entries_by_person.values())
     site_by_person = {}
-    for dataset_covariates in covariates_by_dataset(list(entries_by_person.values())):
+    for dataset_covariates in covariates_by_dataset(units):
         site_covariate = dataset_covariates.covariates["site"]
         if site_covariate.is_target(target):
             continue
@@ -157,7 +159,9 @@ def _pooled_column(name: str, datasets: Sequence[DatasetCovariates], unit_count:
     pooled_values: list[Value] = [None] * unit_count
     for dataset in datasets:
         covariate = dataset.covariates[name]
-        values = covariate.values if len(datasets) == 1 else _poolable_values(covariate, dataset.dataset, is_numeric)
+        values = covariate.values
+        if len(datasets) > 1:
+            values = _poolable_values(covariate, dataset.dataset, pooled_as_numbers=is_numeric)
         for unit_index, value in zip(dataset.rows, values, strict=True):
             pooled_values[unit_index] = value
     return as_series(pooled_values, is_numeric)

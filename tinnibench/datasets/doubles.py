@@ -37,7 +37,8 @@ def first_pair_differing_in_occasion(subjects: Mapping[str, str]) -> tuple[str, 
         if not bare_id:  # nothing is left of an id such as `pre`; the unique path keeps it from matching any other id
             bare_id = path
         first_path = first_path_by_bare_id.setdefault(bare_id, path)
-        if loose(subjects[first_path]) != loose(subject):
+        first_subject = subjects[first_path]
+        if loose(first_subject) != loose(subject):
             return first_path, path
     return None
 

@@ -55,8 +55,10 @@ def template_positions(montage_name: str) -> dict[str, Array]:
     info = mne.create_info(montage.ch_names, sfreq=100.0, ch_types="eeg")  # any rate will do
     info.set_montage(montage, verbose="error")
     _, centre, _ = mne.bem.fit_sphere_to_headshape(info, dig_kinds=("eeg",), units="m", verbose="error")
-    points = np.array([channel["loc"][:3] for channel in info["chs"]]) - centre
-    unit_vectors = points / np.linalg.norm(points, axis=1, keepdims=True)
+    # The first three numbers of MNE's `loc` are the electrode's x, y and z.
+    points = np.array([channel["loc"][:3] for channel in info["chs"]])  # (electrodes, 3)
+    from_centre = points - centre
+    unit_vectors = from_centre / np.linalg.norm(from_centre, axis=1, keepdims=True)
     return dict(zip(montage.ch_names, unit_vectors, strict=True))
 
 
@@ -105,7 +107,9 @@ def _with_nearest_ten_twenty_names(unique_names: dict[str, str], net: str) -> di
     # The net's template can be tilted against the 10-05 template. Rotate it so that the electrode on top of the head,
     # BioSemi's A1, lies at Cz. A net without an A1 is not rotated.
     vertex = position_by_label.get("A1", standard_positions["Cz"])
-    rotated_positions = np.array(list(position_by_label.values())) @ _rotation(vertex, standard_positions["Cz"]).T
+    rotation = _rotation(start=vertex, end=standard_positions["Cz"])
+    net_positions = np.array(list(position_by_label.values()))  # (electrodes, 3)
+    rotated_positions = net_positions @ rotation.T
 
     name_by_label = dict(unique_names)
     for name in TEN_TWENTY:

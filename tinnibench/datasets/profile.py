@@ -31,6 +31,7 @@ from tinnibench.errors import UserError
 
 MAINS_HZ = (50, 60)
 
+_MICROVOLTS_PER_VOLT = 1e6
 _SPECTRUM_WINDOWS = 60
 _BROAD_BAND_HZ = (2, 30)
 _ALPHA_BAND_HZ = (8, 13)
@@ -88,23 +89,25 @@ def profiles(recordings: Iterable[Recording], workspace: Workspace) -> list[Prof
     Recordings that are not in the cache yet are read in parallel. Reading can fail at two points: when the fingerprint
     is taken, or when the signal is loaded.
     """
-    profile_or_problem_by_index: dict[int, Profile | str] = {}
-    fingerprint_by_index: dict[int, str] = {}
+    outcome_by_index: dict[int, Profile | str] = {}
+    indices_and_fingerprints = []
     cache_keys_and_tasks = []
     for index, recording in enumerate(recordings):
         try:
             fingerprint = str(recording.source.fingerprint(workspace.cache))
         except UserError as error:
-            profile_or_problem_by_index[index] = str(error)
+            outcome_by_index[index] = str(error)
             continue
-        fingerprint_by_index[index] = fingerprint
-        cache_keys_and_tasks.append((_cache_key(fingerprint), partial(_compute_cache_entry, recording.source)))
+        indices_and_fingerprints.append((index, fingerprint))
+        read_recording = partial(_compute_cache_entry, recording.source)
+        cache_keys_and_tasks.append((_cache_key(fingerprint), read_recording))
 
-    # Of each cache entry, load only `facts`: the profile's fields, or the problem with loading the signal.
+    # `fetch` runs the tasks whose key is not cached, and returns the entries in the order of the tasks.
+    # Of each entry, load only `facts`: the profile's fields, or the problem with loading the signal.
     cache_entries = workspace.fetch(cache_keys_and_tasks, "Reading", only=["facts"])
-    for (index, fingerprint), cache_entry in zip(fingerprint_by_index.items(), cache_entries, strict=True):
-        profile_or_problem_by_index[index] = _profile_or_problem(fingerprint, cache_entry)
-    return [profile_or_problem_by_index[index] for index in sorted(profile_or_problem_by_index)]
+    for (index, fingerprint), cache_entry in zip(indices_and_fingerprints, cache_entries, strict=True):
+        outcome_by_index[index] = _profile_or_problem(fingerprint, cache_entry)
+    return [outcome_by_index[index] for index in sorted(outcome_by_index)]
 
 
 def sketches(recordings: Iterable[Recording], their_profiles: Iterable[Profile], cache: Cache) -> list[Array]:
@@ -165,7 +168,8 @@ def _profile_fields(signal: Signal) -> dict[str, Any]:
     hertz, power = _spectrum(signal)
     channels = np.array(signal.channels)
     broad_power = _power_in_band(hertz, power, _BROAD_BAND_HZ).sum(axis=1)  # (channels,)
-    is_good = ~np.isin(channels, signal.bads) & (broad_power > 0)
+    is_marked_bad = np.isin(channels, signal.bads)
+    is_good = ~is_marked_bad & (broad_power > 0)  # (channels,)
     is_good_occipital = np.isin(channels, _OCCIPITAL_CHANNELS) & is_good
     return {
         "sfreq": signal.sfreq,
@@ -176,7 +180,7 @@ def _profile_fields(signal: Signal) -> dict[str, Any]:
         "stretches": [(stop - start) / signal.sfreq for start, stop in signal.segments],
         "notes": signal.notes,
         "note_kinds": [kind_of(note) for note in signal.notes],
-        "microvolts": amplitude(signal.data, signal.segments, signal.sfreq) * 1e6,
+        "microvolts": amplitude(signal.data, signal.segments, signal.sfreq) * _MICROVOLTS_PER_VOLT,
         "mains": _hum_decibels(hertz, power[is_good]),
         "occipital_alpha": _alpha_share(hertz, power[is_good_occipital], broad_power[is_good_occipital]),
         "clipped": channels[is_good & _is_clipped(signal.data)].tolist(),
@@ -216,11 +220,16 @@ def _hum_decibels(hertz: Array, power: Array) -> dict[str, float]:
     nearest_hz, furthest_hz = _BESIDE_MAINS_HZ
     decibels_by_mains = {}
     for mains_hz in MAINS_HZ:
-        if hertz[-1] >= mains_hz + _LEAST_ABOVE_MAINS_HZ:
-            distance_hz = np.abs(hertz - mains_hz)
-            hum_power = power[:, distance_hz.argmin()]
-            background_power = power[:, (distance_hz > nearest_hz) & (distance_hz < furthest_hz)].mean(axis=1)
-            decibels_by_mains[str(mains_hz)] = float(np.median(10 * np.log10(hum_power / background_power)))
+        highest_hz = hertz[-1]
+        if highest_hz < mains_hz + _LEAST_ABOVE_MAINS_HZ:
+            continue
+        distance_hz = np.abs(hertz - mains_hz)  # (frequencies,)
+        mains_index = distance_hz.argmin()
+        is_beside_mains = (distance_hz > nearest_hz) & (distance_hz < furthest_hz)
+        hum_power = power[:, mains_index]  # (channels,)
+        background_power = power[:, is_beside_mains].mean(axis=1)
+        decibels_by_channel = 10 * np.log10(hum_power / background_power)
+        decibels_by_mains[str(mains_hz)] = float(np.median(decibels_by_channel))
     return decibels_by_mains
 
 
@@ -255,10 +264,12 @@ def _spectral_tilt_decibels(hertz: Array, power: Array) -> float | None:
     `power` is (channels, frequencies). The result is None if there are no channels, if the spectrum ends below 30 Hz,
     or if some channel has no power in one of the two bands.
     """
-    if not len(power) or hertz[-1] < _FAST_BAND_HZ[1]:
+    _, highest_needed_hz = _FAST_BAND_HZ
+    if not len(power) or hertz[-1] < highest_needed_hz:
         return None
     slow_power = _power_in_band(hertz, power, _SLOW_BAND_HZ).mean(axis=1)
     fast_power = _power_in_band(hertz, power, _FAST_BAND_HZ).mean(axis=1)
-    if not (slow_power.all() and fast_power.all()):
+    if np.any(slow_power == 0) or np.any(fast_power == 0):
         return None
-    return float(np.median(10 * np.log10(slow_power / fast_power)))
+    decibels_by_channel = 10 * np.log10(slow_power / fast_power)
+    return float(np.median(decibels_by_channel))

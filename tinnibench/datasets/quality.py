@@ -30,8 +30,10 @@ _LEAST_AMPLITUDE_SAMPLES = 3  # detrending leaves nothing of two
 
 def spans(mask: Array) -> list[Span]:
     """Return (start, stop) for each run of True in a one-dimensional mask: `[False, True, True]` gives `[(1, 3)]`."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+    # With False added at both ends, the mask changes its value at a start, a stop, a start, a stop, and so on.
+    changes_value = np.diff(mask, prepend=False, append=False)
+    starts_and_stops = np.flatnonzero(changes_value).reshape(-1, 2)
+    return [(int(start), int(stop)) for start, stop in starts_and_stops]
 
 
 def cut_out(segments: tuple[Span, ...], unusable: Array) -> tuple[Span, ...]:
@@ -51,21 +53,22 @@ def screen(signal: Signal) -> Signal:
     are missing) or flat (its typical step is tiny beside that of the other channels). Notes say what was found. Samples
     that are not finite become 0.
 
-    Raises `UserError` if the signal has no samples, or if all its channels are dead.
+    Raises `UserError` if the signal has fewer than two samples, or if all its channels are dead.
     """
     is_finite = np.isfinite(signal.data)  # (channels, samples)
+    # Each mask `is_..._channel` is (channels,), and each mask `is_..._sample` is (samples,).
     is_empty_channel = is_finite.mean(axis=1) < _LEAST_FINITE_SHARE
-    is_missing_sample = ~is_finite[~is_empty_channel].all(axis=0)
+    is_complete_sample = is_finite[~is_empty_channel].all(axis=0)
+    is_missing_sample = ~is_complete_sample
     data = signal.data if is_finite.all() else np.where(is_finite, signal.data, 0.0)
-    if is_empty_channel.all() or data.shape[1] < 2:
+    n_samples = data.shape[1]
+    if is_empty_channel.all() or n_samples < 2:
         raise UserError("it holds no samples.")
 
-    steps = np.abs(np.diff(data, axis=1, prepend=data[:, :1]))
+    steps = _steps(data)
     is_flat_sample = _flat_samples(steps, signal.sfreq)
-    typical_steps = _typical_steps(steps, is_usable=~is_flat_sample & ~is_missing_sample)
-    step_of_typical_channel = np.percentile(typical_steps, _TYPICAL_PERCENTILE)
-    is_flat_channel = typical_steps <= _FLAT_CHANNEL_RATIO * step_of_typical_channel
-    is_dead_channel = is_empty_channel | is_flat_channel
+    typical_steps = _typical_steps(steps, is_usable=~is_flat_sample & ~is_missing_sample)  # (channels,)
+    is_dead_channel = is_empty_channel | _flat_channels(typical_steps)
     if is_dead_channel.all():
         raise UserError("every channel is flat.")
     is_spike_sample = _spike_samples(steps[~is_dead_channel], typical_steps[~is_dead_channel])
@@ -88,6 +91,18 @@ def screen(signal: Signal) -> Signal:
     )
 
 
+def _steps(data: Array) -> Array:
+    """Return each channel's absolute change from the sample before, as (channels, samples). The first step is 0."""
+    first_sample = data[:, :1]
+    return np.asarray(np.abs(np.diff(data, axis=1, prepend=first_sample)))
+
+
+def _flat_channels(typical_steps: Array) -> Array:
+    """Return a mask of the channels whose typical step is tiny beside that of the typical channel; both are (channels,)."""
+    step_of_typical_channel = np.percentile(typical_steps, _TYPICAL_PERCENTILE)
+    return np.asarray(typical_steps <= _FLAT_CHANNEL_RATIO * step_of_typical_channel)
+
+
 def _flat_samples(steps: Array, sfreq: float) -> Array:
     """Return a mask of the samples that lie in a stretch of at least 0.25 s in which no channel changes.
 
@@ -106,11 +121,12 @@ def _typical_steps(steps: Array, is_usable: Array) -> Array:
 
     `steps` is (channels, samples). A long signal is thinned out first. Raises `UserError` if no sample is usable.
     """
-    usable_samples = np.flatnonzero(is_usable)
-    if not len(usable_samples):
+    usable_indices = np.flatnonzero(is_usable)
+    if not len(usable_indices):
         raise UserError("every channel is flat.")
-    stride = max(1, len(usable_samples) // _SAMPLES_FOR_TYPICAL_STEP)
-    return np.asarray(np.percentile(steps[:, usable_samples[::stride]], _TYPICAL_PERCENTILE, axis=1))
+    stride = max(1, len(usable_indices) // _SAMPLES_FOR_TYPICAL_STEP)
+    thinned_indices = usable_indices[::stride]
+    return np.asarray(np.percentile(steps[:, thinned_indices], _TYPICAL_PERCENTILE, axis=1))
 
 
 def _spike_samples(steps: Array, typical_steps: Array) -> Array:
@@ -118,8 +134,8 @@ def _spike_samples(steps: Array, typical_steps: Array) -> Array:
 
     `steps` is (channels, samples), `typical_steps` is (channels,), and the result is (samples,).
     """
-    jumps = steps > _SPIKE_RATIO * typical_steps[:, None]
-    is_spike = jumps.mean(axis=0) >= _SPIKE_CHANNEL_SHARE
+    is_huge_step = steps > _SPIKE_RATIO * typical_steps[:, None]  # (channels, samples)
+    is_spike = is_huge_step.mean(axis=0) >= _SPIKE_CHANNEL_SHARE
     is_spike[:-1] |= is_spike[1:]  # also the sample before each jump
     return np.asarray(is_spike)
 
@@ -140,27 +156,29 @@ def _dead_channel_names(signal: Signal, data: Array, is_dead_channel: Array) -> 
     it becomes a real channel once the signal is re-referenced. `data` is the signal's data with 0 for missing samples.
     """
     names = [name for name, is_dead in zip(signal.channels, is_dead_channel, strict=True) if is_dead]
-    if signal.net and "Cz" in names and not data[signal.channels.index("Cz")].any():
-        names.remove("Cz")
+    if signal.net and "Cz" in names:
+        cz_samples = data[signal.channels.index("Cz")]
+        if np.all(cz_samples == 0):
+            names.remove("Cz")
     return names
 
 
 def amplitude(data: Array, segments: tuple[Span, ...], sfreq: float) -> float:
     """Return the typical amplitude of a signal: the median standard deviation over its channels and windows of 1 s.
 
-    Each window's offset and linear drift are removed first, and constant windows are ignored. If no segment lasts a
-    second, the windows are as long as the longest segment. `data` is (channels, samples), and the result has its unit.
-    The result is 0 for a flat or very short signal.
+    Of a long signal, only 30 to 60 evenly spread windows are used. Each window's offset and linear drift are removed
+    first, and constant windows are ignored. If no segment lasts a second, the windows are as long as the longest
+    segment. `data` is (channels, samples), and the result has its unit. The result is 0 for a flat or very short signal.
     """
     longest_segment_samples = max((stop - start for start, stop in segments), default=0)
-    window_samples = max(_LEAST_AMPLITUDE_SAMPLES, min(round(sfreq), longest_segment_samples))
-    windows = sample_of_windows(data, segments, window_samples, _AMPLITUDE_WINDOWS)
+    samples_per_second = round(sfreq)
+    window_samples = max(_LEAST_AMPLITUDE_SAMPLES, min(samples_per_second, longest_segment_samples))
+    windows = sample_of_windows(data, segments, length=window_samples, enough=_AMPLITUDE_WINDOWS)
     if windows is None:
         return 0.0
-    standard_deviations = detrend(np.nan_to_num(windows, posinf=0, neginf=0), axis=-1).std(
-        axis=-1
-    )  # (windows, channels)
-    is_not_constant = np.ptp(windows, axis=-1) > 0
+    finite_windows = np.nan_to_num(windows, posinf=0, neginf=0)  # (windows, channels, samples)
+    standard_deviations = detrend(finite_windows, axis=-1).std(axis=-1)  # (windows, channels)
+    is_not_constant = np.ptp(windows, axis=-1) > 0  # (windows, channels)
     if not is_not_constant.any():
         return 0.0
     return float(np.median(standard_deviations[is_not_constant]))

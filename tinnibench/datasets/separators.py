@@ -1,4 +1,9 @@
-"""Tell decimal marks from thousands separators in the numbers of a table. The meaning of `1,234` is never guessed."""
+"""Tell decimal marks from thousands separators in the numbers of a table.
+
+A cell such as `1,234` can be read in two ways. The other cells of its column decide first, and then those of the table.
+Without such evidence the file's delimiter decides: a point is decimal, and so is a comma if the cells are separated by
+semicolons. In any other file, the comma then stays unclear.
+"""
 
 import re
 from collections.abc import Iterable

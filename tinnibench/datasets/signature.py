@@ -22,6 +22,7 @@ _BANDS_HZ = ((2, 7), (8, 12), (13, 19), (20, 30))
 _LOWEST_HZ = _BANDS_HZ[0][0]
 _HIGHEST_HZ = _BANDS_HZ[-1][1]
 _FREQUENCIES_HZ = np.arange(_LOWEST_HZ, _HIGHEST_HZ + 1)
+_MICROVOLTS_PER_VOLT = 1e6
 _MOST_CHANNELS = 20
 _LEAST_WINDOWS = 5
 _MOST_WINDOWS = 120
@@ -70,15 +71,16 @@ def signature(signal: Signal) -> Signature:
         return _EMPTY
 
     coefficients = _fourier_coefficients(signal, channels, starts, window_samples)
-    power = (coefficients**2).sum(axis=-1)  # (windows, channels, frequencies)
-    window_power = power.sum(axis=(1, 2))
+    power = (coefficients**2).sum(axis=-1)  # cosine² + sine², as (windows, channels, frequencies)
+    window_power = power.sum(axis=(1, 2))  # (windows,)
     is_clean_window = window_power <= _ARTEFACT_POWER_RATIO * np.median(window_power)
     mean_power = power[is_clean_window].mean(axis=0)  # (channels, frequencies)
-    if not mean_power.all():  # 0 has no logarithm
+    if np.any(mean_power == 0):  # 0 has no logarithm
         return _EMPTY
-    log_spectrum = np.log(mean_power).mean(axis=0)
-    covariances = [_band_covariance(coefficients[is_clean_window], low, high) for low, high in _BANDS_HZ]
-    return Signature(tuple(channels), np.array(covariances), log_spectrum - log_spectrum.mean())
+    log_spectrum = np.log(mean_power).mean(axis=0)  # (frequencies,)
+    clean_coefficients = coefficients[is_clean_window]
+    covariances = [_band_covariance(clean_coefficients, low_hz, high_hz) for low_hz, high_hz in _BANDS_HZ]
+    return Signature(tuple(channels), np.array(covariances), spectrum=log_spectrum - log_spectrum.mean())
 
 
 def _chosen_channels(signal: Signal) -> list[str]:
@@ -105,9 +107,11 @@ def _fourier_coefficients(signal: Signal, channels: list[str], starts: list[int]
     The windows begin at the samples `starts`, and have `length` samples. The result has the shape (windows, channels,
     frequencies, 2), where the last axis holds the cosine and the sine part.
     """
-    rows = [signal.channels.index(name) for name in channels]
-    microvolts = np.stack([signal.data[rows, start : start + length] for start in starts]) * 1e6
-    coefficients = microvolts.reshape(-1, length) @ _fourier_basis(length, signal.sfreq)
+    channel_indices = [signal.channels.index(name) for name in channels]
+    windows = [signal.data[channel_indices, start : start + length] for start in starts]
+    microvolts = np.stack(windows) * _MICROVOLTS_PER_VOLT  # (windows, channels, samples)
+    traces = microvolts.reshape(-1, length)  # (windows × channels, samples)
+    coefficients = traces @ _fourier_basis(length, signal.sfreq)  # (windows × channels, frequencies × 2)
     coefficients = coefficients.reshape(len(starts), len(channels), len(_FREQUENCIES_HZ), 2)
     coefficients -= coefficients.mean(axis=1, keepdims=True)  # the average reference
     return np.asarray(coefficients)
@@ -130,6 +134,9 @@ def _band_covariance(coefficients: Array, low_hz: int, high_hz: int) -> Array:
 
     `coefficients` is (windows, channels, frequencies, 2), with one frequency for each hertz from `_LOWEST_HZ` on.
     """
-    in_band = coefficients[:, :, low_hz - _LOWEST_HZ : high_hz - _LOWEST_HZ + 1]
-    by_channel = in_band.swapaxes(0, 1).reshape(in_band.shape[1], -1)
+    low_index = low_hz - _LOWEST_HZ
+    high_index = high_hz - _LOWEST_HZ
+    in_band = coefficients[:, :, low_index : high_index + 1]
+    n_channels = in_band.shape[1]
+    by_channel = in_band.swapaxes(0, 1).reshape(n_channels, -1)  # a row with all coefficients of each channel
     return np.asarray(by_channel @ by_channel.T)

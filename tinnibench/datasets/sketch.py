@@ -16,6 +16,7 @@ SKETCH_SFREQ = 64
 _LOW_HZ = 1.0
 _HIGH_HZ = 15.0  # squaring doubles it, which stays below half the sketch's rate
 _POWER_FLOOR = 0.01  # of the median power; it keeps the logarithm from plunging where the power is near 0
+_ALMOST_ZERO = 1e-30  # avoids log(0) if that floor is 0
 _SMOOTHING_SAMPLES = 2  # standard deviations of Gaussian kernels
 _TREND_SAMPLES = 8
 
@@ -32,12 +33,14 @@ def sketch(signal: Signal) -> Array:
     has_signal = _samples_in_segments(signal)
     if not has_signal.any():
         return np.zeros(0, np.float16)
-    power = _global_field_power(_sample_to_sample_changes(signal), signal.sfreq, len(has_signal))
+    changes = _sample_to_sample_changes(signal)
+    power = _global_field_power(changes, signal.sfreq, sketch_samples=len(has_signal))
     smoothed = gaussian_filter1d(power, _SMOOTHING_SAMPLES)
     power_floor = _POWER_FLOOR * np.median(power[has_signal])
-    log_power = np.log(smoothed + power_floor + 1e-30)  # the last term avoids log(0) if the floor is 0
+    log_power = np.log(smoothed + power_floor + _ALMOST_ZERO)
     log_power[~has_signal] = np.median(log_power[has_signal])  # so that the gaps do not pull the trend down
-    fast_changes = log_power - gaussian_filter1d(log_power, _TREND_SAMPLES)
+    slow_trend = gaussian_filter1d(log_power, _TREND_SAMPLES)
+    fast_changes = log_power - slow_trend
     return np.asarray(fast_changes * has_signal, np.float16)
 
 
@@ -68,11 +71,17 @@ def _global_field_power(data: Array, sfreq: float, sketch_samples: int) -> Array
     Filtering and resampling are both done on the Fourier spectrum.
     """
     # Pad with zeros to a whole number of seconds, so that the spectrum has the same frequencies at both sampling rates.
-    padded_seconds = fft.next_fast_len(sketch_samples // SKETCH_SFREQ + 2, real=True)
-    spectrum = fft.rfft(data - data.mean(axis=0), round(padded_seconds * sfreq))
-    spectrum = spectrum[:, : int(_HIGH_HZ * padded_seconds)]  # there are `padded_seconds` bins per hertz
-    hertz = np.arange(spectrum.shape[1]) / padded_seconds
+    least_seconds = sketch_samples // SKETCH_SFREQ + 2  # rounded down, so adding 2 leaves at least a second of zeros
+    padded_seconds = fft.next_fast_len(least_seconds, real=True)
+    average_referenced = data - data.mean(axis=0)
+    spectrum = fft.rfft(average_referenced, n=round(padded_seconds * sfreq))  # (channels, frequencies)
+
+    bins_per_hertz = padded_seconds
+    spectrum = spectrum[:, : int(_HIGH_HZ * bins_per_hertz)]
+    hertz = np.arange(spectrum.shape[1]) / bins_per_hertz
     position_in_band = np.clip((hertz - _LOW_HZ) / (_HIGH_HZ - _LOW_HZ), 0, 1)
     filter_gain = np.sin(np.pi * position_in_band)  # 0 at both edges of the band, and 1 in its middle
-    filtered = fft.irfft(spectrum * filter_gain, padded_seconds * SKETCH_SFREQ)  # this length resamples to 64 Hz
-    return np.asarray((filtered**2).mean(axis=0)[:sketch_samples])
+
+    filtered = fft.irfft(spectrum * filter_gain, n=padded_seconds * SKETCH_SFREQ)  # this length resamples to 64 Hz
+    padded_power = (filtered**2).mean(axis=0)
+    return np.asarray(padded_power[:sketch_samples])

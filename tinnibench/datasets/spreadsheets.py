@@ -145,12 +145,14 @@ def grids_by_delimiter(path: Path, most_rows: int | None = None) -> dict[str, Gr
             grid_by_delimiter[delimiter] = [list(map(cell_text, row)) for row in rows]
         except csv.Error as error:
             last_error = error
-    if last_error and all(_count_rows_of_commonest_width(grid) == 0 for grid in grid_by_delimiter.values()):
+    n_regular_rows_by_delimiter = {
+        delimiter: _count_rows_of_commonest_width(grid) for delimiter, grid in grid_by_delimiter.items()
+    }
+    some_delimiter_splits_rows = any(n_regular_rows_by_delimiter.values())
+    if last_error and not some_delimiter_splits_rows:
         raise malformed(path, last_error)
     most_regular_first = sorted(
-        grid_by_delimiter,
-        key=lambda delimiter: _count_rows_of_commonest_width(grid_by_delimiter[delimiter]),
-        reverse=True,
+        grid_by_delimiter, key=lambda delimiter: n_regular_rows_by_delimiter[delimiter], reverse=True
     )
     return {delimiter: grid_by_delimiter[delimiter] for delimiter in most_regular_first}
 
@@ -231,8 +233,9 @@ def _worksheet_grid(worksheet: Any) -> Grid:
     """Return the cells of one of openpyxl's worksheets. Each cell of a merged range gets the range's text."""
     grid = [list(map(typed_cell_text, row)) for row in worksheet.iter_rows(values_only=True)]
     for merged in worksheet.merged_cells.ranges:
-        for row, column in merged.cells:  # counted from 1
-            grid[row - 1][column - 1] = grid[merged.min_row - 1][merged.min_col - 1]
+        for row, column in merged.cells:  # openpyxl counts from 1, and keeps the text in the top left cell
+            top_left_text = grid[merged.min_row - 1][merged.min_col - 1]
+            grid[row - 1][column - 1] = top_left_text
     return grid
 
 
@@ -255,9 +258,8 @@ def uncomputed_formulas(path: Path, sheet: str) -> dict[tuple[int, int], str]:
         is_formula = formula_cell.data_type == "f"
         result_is_text = result_cell.data_type in ("s", "str")  # a formula that computed "" also has the value None
         if is_formula and result_cell.value is None and not result_is_text:
-            formula_by_position[formula_cell.row - 1, formula_cell.column - 1] = (
-                formula_cell.value if isinstance(formula_cell.value, str) else "="
-            )
+            position = (formula_cell.row - 1, formula_cell.column - 1)  # openpyxl counts from 1
+            formula_by_position[position] = formula_cell.value if isinstance(formula_cell.value, str) else "="
     return formula_by_position
 
 
@@ -281,9 +283,13 @@ def find_header(grid: Grid, keys: Collection[str]) -> Header | None:
     if header_index is None:
         return None
     top_row = grid[header_index]
-    if header_index + 1 < len(grid) and _is_second_header_row(top_row, grid[header_index + 1], keys):
-        return Header(_join_header_rows(top_row, grid[header_index + 1]), top_row, rows_before_data=header_index + 2)
-    return Header(top_row, top_row, rows_before_data=header_index + 1)
+    has_row_below = header_index + 1 < len(grid)
+    if has_row_below:
+        row_below = grid[header_index + 1]
+        if _is_second_header_row(top_row, row_below, keys):
+            joined_names = _join_header_rows(top_row, row_below)
+            return Header(names=joined_names, first_row=top_row, rows_before_data=header_index + 2)
+    return Header(names=top_row, first_row=top_row, rows_before_data=header_index + 1)
 
 
 def _find_header_row_index(grid: Grid, keys: Collection[str]) -> int | None:
@@ -415,8 +421,10 @@ class _NumberStyle:
         """
         marks_by_column = []
         marks_in_table: set[separators.DecimalMark] = set()
-        for column_cells in zip_longest(*data_rows, fillvalue=""):
-            marks = separators.shown_marks(cell for cell in column_cells if not isinstance(cell, StoredNumber))
+        cells_by_column = zip_longest(*data_rows, fillvalue="")
+        for column_cells in cells_by_column:
+            text_cells = [cell for cell in column_cells if not isinstance(cell, StoredNumber)]
+            marks = separators.shown_marks(text_cells)
             marks_by_column.append(marks)
             marks_in_table |= marks
         # With decimal commas, `1.234` may mean 1234. A single column with cells such as `1,2` is too little evidence
@@ -433,7 +441,7 @@ class _NumberStyle:
     def normalised(self, cell: str, column: int, is_key: bool) -> str:
         """Return a number with a decimal point and no thousands separator (`41,5` gives `41.5`), and any other cell as it is.
 
-        An ambiguous cell such as `1,234` becomes `1.234` or `1234` if the table shows what the separator means, and
+        An ambiguous cell such as `1,234` becomes `1.234` or `1234` if other cells or the delimiter show what it means, and
         otherwise stays as it is. `is_key` says that the cell is in a key column, where a separator is never taken to
         separate thousands.
         """
@@ -442,12 +450,17 @@ class _NumberStyle:
             return cell
         separator_meaning = "decimal"
         if separators.may_hold_thousands(cell) and not is_key:
+            # The marks in the column decide first, then those in the table, then those usual for the delimiter.
             separator_meaning = separators.separator_meaning(
-                separators.mark_of(cell), self.marks_by_column[column], self.marks_in_table, self.usual_marks
+                separator=separators.mark_of(cell),
+                in_column=self.marks_by_column[column],
+                in_table=self.marks_in_table,
+                usual=self.usual_marks,
             )
         if separator_meaning == "thousands":
             return re.sub("[.,]", "", cell)
-        if separator_meaning == "decimal" and re.fullmatch(r"[-+]?\d+,\d+", cell):
+        is_number_with_comma = re.fullmatch(r"[-+]?\d+,\d+", cell)
+        if separator_meaning == "decimal" and is_number_with_comma:
             return cell.replace(",", ".")
         return cell
 
@@ -459,12 +472,15 @@ def _named_rows(path: Path, grid: Grid, header: Header) -> list[Row]:
     """
     names = [column_name(name) for name in header.names]
     rows = []
-    for line_number, cells in enumerate(grid[header.rows_before_data :], start=header.rows_before_data + 1):
+    data_rows = grid[header.rows_before_data :]
+    first_line_number = header.rows_before_data + 1
+    for line_number, cells in enumerate(data_rows, start=first_line_number):
         cells_beyond_header = cells[len(names) :]
         if any(cells_beyond_header):
             raise too_many_cells(path, line_number, len(cells), header)
         row = _named_cells(path, names, cells)
-        if row and cells != header.first_row:
+        repeats_header = cells == header.first_row
+        if row and not repeats_header:
             rows.append(row)
     return rows
 

@@ -86,11 +86,12 @@ class Stretched(OnDisk):
         source_by_condition = {}
         for condition, start_and_stop in self.stretches.items():
             if start_and_stop:
-                source_by_condition[condition] = replace(
-                    source, stretch=Stretch(*start_and_stop, self.stretch_tolerance)
-                )
+                start, stop = start_and_stop
+                stretch = Stretch(start, stop, self.stretch_tolerance)
+                source_by_condition[condition] = replace(source, stretch=stretch)
         markers_by_condition = self._markers_by_condition()
-        window = (None, None) if self.block_window is None else self.block_window
+        whole_block = (None, None)
+        window = whole_block if self.block_window is None else self.block_window
         for condition, markers in markers_by_condition.items():
             # A block ends where a block of another condition starts, so it needs the other conditions' markers too.
             other_markers = sorted(names for other, names in markers_by_condition.items() if other != condition)

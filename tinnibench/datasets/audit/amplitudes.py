@@ -92,16 +92,16 @@ def _dataset_findings(profiled: Profiled, usual: _UsualSignal) -> list[Finding]:
 
 def _fault_findings(fault: _AmplitudeFault, profiled: Profiled, usual: _UsualSignal, key: DatasetKey) -> list[Finding]:
     """Return one finding that lists the recordings with this `fault`; an empty list if no recording has it."""
-    recordings_and_evidence = [
-        (recording, _describe_amplitude(profile))
-        for recording, profile in profiled
-        if _fault_of(profile, usual) is fault
-    ]
-    exclude_setting = key.exclude_recordings(
-        [recording for recording, _ in recordings_and_evidence], [recording for recording, _ in profiled]
-    )
+    recordings_and_evidence = []
+    for recording, profile in profiled:
+        if _fault_of(profile, usual) is fault:
+            recordings_and_evidence.append((recording, _describe_amplitude(profile)))
+    faulty_recordings = [recording for recording, _ in recordings_and_evidence]
+    all_recordings = [recording for recording, _ in profiled]
+    exclude_setting = key.exclude_recordings(unwanted=faulty_recordings, recordings=all_recordings)
     description = fault.description.format(usual=f"{usual.microvolts:.3g} µV")
-    return about_recordings(description, recordings_and_evidence, fault.cure.format(exclude=exclude_setting))
+    cure = fault.cure.format(exclude=exclude_setting)
+    return about_recordings(description, recordings_and_evidence, cure)
 
 
 def _fault_of(profile: Profile, usual: _UsualSignal) -> _AmplitudeFault | None:

@@ -21,7 +21,7 @@ from tinnibench.errors import listed
 
 _SIGNIFICANCE_LEVEL = 0.01
 _LEAST_UNITS_WITH_GAPS = 2  # one subject's gap always lies in one class
-_UNITS_PER_CODE = 4  # a column with so few distinct values holds codes, whose order means nothing
+_UNITS_PER_CODE = 4  # a column with at least this many units per distinct value holds codes
 _LEAST_PLACEHOLDER_CELLS = 3  # of a row must be equal, for it to count as a placeholder
 _MISSING_CODES = (-9, 99, -99, 999, -999, 9999, -9999, 99999, -99999, 999999, -999999)
 
@@ -40,9 +40,11 @@ class Units:
     def means(self, values: Array) -> Array:
         """Return each unit's mean of one column's `values`, (rows,). Missing values are ignored; a unit without any gets NaN."""
         is_present = ~np.isnan(values)
-        sums = np.bincount(self.of_row[is_present], weights=values[is_present], minlength=len(self.people))
-        counts = np.bincount(self.of_row[is_present], minlength=len(self.people))
-        return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+        unit_index_of_value = self.of_row[is_present]
+        sum_by_unit = np.bincount(unit_index_of_value, weights=values[is_present], minlength=len(self.people))
+        count_by_unit = np.bincount(unit_index_of_value, minlength=len(self.people))
+        count_or_nan = np.where(count_by_unit > 0, count_by_unit, np.nan)
+        return np.asarray(sum_by_unit / count_or_nan)
 
     def with_any_row(self, is_selected_row: Array) -> Array:
         """Return a mask of the units, (units,), that have at least one row for which `is_selected_row` is True."""
@@ -56,7 +58,8 @@ def column_findings(columns: Mapping[str, Array], units: Units) -> list[Finding]
     separates the datasets.
     """
     unit_mask_by_class = _masks_by_name(units.labels)
-    unit_mask_by_dataset = _masks_by_name(np.array([person.dataset for person in units.people]))
+    dataset_of_each_unit = np.array([person.dataset for person in units.people])
+    unit_mask_by_dataset = _masks_by_name(dataset_of_each_unit)
     summaries = []
     if len(unit_mask_by_class) > 1:
         summaries += _class_separation_summaries(columns, units, unit_mask_by_class)
@@ -126,15 +129,17 @@ def _separates(unit_means: Array, in_group: Array) -> bool:
     if values_inside.min() > values_outside.max() or values_inside.max() < values_outside.min():
         return True
     n_distinct_values = len(np.unique(unit_means[is_present]))
-    are_codes = n_distinct_values * _UNITS_PER_CODE <= is_present.sum()
-    return bool(are_codes and not np.isin(values_inside, values_outside).any())
+    are_codes = is_present.sum() >= n_distinct_values * _UNITS_PER_CODE
+    some_value_is_on_both_sides = np.isin(values_inside, values_outside).any()
+    return bool(are_codes and not some_value_is_on_both_sides)
 
 
 def _gap_summaries(columns: Mapping[str, Array], units: Units, unit_mask_by_class: Mapping[str, Array]) -> list[str]:
     """Return a list of one summary if the missing cells of some columns depend on the class, and otherwise an empty list."""
     suspect_columns = []
     for name, values in columns.items():
-        evidence = _describe_unequal_gaps(units.with_any_row(np.isnan(values)), unit_mask_by_class)
+        has_gap = units.with_any_row(np.isnan(values))  # (units,)
+        evidence = _describe_unequal_gaps(has_gap, unit_mask_by_class)
         if evidence:
             suspect_columns.append(f"{name} (in {evidence})")
     if not suspect_columns:
@@ -157,17 +162,21 @@ def _describe_unequal_gaps(has_gap: Array, unit_mask_by_class: Mapping[str, Arra
     n_units_by_class = {label: int(in_class.sum()) for label, in_class in unit_mask_by_class.items()}
     n_with_gap_by_class = {label: int((has_gap & in_class).sum()) for label, in_class in unit_mask_by_class.items()}
     are_in_one_class = max(n_with_gap_by_class.values()) == has_gap.sum()
-    if not are_in_one_class:
-        with_and_without_gap = [
-            [n_with_gap_by_class[label], n_units_by_class[label] - n_with_gap_by_class[label]]
-            for label in unit_mask_by_class
-        ]
-        test = stats.fisher_exact if len(unit_mask_by_class) == 2 else stats.chi2_contingency
-        if test(with_and_without_gap).pvalue >= _SIGNIFICANCE_LEVEL:
-            return None
-    return ", ".join(
-        f"{n_with_gap_by_class[label]} of {n_units_by_class[label]} {label}" for label in unit_mask_by_class
-    )
+    if are_in_one_class or _gap_p_value(n_with_gap_by_class, n_units_by_class) < _SIGNIFICANCE_LEVEL:
+        counts = [f"{n_with_gap_by_class[label]} of {n_units} {label}" for label, n_units in n_units_by_class.items()]
+        return ", ".join(counts)
+    return None
+
+
+def _gap_p_value(n_with_gap_by_class: Mapping[str, int], n_units_by_class: Mapping[str, int]) -> float:
+    """Return the p value for the hypothesis that the same share of units has a gap in every class."""
+    counts = []  # (classes, 2): the units with a gap, and those without
+    for label, n_units in n_units_by_class.items():
+        n_with_gap = n_with_gap_by_class[label]
+        counts.append([n_with_gap, n_units - n_with_gap])
+    if len(counts) == 2:
+        return float(stats.fisher_exact(counts).pvalue)
+    return float(stats.chi2_contingency(counts).pvalue)
 
 
 def _placeholder_findings(columns: Mapping[str, Array], units: Units) -> list[Finding]:
@@ -179,21 +188,22 @@ def _placeholder_findings(columns: Mapping[str, Array], units: Units) -> list[Fi
     measurement_columns = [values for values in columns.values() if _has_fractions(values)]
     if len(measurement_columns) < _LEAST_PLACEHOLDER_CELLS:
         return []
-    filled_cells_per_row = np.asarray(sum(~np.isnan(values) for values in measurement_columns))
-    is_placeholder_row = is_placeholder(measurement_columns) & (filled_cells_per_row >= _LEAST_PLACEHOLDER_CELLS)
+    is_filled_by_column = [~np.isnan(values) for values in measurement_columns]
+    n_filled_cells_by_row = np.asarray(sum(is_filled_by_column))  # (rows,)
+    has_one_value = is_placeholder(measurement_columns)  # (rows,); missing cells are ignored
+    is_placeholder_row = has_one_value & (n_filled_cells_by_row >= _LEAST_PLACEHOLDER_CELLS)
     if not is_placeholder_row.any():
         return []
-    first_row = np.flatnonzero(is_placeholder_row)[0]
-    example_value = np.nanmax(
-        [values[first_row] for values in measurement_columns]
-    )  # all cells that are not NaN are equal
+
+    example_row_index = np.flatnonzero(is_placeholder_row)[0]
+    example_cells = [values[example_row_index] for values in measurement_columns]
+    example_value = np.nanmax(example_cells)  # any filled cell would do, since they are all equal
     summary = (
         f"{is_placeholder_row.sum()} rows hold one value in every feature column, such as {example_value:g}. "
         "If it stands for missing values, empty those cells."
     )
-    people = [
-        units.people[unit_index] for unit_index in np.flatnonzero(units.with_any_row(is_placeholder_row)).tolist()
-    ]
+    has_placeholder_row = units.with_any_row(is_placeholder_row)  # (units,)
+    people = [person for person, is_affected in zip(units.people, has_placeholder_row, strict=True) if is_affected]
     detail = f"They belong to {listed(person.subject for person in people)}."
     return [Finding.about("quality", people, summary, detail)]
 

@@ -22,7 +22,7 @@ from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.occasions import Observation, occasion_findings
 from tinnibench.datasets.audit.remedies import dataset_step, measured_step, personal_step
 from tinnibench.datasets.cohort import Person, Recording
-from tinnibench.datasets.covariate_columns import Unit
+from tinnibench.datasets.covariate_columns import Covariate, Unit
 from tinnibench.datasets.covariates import DatasetCovariates, as_series, covariates_by_dataset, recording_covariates
 from tinnibench.datasets.profile import Profile
 
@@ -60,18 +60,25 @@ def confounds(
     gathered into units. Then the groups are compared in their conditions and visits, and in all covariates. `keys` has
     each dataset's key, by the dataset's name.
     """
-    recordings_and_profiles_by_unit: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
-    recordings_by_unit: dict[tuple[Person, str], list[Recording]] = defaultdict(list)
-    observations = []
-    for recording, profile, label in recordings:
-        recordings_and_profiles_by_unit[recording.person, label].append((recording, profile))
-        recordings_by_unit[recording.person, label].append(recording)
-        observations.append(Observation(recording, label, profile.seconds))
-    units = list(recordings_by_unit.values())
-    unit_labels = [label for _, label in recordings_by_unit]
-    measured_covariates = recording_covariates(list(recordings_and_profiles_by_unit.values()))
+    observations = [Observation(recording, label, amount=profile.seconds) for recording, profile, label in recordings]
+    profiled_units, unit_labels = _gather_into_units(recordings)
+    units = []
+    for profiled_unit in profiled_units:
+        units.append([recording for recording, _ in profiled_unit])
+    measured_covariates = recording_covariates(profiled_units)  # a row for each unit: its length, rate, amplitude, ...
     condition_and_visit_findings = occasion_findings(observations, target, keys)
     return condition_and_visit_findings + covariate_findings(measured_covariates, units, unit_labels, target, keys)
+
+
+def _gather_into_units(
+    recordings: Sequence[tuple[Recording, Profile, str]],
+) -> tuple[list[list[tuple[Recording, Profile]]], list[str]]:
+    """Group recordings by person and class. Return each unit's recordings with their profiles, and each unit's class."""
+    unit_by_person_and_label: dict[tuple[Person, str], list[tuple[Recording, Profile]]] = defaultdict(list)
+    for recording, profile, label in recordings:
+        unit_by_person_and_label[recording.person, label].append((recording, profile))
+    unit_labels = [label for (_person, label) in unit_by_person_and_label]
+    return list(unit_by_person_and_label.values()), unit_labels
 
 
 def covariate_findings(
@@ -90,14 +97,15 @@ def covariate_findings(
     column for each measured covariate. `keys` has each dataset's key by its name; without it, advice uses `dataset`.
     """
     labels = pd.Series(classes)
-    people = [unit[0].person for unit in units]
-    covariates_of_datasets = covariates_by_dataset(units)
+    people = [unit[0].person for unit in units]  # all items of a unit have the same person
+    covariates_of_datasets = covariates_by_dataset(units)  # each dataset's personal covariates, from its table
     findings = _dataset_confounds(people, labels, target)
     for dataset_covariates in covariates_of_datasets:
         key = keys[dataset_covariates.dataset] if keys else DatasetKey()
         findings += _measured_confounds(dataset_covariates, measured, people, labels, target, key)
         findings += _personal_confounds(dataset_covariates, units, labels, target, key)
-    return findings + reading_findings(covariates_of_datasets, people, classes, target)
+    unread_or_unchecked_findings = reading_findings(covariates_of_datasets, people, classes, target)
+    return findings + unread_or_unchecked_findings
 
 
 def _dataset_confounds(people: Sequence[Person], labels: pd.Series, target: str) -> list[Finding]:
@@ -108,12 +116,19 @@ def _dataset_confounds(people: Sequence[Person], labels: pd.Series, target: str)
     if target == "dataset":
         return []
     dataset_of_each_unit = [person.dataset for person in people]
-    evidence = group_difference(pd.Series(dataset_of_each_unit), labels)
+    evidence = group_difference(pd.Series(dataset_of_each_unit), labels)  # None unless significant and large
     if evidence is None:
         return []
     next_step = dataset_step(dataset_of_each_unit, labels.tolist())
-    description = "the dataset that they come from"
-    return [confound(people, "the datasets together", description, evidence, topic="dataset", next_step=next_step)]
+    finding = confound(
+        people,
+        dataset="the datasets together",
+        covariate="the dataset that they come from",
+        evidence=evidence,
+        topic="dataset",
+        next_step=next_step,
+    )
+    return [finding]
 
 
 def _measured_confounds(
@@ -137,10 +152,11 @@ def _measured_confounds(
         nobody_has_hum = column in ("mains_50", "mains_60") and values.max() < _LEAST_HUM_DECIBELS
         if nobody_has_hum:
             continue
-        evidence = group_difference(values, dataset_labels)
+        evidence = group_difference(values, dataset_labels)  # None unless significant and large
         if evidence:
             next_step = measured_step(column, topic, values, dataset_labels.tolist(), key)
-            tested_people = [people[unit_index] for unit_index in values.dropna().index]
+            indices_of_units_with_value = values.dropna().index  # counted over the whole run, like `people`
+            tested_people = [people[unit_index] for unit_index in indices_of_units_with_value]
             yield confound(tested_people, dataset.dataset, description, evidence, topic=topic, next_step=next_step)
 
 
@@ -160,11 +176,18 @@ def _personal_confounds(
             continue
         # Index the values like `dataset_labels`: by each unit's position in the whole run.
         values = as_series(covariate.values, covariate.is_numeric).set_axis(dataset.rows)
-        evidence = group_difference(values, dataset_labels)
+        evidence = group_difference(values, dataset_labels)  # None unless significant and large
         if evidence:
-            # If the sites come from a column such as `hospital`, the message says so: `site (hospital)`.
-            is_site_by_other_name = name == "site" and covariate.columns[0] != "site"
-            description = f"site ({covariate.columns[0]})" if is_site_by_other_name else topic
+            description = _describe_personal_covariate(covariate, topic)
             next_step = personal_step(covariate, topic, dataset_units, dataset_labels.tolist(), key)
-            tested_people = [units[unit_index][0].person for unit_index in values.dropna().index]
+            units_with_value = [units[unit_index] for unit_index in values.dropna().index]
+            tested_people = [unit[0].person for unit in units_with_value]
             yield confound(tested_people, dataset.dataset, description, evidence, topic=topic, next_step=next_step)
+
+
+def _describe_personal_covariate(covariate: Covariate, topic: str) -> str:
+    """Return a covariate's name for a message: its `topic`, or `site (hospital)` for sites from a column `hospital`."""
+    first_column = covariate.columns[0]
+    if covariate.name == "site" and first_column != "site":
+        return f"site ({first_column})"
+    return topic

@@ -45,7 +45,8 @@ def why_unchecked(covariate: Covariate, labels: Sequence[str], target: str) -> s
         return "several columns could give it"
     if not covariate.columns:
         return "no column was recognised"
-    classes_with_values = [label for label, count in known_by_class(covariate, labels).items() if count]
+    n_known_by_class = known_by_class(covariate, labels)
+    classes_with_values = [label for label, n_known in n_known_by_class.items() if n_known > 0]
     if not classes_with_values:
         return "it is known for nobody"
     if len(set(labels)) < 2:
@@ -67,7 +68,8 @@ def next_step(covariate: Covariate, labels: Sequence[str], target: str, key: str
         return "Choose one with " + " or ".join(settings)
     if not covariate.columns:
         return _step_for_absent_column(covariate, key, has_table)
-    if None in covariate.values:
+    some_value_is_missing = None in covariate.values
+    if some_value_is_missing:
         return "Fill in the missing values in the table."
     if len(set(labels)) < 2:
         return "Add subjects of another class to this dataset."
@@ -94,7 +96,8 @@ def _columns_setting(name: str, columns: Sequence[str], key: str) -> str:
 
     Two `columns` are the hearing losses of the left and the right ear, and give one setting for each ear.
     """
-    standard_names = EAR_COLUMNS if len(columns) == 2 else (name,)
+    is_pair_of_ears = len(columns) == 2
+    standard_names = EAR_COLUMNS if is_pair_of_ears else (name,)
     return " ".join(
         f"{key}.columns.{standard_name}={column}" for standard_name, column in zip(standard_names, columns, strict=True)
     )
@@ -190,5 +193,6 @@ def _categories_beside_numbers_findings(
                     f"{dataset.dataset} gives {name_in_sentence(name)} in categories, and another dataset gives it in numbers. "
                     "controls=covariates counts the categories as missing. Give numbers in all tables."
                 )
-                findings.append(Finding.about("quality", (people[row] for row in dataset.rows), summary))
+                dataset_people = [people[unit_index] for unit_index in dataset.rows]
+                findings.append(Finding.about("quality", dataset_people, summary))
     return findings

@@ -50,7 +50,7 @@ def group_difference(values: pd.Series, labels: pd.Series, tests: int = 1) -> st
     labels = labels[is_present]
     if values.nunique() < 2 or labels.nunique() < 2:
         return None
-    is_quantity = values.dtype.kind == "f"
+    is_quantity = values.dtype.kind == "f"  # NumPy's code for floats
     difference = _compare_quantity(values, labels) if is_quantity else _compare_category(values, labels)
     p_value = difference.p_value * tests
     is_perfect = math.isclose(difference.auroc, 1)
@@ -83,10 +83,15 @@ def _compare_quantity(values: pd.Series, labels: pd.Series) -> _CovariateDiffere
     aurocs = []
     for label, group_values in values_by_group.items():
         other_values = values[labels != label]
-        # The AUROC is the Mann-Whitney U statistic, divided by the number of pairs.
-        auroc = stats.mannwhitneyu(group_values, other_values).statistic / len(group_values) / len(other_values)
+        auroc = _auroc(group_values, other_values)
         aurocs.append(max(auroc, 1 - auroc))
-    return _CovariateDifference(float(p_value), float(max(aurocs)), _describe_typical_values(values_by_group))
+    return _CovariateDifference(float(p_value), max(aurocs), _describe_typical_values(values_by_group))
+
+
+def _auroc(group_scores: pd.Series | Array, other_scores: pd.Series | Array) -> float:
+    """Return the chance that a member of the group scores higher than someone else. A tie counts half."""
+    n_pairs_with_member_higher = stats.mannwhitneyu(group_scores, other_scores).statistic
+    return float(n_pairs_with_member_higher / len(group_scores) / len(other_scores))
 
 
 def _describe_typical_values(values_by_group: dict[str, pd.Series]) -> str:
@@ -96,7 +101,8 @@ def _describe_typical_values(values_by_group: dict[str, pd.Series]) -> str:
     """
     statistic = "median"
     typical_value_by_group = {label: values.median() for label, values in values_by_group.items()}
-    if len(set(typical_value_by_group.values())) == 1:
+    all_medians_are_equal = len(set(typical_value_by_group.values())) == 1
+    if all_medians_are_equal:
         statistic = "mean"
         typical_value_by_group = {label: values.mean() for label, values in values_by_group.items()}
     return f"the {statistic} is " + ", ".join(
@@ -112,18 +118,24 @@ def _compare_category(values: pd.Series, labels: pd.Series) -> _CovariateDiffere
     `female holds 15 of 20 for control, 4 of 20 for tinnitus`.
     """
     counts = pd.crosstab(values, labels)  # (categories, groups)
-    shares = counts / counts.sum()  # each category's share of each group
-    share_gaps = shares.max(axis=1) - shares.min(axis=1)  # one for each category
-    auroc = max(_category_auroc(counts, label) for label in counts)
-    most_unequal_category = share_gaps.idxmax()
-    # A category of the covariate `channels` lists all channel names ("Cz Fp1 O1"), so only their number is shown.
-    category_name = (
-        f"one of {len(most_unequal_category.split())} channels" if values.name == "channels" else most_unequal_category
-    )
-    counts_text = ", ".join(
-        f"{counts.loc[most_unequal_category, label]} of {counts[label].sum()} for {label}" for label in counts
-    )
-    return _CovariateDifference(_independence_p_value(counts.to_numpy()), auroc, f"{category_name} holds {counts_text}")
+    auroc = max(_category_auroc(counts, label) for label in counts.columns)
+    p_value = _independence_p_value(counts.to_numpy())
+    description = _describe_most_unequal_category(counts, are_channel_sets=values.name == "channels")
+    return _CovariateDifference(p_value, auroc, description)
+
+
+def _describe_most_unequal_category(counts: pd.DataFrame, are_channel_sets: bool) -> str:
+    """Describe the category whose share differs most between the groups, from (categories, groups) counts.
+
+    If the categories are sets of channels, such as `Cz Fp1 O1`, the text gives only the number of channels in the set.
+    """
+    size_by_group = counts.sum(axis=0)
+    shares = counts / size_by_group  # (categories, groups): each category's share of each group
+    gap_by_category = shares.max(axis=1) - shares.min(axis=1)
+    category = gap_by_category.idxmax()
+    category_name = f"one of {len(category.split())} channels" if are_channel_sets else category
+    group_texts = [f"{counts.loc[category, label]} of {size_by_group[label]} for {label}" for label in counts.columns]
+    return f"{category_name} holds {', '.join(group_texts)}"
 
 
 def _category_auroc(counts: pd.DataFrame, label: str) -> float:
@@ -131,13 +143,13 @@ def _category_auroc(counts: pd.DataFrame, label: str) -> float:
 
     Each person's score is the share of their category that belongs to this group.
     """
-    members = counts[label]
-    others = counts.sum(axis=1) - members
-    score_by_category = members / (members + others)
-    member_scores = np.repeat(score_by_category.to_numpy(), members)
-    other_scores = np.repeat(score_by_category.to_numpy(), others)
-    # The AUROC is the Mann-Whitney U statistic, divided by the number of pairs.
-    return float(stats.mannwhitneyu(member_scores, other_scores).statistic / len(member_scores) / len(other_scores))
+    n_members_by_category = counts[label]
+    n_others_by_category = counts.sum(axis=1) - n_members_by_category
+    score_by_category = n_members_by_category / (n_members_by_category + n_others_by_category)
+    # Repeat each category's score once for each of its people.
+    member_scores = np.repeat(score_by_category.to_numpy(), n_members_by_category)
+    other_scores = np.repeat(score_by_category.to_numpy(), n_others_by_category)
+    return _auroc(member_scores, other_scores)
 
 
 def _independence_p_value(counts: Array) -> float:

@@ -28,6 +28,9 @@ _LEAST_WINDOW_SIMILARITY = 0.85  # all similarities are cosines
 _LEAST_SIMILARITY = 0.9
 _LEAST_LEAD = 0.2  # of the best shift's similarity over that of any other shift
 _EXACT_SIMILARITY = 0.9999  # needs no lead
+_SHARE_OF_LONGEST_OVERLAP = 0.9  # is enough for short sketches
+_OVERLAP_TOLERANCE_SECONDS = 0.5
+_LEAST_ENERGY_PRODUCT = 1e-12  # avoids dividing by 0 at shifts without any overlap
 _SAME_SHIFT_SAMPLES = SKETCH_SFREQ // 8  # shifts so close to the best one are part of its peak
 
 
@@ -49,20 +52,33 @@ def candidate_pairs(sketches: Sequence[Array]) -> set[tuple[int, int]]:
     other sketches. Only the best few matches of each query count.
     """
     windows_by_sketch = [_peak_windows(sketch) for sketch in sketches]
-    all_windows = np.vstack(windows_by_sketch)
-    sketch_index_of_window = np.repeat(np.arange(len(sketches)), [len(windows) for windows in windows_by_sketch])
+    all_windows = np.vstack(windows_by_sketch)  # (windows, samples)
+    n_windows_by_sketch = [len(windows) for windows in windows_by_sketch]
+    sketch_index_of_window = np.repeat(np.arange(len(sketches)), n_windows_by_sketch)  # (windows,)
     pairs = set()
     for sketch_index, windows in enumerate(windows_by_sketch):
-        queries = windows[:: max(1, len(windows) // _QUERIES_PER_RECORDING)]
+        stride = max(1, len(windows) // _QUERIES_PER_RECORDING)
+        queries = windows[::stride]
         # The windows have a norm of 1, so their dot products are cosine similarities.
-        for similarities in queries @ all_windows.T:
-            matching_windows = np.flatnonzero(
-                (similarities > _LEAST_WINDOW_SIMILARITY) & (sketch_index_of_window != sketch_index)
-            )
-            best_windows = matching_windows[np.argsort(-similarities[matching_windows])[:_MOST_MATCHES_PER_QUERY]]
-            for other_index in sketch_index_of_window[best_windows].tolist():
+        similarities_by_query = queries @ all_windows.T  # (queries, windows)
+        is_of_other_sketch = sketch_index_of_window != sketch_index  # (windows,)
+        for similarities in similarities_by_query:
+            window_indices = _best_matching_windows(similarities, is_of_other_sketch)
+            for other_index in sketch_index_of_window[window_indices].tolist():
                 pairs.add((min(sketch_index, other_index), max(sketch_index, other_index)))
     return pairs
+
+
+def _best_matching_windows(similarities: Array, is_of_other_sketch: Array) -> Array:
+    """Return the indices of the few windows of other sketches that match one query best, if they are similar enough.
+
+    Both arguments have the shape (windows,).
+    """
+    is_match = (similarities > _LEAST_WINDOW_SIMILARITY) & is_of_other_sketch
+    match_indices = np.flatnonzero(is_match)
+    most_similar_first = np.argsort(-similarities[match_indices])
+    ranked_match_indices = match_indices[most_similar_first]
+    return np.asarray(ranked_match_indices[:_MOST_MATCHES_PER_QUERY])
 
 
 def _peak_windows(sketch: Array) -> Array:
@@ -71,11 +87,14 @@ def _peak_windows(sketch: Array) -> Array:
     A peak is a positive sample that is the highest within the second around it. Peaks so near to an end of the sketch
     that their window does not fit are left out.
     """
-    peak_samples = np.zeros(0, int)
+    peak_indices = np.zeros(0, int)
     if len(sketch):
-        peak_samples = np.flatnonzero((sketch == maximum_filter1d(sketch, SKETCH_SFREQ)) & (sketch > 0))
-    window_fits = (peak_samples + _WINDOW_OFFSETS[0] >= 0) & (peak_samples + _WINDOW_OFFSETS[-1] < len(sketch))
-    windows = sketch[peak_samples[window_fits][:, None] + _WINDOW_OFFSETS]
+        highest_within_second = maximum_filter1d(sketch, size=SKETCH_SFREQ)
+        is_peak = (sketch == highest_within_second) & (sketch > 0)
+        peak_indices = np.flatnonzero(is_peak)
+    sample_indices = peak_indices[:, None] + _WINDOW_OFFSETS  # (peaks, samples)
+    window_fits = (sample_indices[:, 0] >= 0) & (sample_indices[:, -1] < len(sketch))  # (peaks,)
+    windows = sketch[sample_indices[window_fits]]
     return np.asarray(windows / np.linalg.norm(windows, axis=1, keepdims=True))
 
 
@@ -91,9 +110,12 @@ def are_copies(first: Array, second: Array) -> bool:
     best_similarity = similarities[best_shift_index]
     if best_similarity < _LEAST_SIMILARITY:
         return False
-    is_other_shift = np.abs(np.arange(len(similarities)) - best_shift_index) > _SAME_SHIFT_SAMPLES
-    best_similarity_elsewhere = similarities[is_other_shift].max(initial=0)
-    return bool(best_similarity - best_similarity_elsewhere > _LEAST_LEAD or best_similarity > _EXACT_SIMILARITY)
+    samples_from_best_shift = np.abs(np.arange(len(similarities)) - best_shift_index)
+    is_other_shift = samples_from_best_shift > _SAME_SHIFT_SAMPLES
+    best_similarity_elsewhere = similarities[is_other_shift].max(initial=0)  # 0 if there is no other shift
+    has_clear_lead = best_similarity - best_similarity_elsewhere > _LEAST_LEAD
+    is_almost_exact = best_similarity > _EXACT_SIMILARITY
+    return bool(has_clear_lead or is_almost_exact)
 
 
 def _similarity_by_shift(first: Array, second: Array) -> Array:
@@ -107,14 +129,23 @@ def _similarity_by_shift(first: Array, second: Array) -> Array:
     # Each sketch's sum of squares at each shift, over the samples at which the other sketch has a signal.
     first_energy = _cross_correlation(first**2, second_has_signal)
     second_energy = _cross_correlation(first_has_signal, second**2)
-    cosines = _cross_correlation(first, second) / np.sqrt(np.maximum(first_energy * second_energy, 1e-12))
+    norm_products = np.sqrt(np.maximum(first_energy * second_energy, _LEAST_ENERGY_PRODUCT))
+    dot_products = _cross_correlation(first, second)
+    cosines = dot_products / norm_products  # (shifts,)
 
-    # The overlap must last twice `LEAST_SECONDS`. If the sketches are too short for that, 90% of their longest possible
-    # overlap is enough, but never less than about `LEAST_SECONDS`.
-    overlap_seconds = _cross_correlation(first_has_signal, second_has_signal) / SKETCH_SFREQ
-    needed_seconds = min(2 * LEAST_SECONDS, 0.9 * overlap_seconds.max())
-    needed_seconds = max(LEAST_SECONDS - 0.5, needed_seconds)
-    return np.where(overlap_seconds >= needed_seconds, cosines, 0)
+    overlap_seconds = _cross_correlation(first_has_signal, second_has_signal) / SKETCH_SFREQ  # (shifts,)
+    overlaps_long_enough = overlap_seconds >= _needed_overlap_seconds(overlap_seconds.max())
+    return np.where(overlaps_long_enough, cosines, 0)
+
+
+def _needed_overlap_seconds(longest_overlap_seconds: float) -> float:
+    """Return how long two sketches must overlap at a shift, for their similarity at that shift to count.
+
+    It is twice `LEAST_SECONDS`. If the sketches are too short for that, 90% of their longest possible overlap is
+    enough, but never less than about `LEAST_SECONDS`.
+    """
+    wanted_seconds = min(2 * LEAST_SECONDS, _SHARE_OF_LONGEST_OVERLAP * longest_overlap_seconds)
+    return max(LEAST_SECONDS - _OVERLAP_TOLERANCE_SECONDS, wanted_seconds)
 
 
 def _cross_correlation(first: Array, second: Array) -> Array:

@@ -9,6 +9,7 @@ There are three steps: `describe` turns each signature into a vector, `id_distan
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _SHRINKAGE = 0.01  # of the covariances towards the identity
 _LEAST_RECORDINGS_TO_CENTRE = 8  # of a dataset
 _TINY = 1e-6
 _NEAR_RATIO = 0.6  # of the distances within a group to the distance to the next id
+_SMALLEST_GROUP = 2
 _LARGEST_GROUP = 4
 _LEAST_IDS_PER_MEMBER = 4  # a larger part of a cohort than one in so many is a class or a site, and not one person
 
@@ -46,16 +48,21 @@ def describe(signatures: Sequence[Signature]) -> Arrays:
     channels = _usual_channels(signatures)
     if len(channels) < LEAST_CHANNELS:
         return {"described": np.zeros(0, int), "vectors": np.zeros((0, 0), np.float32)}
-    n_channels_present = np.array([len(set(channels) & set(signature.channels)) for signature in signatures])
-    described_indices = np.flatnonzero(n_channels_present >= _USUAL_SHARE * len(channels)).tolist()
-    indices_with_all_channels = np.flatnonzero(n_channels_present == len(channels)).tolist()
+    n_channels_by_recording = np.array([len(set(channels) & set(signature.channels)) for signature in signatures])
+    has_most_channels = n_channels_by_recording >= _USUAL_SHARE * len(channels)
+    has_all_channels = n_channels_by_recording == len(channels)
+    described_indices = np.flatnonzero(has_most_channels).tolist()
+    described_signatures = list(compress(signatures, has_most_channels))
+    complete_signatures = list(compress(signatures, has_all_channels))
 
-    mean_covariances = np.mean(
-        [_normalised_covariances(signatures[index], channels) for index in indices_with_all_channels], axis=0
-    )
-    covariances = [_completed_covariances(signatures[index], channels, mean_covariances) for index in described_indices]
-    spectra = [signatures[index].spectrum for index in described_indices]
-    vectors = np.hstack([_shrunk_logarithms(np.array(covariances)), np.array(spectra)])
+    # The mean of the complete recordings is used to estimate the channels that the others lack.
+    complete_covariances = [_normalised_covariances(signature, channels) for signature in complete_signatures]
+    mean_covariances = np.mean(complete_covariances, axis=0)  # (bands, channels, channels)
+    covariances = [_completed_covariances(signature, channels, mean_covariances) for signature in described_signatures]
+
+    logarithms = _shrunk_logarithms(np.array(covariances))  # a row for each described recording
+    spectra = np.array([signature.spectrum for signature in described_signatures])
+    vectors = np.hstack([logarithms, spectra])
     return {"described": np.array(described_indices), "vectors": vectors.astype(np.float32)}
 
 
@@ -73,10 +80,12 @@ def _usual_channels(signatures: Sequence[Signature]) -> list[str]:
 
     chosen_channels: list[str] = []
     sets_with_all_chosen = channel_sets
-    for name in sorted(n_recordings_by_channel, key=lambda name: (-n_recordings_by_channel[name], name)):
+    commonest_first = sorted(n_recordings_by_channel, key=lambda name: (-n_recordings_by_channel[name], name))
+    for name in commonest_first:
         is_common = n_recordings_by_channel[name] >= _USUAL_SHARE * len(channel_sets)
         sets_with_this_too = [channels for channels in sets_with_all_chosen if name in channels]
-        if is_common and len(sets_with_this_too) >= len(channel_sets) / _MOST_RECORDINGS_PER_COMPLETE_ONE:
+        leaves_enough_complete = len(sets_with_this_too) >= len(channel_sets) / _MOST_RECORDINGS_PER_COMPLETE_ONE
+        if is_common and leaves_enough_complete:
             chosen_channels.append(name)
             sets_with_all_chosen = sets_with_this_too
     return chosen_channels
@@ -101,8 +110,14 @@ def _normalised(covariances: Array) -> Array:
 
 def _normalised_covariances(signature: Signature, channels: Sequence[str]) -> Array:
     """Return a signature's covariances for these `channels`, on their average reference and with a power of 1 in each band."""
-    rows = [signature.channels.index(name) for name in channels]
-    return _normalised(signature.covariances[:, rows][:, :, rows])
+    channel_indices = [signature.channels.index(name) for name in channels]
+    return _normalised(_among_channels(signature.covariances, channel_indices))
+
+
+def _among_channels(covariances: Array, chosen: Array | list[int]) -> Array:
+    """Return the rows and columns of (bands, channels, channels) that belong to the `chosen` channels: a mask, or indices."""
+    chosen_rows = covariances[:, chosen]
+    return np.asarray(chosen_rows[:, :, chosen])
 
 
 def _completed_covariances(signature: Signature, channels: Sequence[str], mean_covariances: Array) -> Array:
@@ -114,19 +129,25 @@ def _completed_covariances(signature: Signature, channels: Sequence[str], mean_c
 
     `mean_covariances` and the result have the shape (bands, channels, channels).
     """
-    is_present = np.isin(channels, signature.channels)
-    observed = _normalised_covariances(signature, [name for name in channels if name in signature.channels])
+    is_present = np.isin(channels, signature.channels)  # (channels,)
+    present_channels = [name for name in channels if name in signature.channels]
+    observed = _normalised_covariances(signature, present_channels)  # (bands, present, present)
     if is_present.all():
         return observed
+
     # Give the cohort's mean the same reference and total power as the observed covariances: those of the present channels.
-    expected = _rereferenced(mean_covariances, is_present)
-    expected /= _total_power(expected[:, is_present][:, :, is_present])
-    expected_present = expected[:, is_present][:, :, is_present]
-    # The weights that predict every channel from the present ones, as (bands, channels, present channels).
-    weights = expected[:, :, is_present] @ np.linalg.pinv(expected_present, _TINY, hermitian=True)
+    expected = _rereferenced(mean_covariances, is_reference=is_present)  # (bands, channels, channels)
+    expected /= _total_power(_among_channels(expected, is_present))
+    expected_present = _among_channels(expected, is_present)  # (bands, present, present)
+
+    # The regression weights that predict every channel from the present ones.
+    inverse_of_present = np.linalg.pinv(expected_present, rcond=_TINY, hermitian=True)
+    weights = expected[:, :, is_present] @ inverse_of_present  # (bands, channels, present)
+
     # Extend this recording's deviation from the cohort's mean from the present channels to all channels.
-    deviation = weights @ (observed - expected_present) @ weights.swapaxes(1, 2)
-    return _normalised(expected + deviation)
+    deviation_of_present = observed - expected_present
+    deviation_of_all = weights @ deviation_of_present @ weights.swapaxes(1, 2)  # (bands, channels, channels)
+    return _normalised(expected + deviation_of_all)
 
 
 def _shrunk_logarithms(covariances: Array) -> Array:
@@ -138,10 +159,15 @@ def _shrunk_logarithms(covariances: Array) -> Array:
     """
     n_channels = covariances.shape[-1]
     eigenvalues, eigenvectors = np.linalg.eigh(covariances)
-    shrunk_eigenvalues = (1 - _SHRINKAGE) * n_channels * np.maximum(eigenvalues, 0) + _SHRINKAGE
-    logarithms = (eigenvectors * np.log(shrunk_eigenvalues)[..., None, :]) @ eigenvectors.swapaxes(-1, -2)
-    rows, columns = np.triu_indices(n_channels)
-    return np.asarray(logarithms[:, :, rows, columns].reshape(len(covariances), -1))
+    non_negative_eigenvalues = np.maximum(eigenvalues, 0)  # rounding can leave one just below 0
+    shrunk_eigenvalues = (1 - _SHRINKAGE) * n_channels * non_negative_eigenvalues + _SHRINKAGE
+    # The logarithm of a matrix is V diag(log(eigenvalues)) Vᵀ, where the columns of V are the eigenvectors.
+    log_eigenvalues = np.log(shrunk_eigenvalues)  # (recordings, bands, channels)
+    scaled_eigenvectors = eigenvectors * log_eigenvalues[..., None, :]
+    logarithms = scaled_eigenvectors @ eigenvectors.swapaxes(-1, -2)
+    row_indices, column_indices = np.triu_indices(n_channels)
+    upper_triangles = logarithms[:, :, row_indices, column_indices]  # (recordings, bands, values)
+    return np.asarray(upper_triangles.reshape(len(covariances), -1))
 
 
 def id_distances(vectors: Array, owners: Array, datasets: Array) -> Array:
@@ -166,14 +192,21 @@ def id_distances(vectors: Array, owners: Array, datasets: Array) -> Array:
     """
     standardised = _standardise_vectors(vectors, datasets)
     order_by_id = np.argsort(owners, kind="stable")
-    recording_distances = 1 - standardised[order_by_id] @ standardised[order_by_id].T
-
-    # The recordings of each id now lie next to each other. Take the minimum over each id's rows, then over its columns.
-    first_index_of_each_id = np.flatnonzero(np.diff(owners[order_by_id], prepend=-1))
-    id_to_recording_distances = np.minimum.reduceat(recording_distances, first_index_of_each_id, axis=0)
-    distances = np.minimum.reduceat(id_to_recording_distances, first_index_of_each_id, axis=1)
+    correlations = standardised[order_by_id] @ standardised[order_by_id].T  # (recordings, recordings)
+    distances = _minimum_for_each_pair_of_ids(1 - correlations, sorted_owners=owners[order_by_id])
     np.fill_diagonal(distances, np.inf)
     return np.asarray(distances)
+
+
+def _minimum_for_each_pair_of_ids(recording_distances: Array, sorted_owners: Array) -> Array:
+    """Reduce (recordings, recordings) to (ids, ids), by taking the smallest distance between two ids' recordings.
+
+    The recordings must be sorted by their id, and `sorted_owners` has each one's id, such as `[0, 0, 1, 2, 2]`.
+    """
+    _, first_index_of_each_id = np.unique(sorted_owners, return_index=True)  # `[0, 2, 3]` in the example
+    # `reduceat` takes the minimum from each of these indices up to the next: first over the rows, then over the columns.
+    id_to_recording_distances = np.minimum.reduceat(recording_distances, first_index_of_each_id, axis=0)
+    return np.asarray(np.minimum.reduceat(id_to_recording_distances, first_index_of_each_id, axis=1))
 
 
 def _standardise_vectors(vectors: Array, datasets: Array) -> Array:
@@ -207,10 +240,10 @@ def alike_groups(distances: Array) -> list[tuple[int, ...]]:
         return []
     # Each id's nearest other ids, the nearest first. An id's distance to itself is infinite.
     neighbours = np.argsort(distances, axis=1)[:, :_LARGEST_GROUP]
-    largest_group_size = int(np.clip(n_ids // _LEAST_IDS_PER_MEMBER, 2, _LARGEST_GROUP))
+    largest_group_size = int(np.clip(n_ids // _LEAST_IDS_PER_MEMBER, _SMALLEST_GROUP, _LARGEST_GROUP))
     groups: list[tuple[int, ...]] = []
     grouped_ids: set[int] = set()
-    for group_size in range(largest_group_size, 1, -1):
+    for group_size in reversed(range(_SMALLEST_GROUP, largest_group_size + 1)):
         for group in _mutual_neighbours(neighbours, group_size):
             if grouped_ids.isdisjoint(group) and _stands_apart(group, distances, neighbours):
                 groups.append(group)
@@ -225,7 +258,8 @@ def _mutual_neighbours(neighbours: Array, size: int) -> list[tuple[int, ...]]:
     itself and its `size - 1` nearest neighbours. A group is returned if all its ids propose it.
     """
     n_proposals_by_group: Counter[tuple[int, ...]] = Counter()
-    for id_index, nearest in enumerate(neighbours[:, : size - 1].tolist()):
+    nearest_by_id = neighbours[:, : size - 1].tolist()
+    for id_index, nearest in enumerate(nearest_by_id):
         group = tuple(sorted([id_index, *nearest]))
         n_proposals_by_group[group] += 1
     return [group for group, count in n_proposals_by_group.items() if count == size]
@@ -239,6 +273,7 @@ def _stands_apart(group: tuple[int, ...], distances: Array, neighbours: Array) -
     """
     members = np.array(group)
     n_other_members = len(group) - 1
+    # For each member, the index of one other id. Paired with `members`, these pick one distance for each member.
     furthest_members = neighbours[members, n_other_members - 1]
     nearest_outsiders = neighbours[members, n_other_members]
     largest_distance_within = distances[members, furthest_members].max()

@@ -35,22 +35,22 @@ def montage_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
     common_to_all = set.intersection(*channel_sets)
     common_to_others = set.intersection(*other_channel_sets)
     lost_channels = common_to_others - common_to_all
-    if len(lost_channels) < max(_LEAST_LOST_CHANNELS, _MANY_CHANNELS_SHARE * len(common_to_others)):
+    least_loss_to_report = max(_LEAST_LOST_CHANNELS, _MANY_CHANNELS_SHARE * len(common_to_others))
+    if len(lost_channels) < least_loss_to_report:
         return []
 
     recordings_and_evidence = []
     for index in sorted(costly_indices):
         recording, _ = profiled[index]
-        recordings_and_evidence.append((recording, f"lacks {listed(sorted(lost_channels - channel_sets[index]), 4)}"))
+        lacked_channels = sorted(lost_channels - channel_sets[index])
+        recordings_and_evidence.append((recording, f"lacks {listed(lacked_channels, 4)}"))
     description = (
         f"another montage, so that everyone has only {len(common_to_all)} channels in common "
         f"instead of {len(common_to_others)}"
     )
-    return about_recordings(
-        description,
-        recordings_and_evidence,
-        _advice_on_missing_channels([recording for recording, _ in recordings_and_evidence], profiled, key),
-    )
+    costly_recordings = [recording for recording, _ in recordings_and_evidence]
+    cure = _advice_on_missing_channels(costly_recordings, profiled, key)
+    return about_recordings(description, recordings_and_evidence, cure)
 
 
 def refuse_other_montages(profiled: Profiled, key: DatasetKey, wanted: Collection[str]) -> None:
@@ -87,7 +87,8 @@ def _refuse_few_without_wanted_channels(profiled: Profiled, key: DatasetKey, wan
     """
     lacking_recordings = [recording for recording, profile in profiled if not set(wanted) <= set(profile.channels)]
     if 0 < len(lacking_recordings) <= _FEW_RECORDINGS_SHARE * len(profiled):
-        common_channels = set.intersection(*(set(profile.channels) for _, profile in profiled))
+        channel_sets = [set(profile.channels) for _, profile in profiled]
+        common_channels = set.intersection(*channel_sets)
         missing_channels = [name for name in wanted if name not in common_channels]
         recording_names = listed(recording.name for recording in lacking_recordings)
         raise UserError(
@@ -117,11 +118,12 @@ def _costly_recordings(channel_sets: list[set[str]]) -> RecordingIndices:
     n_recordings = len(channel_sets)
     most_left_out = max(1, _FEW_RECORDINGS_SHARE * n_recordings)
     n_channels_lacked_by = _count_lacked_channels(channel_sets)
+    candidate_sets = list(n_channels_lacked_by.keys())  # each holds all recordings that lack some channel
     left_out: RecordingIndices = frozenset()
     while True:
         best_left_out = left_out
         best_gain = 0.0
-        for lacking_recordings in n_channels_lacked_by:
+        for lacking_recordings in candidate_sets:
             trial_left_out = left_out | lacking_recordings
             if len(trial_left_out) > most_left_out:
                 continue
@@ -141,7 +143,8 @@ def _count_lacked_channels(channel_sets: list[set[str]]) -> Counter[RecordingInd
     that all recordings have are counted under the empty set. Only the channels that most recordings have are counted.
     """
     n_channels_lacked_by: Counter[RecordingIndices] = Counter()
-    for name in sorted(set[str]().union(*channel_sets)):
+    all_channels = {name for channels in channel_sets for name in channels}
+    for name in sorted(all_channels):
         lacking_recordings = frozenset(index for index, channels in enumerate(channel_sets) if name not in channels)
         most_recordings_have_it = len(lacking_recordings) < len(channel_sets) / 2
         if most_recordings_have_it:
@@ -161,7 +164,10 @@ def _gain_of_leaving_out(
     recordings that lack it are in `after`, but were not all in `before`. `n_channels_lacked_by` is the result of
     `_count_lacked_channels`.
     """
-    n_regained = sum(
-        count for lacking, count in n_channels_lacked_by.items() if lacking <= after and not lacking <= before
-    )
-    return n_regained / n_channels_lacked_by.total() - len(after - before) / n_recordings
+    n_regained = 0
+    for lacking_recordings, n_channels in n_channels_lacked_by.items():
+        if lacking_recordings.issubset(after) and not lacking_recordings.issubset(before):
+            n_regained += n_channels
+    share_of_channels_regained = n_regained / n_channels_lacked_by.total()
+    share_of_recordings_lost = len(after - before) / n_recordings
+    return share_of_channels_regained - share_of_recordings_lost

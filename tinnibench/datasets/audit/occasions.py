@@ -102,9 +102,11 @@ def _amounts_by_unit_and_level(observations: Sequence[Observation], column: str)
     """Return the table `amounts`: how much data each unit (a row, indexed by person and label) has at each level (a column)."""
     amounts_by_unit: dict[tuple[Person, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for entry, label, amount in observations:
-        amounts_by_unit[entry.person, label][_level_of(entry, column)] += amount
-    index = pd.MultiIndex.from_tuples(list(amounts_by_unit), names=["person", "label"])
-    return pd.DataFrame(list(amounts_by_unit.values()), index=index).fillna(0.0).sort_index(axis=1)
+        amount_by_level = amounts_by_unit[entry.person, label]
+        amount_by_level[_level_of(entry, column)] += amount
+    unit_index = pd.MultiIndex.from_tuples(list(amounts_by_unit.keys()), names=["person", "label"])
+    amounts = pd.DataFrame(list(amounts_by_unit.values()), index=unit_index)  # NaN where a unit lacks a level
+    return amounts.fillna(0.0).sort_index(axis=1)
 
 
 def _labels_of_units(amounts: pd.DataFrame) -> list[str]:
@@ -126,13 +128,16 @@ def _describe_group_difference(amounts: pd.DataFrame) -> str | None:
     """
     labels = pd.Series(_labels_of_units(amounts))
     levels_by_unit = _levels_by_unit(amounts)
-    if all(len(levels) <= 1 for levels in levels_by_unit):
-        return group_difference(pd.Series([levels[0] for levels in levels_by_unit]), labels)
+    each_unit_has_one_level = all(len(levels) <= 1 for levels in levels_by_unit)
+    if each_unit_has_one_level:
+        level_of_each_unit = [levels[0] for levels in levels_by_unit]
+        return group_difference(pd.Series(level_of_each_unit), labels)
     combinations = [f"{levels[0]} alone" if len(levels) == 1 else " with ".join(levels) for levels in levels_by_unit]
     evidence = group_difference(pd.Series(combinations), labels)
     if evidence:
         return evidence
-    return _describe_share_difference(amounts.reset_index(drop=True), labels)
+    amounts_indexed_like_labels = amounts.reset_index(drop=True)
+    return _describe_share_difference(amounts_indexed_like_labels, labels)
 
 
 def _describe_share_difference(amounts: pd.DataFrame, labels: pd.Series) -> str | None:
@@ -141,8 +146,9 @@ def _describe_share_difference(amounts: pd.DataFrame, labels: pd.Series) -> str 
     For example, 80% of each patient's data may be with closed eyes, but only 50% of each control's. Only the level with
     the largest gap between the groups' mean shares is tested, and only if that gap is at least 10 percentage points.
     """
-    percent_of_unit_data = 100 * amounts.div(amounts.sum(axis=1), axis=0)
-    group_means = percent_of_unit_data.groupby(labels).mean()
+    total_by_unit = amounts.sum(axis=1)
+    percent_of_unit_data = 100 * amounts.div(total_by_unit, axis=0)  # (units, levels)
+    group_means = percent_of_unit_data.groupby(labels).mean()  # (groups, levels)
     gap_by_level = group_means.max() - group_means.min()
     most_unequal_level = gap_by_level.round(6).idxmax()  # rounding errors must not choose between equal gaps
     if gap_by_level[most_unequal_level] < _LEAST_GAP_PERCENT:
@@ -150,7 +156,7 @@ def _describe_share_difference(amounts: pd.DataFrame, labels: pd.Series) -> str 
     # Picking the largest gap amounts to one test for each level, which the p value is corrected for. Two levels count
     # as one test, since their shares add up to 100%.
     n_tests = len(gap_by_level) if len(gap_by_level) > 2 else 1
-    evidence = group_difference(percent_of_unit_data[most_unequal_level], labels, n_tests)
+    evidence = group_difference(percent_of_unit_data[most_unequal_level], labels, tests=n_tests)
     if evidence is None:
         return None
     return f"for the share of {most_unequal_level} in a subject's data (%), {evidence}"
@@ -165,11 +171,12 @@ def _next_step(
     have no stated level, it is to state them. Otherwise the text says that no setting helps.
     """
     stated_amounts = amounts.drop(columns=_UNSTATED, errors="ignore")
+    # The level at which the smallest group is largest; None if no level has two subjects of every group.
     level_of_all_groups = shared_level(_levels_by_unit(stated_amounts), _labels_of_units(amounts))
     if level_of_all_groups:
         keeping_setting = _setting_to_keep_level(entries, column, level_of_all_groups.name, key, is_only_dataset)
         return f"Take one {column} with {level_of_all_groups.advice(keeping_setting)}."
-    if _UNSTATED in amounts:
+    if _UNSTATED in amounts.columns:
         return (
             f"State the {column} of every recording, in a table with the column {column} (for recordings, "
             f"`tinnibench inspect --write-table FILE` drafts one). If the groups then share no {column}, "

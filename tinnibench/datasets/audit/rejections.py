@@ -37,17 +37,13 @@ def rejection_findings(counts: Sequence[EpochCount], next_step: str) -> list[Fin
     )
     findings = []
     for dataset, dataset_recordings in counts_by_recording.groupby("dataset", sort=False):
-        counts_by_person = (
-            dataset_recordings.groupby(["person", "label"], sort=False)[["good", "rejected"]].sum().reset_index()
-        )
-        percent_rejected = (
-            100 * counts_by_person["rejected"] / (counts_by_person["good"] + counts_by_person["rejected"])
-        )
+        recordings_by_person = dataset_recordings.groupby(["person", "label"], sort=False)
+        counts_by_person = recordings_by_person[["good", "rejected"]].sum().reset_index()
+        n_epochs = counts_by_person["good"] + counts_by_person["rejected"]
+        percent_rejected = 100 * counts_by_person["rejected"] / n_epochs
+        # A text on how the groups differ; None unless the difference is both significant and large.
         evidence = group_difference(percent_rejected, counts_by_person["label"])
         if evidence:
-            findings.append(
-                confound(
-                    counts_by_person["person"], str(dataset), _COVARIATE, evidence, topic=_TOPIC, next_step=next_step
-                )
-            )
+            people = counts_by_person["person"]
+            findings.append(confound(people, str(dataset), _COVARIATE, evidence, topic=_TOPIC, next_step=next_step))
     return findings

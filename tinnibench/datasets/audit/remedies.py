@@ -52,10 +52,12 @@ def shared_level(levels: Sequence[Collection[str]], labels: Sequence[str]) -> Sh
     for levels_of_unit, label in zip(levels, labels, strict=True):
         for level in levels_of_unit:
             group_sizes_by_level[level][label] += 1
-    candidates = [
-        SharedLevel(level, min(group_sizes_by_level[level].values())) for level in sorted(group_sizes_by_level)
-    ]
-    usable = [candidate for candidate in candidates if candidate.smallest_group >= _LEAST_SUBJECTS_PER_GROUP]
+    usable = []
+    for level in sorted(group_sizes_by_level):  # of equally good levels, the first in this order is returned
+        size_by_group = group_sizes_by_level[level]
+        smallest_group = min(size_by_group.values())
+        if smallest_group >= _LEAST_SUBJECTS_PER_GROUP:
+            usable.append(SharedLevel(level, smallest_group))
     return max(usable, key=lambda candidate: candidate.smallest_group, default=None)
 
 
@@ -92,8 +94,9 @@ def _setting_to_keep_level(covariate: Covariate, level: str, units: Sequence[Uni
         rows_disagree = any(isinstance(cell, Conflict) for cell in cells)
         if rows_disagree:  # `where` raises an error for such a person
             return None
-        if str(value) == level and cells[0]:
-            spellings.add(cells[0])
+        spelling = cells[0]  # the cell of the unit's first entry stands for the unit
+        if str(value) == level and spelling:
+            spellings.add(spelling)
     return key.where(column, sorted(spellings)) if spellings else None
 
 

@@ -67,8 +67,8 @@ def about_recordings(
     """Return a list of one finding on some recordings of one dataset, or an empty list if there are no `cases`.
 
     Each case is a recording and a short text of evidence, which may be empty. The finding's summary only counts them,
-    as in `Noisy channels: 2 recordings of clinic.`, because summaries are published. Its detail names them, as in
-    `P01_rest (Fp1)`.
+    as in `Noisy channels: 2 recordings of clinic.`, because summaries are published. Its detail names the first few,
+    as in `P01_rest (Fp1)`.
 
     Give the advice in one of two ways: as `cure` if it names subjects, which puts it into the detail, or otherwise as
     `next_step`.
@@ -77,11 +77,13 @@ def about_recordings(
         return []
     recordings = [recording for recording, _ in cases]
     count_text = "1 recording" if len(cases) == 1 else f"{len(cases)} recordings"
-    summary = f"{description[:1].upper()}{description[1:]}: {count_text} of {recordings[0].dataset}."
+    capitalised_description = description[:1].upper() + description[1:]  # `capitalize` would turn `EEG` into `eeg`
+    summary = f"{capitalised_description}: {count_text} of {recordings[0].dataset}."
     names_with_evidence = [
         f"{recording.name} ({evidence})" if evidence else recording.name for recording, evidence in cases
     ]
-    detail = f"See {listed(names_with_evidence, 5)}." if next_step else f"{listed(names_with_evidence, 5)}. {cure}"
+    shown_names = listed(names_with_evidence, 5)
+    detail = f"See {shown_names}." if next_step else f"{shown_names}. {cure}"
     people = [recording.person for recording in recordings]
     return [Finding.about("quality", people, summary, detail, next_step=next_step)]
 
@@ -131,12 +133,13 @@ def _eye_state_findings(profiled: Profiled) -> list[Finding]:
     """Return a finding if the conditions eyes open and eyes closed seem to be swapped.
 
     Closing the eyes normally raises occipital alpha power. So they seem swapped if more than half of the people who
-    have both conditions have more alpha with open eyes.
+    have both conditions have more alpha with open eyes. Of a person's recordings in one condition, the last counts.
     """
     alpha_by_person_and_condition: dict[Person, dict[str | None, float]] = defaultdict(dict)
     for recording, profile in profiled:
         if profile.occipital_alpha is not None:
-            alpha_by_person_and_condition[recording.person][recording.condition] = profile.occipital_alpha
+            alpha_by_condition = alpha_by_person_and_condition[recording.person]
+            alpha_by_condition[recording.condition] = profile.occipital_alpha
     n_people_with_both = 0
     reversed_people = []
     for person, alpha_by_condition in alpha_by_person_and_condition.items():

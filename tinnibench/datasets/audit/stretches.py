@@ -47,8 +47,9 @@ def stretch_findings(profiled: Profiled, key: DatasetKey) -> list[Finding]:
         recordings_and_notes = [
             (recording, "; ".join(notes)) for recording, notes in recordings_with_notes(profiled, wording.kind)
         ]
-        exclude_setting = key.exclude_recordings([recording for recording, _ in recordings_and_notes], recordings)
-        findings += about_recordings(
-            wording.description, recordings_and_notes, wording.advice.format(key=key.key, exclude=exclude_setting)
-        )
+        doubtful_recordings = [recording for recording, _ in recordings_and_notes]
+        exclude_setting = key.exclude_recordings(unwanted=doubtful_recordings, recordings=recordings)
+        cure = wording.advice.format(key=key.key, exclude=exclude_setting)
+        # This adds no finding if no recording has such a note.
+        findings += about_recordings(wording.description, recordings_and_notes, cure)
     return findings

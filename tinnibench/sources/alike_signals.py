@@ -44,16 +44,19 @@ def compare_signals(recordings: Sequence[Recording], profiles: ProfileByRecordin
     cache_key = digest(
         "likeness", code_fingerprint("datasets"), [profile.fingerprint for profile in recording_profiles]
     )
-    # `described` has the indices of the recordings that can be compared, and `vectors` has a row for each of those.
     description = cache.fetch(cache_key, lambda: describe(signatures(recordings, recording_profiles, cache)))
-    compared = [recordings[index] for index in description["described"]]
+    compared_indices = description["described"]  # of the recordings that have enough of the channels
+    vectors = description["vectors"]  # (compared recordings, values): each one's covariances and spectrum
+    compared = [recordings[index] for index in compared_indices]
     people = list(dict.fromkeys(recording.person for recording in compared))
     if len(people) < LEAST_IDS:
-        return SignalDistances([], [], np.zeros((0, 0)))
+        return SignalDistances(recordings=[], people=[], distances=np.zeros((0, 0)))
     index_by_person = {person: index for index, person in enumerate(people)}
     person_index_by_recording = np.array([index_by_person[recording.person] for recording in compared])
-    datasets = np.array([recording.dataset for recording in compared])
-    return SignalDistances(compared, people, id_distances(description["vectors"], person_index_by_recording, datasets))
+    dataset_by_recording = np.array([recording.dataset for recording in compared])
+    # Two people are as far apart as their two most similar recordings.
+    distances = id_distances(vectors, owners=person_index_by_recording, datasets=dataset_by_recording)
+    return SignalDistances(compared, people, distances)
 
 
 def compare_cohort(labelled: Labelled, profiles: ProfileByRecording, cache: Cache) -> list[SignalDistances]:
@@ -102,8 +105,9 @@ def alike_people_before_joining(
     person_by_id = {recording.stated_person: recording.person for recording in recordings}
     unjoined = [replace(recording, joined_to=None) for recording in recordings]
     groups = set()
-    for alike_ids in alike_people(compare_signals(unjoined, profiles, cache)):
+    comparison_of_ids = compare_signals(unjoined, profiles, cache)
+    for alike_ids in alike_people(comparison_of_ids):
         people = frozenset(person_by_id[stated_id] for stated_id in alike_ids)
-        if len(people) > 1:
+        if len(people) > 1:  # otherwise the run has joined these ids already
             groups.add(people)
     return sorted(sorted(people) for people in groups)

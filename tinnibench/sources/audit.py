@@ -91,9 +91,9 @@ def audit_recordings(
         if keep_duplicates:
             action_taken = COPIES_KEPT
         findings.append(_duplicate_finding(shared, labelled.cohort.recordings, action_taken))
-        dropped_with_reasons += [
-            (audited[position].recording, f"duplicate: {action_taken}") for position in dropped_positions
-        ]
+        # These are listed even with `keep_duplicates`, because `Audit.without_copies` never has the copies.
+        for position in dropped_positions:
+            dropped_with_reasons.append((audited[position].recording, f"duplicate: {action_taken}"))
 
     without_copies = labelled.without(dropped_with_reasons)
     used = labelled if keep_duplicates else without_copies
@@ -119,16 +119,17 @@ def _find_shared_recordings(audited: Sequence[_AuditedRecording], cache: Cache) 
     recordings = [item.recording for item in audited]
     profiles = [item.profile for item in audited]
     cache_key = digest("copies", code_fingerprint("datasets"), [profile.fingerprint for profile in profiles])
+    # A sketch is a small version of a recording's signal, which is enough to recognise its copies.
     cached = cache.fetch(cache_key, lambda: {"pairs": copies(sketches(recordings, profiles, cache))})
-    copied_positions = cached["pairs"].tolist()
+    position_pairs = cached["pairs"].tolist()  # the positions of each two recordings that hold the same signal
 
-    person_pairs = [(recordings[first].person, recordings[second].person) for first, second in copied_positions]
+    person_by_position = [recording.person for recording in recordings]
+    person_pairs = [(person_by_position[first], person_by_position[second]) for first, second in position_pairs]
     shared = []
     for people in linked_sets(person_pairs):
-        pairs_of_these_people = [
-            (first, second) for first, second in copied_positions if recordings[first].person in people
-        ]
-        shared.append(_SharedRecordings(people, linked_sets(pairs_of_these_people)))
+        # A pair links its two people, so if the first is among `people`, the second is too.
+        their_pairs = [(first, second) for first, second in position_pairs if person_by_position[first] in people]
+        shared.append(_SharedRecordings(people, copy_sets=linked_sets(their_pairs)))
     return shared
 
 
@@ -154,10 +155,16 @@ def _choose_recordings_to_drop(
     kept_person = _person_with_most_signal([audited[position] for position in all_positions])
     dropped = [position for position in all_positions if audited[position].recording.person != kept_person]
     for copy_set in shared.copy_sets:
-        remaining = sorted(copy_set - set(dropped))
-        longest_first = sorted(remaining, key=lambda position: -round(audited[position].profile.seconds))
-        dropped += longest_first[1:]
+        remaining_copies = copy_set - set(dropped)
+        dropped += _all_but_longest(remaining_copies, audited)
     return dropped, _ONE_COPY_KEPT
+
+
+def _all_but_longest(positions: Iterable[int], audited: Sequence[_AuditedRecording]) -> list[int]:
+    """Return the positions without that of the longest recording, in whole seconds. Of equals, the first is the longest."""
+    seconds_by_position = {position: round(audited[position].profile.seconds) for position in sorted(positions)}
+    longest_first = sorted(seconds_by_position, key=lambda position: seconds_by_position[position], reverse=True)
+    return longest_first[1:]
 
 
 def _copies_with_conflicting_labels(copy_sets: Iterable[set[int]], audited: Sequence[_AuditedRecording]) -> list[int]:

@@ -70,16 +70,24 @@ def _intended_class(name: str, classes: Sequence[str]) -> str | None:
     several classes, the longest wins. A class with other numbers is never meant (`grade 1` is not `grade 2`), and a
     name for controls never means a class of patients (`no tinnitus` is not `tinnitus`).
     """
+    spelling = column_name(name)  # in lower case, with `_` between its words
     class_by_spelling = {column_name(other): other for other in classes if _numbers_in(other) == _numbers_in(name)}
     if is_control(name):
-        class_by_spelling = {spelling: other for spelling, other in class_by_spelling.items() if not is_patient(other)}
-    spelled_alike = difflib.get_close_matches(column_name(name), class_by_spelling, n=1, cutoff=_MIN_SIMILARITY)
+        class_by_spelling = {spelled: other for spelled, other in class_by_spelling.items() if not is_patient(other)}
+    spelled_alike = difflib.get_close_matches(spelling, class_by_spelling, n=1, cutoff=_MIN_SIMILARITY)
     if spelled_alike:
-        return class_by_spelling[spelled_alike[0]]
-    contained_spellings = [spelling for spelling in class_by_spelling if f"_{spelling}_" in f"_{column_name(name)}_"]
+        closest_spelling = spelled_alike[0]
+        return class_by_spelling[closest_spelling]
+    contained_spellings = [other for other in class_by_spelling if _contains_whole_words(spelling, other)]
     if contained_spellings:
-        return class_by_spelling[max(contained_spellings, key=len)]
+        longest_spelling = max(contained_spellings, key=len)
+        return class_by_spelling[longest_spelling]
     return None
+
+
+def _contains_whole_words(spelling: str, part: str) -> bool:
+    """Tell whether `part` is one or more whole words of `spelling`: `tinnitus_left` contains `tinnitus`, but not `tin`."""
+    return f"_{part}_" in f"_{spelling}_"
 
 
 def _numbers_in(name: str) -> list[str]:
@@ -112,11 +120,13 @@ def match_classes(
     matched_by_name = {label: earlier_class_by_folded_name.get(label.casefold(), label) for label in classes}
     folded_names = {label.casefold() for label in classes}
     earlier_folded_names = set(earlier_class_by_folded_name)
-    if not earlier_classes or folded_names.issubset(earlier_folded_names):
+    is_first_dataset = not earlier_classes
+    has_no_new_class = folded_names.issubset(earlier_folded_names)
+    if is_first_dataset or has_no_new_class:
         return matched_by_name
     if knows_positive and _can_match_by_position(classes, earlier_classes):
         return dict(zip(classes, earlier_classes, strict=True))
-    only_adds_classes = earlier_folded_names < folded_names
+    only_adds_classes = folded_names.issuperset(earlier_folded_names)
     each_has_one_class = len(classes) == len(earlier_classes) == 1
     if only_adds_classes or each_has_one_class:
         return matched_by_name

@@ -60,10 +60,10 @@ def covariate_report(labelled: Labelled[Any], data_settings: DataSettings) -> li
         dataset = dataset_by_name[dataset_name]
         reason_unchecked = why_unchecked(covariate, labels, target)
         advice = None
-        can_read_tables = hasattr(dataset, "columns")  # the advice is about tables, and the simulator reads none
-        if can_read_tables:
+        if _can_read_tables(dataset):  # the advice is about tables
+            settings_key = key_by_dataset[dataset_name].key  # such as `dataset` or `pool`
             has_table = _has_participants_table(dataset, dataset_name, labelled)
-            advice = next_step(covariate, labels, target, key_by_dataset[dataset_name].key, has_table)
+            advice = next_step(covariate, labels, target, settings_key, has_table)
         columns = _columns_in_table(covariate, dataset)
         report.append(
             {
@@ -81,6 +81,11 @@ def covariate_report(labelled: Labelled[Any], data_settings: DataSettings) -> li
             }
         )
     return report
+
+
+def _can_read_tables(dataset: Dataset) -> bool:
+    """Tell whether a dataset has the setting `columns`, which names the columns of its tables. The simulator has not."""
+    return hasattr(dataset, "columns")
 
 
 def _has_participants_table(dataset: Dataset, name: str, labelled: Labelled[Any]) -> bool:

@@ -53,7 +53,8 @@ def keep_condition(cohort: Cohort[EntryT], condition: str | None, dataset_name: 
         raise unknown_name_error(f"condition in {dataset_name}:", condition, choices)
     kept_people = {entry.person for entry in kept}
     left_out = [(entry, f"no recording of {condition}") for entry in entries if entry.person not in kept_people]
-    return replace(cohort.without(left_out), recordings=kept)
+    cohort_with_exclusions = cohort.without(left_out)
+    return replace(cohort_with_exclusions, recordings=kept)
 
 
 def _entries_of_condition(entries: Sequence[EntryT], condition: str) -> tuple[EntryT, ...]:
@@ -99,10 +100,13 @@ def _read_labels(
 
     _refuse_unused_renames(dataset.rename, filled_value_by_entry_name, entries, key)
     label_by_entry_name = _apply_renames(filled_value_by_entry_name, dataset.rename)
-    typo_warnings = typing_errors(_count_people_by_class(entries, label_by_entry_name), key)
+    n_people_by_class = _count_people_by_class(entries, label_by_entry_name)
+    typo_warnings = typing_errors(n_people_by_class, key)  # for a class of one person, named nearly as a larger class
     if typo_warnings and strict:
         raise UserError("\n".join(typo_warnings))
-    cohort = cohort.noting(*typo_warnings, *synonym_warnings(sorted(set(label_by_entry_name.values())), key))
+    classes = sorted(set(label_by_entry_name.values()))
+    two_names_for_controls_warnings = synonym_warnings(classes, key)  # as for `control` beside `healthy`
+    cohort = cohort.noting(*typo_warnings, *two_names_for_controls_warnings)
     unlabelled = [(entry, f"no value for {target}") for entry in entries if entry.name not in label_by_entry_name]
     return cohort.without(unlabelled), label_by_entry_name
 

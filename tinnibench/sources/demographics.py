@@ -77,11 +77,16 @@ def _judge_agreement(agreement: _Agreement) -> Verdict:
     if n_compared >= _MIN_PAIRS_FOR_ESTIMATES and chance > _UNINFORMATIVE_CHANCE:
         return "unknown"
 
-    most_agree = n_agreeing >= _CLEAR_MAJORITY * n_compared
-    if most_agree or binomtest(n_agreeing, n_compared, chance, alternative="greater").pvalue < _P_ABOVE_CHANCE:
+    if n_agreeing >= _CLEAR_MAJORITY * n_compared:
         return "agree"
-    agree_as_by_chance = binomtest(n_agreeing, n_compared, chance).pvalue > _P_AS_BY_CHANCE
-    enough_compared = n_compared >= max(_MIN_PAIRS_FOR_ESTIMATES, _CLEAR_MAJORITY * len(agreement.agrees))
+    p_above_chance = binomtest(n_agreeing, n_compared, chance, alternative="greater").pvalue
+    if p_above_chance < _P_ABOVE_CHANCE:
+        return "agree"
+
+    p_two_sided = binomtest(n_agreeing, n_compared, chance).pvalue
+    agree_as_by_chance = p_two_sided > _P_AS_BY_CHANCE
+    n_pairs = len(agreement.agrees)
+    enough_compared = n_compared >= _MIN_PAIRS_FOR_ESTIMATES and n_compared >= _CLEAR_MAJORITY * n_pairs
     return "differ" if agree_as_by_chance and enough_compared else "unknown"
 
 
@@ -94,22 +99,29 @@ def _compare_covariate(first: pd.Series, second: pd.Series, class_by_pair: Array
     """
     n_pairs = len(first)
     is_compared = first.notna().to_numpy() & second.notna().to_numpy()
+    # A pair that is not compared keeps these values, which change nothing when two agreements are combined with `&`.
     agrees = np.ones(n_pairs, bool)
     chance = np.ones(n_pairs)
     expected_and_observed = _expected_and_observed_values(first[is_compared], second[is_compared])
     if expected_and_observed is None:
-        return _Agreement(np.zeros(n_pairs, bool), agrees, chance)
+        return _Agreement(is_compared=np.zeros(n_pairs, bool), agrees=agrees, chance=chance)
 
-    expected = np.full(n_pairs, np.nan)
-    observed = np.full(n_pairs, np.nan)
-    expected[is_compared], observed[is_compared] = expected_and_observed
-    agrees[is_compared] = np.abs(observed - expected)[is_compared] <= tolerance
-    for label in np.unique(class_by_pair):
-        compared_in_class = is_compared & (class_by_pair == label)
-        chance[compared_in_class] = _share_within_tolerance(
-            expected[compared_in_class], observed[compared_in_class], tolerance
-        )
+    expected, observed = expected_and_observed  # each (compared pairs,)
+    agrees[is_compared] = np.abs(observed - expected) <= tolerance
+    chance[is_compared] = _chance_within_classes(expected, observed, class_by_pair[is_compared], tolerance)
     return _Agreement(is_compared, agrees, chance)
+
+
+def _chance_within_classes(expected: Array, observed: Array, class_by_pair: Array, tolerance: float) -> Array:
+    """Return for each pair the share of its class's observed values that lie within `tolerance` of its expected value.
+
+    All arrays have the shape (pairs,).
+    """
+    chance = np.ones(len(expected))
+    for label in np.unique(class_by_pair):
+        is_in_class = class_by_pair == label
+        chance[is_in_class] = _share_within_tolerance(expected[is_in_class], observed[is_in_class], tolerance)
+    return chance
 
 
 def _share_within_tolerance(expected: Array, observed: Array, tolerance: float) -> Array:
@@ -131,7 +143,7 @@ def _expected_and_observed_values(first: pd.Series, second: pd.Series) -> tuple[
     """
     if first.empty:
         return None
-    both_hold_numbers = first.dtype.kind == second.dtype.kind == "f"
+    both_hold_numbers = first.dtype.kind == second.dtype.kind == "f"  # NumPy's letter for floating-point numbers
     if both_hold_numbers:
         years_between_datasets = 0.0
         if len(first) >= _MIN_PAIRS_FOR_ESTIMATES:

@@ -18,6 +18,7 @@ from tinnibench.datasets.feature_table.contents import marked_header
 from tinnibench.errors import UserError, listed, unknown_name_error
 from tinnibench.evaluation.rows import Rows
 from tinnibench.features.block import Influence
+from tinnibench.features.fold_tables import Table
 from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.sources.dataset_labels import UNLABELLED
 from tinnibench.sources.labels import Labelled, label_cohort
@@ -25,6 +26,8 @@ from tinnibench.sources.opening import check_source
 from tinnibench.sources.preparation import Preparation
 from tinnibench.sources.recording_source import RecordingSource, open_recordings
 from tinnibench.sources.settings import DataSettings, FeatureSettings
+
+_EPOCH_COLUMN_INDEX = 2  # after `subject` and `recording`
 
 _CellsByColumn = dict[str, list[str | None]]
 """For each column's name, a cell for each recording."""
@@ -77,18 +80,17 @@ def export(
     """
     preparation = source.prepare(feature_settings, workspace)
     rows = preparation.rows
-    limits.check_table_shape(len(rows), 1, "The table")  # only the rows are checked: the columns are not known yet
+    # The columns are not known yet. With the least number, one, only too many rows are refused.
+    limits.check_table_shape(rows=len(rows), columns=1, what="The table")
     descriptions = _describe_rows(preparation.labelled, rows, source.data_settings.target, included)
 
     frames = [descriptions]
     feature_names: list[str] = []
     mark_by_feature: dict[str, str] = {}
-    one_fold_of_everyone = [frozenset(rows.people)]
     for feature_set in feature_settings.feature_sets:  # one at a time, since each has its own mark
         settings_of_one_set = replace(feature_settings, feature_sets=(feature_set,))
-        fold_tables = preparation.tables(settings_of_one_set, one_fold_of_everyone, rows.labels(), workspace)
-        feature_table = fold_tables.table(0)
-        mark = _mark_for_columns(fold_tables.influence(0), source.keeps_copies)
+        feature_table, influence = _features_fitted_on_everyone(preparation, settings_of_one_set, workspace)
+        mark = _mark_for_columns(influence, source.keeps_copies)
         headers = list(feature_table.names)
         if mark:
             headers = [marked_header(name, mark) for name in feature_table.names]
@@ -101,6 +103,22 @@ def export(
     if clashing:
         raise UserError(f"The feature {listed(clashing)} has the name of a column that describes the rows. Rename it.")
     return Export(pd.concat(frames, axis=1), feature_names, mark_by_feature, preparation)
+
+
+def _features_fitted_on_everyone(
+    preparation: Preparation, feature_settings: FeatureSettings, workspace: Workspace
+) -> tuple[Table, Influence]:
+    """Return the features of all rows, and whose signals and labels they were fitted on, if they need fitting.
+
+    Features are computed fold by fold. Here there is a single fold, whose training people are everyone.
+    """
+    everyone = frozenset(preparation.rows.people)
+    label_by_recording = preparation.rows.labels()
+    fold_tables = preparation.tables(
+        feature_settings, training=[everyone], labels=label_by_recording, workspace=workspace
+    )
+    only_fold = 0
+    return fold_tables.table(only_fold), fold_tables.influence(only_fold)
 
 
 def _mark_for_columns(influence: Influence, keeps_copies: bool) -> str | None:
@@ -124,14 +142,17 @@ def _describe_rows(labelled: Labelled, rows: Rows, target: str, included: Sequen
     cells_by_column = _identifying_columns(recordings)
     cells_by_column["data_kind"] = [labelled.kind] * len(recordings)
     cells_by_column = _with_attributes(cells_by_column, recordings, included)
-    if labelled.classes != (UNLABELLED,):
+    has_labels = labelled.classes != (UNLABELLED,)
+    if has_labels:
         cells_by_column[column_name(target)] = [labelled.label(recording) for recording in recordings]
 
     by_recording = pd.DataFrame({name: cells for name, cells in cells_by_column.items() if any(cells)})
     # Repeat each recording's cells for each of its rows.
-    by_row = by_recording.iloc[rows.recording].reset_index(drop=True)
-    epoch_numbers = rows.frame()["row"] + 1  # counted from 1 within each recording
-    by_row.insert(2, "epoch", epoch_numbers)  # after `subject` and `recording`
+    recording_index_by_row = rows.recording
+    by_row = by_recording.iloc[recording_index_by_row].reset_index(drop=True)
+    index_within_recording = rows.frame()["row"]
+    epoch_numbers = index_within_recording + 1
+    by_row.insert(_EPOCH_COLUMN_INDEX, "epoch", epoch_numbers)
     return by_row
 
 

@@ -55,7 +55,7 @@ def _bids_rows(dataset: Bids) -> list[Row]:
     dataset_of_whole_files = dataset.model_copy(
         update={"stretches": {}, "blocks": {}, "block_ends": (), "block_window": None}
     )
-    cohort = dataset_of_whole_files.find("draft")
+    cohort = dataset_of_whole_files.find(name="draft")  # any name will do, since the rows do not show it
     rows = []
     for recording in cohort.recordings:
         identity = Identity(recording.subject, condition=recording.condition, visit=recording.visit)
@@ -64,6 +64,7 @@ def _bids_rows(dataset: Bids) -> list[Row]:
             attributes = {name: value for name, value in attributes.items() if name == "group"}
         rows.append(draft_row(recording.name, identity, attributes))
     for exclusion in cohort.exclusions:
-        if exclusion.recording:
-            rows.append(draft_row(exclusion.recording, Identity(exclusion.subject), {}))
+        excluded_file = exclusion.recording  # empty for a participant who has no file
+        if excluded_file:
+            rows.append(draft_row(excluded_file, Identity(exclusion.subject), attributes={}))
     return rows

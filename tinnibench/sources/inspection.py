@@ -71,16 +71,19 @@ def _inspect_tables(
     target = data_settings.target
     tables = [used.table for used in used_tables(labelled.cohort.recordings)]
     column_choice = column_settings(feature_settings)
-    feature_names = []
-    features_to_audit = []
-    if column_choice.columns:
-        feature_names = list(choose_features(labelled.cohort.recordings, column_choice, target).columns)
-        features_to_audit = [feature_settings]
-    source = open_tables(labelled, data_settings, features_to_audit)
+    has_chosen_columns = bool(column_choice.columns)
+    if has_chosen_columns:
+        chosen = choose_features(labelled.cohort.recordings, column_choice, target)
+        feature_names = list(chosen.columns)
+        source = open_tables(labelled, data_settings, variants=[feature_settings])
+    else:
+        feature_names = []
+        source = open_tables(labelled, data_settings, variants=[])  # audits the rows, but no feature columns
     entries = source.labelled.cohort.recordings
 
-    report = _describe_cohort(source.labelled.noting(*source.notes), source.findings, data_settings)
-    if not column_choice.columns:
+    labelled_with_notes = source.labelled.noting(*source.notes)
+    report = _describe_cohort(labelled_with_notes, source.findings, data_settings)
+    if not has_chosen_columns:
         report["notes"].append("No feature column is chosen or checked yet. Add features.columns=[NAME,NAME].")
     return report | {
         "columns": _sorted_union(table.attribute_names for table in tables),

@@ -100,7 +100,9 @@ def _refuse_without_equal_ids(cohort: Cohort[Any]) -> None:
     sense.
     """
     everyone = (*cohort.people, *_left_out_ids(cohort))
-    if equally_spelled({person: person.subject for person in everyone}):
+    spelling_by_id = {person: person.subject for person in everyone}
+    equal_groups_among_everyone = equally_spelled(spelling_by_id)
+    if equal_groups_among_everyone:
         return
     first_id_by_dataset: dict[str, str] = {}
     for entry in cohort.recordings:
@@ -123,7 +125,7 @@ def _same_people_groups(cohort: Cohort[Any], same_people: Sequence[Sequence[str]
     ids_by_name = defaultdict(set)
     for person in present_ids.union(_left_out_ids(cohort)):
         ids_by_name[person.subject].add(person)
-        ids_by_name[str(person)].add(person)
+        ids_by_name[str(person)].add(person)  # as `DATASET/P01`
 
     groups = []
     for names in same_people:
@@ -176,13 +178,22 @@ def _refuse_two_classes(entries: Sequence[Entry], labels: Labels, target: str, k
             conflicts.append(person_entries)
     if not conflicts:
         return
-    example = dict.fromkeys(f"{entry.stated_person} is {labels[entry.dataset, entry.name]}" for entry in conflicts[0])
+    example = _ids_with_classes(conflicts[0], labels)
     conflicting_entries = chain.from_iterable(conflicts)
     raise UserError(
         f"{len(conflicts)} of the joined people have two values for '{target}': {listed(example)}.\n"
         "Check that they are the same people, and correct their classes. "
         f"Or leave them out with {exclude_settings(conflicting_entries, keys)}"
     )
+
+
+def _ids_with_classes(entries: Iterable[Entry], labels: Labels) -> list[str]:
+    """Return a phrase such as `clinic/P01 is control` for each id and class that these entries have, without repeats."""
+    phrases = []
+    for entry in entries:
+        label = labels[entry.dataset, entry.name]
+        phrases.append(f"{entry.stated_person} is {label}")
+    return list(dict.fromkeys(phrases))
 
 
 def same_people_findings(entries: Sequence[Entry], same_people: Sequence[Sequence[str]]) -> list[Finding]:
@@ -218,7 +229,8 @@ def refuse_people_on_both_sides(
     leaking_datasets = {entry.dataset for entry in leaking_entries}
     datasets_with_other_people = {entry.dataset for entry in entries if entry.person not in leaking_people}
     cure = "To test on new people, join the datasets with pool=[NAME] and use cv=subject_kfold."
-    if leaking_datasets <= datasets_with_other_people:  # otherwise, leaving them out would empty a dataset
+    no_dataset_would_be_emptied = leaking_datasets.issubset(datasets_with_other_people)
+    if no_dataset_would_be_emptied:
         cure += f"\nOr keep each person in one dataset only, with {exclude_settings(leaking_entries, keys)}"
     raise UserError(
         f"{len(leaking_people)} people are in a dataset that is tested and in one that the model is trained on, "

@@ -6,7 +6,7 @@ where its data come from, such as a folder.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
@@ -113,11 +113,13 @@ def label_cohort(data_settings: DataSettings, strict: bool = True) -> Labelled[A
     pooled = _PooledLabels()
     origins = _OriginRegister()
     data_kinds = set()
-    for name, (key, _, dataset) in chosen_by_name.items():
+    for name, chosen in chosen_by_name.items():
+        key = chosen.key
+        dataset = chosen.dataset
         with _errors_naming_key(key):
             cohort = keep_condition(dataset.cohort(name), data_settings.condition, name)
         if data_settings.equal_ids != "same":  # with `same`, a person in two datasets is joined below, not refused
-            origins.add(cohort.people, dataset.origin(), name, key)
+            origins.add(cohort.people, dataset.origin(), name, key)  # raises if a person is in an earlier dataset too
         dataset_labels = label_dataset(cohort, dataset, target, key, strict)
         pooled.add(dataset_labels, name, key)
         data_kinds.add(dataset.data_kind_of(dataset_labels.cohort))
@@ -128,10 +130,11 @@ def label_cohort(data_settings: DataSettings, strict: bool = True) -> Labelled[A
             "Add subjects of another class, or choose another target."
         )
     cohort = join_people(pooled.cohort, pooled.labels, data_settings, data_settings.dataset_keys(names))
+    first_dataset = chosen_by_name[names[0]].dataset
     return Labelled(
         cohort=cohort,
         labels=pooled.labels,
-        classes=_order_classes(pooled.classes, chosen_by_name[names[0]].dataset),
+        classes=_order_classes(pooled.classes, first_dataset),
         names=names,
         kind=_pooled_kind(data_kinds),
         test_dataset=names[-1] if data_settings.test_dataset else None,
@@ -166,24 +169,26 @@ class _PooledLabels:
         pooled_name_by_class = match_classes(
             dataset_labels.classes, self.classes, dataset_labels.knows_positive, name, key
         )
-        self.classes += [
-            pooled_name_by_class[label]
-            for label in dataset_labels.classes
-            if pooled_name_by_class[label] not in self.classes
-        ]
+        pooled_names = [pooled_name_by_class[label] for label in dataset_labels.classes]
+        new_classes = [pooled_name for pooled_name in pooled_names if pooled_name not in self.classes]
+        self.classes += new_classes
         for entry_name, label in dataset_labels.labels.items():
             self.labels[name, entry_name] = pooled_name_by_class[label]
 
-        cohort = dataset_labels.cohort
+        notes = []
         is_first_dataset = not self.cohort.recordings
-        if is_first_dataset and len(dataset_labels.classes) == 2 and not dataset_labels.knows_positive:
-            cohort = cohort.noting(
-                f"'{dataset_labels.classes[-1]}' counts as the positive class; {key}.positive chooses another."
-            )
-        renamings = [f"{old} as {new}" for old, new in pooled_name_by_class.items() if old.casefold() != new.casefold()]
-        if renamings:
-            cohort = cohort.noting(f"{name} counts {listed(renamings)}.")
-        self.cohort += cohort
+        positive_is_a_guess = len(dataset_labels.classes) == 2 and not dataset_labels.knows_positive
+        if is_first_dataset and positive_is_a_guess:
+            _negative, positive = dataset_labels.classes
+            notes.append(f"'{positive}' counts as the positive class; {key}.positive chooses another.")
+        notes += _renaming_notes(pooled_name_by_class, name)
+        self.cohort += dataset_labels.cohort.noting(*notes)
+
+
+def _renaming_notes(pooled_name_by_class: Mapping[str, str], dataset_name: str) -> list[str]:
+    """Return a note on the classes of a dataset whose pooled names differ in more than case, if there are any."""
+    renamings = [f"{old} as {new}" for old, new in pooled_name_by_class.items() if old.casefold() != new.casefold()]
+    return [f"{dataset_name} counts {listed(renamings)}."] if renamings else []
 
 
 class _OriginRegister:

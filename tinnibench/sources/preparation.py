@@ -117,6 +117,11 @@ def epochs_per_row(feature_settings: FeatureSettings) -> int:
     return max(epoch_counts)
 
 
+def fixed_seconds_per_person(preprocess: Preprocess) -> float | None:
+    """Return how many seconds are taken of each person, or None if `preprocess.seconds` is `auto` or null."""
+    return None if preprocess.seconds == "auto" else preprocess.seconds
+
+
 def prepare_recordings(
     survey: Survey, layout: Layout, preprocess: Preprocess, row_epochs: int, one_row_each: bool, workspace: Workspace
 ) -> Preparation:
@@ -151,17 +156,16 @@ def prepare_recordings(
             f"{epoch_limit * preprocess.epoch_seconds:g} s of each are used at most. preprocess.seconds=null uses all."
         )
 
+    findings = _unequal_rejection_findings([cleaned for cleaned, _ in usable], labelled, preprocess)
+
     prepared_recordings = []
     row_counts = []
     log_lines = []
-    epoch_counts = []
     for cleaned, n_epochs in usable:
-        recording = cleaned.recording
-        prepared_recordings.append(replace(cleaned.item, count=n_epochs))
+        prepared_recordings.append(replace(cleaned.item, count=n_epochs))  # `count` is how many epochs are used
         row_counts.append(1 if one_row_each else n_epochs // row_epochs)
-        log_lines.append(log_line(recording, n_epochs, [*survey.profile(recording).notes, *cleaned.notes]))
-        epoch_counts.append(EpochCount(recording, labelled.label(recording), cleaned.n_good, cleaned.n_rejected))
-    findings = rejection_findings(epoch_counts, _rejection_next_step(preprocess))
+        reading_notes = survey.profile(cleaned.recording).notes
+        log_lines.append(log_line(cleaned.recording, n_epochs, notes=[*reading_notes, *cleaned.notes]))
     rows = labelled.rows(row_counts)
     return Preparation(
         labelled=labelled,
@@ -181,7 +185,7 @@ def _clean_all(survey: Survey, layout: Layout, preprocess: Preprocess, workspace
         for recording in survey.labelled.cohort.recordings
     ]
     cache_keys_and_functions = [(item.key, item.clean) for item in items]
-    cached = workspace.fetch(cache_keys_and_functions, "Cleaning", ["onsets", "rejected", "notes", "problem"])
+    cached = workspace.fetch(cache_keys_and_functions, what="Cleaning", only=["onsets", "rejected", "notes", "problem"])
     return [_CleanedRecording(item, arrays) for item, arrays in zip(items, cached, strict=True)]
 
 
@@ -206,11 +210,13 @@ def _count_wanted_epochs(
     recordings. That can be more than a recording has. Otherwise all good epochs are taken, up to `epoch_limit` if there
     is one.
     """
-    if isinstance(preprocess.seconds, float):
-        epochs_per_person = preprocess.seconds / preprocess.epoch_seconds
-        people = [cleaned.recording.person for cleaned in all_cleaned]
-        n_recordings_by_person = Counter(people)
-        return [int(epochs_per_person / n_recordings_by_person[person] + _ROUNDING_MARGIN) for person in people]
+    seconds_per_person = fixed_seconds_per_person(preprocess)
+    if seconds_per_person is not None:
+        epochs_per_person = seconds_per_person / preprocess.epoch_seconds
+        person_by_recording = [cleaned.recording.person for cleaned in all_cleaned]
+        n_recordings_by_person = Counter(person_by_recording)
+        equal_shares = [epochs_per_person / n_recordings_by_person[person] for person in person_by_recording]
+        return [int(share + _ROUNDING_MARGIN) for share in equal_shares]
     if epoch_limit is not None:
         return [min(cleaned.n_good, epoch_limit) for cleaned in all_cleaned]
     return [cleaned.n_good for cleaned in all_cleaned]
@@ -248,6 +254,17 @@ def _split_usable(
         else:
             usable.append((cleaned, n_wanted))
     return usable, unusable
+
+
+def _unequal_rejection_findings(
+    used: Sequence[_CleanedRecording], labelled: Labelled, preprocess: Preprocess
+) -> list[Finding]:
+    """Return the findings on classes that differ in their share of rejected epochs."""
+    epoch_counts = [
+        EpochCount(cleaned.recording, labelled.label(cleaned.recording), cleaned.n_good, cleaned.n_rejected)
+        for cleaned in used
+    ]
+    return rejection_findings(epoch_counts, _rejection_next_step(preprocess))
 
 
 def _rejection_next_step(preprocess: Preprocess) -> str:

@@ -19,7 +19,7 @@ from tinnibench.datasets.covariates import covariates
 from tinnibench.preprocessing.layout import Layout
 from tinnibench.preprocessing.settings import Preprocess
 from tinnibench.sources.labels import Labelled
-from tinnibench.sources.preparation import Preparation, epochs_per_row, prepare_recordings
+from tinnibench.sources.preparation import Preparation, epochs_per_row, fixed_seconds_per_person, prepare_recordings
 from tinnibench.sources.run_layout import highest_frequency, settle_layout
 from tinnibench.sources.settings import DataSettings, FeatureSettings
 from tinnibench.sources.survey import Survey, take_survey
@@ -68,13 +68,20 @@ class RecordingSource:
         return {"notch": self.layout.notched(self.preprocess)}
 
     def expected_rows(self, feature_settings: FeatureSettings) -> int:
-        """Estimate the number of rows from the recordings' lengths, as if no epoch were rejected."""
+        """Estimate the number of rows from the recordings' lengths, as if no epoch were rejected.
+
+        If `preprocess.seconds` is a number, only that much is taken of each person. The estimate then uses no more
+        signal than that number times the number of people.
+        """
         if feature_settings.rows == "recording":
             return len(self.survey.profiles)
-        seconds = sum(profile.seconds for profile in self.survey.profiles.values())
-        if isinstance(self.preprocess.seconds, float):
-            seconds = min(seconds, self.preprocess.seconds * len(self.labelled.cohort.people))
-        return int(seconds / self.preprocess.epoch_seconds / epochs_per_row(feature_settings))
+        usable_seconds = sum(profile.seconds for profile in self.survey.profiles.values())
+        seconds_per_person = fixed_seconds_per_person(self.preprocess)
+        if seconds_per_person is not None:
+            n_people = len(self.labelled.cohort.people)
+            usable_seconds = min(usable_seconds, seconds_per_person * n_people)
+        n_epochs = usable_seconds / self.preprocess.epoch_seconds
+        return int(n_epochs / epochs_per_row(feature_settings))
 
     def covariates(self, units: Sequence[Sequence[Recording]]) -> pd.DataFrame:
         """Return a row of covariates for each unit, which is one person's recordings of one class.
@@ -127,7 +134,8 @@ def open_recordings(
 
     highest_hertz = max(highest_frequency(variant) for variant in variants)
     notes: list[str] = []
-    for variant in variants:  # all get the same layout, but each has its own checks and notes
+    # Every variant gives the same layout, so the last one is returned. The loop is for each variant's checks and notes.
+    for variant in variants:
         layout_key = digest(survey_key, highest_hertz, preprocess, variant.bands, variant.feature_sets)
         compute_layout = partial(settle_layout, survey, data_settings, preprocess, variant, highest_hertz)
         layout, layout_notes = workspace.remember(f"layout {layout_key}", compute_layout)

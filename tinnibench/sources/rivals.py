@@ -56,19 +56,30 @@ def best_supported_reading(
         The ids that the run uses, the class of each, and the distances between their signals, of shape (ids, ids).
         The diagonal is infinite, so no id is its own nearest neighbour.
     """
-    nearest_id_indices = distances.argmin(axis=1)
+    nearest_id_indices = distances.argmin(axis=1)  # (ids,)
     supported = []
     for reading in readings:
-        group_numbers = _number_people_under_reading(reading, recordings, people)
-        group_size_by_id = np.bincount(group_numbers)[group_numbers]
-        is_joined = group_size_by_id > 1
-        n_coincidences = int((group_numbers[nearest_id_indices] == group_numbers).sum())
-        if n_coincidences < max(_MIN_COINCIDENCES, _MIN_SHARE_OF_JOINED_IDS * is_joined.sum()):
+        group_numbers = _number_people_under_reading(reading, recordings, people)  # (ids,)
+        joined_groups = _joined_ids(group_numbers, people)
+        n_joined_ids = sum(len(group) for group in joined_groups)
+        if not _has_enough_coincidences(group_numbers, nearest_id_indices, n_joined_ids):
             continue
         test = coincidence_test(nearest_id_indices, group_numbers, strata=np.array(labels))
-        if test.p <= _SIGNIFICANCE_LEVEL and test.observed >= _MIN_TIMES_CHANCE * test.expected:
-            supported.append(SupportedReading(reading, _joined_ids(group_numbers, people), test))
+        is_significant = test.p <= _SIGNIFICANCE_LEVEL
+        is_far_above_chance = test.observed >= _MIN_TIMES_CHANCE * test.expected
+        if is_significant and is_far_above_chance:
+            supported.append(SupportedReading(reading, joined_groups, test))
     return max(supported, key=lambda rival: rival.test.observed - rival.test.expected, default=None)
+
+
+def _has_enough_coincidences(group_numbers: Array, nearest_id_indices: Array, n_joined_ids: int) -> bool:
+    """Tell whether enough ids are in one group with their nearest id, both in number and as a share of the joined ids.
+
+    Both arrays have the shape (ids,).
+    """
+    group_of_nearest_id = group_numbers[nearest_id_indices]
+    n_coincidences = int((group_of_nearest_id == group_numbers).sum())
+    return n_coincidences >= _MIN_COINCIDENCES and n_coincidences >= _MIN_SHARE_OF_JOINED_IDS * n_joined_ids
 
 
 def _number_people_under_reading(
@@ -88,6 +99,7 @@ def _number_people_under_reading(
             rival_subject = reading.subjects[recording.name]
             first_index = first_index_by_subject.setdefault(rival_subject, index)
             linked.merge(index, first_index)
+    # Indexing a `DisjointSet` gives one member that stands for the whole set, and so can serve as its number.
     return np.array([linked[index] for index in range(len(people))])
 
 

@@ -9,6 +9,7 @@ Throughout, `keys` gives the start of each dataset's settings, such as `pool`, b
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from tinnibench.datasets.advice import DatasetKey
@@ -81,11 +82,8 @@ def settle_layout(
     profiled_recordings_by_dataset = profiled_by_dataset(survey.labelled.cohort.recordings, survey.profiles)
     _check_montages(profiled_recordings_by_dataset, keys, preprocess)
     layout, notes = choose_layout(survey.profiles, preprocess, highest_hertz)
-    if preprocess.notches_mains:  # `preprocess.notch=mains`: each dataset is filtered at its own mains frequency
-        mains_by_dataset = tuple(
-            (name, dataset_mains(profiled)) for name, profiled in profiled_recordings_by_dataset.items()
-        )
-        layout = replace(layout, mains_by_dataset=mains_by_dataset)
+    if preprocess.notches_mains:  # `preprocess.notch=mains`
+        layout = _with_mains_of_each_dataset(layout, profiled_recordings_by_dataset)
 
     features_and_bands = _features_and_bands(feature_settings)
     bands = list(dict.fromkeys(band for _, band in features_and_bands))
@@ -96,11 +94,18 @@ def settle_layout(
     _check_filters(layout, preprocess.highpass, survey, keys)
     _check_epochs(layout, preprocess, bands)
     for features, band in features_and_bands:
-        features.check(epoch_shape(preprocess, layout, band))
+        shape = epoch_shape(preprocess, layout, band)
+        features.check(shape)  # each feature set refuses epochs that it can't be computed from
 
     notes += _notch_notes(profiled_recordings_by_dataset, keys, layout, preprocess)
     notes += _wavelet_notes(bands, layout.sfreq)
     return layout, notes
+
+
+def _with_mains_of_each_dataset(layout: Layout, datasets: Mapping[str, Profiled]) -> Layout:
+    """Return the layout with the mains frequencies of each dataset, at which that dataset's notch filter is set."""
+    mains_by_dataset = tuple((name, dataset_mains(profiled)) for name, profiled in datasets.items())
+    return replace(layout, mains_by_dataset=mains_by_dataset)
 
 
 def _check_montages(datasets: Mapping[str, Profiled], keys: Mapping[str, DatasetKey], preprocess: Preprocess) -> None:
@@ -125,9 +130,10 @@ def _check_band(band: Band, setting_name: str, survey: Survey, keys: Mapping[str
     for recording in survey.labelled.cohort.recordings:
         lowpass = survey.profile(recording).lowpass
         if lowpass and lowpass < band.high:
+            exclude_setting = _exclude_subjects([recording], keys)
             raise UserError(
                 f"{setting} lies above the low-pass of {lowpass:g} Hz that {recording.name} was recorded with.\n"
-                f"{needed.cure}, or leave that recording out with {keys[recording.dataset].exclude([recording.subject])}"
+                f"{needed.cure}, or leave that recording out with {exclude_setting}"
             )
 
 
@@ -156,11 +162,12 @@ def _check_rates(needed: _NeededFrequency, survey: Survey, keys: Mapping[str, Da
     too_slow = [recording for recording in recordings if survey.profile(recording).sfreq <= nyquist_rate]
     if too_slow:
         subjects = sorted({recording.subject for recording in too_slow})
+        example_rate = survey.profile(too_slow[0]).sfreq
         ending = "."
         if len(subjects) <= _MAX_SUBJECTS_TO_EXCLUDE:
             ending = f", or leave them out with {_exclude_subjects(too_slow, keys)}"
         raise UserError(
-            f"{requirement_text}, but {listed(subjects, most=3)} recorded at {survey.profile(too_slow[0]).sfreq:g} Hz.\n"
+            f"{requirement_text}, but {listed(subjects, most=3)} recorded at {example_rate:g} Hz.\n"
             f"{needed.cure}{ending}"
         )
     if sfreq <= nyquist_rate:
@@ -205,14 +212,17 @@ def _notch_notes(
     above the Nyquist frequency (half the sampling rate), where it has nothing to remove.
     """
     notes = []
+    is_pooled = len(profiled_recordings_by_dataset) > 1
+    notches_by_dataset = {}  # in Hz
     for name, profiled in profiled_recordings_by_dataset.items():
-        notes += notch_notes(profiled, keys[name], preprocess, is_pooled=len(profiled_recordings_by_dataset) > 1)
-    notches_by_dataset = {
-        name: preprocess.notch_frequencies(layout.of(name).mains) for name in profiled_recordings_by_dataset
-    }
+        notes += notch_notes(profiled, keys[name], preprocess, is_pooled=is_pooled)
+        mains_hertz = layout.of(name).mains
+        notches_by_dataset[name] = preprocess.notch_frequencies(mains_hertz)
     notes += unequal_notch_notes(notches_by_dataset)
-    all_notches = sorted(set().union(*notches_by_dataset.values()))
-    too_high = [f"{hertz:g}" for hertz in all_notches if hertz >= layout.sfreq / 2 - _NOTCH_MARGIN_HZ]
+
+    all_notches = sorted(set(chain.from_iterable(notches_by_dataset.values())))
+    nyquist_hertz = layout.sfreq / 2
+    too_high = [f"{hertz:g}" for hertz in all_notches if hertz >= nyquist_hertz - _NOTCH_MARGIN_HZ]
     if too_high:
         notes.append(f"The notch at {listed(too_high)} Hz has nothing to remove at a rate of {layout.sfreq:g} Hz.")
     return notes

@@ -87,7 +87,8 @@ def _groups_not_covered_by_rivals(groups: Sequence[_IdGroup], rival_findings: Se
     """
     ids_in_rival_findings: set[Person] = set()
     for finding in rival_findings:
-        ids_in_rival_findings.update(map(Person, finding.datasets, finding.subjects))
+        for dataset, subject in zip(finding.datasets, finding.subjects, strict=True):
+            ids_in_rival_findings.add(Person(dataset, subject))
     return [group for group in groups if not ids_in_rival_findings.issuperset(group)]
 
 
@@ -101,7 +102,8 @@ def _unchecked_notes(comparisons: Sequence[SignalDistances], labelled: Labelled)
         checked_recordings.update((recording.dataset, recording.name) for recording in comparison.recordings)
     n_recordings = len(labelled.cohort.recordings)
     n_unchecked = n_recordings - len(checked_recordings)
-    if not n_unchecked or len(labelled.cohort.people) < LEAST_IDS:
+    too_few_to_compare = len(labelled.cohort.people) < LEAST_IDS
+    if n_unchecked == 0 or too_few_to_compare:
         return []
     return [
         f"The signals of {n_unchecked} of {n_recordings} recordings were not checked for one "
@@ -234,7 +236,8 @@ def _rival_findings(
     for name, dataset in data_settings.datasets_by_name(labelled.names).items():
         rival = _supported_rival(dataset, name, labelled, profiles, cache)
         if rival is not None:
-            findings.append(_rival_finding(rival, name, keys[name].key, labelled, data_settings))
+            settings_key = keys[name].key  # such as `dataset` or `pool`
+            findings.append(_rival_finding(rival, name, settings_key, labelled, data_settings))
     return findings
 
 
@@ -253,7 +256,8 @@ def _supported_rival(
     if not readings:
         return None
     comparison = compare_signals(recordings, profiles, cache)
-    if not comparison.people:
+    too_few_to_compare = not comparison.people
+    if too_few_to_compare:
         return None
     label_by_person = {recording.person: labelled.label(recording) for recording in recordings}
     labels = [label_by_person[person] for person in comparison.people]

@@ -59,6 +59,8 @@ def take_survey(labelled: Labelled, data_settings: DataSettings, epoch_seconds: 
     """
     profiles, unusable = _read_and_split_usable(labelled.cohort.recordings, epoch_seconds, workspace)
     labelled = drop_or_refuse(labelled, unusable)
+    # The audit gives two cohorts: `labelled`, which the run uses and which may keep the copies, and `without_copies`.
+    # Signals are compared in the second, since copies would always look like one person.
     copy_audit = audit_recordings(labelled, profiles, data_settings, workspace.cache)
     equal_id_findings, equal_id_notes = audit_equal_ids(copy_audit.labelled, data_settings)
     alike_signal_findings, alike_signal_notes = audit_same_person(
@@ -89,10 +91,12 @@ def _read_and_split_usable(
     """
     profile_by_recording = {}
     unusable = []
-    for recording, profile in zip(recordings, read_profiles(recordings, workspace), strict=True):
-        if isinstance(profile, str):  # the reason why it can't be read
-            unusable.append((recording, profile))
+    # For a recording that can't be read, `read_profiles` gives a text that says why, in place of a profile.
+    for recording, profile_or_reason in zip(recordings, read_profiles(recordings, workspace), strict=True):
+        if isinstance(profile_or_reason, str):
+            unusable.append((recording, profile_or_reason))
             continue
+        profile = profile_or_reason
         longest_seconds = max(profile.stretches, default=0)
         half_a_sample = 0.5 / profile.sfreq  # a tolerance, since an epoch is rounded to whole samples
         if longest_seconds < epoch_seconds - half_a_sample:
@@ -169,6 +173,6 @@ def _audit_each_dataset(labelled: Labelled, profiles: ProfileByRecording, data_s
         findings += montage_findings(recordings_with_profiles, key_by_dataset[name])
         findings += stretch_findings(recordings_with_profiles, key_by_dataset[name])
         dataset = dataset_by_name[name]
-        if isinstance(dataset, OnDisk):
+        if isinstance(dataset, OnDisk):  # a folder or a BIDS dataset, which also audits how its files were found
             findings += dataset.findings(labelled.entries_of(name), key_by_dataset[name])
     return findings

@@ -55,10 +55,14 @@ def confound_findings(
         observations.append(Observation(entry, labelled.label(entry), amount=len(entry.rows)))
     findings = occasion_findings(observations, target, key_by_dataset)
 
-    entries_by_person_and_class = labelled.units()
-    units = list(entries_by_person_and_class.values())
-    labels = [label for _person, label in entries_by_person_and_class]  # from the dict's keys
-    return findings + covariate_findings(_row_counts(units), units, labels, target, key_by_dataset)
+    units = []
+    label_by_unit = []
+    for (_person, label), unit in labelled.units().items():
+        units.append(unit)
+        label_by_unit.append(label)
+    return findings + covariate_findings(
+        measured=_row_counts(units), units=units, classes=label_by_unit, target=target, keys=key_by_dataset
+    )
 
 
 def drop_retested_confounds(
@@ -70,11 +74,13 @@ def drop_retested_confounds(
     tests age itself, and the stored finding is dropped. It would otherwise be shown twice, or would still be shown
     after a setting such as `condition=` has removed the confound.
     """
-    kept_findings = []
+    kept_findings: list[Finding] = []
     for dataset, findings in stored_findings_by_dataset.items():
         # A finding without a topic is always kept. If no finding has one, the table's covariates need not be read.
-        has_topics = any(finding.topic for finding in findings)
-        retested_topics = _topics_testable_in_table(labelled, dataset, target) if has_topics else set()
+        if not any(finding.topic for finding in findings):
+            kept_findings += findings
+            continue
+        retested_topics = _topics_testable_in_table(labelled, dataset, target)
         kept_findings += [finding for finding in findings if finding.topic not in retested_topics]
     return kept_findings
 
@@ -91,9 +97,10 @@ def _topics_testable_in_table(labelled: Labelled[RowGroup], dataset: str, target
     for column in OCCASIONS:  # `condition` and `visit`
         if any(stated_occasion(entry, column) for entry in entries):
             topics.add(column)
-    covariate_by_name = read_covariates([[entry] for entry in entries])  # with one value for each entry
-    for name, covariate in covariate_by_name.items():
-        if why_unchecked(covariate, labels, target) is None:
+    one_unit_per_entry = [[entry] for entry in entries]  # so that each covariate's values line up with `labels`
+    for name, covariate in read_covariates(one_unit_per_entry).items():
+        can_be_checked = why_unchecked(covariate, labels, target) is None
+        if can_be_checked:
             topics.add(PERSONAL_TOPICS[name])
     return topics
 
@@ -124,10 +131,15 @@ def audit_columns(labelled: Labelled[RowGroup], chosen: ChosenColumns) -> tuple[
 def _units_of_rows(labelled: Labelled[RowGroup]) -> Units:
     """Return the person and class of each unit, and for each row of the run the index of its unit."""
     entries = labelled.cohort.recordings
-    index_by_unit = {unit: index for index, unit in enumerate(labelled.units())}
-    unit_of_entry = np.array([index_by_unit[entry.person, labelled.label(entry)] for entry in entries])
-    people, labels = zip(*index_by_unit, strict=True)
-    return Units(people, np.array(labels), unit_of_entry[entry_of_row(entries)])
+    person_and_label_by_unit = list(labelled.units())
+    people = tuple(person for person, _ in person_and_label_by_unit)
+    labels = np.array([label for _, label in person_and_label_by_unit])
+
+    unit_index_by_person_and_label = {pair: index for index, pair in enumerate(person_and_label_by_unit)}
+    person_and_label_by_entry = [(entry.person, labelled.label(entry)) for entry in entries]
+    unit_index_by_entry = np.array([unit_index_by_person_and_label[pair] for pair in person_and_label_by_entry])
+    entry_index_by_row = entry_of_row(entries)
+    return Units(people, labels, of_row=unit_index_by_entry[entry_index_by_row])
 
 
 def _missing_cell_notes(values_by_feature: Mapping[str, Array]) -> list[str]:
@@ -149,7 +161,9 @@ def _missing_cell_notes(values_by_feature: Mapping[str, Array]) -> list[str]:
     # A row can lack all features only if every feature has a missing cell.
     every_feature_has_gaps = len(is_missing_by_feature) == len(values_by_feature)
     if every_feature_has_gaps:
-        n_empty_rows = int(np.all(list(is_missing_by_feature.values()), axis=0).sum())
+        is_missing_cell = np.array(list(is_missing_by_feature.values()))  # (features, rows)
+        is_empty_row = is_missing_cell.all(axis=0)
+        n_empty_rows = int(is_empty_row.sum())
         if n_empty_rows:
             note += (
                 f" {n_empty_rows} rows have no feature at all; delete them, or name their subjects in dataset.exclude."

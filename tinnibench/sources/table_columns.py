@@ -96,16 +96,17 @@ def choose_features(entries: Sequence[RowGroup], settings: TableColumns, target:
     tables = used_tables(entries)
     first_table, *other_tables = [used.table for used in tables]
     first_columns, passed_over_names = choose_columns(first_table, settings.columns, target)
-    columns_by_feature = {column.name: [column] for column in first_columns}
+    columns_by_feature = {column.name: [column] for column in first_columns}  # will hold one for each table
+    feature_names = list(columns_by_feature)
     for table in other_tables:
         other_columns, _ = choose_columns(table, settings.columns, target)
         counterparts = _match_columns_across_tables(
             first_columns, other_columns, first_table.contents.path, table.contents.path
         )
-        for columns, counterpart in zip(columns_by_feature.values(), counterparts, strict=True):
-            columns.append(counterpart)
+        for feature_name, counterpart in zip(feature_names, counterparts, strict=True):
+            columns_by_feature[feature_name].append(counterpart)
 
-    logged, notes = _features_to_take_log_of(first_table.contents, list(columns_by_feature), settings.log)
+    logged, notes = _features_to_take_log_of(first_table.contents, feature_names, patterns=settings.log)
     if passed_over_names:
         notes.append(f"Not taken as features, since they say who or what a row is: {listed(passed_over_names)}.")
     return ChosenColumns(tables, columns_by_feature, logged, tuple(notes))

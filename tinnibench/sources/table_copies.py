@@ -53,7 +53,8 @@ def drop_copied_rows(
 
     findings = []
     reason_by_person: dict[Person, str] = {}
-    for shared in _group_by_linked_ids(_find_copies(entries, column_choices, target)):
+    copies = _find_copies(entries, column_choices, target)
+    for shared in _group_by_linked_ids(copies):
         if keep_duplicates:
             dropped_people = []
             action_taken = COPIES_KEPT
@@ -81,20 +82,32 @@ def _find_copies(entries: Sequence[RowGroup], column_choices: Sequence[ChosenCol
     the table leave out the same people. They are also compared in the chosen columns alone, since two copies may differ
     in a clinical column that looks measured.
     """
-    people = dict.fromkeys(entry.person for entry in entries)
-    index_by_person = {person: index for index, person in enumerate(people)}
-    entry_index_by_row = entry_of_row(entries)
-    person_index_by_row = np.array([index_by_person[entry.person] for entry in entries])[entry_index_by_row]
+    entry_index_by_row = entry_of_row(entries)  # (rows,)
+    person_index_by_row = _person_index_by_entry(entries)[entry_index_by_row]  # (rows,)
 
-    identical_row_sets = copied_rows(_measured_columns_of_all_tables(used_tables(entries), target), person_index_by_row)
+    # `copied_rows` gives an array of row indices for each set of identical rows that has several owners, unless the
+    # rows could well match by chance or are mere placeholders, such as all zeros.
+    measured_columns = _measured_columns_of_all_tables(used_tables(entries), target)
+    identical_row_sets = copied_rows(measured_columns, owners=person_index_by_row)
+    del measured_columns  # frees a copy of nearly the whole table
     for chosen in column_choices:
-        identical_row_sets += copied_rows([values for _, values in chosen.numbers(with_log=False)], person_index_by_row)
+        chosen_columns = [values for _, values in chosen.numbers(with_log=False)]
+        identical_row_sets += copied_rows(chosen_columns, owners=person_index_by_row)
     # Several comparisons may find the same set of rows.
     distinct_row_sets = dict.fromkeys(tuple(row_set.tolist()) for row_set in identical_row_sets)
+
     copies = []
-    for rows in distinct_row_sets:
-        copies.append([entries[entry_index_by_row[row]] for row in rows])
+    for row_indices in distinct_row_sets:
+        entry_indices = entry_index_by_row[list(row_indices)]
+        copies.append([entries[index] for index in entry_indices])
     return copies
+
+
+def _person_index_by_entry(entries: Sequence[RowGroup]) -> Array:
+    """Number the people in the order in which they first appear, and return the number of each entry's person."""
+    people = dict.fromkeys(entry.person for entry in entries)
+    index_by_person = {person: index for index, person in enumerate(people)}
+    return np.array([index_by_person[entry.person] for entry in entries])
 
 
 def _measured_columns_of_all_tables(tables: Sequence[UsedTable], target: str) -> list[Array]:
@@ -143,12 +156,13 @@ def _group_by_linked_ids(copies: Sequence[_Holders]) -> list[_SharedRows]:
     copies_by_first_person = defaultdict(list)
     linked_id_pairs = []
     for holders in copies:
-        first, *others = holders
+        first, *others = holders  # filing a row under its first holder alone lists it only once in its group
         copies_by_first_person[first.person].append(holders)
         linked_id_pairs += [(first.person, other.person) for other in others]
 
+    linked_people = [sorted(people) for people in linked_sets(linked_id_pairs)]
     groups = []
-    for people in sorted(sorted(linked) for linked in linked_sets(linked_id_pairs)):
+    for people in sorted(linked_people):
         their_copies = []
         for person in people:
             their_copies += copies_by_first_person[person]

@@ -89,13 +89,15 @@ class TableRows:
         entries = self.labelled.cohort.recordings
         chosen = choose_features(entries, column_settings(feature_settings), self.target)
         entry_index_by_row = entry_of_row(entries)
-        values = np.empty((len(self.rows), len(chosen.columns)))
-        for feature_index, (_, numbers) in enumerate(chosen.numbers()):
+        values = np.empty((len(self.rows), len(chosen.columns)))  # (rows of the run, features)
+        for feature_index, (_name, numbers) in enumerate(chosen.numbers()):  # one number for each row of the tables
             if feature_settings.rows == "recording":
-                numbers = _mean_by_entry(numbers, entry_index_by_row)
-            values[:, feature_index] = numbers
+                values[:, feature_index] = _mean_by_entry(numbers, entry_index_by_row)
+            else:
+                values[:, feature_index] = numbers
         feature_names = tuple(chosen.columns)
-        return GivenTable(Table(values, feature_names), shaped_by=_influence_of_mark(chosen.mark, self.rows.people))
+        influence = _influence_of_mark(chosen.mark, self.rows.people)
+        return GivenTable(Table(values, feature_names), shaped_by=influence)
 
     def facts(self) -> dict[str, Any]:
         """Return the number of rows that were read, the names of the features, and how many cells are missing."""
@@ -190,29 +192,44 @@ def open_tables(
     stored_findings_by_dataset = exported_findings(entries)
     confounds = confound_findings(labelled, target, data_settings.dataset_keys(labelled.names))
     equal_id_findings, notes = audit_equal_ids(labelled, data_settings)
+    # A stored finding on a confound, such as age, is dropped if this run can test that confound in the table itself.
+    still_relevant_stored_findings = drop_retested_confounds(stored_findings_by_dataset, labelled, target)
     findings = [
         *copy_findings,
         *equal_id_findings,
         *same_people_findings(entries, data_settings.same_people),
         *confounds,
-        *drop_retested_confounds(stored_findings_by_dataset, labelled, target),
+        *still_relevant_stored_findings,
     ]
     if data_settings.distinct_people:
         notes.append("distinct_people=true has no effect: a table has no signals to compare.")
-    for variant in variants:
-        chosen = choose_features(entries, column_settings(variant), target)  # again, now without the copied rows
-        column_findings, column_notes = audit_columns(labelled, chosen)
-        findings += column_findings
-        notes += column_notes
+    column_findings, column_notes = _audit_columns_of_variants(labelled, variants, target)
+    findings += column_findings
+    notes += column_notes
 
+    stored_findings = chain.from_iterable(stored_findings_by_dataset.values())
     return TableSource(
         labelled=labelled,
         target=target,
-        findings=tuple(dict.fromkeys(findings)),
+        findings=tuple(dict.fromkeys(findings)),  # variants that share a column would repeat its finding
         keeps_copies=data_settings.keep_duplicates and bool(copy_findings),
-        fingerprint=_fingerprint(labelled, chain.from_iterable(stored_findings_by_dataset.values())),
+        fingerprint=_fingerprint(labelled, stored_findings),
         notes=tuple(notes),
     )
+
+
+def _audit_columns_of_variants(
+    labelled: Labelled[RowGroup], variants: Sequence[FeatureSettings], target: str
+) -> tuple[list[Finding], list[str]]:
+    """Return the findings and notes on the feature columns of all variants, in the rows that `labelled` still has."""
+    findings = []
+    notes = []
+    for variant in variants:
+        chosen = choose_features(labelled.cohort.recordings, column_settings(variant), target)
+        variant_findings, variant_notes = audit_columns(labelled, chosen)
+        findings += variant_findings
+        notes += variant_notes
+    return findings, notes
 
 
 def _fingerprint(labelled: Labelled[RowGroup], stored_findings: Iterable[Finding]) -> str:

@@ -4,7 +4,7 @@ The *target* is the column that a run predicts. An *odd* cell is one that is fil
 one recording, or the rows that a table of features has of one recording.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from tinnibench.datasets.cohort import Cohort, Dataset, EntryT
 from tinnibench.datasets.covariate_cells import read_classes
@@ -31,11 +31,22 @@ def target_values(
             subjects_and_cells.append((entry.subject, cell))
     subjects_and_cells = list(dict.fromkeys(subjects_and_cells))  # a subject with several entries counts once
 
-    target_column = read_classes([cell for _, cell in subjects_and_cells], _stated_classes(dataset))
+    # Odd are the cells that state no value, and a text that only one person has in a column of numbers.
+    target_column = read_classes([cell for _, cell in subjects_and_cells], stated=_stated_classes(dataset))
     if target_column.odd_cells:
         cohort = cohort.noting(_odd_cells_note(subjects_and_cells, target_column.odd_cells, target, key))
-    class_by_cell = {cell: str(value) for cell, value in target_column.values.items() if value is not None}
-    return cohort, {name: class_by_cell.get(cell or "") for name, cell in cell_by_entry_name.items()}
+    return cohort, _class_by_entry_name(cell_by_entry_name, target_column.values)
+
+
+def _class_by_entry_name(
+    cell_by_entry_name: Mapping[str, str | None], class_by_cell: Mapping[str, object]
+) -> dict[str, str | None]:
+    """Look up the class of each entry's cell. It is None if the cell is missing, or if `class_by_cell` gives None."""
+    class_by_entry_name = {}
+    for name, cell in cell_by_entry_name.items():
+        value = class_by_cell.get(cell) if cell else None
+        class_by_entry_name[name] = None if value is None else str(value)
+    return class_by_entry_name
 
 
 def _stated_classes(dataset: Dataset) -> set[str]:

@@ -1,4 +1,4 @@
-"""Read cells as numbers, with a decimal point or a decimal comma. The meaning of `1,234` is never guessed.
+"""Read cells as numbers, with a decimal point or a decimal comma. `settle_thousands` decides what `1,234` means.
 
 A cell's *form* is the way in which it is written (`CellForm`), such as text, or a number with a decimal comma. A
 *decimal mark* is the point or the comma before a number's fraction.
@@ -69,7 +69,8 @@ def read_cell(raw: str) -> tuple[float, CellForm]:
     if _UNGROUPED_NUMBER.fullmatch(text):
         return float(text.replace(",", ".")), _form_by_decimal_mark(text)
     if grouped := GROUPED.fullmatch(text):  # digits in groups of three, as in `1,234,567.5`
-        return grouped_number(grouped), _form_by_decimal_mark(grouped["mark"] or "")
+        decimal_mark = grouped["mark"] or ""  # a whole number has none
+        return grouped_number(grouped), _form_by_decimal_mark(decimal_mark)
     return math.nan, CellForm.TEXT
 
 
@@ -94,13 +95,21 @@ def read_cells(cells: list[str]) -> tuple[Array, Array]:
     is_plain = _as_mask(pc.match_substring_regex(strings, _PLAIN_NUMBER))
     numbers[is_plain], forms[is_plain] = _read_plain_numbers(strings.filter(is_plain))
 
-    # The encoding lists each distinct text once (`dictionary`), and each cell's position in that list (`indices`).
-    other_cells = strings.filter(~is_plain).dictionary_encode()
-    if len(other_cells):
-        number_and_form_by_text = np.array([read_cell(text) for text in other_cells.dictionary.to_pylist()])
-        number_and_form_by_cell = number_and_form_by_text[other_cells.indices.to_numpy()]  # (other cells, 2)
-        numbers[~is_plain], forms[~is_plain] = number_and_form_by_cell.T
+    is_other = ~is_plain
+    if is_other.any():
+        numbers[is_other], forms[is_other] = _read_each_distinct_text_once(strings.filter(is_other))
     return numbers, forms
+
+
+def _read_each_distinct_text_once(strings: pa.Array) -> tuple[Array, Array]:
+    """Return the numbers and the forms of any cells, each of shape (cells,). `read_cell` reads each distinct text."""
+    encoded = strings.dictionary_encode()
+    distinct_texts = encoded.dictionary.to_pylist()
+    text_index_by_cell = encoded.indices.to_numpy()  # (cells,), indices into `distinct_texts`
+    readings = [read_cell(text) for text in distinct_texts]
+    number_by_text = np.array([number for number, _ in readings])
+    form_by_text = np.array([form for _, form in readings])
+    return number_by_text[text_index_by_cell], form_by_text[text_index_by_cell]
 
 
 def _read_plain_numbers(strings: pa.Array) -> tuple[Array, Array]:
@@ -111,14 +120,16 @@ def _read_plain_numbers(strings: pa.Array) -> tuple[Array, Array]:
     has_comma = _as_mask(pc.match_substring(strings, ","))
     has_point = _as_mask(pc.match_substring(strings, "."))
     is_ambiguous = _as_mask(pc.match_substring_regex(strings, MAYBE_THOUSANDS))
-    if has_comma.any():
+    if has_comma.any():  # Arrow reads only decimal points
         strings = pc.replace_substring(strings, ",", ".")
-    forms = np.select(
-        [is_ambiguous & has_comma, is_ambiguous, has_comma, has_point],
-        [CellForm.COMMA_OR_THOUSANDS, CellForm.POINT_OR_THOUSANDS, CellForm.COMMA, CellForm.POINT],
-        default=CellForm.WHOLE,
-    )
-    return strings.cast(pa.float64()).to_numpy(), forms
+    numbers = strings.cast(pa.float64()).to_numpy()
+
+    forms = np.full(len(strings), CellForm.WHOLE)
+    forms[has_point] = CellForm.POINT
+    forms[has_comma] = CellForm.COMMA
+    forms[has_point & is_ambiguous] = CellForm.POINT_OR_THOUSANDS
+    forms[has_comma & is_ambiguous] = CellForm.COMMA_OR_THOUSANDS
+    return numbers, forms
 
 
 def _as_mask(booleans: pa.Array) -> Array:
@@ -128,31 +139,50 @@ def _as_mask(booleans: pa.Array) -> Array:
 def settle_thousands(numbers: Array, forms: Array, stated_mark: DecimalMark | None, delimiter: str | None) -> Array:
     """Decide what cells such as `1,234` mean, and return the (rows, columns) mask of the cells that stay unclear.
 
-    The other cells of the same column decide first, then the rest of the table, and then the kind of file. For example,
-    `1,234` is a fraction in a column that also holds `0,5`. It is 1234 if its column shows no decimal mark and the
-    other columns use only decimal points.
+    The comma or point in such a cell is either a decimal mark (1.234) or a thousands separator (1234). The first of
+    these rules that applies decides:
+
+    1. The user has stated the decimal mark. The other sign then separates thousands.
+    2. Other cells of the column show a decimal mark, as `0,5` does. The cell is a fraction if they show its sign, and
+       stays unclear otherwise.
+    3. The rest of the table shows exactly one decimal mark. The other sign then separates thousands.
+    4. A point is a decimal mark. A comma is one if the `delimiter` is a semicolon, and stays unclear otherwise.
 
     Parameters
     ----------
     numbers, forms
         (rows, columns), as `read_cells` gives them. Numbers that turn out to be thousands are changed in place.
     stated_mark
-        The decimal mark, if `dataset.decimal` states it. Otherwise the other cells must show it.
+        The decimal mark, if `dataset.decimal` states it.
     delimiter
         What separates the cells of a text file; None for other files.
     """
-    marks_in_table = {stated_mark} if stated_mark else _clear_decimal_marks(forms)
-    is_unclear = np.zeros(forms.shape, bool, order="F")
-    for separator, form in _AMBIGUOUS_FORMS.items():
-        for column in np.flatnonzero((forms == form).any(axis=0)):
-            is_ambiguous = forms[:, column] == form
-            marks_in_column = set() if stated_mark else _clear_decimal_marks(forms[:, column])
-            meaning = separator_meaning(separator, marks_in_column, marks_in_table, usual_marks(delimiter))
-            if meaning == "thousands":  # `1,234` has been read as 1.234 so far
-                numbers[is_ambiguous, column] = np.round(numbers[is_ambiguous, column] * 1000)
+    marks_in_table = _clear_decimal_marks(forms)
+    usual_marks_of_file = usual_marks(delimiter)
+    is_unclear = np.zeros_like(forms, dtype=bool)
+    for separator, ambiguous_form in _AMBIGUOUS_FORMS.items():
+        for column_index in _columns_with_form(forms, ambiguous_form):
+            column_forms = forms[:, column_index]  # (rows,)
+            is_ambiguous = column_forms == ambiguous_form
+            if stated_mark:  # rule 1
+                meaning = "decimal" if separator == stated_mark else "thousands"
+            else:  # rules 2 to 4
+                marks_in_column = _clear_decimal_marks(column_forms)
+                meaning = separator_meaning(separator, marks_in_column, marks_in_table, usual_marks_of_file)
+
+            # These cells have been read as fractions so far, so the meaning "decimal" needs no change.
+            if meaning == "thousands":
+                fractions = numbers[is_ambiguous, column_index]
+                numbers[is_ambiguous, column_index] = np.round(fractions * 1000)  # 1.234 becomes 1234
             elif meaning == "unclear":
-                is_unclear[is_ambiguous, column] = True
+                is_unclear[is_ambiguous, column_index] = True
     return is_unclear
+
+
+def _columns_with_form(forms: Array, form: CellForm) -> Array:
+    """Return the indices of the columns in which any cell has this form. `forms` is (rows, columns)."""
+    has_form = (forms == form).any(axis=0)
+    return np.flatnonzero(has_form)
 
 
 def _clear_decimal_marks(forms: Array) -> set[DecimalMark]:

@@ -95,15 +95,17 @@ def choose_columns(table: TableFile, patterns: Sequence[str], target: str) -> tu
             raise unknown_name_error(f"column of {table.contents.path.name} in features.columns:", pattern, names)
         usable, reserved_names = _split_off_reserved(matched, role_by_reserved_name)
         passed_over += reserved_names
-        for column in usable:
-            # A glob gives one feature for each column. A plain name gives one feature, even if it matches several
-            # columns, as `alpha` matches `Alpha` and `ALPHA`. `single_column` checks below that their cells are equal.
-            feature_name = column.name if _is_glob(pattern) else usable[0].name
-            columns_by_feature.setdefault(feature_name, []).append(column)
+        if _is_glob(pattern):  # each column is a feature
+            for column in usable:
+                columns_by_feature.setdefault(column.name, []).append(column)
+        else:  # one feature, even if the name matches several columns, as `alpha` matches `Alpha` and `ALPHA`
+            feature_name = usable[0].name
+            columns_by_feature.setdefault(feature_name, []).extend(usable)
 
     chosen = []
     for columns in columns_by_feature.values():
         distinct_columns = list(dict.fromkeys(columns))  # two patterns can match the same column
+        # This takes the first of a feature's columns, and raises if the cells of another differ from it.
         chosen.append(table.contents.single_column(distinct_columns, setting="features.columns"))
     return chosen, list(dict.fromkeys(passed_over))
 
@@ -150,14 +152,19 @@ def _example_pattern(columns: Sequence[Column]) -> str:
     names_with_fractions = [column.name for column in columns if column.has_fractions]
     if not names_with_fractions:
         return column_name(columns[0].name)
-    n_columns_by_prefix = Counter[str]()
-    for name in names_with_fractions:
-        if first_word := _FIRST_WORD.match(name):
-            n_columns_by_prefix[first_word[0]] += 1
-    if max(n_columns_by_prefix.values(), default=0) > 1:
-        prefix, _ = n_columns_by_prefix.most_common(1)[0]
+    if prefix := _most_shared_first_word(names_with_fractions):
         return f"{prefix}*"
     return column_name(names_with_fractions[0])
+
+
+def _most_shared_first_word(names: Sequence[str]) -> str | None:
+    """Return the word, with its separator, that starts the most names; None if no two names start with the same word."""
+    matches = [_FIRST_WORD.match(name) for name in names]
+    first_words = [match.group() for match in matches if match]
+    if not first_words:
+        return None
+    first_word, n_names = Counter(first_words).most_common(1)[0]
+    return first_word if n_names > 1 else None
 
 
 def numbers_of(contents: TableContents, column: Column, rows: Array, log: bool) -> Array:
@@ -166,9 +173,10 @@ def numbers_of(contents: TableContents, column: Column, rows: Array, log: bool) 
     `rows` holds indices into the table's rows. Raises `UserError` if one of these cells is text, if all of them are
     missing, or if `log` is set and a number is zero or negative.
     """
-    text_rows = np.sort(rows[column.is_text[rows]])
-    if len(text_rows):
-        raise _not_a_number_error(contents, column, text_rows[0], n_others=len(text_rows) - 1)
+    is_text = column.is_text[rows]
+    if is_text.any():
+        text_rows = rows[is_text]
+        raise _not_a_number_error(contents, column, row=text_rows.min(), n_others=len(text_rows) - 1)
     numbers = column.numbers[rows]
     if np.isnan(numbers).all():
         raise UserError(
@@ -177,10 +185,11 @@ def numbers_of(contents: TableContents, column: Column, rows: Array, log: bool) 
         )
     if not log:
         return np.asarray(numbers)
-    if (numbers <= 0).any():
-        row = rows[numbers <= 0].min()
+    has_no_logarithm = numbers <= 0
+    if has_no_logarithm.any():
+        first_row = rows[has_no_logarithm].min()
         raise UserError(
-            f"{contents.address(row, column)} holds {column.cell(row)}, which has no logarithm.\n"
+            f"{contents.address(first_row, column)} holds {column.cell(first_row)}, which has no logarithm.\n"
             "Take the column out of features.log, or empty the cell if it stands for a missing value."
         )
     return np.asarray(np.log10(numbers))

@@ -39,6 +39,11 @@ def worst_mark(marks: Iterable[str | None]) -> str | None:
     return None
 
 
+def _without_decimal_zero(cell: str) -> str:
+    """Return `1` for `1.0` or `1,0`. Any other kind of text is returned as it is."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """One column of a table, which can be taken as numbers, as text or as labels."""
@@ -103,11 +108,13 @@ class Column:
         `1.0` becomes `1`. If the column holds both `Male` and `male`, both become `male`. A value that has only one
         spelling keeps its case.
         """
-        text_by_cell = {cell: re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in set(self.cells) if cell}
-        n_spellings_by_folded_text = Counter(text.casefold() for text in set(text_by_cell.values()))
+        text_by_cell = {cell: _without_decimal_zero(cell) for cell in set(self.cells) if cell}
+        distinct_texts = set(text_by_cell.values())
+        n_spellings_by_folded_text = Counter(text.casefold() for text in distinct_texts)
         label_by_cell = {}
         for cell, text in text_by_cell.items():
-            label_by_cell[cell] = text.lower() if n_spellings_by_folded_text[text.casefold()] > 1 else text
+            has_several_spellings = n_spellings_by_folded_text[text.casefold()] > 1
+            label_by_cell[cell] = text.lower() if has_several_spellings else text
         return [label_by_cell[cell] if cell else None for cell in self.cells]
 
     def with_labels_renamed(self, new_name_by_old: Mapping[str, str]) -> "Column":

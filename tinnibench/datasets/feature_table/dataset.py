@@ -102,11 +102,14 @@ class FeatureTable(Dataset):
         contents = self._contents()
         participant_rows = self._participant_rows(contents)
         column_by_role = find_roles(
-            contents, self.columns, columns_of(participant_rows), has_pattern=self.pattern is not None
+            contents,
+            named_columns=self.columns,
+            overruled=columns_of(participant_rows),
+            has_pattern=self.pattern is not None,
         )
         footnote_rows = rows_without_id(contents, column_by_role["subject"])
         identity_by_id = self._identity_by_id(column_by_role["subject"])
-        if self.groups:
+        if self.groups:  # codes such as `1` become classes, both in the ids and in the column of groups
             _refuse_unused_codes(self.groups, column_by_role.get("group"), identity_by_id.values())
             identity_by_id = _with_group_codes_replaced(identity_by_id, self.groups)
             if "group" in column_by_role:
@@ -114,14 +117,12 @@ class FeatureTable(Dataset):
 
         table = self._table_file(contents, column_by_role)
         entries = group_rows(name, table, identity_by_id, filters=list(self.where))
-        refuse_long_layout(table, entries)
-        cohort = Cohort(tuple(entries), notes=(_summary_note(table, entries), *contents.notes))
-        if footnote_rows:
-            lines = listed(contents.lines[footnote_rows])
-            cohort = cohort.noting(f"Row {lines} of {contents.path.name} has no id and no number, and is passed over.")
+        refuse_long_layout(table, entries)  # a row for each band or channel, where a column for each is needed
+        notes = (_summary_note(table, entries), *contents.notes)
+        cohort = Cohort(tuple(entries), notes=notes).noting(*_footnote_notes(contents, footnote_rows))
         if self.participants:
             cohort = join_participants(cohort, participant_rows, self.participants.name)
-        if self.pattern is None:
+        if self.pattern is None:  # with a pattern, the user has already said who is who
             # `entries` still has the subjects that the participants table lacks, so their ids are checked too.
             # `cohort.recordings` comes last, so that a group from the participants table wins.
             self._refuse_doubtful_ids([*entries, *cohort.recordings], contents.path.name)
@@ -182,11 +183,11 @@ class FeatureTable(Dataset):
             rows, roles_in_participants = read_participant_rows(
                 self.participants, self.participants_sheet, key_by_role, roles_in_features
             )
+        roles_in_either_table = roles_in_features | roles_in_participants
         for role, key in key_by_role.items():
-            if role not in roles_in_features | roles_in_participants:
-                raise unknown_name_error(
-                    f"column in dataset.columns.{role}:", key, set(contents.by_key) | columns_of(rows)
-                )
+            if role not in roles_in_either_table:
+                available_keys = set(contents.by_key) | columns_of(rows)
+                raise unknown_name_error(f"column in dataset.columns.{role}:", key, available_keys)
         return rows
 
     def _identity_by_id(self, id_column: Column) -> dict[str, Identity]:
@@ -250,6 +251,14 @@ def _with_group_codes_replaced(
         if identity.group and identity.group.casefold() in class_by_lower_case_code:
             renamed[identifier] = replace(identity, group=class_by_lower_case_code[identity.group.casefold()])
     return renamed
+
+
+def _footnote_notes(contents: TableContents, footnote_rows: list[int]) -> list[str]:
+    """Return a note that the rows with these indices are passed over, or an empty list if there are no such rows."""
+    if not footnote_rows:
+        return []
+    line_numbers = contents.lines[footnote_rows]
+    return [f"Row {listed(line_numbers)} of {contents.path.name} has no id and no number, and is passed over."]
 
 
 def _summary_note(table: TableFile, entries: Sequence[RowGroup]) -> str:

@@ -49,11 +49,15 @@ def refuse_doubled_ids(group_by_id: GroupById, file_name: str) -> None:
         pattern: _count_people_under_pattern(pattern, group_by_id, pair) for pattern in (*_TEMPLATES, *_STEM_PATTERNS)
     }
     best_pattern = max(n_people_by_pattern, key=lambda pattern: n_people_by_pattern[pattern])
-    cure = "give them one id in the table"
-    if n_people_by_pattern[best_pattern]:
-        cure = f"add 'dataset.pattern={best_pattern}', which gives {n_people_by_pattern[best_pattern]} people"
+    n_people = n_people_by_pattern[best_pattern]
+    any_pattern_works = n_people > 0
+    if any_pattern_works:
+        cure = f"add 'dataset.pattern={best_pattern}', which gives {n_people} people"
+    else:
+        cure = "give them one id in the table"
+    first_id, second_id = pair
     raise UserError(
-        f"Are {pair[0]} and {pair[1]} in {file_name} one person, or two? Under two ids, one person would leak.\n"
+        f"Are {first_id} and {second_id} in {file_name} one person, or two? Under two ids, one person would leak.\n"
         f"If they are one, {cure}. If all {len(group_by_id)} ids are different people, add 'dataset.pattern={AS_WRITTEN}'."
     )
 
@@ -127,15 +131,17 @@ def _count_people_under_pattern(pattern: str, group_by_id: GroupById, doubtful_p
     groups, and leaves no two people who still look like one.
     """
     identity_by_id = by_pattern(list(group_by_id), pattern)
-    if len(identity_by_id) < len(group_by_id):
+    matches_every_id = len(identity_by_id) == len(group_by_id)
+    if not matches_every_id:
         return 0
     person_by_id = {identifier: identity.subject.casefold() for identifier, identity in identity_by_id.items()}
-    if person_by_id[doubtful_pair[0]] != person_by_id[doubtful_pair[1]]:
+    first_id, second_id = doubtful_pair
+    if person_by_id[first_id] != person_by_id[second_id]:
         return 0
     group_by_person: dict[str, str | None] = {}
     for identifier, group in group_by_id.items():
         first_group = group_by_person.setdefault(person_by_id[identifier], group)
-        if first_group != group:
+        if first_group != group:  # one person would be in two groups
             return 0
     if _find_doubtful_pair(group_by_person):
         return 0

@@ -181,11 +181,13 @@ def _refuse_error_cells(table: TableFile) -> None:
     """
     columns = [table.roles[role] for role in ("subject", "recording", "condition", "visit") if role in table.roles]
     for column in columns:
-        errors = [cell for cell in dict.fromkeys(column.cells) if cell and is_error(cell)]
-        if errors:
-            address = table.contents.address(column.cells.index(errors[0]), column)
+        error_cells = [cell for cell in dict.fromkeys(column.cells) if cell and is_error(cell)]
+        if error_cells:
+            first_error = error_cells[0]
+            row = column.cells.index(first_error)
+            address = table.contents.address(row, column)
             raise UserError(
-                f"{address} holds the spreadsheet error '{errors[0]}'.\nCorrect the cell, or delete the row."
+                f"{address} holds the spreadsheet error '{first_error}'.\nCorrect the cell, or delete the row."
             )
 
 
@@ -245,7 +247,8 @@ def _entry_names(keys: Sequence[_RowGroupKey]) -> list[str]:
     is the key's description, such as `P01/eyes_closed`. A repeated description is numbered: `P01/eyes_closed (2)`.
     """
     recordings = [key.recording for key in keys if key.recording]
-    if len(set(recordings)) == len(keys):
+    each_key_has_its_own_recording = len(set(recordings)) == len(keys)
+    if each_key_has_its_own_recording:
         return recordings
     names = []
     times_seen = Counter[str]()

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import Final
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from tinnibench.errors import UserError
 
 _BLOCK_CELLS = 1_000_000
 _CHARACTERS_SHOWN = 40  # of one cell
+_COLUMN_BY_COLUMN: Final = "F"
+"""NumPy's name for the memory order that keeps each column in one piece. Each `Column` is a view of such a piece."""
 
 
 @dataclass(frozen=True)
@@ -107,27 +110,41 @@ def parse_columns(
         What separates the cells of a text file; None for a workbook or a Parquet file.
     """
     width = len(headers)
-    numbers = np.empty((max_rows, width), order="F")  # column by column, since each `Column` is a view of one
-    forms = np.empty((max_rows, width), np.int8, order="F")
+    numbers = np.empty((max_rows, width), order=_COLUMN_BY_COLUMN)
+    forms = np.empty((max_rows, width), np.int8, order=_COLUMN_BY_COLUMN)
     texts = _TextCells(path, max_rows)
-    is_text_column = np.array([column_name(header) in options.text_columns for header in headers])
+    is_text_column = np.array([column_name(header) in options.text_columns for header in headers])  # (columns,)
+    is_workbook_or_parquet = delimiter is None
 
     n_rows = 0
     rows_per_block = max(1, _BLOCK_CELLS // width)
     while block := list(islice(rows, rows_per_block)):
-        block_slice = slice(n_rows, n_rows + len(block))
-        numbers[block_slice], forms[block_slice] = _read_block(block, may_hold_stored_numbers=delimiter is None)
-        is_text = (forms[block_slice] == CellForm.TEXT) | is_text_column
-        for column, rows_in_block in _rows_by_column(is_text):
-            texts.keep(column, n_rows + rows_in_block, [block[row][column] for row in rows_in_block])
-        n_rows += len(block)
+        block_numbers, block_forms = _read_block(block, may_hold_stored_numbers=is_workbook_or_parquet)
+        block_end = n_rows + len(block)
+        numbers[n_rows:block_end] = block_numbers
+        forms[n_rows:block_end] = block_forms
+        is_kept_as_text = (block_forms == CellForm.TEXT) | is_text_column  # (rows of the block, columns)
+        _keep_texts_of_block(block, is_kept_as_text, texts, first_row_index=n_rows)
+        n_rows = block_end
 
+    # `max_rows` may have been too high, so the rows that were never filled are cut off.
     numbers = numbers[:n_rows]
     forms = forms[:n_rows]
-    is_unclear_number = settle_thousands(numbers, forms, options.decimal, delimiter)
+    is_unclear_number = settle_thousands(numbers, forms, options.decimal, delimiter)  # also changes `numbers`
     _turn_unclear_cells_into_text(is_unclear_number, numbers, forms, texts)
     texts_by_column = {column: cells[:n_rows] for column, cells in texts.by_column.items()}
     return [Column(header, numbers[:, index], texts_by_column.get(index)) for index, header in enumerate(headers)]
+
+
+def _keep_texts_of_block(block: list[list[str]], is_kept: Array, texts: _TextCells, first_row_index: int) -> None:
+    """Add to `texts` the cells of a block for which the (rows, columns) mask `is_kept` is true.
+
+    `first_row_index` is the index that the block's first row has in the whole table.
+    """
+    for column_index, row_indices_in_block in _rows_by_column(is_kept):
+        cells = [block[row_index][column_index] for row_index in row_indices_in_block]
+        row_indices_in_table = first_row_index + row_indices_in_block
+        texts.keep(column_index, row_indices_in_table, cells)
 
 
 def _read_block(block: list[list[str]], may_hold_stored_numbers: bool) -> tuple[Array, Array]:

@@ -43,11 +43,13 @@ def read_participant_rows(
         The roles of `dataset.columns` whose column is in the table of features.
     """
     id_columns = (*participants.USUAL_NAMES["subject"], key_by_role.get("subject", "subject"))
-    present_columns = columns_of(read_table(path, id_columns, sheet))
+    # The table is read twice. The first reading only shows which columns it has.
+    present_columns = columns_of(read_table(path, keys=id_columns, sheet=sheet))
     key_by_role_in_participants = {role: key for role, key in key_by_role.items() if key in present_columns}
     # The subject is never dropped, since the two tables are joined by it.
     roles_only_in_features = set(roles_in_features) - set(key_by_role_in_participants) - {"subject"}
     rows = []
+    # In the second reading, the columns that `dataset.columns` names also appear under the names of their roles.
     for row in participants.read_participants(path, key_by_role_in_participants, sheet):
         rows.append({name: value for name, value in row.items() if name not in roles_only_in_features})
     return rows, set(key_by_role_in_participants)
@@ -61,32 +63,38 @@ def join_participants(cohort: Cohort[RowGroup], participant_rows: list[Row], fil
     """
     first_entry = cohort.recordings[0]  # all entries have the same dataset and table
     subjects = sorted({entry.subject for entry in cohort.recordings})
+    # An id may be spelled differently in the two tables, as `7` and `P07`. This raises if no id matches at all.
     rows_by_subject, ids_without_features = participants.rows_by_subject(subjects, participant_rows, file_name)
     participant_columns = frozenset(columns_of(participant_rows) - {"subject"})
-    table = replace(first_entry.table, overruled=participant_columns)
+    table = replace(first_entry.table, overruled=participant_columns)  # it no longer gives these attributes itself
 
     entries = []
     entries_without_row = []
     for entry in cohort.recordings:
-        matching_rows = _rows_for_visit_and_condition(entry, rows_by_subject.get(entry.subject, []))
-        joined = _with_participant_values(entry, participants.merged(matching_rows), table)
+        subject_rows = rows_by_subject.get(entry.subject, [])
+        matching_rows = _rows_for_visit_and_condition(entry, subject_rows)
+        values = participants.merged(matching_rows)  # one row, with a `Conflict` in each column in which they differ
+        joined = _with_participant_values(entry, values, table)
         entries.append(joined)
         if not matching_rows:
             entries_without_row.append((joined, f"has no row in {file_name}"))
     exclusions_without_features = [
-        Exclusion(first_entry.dataset, subject, "", f"in {file_name}, but has no features")
+        Exclusion(first_entry.dataset, subject, recording="", reason=f"in {file_name}, but has no features")
         for subject in ids_without_features
     ]
     cohort = Cohort(tuple(entries), (*cohort.exclusions, *exclusions_without_features), cohort.notes)
     cohort = cohort.without(entries_without_row)
 
-    columns_in_both = sorted(participant_columns.intersection(first_entry.table.attribute_names))
-    if columns_in_both:
-        features_name = table.contents.path.name
-        cohort = cohort.noting(
-            f"Both {file_name} and {features_name} give {listed(columns_in_both)}; {file_name} is used."
-        )
-    return cohort
+    return cohort.noting(*_notes_on_columns_in_both(first_entry.table, participant_columns, file_name))
+
+
+def _notes_on_columns_in_both(table: TableFile, participant_columns: frozenset[str], file_name: str) -> list[str]:
+    """Return a note on the columns that both the table of features and the participants table have, if there are any."""
+    columns_in_both = sorted(participant_columns.intersection(table.attribute_names))
+    if not columns_in_both:
+        return []
+    features_name = table.contents.path.name
+    return [f"Both {file_name} and {features_name} give {listed(columns_in_both)}; {file_name} is used."]
 
 
 def _rows_for_visit_and_condition(entry: RowGroup, rows: list[Row]) -> list[Row]:

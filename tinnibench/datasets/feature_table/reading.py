@@ -74,8 +74,9 @@ def _read_text_file(path: Path, options: TableReadOptions) -> TableContents:
     for delimiter, first_rows in first_rows_by_delimiter.items():
         if header := spreadsheets.find_header(first_rows, options.id_columns):
             try:
-                rows = spreadsheets.delimited_rows(path, delimiter)
-                return _contents_from_rows(path, options, header, rows, _count_lines(path), delimiter)
+                file_rows = spreadsheets.delimited_rows(path, delimiter)
+                max_lines = _count_lines(path)
+                return _contents_from_rows(path, options, header, file_rows, max_lines, delimiter)
             except csv.Error as error:
                 raise spreadsheets.malformed(path, error) from None
     raise _no_ids_error(path, options.id_columns, first_rows_by_delimiter.values())
@@ -110,13 +111,13 @@ def _read_workbook(path: Path, options: TableReadOptions) -> TableContents:
             f"{path} has subject ids on several sheets: {listed(header_by_sheet)}.\n"
             "Choose the one with the features by dataset.sheet=NAME."
         )
-    (sheet,) = header_by_sheet
+    sheet, header = header_by_sheet.popitem()  # the only one
     grid = grid_by_sheet[sheet]
     # A formula without a stored result is read as an empty cell, which would be imputed as a missing value.
     # Put the formula's text there instead, so that the cell is refused if it is used as a feature.
     for (row, column), formula in spreadsheets.uncomputed_formulas(path, sheet).items():
         grid[row][column] = formula
-    return _contents_from_rows(path, options, header_by_sheet[sheet], grid, len(grid), delimiter=None)
+    return _contents_from_rows(path, options, header, file_rows=grid, max_lines=len(grid), delimiter=None)
 
 
 def _contents_from_rows(
@@ -133,14 +134,20 @@ def _contents_from_rows(
     them. `delimiter` separates the cells of a text file, and is None for a workbook.
     """
     max_rows = max(1, max_lines - header.rows_before_data)
-    limits.check_table_shape(max_rows - 1, len(header.names), str(path))  # the last line may be empty
-    column_headers = []
-    for name in header.names:
-        unescaped = unescaped_text(name)
-        column_headers.append(unescaped if unescaped else name)  # a header such as `NA` is a name, and not missing
+    # The last line of a text file may be empty, and must not count against the limit.
+    rows_for_limit = max_rows - 1
+    limits.check_table_shape(rows=rows_for_limit, columns=len(header.names), what=str(path))
+    column_headers = [_unescaped_header(name) for name in header.names]
     body = _TableBody(path, header)
     columns = parse_columns(path, options, column_headers, body.rows(file_rows), max_rows, delimiter)
-    return TableContents(path, _drop_unnamed_columns(columns), np.array(body.lines), body.notes())
+    # `body` has its lines and notes only now that `parse_columns` has taken all its rows.
+    return TableContents(path, _drop_unnamed_columns(columns), lines=np.array(body.lines), notes=body.notes())
+
+
+def _unescaped_header(name: str) -> str:
+    """Return a column's name without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    unescaped = unescaped_text(name)  # None for `NA`, which is a missing value in a cell but a name in a header
+    return unescaped if unescaped else name
 
 
 def _drop_unnamed_columns(columns: Iterable[Column]) -> tuple[Column, ...]:
@@ -171,12 +178,15 @@ class _TableBody:
         for line, cells in enumerate(islice(file_rows, n_skipped, None), start=n_skipped + 1):
             if _is_blank(cells) or self._repeats_header(cells):
                 continue
-            if not _is_blank(cells[width:]):
+            cells_beyond_header = cells[width:]
+            if not _is_blank(cells_beyond_header):
                 raise spreadsheets.too_many_cells(self._path, line, len(cells), self._header)
             if self._is_cut_short(cells):
                 self._short_lines.append(line)
             self.lines.append(line)
-            yield cells[:width] + [""] * (width - len(cells))
+            kept_cells = cells[:width]
+            padding = [""] * (width - len(kept_cells))
+            yield kept_cells + padding
 
     def notes(self) -> tuple[str, ...]:
         """Return a note on the rows that had fewer cells than the header, if there were any."""
@@ -216,14 +226,19 @@ def _read_parquet(path: Path, options: TableReadOptions) -> TableContents:
             headers = file.schema_arrow.names
             limits.check_table_shape(n_rows, len(headers), str(path))
             if not any(column_name(header) in options.id_columns for header in headers):
-                raise _no_ids_error(path, options.id_columns, grids=[[headers]])
+                grid_of_header_row = [headers]
+                raise _no_ids_error(path, options.id_columns, grids=[grid_of_header_row])
             columns = []
             for header in dict.fromkeys(headers):
-                for values in file.read([header], use_threads=False).columns:  # several, if the header is repeated
-                    columns.append(_parquet_column(path, options, cell_text(header), values))
+                # A header can be repeated, and reading it then gives all columns of that name.
+                columns_of_that_name = file.read([header], use_threads=False).columns
+                columns += [
+                    _parquet_column(path, options, cell_text(header), values) for values in columns_of_that_name
+                ]
     except (pa.ArrowException, OSError) as error:
         raise UserError(f"{path} is not a readable Parquet file ({error}).") from error
-    return TableContents(path, _drop_unnamed_columns(columns), lines=np.arange(1, n_rows + 1))
+    row_numbers = np.arange(1, n_rows + 1)  # messages count rows from 1
+    return TableContents(path, _drop_unnamed_columns(columns), lines=row_numbers)
 
 
 def _parquet_column(path: Path, options: TableReadOptions, header: str, values: pa.ChunkedArray) -> Column:
@@ -235,8 +250,8 @@ def _parquet_column(path: Path, options: TableReadOptions, header: str, values: 
     holds_numbers = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
     if holds_numbers and column_name(header) not in options.text_columns:
         return Column(header, values.cast(pa.float64(), safe=False).to_numpy())
-    rows = ([spreadsheets.typed_cell_text(cell)] for cell in values.to_pylist())
-    (column,) = parse_columns(path, options, [header], rows, len(values), delimiter=None)
+    rows_of_one_cell = ([spreadsheets.typed_cell_text(cell)] for cell in values.to_pylist())
+    (column,) = parse_columns(path, options, [header], rows_of_one_cell, max_rows=len(values), delimiter=None)
     return column
 
 

@@ -47,11 +47,13 @@ def find_roles(
             column_by_role[column_name(role)] = column
     for role in USUAL_COLUMNS:
         candidates = _columns_with_usual_name(contents, role)
-        if candidates and role not in column_by_role:
-            if role in overruled:
-                column_by_role[role] = candidates[0]
-            else:
-                column_by_role[role] = contents.single_column(candidates, f"dataset.columns.{role}")
+        is_named_by_user = role in column_by_role
+        if is_named_by_user or not candidates:
+            continue
+        if role in overruled:  # the participants table gives the values, so candidates that differ are not refused
+            column_by_role[role] = candidates[0]
+        else:  # the first candidate too, but refused if the cells of another differ
+            column_by_role[role] = contents.single_column(candidates, setting=f"dataset.columns.{role}")
     if "subject" not in column_by_role:
         column_by_role["subject"] = find_id_column(
             contents, group=column_by_role.get("group"), taken=list(column_by_role.values()), has_pattern=has_pattern

@@ -6,7 +6,7 @@ number the rows, while `name` says who the person is. A column's *key* is its na
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -51,17 +51,25 @@ def find_id_column(
     has_pattern
         Whether `dataset.pattern` says how to read the ids.
     """
-    keys = [key for key in ID_COLUMNS if key in contents.by_key]
-    keys.sort(key=lambda key: key in FILE_COLUMNS)  # file names are the last choice
-    id_columns = [contents.single_column(contents.by_key[key], "dataset.columns.subject") for key in keys]
+    keys = _id_keys_by_preference(contents)
+    # Several columns can have one key. `single_column` takes the first, and raises if their cells differ.
+    id_columns = [contents.single_column(contents.by_key[key], setting="dataset.columns.subject") for key in keys]
     chosen, *rivals = id_columns
-    holds_file_names = keys[0] in FILE_COLUMNS
+    holds_file_names = column_name(chosen.name) in FILE_COLUMNS
     if not has_pattern and not holds_file_names and _may_only_number_rows(chosen):
         rivals += _columns_that_repeat_like_ids(contents, group, excluded=[chosen, *taken])
     _refuse_rivals(chosen, rivals, group, contents.path.name)
     if holds_file_names and not has_pattern:
         raise _only_file_names_error(chosen, contents.path.name)
     return chosen
+
+
+def _id_keys_by_preference(contents: TableContents) -> list[str]:
+    """Return the keys in `ID_COLUMNS` that the table has, in that order, except that those of file names come last."""
+    present_keys = [key for key in ID_COLUMNS if key in contents.by_key]
+    person_keys = [key for key in present_keys if key not in FILE_COLUMNS]
+    file_keys = [key for key in present_keys if key in FILE_COLUMNS]
+    return person_keys + file_keys
 
 
 def _may_only_number_rows(column: Column) -> bool:
@@ -96,9 +104,11 @@ def _repeats_like_ids(column: Column, group: Column | None) -> bool:
     if group is None:
         return True
     group_by_row = pd.Series(group.labels)
-    stays_in_one_group = group_by_row.groupby(values).nunique().max() == 1
+    n_groups_by_value = group_by_row.groupby(values).nunique()
     n_values_by_group = values.groupby(group_by_row).nunique()
-    return bool(stays_in_one_group and n_values_by_group.min() >= _MIN_PEOPLE_IN_A_GROUP)
+    each_value_is_in_one_group = n_groups_by_value.max() == 1
+    each_group_has_several_values = n_values_by_group.min() >= _MIN_PEOPLE_IN_A_GROUP
+    return bool(each_value_is_in_one_group and each_group_has_several_values)
 
 
 def _refuse_rivals(chosen: Column, rivals: Iterable[Column], group: Column | None, file_name: str) -> None:
@@ -160,7 +170,8 @@ def rows_without_id(contents: TableContents, id_column: Column) -> list[int]:
     for column in contents.columns:
         has_number = ~np.isnan(column.numbers[rows])
         if has_number.any():
-            first_row = rows[has_number.argmax()]
+            rows_with_number = np.array(rows)[has_number]
+            first_row = rows_with_number[0]
             raise UserError(
                 f"{contents.address(first_row, id_column)} has no id, but the row has numbers.\n"
                 "Write the subject's id in every row, and delete rows of totals or means."
@@ -179,17 +190,23 @@ def read_identities(ids: Sequence[str], pattern: str | None) -> dict[str, Identi
     if pattern == AS_WRITTEN:
         return identity_by_id
     if pattern:
-        identity_by_id = by_pattern(ids, pattern)
+        identity_by_id = by_pattern(ids, pattern)  # has only the ids that the pattern matches
     unmatched = [identifier for identifier in ids if identifier not in identity_by_id]
     if unmatched:
         raise UserError(
             f"dataset.pattern={pattern} does not match the ids {listed(unmatched, most=4)}. Correct the pattern."
         )
-    spelling_by_folded_subject: dict[str, str] = {}
+    return _with_one_spelling_per_subject(identity_by_id)
+
+
+def _with_one_spelling_per_subject(identity_by_id: Mapping[str, Identity]) -> dict[str, Identity]:
+    """Return the identities, in which subjects that differ only in case (`P1`, `p1`) all have the first spelling."""
+    first_spelling_by_folded_subject: dict[str, str] = {}
+    respelled = {}
     for identifier, identity in identity_by_id.items():
-        subject = spelling_by_folded_subject.setdefault(identity.subject.casefold(), identity.subject)
-        identity_by_id[identifier] = Identity(subject, identity.group, identity.condition, identity.visit)
-    return identity_by_id
+        subject = first_spelling_by_folded_subject.setdefault(identity.subject.casefold(), identity.subject)
+        respelled[identifier] = Identity(subject, identity.group, identity.condition, identity.visit)
+    return respelled
 
 
 def refuse_summary_rows(ids: Iterable[str], file_name: str) -> None:

@@ -126,11 +126,12 @@ def matrix(axes: Any, values: Array, names: Sequence[str], **style: Any) -> Any:
     image = axes.imshow(values, **style)
     tick_step = max(1, round(len(names) / _MATRIX_TICKS))
     ticks = range(0, len(names), tick_step)
-    # The more names are shown, the smaller is the font.
+    shown_names = names[::tick_step]
+    # The shown names share 130 points of height, so the more there are, the smaller is the font.
     font_size = min(8, 130 * tick_step / len(names))
     has_long_names = any(len(name) > 1 for name in names)
-    axes.set_xticks(ticks, names[::tick_step], rotation=90 if has_long_names else 0, size=font_size)
-    axes.set_yticks(ticks, names[::tick_step], size=font_size)
+    axes.set_xticks(ticks, shown_names, rotation=90 if has_long_names else 0, size=font_size)
+    axes.set_yticks(ticks, shown_names, size=font_size)
     axes.spines[:].set_visible(False)
     return image
 
@@ -144,10 +145,11 @@ def topographies(rows: Mapping[str, tuple[Array, Array]], names: Sequence[str]) 
     """
     from mne.viz import plot_topomap
 
-    figure, axes_grid = panels(len(rows), len(names), (1.35, 1.35))
+    figure, axes_grid = panels(len(rows), len(names), size=(1.35, 1.35))
     figure.set_figwidth(figure.get_figwidth() + 1)  # room for the colour bar
     for row_axes, (title, (maps, electrode_positions)) in zip(axes_grid, rows.items(), strict=True):
         flat_positions = _project_from_above(electrode_positions)
+        # Not strict, since rows can differ in their number of maps. Maps beyond the last column are not drawn.
         for axes, scalp_map in zip(row_axes, maps, strict=False):
             image, _ = plot_topomap(
                 scalp_map / np.abs(scalp_map).max(),
@@ -160,9 +162,10 @@ def topographies(rows: Mapping[str, tuple[Array, Array]], names: Sequence[str]) 
                 sphere=_HEAD_RADIUS,
                 sensors=len(flat_positions) <= _MOST_SENSORS_DRAWN,
             )
-        row_axes[0].set_ylabel(fill(title, 18))
+        row_axes[0].set_ylabel(fill(title, width=18))
     for axes, name in zip(axes_grid[0], names, strict=True):
         axes.set_title(name)
+    # All maps share the scale from -1 to 1, so the last image stands for all.
     figure.colorbar(image, ax=axes_grid, shrink=0.8, ticks=[-1, 0, 1], label="Relative weight")
     return figure
 

@@ -51,10 +51,13 @@ class Blocking:
         block_of_person = cohort_rows.site
         has_several_datasets = len(set(dataset_of_person)) > 1
         name_by_block = {}
-        for person, block_number in enumerate(block_of_person.tolist()):
-            name_parts = [str(dataset_of_person[person])] if has_several_datasets else []
+        for person_index, block_number in enumerate(block_of_person.tolist()):
+            name_parts = []
+            if has_several_datasets:
+                name_parts.append(str(dataset_of_person[person_index]))
             if cohort_rows.has_sites:
-                name_parts.append(cohort_rows.person_sites[person] or "no site given")
+                site_name = cohort_rows.person_sites[person_index]
+                name_parts.append(site_name or "no site given")
             name_by_block[block_number] = ", ".join(name_parts)
         by = "dataset"
         if cohort_rows.has_sites:
@@ -84,7 +87,8 @@ class Blocking:
         values_by_class = {name: values[labels == name] for name in classes}
         blocks_by_class = {name: self.numbers[labels == name] for name in classes}
         blocked_tests = compare_within(values_by_class, blocks_by_class, feature_names, test)
-        if blocked_tests["p"].notna().any():
+        has_any_result = blocked_tests["p"].notna().any()  # p is NaN for a feature that can't be tested within blocks
+        if has_any_result:
             return blocked_tests.assign(blocked_by=self.by)
         warning = (
             f"Too few subjects of different classes ({', '.join(classes)}) share a {self.by}. These tests are not "
@@ -121,10 +125,13 @@ class Blocking:
         computed. They are pooled with a `warning` where only blocking makes them all impossible.
         """
         pooled_tests = correlate(values, feature_names, {column: clinical_values}, ranks).assign(blocks=1, left_out=0)
-        all_values_in_one_block = self.take(np.isfinite(clinical_values)).count == 1
+        has_clinical_value = np.isfinite(clinical_values)
+        n_blocks_with_values = self.take(has_clinical_value).count
+        all_values_in_one_block = n_blocks_with_values == 1
         nothing_can_be_tested = pooled_tests["p"].isna().all()
         if all_values_in_one_block or nothing_can_be_tested:
             return pooled_tests.assign(blocked_by=self.by)
+        # A p value is NaN unless the subjects who can be used outnumber their blocks by at least three.
         blocked_tests = correlate_within(values, feature_names, column, clinical_values, self.numbers, ranks)
         if blocked_tests["p"].notna().any():
             return blocked_tests.assign(blocked_by=self.by)

@@ -89,12 +89,7 @@ class FinishedComparison:
         """
         folder = self.folder(store)
         try:
-            # The recorder takes each metric as a series of values, so each count is a list of one.
-            significant_counts = {
-                f"{name}_found": [float((table["q"] < SIGNIFICANCE_LEVEL).sum())]
-                for name, table in self.analysis.tables.items()
-                if "q" in table
-            }
+            significant_counts = _significant_counts(self.analysis)
             tags = {"data": self.data_kind, **alert_tags(self.analysis.alerts)}
             run_name = f"stats {self.name} {folder.name[:6]}"
             Recorder(store, EXPERIMENT).log(
@@ -103,6 +98,19 @@ class FinishedComparison:
         except Exception as error:  # whatever is wrong with MLflow, the files are safe
             return str(error)[:_LONGEST_TRACKING_ERROR]
         return None
+
+
+def _significant_counts(analysis: Analysis) -> dict[str, list[float]]:
+    """Return the number of significant tests in each table of tests, under names such as `group_tests_found`.
+
+    The recorder takes each metric as a series of values, so each count is a list of one.
+    """
+    count_by_metric = {}
+    for table_name, table in analysis.tables.items():
+        if "q" in table:  # the p values, corrected for the number of tests
+            n_significant = (table["q"] < SIGNIFICANCE_LEVEL).sum()
+            count_by_metric[f"{table_name}_found"] = [float(n_significant)]
+    return count_by_metric
 
 
 def compare_groups(run: Run, options: StatsOptions) -> FinishedComparison:
@@ -115,16 +123,19 @@ def compare_groups(run: Run, options: StatsOptions) -> FinishedComparison:
     plan = plan_description(run.config, workspace)
     # Print the plan's notes and the audit's findings before the long work. `announce` takes a sweep: here, of one run.
     announce(SweepLog(plans=[(run, plan)]))
-    labelled = plan.source.labelled
+    labelled = plan.source.labelled  # the cohort. Its `kind` says whether the data are simulated or real
     dataset_names = " + ".join(labelled.names)
-    caption = data_caption(dataset_names, labelled.kind, run.config.on_table)
+    is_table_of_features = run.config.on_table
+    caption = data_caption(dataset_names, labelled.kind, is_table_of_features)
     if run.config.shuffle_labels:
         caption += " SHUFFLED labels."
     params = _params_without_prediction(plan)
+    analysis = report.analyse(plan, workspace, test=options.test, columns=options.correlate, ranks=options.spearman)
+    command_line_arguments = (*run.origin.flags, *run.origin.overrides)
     return FinishedComparison(
-        analysis=report.analyse(plan, workspace, test=options.test, columns=options.correlate, ranks=options.spearman),
+        analysis=analysis,
         options=options,
-        settings=(*run.origin.flags, *run.origin.overrides),
+        settings=command_line_arguments,
         key=plan.key,
         name=params["features"],
         params=params,

@@ -37,7 +37,10 @@ def add_correlations(sample: Sample, analysis: Analysis, columns: Sequence[str],
     values_by_column, notes_by_column = _read_clinical_columns(sample, columns)
     if not values_by_column:
         return
-    table = sample.blocking.correlate(sample.frame.to_numpy(), tuple(sample.frame), values_by_column, ranks)
+    feature_values = sample.frame.to_numpy()  # (rows, features)
+    feature_names = tuple(sample.frame.columns)
+    # A line for each clinical column and feature. With several blocks, the correlations are within them if possible.
+    table = sample.blocking.correlate(feature_values, feature_names, values_by_column, ranks)
     analysis.notes += correlation_notes(table, sample.blocking)
     if notes_by_column:
         table["note"] = table["column"].map(notes_by_column)
@@ -57,15 +60,17 @@ def _read_clinical_columns(sample: Sample, requested_columns: Sequence[str]) -> 
     """
     values_by_column = {}
     notes_by_column = {}
-    for column in requested_columns or _DEFAULT_COLUMNS:
-        if requested_columns:
+    uses_defaults = not requested_columns
+    columns = _DEFAULT_COLUMNS if uses_defaults else requested_columns
+    for column in columns:
+        if not uses_defaults:
             _require_column(sample, column)
         numbers_by_row = _read_numbers_by_row(sample, column)
         values = np.array([_mean_or_nan(numbers) for numbers in numbers_by_row])
         if unread_note := non_number_note(sample.entries, column):
             tell(f"Note: {unread_note}")
         has_too_few_values = np.isfinite(values).sum() < _FEWEST_SUBJECTS
-        if has_too_few_values and not requested_columns:
+        if has_too_few_values and uses_defaults:
             continue
         values_by_column[column] = values
         if averaging_note := _averaging_note(column, numbers_by_row):
@@ -123,18 +128,22 @@ def _draw_strongest_correlations(sample: Sample, table: pd.DataFrame, values_by_
     Each dot is a subject, coloured by class, with the clinical value on the x axis and the feature on the y axis.
     """
     strongest_tests = table.dropna(subset="p").nsmallest(_CORRELATIONS_SHOWN, "p")
-    figure, [all_axes] = panels(1, len(strongest_tests), (2.6, 2.8))
+    figure, [all_axes] = panels(rows=1, columns=len(strongest_tests), size=(2.6, 2.8))
     for axes, test in zip(all_axes, strongest_tests.to_dict("records"), strict=True):
-        raw_points = np.column_stack([values_by_column[test["column"]], sample.frame[test["feature"]]])
-        points, label_suffix = _points_as_tested(sample, test, raw_points)
+        clinical_values = values_by_column[test["column"]]
+        feature_values = sample.frame[test["feature"]]
+        raw_points = np.column_stack([clinical_values, feature_values])  # (rows, 2)
+        points, label_suffix = _points_as_tested(sample, test, raw_points)  # z scores, if the test was within blocks
+        x_values, y_values = points.T
         for class_index, class_name in enumerate(sample.classes):
-            is_shown = (sample.labels == class_name) & np.isfinite(points[:, 0])
+            is_shown = (sample.labels == class_name) & np.isfinite(x_values)
             if is_shown.any():
                 style = {"color": colour(class_index), "marker": marker(class_index), "label": class_name}
-                axes.scatter(points[is_shown, 0], points[is_shown, 1], s=14, **style)
+                axes.scatter(x_values[is_shown], y_values[is_shown], s=14, **style)
         title = f"r = {test['r']:.2f}, p = {test['p']:.2g}, q = {test['q']:.2g}"
         axes.set(xlabel=test["column"] + label_suffix, ylabel=test["feature"] + label_suffix, title=title)
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(sample.classes))
+    handles, labels = all_axes[0].get_legend_handles_labels()  # of one panel, or the legend would repeat each class
+    figure.legend(handles, labels, loc="outside upper center", ncols=len(sample.classes))
     return figure
 
 
@@ -163,7 +172,8 @@ def _z_within_blocks(points: Array, block_of_row: Array) -> Array:
     """
     clinical_values = points[:, 0]
     feature_column = points[:, 1:]  # (rows, 1), since `comparable` takes a table
-    is_used = ~np.isnan(comparable(feature_column, clinical_values, block_of_row)[:, 0])
+    usable_feature = comparable(feature_column, clinical_values, block_of_row)  # NaN for those who are left out
+    is_used = ~np.isnan(usable_feature[:, 0])
     z_points = np.full(points.shape, np.nan)
     z_points[is_used] = z_scores(points[is_used], block_of_row[is_used])
     return z_points

@@ -100,8 +100,8 @@ def _draw_top_features(sample: Sample, frame: pd.DataFrame, block_of_row: Array,
     """
     top_tests = sample.tests.nsmallest(_FEATURES_SHOWN, "p")
     block_names = list(dict.fromkeys(block_of_row))
-    panel_width = max(2.3, 0.7 * len(sample.classes) * len(block_names))
-    figure, [all_axes] = panels(1, len(top_tests), (panel_width, 3))
+    width_inches = max(2.3, 0.7 * len(sample.classes) * len(block_names))
+    figure, [all_axes] = panels(rows=1, columns=len(top_tests), size=(width_inches, 3))
     for panel_index, (axes, test) in enumerate(zip(all_axes, top_tests.itertuples(), strict=True)):
         values = frame[test.feature].to_numpy()
         if len(block_names) == 1:
@@ -112,7 +112,8 @@ def _draw_top_features(sample: Sample, frame: pd.DataFrame, block_of_row: Array,
                 values_by_class = _split_by_class(sample, values, block_of_row == block_name)
                 adds_legend = panel_index == 0 and x_position == 0  # only once, or the legend would repeat each class
                 dots(axes, values_by_class, x_position, width=0.8, label=adds_legend)
-            axes.set_xticks(range(len(block_names)), [fill(block_name, 16) for block_name in block_names])
+            wrapped_names = [fill(block_name, width=16) for block_name in block_names]
+            axes.set_xticks(range(len(block_names)), wrapped_names)
             axes.set_xlabel(block_kind.capitalize())
         axes.set(ylabel=test.feature, title=f"p = {test.p:.2g}, q = {test.q:.2g}")
     if len(block_names) > 1:

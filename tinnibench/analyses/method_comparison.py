@@ -45,9 +45,9 @@ def analyse(board: Board, store: Store) -> Analysis:
     The table `method_tests` has one line for each test. The table `methods` has one line for each method, the best
     first.
     """
-    # Shape (subjects, methods).
-    accuracies = np.column_stack([_accuracy_by_subject(row, store) for row in board.rows])
+    accuracies = np.column_stack([_accuracy_by_subject(row, store) for row in board.rows])  # (subjects, methods)
     method_table = pd.DataFrame([_method_line(board, index) for index in range(len(board.rows))])
+    # The mean accuracy and its standard error stand right after the method's name, which is column 0.
     method_table.insert(1, "accuracy", accuracies.mean(axis=0))
     method_table.insert(2, "se", stats.sem(accuracies, axis=0))
     tests = [
@@ -56,15 +56,20 @@ def analyse(board: Board, store: Store) -> Analysis:
         *_tests_against_best(method_table),
     ]
     tables = {"method_tests": pd.DataFrame(tests), "methods": method_table}
-    figures: dict[str, Drawing] = {"methods": partial(_draw_methods, method_table[:_METHODS_SHOWN])}
+    best_methods = method_table[:_METHODS_SHOWN]
+    figures: dict[str, Drawing] = {"methods": partial(_draw_methods, best_methods)}
+    alerts = list(chain.from_iterable(row.serious_alerts for row in board.rows))
+    return Analysis(tables=tables, figures=figures, notes=_leaderboard_warnings(board), alerts=alerts)
+
+
+def _leaderboard_warnings(board: Board) -> list[str]:
+    """Return the warnings on the board as a whole, on whether its methods can be compared, and on single methods."""
     row_by_method_name = {_method_name(board, row): row for row in board.rows}
-    notes = [
+    return [
         *board_notes.caveats(board),
         *board_notes.comparability_warnings(board),
-        *board_notes.row_warnings(row_by_method_name, "method"),
+        *board_notes.row_warnings(row_by_method_name, noun="method"),
     ]
-    alerts = list(chain.from_iterable(row.serious_alerts for row in board.rows))
-    return Analysis(tables, figures, notes, alerts=alerts)
 
 
 def _method_name(board: Board, row: BoardRow) -> str:
@@ -130,10 +135,13 @@ def _repeated_measures_anova(accuracies: Array) -> dict[str, Any]:
     n_people, n_methods = accuracies.shape
     method_means = accuracies.mean(axis=0)
     person_means = accuracies.mean(axis=1, keepdims=True)
+    # The variance times `n_methods` is the sum of the squared deviations of the methods' means.
     method_sum_of_squares = n_people * method_means.var() * n_methods
-    residual_sum_of_squares = ((accuracies - method_means - person_means + accuracies.mean()) ** 2).sum()
-    # F divides each sum by its degrees of freedom: n_methods - 1, and (n_methods - 1) × (n_people - 1).
-    # The factor n_methods - 1 cancels.
+    residuals = accuracies - method_means - person_means + accuracies.mean()  # what neither method nor person explains
+    residual_sum_of_squares = (residuals**2).sum()
+    method_degrees_of_freedom = n_methods - 1
+    residual_degrees_of_freedom = (n_methods - 1) * (n_people - 1)
+    # F divides each sum by its degrees of freedom. Their common factor, n_methods - 1, cancels.
     f_statistic = method_sum_of_squares / max(residual_sum_of_squares, _LEAST_SUM_OF_SQUARES) * (n_people - 1)
     return {
         "feature": "accuracy",
@@ -141,7 +149,7 @@ def _repeated_measures_anova(accuracies: Array) -> dict[str, Any]:
         "statistic": f_statistic,
         "effect": method_sum_of_squares / max(method_sum_of_squares + residual_sum_of_squares, _LEAST_SUM_OF_SQUARES),
         "effect_kind": "partial_eta_squared",
-        "p": stats.f.sf(f_statistic, n_methods - 1, (n_methods - 1) * (n_people - 1)),
+        "p": stats.f.sf(f_statistic, method_degrees_of_freedom, residual_degrees_of_freedom),
         "note": REPRODUCTION,
     }
 
@@ -157,10 +165,11 @@ def _test_times_by_model(board: Board, seconds: pd.Series) -> list[dict[str, Any
     times_by_model = {
         model: model_seconds.to_numpy()[:, None] for model, model_seconds in seconds.groupby(model_of_method)
     }
-    if len(times_by_model) < 2 or min(map(len, times_by_model.values())) < 2:
+    if len(times_by_model) < 2 or any(len(times) < 2 for times in times_by_model.values()):
         return []
-    test = compare(times_by_model, ("seconds by model",), "kruskal")[_TEST_COLUMNS].assign(note=_NOTE_ON_TIMES)
-    return list(test.to_dict("records"))
+    column_names = ("seconds by model",)
+    test_table = compare(times_by_model, column_names, "kruskal")  # one line, for the one column
+    return list(test_table[_TEST_COLUMNS].assign(note=_NOTE_ON_TIMES).to_dict("records"))
 
 
 def _shorten_name(name: str) -> str:
@@ -171,8 +180,10 @@ def _shorten_name(name: str) -> str:
 
 def _draw_methods(table: pd.DataFrame) -> Figure:
     """Draw each method's AUROC with its interval, and beside it the method's time."""
-    figure, [[auroc_axes, time_axes]] = panels(1, 2, (4.2, 1.3 + 0.2 * len(table)), sharey=True)
+    height_inches = 1.3 + 0.2 * len(table)
+    figure, [[auroc_axes, time_axes]] = panels(rows=1, columns=2, size=(4.2, height_inches), sharey=True)
     y_positions = np.arange(len(table))
+    # `LEVEL` is the leaderboard's significance level. The best method's p is NaN, so it is not worse.
     is_worse = (table["p_against_best"] < LEVEL).to_numpy()
     auroc_axes.hlines(y_positions, table["auroc_ci_low"], table["auroc_ci_high"], colour(0))
     auroc_axes.plot(

@@ -11,7 +11,7 @@
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -23,7 +23,7 @@ from tinnibench._support.arrays import Array
 from tinnibench._support.plotting import Drawing
 from tinnibench._support.workspace import Workspace, progress
 from tinnibench.analyses.blocking import Blocking, is_blocked
-from tinnibench.datasets.cohort import Entry, column_name
+from tinnibench.datasets.cohort import Entry, Person, column_name
 from tinnibench.datasets.groups import is_control
 from tinnibench.errors import UserError
 from tinnibench.evaluation.rows import Rows
@@ -129,7 +129,7 @@ class Sample:
 
         A subject with several entries gets the mean of those entries. Missing values are skipped in that mean.
         """
-        features_by_entry = self.tables.table(0)
+        features_by_entry = self.tables.table(fold=0)  # the only fold
         row_of_entry = np.empty(len(self.entries), int)
         for row, entry_indices in enumerate(self.entry_indices_by_row):
             row_of_entry[entry_indices] = row
@@ -191,13 +191,16 @@ class Sample:
         """
         tests = self.contrasts[name]
         if not is_blocked(tests):
-            return pd.Series(np.sign(tests[f"mean_{name}"] - tests[f"mean_{self.classes[0]}"]))
+            reference = self.classes[0]
+            difference_of_means = tests[f"mean_{name}"] - tests[f"mean_{reference}"]
+            return pd.Series(np.sign(difference_of_means))
         # The table's means pool all blocks, so their difference can have the wrong sign. Use the test's effect size.
-        test_name = tests["test"].iloc[0]
+        test_name = tests["test"].iloc[0]  # the same for all features
         effect_has_no_sign = test_name in _SIGNED_TEST_FOR
         if effect_has_no_sign:
             tests = self._compare_with_reference(name, _SIGNED_TEST_FOR[test_name])
-        return pd.Series(-np.sign(tests["effect"].fillna(0)))  # an effect is the reference minus the other class
+        reference_minus_class = tests["effect"].fillna(0)  # NaN where a feature could not be tested
+        return pd.Series(-np.sign(reference_minus_class))
 
     # Values and captions for figures
 
@@ -272,12 +275,15 @@ class Sample:
 
         def row_means() -> Iterator[Array]:
             for entry_indices in self.entry_indices_by_row:
-                values = [
-                    function(index, recordings[index].epochs(band, self.workspace.cache)) for index in entry_indices
-                ]
-                yield np.mean(values, axis=0)
+                values_by_recording = []
+                for index in entry_indices:
+                    epochs = recordings[index].epochs(band, self.workspace.cache)
+                    values_by_recording.append(function(index, epochs))
+                yield np.mean(values_by_recording, axis=0)
 
-        return np.array(list(progress(row_means(), what, len(self.entry_indices_by_row))))
+        n_rows = len(self.entry_indices_by_row)
+        means_with_progress_bar = progress(row_means(), what, n_rows)
+        return np.array(list(means_with_progress_bar))
 
 
 def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
@@ -294,27 +300,37 @@ def take_sample(plan: Plan, workspace: Workspace, test: str | None) -> Sample:
     _require_complete_pairs(cohort_rows, config.target)
 
     entries = cleaned_data.labelled.cohort.recordings
-    entry_indices_by_person_and_label = defaultdict(list)
-    for index, (entry, label) in enumerate(zip(entries, cohort_rows.labels(), strict=True)):
-        entry_indices_by_person_and_label[entry.person, label].append(index)
-    people_and_labels = sorted(entry_indices_by_person_and_label)
+    label_by_entry = cohort_rows.labels()
+    entry_indices_by_person_and_label = _group_entries(entries, label_by_entry)
+    row_keys = sorted(entry_indices_by_person_and_label)  # a (person, label) for each row of the sample
+    person_by_row = [person for person, _ in row_keys]
+    label_by_row = [label for _, label in row_keys]
     index_of_person = {person: index for index, person in enumerate(cohort_rows.people)}
-    person_of_row = np.array([index_of_person[person] for person, _ in people_and_labels])
+    person_index_by_row = np.array([index_of_person[person] for person in person_by_row])
 
     training_people_by_fold = [frozenset(cohort_rows.people)]  # one fold, which learns from everyone
+    tables = cleaned_data.tables(config.feature_settings(), training_people_by_fold, label_by_entry, workspace)
     return Sample(
         plan=plan,
         entries=entries,
-        entry_indices_by_row=[entry_indices_by_person_and_label[key] for key in people_and_labels],
-        datasets=np.array([person.dataset for person, _ in people_and_labels]),
-        labels=np.array([label for _, label in people_and_labels]),
+        entry_indices_by_row=[entry_indices_by_person_and_label[key] for key in row_keys],
+        datasets=np.array([person.dataset for person in person_by_row]),
+        labels=np.array(label_by_row),
         classes=_put_reference_first(cohort_rows.classes),
-        paired=cohort_rows.varies_within,
-        tables=cleaned_data.tables(config.feature_settings(), training_people_by_fold, cohort_rows.labels(), workspace),
+        paired=cohort_rows.varies_within,  # the same people are in both classes
+        tables=tables,
         workspace=workspace,
         test=test,
-        blocking=Blocking.of(cohort_rows, person_of_row),
+        blocking=Blocking.of(cohort_rows, person_index_by_row),
     )
+
+
+def _group_entries(entries: Sequence[Entry], label_by_entry: Sequence[str]) -> dict[tuple[Person, str], list[int]]:
+    """Return the indices of the entries of each person in each class, under the key (person, name of the class)."""
+    indices_by_person_and_label = defaultdict(list)
+    for index, (entry, label) in enumerate(zip(entries, label_by_entry, strict=True)):
+        indices_by_person_and_label[entry.person, label].append(index)
+    return indices_by_person_and_label
 
 
 def _require_complete_pairs(rows: Rows, target: str) -> None:

@@ -122,7 +122,9 @@ def stats(
         if methods:
             comparison = compare_methods(settings, options, store)
         else:
-            [run] = runs_without_splits(settings, [Path(folder) for folder in config_dirs])
+            config_folders = [Path(folder) for folder in config_dirs]
+            # Compose the configuration. Without `sweeping`, settings that describe several raise `UserError`.
+            [run] = runs_without_splits(settings, config_folders, sweeping=False)
             comparison = compare_groups(run, options)
         comparison.write(store, None if out is None else Path(out))
     tracking_error = comparison.log(store)

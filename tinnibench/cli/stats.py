@@ -65,13 +65,15 @@ def main(arguments: argparse.Namespace) -> int:
         comparison = compare_methods(arguments.overrides, options, store)
         return _write_print_and_log(comparison, store, arguments.out, arguments.format)
 
-    runs = runs_without_splits(arguments.overrides, arguments.config_dir, arguments.multirun)
+    # One run for each configuration. Nothing is cross-validated here, so the user need not choose a `cv`.
+    runs = runs_without_splits(arguments.overrides, arguments.config_dir, sweeping=arguments.multirun)
     exit_statuses = []
     for run_number, run in enumerate(runs, start=1):
         out_folder = arguments.out
         if out_folder is not None and len(runs) > 1:
             out_folder = out_folder / str(run_number)
-        exit_statuses.append(_write_print_and_log(compare_groups(run, options), store, out_folder, arguments.format))
+        comparison = compare_groups(run, options)
+        exit_statuses.append(_write_print_and_log(comparison, store, out_folder, arguments.format))
     return max(exit_statuses)
 
 

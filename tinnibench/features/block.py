@@ -130,7 +130,7 @@ class FeatureBlock:
         # each recording has one fit, which is the same in all folds. Without fits, both lists stay empty.
         self._plan_by_fold: list[FitPlan] = []
         self._plan_by_recording: list[FitPlan] = []
-        scope = features.scope if isinstance(features, FittedFeatures) else None
+        scope = features.scope if isinstance(features, FittedFeatures) else None  # whose recordings a fit learns from
         if scope == "train":
             self._plan_by_fold = [plan_for_people(recordings, people) for people in training]
         elif scope is not None:
@@ -145,7 +145,9 @@ class FeatureBlock:
         self._seconds_by_key: dict[str, float] = {}
 
         # The keys. Each is a digest of all that its values depend on, so that a change can't give stale values.
-        computation = (code_fingerprint("features"), identity, band.edges, band.method)
+        source_code_digest = code_fingerprint("features")
+        computation = (source_code_digest, identity, band.edges, band.method)
+        # An item's `key` stands for its cleaned signal, and its `count` is the number of epochs that are used.
         self._recording_keys = [digest(computation, item.key, item.count) for item in items]
         fit_keys = [self._fit_key(plan) for plan in self._plan_by_fold + self._plan_by_recording]
         self.key = digest(self._recording_keys, self._people, pooled, scope, fit_keys)
@@ -166,14 +168,21 @@ class FeatureBlock:
         A run uses this to tell whether test subjects leaked into the features. A fit that learns from one person and is
         applied only to that person does not count.
         """
-        plans = [self._plan_by_fold[fold]] if self._plan_by_fold else self._plan_by_recording
+        plans = [self._plan_by_fold[fold]] if self._has_fit_per_fold else self._plan_by_recording
         total = Influence()
-        for plan in with_ancestors(plans):
+        for plan in with_ancestors(plans):  # a parent counts too, since it decides the order of its child's fit
             people = frozenset(self._people[index] for index in plan.recording_indices)
-            is_applied_to_everyone = bool(self._plan_by_fold)  # as the fit of a fold is
-            if is_applied_to_everyone or len(people) > 1:
-                total |= Influence(signals=people, labels=people if plan.uses_labels else frozenset())
+            # A fold's fit is applied to everyone. Any other fit is applied only to people whom it learns from.
+            shapes_other_people = self._has_fit_per_fold or len(people) > 1
+            if shapes_other_people:
+                people_with_labels_used = people if plan.uses_labels else frozenset()
+                total |= Influence(signals=people, labels=people_with_labels_used)
         return total
+
+    @property
+    def _has_fit_per_fold(self) -> bool:
+        """Whether each fold has its own fit, as with the scope `train`."""
+        return bool(self._plan_by_fold)
 
     # Columns
 
@@ -183,30 +192,35 @@ class FeatureBlock:
         Where the fits do not depend on the fold, all folds share one result. Otherwise the columns of a whole batch of
         folds are computed together, and stay in memory until a fold of another batch is asked for.
         """
-        if not self._plan_by_fold:
+        if not self._has_fit_per_fold:
             if self._shared_columns is None:
                 self._shared_columns = self._compute_shared_columns()
             return self._shared_columns
         plan = self._plan_by_fold[fold]
         if plan not in self._columns_by_plan:
             self._columns_by_plan = {}  # free the memory of the last batch first
-            self._columns_by_plan = self._compute_fold_columns(self._plans_in_batch_with(plan))
+            batch_plans = self._plans_in_batch_with(plan)
+            self._columns_by_plan = self._compute_fold_columns(batch_plans)
         return self._columns_by_plan[plan]
 
     def _compute_shared_columns(self) -> Columns:
         """Compute the columns of a feature set that has no fits, or whose fits are the same in all folds."""
         if self._plan_by_recording:
             self._get_fits(self._plan_by_recording)  # compute all fits now, so that the workers do it in parallel
-            batches = [self._make_batch([plan]) for plan in self._plan_by_recording]
+            batch_by_recording = [self._make_batch([plan]) for plan in self._plan_by_recording]
         else:
-            batches = [self._make_batch([])] * len(self.items)
-        columns_by_fit = split_by_fit(self.items, self._apply_fits(batches))
+            batch_without_fits = self._make_batch(plans=[])
+            batch_by_recording = [batch_without_fits] * len(self.items)
+        entries = self._apply_fits(batch_by_recording)
+        columns_by_fit = split_by_fit(self.items, entries)  # each with the rows of all recordings
         return columns_by_fit[0]  # the only one, since no batch has more than one fit
 
     def _compute_fold_columns(self, plans: Sequence[FitPlan]) -> dict[FitPlan, Columns]:
         """Compute the columns of several folds, in one reading of each recording."""
-        entries = self._apply_fits([self._make_batch(plans)] * len(self.items))
-        return dict(zip(plans, split_by_fit(self.items, entries), strict=True))
+        batch = self._make_batch(plans)
+        entries = self._apply_fits([batch] * len(self.items))  # the same batch for every recording
+        columns_by_fit = split_by_fit(self.items, entries)  # each with the rows of all recordings
+        return dict(zip(plans, columns_by_fit, strict=True))
 
     def _plans_in_batch_with(self, plan: FitPlan) -> list[FitPlan]:
         """Return the plans whose columns are computed together with those of `plan`, including `plan` itself.
@@ -215,15 +229,21 @@ class FeatureBlock:
         if the columns of three folds fit into that memory, the plan of fold 4 is in the batch of the folds 3, 4 and 5.
         """
         distinct_plans = list(dict.fromkeys(self._plan_by_fold))
-        # Apply the first fit to the first recording, only to learn the number of columns.
-        [first_entry] = self._apply_fits([self._make_batch(distinct_plans[:1])])
-        n_columns = first_entry["values"].shape[1]
-        # A recording gives one row if it is pooled, and else at most one for each of its `count` epochs.
-        most_rows = len(self.items) if self._pooled else sum(item.count or 0 for item in self.items)
-        bytes_per_fold = _BYTES_PER_VALUE * n_columns * most_rows
-        batch_size = max(1, FOLD_BYTES // bytes_per_fold)
-        batch_start = distinct_plans.index(plan) // batch_size * batch_size
+        batch_size = max(1, FOLD_BYTES // self._bytes_per_fold())
+        batch_index = distinct_plans.index(plan) // batch_size
+        batch_start = batch_index * batch_size
         return distinct_plans[batch_start : batch_start + batch_size]
+
+    def _bytes_per_fold(self) -> int:
+        """Return the most memory that the columns of one fold can take."""
+        # Apply the first fold's fit to the first recording, only to learn the number of columns.
+        trial_batch = self._make_batch([self._plan_by_fold[0]])
+        [first_entry] = self._apply_fits([trial_batch])
+        _, n_columns = first_entry["values"].shape
+        # A recording gives one row if it is pooled, and else at most one for each of its `count` epochs.
+        # Cleaning has set `count`; `or 0` is only for the type checker.
+        most_rows = len(self.items) if self._pooled else sum(item.count or 0 for item in self.items)
+        return int(_BYTES_PER_VALUE * n_columns * most_rows)
 
     def _make_batch(self, plans: Sequence[FitPlan]) -> _FitBatch:
         """Return the fits of these plans, with one cache key for all of them together."""
@@ -232,7 +252,7 @@ class FeatureBlock:
     def _apply_fits(self, batches: Sequence[_FitBatch]) -> list[Arrays]:
         """Compute the columns of recording `i` under the fits in `batches[i]`, or load them from the cache.
 
-        Returns for each of these recordings the entry that `compute_columns` makes.
+        Returns an entry for each batch. Its `values` are (the recording's rows, the columns of all fits side by side).
         """
         cache = self._workspace.cache
         keys_and_tasks: list[tuple[str, _Task]] = []
@@ -241,7 +261,7 @@ class FeatureBlock:
             item = self.items[recording_index]
             task = partial(compute_columns, self.features, item, self.band, self._pooled, batch.fits, cache)
             keys_and_tasks.append((key, task))
-        return self._fetch_or_compute(keys_and_tasks, "Features")
+        return self._fetch_or_compute(keys_and_tasks, progress_title="Features")
 
     # Fits
 
@@ -270,7 +290,7 @@ class FeatureBlock:
 
     def fit_of_recording(self, index: int) -> Arrays:
         """Return the fit that the first fold applies to a recording. It is empty if nothing is fitted."""
-        if self._plan_by_fold:
+        if self._has_fit_per_fold:
             return self._get_fit(self._plan_by_fold[0])
         if self._plan_by_recording:
             return self._get_fit(self._plan_by_recording[index])
@@ -282,11 +302,13 @@ class FeatureBlock:
         With the scope `train` it is the first fold's fit, with `dataset` the first dataset's, and with `all` or
         `top_down` the fit on everyone. Returns None if nothing is fitted, or if each person is fitted alone.
         """
-        if self._plan_by_fold:
+        if self._has_fit_per_fold:
             return self._get_fit(self._plan_by_fold[0])
-        has_fit_of_several_people = bool(self.influence(fold=0).signals)
-        if not has_fit_of_several_people:
+        people_in_shared_fits = self.influence(fold=0).signals  # any fold will do, since all have the same fits
+        if not people_in_shared_fits:
             return None
+        # With `top_down`, only the plan for everyone has no parent. With the other scopes no plan has one, and the
+        # first plan is that of the first recording.
         plans_without_parent = [plan for plan in with_ancestors(self._plan_by_recording) if plan.parent is None]
         return self._get_fit(plans_without_parent[0])
 
@@ -298,11 +320,13 @@ class FeatureBlock:
         missing_plans = [plan for plan in dict.fromkeys(plans) if plan not in self._fit_by_plan]
         if missing_plans:
             # A fit needs its parent's fit and the recordings' summaries, so get those first.
-            self._get_fits([plan.parent for plan in missing_plans if plan.parent])
+            parent_plans = [plan.parent for plan in missing_plans if plan.parent]
+            self._get_fits(parent_plans)  # this puts them into `_fit_by_plan`, where `_make_fit_task` finds them
             if not self._summaries:
                 self._summaries = self._compute_summaries()
             keys_and_tasks = [(self._fit_key(plan), self._make_fit_task(plan)) for plan in missing_plans]
-            self._fit_by_plan.update(zip(missing_plans, self._fetch_or_compute(keys_and_tasks, "Fitting"), strict=True))
+            new_fits = self._fetch_or_compute(keys_and_tasks, progress_title="Fitting")
+            self._fit_by_plan.update(zip(missing_plans, new_fits, strict=True))
         return [self._fit_by_plan[plan] for plan in plans]
 
     @property
@@ -317,7 +341,7 @@ class FeatureBlock:
         for item, recording_key in zip(self.items, self._recording_keys, strict=True):
             task = partial(summarise_recording, self._fitted_features, item, self.band, self._workspace.cache)
             keys_and_tasks.append((digest("summary", recording_key), task))
-        return self._fetch_or_compute(keys_and_tasks, "Summarising")
+        return self._fetch_or_compute(keys_and_tasks, progress_title="Summarising")
 
     def _make_fit_task(self, plan: FitPlan) -> _Task:
         """Return the task that makes a fit. The summaries and the parent's fit must have been computed."""
@@ -325,9 +349,8 @@ class FeatureBlock:
         summaries = [self._summaries[index] for index in plan.recording_indices]
         people = [self._people[index] for index in plan.recording_indices]
         parent_fit = self._fit_by_plan[plan.parent] if plan.parent else None
-        return partial(
-            fit_summaries, self._fitted_features, summaries, people, self._shape_of_first_recording(plan), parent_fit
-        )
+        shape = self._shape_of_first_recording(plan)
+        return partial(fit_summaries, self._fitted_features, summaries, people, shape, parent_fit)
 
     def _require_same_channels(self, plan: FitPlan) -> None:
         """Refuse a fit that would be applied to recordings with different channels."""

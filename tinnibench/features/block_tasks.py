@@ -60,28 +60,48 @@ def compute_columns(
     """
     epochs = item.epochs(band, cache)
     columns_by_fit = _call_features(features, epochs, pooled, fits)
-    feature_set_name = type(features).__name__.lstrip("_")
-    expected_rows = len(epochs.data) // features.epochs_per_row
     for columns in columns_by_fit:
-        # With `pooled`, any number of rows will do, because they are averaged below.
-        allowed_rows = len(columns.values) if pooled else expected_rows
-        if columns.values.shape != (allowed_rows, len(columns.names)):
-            raise UserError(
-                f"{feature_set_name} gave values of shape {columns.values.shape} for {item.recording.name}, where "
-                f"{expected_rows} rows and {len(columns.names)} named columns were expected."
-            )
+        _require_expected_shape(columns, features, item, n_epochs=len(epochs.data), pooled=pooled)
 
-    values = np.hstack([columns.values for columns in columns_by_fit])
+    values = np.hstack([columns.values for columns in columns_by_fit])  # (rows, the columns of all fits)
     if pooled:
         values = values.mean(axis=0, keepdims=True)
     values = values.astype(np.float32)
 
     names_by_fit = [columns.names for columns in columns_by_fit]
-    is_finite = np.isfinite(values).all(axis=0)
-    if not is_finite.all():
-        bad_names = listed(np.concatenate(names_by_fit)[~is_finite], _BAD_COLUMNS_SHOWN)
-        raise UserError(f"{feature_set_name} gave values that are not finite for {item.recording.name}: {bad_names}.")
+    _require_finite(values, names_by_fit, features, item)
     return {"values": values, **_encode_names(names_by_fit)}
+
+
+def _require_expected_shape(columns: Columns, features: Features, item: Prepared, n_epochs: int, pooled: bool) -> None:
+    """Raise `UserError` unless the values have a column for each name, and a row for every `epochs_per_row` epochs.
+
+    With `pooled` any number of rows will do, because they will be averaged.
+    """
+    expected_rows = n_epochs // features.epochs_per_row
+    allowed_rows = len(columns.values) if pooled else expected_rows
+    if columns.values.shape != (allowed_rows, len(columns.names)):
+        raise UserError(
+            f"{_name_in_messages(features)} gave values of shape {columns.values.shape} for {item.recording.name}, where "
+            f"{expected_rows} rows and {len(columns.names)} named columns were expected."
+        )
+
+
+def _require_finite(values: Array, names_by_fit: list[tuple[str, ...]], features: Features, item: Prepared) -> None:
+    """Raise `UserError` if any of the (rows, the columns of all fits) values is NaN or infinite."""
+    is_finite_column = np.isfinite(values).all(axis=0)
+    if is_finite_column.all():
+        return
+    column_names = np.concatenate(names_by_fit)
+    bad_names = listed(column_names[~is_finite_column], _BAD_COLUMNS_SHOWN)
+    raise UserError(
+        f"{_name_in_messages(features)} gave values that are not finite for {item.recording.name}: {bad_names}."
+    )
+
+
+def _name_in_messages(features: Features) -> str:
+    """Return the name of a feature set's class, without the underscore of a private class."""
+    return type(features).__name__.lstrip("_")
 
 
 def _call_features(features: Features, epochs: Epochs, pooled: bool, fits: list[Arrays]) -> list[Columns]:
@@ -118,14 +138,16 @@ def split_by_fit(items: Sequence[Prepared], entries: Sequence[Arrays]) -> list[C
     `entries` has the result of `compute_columns` for each of `items`, in which the columns of all fits stand side by
     side. Raises `UserError` if two recordings have different columns.
     """
+    first_entry = entries[0]
     for item, entry in zip(items, entries, strict=True):
-        if not np.array_equal(entry["names"], entries[0]["names"]):
+        if not np.array_equal(entry["names"], first_entry["names"]):
             raise UserError(
                 f"{items[0].recording.name} and {item.recording.name} get different feature columns.\n"
                 "Use preprocess.harmonise=common, or fix their number, for example with features.components."
             )
-    names_by_fit = _decode_names(entries[0])
-    all_values: Array = np.vstack([entry["values"] for entry in entries])
-    end_column_by_fit = np.cumsum([len(names) for names in names_by_fit])
-    values_by_fit = np.split(all_values, end_column_by_fit[:-1], axis=1)
+    names_by_fit = _decode_names(first_entry)
+    all_values: Array = np.vstack([entry["values"] for entry in entries])  # (all rows, the columns of all fits)
+    n_columns_by_fit = [len(names) for names in names_by_fit]
+    borders_between_fits = np.cumsum(n_columns_by_fit)[:-1]  # three fits of 5 columns are cut at 5 and 10
+    values_by_fit = np.split(all_values, borders_between_fits, axis=1)
     return [Columns(values, names) for values, names in zip(values_by_fit, names_by_fit, strict=True)]

@@ -98,12 +98,15 @@ class Columns:
             return cls(np.asarray(result.values), tuple(result.names))
         is_data_frame = hasattr(result, "columns")
         if isinstance(result, Mapping) or is_data_frame:
-            return cls(np.column_stack([result[name] for name in result]), tuple(str(name) for name in result))
+            # Both give their column names when iterated.
+            values = np.column_stack([result[name] for name in result])
+            return cls(values, tuple(str(name) for name in result))
         if isinstance(result, tuple) and len(result) == 2:
             values, names = result
             return cls(np.asarray(values), tuple(names))
         values = np.asarray(result).reshape(len(result), -1)
-        return cls(values, tuple(f"feature_{index + 1}" for index in range(values.shape[1])))
+        n_columns = values.shape[1]
+        return cls(values, tuple(f"feature_{index + 1}" for index in range(n_columns)))
 
 
 class Features(Settings):

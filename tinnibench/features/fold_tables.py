@@ -80,15 +80,16 @@ class RecordingTables:
     ) -> None:
         # The workspace keeps the blocks of the previous run, with the columns that they hold in memory. An equal block
         # is used again, so a run that only changes the model or the choice of columns need not load its features again.
-        earlier_block_by_key = workspace.memo.get(_MEMO_KEY, {})
+        earlier_block_by_key_and_band = workspace.memo.get(_MEMO_KEY, {})
         self.sets: list[tuple[Features, list[FeatureBlock]]] = []
         """Each feature set, with its block for each band."""
         for component in components:
             features = build_features(component)
             features_to_compute = _features_to_compute(features)
             blocks = []
-            for band in features.own_bands or bands:
-                block = FeatureBlock(
+            bands_of_set = features.own_bands or bands  # a feature set may bring bands that replace the run's
+            for band in bands_of_set:
+                new_block = FeatureBlock(  # this computes no features yet, only the block's key
                     features=features_to_compute,
                     identity=identity(component),
                     band=band,
@@ -98,7 +99,8 @@ class RecordingTables:
                     labels=labels,
                     workspace=workspace,
                 )
-                blocks.append(earlier_block_by_key.get((block.key, band.name), block))
+                equal_earlier_block = earlier_block_by_key_and_band.get((new_block.key, band.name))
+                blocks.append(new_block if equal_earlier_block is None else equal_earlier_block)
             self.sets.append((features, blocks))
         workspace.memo[_MEMO_KEY] = {(block.key, block.band.name): block for block in self.blocks}
 
@@ -127,12 +129,15 @@ class RecordingTables:
         """
         columns_by_set = []
         for features, blocks in self.sets:
-            all_bands = _join_side_by_side([_prefixed_columns(block, fold) for block in blocks])
-            columns_by_set.append(features.arrange(all_bands))
+            columns_by_band = [_prefixed_columns(block, fold) for block in blocks]
+            all_bands = _join_side_by_side(columns_by_band)
+            chosen_columns = features.arrange(all_bands)  # those that the set's settings ask for, in the set's order
+            columns_by_set.append(chosen_columns)
         columns = _join_side_by_side(columns_by_set)
 
         first_features, first_blocks = self.sets[0]
-        image_width = first_features.line_length(first_blocks[0].shape)
+        epoch_shape = first_blocks[0].shape
+        image_width = first_features.line_length(epoch_shape)  # None unless a row is an image or a signal
         if image_width is None or len(self.sets) > 1:
             return Table(columns.values, columns.names)
         image_height = len(columns.names) // image_width

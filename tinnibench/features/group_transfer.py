@@ -7,7 +7,6 @@ channels. A `FeatureBlock` is one feature set in one frequency band, for all rec
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -33,25 +32,48 @@ def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock) -> Non
     datasets = list(dict.fromkeys(subjects.datasets.tolist()))
     if len(datasets) < 2:
         return
-    fits = [block.fit_on(subjects.recordings_of(subjects.datasets == dataset)) for dataset in datasets]
+    fits = []
+    for dataset in datasets:
+        recording_indices = subjects.recordings_of(subjects.datasets == dataset)
+        fits.append(block.fit_on(recording_indices))
+    # A fit holds its patterns under one of these two names, and all fits use the same one.
     pattern_kind = "maps" if "maps" in fits[0].arrays else "components"
-    compute_shares = _explained_by_maps if pattern_kind == "maps" else _explained_by_components
+    shares = _measure_shares(subjects, block, fits, pattern_kind)  # (subjects, fits)
+
+    file_name = f"explained_by_{pattern_kind}_{block.band.name}"
+    output.add_table(file_name, _mean_share_table(subjects, datasets, shares))
+    output.add_figure(file_name, partial(_draw_shares, subjects, datasets, shares))
+
+
+def _measure_shares(subjects: Subjects, block: FeatureBlock, fits: Sequence[GroupFit], pattern_kind: str) -> Array:
+    """Return the share of each subject's variance that each fit explains, as (subjects, fits).
+
+    `pattern_kind` is `maps` or `components`. A subject's share is the mean of those of their recordings.
+    """
     patterns_by_montage: dict[tuple[str, ...], list[Array]] = {}  # to interpolate only once for each montage
 
-    def explained_shares(_: int, epochs: Epochs) -> Array:
+    def shares_of_recording(_recording_index: int, epochs: Epochs) -> Array:
         """Return for each fit the share of one recording's variance that it explains."""
-        if epochs.channels not in patterns_by_montage:
-            patterns_by_montage[epochs.channels] = [_interpolate_to_montage(fit, pattern_kind, epochs) for fit in fits]
-        return compute_shares(epochs.data, patterns_by_montage[epochs.channels])
+        montage = epochs.channels
+        if montage not in patterns_by_montage:
+            patterns_by_montage[montage] = [_interpolate_to_montage(fit, pattern_kind, epochs) for fit in fits]
+        patterns_by_fit = patterns_by_montage[montage]
+        if pattern_kind == "maps":
+            return _explained_by_maps(epochs.data, patterns_by_fit)
+        return _explained_by_components(epochs.data, patterns_by_fit)
 
-    shares = subjects.measure(block.band, "Explained variance", explained_shares)  # (subjects, fits)
+    return subjects.measure(block.band, "Explained variance", shares_of_recording)
+
+
+def _mean_share_table(subjects: Subjects, datasets: list[str], shares: Array) -> pd.DataFrame:
+    """Average (subjects, fits) shares into a line for each pair of datasets. There is a fit for each of `datasets`."""
     table_rows = []
-    for (fit_index, fitted_on), signals_of in product(enumerate(datasets), datasets):
-        mean_share = shares[subjects.datasets == signals_of, fit_index].mean()
-        table_rows.append({"fitted_on": fitted_on, "signals_of": signals_of, "explained": mean_share})
-    file_name = f"explained_by_{pattern_kind}_{block.band.name}"
-    output.add_table(file_name, pd.DataFrame(table_rows))
-    output.add_figure(file_name, partial(_draw_shares, subjects, datasets, shares))
+    for fit_index, fitted_on in enumerate(datasets):
+        for signals_of in datasets:
+            is_in_dataset = subjects.datasets == signals_of
+            mean_share = shares[is_in_dataset, fit_index].mean()
+            table_rows.append({"fitted_on": fitted_on, "signals_of": signals_of, "explained": mean_share})
+    return pd.DataFrame(table_rows)
 
 
 def _interpolate_to_montage(fit: GroupFit, pattern_kind: str, shape: EpochShape) -> Array:
@@ -81,13 +103,15 @@ def _draw_shares(subjects: Subjects, datasets: list[str], shares: Array) -> Figu
     `shares` is (subjects, fits), with one fit for each of `datasets`. The x axis shows the dataset that the subjects
     belong to, and the colour shows the dataset that the fit was learned from.
     """
-    figure, [[axes]] = panels(size=(max(3.6, 1.6 * len(datasets)), 3.2))
+    width_inches = max(3.6, 1.6 * len(datasets))
+    figure, [[axes]] = panels(size=(width_inches, 3.2))
     for x_position, signals_of in enumerate(datasets):
         is_in_dataset = subjects.datasets == signals_of
         shares_by_fit = {
             f"fitted on {name}": shares[is_in_dataset, fit_index] for fit_index, name in enumerate(datasets)
         }
-        dots(axes, shares_by_fit, x_position, width=0.8, label=x_position == 0)
+        adds_legend = x_position == 0  # only once, or the legend would repeat each fit
+        dots(axes, shares_by_fit, x_position, width=0.8, label=adds_legend)
     axes.set_xticks(range(len(datasets)), datasets)
     axes.set(xlabel="Signals of", ylabel="Explained variance (share)")
     figure.legend(loc="outside upper center")

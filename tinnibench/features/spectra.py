@@ -87,8 +87,10 @@ class _InRanges(Features):
                     f"{shape.high:g} Hz.\nSet features.highest={shape.high:g}, or raise preprocess.lowpass "
                     "if the recordings' rate allows."
                 )
-            # A range that lies wholly below the signal's lowest frequency is not checked, and so not refused.
-            if high > shape.low:
+            # `require` refuses epochs shorter than two cycles of the range's middle frequency. It would also refuse a
+            # range that lies wholly below the signal's lowest frequency, but such a range is allowed here.
+            overlaps_signal = high > shape.low
+            if overlaps_signal:
                 shape.require(low, high, f"features.bands={name}")
 
 
@@ -112,12 +114,12 @@ class BandPower(_InRanges):
         ranges = self.ranges(epochs)
         # (ranges, frequency bins): how many Hz of each bin lie in each range.
         hertz_in_range = np.array([_overlap_with_bins(hertz, low, high) for low, high in ranges.values()])
-        band_power = (
-            np.einsum("ecf,bf->ebc", power_density, hertz_in_range) + _POWER_FLOOR
-        )  # (epochs, ranges, channels)
+        # Sum density × Hz over the frequency bins. The axes are e: epochs, c: channels, f: frequency bins, b: ranges.
+        band_power = np.einsum("ecf,bf->ebc", power_density, hertz_in_range) + _POWER_FLOOR
         if self.relative:
-            band_power /= band_power.sum(axis=1, keepdims=True)
-        return _channel_columns(np.log10(band_power), epochs.channels, [prefix + "{}/log_power" for prefix in ranges])
+            band_power /= band_power.sum(axis=1, keepdims=True)  # the sum over the ranges
+        name_templates = [prefix + "{}/log_power" for prefix in ranges]
+        return _channel_columns(np.log10(band_power), epochs.channels, name_templates)
 
 
 def _overlap_with_bins(hertz: Array, low: float, high: float) -> Array:
@@ -173,12 +175,13 @@ class Rhythm(_InRanges):
         A broadband signal is filtered to each rhythm here. Epochs that are already filtered to one band are used as
         they are.
         """
-        values_by_measure = []
+        values_by_measure = []  # each is (epochs, channels)
         name_templates = []
         for prefix, (low, high) in self.ranges(epochs).items():
-            volts = fir(epochs.data, epochs.sfreq, low, high) if epochs.broadband else epochs.data
-            rhythm = MICROVOLTS * volts
+            band_passed_volts = fir(epochs.data, epochs.sfreq, low, high) if epochs.broadband else epochs.data
+            rhythm = MICROVOLTS * band_passed_volts  # (epochs, channels, samples)
             signal_for_mean = np.abs(rhythm) if self.rectify else rhythm
             values_by_measure += [signal_for_mean.mean(axis=2), rhythm.std(axis=2)]
             name_templates += [prefix + "{}/mean_uv", prefix + "{}/sd_uv"]
-        return _channel_columns(np.stack(values_by_measure, axis=1), epochs.channels, name_templates)
+        values = np.stack(values_by_measure, axis=1)  # (epochs, measures, channels)
+        return _channel_columns(values, epochs.channels, name_templates)

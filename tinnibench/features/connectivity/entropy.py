@@ -49,6 +49,7 @@ def _transfer_entropy(levels: Array, bins: int, lag: int, n_log_n: Array) -> Arr
             for target in range(n_channels):
                 counts[:] = 0
                 for i in range(n_samples - lag):
+                    # The three indices are the target's level now, the source's now, and the target's `lag` later.
                     counts[levels[epoch, target, i], levels[epoch, source, i], levels[epoch, target, i + lag]] += 1
                 # The information can't be negative, except by rounding.
                 bits[epoch, source, target] = max(_total_information(counts, n_log_n), 0.0) / (n_samples - lag)
@@ -69,16 +70,18 @@ def _total_information(counts: Array, n_log_n: Array) -> float:
     total = 0.0
     for past in range(bins):
         past_count = 0
+        # `level` and `other_level` serve as the source's and the future's level, and also the other way round, so that
+        # one pass gives both sums.
         for level in range(bins):
             source_count = 0  # of this past, with the source at `level`
             future_count = 0  # of this past, with the future at `level`
             for other_level in range(bins):
-                total += n_log_n[counts[past, level, other_level]]
+                total += n_log_n[counts[past, level, other_level]]  # S(past, source, future)
                 source_count += counts[past, level, other_level]
                 future_count += counts[past, other_level, level]
-            total -= n_log_n[source_count] + n_log_n[future_count]
+            total -= n_log_n[source_count] + n_log_n[future_count]  # S(past, source) and S(past, future)
             past_count += source_count
-        total += n_log_n[past_count]
+        total += n_log_n[past_count]  # S(past)
     return total
 
 

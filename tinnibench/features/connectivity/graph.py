@@ -32,7 +32,7 @@ def _shortest_distances(weights: Array) -> Array:
     This is the algorithm of Floyd and Warshall. It starts with the direct edges. Each node `via` in turn then offers a
     detour to every pair of nodes, which replaces their path if it is shorter.
     """
-    distances = 1 / weights
+    distances = 1 / weights  # a weight of 0, which is no edge, gives infinity
     for node in range(len(distances)):
         distances[node, node] = 0
     for via in range(len(distances)):
@@ -60,8 +60,9 @@ def _local_efficiency(weights: Array) -> Array:
     for node in range(len(weights)):
         neighbours = np.flatnonzero(weights[node])
         degree = len(neighbours)
+        # (neighbours, neighbours): the shortest paths in the graph that has only the neighbours as its nodes.
         neighbour_distances = _shortest_distances(np.ascontiguousarray(weights[neighbours][:, neighbours]))
-        cube_roots = np.cbrt(weights[node][neighbours])
+        cube_roots = np.cbrt(weights[node][neighbours])  # (neighbours,): of the edges from the node
         for i in range(degree):
             for j in range(i):
                 # The loop visits each pair once, but the mean is over ordered pairs: hence the factor 2.
@@ -101,9 +102,11 @@ def _small_worldness(weights: Array, clustering: Array, path_length: Array, n_su
         upper_triangle[pair_indices] = rng.permutation(weights[pair_indices])
         random_graph = upper_triangle + upper_triangle.T
         random_clustering_sum += _clustering(random_graph).mean()
-        random_path_length_sum += _mean_path_length(_shortest_distances(random_graph)).item()
+        random_distances = _shortest_distances(random_graph)
+        random_path_length_sum += _mean_path_length(random_distances).item()
     if random_clustering_sum == 0:
         return np.asarray(0.0)
+    # (C / C_random) / (L / L_random) = C × L_random / (L × C_random)
     return np.asarray(clustering.mean() * random_path_length_sum / (path_length * random_clustering_sum))
 
 
@@ -118,14 +121,15 @@ def graph_measures(weights: Array, surrogates: int = 0, seed: int = 0) -> Arrays
     distances = _shortest_distances(weights)
     clustering = _clustering(weights)
     path_length = _mean_path_length(distances)
-    pair_indices = np.triu_indices(len(weights), 1)
+    pair_distances = distances[np.triu_indices(len(weights), 1)]  # each pair of nodes once
+    global_efficiency = (1 / pair_distances).mean()  # a pair that is not connected counts as 0
     return {
         "strength": weights.sum(axis=1),
         "clustering": clustering,
         "local_efficiency": _local_efficiency(weights),
         "path_length": _mean_path_length(distances, axis=1),
         "graph/path_length": path_length,
-        "graph/global_efficiency": np.asarray((1 / distances[pair_indices]).mean()),
+        "graph/global_efficiency": np.asarray(global_efficiency),
         "graph/small_worldness": _small_worldness(weights, clustering, path_length, surrogates, seed),
     }
 
@@ -176,8 +180,10 @@ class Graphs(Wpli):
         for matrix in self.matrices(epochs):
             weights = matrix if self.density is None else _strongest_edges(matrix, self.density)
             measures_by_row.append(graph_measures(weights, self.surrogates, self.seed))
-        values = np.array([np.hstack(list(measures.values())) for measures in measures_by_row])
-        return Columns(values, _column_names(measures_by_row[0], epochs.channels))
+        # Each row's measures, some for each channel and some single numbers, are joined into one vector.
+        values_by_row = [np.hstack(list(measures.values())) for measures in measures_by_row]
+        measure_names = measures_by_row[0].keys()  # the same in all rows
+        return Columns(np.array(values_by_row), _column_names(measure_names, epochs.channels))
 
     def add_group_figures(self, subjects: "Subjects", blocks: "Sequence[FeatureBlock]", output: "GroupOutput") -> None:
         """Add the wPLI by frequency, and each graph measure by band."""

@@ -94,44 +94,35 @@ def add_pairs(
             signed=signed,
             directed=directed,
         )
-        mean_matrix_by_class = {
-            class_name: measure.as_matrix(frame[subjects.labels == class_name].mean())
-            for class_name in subjects.classes
-        }
+        mean_matrix_by_class = {}
+        for class_name in subjects.classes:
+            mean_by_column = frame[subjects.labels == class_name].mean()
+            mean_matrix_by_class[class_name] = measure.as_matrix(mean_by_column)
         file_suffix = f"{family}_{block.band.name}"
         drawing = partial(_draw_matrices, subjects, measure, mean_matrix_by_class)
         output.add_figure(f"matrices_{file_suffix}", drawing, subjects.figure_note)
 
-        cluster_table = pd.concat(
-            [
-                _cluster_channels(class_name, mean_matrix, measure.channels)
-                for class_name, mean_matrix in mean_matrix_by_class.items()
-            ]
-        )
+        cluster_tables = [
+            _cluster_channels(class_name, mean_matrix, measure.channels)
+            for class_name, mean_matrix in mean_matrix_by_class.items()
+        ]
+        cluster_table = pd.concat(cluster_tables)
         output.add_table(f"clusters_{file_suffix}", cluster_table)
         output.add_figure(f"clusters_{file_suffix}", partial(_draw_clusters, cluster_table), subjects.figure_note)
 
 
 def _draw_matrices(subjects: Subjects, measure: _PairMeasure, mean_matrix_by_class: Mapping[str, Array]) -> Figure:
     """Draw each class's mean matrix, and below it the pairs in which it differs from the reference class."""
-    figure, (top_row, bottom_row) = panels(2, len(mean_matrix_by_class), (3.4, 3.1))
+    figure, (top_row, bottom_row) = panels(rows=2, columns=len(mean_matrix_by_class), size=(3.4, 3.1))
     scale = _colour_scale(list(mean_matrix_by_class.values()), measure.signed)
     for axes, (class_name, mean_matrix) in zip(top_row, mean_matrix_by_class.items(), strict=True):
         image = matrix(axes, mean_matrix, measure.channels, **scale)
         axes.set_title(class_name)
-    figure.colorbar(image, ax=top_row, shrink=0.85, label=measure.title)
+    figure.colorbar(image, ax=top_row, shrink=0.85, label=measure.title)  # any image will do: they share the scale
 
     # The first class is the reference and is not compared with itself, so its panel is free for the legend.
     legend_axes, *contrast_axes = bottom_row
-    code_colours = ListedColormap(list(_DIFFERENCE_COLOURS.values()))
-    for axes, class_name in zip(contrast_axes, subjects.contrasts, strict=True):
-        codes = measure.as_matrix(_significance_codes(subjects, class_name))
-        # These limits put each of the five codes, -2 to 2, in the middle of its colour.
-        image = matrix(axes, codes, measure.channels, cmap=code_colours, vmin=-2.5, vmax=2.5)
-        axes.set_title(f"{class_name} against {subjects.classes[0]}")
-    legend_axes.set_axis_off()
-    legend = figure.colorbar(image, cax=legend_axes.inset_axes((0.25, 0.1, 0.06, 0.8)), ticks=range(-2, 3))
-    legend.set_ticklabels(list(_DIFFERENCE_COLOURS))
+    _draw_differences(figure, contrast_axes, legend_axes, subjects, measure)
 
     for axes in (*top_row, *contrast_axes):
         if measure.directed:
@@ -139,6 +130,24 @@ def _draw_matrices(subjects: Subjects, measure: _PairMeasure, mean_matrix_by_cla
         else:
             axes.set(xlabel="Channel", ylabel="Channel")
     return figure
+
+
+def _draw_differences(
+    figure: Figure, contrast_axes: Sequence[Any], legend_axes: Any, subjects: Subjects, measure: _PairMeasure
+) -> None:
+    """Draw for each contrast a matrix of the pairs of channels that differ, and one legend for its five colours."""
+    reference_class = subjects.classes[0]
+    code_colours = ListedColormap(list(_DIFFERENCE_COLOURS.values()))
+    for axes, class_name in zip(contrast_axes, subjects.contrasts, strict=True):
+        code_by_column = _significance_codes(subjects, class_name)  # from -2, clearly lower, to 2, clearly higher
+        code_matrix = measure.as_matrix(code_by_column)
+        # These limits put each of the five codes in the middle of its colour.
+        image = matrix(axes, code_matrix, measure.channels, cmap=code_colours, vmin=-2.5, vmax=2.5)
+        axes.set_title(f"{class_name} against {reference_class}")
+    legend_axes.set_axis_off()
+    bar_axes = legend_axes.inset_axes((0.25, 0.1, 0.06, 0.8))  # left, bottom, width and height, as shares of the panel
+    legend = figure.colorbar(image, cax=bar_axes, ticks=range(-2, 3))
+    legend.set_ticklabels(list(_DIFFERENCE_COLOURS))
 
 
 def _colour_scale(matrices: list[Array], signed: bool) -> dict[str, Any]:
@@ -183,17 +192,17 @@ def _draw_clusters(table: pd.DataFrame) -> Figure:
 
     `table` has the lines of `_cluster_channels` for all classes. Each class gets one panel.
     """
-    figure, [all_axes] = panels(1, table["class"].nunique(), (3.3, 3.2))
+    figure, [all_axes] = panels(rows=1, columns=table["class"].nunique(), size=(3.3, 3.2))
     for axes, (class_name, class_channels) in zip(all_axes, table.groupby("class", sort=False), strict=True):
         for cluster, cluster_channels in class_channels.groupby("cluster"):
             style = {"color": colour(cluster - 1), "marker": marker(cluster - 1)}  # clusters count from 1
             axes.scatter(cluster_channels["x"], cluster_channels["y"], s=26, label=f"cluster {cluster}", **style)
         for channel_line in class_channels.itertuples():
-            axes.annotate(
-                channel_line.channel, (channel_line.x, channel_line.y), (3, 3), textcoords="offset points", size=6.5
-            )
+            position = (channel_line.x, channel_line.y)
+            axes.annotate(channel_line.channel, position, xytext=(3, 3), textcoords="offset points", size=6.5)
         axes.set(title=class_name, xlabel="MDS axis 1 (arbitrary units)", ylabel="MDS axis 2 (arbitrary units)")
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=_CLUSTERS)
+    handles, labels = all_axes[0].get_legend_handles_labels()  # of one panel, or the legend would repeat each cluster
+    figure.legend(handles, labels, loc="outside upper center", ncols=_CLUSTERS)
     return figure
 
 
@@ -208,27 +217,39 @@ def add_wpli_by_frequency(subjects: Subjects, output: GroupOutput, blocks: Seque
     added.
     """
     recordings = blocks[0].items  # all blocks have the same recordings
-    # `count` is a recording's number of epochs. It is set during cleaning, so it is no longer None here.
+    # `count` is a recording's number of epochs. Cleaning has set it; `or 0` is only for the type checker.
     n_epochs = min(recording.count or 0 for recording in recordings)
     if n_epochs < 2:
         return
+    hertz, spectra = _measure_wpli_spectra(subjects, n_epochs)
+    frequency_names = tuple(f"{frequency:.4g} Hz" for frequency in hertz)
+    tests = subjects.compare(spectra, frequency_names)
+    output.add_table("wpli_by_frequency", tests)
+    adjusted_spectra = subjects.for_figures(spectra)
+    drawing = partial(_draw_spectra, hertz, subjects.by_class(adjusted_spectra), n_epochs)
+    output.add_figure("wpli_by_frequency", drawing, subjects.figure_note)
+
+
+def _measure_wpli_spectra(subjects: Subjects, n_epochs: int) -> tuple[Array, Array]:
+    """Return the frequencies in Hz, and the mean wPLI of all pairs of channels as (subjects, frequencies).
+
+    The wPLI is estimated across the first `n_epochs` broadband epochs of each recording.
+    """
+    # `subjects.measure` passes on only the spectra, so the frequencies are noted here. The first recording's are used.
     hertz_by_recording = []
 
-    def mean_wpli(_: int, epochs: Epochs) -> Array:
-        """Return one recording's mean wPLI at each frequency, and note the frequencies in `hertz_by_recording`."""
-        highest = min(epochs.high, _HIGHEST_SPECTRUM_HZ)
-        hertz, matrices = across_trials(epochs.data[:n_epochs], epochs.sfreq, epochs.low, highest, "wpli")
+    def spectrum_of_recording(_recording_index: int, epochs: Epochs) -> Array:
+        """Return one recording's mean wPLI at each frequency, and note the frequencies."""
+        highest_hz = min(epochs.high, _HIGHEST_SPECTRUM_HZ)
+        hertz, matrices = across_trials(epochs.data[:n_epochs], epochs.sfreq, epochs.low, highest_hz, "wpli")
         hertz_by_recording.append(hertz)
-        first_channels, second_channels = np.triu_indices(len(epochs.channels), 1)
-        return np.asarray(matrices[:, first_channels, second_channels].mean(axis=1))
+        first_channels, second_channels = np.triu_indices(len(epochs.channels), 1)  # each pair once
+        wpli_of_pairs = matrices[:, first_channels, second_channels]  # (frequencies, pairs)
+        return np.asarray(wpli_of_pairs.mean(axis=1))
 
-    broadband = Band()
-    spectra = subjects.measure(broadband, "wPLI spectra", mean_wpli)  # (subjects, frequencies)
-    hertz = hertz_by_recording[0]
-    frequency_names = tuple(f"{frequency:.4g} Hz" for frequency in hertz)
-    output.add_table("wpli_by_frequency", subjects.compare(spectra, frequency_names))
-    drawing = partial(_draw_spectra, hertz, subjects.by_class(subjects.for_figures(spectra)), n_epochs)
-    output.add_figure("wpli_by_frequency", drawing, subjects.figure_note)
+    broadband = Band()  # a band without edges
+    spectra = subjects.measure(broadband, "wPLI spectra", spectrum_of_recording)
+    return hertz_by_recording[0], spectra
 
 
 def _draw_spectra(hertz: Array, spectra_by_class: Mapping[str, Array], n_epochs: int) -> Figure:
@@ -291,8 +312,10 @@ def _draw_graphs_by_band(subjects: Subjects, means: pd.DataFrame, q_values: pd.S
     """
     bands = list(dict.fromkeys(name.split("/")[0] for name in means))
     measures = list(dict.fromkeys(name.split("/")[1] for name in means))
-    panel_width = max(3.2, 0.3 * len(bands) * len(subjects.classes))
-    figure, axes_grid = panels(math.ceil(len(measures) / 2), 2, (panel_width, 2.5))
+    width_inches = max(3.2, 0.3 * len(bands) * len(subjects.classes))  # room for each class in each band
+    n_panel_rows = math.ceil(len(measures) / 2)
+    figure, axes_grid = panels(rows=n_panel_rows, columns=2, size=(width_inches, 2.5))
+    label_rotation = 30 if len(bands) > _MOST_UNROTATED_BANDS else 0
     for panel_index, measure in enumerate(measures):
         axes = axes_grid.flat[panel_index]
         tick_labels = []
@@ -302,7 +325,7 @@ def _draw_graphs_by_band(subjects: Subjects, means: pd.DataFrame, q_values: pd.S
             dots(axes, subjects.by_class(means[column]), x_position, width=0.8, label=adds_legend)
             short_name = band.split("_")[-1]  # `li2022_alpha` is shown as `alpha`
             tick_labels.append(starred(short_name, q_values[column] < SIGNIFICANCE_LEVEL))
-        axes.set_xticks(range(len(bands)), tick_labels, rotation=30 if len(bands) > _MOST_UNROTATED_BANDS else 0)
+        axes.set_xticks(range(len(bands)), tick_labels, rotation=label_rotation)
         axes.set(xlabel="Band (* q < 0.05)", ylabel=measure.replace("_", " ").capitalize())
     for unused_axes in axes_grid.flat[len(measures) :]:
         unused_axes.set_axis_off()

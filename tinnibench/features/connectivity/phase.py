@@ -41,11 +41,16 @@ def synchrony(coefficients: Array, measure: Measure) -> Array:
     """
     coefficients = np.asarray(coefficients, np.complex64)
     if measure == "plv":
-        phasors = coefficients / np.maximum(np.abs(coefficients), _SMALLEST_AMPLITUDE)
-        return np.asarray(np.abs(phasors @ phasors.conj().swapaxes(1, 2)) / coefficients.shape[2])
+        phasors = coefficients / np.maximum(np.abs(coefficients), _SMALLEST_AMPLITUDE)  # of length 1: only the phase
+        # One phasor times the conjugate of another has the difference of their phases as its angle. The matrix product
+        # sums that over the observations, for each pair of channels.
+        summed_differences = phasors @ phasors.conj().swapaxes(1, 2)  # (sets, channels, channels)
+        n_observations = coefficients.shape[2]
+        return np.asarray(np.abs(summed_differences) / n_observations)
     real = np.ascontiguousarray(coefficients.real)
     imaginary = np.ascontiguousarray(coefficients.imag)
-    return _phase_lag_index(real, imaginary, measure == "wpli")
+    is_weighted = measure == "wpli"
+    return _phase_lag_index(real, imaginary, is_weighted)
 
 
 @summing_kernel
@@ -78,7 +83,7 @@ def _phase_lag_index(real: Array, imaginary: Array, weighted: bool) -> Array:
                     lag_sum += lag
                     magnitude_sum += abs(lag)
                     sign_sum += np.float32(lag > 0) - np.float32(lag < 0)
-                if magnitude_sum > _NO_LAG * norms[first] * norms[second]:
+                if magnitude_sum > _NO_LAG * norms[first] * norms[second]:  # the lags are more than rounding errors
                     value = abs(lag_sum) / magnitude_sum if weighted else abs(sign_sum) / n_observations
                     matrices[k, first, second] = value
                     matrices[k, second, first] = value
@@ -94,7 +99,8 @@ def across_trials(trials: Array, sfreq: float, low: float, high: float, measure:
     hertz = fft.rfftfreq(n_samples, 1 / sfreq)
     in_band = (hertz >= low) & (hertz <= high) & (hertz > 0)
     centred = trials - trials.mean(axis=2, keepdims=True)
-    spectra = fft.rfft(centred * MICROVOLTS * np.hanning(n_samples))
+    windowed_microvolts = centred * MICROVOLTS * np.hanning(n_samples)
+    spectra = fft.rfft(windowed_microvolts)  # (trials, channels, frequencies)
     coefficients = spectra[..., in_band].transpose(2, 1, 0)  # (frequencies, channels, trials)
     return hertz[in_band], synchrony(coefficients, measure)
 
@@ -159,7 +165,8 @@ class Synchrony(Features):
         """
         n_rows = len(epochs.data) // self.trials
         matrices = []
-        for trials in np.split(epochs.data[: n_rows * self.trials], n_rows):
+        used_epochs = epochs.data[: n_rows * self.trials]
+        for trials in np.split(used_epochs, n_rows):
             _, matrix_by_frequency = across_trials(trials, epochs.sfreq, epochs.low, epochs.high, self.measure)
             matrices.append(matrix_by_frequency.mean(axis=0))
         return np.stack(matrices)
@@ -171,15 +178,18 @@ class Synchrony(Features):
         the frequencies.
         """
         wavelets = self._wavelets(shape)
-        # Convolution is a product of Fourier transforms. Padding by half of the longest wavelet, which is the first,
-        # keeps the end of an epoch from wrapping round into its start.
-        padded_length = fft.next_fast_len(shape.samples + len(wavelets[0]) // 2)
-        spectrum = fft.fft(microvolts, padded_length)
+        longest_wavelet = wavelets[0]  # that of the lowest frequency
+        # Convolution is a product of Fourier transforms. Padding by half of the longest wavelet keeps the end of an
+        # epoch from wrapping round into its start.
+        padded_length = fft.next_fast_len(shape.samples + len(longest_wavelet) // 2)
+        signal_spectrum = fft.fft(microvolts, padded_length)
         matrices_by_frequency = []
         for wavelet in wavelets:
-            convolved = fft.ifft(spectrum * fft.fft(wavelet, padded_length).astype(np.complex64))
+            wavelet_spectrum = fft.fft(wavelet, padded_length).astype(np.complex64)
+            convolved = fft.ifft(signal_spectrum * wavelet_spectrum)
             delay = len(wavelet) // 2  # the convolution shifts the signal by half a wavelet
-            matrices_by_frequency.append(synchrony(convolved[..., delay : delay + shape.samples], self.measure))
+            coefficients = convolved[..., delay : delay + shape.samples]  # (epochs, channels, samples)
+            matrices_by_frequency.append(synchrony(coefficients, self.measure))
         return np.asarray(np.mean(matrices_by_frequency, axis=0))
 
     def extract(self, epochs: Epochs) -> Columns:

@@ -52,17 +52,29 @@ def _eigenvalues_of_batch(windows: Array, delays: int, lag: int, rank: int | Non
     fit from each snapshot (`present`) to the next (`future`), within the `rank` strongest directions of `present`.
     """
     hankel = _hankel_matrices(windows, delays, lag)
-    present = hankel[..., :-1]
+    present = hankel[..., :-1]  # (windows, rows, snapshots - 1)
     future = hankel[..., 1:]
-    # The squared singular values of `present` in rising order, and its left singular vectors.
-    energy, basis = np.linalg.eigh(present @ present.swapaxes(1, 2))
+    whitening = _whitening(present, rank)  # (windows, rows, directions)
+    # The least-squares map is (future × presentᵀ) / (present × presentᵀ). In whitened coordinates the divisor is the
+    # identity, so only the first product is left. A change of coordinates does not change the eigenvalues.
+    future_by_present = future @ present.swapaxes(1, 2)  # (windows, rows, rows)
+    linear_map = whitening.swapaxes(1, 2) @ future_by_present @ whitening  # (windows, directions, directions)
+    return np.linalg.eigvals(linear_map).astype(complex)
+
+
+def _whitening(snapshots: Array, rank: int | None) -> Array:
+    """Return the strongest directions of (windows, rows, snapshots) matrices, as (windows, rows, directions).
+
+    There are `rank` directions, or all if it is None. Each is scaled so that the snapshots have an energy (sum of
+    squares) of 1 along it. A direction that holds no signal is set to 0 instead.
+    """
+    # `energy` is (windows, directions), in rising order. `directions` has a column for each direction.
+    energy, directions = np.linalg.eigh(snapshots @ snapshots.swapaxes(1, 2))
     if rank:  # keep the strongest directions, which are the last
         energy = energy[:, -rank:]
-        basis = basis[..., -rank:]
-    # Whitening scales each direction to an energy of 1. A direction without signal is set to 0 instead.
-    holds_signal = energy > _NEGLIGIBLE * energy[:, -1:]
-    scale = np.where(holds_signal, 1 / np.sqrt(np.maximum(energy, _SMALLEST_ENERGY)), 0)
-    whitening = basis * scale[:, None]
-    # In whitened coordinates, the least-squares map is the product of the future with the present.
-    linear_map = whitening.swapaxes(1, 2) @ (future @ present.swapaxes(1, 2)) @ whitening
-    return np.linalg.eigvals(linear_map).astype(complex)
+        directions = directions[..., -rank:]
+    largest_energy = energy[:, -1:]  # (windows, 1)
+    holds_signal = energy > _NEGLIGIBLE * largest_energy
+    amplitude = np.sqrt(np.maximum(energy, _SMALLEST_ENERGY))
+    scale = np.where(holds_signal, 1 / amplitude, 0)  # (windows, directions)
+    return np.asarray(directions * scale[:, None])

@@ -90,7 +90,9 @@ class KoopmanModes(FittedFeatures):
         hankel_rows = self._delay_count * signals_per_decomposition
         # The delays use up some samples of a window. What is left must give more steps from one sample to the next
         # than the Hankel matrix has rows, so that the linear map is fitted to more equations than it has unknowns.
-        shortest_seconds = (hankel_rows + self._delay_count * self.lag + 1) / shape.sfreq
+        samples_for_delays = self._delay_count * self.lag
+        fewest_samples = hankel_rows + samples_for_delays + 1
+        shortest_seconds = fewest_samples / shape.sfreq
         longest_seconds = shape.seconds + 0.5 / shape.sfreq  # a window is rounded to whole samples
         if not shortest_seconds <= self.window_seconds <= longest_seconds:
             raise UserError(
@@ -154,12 +156,14 @@ class KoopmanModes(FittedFeatures):
             The name of each decomposition.
         """
         weights, component_names = self.weights(fit, epochs)
-        components = weights @ epochs.data * MICROVOLTS
+        components = weights @ epochs.data * MICROVOLTS  # (epochs, components, samples)
         windows = self._cut_into_windows(components, epochs.sfreq)
-        # `dmd` takes one list of windows, so merge the axes of epochs, decompositions and windows, and restore them after.
-        flat_windows = windows.reshape(-1, *windows.shape[3:])
+        n_epochs, n_decompositions, n_windows, n_signals, n_samples = windows.shape
+        # `dmd` takes one list of windows, so merge the first three axes, and restore them afterwards.
+        flat_windows = windows.reshape(-1, n_signals, n_samples)
         flat_eigenvalues = dmd.eigenvalues(flat_windows, self._delay_count, self.lag, self.rank)
-        return flat_eigenvalues.reshape(*windows.shape[:3], -1), self.decomposition_names(component_names)
+        eigenvalues = flat_eigenvalues.reshape(n_epochs, n_decompositions, n_windows, -1)
+        return eigenvalues, self.decomposition_names(component_names)
 
     def _cut_into_windows(self, components: Array, sfreq: float) -> Array:
         """Cut the components into windows that overlap by half, and group the windows by decomposition.
@@ -169,9 +173,8 @@ class KoopmanModes(FittedFeatures):
         """
         length = round(self.window_seconds * sfreq)
         step = max(1, length // 2)
-        windows = sliding_window_view(components, length, axis=2)[
-            :, :, ::step
-        ]  # (epochs, components, windows, samples)
+        window_at_each_sample = sliding_window_view(components, length, axis=2)
+        windows = window_at_each_sample[:, :, ::step]  # (epochs, components, windows, samples)
         if self.embedding == "joint":
             return windows.swapaxes(1, 2)[:, None]  # one decomposition, with all components as its signals
         return windows[:, :, :, None]  # a decomposition for each component, with one signal

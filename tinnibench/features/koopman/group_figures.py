@@ -48,7 +48,7 @@ def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, featur
     every class.
     """
     band = block.band.name
-    note = subjects.site_pooling_note
+    note = subjects.site_pooling_note  # warns in the caption if a dataset's sites are pooled, and is else empty
     histograms = _measure_histograms(subjects, block, features)
     output.add_figure(f"eigenvalues_{band}", partial(_draw_complex_plane, subjects, histograms), note)
     output.add_figure(f"spectra_{band}", partial(_draw_distributions, subjects, histograms, features), note)
@@ -58,8 +58,10 @@ def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, featur
     datasets = _dataset_names(subjects)
     if len(datasets) > 1 and _each_dataset_has_every_class(subjects):
         # Only the components' names are needed, so any recording's fit will do.
-        _, component_names = features.weights(block.fit_of_recording(0), block.shape)
-        table = _consistency_table(subjects, histograms, features.decomposition_names(component_names))
+        any_fit = block.fit_of_recording(0)
+        _, component_names = features.weights(any_fit, block.shape)
+        decomposition_names = features.decomposition_names(component_names)
+        table = _consistency_table(subjects, histograms, decomposition_names)
         output.add_table(f"consistency_{band}", table)
         output.add_figure(f"consistency_{band}", partial(_draw_consistency, table), note)
 
@@ -89,17 +91,20 @@ def _measure_histograms(subjects: Subjects, block: FeatureBlock, features: Koopm
 
     def shares_of_recording(recording_index: int, epochs: Epochs) -> Array:
         """Return one recording's shares of the modes, as (decompositions, magnitude bins, frequency bins)."""
-        # The eigenvalues are (epochs, decompositions, windows, modes).
-        all_eigenvalues, _ = features.eigenvalues(epochs, block.fit_of_recording(recording_index))
+        fit = block.fit_of_recording(recording_index)
+        all_eigenvalues, _ = features.eigenvalues(epochs, fit)  # (epochs, decompositions, windows, modes)
+        eigenvalues_by_decomposition = all_eigenvalues.swapaxes(0, 1)
         shares_by_decomposition = []
-        for eigenvalues in all_eigenvalues.swapaxes(0, 1):  # of one decomposition
+        for eigenvalues in eigenvalues_by_decomposition:
             magnitudes = np.abs(eigenvalues).ravel()
             frequencies = hertz(eigenvalues, epochs.sfreq).ravel()
-            counts, _, _ = np.histogram2d(magnitudes, frequencies, (magnitude_edges, hertz_edges))
+            # A mode outside the edges falls in no bin.
+            counts, _, _ = np.histogram2d(magnitudes, frequencies, bins=(magnitude_edges, hertz_edges))
             shares_by_decomposition.append(counts / max(counts.sum(), 1))
         return np.array(shares_by_decomposition, np.float32)
 
-    return _Histograms(subjects.measure(block.band, "Eigenvalues", shares_of_recording), magnitude_edges, hertz_edges)
+    shares = subjects.measure(block.band, "Eigenvalues", shares_of_recording)  # each subject's mean
+    return _Histograms(shares, magnitude_edges, hertz_edges)
 
 
 def _draw_complex_plane(subjects: Subjects, histograms: _Histograms) -> Figure:
@@ -117,15 +122,17 @@ def _draw_complex_plane(subjects: Subjects, histograms: _Histograms) -> Figure:
     colour_scale = LogNorm(highest_density / _DENSITY_RANGE, highest_density)
 
     datasets = _dataset_names(subjects)
-    figure, axes_grid = panels(len(datasets), len(subjects.classes), (3.6, 1.95), sharex=True, sharey=True)
+    figure, axes_grid = panels(len(datasets), len(subjects.classes), size=(3.6, 1.95), sharex=True, sharey=True)
     for axes, (dataset, class_name) in zip(axes_grid.flat, product(datasets, subjects.classes), strict=True):
         is_in_group = _subject_mask(subjects, dataset, class_name)
         if is_in_group.any():
-            # Bins below the lowest value of the colour scale stay blank.
-            density = np.ma.masked_less(shares[is_in_group].mean(axis=0), colour_scale.vmin or 0)
-            mesh = axes.pcolormesh(real_parts, imaginary_parts, density, norm=colour_scale, rasterized=True)
+            density = shares[is_in_group].mean(axis=0)  # (magnitude bins, frequency bins)
+            lowest_density_drawn = colour_scale.vmin or 0  # `vmin` was set above; `or 0` is for the type checker
+            visible_density = np.ma.masked_less(density, lowest_density_drawn)  # a masked bin stays blank
+            mesh = axes.pcolormesh(real_parts, imaginary_parts, visible_density, norm=colour_scale, rasterized=True)
         axes.plot(np.cos(angles), np.sin(angles), ":", color=GREY, linewidth=0.8)  # the unit circle
         axes.set(title=f"{class_name}, {dataset}", xlabel="Real part", ylabel="Imaginary part", aspect=1)
+    # All panels share the colour scale, so the last mesh stands for all.
     colour_bar = figure.colorbar(mesh, ax=axes_grid, shrink=0.8, label="Share of modes", format="%g")
     colour_bar.minorticks_off()
     return figure
@@ -144,18 +151,21 @@ def _draw_distributions(subjects: Subjects, histograms: _Histograms, features: K
     hertz_step = hertz_edges[1] - hertz_edges[0]
     magnitude_centres = (magnitude_edges[1:] + magnitude_edges[:-1]) / 2
     reliabilities = reliability(magnitude_centres, features.sigma, features.tolerance)
-    weighted_spectra = np.einsum("smf,m->sf", shares, reliabilities) / hertz_step  # (subjects, frequency bins)
+    # Sum over the magnitude bins (m), each weighted by its reliability. That leaves (subjects, frequency bins).
+    weighted_spectra = np.einsum("smf,m->sf", shares, reliabilities) / hertz_step
 
     datasets = _dataset_names(subjects)
-    figure, axes_grid = panels(len(datasets), 2, (3.8, 2.5), sharex="col")
+    figure, axes_grid = panels(rows=len(datasets), columns=2, size=(3.8, 2.5), sharex="col")
     for (magnitude_axes, frequency_axes), dataset in zip(axes_grid, datasets, strict=True):
         for class_index, class_name in enumerate(subjects.classes):
             is_in_group = _subject_mask(subjects, dataset, class_name)
             if is_in_group.any():
                 style = {"color": colour(class_index), "linestyle": line_style(class_index), "label": class_name}
-                magnitude_density = shares[is_in_group].sum(axis=2).mean(axis=0) / magnitude_step
+                magnitude_shares = shares[is_in_group].sum(axis=2)  # (the group's subjects, magnitude bins)
+                magnitude_density = magnitude_shares.mean(axis=0) / magnitude_step
+                mean_spectrum = weighted_spectra[is_in_group].mean(axis=0)
                 magnitude_axes.stairs(magnitude_density, magnitude_edges, **style)
-                frequency_axes.stairs(weighted_spectra[is_in_group].mean(axis=0), hertz_edges, **style)
+                frequency_axes.stairs(mean_spectrum, hertz_edges, **style)
         magnitude_axes.set(title=dataset, xlabel="Magnitude |λ|", ylabel="Density")
         frequency_axes.set(title=dataset, xlabel="Frequency (Hz)", ylabel="Reliability-weighted\nmodes (share / Hz)")
     axes_grid[0, 0].legend()
@@ -176,6 +186,7 @@ def _fit_components_for_drawing(subjects: Subjects, block: FeatureBlock, feature
         fit = {} if features.scope is None else block.fit_on(recording_indices).arrays
         weights, component_names = features.weights(fit, shape)
         weights_and_places_by_dataset[dataset] = (weights, shape.places)
+    # The last dataset's names of the components are the titles of the columns.
     return partial(topographies, weights_and_places_by_dataset, component_names)
 
 
@@ -189,13 +200,16 @@ def _consistency_table(subjects: Subjects, histograms: _Histograms, decompositio
     shares_by_quantity = {"magnitude": histograms.shares.sum(axis=3), "phase": histograms.shares.sum(axis=2)}
     table_rows = []
     for quantity, shares in shares_by_quantity.items():
+        shares_by_decomposition = shares.swapaxes(0, 1)  # (decompositions, subjects, bins)
+        # `consistency` gives the observed ratio, followed by its value in each bootstrap resample.
         ratios_by_decomposition = [
             consistency(decomposition_shares, subjects.datasets, subjects.labels, subjects.seed)
-            for decomposition_shares in shares.swapaxes(0, 1)
+            for decomposition_shares in shares_by_decomposition
         ]
         for name, ratios in zip(decomposition_names, ratios_by_decomposition, strict=True):
             table_rows.append(_consistency_row(quantity, name, ratios))
-        table_rows.append(_consistency_row(quantity, "mean", np.mean(ratios_by_decomposition, axis=0)))
+        mean_ratios = np.mean(ratios_by_decomposition, axis=0)
+        table_rows.append(_consistency_row(quantity, "mean", mean_ratios))
     return pd.DataFrame(table_rows)
 
 
@@ -218,17 +232,17 @@ def _consistency_row(quantity: str, component: str, ratios: Array) -> dict[str, 
 
 def _draw_consistency(table: pd.DataFrame) -> Figure:
     """Draw each component's consistency ratios with their intervals, for magnitude and phase side by side."""
-    figure, [[axes]] = panels(size=(max(4, 0.7 * table["component"].nunique()), 3))
+    width_inches = max(4, 0.7 * table["component"].nunique())
+    figure, [[axes]] = panels(size=(width_inches, 3))
     for index, (quantity, quantity_rows) in enumerate(table.groupby("quantity", sort=False)):
-        x_positions = np.arange(len(quantity_rows)) + 0.24 * index - 0.12  # left of the tick, then right of it
+        n_components = len(quantity_rows)
+        # The first quantity stands 0.12 to the left of each tick, and the second 0.12 to the right.
+        x_positions = np.arange(n_components) + 0.24 * index - 0.12
         axes.vlines(x_positions, quantity_rows["ci_low"], quantity_rows["ci_high"], color=colour(index))
         axes.plot(x_positions, quantity_rows["ratio"], marker(index), color=colour(index), label=quantity)
-        axes.set_xticks(
-            range(len(quantity_rows)),
-            quantity_rows["component"],
-            rotation=30 if len(quantity_rows) > _MOST_UNROTATED_NAMES else 0,
-        )
-    axes.axhline(1, linestyle=":", color=GREY)
+        label_rotation = 30 if n_components > _MOST_UNROTATED_NAMES else 0
+        axes.set_xticks(range(n_components), quantity_rows["component"], rotation=label_rotation)  # the same for both
+    axes.axhline(1, linestyle=":", color=GREY)  # where classes and datasets differ equally
     axes.set(
         xlabel="Component",
         ylabel="ρ with its 95% interval",

@@ -23,8 +23,11 @@ def regions(places: Array) -> Array:
     # Only the left anchors are listed, so the electrodes on the right are mirrored to the left.
     mirrored_to_left = np.column_stack([-np.abs(x_to_right), places[:, 1:]])
     anchor_places = positions(list(_ANCHORS.values()))
-    nearest_anchor = (mirrored_to_left @ anchor_places.T).argmax(axis=1)  # the largest cosine is the smallest angle
-    belongs_to_anchor = nearest_anchor == np.arange(len(_ANCHORS))[:, None]  # (anchors, channels)
+    cosines = mirrored_to_left @ anchor_places.T  # (channels, anchors)
+    nearest_anchor_by_channel = cosines.argmax(axis=1)  # the largest cosine is the smallest angle
+    anchor_indices = np.arange(len(_ANCHORS))
+    belongs_to_anchor = nearest_anchor_by_channel == anchor_indices[:, None]  # (anchors, channels)
+    # The two sides overlap on the midline.
     is_left = x_to_right < _MIDLINE_HALF_WIDTH
     is_right = x_to_right > -_MIDLINE_HALF_WIDTH
     membership = np.vstack([belongs_to_anchor & is_left, belongs_to_anchor & is_right])  # (regions, channels)
@@ -56,7 +59,11 @@ def principal_components(covariance_matrix: Array, count_or_share: float) -> Arr
         n_components = int(count_or_share)
     else:
         cumulative_shares = np.cumsum(variances[::-1]) / variances.sum()
-        n_components = int(np.searchsorted(cumulative_shares, count_or_share)) + 1
-    components = vectors.T[::-1][:n_components]
-    largest_weights = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], axis=1)
-    return np.asarray(components * np.sign(largest_weights))
+        index_that_reaches_share = int(np.searchsorted(cumulative_shares, count_or_share))
+        n_components = index_that_reaches_share + 1
+    strongest_first = vectors.T[::-1]  # with a row for each vector
+    components = strongest_first[:n_components]
+
+    peak_channel_by_component = np.abs(components).argmax(axis=1)
+    peak_by_component = components[np.arange(len(components)), peak_channel_by_component]
+    return np.asarray(components * np.sign(peak_by_component)[:, None])

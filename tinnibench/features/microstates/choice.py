@@ -29,7 +29,8 @@ def sampled_peaks(recordings: Iterable[Epochs], n_recordings: int, seed: int) ->
     for epochs in recordings:
         peaks = kmeans.gfp_peaks(epochs.data)
         peaks_per_recording = max(_LEAST_PEAKS_PER_RECORDING, _TOTAL_PEAKS // n_recordings)
-        drawn_peaks.append(rng.permutation(peaks)[:peaks_per_recording] / peaks.std())
+        shuffled_peaks = rng.permutation(peaks)  # (peaks, channels)
+        drawn_peaks.append(shuffled_peaks[:peaks_per_recording] / peaks.std())
     return np.vstack(drawn_peaks)
 
 
@@ -49,14 +50,25 @@ def davies_bouldin(points: Array, maps: Array) -> float:
     The distance is that of pycrostates, 1 / |r| - 1 for the correlation r. The function of pycrostates is not used,
     because it can divide by a map's distance to itself.
     """
-    correlations = np.abs(kmeans.unit_maps(points) @ maps.T)
+    correlations = np.abs(kmeans.unit_maps(points) @ maps.T)  # (points, states)
     state_of_point = correlations.argmax(axis=1)
-    spread_by_state = np.array(
-        [(1 / correlations[state_of_point == state, state] - 1).mean() for state in range(len(maps))]
-    )
-    distances_between_maps = 1 / np.abs(maps @ maps.T) - 1
+    spreads = []
+    for state in range(len(maps)):
+        correlations_of_members = correlations[state_of_point == state, state]
+        spreads.append(_distance(correlations_of_members).mean())
+    spread_by_state = np.array(spreads)
+
+    distances_between_maps = _distance(np.abs(maps @ maps.T))  # (states, states)
     np.fill_diagonal(distances_between_maps, np.inf)  # so that no state is compared with itself
-    return float(((spread_by_state[:, None] + spread_by_state) / distances_between_maps).max(axis=1).mean())
+    summed_spreads = spread_by_state[:, None] + spread_by_state  # (states, states)
+    ratios = summed_spreads / distances_between_maps
+    largest_ratio_by_state = ratios.max(axis=1)
+    return float(largest_ratio_by_state.mean())
+
+
+def _distance(absolute_correlations: Array) -> Array:
+    """Return the distance that pycrostates uses: 0 for a perfect correlation, and infinite for none."""
+    return 1 / absolute_correlations - 1
 
 
 def scores(points: Array, state_counts: Sequence[int], shape: EpochShape, seed: int) -> list[dict[str, float]]:
@@ -71,6 +83,7 @@ def scores(points: Array, state_counts: Sequence[int], shape: EpochShape, seed: 
     for n_states in state_counts:
         maps = kmeans.modified_kmeans(points, n_states, _RESTARTS, seed)
         explained = kmeans.explained_variance(points, maps)
+        # The scores of pycrostates take one of its fitted models, so wrap our maps and points as one.
         model = as_pycrostates(maps, shape.channels, shape.places, explained, points)
         score_rows.append(
             {

@@ -148,17 +148,21 @@ class MicrostateMaps(FittedFeatures):
 
         Returns the counts as (1, epochs, states, counts): the shape that `_backfit` gives for a single fit.
         """
-        places = epochs.places
+        electrode_positions = epochs.places
         counts_by_epoch = []
         for epoch in epochs.data:
             single_epoch = epoch[None]  # (1, channels, samples)
             points = kmeans.gfp_peaks(single_epoch)
             if len(points) < self.states:
                 # In a slow band an epoch can have fewer peaks than states. Cluster all its samples instead.
-                points = (epoch - epoch.mean(axis=0)).T
-            maps = in_standard_order(self.cluster(points), places)
-            counts_by_epoch.append(self._backfit(single_epoch, shape=epochs, maps_by_fit=maps[None]))
-        return np.concatenate(counts_by_epoch, axis=1)
+                average_referenced = epoch - epoch.mean(axis=0)
+                points = average_referenced.T  # (samples, channels)
+            unordered_maps = self.cluster(points)
+            maps = in_standard_order(unordered_maps, electrode_positions)  # as A, B, C and so on
+            single_fit = maps[None]  # (1, states, channels)
+            # `Epochs` is an `EpochShape` too: it gives the channels and the sampling rate.
+            counts_by_epoch.append(self._backfit(single_epoch, shape=epochs, maps_by_fit=single_fit))
+        return np.concatenate(counts_by_epoch, axis=1)  # along the axis of the epochs
 
     def _columns_from_counts(self, counts: Array, sfreq: float, pooled: bool) -> list[Columns]:
         """Turn (fits, epochs, states, counts) into each fit's measures. With `pooled`, the epochs are added first."""

@@ -31,6 +31,7 @@ _AXIS_LABELS = {
 }
 _ARROW_STYLE = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.13", "shrinkA": 11, "shrinkB": 11}
 _PLAIN_ARROW_COLOUR = "#999999"
+_SIGNIFICANT_ARROW_COLOUR = colour(1)  # orange
 
 
 def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, features: MicrostateMaps) -> None:
@@ -57,7 +58,9 @@ def analyse(subjects: Subjects, output: GroupOutput, block: FeatureBlock, featur
     # The maps are not adjusted for datasets or sites, and the caption must say so where that matters. With separate
     # montages each dataset has its own maps, so only its sites are pooled.
     note = subjects.site_pooling_note if subjects.has_separate_montages else subjects.pooling_note
-    output.add_figure(f"topographies_{band}", partial(topographies, _fit_maps_by_class(subjects, block), states), note)
+    maps_and_places_by_title = _fit_maps_by_class(subjects, block)
+    drawing = partial(topographies, maps_and_places_by_title, states)
+    output.add_figure(f"topographies_{band}", drawing, note)
 
 
 def _fit_maps_by_class(subjects: Subjects, block: FeatureBlock) -> dict[str, tuple[Array, Array]]:
@@ -67,22 +70,35 @@ def _fit_maps_by_class(subjects: Subjects, block: FeatureBlock) -> dict[str, tup
     positions. Each class's maps are put in the order of everyone's. Datasets with separate montages can't share maps,
     so each is then fitted by itself, with titles such as `clinic control`.
     """
-    if subjects.has_separate_montages:
-        subject_mask_by_dataset = {
-            dataset: subjects.datasets == dataset for dataset in dict.fromkeys(subjects.datasets)
-        }
-    else:
-        subject_mask_by_dataset = {"": np.ones(len(subjects.labels), bool)}  # all datasets as one, without a name
-    maps_and_places_by_title = {}
-    for dataset, is_in_dataset in subject_mask_by_dataset.items():
-        overall_fit = block.fit_on(subjects.recordings_of(is_in_dataset))
-        places = overall_fit.shape.places
-        maps_and_places_by_title[f"{dataset} everyone".strip()] = (overall_fit.arrays["maps"], places)
-        for class_name in subjects.classes:
-            is_in_class = is_in_dataset & (subjects.labels == class_name)
-            if is_in_class.any():
-                class_fit = block.fit_on(subjects.recordings_of(is_in_class), parent=overall_fit)
-                maps_and_places_by_title[f"{dataset} {class_name}".strip()] = (class_fit.arrays["maps"], places)
+    if not subjects.has_separate_montages:
+        everyone = np.ones(len(subjects.labels), bool)
+        return _fit_overall_and_class_maps(subjects, block, is_included=everyone, title_prefix="")
+    maps_and_places_by_title: dict[str, tuple[Array, Array]] = {}
+    for dataset in dict.fromkeys(subjects.datasets):
+        is_in_dataset = subjects.datasets == dataset
+        maps_and_places_by_title |= _fit_overall_and_class_maps(subjects, block, is_in_dataset, title_prefix=dataset)
+    return maps_and_places_by_title
+
+
+def _fit_overall_and_class_maps(
+    subjects: Subjects, block: FeatureBlock, is_included: Array, title_prefix: str
+) -> dict[str, tuple[Array, Array]]:
+    """Fit maps on the subjects of the mask `is_included`: on all of them together, and then on each class among them.
+
+    The result has the (states, channels) maps and the electrodes' positions, under titles that start with
+    `title_prefix`, which may be empty.
+    """
+    overall_fit = block.fit_on(subjects.recordings_of(is_included))
+    places = overall_fit.shape.places
+    overall_title = f"{title_prefix} everyone".strip()
+    maps_and_places_by_title = {overall_title: (overall_fit.arrays["maps"], places)}
+    for class_name in subjects.classes:
+        is_in_class = is_included & (subjects.labels == class_name)
+        if is_in_class.any():
+            # The class's maps take over the order of the parent's maps.
+            class_fit = block.fit_on(subjects.recordings_of(is_in_class), parent=overall_fit)
+            class_title = f"{title_prefix} {class_name}".strip()
+            maps_and_places_by_title[class_title] = (class_fit.arrays["maps"], places)
     return maps_and_places_by_title
 
 
@@ -96,8 +112,8 @@ def _draw_measures(subjects: Subjects, prefix: str, states: list[str], measures:
 
     A state gets an asterisk where the classes differ significantly.
     """
-    panel_width = max(2.4, 0.28 * len(states) * len(subjects.classes))
-    figure, [all_axes] = panels(1, len(measures), (panel_width, 2.9))
+    width_inches = max(2.4, 0.28 * len(states) * len(subjects.classes))  # room for each class in each state
+    figure, [all_axes] = panels(rows=1, columns=len(measures), size=(width_inches, 2.9))
     is_significant = _significance_by_column(subjects)
     amplitude_unit = "z" if subjects.is_zscored else "µV"
     for panel_index, (axes, measure) in enumerate(zip(all_axes, measures, strict=True)):
@@ -118,15 +134,18 @@ def _draw_transitions(subjects: Subjects, prefix: str, states: list[str]) -> Fig
     """Draw each class's transition probabilities as a matrix, and below it as arrows between the states."""
     state_pairs = list(permutations(range(len(states)), 2))
     columns = [f"{prefix}{states[source]}>{states[target]}/transition" for source, target in state_pairs]
-    is_significant_by_pair = dict(zip(state_pairs, _significance_by_column(subjects)[columns], strict=True))
-    values_by_class = subjects.by_class(subjects.figure_frame[columns])
+    is_significant = _significance_by_column(subjects)[columns]
+    is_significant_by_pair = dict(zip(state_pairs, is_significant, strict=True))
+    values_by_class = subjects.by_class(subjects.figure_frame[columns])  # each is (subjects, transitions)
     mean_matrix_by_class = {
         class_name: _mean_transition_matrix(values, len(states)) for class_name, values in values_by_class.items()
     }
-    lowest = np.nanmin(list(mean_matrix_by_class.values()))
-    highest = np.nanmax(list(mean_matrix_by_class.values()))
+    # All classes share one colour scale.
+    mean_matrices = list(mean_matrix_by_class.values())
+    lowest = np.nanmin(mean_matrices)
+    highest = np.nanmax(mean_matrices)
 
-    figure, (top_row, bottom_row) = panels(2, len(mean_matrix_by_class), (2.9, 2.6))
+    figure, (top_row, bottom_row) = panels(rows=2, columns=len(mean_matrix_by_class), size=(2.9, 2.6))
     for matrix_axes, arrow_axes, (class_name, probabilities) in zip(
         top_row, bottom_row, mean_matrix_by_class.items(), strict=True
     ):
@@ -160,11 +179,11 @@ def _draw_arrows(
     classes differ in that transition. The arrow is orange if they do, and else grey.
     """
     angles = np.linspace(0, 2 * np.pi, len(states), endpoint=False)
-    centres = np.column_stack([np.sin(angles), np.cos(angles)])
+    centres = np.column_stack([np.sin(angles), np.cos(angles)])  # (states, 2), clockwise from the top
     for (source, target), is_significant in is_significant_by_pair.items():
-        arrow_colour = colour(1) if is_significant else _PLAIN_ARROW_COLOUR
+        arrow_colour = _SIGNIFICANT_ARROW_COLOUR if is_significant else _PLAIN_ARROW_COLOUR
         style = {**_ARROW_STYLE, "linewidth": line_widths[source, target], "color": arrow_colour}
-        axes.annotate("", xy=centres[target], xytext=centres[source], arrowprops=style)
+        axes.annotate("", xy=centres[target], xytext=centres[source], arrowprops=style)  # an arrow without a text
     for state, centre in zip(states, centres, strict=True):
         axes.text(*centre, state, ha="center", va="center", bbox={"boxstyle": "circle", "facecolor": "white"})
     axes.set(

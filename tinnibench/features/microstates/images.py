@@ -36,13 +36,18 @@ class MicrostateLines(MicrostateMaps):
         `A/coverage/epoch_01`. Epochs that are left over at the end are dropped. `pooled` is ignored: a recording's
         image is the mean of its images, and the caller takes that mean.
         """
-        n_images = counts.shape[1] // self.lines
+        n_epochs = counts.shape[1]
+        n_images = n_epochs // self.lines
         counts_of_whole_images = counts[:, : n_images * self.lines]
-        all_measures = super()._columns_from_counts(counts_of_whole_images, sfreq, pooled=False)
-        columns_by_fit = [columns.keeping(lambda name: name.endswith(_MEASURES)) for columns in all_measures]
+        # For each fit, (epochs, measures): first all measures, then only those that an image shows.
+        all_measures_by_fit = super()._columns_from_counts(counts_of_whole_images, sfreq, pooled=False)
+        shown_by_fit = [columns.keeping(lambda name: name.endswith(_MEASURES)) for columns in all_measures_by_fit]
+
+        names_in_line = shown_by_fit[0].names  # the same for all fits
         line_numbers = range(1, self.lines + 1)
-        names = tuple(f"{name}/epoch_{line:02d}" for line, name in product(line_numbers, columns_by_fit[0].names))
-        return [Columns(columns.values.reshape(n_images, -1), names) for columns in columns_by_fit]
+        names = tuple(f"{name}/epoch_{line:02d}" for line, name in product(line_numbers, names_in_line))
+        # Reshaping (epochs, measures) to (images, lines × measures) puts consecutive epochs side by side.
+        return [Columns(columns.values.reshape(n_images, -1), names) for columns in shown_by_fit]
 
     def computed(self) -> "MicrostateLines":
         """Return only the settings of this class, so that the images of all states share the cache."""

@@ -23,11 +23,14 @@ def gfp_peaks(data: Array) -> Array:
 
     `data` is (epochs, channels, samples), and the result is (peaks, channels).
     """
-    power = data.var(axis=1)  # the squared GFP, which has the same peaks
+    power = data.var(axis=1)  # (epochs, samples): the squared GFP, which has the same peaks
     inner_power = power[:, 1:-1]  # without the first and the last sample, which have only one neighbour
-    is_peak = (inner_power > power[:, :-2]) & (inner_power > power[:, 2:])
+    power_before = power[:, :-2]
+    power_after = power[:, 2:]
+    is_peak = (inner_power > power_before) & (inner_power > power_after)
     epoch_indices, inner_sample_indices = np.nonzero(is_peak)
-    peaks = data[epoch_indices, :, inner_sample_indices + 1]
+    sample_indices = inner_sample_indices + 1  # count the first sample again
+    peaks = data[epoch_indices, :, sample_indices]  # (peaks, channels)
     return np.asarray(peaks - peaks.mean(axis=1, keepdims=True))
 
 
@@ -51,19 +54,28 @@ def modified_kmeans(points: Array, states: int, restarts: int, seed: int) -> Arr
     Each restart begins with random points as its maps. For speed all restarts advance together, in single precision.
     """
     rng = np.random.default_rng(seed)
+    # (restarts, states): the points that each restart begins with.
     start_indices = np.array([rng.choice(len(points), states, replace=False) for _ in range(restarts)])
     # Scale the points to a mean square of 1, which does not change the maps.
-    scaled_points = (points / np.sqrt((points**2).mean())).astype(np.float32)
-    total_power = float((scaled_points.astype(float) ** 2).sum())
+    root_mean_square = np.sqrt((points**2).mean())
+    scaled_points = (points / root_mean_square).astype(np.float32)
+    total_power = float((scaled_points.astype(float) ** 2).sum())  # summed in double precision
 
-    # Cut the points into chunks of equal size, for speed. The last chunk is filled up with zeros, which change no sum.
-    n_padding_points = -len(scaled_points) % _CHUNK
-    chunks = np.pad(scaled_points, ((0, n_padding_points), (0, 0))).reshape(-1, _CHUNK, scaled_points.shape[1])
-    transposed_chunks = np.ascontiguousarray(chunks.swapaxes(1, 2))
+    chunks = _cut_into_chunks(scaled_points)  # (chunks, points, channels)
+    transposed_chunks = np.ascontiguousarray(chunks.swapaxes(1, 2))  # (chunks, channels, points)
 
-    maps_by_restart = unit_maps(scaled_points[start_indices])
+    maps_by_restart = unit_maps(scaled_points[start_indices])  # (restarts, states, channels)
     explained_by_restart = _improve_maps_in_place(chunks, transposed_chunks, maps_by_restart, total_power)
-    return unit_maps(maps_by_restart[explained_by_restart.argmax()].astype(float))
+    best_maps = maps_by_restart[explained_by_restart.argmax()]
+    return unit_maps(best_maps.astype(float))
+
+
+def _cut_into_chunks(points: Array) -> Array:
+    """Cut (points, channels) into (chunks, `_CHUNK`, channels). Zeros, which change no sum, fill up the last chunk."""
+    n_points, n_channels = points.shape
+    n_missing_points = -n_points % _CHUNK  # up to the next multiple of `_CHUNK`
+    padded_points = np.pad(points, ((0, n_missing_points), (0, 0)))
+    return padded_points.reshape(-1, _CHUNK, n_channels)
 
 
 @summing_kernel
@@ -74,11 +86,13 @@ def _keep_largest_activations(activations: Array, largest: Array) -> float:
     absolute value, and its others become 0. `largest` is a (points,) buffer that is overwritten.
     """
     n_states, n_points = activations.shape
+    # Find the size of each point's largest activation.
     for i in range(n_points):
         largest[i] = abs(activations[0, i])
     for state in range(1, n_states):
         for i in range(n_points):
             largest[i] = max(largest[i], abs(activations[state, i]))
+    # Set all its smaller activations to 0.
     for state in range(n_states):
         for i in range(n_points):
             value = activations[state, i]
@@ -100,43 +114,48 @@ def _improve_maps_in_place(chunks: Array, transposed_chunks: Array, maps: Array,
     `transposed_chunks` is (chunks, channels, points). `total_power` is the sum of the squares of all points.
     """
     n_restarts, n_states, n_channels = maps.shape
-    explained = np.zeros(n_restarts)
-    active_restarts = np.arange(n_restarts)  # the restarts that have not converged
-    largest = np.empty(_CHUNK, np.float32)
+    explained_by_restart = np.zeros(n_restarts)
+    active_restarts = np.arange(n_restarts)  # the indices of the restarts that have not converged
+    # Scratch space, allocated once for speed.
+    largest_buffer = np.empty(_CHUNK, np.float32)
     activation_buffer = np.empty((n_restarts * n_states, _CHUNK), np.float32)
     for _ in range(MAX_ITERATIONS):
-        active_maps = maps[active_restarts].reshape(-1, n_channels)  # a row for each state of each active restart
-        activations = activation_buffer[: len(active_maps)]
-        weighted_sums = np.zeros_like(active_maps)
-        explained_now = np.zeros(len(active_restarts))
+        # These three arrays have a row for each state of each active restart: row = active_index × n_states + state.
+        active_maps = maps[active_restarts].reshape(-1, n_channels)  # (rows, channels), a copy
+        activations = activation_buffer[: len(active_maps)]  # (rows, the points of one chunk)
+        weighted_sums = np.zeros_like(active_maps)  # (rows, channels)
+        explained_now = np.zeros(len(active_restarts))  # (active restarts,)
 
         # Give each point to its best map, and add up each map's points, weighted by their activations.
-        for chunk in range(len(chunks)):
-            np.dot(active_maps, transposed_chunks[chunk], activations)  # writes into `activations`
+        for chunk_index in range(len(chunks)):
+            np.dot(active_maps, transposed_chunks[chunk_index], activations)  # writes into `activations`
             for active_index in range(len(active_restarts)):
+                # The slice is this restart's rows. Afterwards each point is 0 in all of them but its best map's.
                 explained_now[active_index] += _keep_largest_activations(
-                    activations[active_index * n_states : (active_index + 1) * n_states], largest
+                    activations[active_index * n_states : (active_index + 1) * n_states], largest_buffer
                 )
-            weighted_sums += np.dot(activations, chunks[chunk])
+            weighted_sums += np.dot(activations, chunks[chunk_index])
 
         # Each sum, scaled to unit length, is the new map: one step of the power method towards the cluster's first
         # principal component. A map that won no point has a sum of 0, and stays as it is.
-        for map_index in range(len(weighted_sums)):
+        for row in range(len(weighted_sums)):
             squared_length = np.float32(0)
             for channel in range(n_channels):
-                squared_length += weighted_sums[map_index, channel] ** 2
+                squared_length += weighted_sums[row, channel] ** 2
             if squared_length > 0:
                 scale = 1 / np.sqrt(squared_length)
                 for channel in range(n_channels):
-                    maps[active_restarts[map_index // n_states], map_index % n_states, channel] = (
-                        weighted_sums[map_index, channel] * scale
+                    # `row // n_states` is the row's active index, and `row % n_states` is its state.
+                    maps[active_restarts[row // n_states], row % n_states, channel] = (
+                        weighted_sums[row, channel] * scale
                     )
 
-        # A restart goes on while it gains more than `TOLERANCE` of the variance that is still unexplained.
-        gain = explained_now - explained[active_restarts]
-        still_improving = gain > TOLERANCE * np.maximum(total_power - explained_now, TOLERANCE * total_power)
-        explained[active_restarts] = explained_now
-        active_restarts = active_restarts[still_improving]
+        # A restart goes on while it gains more than `TOLERANCE` of the variance that is still unexplained. That
+        # variance has a floor, so that a nearly perfect fit does not go on for gains that are only rounding errors.
+        gain = explained_now - explained_by_restart[active_restarts]
+        is_improving = gain > TOLERANCE * np.maximum(total_power - explained_now, TOLERANCE * total_power)
+        explained_by_restart[active_restarts] = explained_now
+        active_restarts = active_restarts[is_improving]
         if len(active_restarts) == 0:
             break
-    return explained
+    return explained_by_restart

@@ -52,11 +52,18 @@ def in_standard_order(maps: Array, places: Array) -> Array:
     """
     classic_templates = _CLASSIC_AXES @ places.T  # (4, channels): a voltage that rises evenly along each axis
     classic_maps, further_maps = in_order_of(unit_maps(maps), classic_templates)
-    left_right_template = unit_maps(places[:, 0])
-    left_right_strength = np.abs(further_maps @ left_right_template)
-    further_maps = further_maps[np.argsort(-left_right_strength, kind="stable")]
-    largest_values = further_maps[np.arange(len(further_maps)), np.abs(further_maps).argmax(axis=1)]
-    return np.vstack([classic_maps, further_maps * np.sign(largest_values)[:, None]])
+    x_to_right = places[:, 0]
+    left_right_template = unit_maps(x_to_right)  # (channels,)
+    left_right_strength = np.abs(further_maps @ left_right_template)  # (further maps,)
+    strongest_first = np.argsort(-left_right_strength, kind="stable")
+    return np.vstack([classic_maps, _with_positive_peaks(further_maps[strongest_first])])
+
+
+def _with_positive_peaks(maps: Array) -> Array:
+    """Flip the sign of each map whose peak, its value of the largest size, is negative."""
+    peak_channel_by_map = np.abs(maps).argmax(axis=1)
+    peak_by_map = maps[np.arange(len(maps)), peak_channel_by_map]
+    return np.asarray(maps * np.sign(peak_by_map)[:, None])
 
 
 def carry(maps: Array, places: Array, other_places: Array) -> Array:

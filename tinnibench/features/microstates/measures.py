@@ -35,6 +35,15 @@ def column_names(states: int) -> tuple[str, ...]:
     return (*of_states, *of_transitions)
 
 
+def _transition_probabilities(transition_counts: Array) -> Array:
+    """Turn (..., from state, to state) counts into (..., transitions) probabilities: A>B, A>C, ..., B>A and so on."""
+    departures = transition_counts.sum(axis=-1, keepdims=True)  # from each state
+    probabilities = _ratio(transition_counts, departures)
+    n_states = transition_counts.shape[-2]
+    is_off_diagonal = ~np.eye(n_states, dtype=bool)
+    return probabilities[..., is_off_diagonal]
+
+
 def measures(counts: Array, sfreq: float) -> Array:
     """Compute the microstate measures from the counts of `segments.backfit`.
 
@@ -42,17 +51,20 @@ def measures(counts: Array, sfreq: float) -> Array:
     samples with that state). The result is (..., columns), in the order of `column_names`. Samples without a state
     count nowhere, so the coverages are shares of the labelled samples only.
     """
+    # Each of these is (..., states), and is a count or a sum over the state's samples.
     sample_counts = counts[..., segments.SAMPLES]
     segment_counts = counts[..., segments.SEGMENTS]
-    transitions = counts[..., segments.TRANSITIONS :]  # (..., from state, to state)
+    gfp_sums = counts[..., segments.GFP]  # the global field power, in volts
+    power = counts[..., segments.POWER]
+    explained_power = counts[..., segments.EXPLAINED]  # the part of `power` that the state's map explains
     labelled_samples = sample_counts.sum(axis=-1, keepdims=True)
-    total_power = counts[..., segments.POWER].sum(axis=-1, keepdims=True)
-    is_other_state = ~np.eye(counts.shape[-2], dtype=bool)
+    total_power = power.sum(axis=-1, keepdims=True)
 
     duration_ms = _ratio(sample_counts, segment_counts) * 1000 / sfreq
     occurrence_per_s = _ratio(segment_counts, labelled_samples) * sfreq
     coverage = _ratio(sample_counts, labelled_samples)
-    gfp_uv = _ratio(counts[..., segments.GFP], sample_counts) * MICROVOLTS
-    gev = _ratio(counts[..., segments.EXPLAINED], total_power)
-    probabilities = _ratio(transitions, transitions.sum(axis=-1, keepdims=True))[..., is_other_state]
+    gfp_uv = _ratio(gfp_sums, sample_counts) * MICROVOLTS
+    gev = _ratio(explained_power, total_power)  # the global explained variance
+    transition_counts = counts[..., segments.TRANSITIONS :]  # (..., from state, to state)
+    probabilities = _transition_probabilities(transition_counts)
     return np.concatenate([duration_ms, occurrence_per_s, coverage, gfp_uv, gev, probabilities], axis=-1)

@@ -34,13 +34,15 @@ def as_pycrostates(
     """
     if points is None:
         points = maps
-    model = ModKMeans(len(maps), random_state=0)
+    activations = points @ maps.T  # (points, states)
+    best_state_by_point = np.abs(activations).argmax(axis=1)  # the sign of a map has no meaning
+    model = ModKMeans(len(maps), random_state=0)  # the seed is never used, since nothing is fitted
     model._cluster_centers_ = maps
     model._cluster_names = state_names(len(maps))
     model._info = ChInfo(make_info(channels, _PLACEHOLDER_SFREQ, places))
     model._fitted_data = points.T
-    model._labels_ = np.abs(points @ maps.T).argmax(axis=1)
-    model._GEV_ = min(explained, 1.0)
+    model._labels_ = best_state_by_point
+    model._GEV_ = min(explained, 1.0)  # the global explained variance; rounding can lift a share just above 1
     model._ignore_polarity = True
     model._fitted = True
     return model

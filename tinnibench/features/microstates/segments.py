@@ -77,12 +77,14 @@ def count(data: Array, maps: Array, labels: Array) -> Array:
     samples), `maps` is (states, channels), and `labels` is (epochs, samples).
     """
     centred, norms = _average_referenced(data)
-    n_epochs, n_channels, _ = data.shape
-    counts = np.zeros((n_epochs, len(maps), TRANSITIONS + len(maps)))
+    n_epochs, n_channels, n_samples = data.shape
+    n_states = len(maps)
+    sample_indices = np.arange(n_samples)
+    counts = np.zeros((n_epochs, n_states, TRANSITIONS + n_states))
     for epoch, epoch_labels in enumerate(labels.astype(np.int8)):
-        activations = maps.astype(np.float32) @ centred[epoch]
-        # Each sample's activation under the map of its own label.
-        label_activations = np.take_along_axis(activations, epoch_labels[None].astype(int), axis=0)[0]
+        activations = maps.astype(np.float32) @ centred[epoch]  # (states, samples)
+        # Each sample's activation under the map of its own label. `UNLABELLED` picks the last map, but is not counted.
+        label_activations = activations[epoch_labels, sample_indices]
         _count_epoch(epoch_labels, label_activations, norms[epoch], n_channels, counts[epoch])
     return counts
 
@@ -136,6 +138,7 @@ def _backfit(
         # Only absorbing uses `similarity`. Without it, the norms are a placeholder of the type that numba requires.
         similarity = _neighbour_similarity(data[epoch], norms[epoch]) if does_absorb_short else norms[epoch]
         for fit in range(n_fits):
+            # `all_activations` has `n_states` rows for each fit in turn. This fit's are (states, samples).
             activations = all_activations[fit * n_states : (fit + 1) * n_states]
             _label_by_best_map(activations, labels, label_activations)
             if does_smooth:
@@ -223,13 +226,15 @@ def _smooth(labels: Array, activations: Array, norms: Array, half_window: int, f
 
     In each round, every sample takes the state with the lowest cost. The cost is the sample's misfit (how badly the
     state's map matches it), minus `factor` for each sample within `half_window` that had this state in the round
-    before. The rounds end when the total misfit no longer changes. `activations` is (states, samples).
+    before. The rounds end when the total misfit hardly changes, or after `_SMOOTHING_ROUNDS`. `activations` is (states,
+    samples).
     """
     n_states, n_samples = activations.shape
-    misfit = _relative_misfit(labels, activations, norms)
+    misfit = _relative_misfit(labels, activations, norms)  # (states, samples)
     running_counts = np.zeros((n_states, n_samples + 1), np.int32)  # how many of the first i samples have each state
-    previous_misfit = 0.0
+    previous_total_misfit = 0.0
     for _ in range(_SMOOTHING_ROUNDS):
+        # Count the labels of the round before. The counts stay as they are while this round changes the labels.
         for state in range(n_states):
             for i in range(n_samples):
                 running_counts[state, i + 1] = running_counts[state, i] + (labels[i] == state)
@@ -247,9 +252,9 @@ def _smooth(labels: Array, activations: Array, norms: Array, half_window: int, f
                     lowest_cost = cost
                     labels[i] = state
             total_misfit += misfit[labels[i], i]
-        if abs(total_misfit - previous_misfit) <= _SMOOTHING_TOLERANCE * total_misfit:
+        if abs(total_misfit - previous_total_misfit) <= _SMOOTHING_TOLERANCE * total_misfit:
             break
-        previous_misfit = total_misfit
+        previous_total_misfit = total_misfit
 
 
 @kernel
@@ -265,6 +270,7 @@ def _relative_misfit(labels: Array, activations: Array, norms: Array) -> Array:
     for state in range(n_states):
         for i in range(n_samples):
             if norms[i] > 0:
+                # An activation divided by the norm is the correlation of the sample with the map.
                 misfit[state, i] = 1 - (activations[state, i] / norms[i]) ** 2
     noise_variance = 0.0
     for i in range(n_samples):
@@ -318,14 +324,16 @@ def _share_between_neighbours(labels: Array, similarity: Array, start: int, stop
 
     Returns the index of the last sample that now belongs to the left neighbour.
     """
+    # The first and the last sample that have not been given away yet.
     left = start
     right = stop - 1
     while left <= right:
+        # How much more the left end is like its neighbour than the right end is like its own.
         left_advantage = similarity[left - 1] - similarity[right]
         if left_advantage >= -_TIE:
             labels[left] = labels[left - 1]
             left += 1
-        if left_advantage <= _TIE and left <= right:
+        if left_advantage <= _TIE and left <= right:  # in a tie, the left end may just have taken the last sample
             labels[right] = labels[right + 1]
             right -= 1
     return left - 1

@@ -43,7 +43,8 @@ def adapt(config: RunConfig, workspace: Workspace, stand_in: bool) -> Changes:
     features from recordings.
     """
     if config.on_table:
-        recipe_reads_table_columns = isinstance(build_features(config.features[0]), TableColumns)
+        first_feature_set = build_features(config.features[0])
+        recipe_reads_table_columns = isinstance(first_feature_set, TableColumns)
         if not recipe_reads_table_columns:
             raise needs_recordings("This paper's recipe")
         return {}
@@ -51,22 +52,29 @@ def adapt(config: RunConfig, workspace: Workspace, stand_in: bool) -> Changes:
     changes: Changes = {}
     if config.condition and config.condition not in conditions(config.data_settings()):
         changes["condition"] = "all"
-        config = config.changed(condition=None)
+        config = config.changed(condition=None)  # a config spells "all" as None
     if not stand_in:
         return changes
     if not _has_target(config):
         changes["target"] = "group"
         config = config.changed(target="group")
 
-    data_settings = config.data_settings()
-    survey = take_survey(label_cohort(data_settings), data_settings, config.preprocess.epoch_seconds, workspace)
-    profiles = list(survey.profiles.values())
-    n_recordings_by_person = Counter(recording.person for recording in survey.labelled.cohort.recordings)
+    profiles, recordings_per_person = _read_recordings(config, workspace)
     changes |= _adapt_frequencies(config, profiles)
     changes |= _adapt_channels(config.preprocess, profiles)
     changes |= _skip_uninstalled_steps(config.preprocess)
-    changes |= _adapt_lengths(config, profiles, list(n_recordings_by_person.values()))
+    changes |= _adapt_lengths(config, profiles, recordings_per_person)
     return changes
+
+
+def _read_recordings(config: RunConfig, workspace: Workspace) -> tuple[list[Profile], list[int]]:
+    """Read a config's recordings, and return two lists: their profiles, and the number of recordings of each person."""
+    data_settings = config.data_settings()
+    labelled_cohort = label_cohort(data_settings)
+    survey = take_survey(labelled_cohort, data_settings, config.preprocess.epoch_seconds, workspace)
+    usable_recordings = survey.labelled.cohort.recordings
+    n_recordings_by_person = Counter(recording.person for recording in usable_recordings)
+    return list(survey.profiles.values()), list(n_recordings_by_person.values())
 
 
 def _has_target(config: RunConfig) -> bool:
@@ -81,13 +89,19 @@ def _adapt_frequencies(config: RunConfig, profiles: Sequence[Profile]) -> Change
     """Return the changes that keep the low-pass filter and the features within the frequencies of every recording."""
     highest_hz = float(min(_highest_usable_hz(profile) for profile in profiles))
     changes: Changes = {}
-    lowpass = config.preprocess.lowpass
-    if isinstance(lowpass, float) and lowpass > highest_hz:
+    lowpass_hz = _fixed_number(config.preprocess.lowpass)
+    if lowpass_hz is not None and lowpass_hz > highest_hz:
         changes["preprocess.lowpass"] = highest_hz
-    needed_hz_of_feature_sets = (build_features(component).reach for component in config.features)
-    if any(needed_hz > highest_hz for needed_hz in needed_hz_of_feature_sets):
+    feature_sets = (build_features(component) for component in config.features)
+    # A feature set's `reach` is the highest frequency that it needs, in Hz.
+    if any(feature_set.reach > highest_hz for feature_set in feature_sets):
         changes["features.highest"] = highest_hz
     return changes
+
+
+def _fixed_number(setting: float | str | None) -> float | None:
+    """Return the number that a setting is fixed to, or None if the setting is "auto" or is switched off."""
+    return setting if isinstance(setting, float) else None
 
 
 def _highest_usable_hz(profile: Profile) -> float:
@@ -121,20 +135,30 @@ def _adapt_lengths(config: RunConfig, profiles: Sequence[Profile], recordings_pe
     each person.
     """
     preprocess = config.preprocess
-    epochs_per_recording = _estimate_fewest_epochs(preprocess, profiles)
+    available_epochs_per_recording = _estimate_fewest_epochs(preprocess, profiles)
+    requested_seconds_per_person = _fixed_number(preprocess.seconds)
     changes: Changes = {}
 
-    seconds_per_person = preprocess.seconds
-    available_seconds = epochs_per_recording * preprocess.epoch_seconds * min(recordings_per_person)
-    # `preprocess.seconds` may also be "auto" or None, which ask for no fixed length.
-    if isinstance(seconds_per_person, float) and seconds_per_person > available_seconds:
-        seconds_per_person = available_seconds
-        changes["preprocess.seconds"] = available_seconds
-    if preprocess.min_epochs > epochs_per_recording:
-        changes["preprocess.min_epochs"] = epochs_per_recording
+    if requested_seconds_per_person is None:  # the recipe sets no fixed length
+        used_epochs_per_recording = available_epochs_per_recording
+    else:
+        available_seconds_per_recording = available_epochs_per_recording * preprocess.epoch_seconds
+        available_seconds_per_person = available_seconds_per_recording * min(recordings_per_person)
+        if requested_seconds_per_person > available_seconds_per_person:
+            changes["preprocess.seconds"] = available_seconds_per_person
+        used_seconds_per_person = min(requested_seconds_per_person, available_seconds_per_person)
+        used_epochs_per_person = used_seconds_per_person / preprocess.epoch_seconds
+        # A person's epochs are shared among their recordings, so the person with most recordings has fewest in each.
+        used_epochs_per_recording = int(used_epochs_per_person / max(recordings_per_person))
 
-    if isinstance(seconds_per_person, float):  # a person's seconds are shared among their recordings
-        epochs_per_recording = int(seconds_per_person / preprocess.epoch_seconds / max(recordings_per_person))
+    if preprocess.min_epochs > available_epochs_per_recording:
+        changes["preprocess.min_epochs"] = available_epochs_per_recording
+    return changes | _adapt_epochs_per_row(config, used_epochs_per_recording)
+
+
+def _adapt_epochs_per_row(config: RunConfig, epochs_per_recording: int) -> Changes:
+    """Return the changes that keep one row of features from needing more epochs than one recording gives."""
+    changes: Changes = {}
     for component in config.features:
         if build_features(component).epochs_per_row > epochs_per_recording:
             # A feature set calls its number of epochs in a row either `trials` or, if a row is an image, `lines`.

@@ -42,7 +42,8 @@ def check(paper: Paper) -> list[ArithmeticFinding]:
     findings: list[ArithmeticFinding] = []
     for cohort in paper.cohorts.values():
         findings += _check_ages(cohort)
-    for (_, cohort_name), claims in paper.tables().items():
+    for claims in paper.tables().values():
+        cohort_name = claims[0].cohort  # `tables` groups the rows by table and by cohort, so these all share one
         cohort = paper.cohorts[cohort_name]
         findings += check_scores(claims, cohort)
         for claim in claims:
@@ -70,14 +71,23 @@ def _check_change_of_means(claim: Claim) -> Iterator[_RowCheck]:
     """Check the printed percentage and the printed difference against the two means."""
     if claim.means is None:
         return
-    means = f"{claim.means[0]} to {claim.means[1]}"
+    first_mean, last_mean = claim.means
+    means_text = f"{first_mean} to {last_mean}"
     if claim.change is not None:
-        consistent, change = recompute(claim.change, lambda first, last: 100 * (last - first) / first, *claim.means)
-        yield _RowCheck("percentage", consistent, f"{means} is {change:+.1f}%, printed as {claim.change}%")
+        consistent, change = recompute(claim.change, _change_in_percent, first_mean, last_mean)
+        yield _RowCheck("percentage", consistent, f"{means_text} is {change:+.1f}%, printed as {claim.change}%")
     if claim.difference is not None:
-        consistent, difference = recompute(claim.difference, lambda first, last: abs(last - first), *claim.means)
-        text = f"{means} is a difference of {difference:.6g}, printed as {claim.difference}"
+        consistent, difference = recompute(claim.difference, _absolute_difference, first_mean, last_mean)
+        text = f"{means_text} is a difference of {difference:.6g}, printed as {claim.difference}"
         yield _RowCheck("difference", consistent, text)
+
+
+def _change_in_percent(first: float, last: float) -> float:
+    return 100 * (last - first) / first
+
+
+def _absolute_difference(first: float, last: float) -> float:
+    return abs(last - first)
 
 
 def _check_test_statistics(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
@@ -103,7 +113,8 @@ def _check_parts(claim: Claim) -> Iterator[_RowCheck]:
     """
     if not claim.parts:
         return
-    lowest_sum, highest_sum = np.sum([rounding_bounds(part) for part in claim.parts], axis=0)
+    bounds_of_parts = [rounding_bounds(part) for part in claim.parts]  # (parts, 2): lowest and highest value
+    lowest_sum, highest_sum = np.sum(bounds_of_parts, axis=0)
     printed_sum = float(sum(claim.parts))
     if claim.mean is not None:
         n_parts = len(claim.parts)
@@ -112,11 +123,15 @@ def _check_parts(claim: Claim) -> Iterator[_RowCheck]:
         yield _RowCheck("mean", consistent, text)
     if claim.total is not None:
         # Whole numbers that are added up are counts, and were not rounded.
-        printed_without_decimals = all(part.as_tuple().exponent == 0 for part in claim.parts)
-        if printed_without_decimals:
+        if all(_is_printed_without_decimals(part) for part in claim.parts):
             lowest_sum = highest_sum = printed_sum
         consistent = overlaps(lowest_sum, highest_sum, claim.total)
         yield _RowCheck("total", consistent, f"the total of the parts is {printed_sum:.4g}, printed as {claim.total}")
+
+
+def _is_printed_without_decimals(number: Decimal) -> bool:
+    """Tell whether a number is printed like `12`, and not like `12.0`."""
+    return number.as_tuple().exponent == 0
 
 
 def _check_possible_values(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
@@ -158,7 +173,10 @@ def _check_stars(claim: Claim, cohort: PaperCohort) -> Iterator[_RowCheck]:
     p = _p_of_row(claim, cohort)
     if p is None:
         return
-    lowest_p = p if claim.p is None else rounding_bounds(claim.p)[0]
+    if claim.p is None:
+        lowest_p = p
+    else:
+        lowest_p, _ = rounding_bounds(claim.p)
     yield _RowCheck("stars", lowest_p < claim.stars, f"starred as p < {claim.stars}, with p = {p:.3f}")
 
 
@@ -184,8 +202,9 @@ def _check_multiple_tests(claims: Sequence[Claim], cohort: PaperCohort) -> Itera
         f"{len(surviving_ids)} of the {len(significant_ids)} results with p < {SIGNIFICANCE_LEVEL} survive Benjamini-Hochberg"
         f" correction over {n_tests} tests; the smallest q is {smallest_q}."
     )
+    all_survive = surviving_ids == significant_ids
     yield ArithmeticFinding(
-        "multiple_tests", surviving_ids == significant_ids, message, claims[0].table, tuple(significant_ids)
+        "multiple_tests", all_survive, message, table=claims[0].table, claims=tuple(significant_ids)
     )
 
 
@@ -215,14 +234,13 @@ def _check_ages(cohort: PaperCohort) -> Iterator[ArithmeticFinding]:
     first_class, *_, last_class = cohort.classes
     if not cohort.ages.get(first_class) or not cohort.ages.get(last_class):
         return
-    # The age of a class is given as (mean, SD) or as (mean,).
-    first_mean, *first_sd_if_given = map(float, cohort.ages[first_class])
-    last_mean, *last_sd_if_given = map(float, cohort.ages[last_class])
+    first_mean, first_sd = _mean_and_sd(cohort.ages[first_class])
+    last_mean, last_sd = _mean_and_sd(cohort.ages[last_class])
     gap_years = last_mean - first_mean
     numbers_text = f"{first_mean:g} against {last_mean:g}"
-    has_sds = len(first_sd_if_given) == len(last_sd_if_given) == 1
-    if has_sds:
-        p = _p_of_t(cohort, _t_of_summaries(cohort, first_mean, last_mean, first_sd_if_given[0], last_sd_if_given[0]))
+    if first_sd is not None and last_sd is not None:
+        t = _t_of_summaries(cohort, first_mean, last_mean, first_sd, last_sd)
+        p = _p_of_t(cohort, t)
         ages_match = bool(p >= SIGNIFICANCE_LEVEL)
         numbers_text += f", p = {p:.2g}"
     else:
@@ -231,7 +249,14 @@ def _check_ages(cohort: PaperCohort) -> Iterator[ArithmeticFinding]:
     direction = "younger" if gap_years > 0 else "older"
     message = f"The {first_class} group is {abs(gap_years):.1f} years {direction} on average ({numbers_text})"
     message += "." if ages_match else ", so age could explain a difference."
-    yield ArithmeticFinding("age", ages_match, message, "Participants")
+    yield ArithmeticFinding("age", ages_match, message, table="Participants")
+
+
+def _mean_and_sd(printed_age: Sequence[Decimal]) -> tuple[float, float | None]:
+    """Return the mean and the SD of an age that is given as `(mean, SD)`. Given as `(mean,)`, its SD is None."""
+    mean = float(printed_age[0])
+    sd = float(printed_age[1]) if len(printed_age) == 2 else None
+    return mean, sd
 
 
 def _p_of_row(claim: Claim, cohort: PaperCohort) -> float | None:
@@ -241,7 +266,9 @@ def _p_of_row(claim: Claim, cohort: PaperCohort) -> float | None:
     used only if the row has neither.
     """
     if claim.means and claim.sds:
-        t = _t_of_summaries(cohort, *map(float, (*claim.means, *claim.sds)))
+        first_mean, last_mean = map(float, claim.means)
+        first_sd, last_sd = map(float, claim.sds)
+        t = _t_of_summaries(cohort, first_mean, last_mean, first_sd, last_sd)
         return float(_p_of_t(cohort, t))
     if claim.r is not None:
         return float(_p_of_r(cohort, float(claim.r)))

@@ -6,6 +6,8 @@ mean of several repeats rests on that many decisions for each subject.
 
 The *counted metrics* are accuracy, sensitivity and specificity. The *derived metrics*, such as precision, follow from
 the confusion matrix. `class_sizes` always lists the number of subjects in each class, with the positive class last.
+
+A check returns `ArithmeticFinding(check, consistent, message, table, claims)`, where `claims` are the ids of its rows.
 """
 
 import math
@@ -85,9 +87,8 @@ def _check_counts(claims: Sequence[Claim], cohort: PaperCohort) -> list[Arithmet
     fitting_sizes: Sequence[int] | None
     if impossible_claims:
         fitting_sizes = _nearest_fitting_sizes(claims, stated_sizes)
-        message = _mismatch_sentence(claims, impossible_claims, cohort) + _possible_explanations(
-            claims, cohort, fitting_sizes
-        )
+        message = _mismatch_sentence(claims, impossible_claims, cohort)
+        message += _possible_explanations(claims, cohort, fitting_sizes)
         counts_finding = ArithmeticFinding("counts", False, message, claims[0].table, _claim_ids(impossible_claims))
     else:
         fitting_sizes = stated_sizes
@@ -108,10 +109,10 @@ def _possible_hits(claim: Claim, metric: str, n_subjects: int) -> range:
     n_decisions = _n_decisions(claim, n_subjects)
     if metric not in claim.scores:
         return range(n_decisions + 1)
-    low, high = rounding_bounds(claim.score(metric))
-    fewest = max(0, math.ceil(low * n_decisions))
-    most = min(n_decisions, math.floor(high * n_decisions))
-    return range(fewest, most + 1)
+    lowest_score, highest_score = rounding_bounds(claim.score(metric))
+    fewest_hits = max(0, math.ceil(lowest_score * n_decisions))
+    most_hits = min(n_decisions, math.floor(highest_score * n_decisions))
+    return range(fewest_hits, most_hits + 1)
 
 
 def _n_decisions(claim: Claim, n_subjects: int) -> int:
@@ -130,20 +131,27 @@ def _confusion_matrices(claim: Claim, class_sizes: Sequence[int]) -> Array:
     """
     n_negatives, n_positives = class_sizes
     possible_true_negatives = _possible_hits(claim, "specificity", n_negatives)
+    possible_true_positives = _possible_hits(claim, "sensitivity", n_positives)
     possible_total_hits = _possible_hits(claim, "accuracy", n_negatives + n_positives)
     negative_decisions = _n_decisions(claim, n_negatives)
     positive_decisions = _n_decisions(claim, n_positives)
 
     matrices = []
-    for true_positives in _possible_hits(claim, "sensitivity", n_positives):
+    for true_positives in possible_true_positives:
         # The true negatives must give the specificity and, added to the true positives, also the accuracy.
-        start = max(possible_true_negatives.start, possible_total_hits.start - true_positives)
-        stop = min(possible_true_negatives.stop, possible_total_hits.stop - true_positives)
-        for true_negatives in range(start, stop):
+        needed_for_accuracy = range(
+            possible_total_hits.start - true_positives, possible_total_hits.stop - true_positives
+        )
+        for true_negatives in _intersection(possible_true_negatives, needed_for_accuracy):
             false_positives = negative_decisions - true_negatives
             false_negatives = positive_decisions - true_positives
             matrices.append([[true_negatives, false_positives], [false_negatives, true_positives]])
-    return np.array(matrices, float).reshape(-1, 2, 2)
+    return np.array(matrices, float).reshape(-1, 2, 2)  # without solutions, this gives the shape (0, 2, 2)
+
+
+def _intersection(first: range, second: range) -> range:
+    """Return the whole numbers that lie in both ranges."""
+    return range(max(first.start, second.start), min(first.stop, second.stop))
 
 
 def _sizes_can_give_row(claim: Claim, class_sizes: Sequence[int]) -> bool:
@@ -176,7 +184,9 @@ def _nearest_fitting_sizes(claims: Sequence[Claim], stated_sizes: Sequence[int])
     positive_sizes = [
         size for size in range(1, stated_positives + 1) if _can_give_all_scores(claims, "sensitivity", size)
     ]
-    largest_total_first = sorted(product(negative_sizes, positive_sizes), key=sum, reverse=True)
+    # Each size fits one metric by itself. A pair of them must also fit the accuracy.
+    size_pairs = product(negative_sizes, positive_sizes)
+    largest_total_first = sorted(size_pairs, key=sum, reverse=True)
     for class_sizes in largest_total_first:
         if _sizes_can_give_all_rows(claims, class_sizes):
             return class_sizes
@@ -216,8 +226,10 @@ def _possible_explanations(claims: Sequence[Claim], cohort: PaperCohort, fitting
     text = ""
     if fitting_sizes:
         text += f" All rows are exact for {_describe_sizes(cohort, fitting_sizes)}."
-    elif n_decisions := _fewest_decisions(claims):
-        text += f" They need at least {n_decisions} decisions, as when single epochs are scored."
+    else:
+        n_decisions = _fewest_decisions(claims)
+        if n_decisions is not None:
+            text += f" They need at least {n_decisions} decisions, as when single epochs are scored."
     if cohort.epochs:  # the paper says how many epochs each subject has
         n_epochs_per_class = [size * cohort.epochs for size in cohort.classes.values()]
         if _sizes_can_give_all_rows(claims, n_epochs_per_class):
@@ -263,29 +275,32 @@ def _check_best_accuracy(claims: Sequence[Claim], cohort: PaperCohort) -> list[A
     best_claim = max(claims, key=lambda claim: claim.score("accuracy"))
     accuracy = float(best_claim.score("accuracy"))
     n_hits = round(accuracy * cohort.size)
-    low, high = binomtest(n_hits, cohort.size).proportion_ci()
+    interval_low, interval_high = binomtest(n_hits, cohort.size).proportion_ci()  # Clopper-Pearson, 95%
     interval_message = (
         f"With {cohort.size} subjects, the best accuracy of {accuracy:.2%} has a 95% interval"
-        f" of {low:.0%} to {high:.0%}."
+        f" of {interval_low:.0%} to {interval_high:.0%}."
     )
 
-    # Of classes with equal sizes, the last is named.
-    largest_class = max(reversed(cohort.classes), key=lambda name: cohort.classes[name])
+    largest_class = _largest_class(cohort)
     baseline = cohort.classes[largest_class] / cohort.size
     claims_not_above = [claim for claim in claims if claim.score("accuracy") <= baseline]
     baseline_message = (
         f"Always answering '{largest_class}' scores {baseline:.1%};"
         f" {len(claims_not_above)} of {len(claims)} rows are not above that."
     )
-    if low <= baseline:
+    if interval_low <= baseline:
         baseline_message += " That lies within the best row's interval."
     any_row_above_baseline = len(claims_not_above) < len(claims)
+    table = best_claim.table
     return [
-        ArithmeticFinding("interval", True, interval_message, best_claim.table, (best_claim.id,)),
-        ArithmeticFinding(
-            "baseline", any_row_above_baseline, baseline_message, best_claim.table, _claim_ids(claims_not_above)
-        ),
+        ArithmeticFinding("interval", True, interval_message, table, claims=(best_claim.id,)),
+        ArithmeticFinding("baseline", any_row_above_baseline, baseline_message, table, _claim_ids(claims_not_above)),
     ]
+
+
+def _largest_class(cohort: PaperCohort) -> str:
+    """Return the name of the class with the most subjects. Of classes with equal sizes, the last is named."""
+    return max(reversed(cohort.classes), key=lambda name: cohort.classes[name])
 
 
 def _describe_sizes(cohort: PaperCohort, class_sizes: Sequence[int]) -> str:

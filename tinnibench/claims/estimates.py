@@ -20,7 +20,7 @@ import pandas as pd
 from tinnibench._support.severity import Severity
 from tinnibench._support.workspace import Workspace
 from tinnibench.analyses import general
-from tinnibench.analyses.sample import Analysis, take_sample
+from tinnibench.analyses.sample import Analysis, Sample, take_sample
 from tinnibench.claims.papers import Claim
 from tinnibench.claims.trials import Trial
 from tinnibench.claims.verdicts import Estimate
@@ -35,6 +35,8 @@ from tinnibench.tracking.record import Record
 
 _Z_95 = 1.96
 """The half-width of a normal 95% interval, in standard errors."""
+_CORRELATED_COLUMNS_BY_DEFAULT: Sequence[str] = ()
+"""Names no column, so that `general.analyse` takes its default ones, `thi` and `loudness`, where the data have them."""
 
 
 def estimate_score(claim: Claim, records: Sequence[Record], as_published: bool = False) -> Estimate:
@@ -50,11 +52,13 @@ def estimate_score(claim: Claim, records: Sequence[Record], as_published: bool =
     metric = claim.metric
     if as_published and all(f"{metric}_pooled" in record.metrics for record in records):
         metric += "_pooled"
-    chance = records[0].chance_of(metric)
+    any_record = records[0]  # all are on the same subjects, so the first one's chance level stands for all
+    chance = any_record.chance_of(metric)
     if chance is None:
         # An old result without its predictions lacks this chance level. The nearest that is known is the chance
         # level over subjects: that of `accuracy` for `epoch_accuracy`.
-        chance = records[0].chance_of(claim.metric.removeprefix("epoch_"))
+        metric_over_subjects = claim.metric.removeprefix("epoch_")
+        chance = any_record.chance_of(metric_over_subjects)
     seconds = [record.metrics["fit_seconds"] + record.metrics["predict_seconds"] for record in records]
     protocols = [record.protocol for record in records]
     least_safe_protocol = max(protocols, key=PROTOCOLS.index)  # `PROTOCOLS` starts with the safest
@@ -80,9 +84,10 @@ def estimate_group_comparison(claim: Claim, runs: Sequence[Run], workspace: Work
     """
     if len(runs) != 1:
         raise UserError(f"{claim.name} must pick one configuration from its recipe, not {len(runs)}. Add `settings`.")
-    plan = plan_description(runs[0].config, workspace)
+    plan = plan_description(runs[0].config, workspace)  # reads and audits the data, for features without a model
     protocol = "leaky" if plan.source.keeps_copies else "safe"
-    table = _table_for_claim(claim, _remembered_analysis(plan, workspace))
+    analysis = _remembered_analysis(plan, workspace)
+    table = _table_for_claim(claim, analysis)
     if claim.kind == "consistency":
         return _estimate_consistency_ratio(claim, table, protocol)
     row = _row_of_feature(claim, table)
@@ -99,14 +104,21 @@ def group_comparison_alerts(trial: Trial, workspace: Workspace) -> list[Alert]:
     """
     alerts = []
     for runs in trial.stages.values():
-        analysis = _remembered_analysis(plan_description(runs[0].config, workspace), workspace)
+        only_run = runs[0]  # `estimate_group_comparison` refuses a stage with several
+        plan = plan_description(only_run.config, workspace)
+        analysis = _remembered_analysis(plan, workspace)
         alerts += analysis.alerts
         table = analysis.tables[_table_name(trial.claim)]
-        has_tests_across_blocks = "warning" in table  # only such tests add this column
-        if has_tests_across_blocks:
-            for text in table["warning"].dropna().unique():
-                alerts.append(Alert("not_blocked", Severity.SERIOUS, "confound: site", text, from_audit=False))
+        alerts += _alerts_on_tests_across_blocks(table)
     return list(dict.fromkeys(alerts))
+
+
+def _alerts_on_tests_across_blocks(table: pd.DataFrame) -> list[Alert]:
+    """Return an alert for each distinct text in the table's column `warning`, which only such tests add."""
+    if "warning" not in table.columns:
+        return []
+    texts = table["warning"].dropna().unique()
+    return [Alert("not_blocked", Severity.SERIOUS, "confound: site", text, from_audit=False) for text in texts]
 
 
 def _remembered_analysis(plan: Plan, workspace: Workspace) -> Analysis:
@@ -120,17 +132,29 @@ def _analyse(plan: Plan, workspace: Workspace) -> Analysis:
     Each table is returned under the first word of its name: `group_tests` as `group`, and `consistency_alpha` as
     `consistency`. Consistency ratios are computed for the run's first band only.
     """
-    sample = take_sample(plan, workspace, test="t")
-    analysis = Analysis()
-    # The group tests, and Pearson's r. With no column named, r is computed for `thi` and `loudness`.
-    general.analyse(sample, analysis, columns=[], ranks=False)
-    for features, blocks_by_band in sample.feature_sets:
-        if isinstance(features, KoopmanModes):
-            # This adds the table of consistency ratios. The figures that it also adds are never drawn.
-            first_band = blocks_by_band[0]
-            koopman_figures.analyse(sample, analysis, first_band, features)
-    table_by_first_word = {name.partition("_")[0]: table for name, table in analysis.tables.items()}
+    sample = take_sample(plan, workspace, test="t")  # each subject's features, to be compared by Student's t test
+    analysis = Analysis()  # the next two steps fill it
+    _add_group_tests_and_pearson_correlations(sample, analysis)
+    _add_consistency_ratios(sample, analysis)
+    table_by_first_word = {}
+    for name, table in analysis.tables.items():
+        first_word, _, _ = name.partition("_")
+        table_by_first_word[first_word] = table
     return Analysis(table_by_first_word, alerts=analysis.alerts)
+
+
+def _add_group_tests_and_pearson_correlations(sample: Sample, analysis: Analysis) -> None:
+    """Add the table `group_tests` and, if the data have `thi` or `loudness`, the table `correlations`."""
+    general.analyse(sample, analysis, columns=_CORRELATED_COLUMNS_BY_DEFAULT, ranks=False)
+
+
+def _add_consistency_ratios(sample: Sample, analysis: Analysis) -> None:
+    """Add the table of consistency ratios in the first band, if there are Koopman features and several datasets."""
+    for feature_set, values_of_each_band in sample.feature_sets:
+        if isinstance(feature_set, KoopmanModes):
+            values_of_first_band = values_of_each_band[0]
+            # This also adds figures, which are never drawn.
+            koopman_figures.analyse(sample, analysis, values_of_first_band, feature_set)
 
 
 def _table_name(claim: Claim) -> str:
@@ -169,14 +193,16 @@ def _row_of_feature(claim: Claim, table: pd.DataFrame) -> pd.Series:
     if claim.column:
         rows = rows[rows["column"] == claim.column]
     if rows.empty:
-        tested_features = table["feature"][table["p"].notna()]
+        is_tested = table["p"].notna()
+        tested_features = table.loc[is_tested, "feature"]
         raise unknown_name_error(f"feature in {claim.name}:", str(claim.feature), tested_features)
-    if math.isnan(rows["p"].iloc[0]):
+    row = rows.iloc[0]
+    if math.isnan(row["p"]):
         raise UserError(
             f"{claim.name}: {claim.feature} can't be tested, as when it is equal for all subjects. "
             "Choose another feature."
         )
-    return rows.iloc[0]
+    return row
 
 
 def _estimate_consistency_ratio(claim: Claim, table: pd.DataFrame, protocol: str) -> Estimate:
@@ -190,22 +216,27 @@ def _estimate_correlation(row: pd.Series, protocol: str) -> Estimate:
     """Return Pearson's r from a row of the table of correlations, with its interval from Fisher's z."""
     r = float(row["r"])
     # The variance of z is 1 / (n - 3) with one block. Each further block costs one more degree of freedom.
-    n_blocks = row.get("blocks", 1)
+    n_blocks = row.get("blocks", 1)  # only a test within blocks has this column
     degrees_of_freedom = row["n"] - 2 - n_blocks
-    z_bounds = np.arctanh(r) + np.array([-_Z_95, _Z_95]) / math.sqrt(degrees_of_freedom)
-    low, high = np.tanh(z_bounds).tolist()
+    fisher_z = np.arctanh(r)
+    z_margin = _Z_95 / math.sqrt(degrees_of_freedom)
+    low, high = np.tanh([fisher_z - z_margin, fisher_z + z_margin]).tolist()  # back from z to r
     return Estimate(r, low, high, protocol, p=float(row["p"]), q=float(row["q"]))
 
 
 def _estimate_hedges_g(row: pd.Series, protocol: str) -> Estimate:
     """Return Hedges' g of the last class minus the first, from a row of the table of group tests.
 
+    The row must be on exactly two classes. It is, since the t test that made the table refuses more.
+
     The interval is a normal one. A test within blocks gives its own standard error, `effect_se`; otherwise the
     large-sample formula is used.
     """
     g = -float(row["effect"])  # the table has the first class minus the last
-    class_size_columns = [column for column in row.index if column.startswith("n_")]  # such as `n_control`
-    n_first, n_last = (row[column] for column in class_size_columns)
+    # The row has one column with the size of each class, such as `n_control` and `n_tinnitus`.
+    class_sizes = [row[column] for column in row.index if column.startswith("n_")]
+    n_first, n_last = class_sizes
     large_sample_error = math.sqrt(1 / n_first + 1 / n_last + g**2 / (2 * (n_first + n_last)))
-    margin = _Z_95 * row.get("effect_se", large_sample_error)
+    standard_error = row.get("effect_se", large_sample_error)
+    margin = _Z_95 * standard_error
     return Estimate(g, g - margin, g + margin, protocol, p=float(row["p"]), q=float(row["q"]))

@@ -53,14 +53,15 @@ def design_trials(
     trials = []
     error_by_missing_dataset: dict[tuple[object, ...], MissingData] = {}
     for paper, claim in progress(claims, "Claims", len(claims)):
+        claim_key = (paper.name, claim.name)
         dataset_key = (paper.name, claim.recipe, claim.settings.get("dataset"))
         if dataset_key in error_by_missing_dataset:
-            gathered.problems[paper.name, claim.name] = error_by_missing_dataset[dataset_key]
+            gathered.problems[claim_key] = error_by_missing_dataset[dataset_key]
             continue
         try:
             trials.append(design_trial(paper, claim))
         except UserError as error:
-            gathered.problems[paper.name, claim.name] = error
+            gathered.problems[claim_key] = error
             if isinstance(error, MissingData):
                 error_by_missing_dataset[dataset_key] = error
     return trials
@@ -89,8 +90,9 @@ def gather_evidence(
     if missing_runs or comparison_by_name:
         _announce_missing_work(missing_runs, len(cross_validation_by_name), len(comparison_by_name))
     if run_missing and missing_runs:
-        gathered.sweep_log = run_sweep(Sweep(missing_runs, launcher_overrides, options), workspace, store)
-        record_by_name = _stored_records_by_run_name(identity_by_name, store)
+        sweep = Sweep(missing_runs, launcher_overrides, options)
+        gathered.sweep_log = run_sweep(sweep, workspace, store)
+        record_by_name = _stored_records_by_run_name(identity_by_name, store)  # now with the sweep's results
 
     for trial in trials:
         if trial.claim.kind == "score":
@@ -129,7 +131,9 @@ def _identities_by_run_name(run_by_name: Mapping[str, Run], workspace: Workspace
     identity_by_name = {}
     for name, run in progress(run_by_name.items(), "Planning", len(run_by_name)):
         with suppress(UserError):  # the run then counts as missing, and the sweep that tries it reports the error
-            identity_by_name[name] = plan_unchecked(run.config, replace(workspace, n_jobs=run.config.n_jobs)).identity
+            workspace_of_run = replace(workspace, n_jobs=run.config.n_jobs)
+            plan = plan_unchecked(run.config, workspace_of_run)
+            identity_by_name[name] = plan.identity
     return identity_by_name
 
 
@@ -163,7 +167,8 @@ def _save_scores(trial: Trial, record_by_name: Mapping[str, Record], store: Stor
     for stage, runs in trial.stages.items():
         stage_records = [record_by_name[run.name] for run in runs]
         estimate_by_stage[stage] = estimate_score(trial.claim, stage_records, as_published=trial.is_as_published(stage))
-    save_evidence(trial, estimate_by_stage, [record_by_name[run.name].key for run in trial.runs], store)
+    result_keys = [record_by_name[run.name].key for run in trial.runs]
+    save_evidence(trial, estimate_by_stage, result_keys, store)
 
 
 def _save_group_comparison(trial: Trial, workspace: Workspace, store: Store, gathered: Gathered) -> None:

@@ -236,7 +236,8 @@ def _parse_tables(tables: Any) -> list[Claim]:
         for row_id, row in table["rows"].items():
             if not isinstance(row, dict):
                 raise UserError(f"{table_name}/{row_id} must hold keys such as `scores`.")
-            claims.append(_parse_claim(table_name, row_id, deep_merge(defaults_of_rows, row)))
+            row_with_defaults = deep_merge(defaults_of_rows, row)  # the row's own values win
+            claims.append(_parse_claim(table_name, row_id, row_with_defaults))
     return claims
 
 

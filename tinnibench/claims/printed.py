@@ -1,6 +1,6 @@
 """Arithmetic with printed numbers, each of which stands for all values that round to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import product
@@ -55,10 +55,17 @@ def recompute(printed_result: Decimal, formula: Callable[..., Any], *printed_inp
     A *corner* is a combination in which each input is at its lowest or its highest unrounded value. The formula must
     be monotonic in each input within its rounding, so that its extremes are at the corners.
     """
-    corners = product(*map(rounding_bounds, printed_inputs))
-    # NumPy's floats make a division by zero infinite, where Python's would raise.
+    bounds_of_inputs = [rounding_bounds(number) for number in printed_inputs]
+    corners = product(*bounds_of_inputs)
+    result_as_printed = _evaluate(formula, [float(number) for number in printed_inputs])
+    results_at_corners = [_evaluate(formula, corner) for corner in corners]
+    possible_results = [result_as_printed, *results_at_corners]
+    is_consistent = overlaps(np.nanmin(possible_results), np.nanmax(possible_results), printed_result)
+    return is_consistent, result_as_printed
+
+
+def _evaluate(formula: Callable[..., Any], inputs: Sequence[float]) -> float:
+    """Return the formula's value. A division by zero gives infinity or NaN, since NumPy's floats are passed."""
+    numpy_inputs = [np.float64(number) for number in inputs]
     with np.errstate(all="ignore"):
-        as_printed = float(formula(*(np.float64(float(number)) for number in printed_inputs)))
-        at_corners = [formula(*map(np.float64, corner)) for corner in corners]
-    possible_results = [as_printed, *at_corners]
-    return overlaps(np.nanmin(possible_results), np.nanmax(possible_results), printed_result), as_printed
+        return float(formula(*numpy_inputs))

@@ -32,7 +32,8 @@ from tinnibench.tracking.store import Store
 def _claimed_value(claim: Claim) -> float:
     """Return the number that a rerun is compared with: the claim's first score, its r, or its consistency ratio.
 
-    A claimed difference between classes has only a direction, so its value is 1 for `higher` and -1 for `lower`.
+    A claimed difference between classes has only a direction, so its value is 1 for `higher` and -1 for `lower`. A
+    claim with none of these has the value 0.
     """
     if claim.kind == "score":
         first_metric = next(iter(claim.scores))
@@ -66,8 +67,10 @@ class StoredRuns:
         returned.
         """
         alerts = [Alert(**alert) for alert in evidence.alerts]
-        for key in filter(self.store.has, evidence.runs):
-            record_with_later_notes = self._history.of(self.store.read(key))
+        stored_keys = [key for key in evidence.runs if self.store.has(key)]
+        for key in stored_keys:
+            record = self.store.read(key)
+            record_with_later_notes = self._history.of(record)
             alerts += record_with_later_notes.serious_alerts
         first_alert_by_topic: dict[str, Alert] = {}
         for alert in alerts:
@@ -94,8 +97,9 @@ def _list_doubts(paper: Paper, claim: Claim, evidence: Evidence, alerts: Sequenc
         doubts.append("The recipe rests on our assumptions.")
     if evidence.adapted:
         doubts.append(f"Changed from the recipe: {' '.join(evidence.adapted)}.")
-    doubts += [alert.text for alert in alerts if alert.kind in KINDS_ON_PEOPLE]
-    return doubts + evidence.people_warnings  # older evidence keeps its doubts on who is who in this field
+    doubts_on_who_is_who = [alert.text for alert in alerts if alert.kind in KINDS_ON_PEOPLE]
+    doubts_on_who_is_who += evidence.people_warnings  # only older evidence keeps them in this field
+    return doubts + doubts_on_who_is_who
 
 
 def _summarise_stages(evidence: Evidence) -> list[dict[str, Any]]:
@@ -179,7 +183,8 @@ def _summarise_claim(paper: Paper, claim: Claim, stored_runs: StoredRuns, gather
     shuffle_summaries = []
     for evidence in load_evidence(paper, claim, stored_runs.store):
         alerts = stored_runs.serious_alerts(evidence)
-        if evidence.kind == "nothing":
+        has_shuffled_labels = evidence.kind == "nothing"
+        if has_shuffled_labels:
             shuffle_summaries.append(_summarise_shuffles(evidence, alerts))
         elif evidence.stand_in:
             reruns_on_stand_ins.append(_summarise_rerun(paper, claim, evidence, alerts))
@@ -189,7 +194,8 @@ def _summarise_claim(paper: Paper, claim: Claim, stored_runs: StoredRuns, gather
     deciding_rerun = min(reruns_on_paper_data, key=lambda rerun: len(rerun["adapted"]), default=None)
     if deciding_rerun:
         outcome = deciding_rerun["outcome"]
-        reason = " ".join(dict.fromkeys([*deciding_rerun["doubts"], *deciding_rerun["warnings"]]))
+        sentences = [*deciding_rerun["doubts"], *deciding_rerun["warnings"]]
+        reason = " ".join(dict.fromkeys(sentences))  # each once, since a warning can also be a doubt
     else:
         outcome, reason = _verdict_without_rerun(paper, claim, gathered)
     return {
@@ -200,7 +206,7 @@ def _summarise_claim(paper: Paper, claim: Claim, stored_runs: StoredRuns, gather
         "claimed_seconds": None if claim.seconds is None else float(claim.seconds),
         "n_subjects": paper.cohorts[claim.cohort].size,
         "recipe": f"{paper.name}/{claim.recipe}",
-        "settings": claim.settings | claim.over,
+        "settings": claim.settings | claim.over,  # `over` has the keys with several values, whose runs are averaged
         "verdict": outcome,
         "reason": reason,
         "serious_warnings": deciding_rerun["serious_warnings"] if deciding_rerun else [],

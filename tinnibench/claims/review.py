@@ -68,7 +68,8 @@ def review(request: Request, store: Store) -> Review:
     A claim that can't be tested causes a warning, and the others go on. Raises `UserError` for an invalid request,
     such as an unknown paper.
     """
-    options = Options(tuple(Path(folder).resolve() for folder in request.config_dirs))
+    config_dirs = tuple(Path(folder).resolve() for folder in request.config_dirs)
+    options = Options(config_dirs)  # finds the YAML files of choices and papers, in these folders and in ours
     papers = _read_papers(request.papers, options)
     claims = _choose_claims(papers, request.only)
     if request.shuffles < 1:
@@ -89,13 +90,20 @@ def review(request: Request, store: Store) -> Review:
         )
     _warn_of_untested_claims(gathered, request)
 
-    # A summary gives the reason why a claim was not rerun on the paper's own data. Problems with shuffled labels or
-    # with a stand-in are not that reason, so the summaries then get an empty `Gathered`.
-    used_other_data = request.nothing or any(trial.stand_in for trial in trials)
-    gathered_on_paper_data = Gathered() if used_other_data else gathered
+    gathered_on_paper_data = _gathered_on_paper_data(gathered, request, trials)
     summaries = _summarise_papers(papers, claims, store, gathered_on_paper_data)
     problems = [error for error in gathered.problems.values() if not _only_lacks_download(error, request)]
     return Review(summaries, gathered.sweep_log, problems)
+
+
+def _gathered_on_paper_data(gathered: Gathered, request: Request, trials: Sequence[Trial]) -> Gathered:
+    """Return the reasons that a summary may give for why a claim was not rerun on the paper's own data.
+
+    What happened with shuffled labels or with a stand-in is no such reason. So if the command used either, an empty
+    `Gathered` is returned.
+    """
+    used_other_data = request.nothing or any(trial.stand_in for trial in trials)
+    return Gathered() if used_other_data else gathered
 
 
 def _read_papers(names: Sequence[str], options: Options) -> list[Paper]:
@@ -114,14 +122,16 @@ def _choose_claims(papers: Sequence[Paper], patterns: Sequence[str]) -> list[Pap
 
     Without patterns, all claims that can be rerun are returned. Raises `UserError` if the patterns match none.
     """
-    rerunnable = []  # a claim's `kind` is None if it can't be rerun
+    rerunnable = []
     for paper in papers:
-        rerunnable += [PaperClaim(paper, claim) for claim in paper.claims if claim.kind]
+        # A claim's `kind` says what a rerun would measure. It is None if the claim can't be rerun.
+        rerunnable += [PaperClaim(paper, claim) for claim in paper.claims if claim.kind is not None]
     if not patterns:
         return rerunnable
     chosen = [PaperClaim(paper, claim) for paper, claim in rerunnable if _matches_any(claim.name, patterns)]
     if not chosen:
-        raise unknown_name_error("claim for --only:", patterns[0], [claim.name for _, claim in rerunnable])
+        known_names = [claim.name for _, claim in rerunnable]
+        raise unknown_name_error("claim for --only:", given=patterns[0], known=known_names)
     return chosen
 
 
@@ -141,7 +151,8 @@ def _design_requested_trials(
     designer = TrialDesigner(options, user_settings, workspace, request.paper_data)
     if request.nothing:
         score_claims = [paper_claim for paper_claim in claims if paper_claim.claim.kind == "score"]
-        return design_trials(score_claims, partial(designer.with_shuffled_labels, shuffles=request.shuffles), gathered)
+        design_shuffled_trial = partial(designer.with_shuffled_labels, shuffles=request.shuffles)
+        return design_trials(score_claims, design_shuffled_trial, gathered)
     if request.arithmetic:
         return []
     return design_trials(claims, designer.rerun, gathered)

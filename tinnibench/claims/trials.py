@@ -28,7 +28,9 @@ from tinnibench.sweeps.expand import Run, compose_runs
 PUBLISHED = "as published"
 """The name of a rerun's first stage."""
 _DATASET_KEYS = keys_with(Trait.DATASET)
+"""`dataset`, `test_dataset` and `pool`."""
 _SECOND_DATASET_KEYS = tuple(key for key in _DATASET_KEYS if key != "dataset")
+_SIMULATOR_SEED = 0
 _SAME_DATASET_ENDINGS = ("path", "participants", "skip_unreadable")
 """The endings of those settings of a dataset that say where or how to read it, and so leave it the same dataset."""
 
@@ -97,11 +99,8 @@ class TrialDesigner:
         settings = {**adaptations, **self.user_settings}
 
         runs_by_stage = {PUBLISHED: self._compose_recipe_runs(recipe, settings)}
-        corrections_so_far = {}
-        for name, correction in corrected_recipe.corrections.items():
-            corrections_so_far[name] = correction
-            partly_corrected = replace(recipe, name=corrected_recipe.name, corrections=dict(corrections_so_far))
-            runs_by_stage[name] = self._compose_recipe_runs(partly_corrected, settings)
+        for correction_name, partly_corrected in _recipes_after_each_correction(recipe, corrected_recipe).items():
+            runs_by_stage[correction_name] = self._compose_recipe_runs(partly_corrected, settings)
         departures = self._list_departures(adaptations)
         return Trial(
             paper,
@@ -124,23 +123,20 @@ class TrialDesigner:
         recipe = self._published_recipe(paper, claim)
         recipe_keys = _keys_set_by_recipe(recipe)
         settings: Grid = {"dataset": ["simulated"], **self.user_settings}
-        # A key such as `dataset.where.site` picks a subset of the subjects, which means nothing once labels are
-        # shuffled. The recipe's keys of that kind are dropped, unless the user sets them too.
-        subset_keys = sorted(key for key in recipe_keys if ".where." in key and key not in settings)
-        recipe = recipe.without(subset_keys)
+        # The recipe's subsets of the subjects mean nothing once labels are shuffled. Those that the user sets are kept.
+        dropped_keys = sorted(key for key in recipe_keys if _picks_subset_of_subjects(key) and key not in settings)
+        recipe = recipe.without(dropped_keys)
         settings = _with_halves_as_second_dataset(settings, recipe_keys)
         config = self._first_config(recipe, settings)
-        is_simulated = config.dataset.target.endswith("Simulated")  # this `target` is the dataset's class
-        if is_simulated:  # the simulator would take the run's seed, and so draw other people for each shuffle
-            fixed_seeds = {f"{key}.seed": [0] for key in _DATASET_KEYS}
-            settings = {**fixed_seeds, **settings}
+        if _uses_simulator(config):
+            settings = _with_fixed_simulator_seeds(settings)
         adaptations = self._needed_adaptations(config, stand_in=True)
 
         runs_by_stage = {}
         for seed in range(shuffles):
             settings_of_shuffle = {**adaptations, **settings, "shuffle_labels": [True], "seed": [seed]}
             runs_by_stage[f"shuffle {seed + 1}"] = self._compose_recipe_runs(recipe, settings_of_shuffle)
-        departures = self._list_departures(adaptations) + [f"without {key}" for key in subset_keys]
+        departures = self._list_departures(adaptations) + [f"without {key}" for key in dropped_keys]
         data_title, data_kind = self._title_and_kind_of_data(config)
         return Trial(
             paper,
@@ -178,7 +174,8 @@ class TrialDesigner:
         """Return the config of a recipe's first run, without composing the others."""
         first_grid = recipe.grids(settings)[0]
         first_value_of_each_key = [replace(override, values=override.values[:1]) for override in first_grid]
-        return compose_runs([first_value_of_each_key], self.options)[0].config
+        runs = compose_runs([first_value_of_each_key], self.options)
+        return runs[0].config
 
     def _title_and_kind_of_data(self, config: RunConfig) -> tuple[str, str]:
         """Return the title of a config's data, and their kind, such as `simulated`.
@@ -227,9 +224,43 @@ class TrialDesigner:
         return departures
 
 
+def _recipes_after_each_correction(published: Recipe, corrected: Recipe) -> dict[str, Recipe]:
+    """Return, by each correction's name, the published recipe with that correction and all earlier ones.
+
+    The recipes take the name of the `corrected` recipe, which labels their runs.
+    """
+    recipe_by_correction = {}
+    corrections_so_far = {}
+    for name, correction in corrected.corrections.items():
+        corrections_so_far[name] = correction
+        recipe_by_correction[name] = replace(published, name=corrected.name, corrections=dict(corrections_so_far))
+    return recipe_by_correction
+
+
 def _keys_set_by_recipe(recipe: Recipe) -> set[str]:
     """Return all keys that a recipe sets in any of its runs."""
-    return {override.key for override in chain.from_iterable(recipe.grids({}))}
+    overrides = chain.from_iterable(recipe.grids(given={}))
+    return {override.key for override in overrides}
+
+
+def _picks_subset_of_subjects(key: str) -> bool:
+    """Tell whether a key is a filter on the subjects, such as `dataset.where.site`."""
+    return ".where." in key
+
+
+def _uses_simulator(config: RunConfig) -> bool:
+    """Tell whether a config's main dataset is simulated."""
+    class_of_dataset = config.dataset.target  # a dotted name; it has nothing to do with the target that is predicted
+    return class_of_dataset.endswith("Simulated")
+
+
+def _with_fixed_simulator_seeds(settings: Grid) -> Grid:
+    """Return the settings with a fixed seed for each dataset whose seed they don't set.
+
+    The simulator would otherwise take the run's seed, and so draw other people for each shuffle.
+    """
+    fixed_seeds = {f"{key}.seed": [_SIMULATOR_SEED] for key in _DATASET_KEYS}
+    return {**fixed_seeds, **settings}
 
 
 def _with_halves_as_second_dataset(settings: Grid, recipe_keys: Collection[str]) -> Grid:
@@ -238,14 +269,15 @@ def _with_halves_as_second_dataset(settings: Grid, recipe_keys: Collection[str])
     For example, if the recipe sets `test_dataset`, then `dataset=bids dataset.path=DIR` gains `dataset.half=1` and
     `test_dataset=bids test_dataset.path=DIR test_dataset.half=2`. The two halves have no subject in common.
     """
+    settings_of_main_dataset = {key: values for key, values in settings.items() if top_key(key) == "dataset"}
     new_settings: dict[str, Sequence[Any]] = dict(settings)
     for second_key in _SECOND_DATASET_KEYS:
-        if second_key not in recipe_keys or second_key in settings:
+        lacks_second_dataset = second_key in recipe_keys and second_key not in settings
+        if not lacks_second_dataset:
             continue
-        for key, values in settings.items():
-            if top_key(key) == "dataset":
-                key_for_second_dataset = second_key + key.removeprefix("dataset")
-                new_settings[key_for_second_dataset] = values
+        for key, values in settings_of_main_dataset.items():
+            key_for_second_dataset = second_key + key.removeprefix("dataset")
+            new_settings[key_for_second_dataset] = values
         new_settings["dataset.half"] = [1]
         new_settings[f"{second_key}.half"] = [2]
     return new_settings

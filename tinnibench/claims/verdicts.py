@@ -111,7 +111,8 @@ def _judge_score(claimed: float, estimate: Estimate) -> _Judgement:
         halfway_from_chance_to_perfect = (1 + chance) / 2
         rules_out_success = estimate.high < halfway_from_chance_to_perfect
         is_near = abs(estimate.value - claimed) <= TOLERANCE
-        return _Judgement(reached=rules_out_success and is_near, ruled_out=not estimate.low <= claimed <= estimate.high)
+        is_inside_interval = estimate.low <= claimed <= estimate.high
+        return _Judgement(reached=rules_out_success and is_near, ruled_out=not is_inside_interval)
     reached = estimate.value >= claimed - TOLERANCE and estimate.low > chance
     return _Judgement(reached, ruled_out=not reached and estimate.high < claimed)
 

@@ -25,7 +25,8 @@ def main(arguments: argparse.Namespace) -> int:
 
     if arguments.cohorts < 1:
         raise UserError("--cohorts must be 1 or more.")
-    results_by_design = calibrate(arguments.cohorts, Workspace(n_jobs=-1))
+    workspace_on_all_cores = Workspace(n_jobs=-1)
+    results_by_design = calibrate(arguments.cohorts, workspace_on_all_cores)
     if arguments.format in ("table", "md"):
         emit(as_text(results_by_design, arguments.format), arguments.out)
     else:

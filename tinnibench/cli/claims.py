@@ -59,10 +59,11 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.format == "json":
         emit_json(reviewed.papers, arguments.out)
     else:
-        emit(as_text(reviewed.papers, arguments.format, arguments.all), arguments.out)
+        emit(as_text(reviewed.papers, arguments.format, everything=arguments.all), arguments.out)
 
     status = conclude(reviewed.sweep_log)  # also prints the warnings and failures of the runs
     asked_for_tests = request.run or len(request.settings) > 0
-    if status == exit_status.SUCCESS and reviewed.problems and asked_for_tests:
+    has_untestable_claims = len(reviewed.problems) > 0
+    if status == exit_status.SUCCESS and has_untestable_claims and asked_for_tests:
         return exit_status.INVALID_INPUT
     return status

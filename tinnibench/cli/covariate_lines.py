@@ -21,7 +21,7 @@ def _describe_source(row: dict[str, Any]) -> str:
     origin = f"the mean of {columns}" if is_mean else columns
     text = f"from {origin}, as {row['kind']}"
     if row["categories"]:
-        text += f" ({listed(row['categories'], 6)})"
+        text += f" ({listed(row['categories'], most=6)})"
     n_known_by_class = row["known"]
     n_known = sum(n_known_by_class.values())
     text += f", known for {n_known} of {row['n_subjects']}"
@@ -29,7 +29,7 @@ def _describe_source(row: dict[str, Any]) -> str:
         counts_by_class = listed(f"{label}: {count}" for label, count in n_known_by_class.items())
         text += f" ({counts_by_class})"
     if row["similar_columns"]:
-        text += f"; not used: {listed(row['similar_columns'], 4)}"
+        text += f"; not used: {listed(row['similar_columns'], most=4)}"
     return f"{text}."
 
 
@@ -39,10 +39,11 @@ def covariate_lines(report: dict[str, Any]) -> list[str]:
     The dataset is named only if there are several. If the audit could not check the covariate, the line says why. Any
     advice to the user comes last.
     """
+    has_several_datasets = len(report["datasets"]) > 1
     lines = []
     for row in report["covariates"]:
         name = row["covariate"].replace("_", " ")
-        parts = [f"{name} in {row['dataset']}:" if len(report["datasets"]) > 1 else f"{name}:"]
+        parts = [f"{name} in {row['dataset']}:" if has_several_datasets else f"{name}:"]
         has_source = bool(row["columns"])
         if has_source:
             parts.append(_describe_source(row))

@@ -64,11 +64,15 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.tracking.store import Store
 
     tell("Simulating 60 people at one site and 40 at another, and cross-validating five times.")
-    runs = [expand([*_COMMON_SETTINGS, f"seed={arguments.seed}", *run.settings]).runs[0] for run in _RUNS]
+    runs = []
+    for demo_run in _RUNS:
+        settings = [*_COMMON_SETTINGS, f"seed={arguments.seed}", *demo_run.settings]
+        runs += expand(settings).runs  # one run, since no setting has several values
     log = run_sweep(Sweep(runs), Workspace(), Store())
-    status = conclude(log)
+    status = conclude(log)  # also prints the warnings and failures of the runs
     if not log.failures:
-        print(f"\n{DATA_KINDS['simulated']}.\n\n{_results_table(log.records)}\n{_CLOSING_TEXT}")
+        caption_of_simulated_data = DATA_KINDS["simulated"]
+        print(f"\n{caption_of_simulated_data}.\n\n{_results_table(log.records)}\n{_CLOSING_TEXT}")
     return status
 
 

@@ -50,26 +50,26 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.datasets.feature_table.sidecar import write_sidecar
     from tinnibench.datasets.feature_table.writing import check_destination, write_table
     from tinnibench.sources.export import export, open_for_export
-    from tinnibench.sweeps.expand import runs_without_splits
-    from tinnibench.sweeps.notices import tell_findings, tell_notes
+    from tinnibench.sweeps.expand import config_for_reading_data
+    from tinnibench.sweeps.notices import tell_findings, tell_notes_on_cohort
 
     check_destination(arguments.out)
-    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config  # there is only one run
+    config = config_for_reading_data(arguments.overrides, arguments.config_dir)
     _check_output_path(arguments.out, config)
     _check_settings(arguments.overrides, config)
 
     workspace = Workspace(n_jobs=config.n_jobs)
     feature_settings = config.feature_settings()
-    source = open_for_export(config.data_settings(), config.preprocess, feature_settings, workspace)
-    exported = export(source, feature_settings, arguments.include, workspace)
-    cohort_after_cleaning = exported.preparation.labelled.cohort
-    tell_notes([(cohort_after_cleaning, source.notes)])
-    findings = (*source.findings, *exported.preparation.findings)
+    audited_data = open_for_export(config.data_settings(), config.preprocess, feature_settings, workspace)
+    exported = export(audited_data, feature_settings, arguments.include, workspace)  # cleans, and computes the table
+    cleaning = exported.preparation
+    tell_notes_on_cohort(cleaning.labelled.cohort, further_notes=audited_data.notes)
+    findings = (*audited_data.findings, *cleaning.findings)
     tell_findings(findings)
 
     settings = _settings_that_shape_features(config)
     write_table(exported.table, arguments.out)
-    write_sidecar(arguments.out, settings, exported.preparation.facts(), exported.marks, findings)
+    write_sidecar(arguments.out, settings, facts=cleaning.facts(), marks=exported.marks, findings=findings)
     _tell_what_was_written(arguments.out, exported, config.target)
     print(arguments.out)
     return exit_status.SUCCESS
@@ -118,7 +118,7 @@ def _tell_what_was_written(out: Path, exported: "Export", target: str) -> None:
     n_features = len(exported.features)
     other_columns = exported.table.columns[:-n_features]  # the features are the last columns
     tell(
-        f"Wrote {len(exported.table)} rows of {n_features} features, with the columns {listed(other_columns, 30)}. "
+        f"Wrote {len(exported.table)} rows of {n_features} features, with the columns {listed(other_columns, most=30)}. "
         f"Check that these may be shared. Keep {sidecar_of(out).name} beside the table: it has the settings "
         f"and the audit's findings.\nTo score it: {_scoring_command(out, exported, target)}"
     )
@@ -129,12 +129,13 @@ def _scoring_command(out: Path, exported: "Export", target: str) -> str:
     from tinnibench.config.overrides import format_override
 
     # If every feature has a "/" in its name, one glob pattern saves listing them all.
-    columns = ["*/*"] if all("/" in name for name in exported.features) else exported.features
+    one_pattern_matches_all = all("/" in name for name in exported.features)
+    columns = ["*/*"] if one_pattern_matches_all else exported.features
     words = ["tinnibench", "run", "dataset=table", f"dataset.path={out}", format_override("features.columns", columns)]
     if target != "group":  # the default target need not be named
         words.append(format_override("target", target))
     classes = exported.preparation.labelled.classes
     if len(classes) == 2:
-        positive_class = classes[1]
+        _negative_class, positive_class = classes
         words.append(format_override("dataset.positive", positive_class))
     return shlex.join(words)

@@ -59,17 +59,16 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.cli.inspection_text import as_text
     from tinnibench.sources.file_table import write_file_table
     from tinnibench.sources.inspection import inspect
-    from tinnibench.sweeps.expand import runs_without_splits
+    from tinnibench.sweeps.expand import config_for_reading_data
 
-    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config
+    config = config_for_reading_data(arguments.overrides, arguments.config_dir)
     if arguments.write_table:
         draft = write_file_table(config.data_settings(), arguments.write_table)
         tell(_draft_message(draft, arguments.write_table))
         if draft.doubt:
             return exit_status.SUCCESS
-    report = inspect(
-        config.data_settings(), config.preprocess, config.feature_settings(), Workspace(n_jobs=config.n_jobs)
-    )
+    workspace = Workspace(n_jobs=config.n_jobs)
+    report = inspect(config.data_settings(), config.preprocess, config.feature_settings(), workspace)
     if arguments.format == "json":
         emit_json(report, arguments.out)
     else:

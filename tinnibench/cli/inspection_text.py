@@ -22,7 +22,7 @@ def as_text(report: dict[str, Any], with_recordings: bool) -> str:
     lines += ["", audit_heading(report)]
     for finding in report["findings"]:
         lines += _finding_lines(finding)
-    text = "\n".join(map(plain, lines))
+    text = "\n".join(plain(line) for line in lines)
     if with_recordings:
         text += f"\n\n{_recordings_table(report)}"
     return text
@@ -44,9 +44,9 @@ def _facts_by_label(report: dict[str, Any]) -> dict[str, Any]:
         "Conditions": _format_counts(report["conditions"]),
         "Visits": _format_counts(report["visits"]),
     }
-    is_feature_table = "n_rows" in report
+    is_feature_table = "n_rows" in report  # a report on recordings lacks this key
     facts |= _facts_on_table(report) if is_feature_table else _facts_on_signals(report)
-    facts["Columns"] = listed(report["columns"], 40)
+    facts["Columns"] = listed(report["columns"], most=40)
     return facts
 
 
@@ -64,7 +64,7 @@ def _facts_on_signals(report: dict[str, Any]) -> dict[str, str]:
     if not seconds:
         seconds = [0]
     return {
-        "Channels": f"{len(report['channels'])} in all recordings: {listed(report['channels'], 32)}",
+        "Channels": f"{len(report['channels'])} in all recordings: {listed(report['channels'], most=32)}",
         "Rates": _format_counts(report["rates"], unit=" Hz"),
         "Usable": f"{min(seconds):g} to {max(seconds):g} s a recording, median {statistics.median(seconds):g}",
     }
@@ -72,7 +72,7 @@ def _facts_on_signals(report: dict[str, Any]) -> dict[str, str]:
 
 def _format_counts(counts: Mapping[Any, int], unit: str = "") -> str:
     """Write counts as text, such as `control: 20, tinnitus: 18`. `unit` follows each name, as in `256 Hz: 38`."""
-    return listed((f"{name}{unit}: {count}" for name, count in counts.items()), 12)
+    return listed((f"{name}{unit}: {count}" for name, count in counts.items()), most=12)
 
 
 def _exclusion_lines(report: dict[str, Any]) -> list[str]:
@@ -81,7 +81,7 @@ def _exclusion_lines(report: dict[str, Any]) -> list[str]:
     for exclusion in report["exclusions"]:
         name = exclusion["recording"] if exclusion["recording"] else exclusion["subject"]
         names_by_reason[exclusion["reason"]].append(name)
-    return [f"{listed(names, 20)}: {reason}" for reason, names in names_by_reason.items()]
+    return [f"{listed(names, most=20)}: {reason}" for reason, names in names_by_reason.items()]
 
 
 def _finding_lines(finding: dict[str, Any]) -> list[str]:

@@ -62,8 +62,8 @@ def _write_site(arguments: argparse.Namespace, boards: "list[Board]") -> None:
     from tinnibench.reports.site.build import SiteContents, build
     from tinnibench.tracking.store import Store
 
-    # With `arithmetic=True`, the review reads no recordings and reruns nothing.
-    paper_summaries = review(Request(arithmetic=True, config_dirs=arguments.config_dir), Store()).papers
+    request_without_reruns = Request(arithmetic=True, config_dirs=arguments.config_dir)  # reads no recordings either
+    paper_summaries = review(request_without_reruns, Store()).papers
     site = SiteContents(arguments.title, arguments.metric, arguments.private, paper_summaries, RULES)
     build(site, boards, Store(), arguments.out)
     print(arguments.out / "index.html")
@@ -94,9 +94,10 @@ def _test_boards(boards: "list[Board]", permutations: int) -> int:
     from tinnibench.sweeps.board_test import run_board_test
     from tinnibench.tracking.store import Store
 
-    if boards[0].metric not in METRICS:
+    metric = boards[0].metric
+    if metric not in METRICS:
         raise UserError(
-            f"--test can't take --metric {boards[0].metric}. Choose from: {', '.join(METRICS)}. "
+            f"--test can't take --metric {metric}. Choose from: {', '.join(METRICS)}. "
             "Labels are always shuffled within datasets and sites."
         )
     workspace = Workspace()
@@ -112,7 +113,7 @@ def _test_boards(boards: "list[Board]", permutations: int) -> int:
         except UserError as error:
             tell(f"Error: this board was not tested. {error}")
             status = exit_status.INVALID_INPUT
-    workspace.cache.trim()
+    workspace.cache.trim()  # back to its size limit
     return status
 
 
@@ -122,7 +123,9 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.tracking.store import Store
 
     _check_flags(arguments)
-    read_boards = partial(leaderboard.stored_boards, Store(), arguments.filters, arguments.metric, arguments.all)
+    read_boards = partial(
+        leaderboard.stored_boards, Store(), arguments.filters, arguments.metric, superseded=arguments.all
+    )
     status = exit_status.SUCCESS
     if arguments.test:
         permutations = _DEFAULT_PERMUTATIONS if arguments.permutations is None else arguments.permutations
@@ -133,5 +136,6 @@ def main(arguments: argparse.Namespace) -> int:
     elif arguments.pivot:
         emit(pivots.as_text(boards, arguments.pivot, arguments.format), arguments.out)
     else:
-        emit(leaderboard.as_text(boards, arguments.format, arguments.top, commands=True), arguments.out)
+        ranking_with_commands = leaderboard.as_text(boards, arguments.format, top=arguments.top, commands=True)
+        emit(ranking_with_commands, arguments.out)
     return status

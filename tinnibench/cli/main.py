@@ -98,7 +98,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
         prog=f"tinnibench {name}", description=command.__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     command.add_arguments(parser)
-    return int(command.main(parser.parse_intermixed_args(command_arguments)))
+    parsed_arguments = parser.parse_intermixed_args(command_arguments)  # flags may stand between `key=value` arguments
+    return int(command.main(parsed_arguments))
 
 
 def _import_command(name: str) -> ModuleType:
@@ -109,7 +110,8 @@ def _overview_parser() -> argparse.ArgumentParser:
     """Return the parser for `tinnibench --help`, which lists each command with the first line of its docstring."""
     lines = []
     for name in COMMANDS:
-        first_line = str(_import_command(name).__doc__).splitlines()[0]
+        help_text = str(_import_command(name).__doc__)
+        first_line = help_text.splitlines()[0]
         lines.append(f"  {name:<13}{first_line}")
     commands = "\n".join(lines)
     parser = argparse.ArgumentParser(

@@ -25,9 +25,11 @@ def main(arguments: argparse.Namespace) -> int:
     store = Store()
     if arguments.run:
         history = read_history(store)
-        record = history.of(store.find(arguments.run))  # with the notes that later runs add, such as being superseded
+        stored_record = store.find(arguments.run)
+        record = history.of(stored_record)  # with the notes that later runs add, such as being superseded
     else:
-        record = select(store)[-1]  # the latest run is last
+        records_oldest_first = select(store)
+        record = records_oldest_first[-1]
     if arguments.format == "json":
         parts = {
             "methods": methods_paragraph.paragraph(record),

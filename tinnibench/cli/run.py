@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tinnibench.tracking.record import Record
 
 _ROWS_SHOWN = 25
+"""The most rows that are printed of each leaderboard, and the most runs whose controls are printed."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     """Do the runs, print their scores, and return the exit status.
 
-    After the scores come the outcomes of any checks that `controls=` added, such as a permutation test. With `--cfg`
-    or `--dry-run`, nothing is run.
+    The scores are printed as leaderboards of at most `_ROWS_SHOWN` rows. Then come the outcomes of the checks that
+    `controls=` added, such as a permutation test, for the first `_ROWS_SHOWN` runs that have any. With `--cfg` or
+    `--dry-run`, nothing is run.
     """
     from tinnibench._support.workspace import Workspace
     from tinnibench._support.yaml_files import to_yaml
@@ -48,9 +50,12 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.sweeps.runner import run_sweep
     from tinnibench.tracking.store import Store
 
-    sweep = expand(arguments.overrides, arguments.multirun, arguments.config_dir, arguments.config)
+    sweep = expand(
+        arguments.overrides, sweeping=arguments.multirun, config_dirs=arguments.config_dir, base=arguments.config
+    )
     if arguments.cfg:
-        print("---\n".join(to_yaml(run.config.tree()) for run in sweep.runs), end="")
+        yaml_of_each_run = [to_yaml(run.config.tree()) for run in sweep.runs]
+        print("---\n".join(yaml_of_each_run), end="")
         return exit_status.SUCCESS
     if arguments.dry_run:
         return _dry_run(sweep)
@@ -60,7 +65,7 @@ def main(arguments: argparse.Namespace) -> int:
     records_with_controls = [record for record in log.records if record.controls]
     for record in records_with_controls[:_ROWS_SHOWN]:
         print(f"\n{controls.as_text(record)}")
-    return conclude(log)
+    return conclude(log)  # also prints the warnings and failures of the runs
 
 
 def _leaderboards_text(records: Sequence["Record"]) -> str:
@@ -78,7 +83,7 @@ def _leaderboards_text(records: Sequence["Record"]) -> str:
         history = read_history(Store())
     except UserError as error:
         tell(f"Warning: the best row is corrected for this command's runs alone. {error}")
-        history = History()
+        history = History()  # one that knows of no other results
     # Results with the same settings and data have the same identity, and are ranked once. `history.of` adds the
     # notes that other stored results cause, such as being superseded.
     record_by_identity = {record.identity: history.of(record) for record in records}
@@ -92,9 +97,9 @@ def _dry_run(sweep: "Sweep") -> int:
     from tinnibench.sweeps.runner import announce, preflight
     from tinnibench.tracking.store import Store
 
-    log = preflight(sweep.runs, Workspace())
+    log = preflight(sweep.runs, Workspace())  # a plan for each run that can be done, and a failure for each other
     store = Store()
-    announce(log)
+    announce(log)  # prints the notes on the data, the audit's findings and the refusals
     states_and_runs = [("finished" if store.has(plan.key) else "to do", run) for run, plan in log.plans]
     states_and_runs += [("refused", failure.run) for failure in log.failures]
     for state, run in states_and_runs:

@@ -43,19 +43,20 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.features.microstates.choice import elbow
     from tinnibench.reports.rendering import render
     from tinnibench.runs.plan import needs_recordings, plan_description
-    from tinnibench.sweeps.expand import runs_without_splits
+    from tinnibench.sweeps.expand import config_for_reading_data
 
-    config = runs_without_splits(arguments.overrides, arguments.config_dir)[0].config
+    config = config_for_reading_data(arguments.overrides, arguments.config_dir)
     if config.on_table:
         raise needs_recordings(_PURPOSE)
     if len(config.band) > 1 or config.preprocess.harmonise == "separate":
         raise UserError("Maps are chosen for one band on one montage at a time.")
     workspace = Workspace(n_jobs=config.n_jobs)
-    plan = plan_description(config, workspace)
+    plan = plan_description(config, workspace)  # reads and audits the recordings
 
     state_counts = range(2, arguments.most + 1)
     scores_of_each_count = _score_state_counts(config, plan, state_counts, workspace)
-    count_at_elbow = elbow(state_counts, [scores["explained"] for scores in scores_of_each_count])
+    explained_variances = [scores["explained"] for scores in scores_of_each_count]
+    count_at_elbow = elbow(state_counts, explained_variances)
     dataset_names = " + ".join(plan.source.labelled.names)
     rows = [
         {"data": dataset_names, **_rounded(scores), "elbow": scores["states"] == count_at_elbow}
@@ -77,11 +78,14 @@ def _score_state_counts(
     from tinnibench.features.microstates import choice
     from tinnibench.runs.plan import prepared_recordings
 
-    band = config.band[0]
+    band = config.band[0]  # the only one, since `main` refuses several
     recordings = prepared_recordings(plan, workspace, _PURPOSE).items
-    epochs = progress((recording.epochs(band, workspace.cache) for recording in recordings), "Peaks", len(recordings))
-    peaks = choice.sampled_peaks(epochs, len(recordings), config.seed)
-    return choice.scores(peaks, state_counts, recordings[0].shape(band), config.seed)
+    # This is a generator, so that the recordings are read one at a time.
+    epochs_of_each_recording = (recording.epochs(band, workspace.cache) for recording in recordings)
+    epochs_with_progress_bar = progress(epochs_of_each_recording, "Peaks", len(recordings))
+    peak_maps = choice.sampled_peaks(epochs_with_progress_bar, len(recordings), config.seed)  # (peaks, channels)
+    epoch_shape = recordings[0].shape(band)  # gives the channels' names and places, which all recordings share
+    return choice.scores(peak_maps, state_counts, epoch_shape, config.seed)
 
 
 def _rounded(scores: Mapping[str, float]) -> dict[str, Any]:

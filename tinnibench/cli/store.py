@@ -44,7 +44,8 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.action == "merge":
         _merge(store, other_stores)
     if arguments.action in ("record", "merge"):
-        print(f"{Recorder(store).sync()} results logged to MLflow.")
+        n_logged = Recorder(store).sync()
+        print(f"{n_logged} results logged to MLflow.")
     _show(store)
     return exit_status.SUCCESS
 

@@ -39,12 +39,13 @@ def main(arguments: argparse.Namespace) -> int:
     from tinnibench.tracking.recorder import Recorder
     from tinnibench.tracking.store import Store
 
-    if not team_uri():
+    uses_team_server = bool(team_uri())
+    if not uses_team_server:
         _require_free_port(arguments.port)
     store = Store()
     recorder = Recorder(store)
-    recorder.sync()
-    if team_uri():
+    recorder.sync()  # logs the results that MLflow lacks
+    if uses_team_server:
         print("The runs are on the server that MLFLOW_TRACKING_URI names. Open that in a browser.")
         return exit_status.SUCCESS
     address = f"http://{_HOST}:{arguments.port}/#/experiments/{recorder.experiment}/runs?workflowType=machine_learning"
@@ -62,5 +63,5 @@ def _serve(store_root: Path, port: int) -> int:
     command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     environment = os.environ | NO_TELEMETRY | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     if os.name == "posix":
-        os.execve(sys.executable, command, environment)
+        os.execve(sys.executable, command, environment)  # never returns
     return subprocess.run(command, env=environment, check=False).returncode

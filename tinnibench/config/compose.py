@@ -57,8 +57,7 @@ class Composer:
         `UserError`.
         """
         tree = self._load_choices(overrides)
-        dataset_node = tree["dataset"]
-        dataset_is_feature_table = isinstance(dataset_node, dict) and holds_features(component(dataset_node, "dataset"))
+        dataset_is_feature_table = _is_feature_table(tree["dataset"])
         features_were_chosen = "features" in overrides or "features" in self.base
         if dataset_is_feature_table and not features_were_chosen:  # the default features would need recordings
             tree["features"] = self._load_choice("features", "table")
@@ -71,7 +70,8 @@ class Composer:
 
         config = RunConfig.from_tree(tree)
         # `from_tree` drops the test dataset unless the `cv` scheme uses one.
-        if tree.get("test_dataset") and config.test_dataset is None:
+        test_dataset_was_dropped = bool(tree.get("test_dataset")) and config.test_dataset is None
+        if test_dataset_was_dropped:
             error_by_unused_key |= _errors_for_test_dataset_keys(overrides)
         return config, error_by_unused_key
 
@@ -125,6 +125,13 @@ class Composer:
         return name_or_settings
 
 
+def _is_feature_table(dataset_node: Any) -> bool:
+    """Tell whether the tree's dataset is a table of features, and not recordings."""
+    if not isinstance(dataset_node, dict):  # such as null in a base
+        return False
+    return holds_features(component(dataset_node, "dataset"))
+
+
 def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
@@ -168,7 +175,8 @@ def _apply_settings(tree: Tree, overrides: Mapping[str, Any], dataset_is_feature
     """
     error_by_unused_key = _errors_for_signal_keys(overrides) if dataset_is_feature_table else {}
     for key, value in overrides.items():
-        if key in GROUP_OF or key in error_by_unused_key:
+        is_choice = key in GROUP_OF
+        if is_choice or key in error_by_unused_key:
             continue
         why_unused = _apply_setting(tree, key, copy.deepcopy(value))
         if why_unused is not None:
@@ -190,12 +198,17 @@ def _apply_setting(tree: Tree, key: str, value: Any) -> UserError | None:
         tree[first_word] = value
         return None
 
-    # A key without choices, such as `steps`, has one node, which is made when it is first needed.
-    nodes = _nodes_under(tree, first_word) if first_word in GROUP_OF else [tree.setdefault(first_word, {})]
+    takes_choice = first_word in GROUP_OF
+    if takes_choice:
+        nodes = _nodes_under(tree, first_word)
+    else:  # a key such as `steps` has one node, which is made when it is first needed
+        only_node = tree.setdefault(first_word, {})
+        nodes = [only_node]
     if not nodes:  # an optional choice was not made, as with `tune.trials=20` while `tune=none`
         example = "optuna" if first_word == "tune" else "NAME"
         return UserError(f"{key} needs a choice for {first_word}. Add {first_word}={example}.")
-    if not isinstance(nodes[0], dict):
+    holds_plain_value = not isinstance(nodes[0], dict)  # as with `seed.x=1` after `seed=0`
+    if holds_plain_value:
         raise UserError(f"{first_word} has no settings of its own, so {key} is not valid.")
     if first_word in JOINABLE:
         nodes, setting_path = _narrow_to_named_choice(nodes, setting_path)
@@ -223,21 +236,28 @@ def _write_where_accepted(nodes: list[Node], group_key: str, path: list[str], va
     of its class or function. Other nodes take any setting here, and are checked when the tree is parsed.
     """
     setting = path[0]
-    if group_key in COMPONENTS and setting not in _SETTINGS_OF_ANY_COMPONENT:
-        accepting_nodes = []
-        valid_keys: set[str] = set()
-        for node in nodes:
-            accepted_settings = component(node, group_key).accepted()
-            if accepted_settings is None or setting in accepted_settings:  # None means that it takes any setting
-                accepting_nodes.append(node)
-            else:
-                valid_keys.update(f"{group_key}.{name}" for name in accepted_settings)
+    must_be_an_argument = group_key in COMPONENTS and setting not in _SETTINGS_OF_ANY_COMPONENT
+    accepting_nodes = nodes
+    if must_be_an_argument:
+        accepting_nodes, keys_to_suggest = _components_that_take(setting, nodes, group_key)
         if not accepting_nodes:
-            return unknown_name_error("setting", f"{group_key}.{setting}", valid_keys)
-        nodes = accepting_nodes
-    for node in nodes:
+            return unknown_name_error("setting", f"{group_key}.{setting}", known=keys_to_suggest)
+    for node in accepting_nodes:
         _write_nested(node, path, value)
     return None
+
+
+def _components_that_take(setting: str, nodes: list[Node], group_key: str) -> tuple[list[Node], set[str]]:
+    """Return the nodes whose class or function takes the setting, and the keys that the other nodes take instead."""
+    accepting_nodes = []
+    keys_of_other_nodes: set[str] = set()
+    for node in nodes:
+        accepted_settings = component(node, group_key).accepted()
+        if accepted_settings is None or setting in accepted_settings:  # None means that it takes any setting
+            accepting_nodes.append(node)
+        else:
+            keys_of_other_nodes.update(f"{group_key}.{name}" for name in accepted_settings)
+    return accepting_nodes, keys_of_other_nodes
 
 
 def _write_nested(node: Node, path: Sequence[str], value: Any) -> None:
@@ -272,13 +292,16 @@ def _resolve_interpolations(tree: Tree) -> Tree:
 
     Raises `UserError` if an interpolation can't be filled in.
     """
-    if "${" not in json.dumps(tree, default=str):  # OmegaConf is slow, and most trees don't need it
+    has_interpolation = "${" in json.dumps(tree, default=str)
+    if not has_interpolation:  # OmegaConf is slow, and most trees don't need it
         return tree
     defaults = {name: RunConfig.model_fields[name].default for name in _REFERABLE_BY_DEFAULT}
     try:
-        resolved: Any = OmegaConf.to_container(OmegaConf.create(defaults | tree), resolve=True)
+        unresolved = OmegaConf.create(defaults | tree)
+        resolved: Any = OmegaConf.to_container(unresolved, resolve=True)
     except OmegaConfBaseException as error:
-        raise UserError(f"{error.full_key} can't be filled in: {str(error).splitlines()[0]}.") from None
+        first_line = str(error).splitlines()[0]
+        raise UserError(f"{error.full_key} can't be filled in: {first_line}.") from None
     return dict(resolved)
 
 

@@ -90,8 +90,7 @@ class Options:
         if name.endswith(_YAML_SUFFIXES) and Path(name).expanduser().is_file():
             return Path(name).expanduser().resolve()
 
-        # A defaults list may use Hydra's long form, `/GROUP/NAME@_here_`.
-        stem = name.removeprefix("/").removeprefix(f"{group}/").removesuffix(".yaml").removesuffix("@_here_")
+        stem = _file_stem(name, group)
         folders = self.folders(group)
         if inheriting_files:
             folder_of_inheriting_file = inheriting_files[-1].parent
@@ -120,16 +119,20 @@ class Options:
         """Read the settings of a choice, with those that it inherits, and add the choice's name.
 
         A component gets its file's name as `_name_`, and a user's component also gets its file's folder as `_folder_`.
-        Other choices, such as a band, get `name`: the one that their own file states, or else the file's name.
+        Other choices except `tune`, such as a band, get `name`: the one that their own file states, or else the file's
+        name.
         """
         path = self.find(key, name)
         node = self._read_with_parents(key, path, inheriting_files=())
-        if key in keys_with(Trait.COMPONENT):
+        is_component = key in keys_with(Trait.COMPONENT)
+        if is_component:
             node["_name_"] = path.stem
-            if not path.is_relative_to(shipped("conf")):
+            is_users_file = not path.is_relative_to(shipped("conf"))
+            if is_users_file:
                 node["_folder_"] = str(path.parent)
         elif key != "tune":  # the settings of tuning have no name
-            node["name"] = read_yaml(path).get("name", path.stem)  # never the name of a parent
+            settings_without_parents = read_yaml(path)  # read again, since `node` may have inherited a parent's name
+            node["name"] = settings_without_parents.get("name", path.stem)
         return node
 
     def _read_with_parents(self, key: str, path: Path, inheriting_files: tuple[Path, ...]) -> Node:
@@ -145,18 +148,23 @@ class Options:
         settings = {name: with_absolute_path(name, value, path.parent) for name, value in read_yaml(path).items()}
         chain_with_this_file = (*inheriting_files, path)
         inherited_settings: Node = {}
-        for parent_name in _parent_names(settings.pop("defaults", [])):
+        defaults_list = settings.pop("defaults", [])
+        for parent_name in _parent_names(defaults_list):
             parent_path = self.find(key, parent_name, chain_with_this_file)
-            inherited_settings = deep_merge(
-                inherited_settings, self._read_with_parents(key, parent_path, chain_with_this_file)
-            )
+            parent_settings = self._read_with_parents(key, parent_path, chain_with_this_file)
+            inherited_settings = deep_merge(inherited_settings, parent_settings)
 
         is_chosen_dataset = GROUP_OF[key] == "dataset" and not inheriting_files
         if is_chosen_dataset and not inherited_settings and "_target_" not in settings:
-            inherited_settings = self._read_with_parents(
-                key, shipped("conf") / "dataset" / "folder.yaml", chain_with_this_file
-            )
+            folder_dataset_path = shipped("conf") / "dataset" / "folder.yaml"
+            inherited_settings = self._read_with_parents(key, folder_dataset_path, chain_with_this_file)
         return deep_merge(inherited_settings, settings)
+
+
+def _file_stem(name: str, group: str) -> str:
+    """Return `svm_rbf` for `svm_rbf`, for `svm_rbf.yaml`, and for Hydra's long form `/model/svm_rbf@_here_`."""
+    without_group = name.removeprefix("/").removeprefix(f"{group}/")
+    return without_group.removesuffix(".yaml").removesuffix("@_here_")
 
 
 def _parent_names(defaults: Any) -> list[str]:
@@ -169,7 +177,10 @@ def _parent_names(defaults: Any) -> list[str]:
     names = []
     for entry in entries:
         has_group = isinstance(entry, dict) and len(entry) > 0
-        name = next(iter(entry.values())) if has_group else entry
+        if has_group:
+            name, *_ = entry.values()  # the entry is `{GROUP: NAME}`
+        else:
+            name = entry
         if name != "_self_":
             names.append(str(name))
     return names
@@ -201,15 +212,19 @@ def with_absolute_path(setting: str, value: Any, start: Path) -> Any:
     `${oc.env:DATA}`, which OmegaConf fills in later, and a value of `weights` that is no file, since that names a
     model on a model hub.
     """
-    if setting not in PATH_SETTINGS or value is None or isinstance(value, list | dict | bool):
+    if setting not in PATH_SETTINGS:
+        return value
+    can_be_a_path = value is not None and not isinstance(value, list | dict | bool)  # a number can: `path: 2024`
+    if not can_be_a_path:
         return value
     looks_like_interpolation = "${" in str(value)
     if looks_like_interpolation:
         if (start / value).exists():  # a real path has "${" in its name, so escape that for OmegaConf
             return str(start / value).replace("${", "\\${")
         return value
+    typed_path = Path(str(value)).expanduser()
     # `abspath` leaves symbolic links as they were typed, whereas `Path.resolve` would follow them.
-    path = Path(os.path.abspath(start / Path(str(value)).expanduser()))  # noqa: PTH100
+    path = Path(os.path.abspath(start / typed_path))  # noqa: PTH100
     is_name_on_hub = setting == "weights" and not path.is_file()
     return value if is_name_on_hub else str(path)
 

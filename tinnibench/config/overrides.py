@@ -87,12 +87,16 @@ def format_override(key: str, value: Any) -> str:
 
 def _parse_values(key: str, text: str, options: Options) -> list[Any]:
     """Return the values in the text after `=`; several if the text is a sweep. The key decides how the text is read."""
-    if key in GROUP_OF and (glob := _GLOB.fullmatch(text)):
+    takes_choice = key in GROUP_OF
+    glob = _GLOB.fullmatch(text)  # as in `model=glob(svm_*)`
+    if takes_choice and glob:
         return _matching_choices(key, glob, options)
     is_dictionary = text.startswith("{")  # only Hydra's grammar can read one
     if _takes_names(key) and not is_dictionary:
         return _parse_names(_without_choice_function(text))
-    if key.endswith("features.log"):  # names of columns for `features=table`, but anything for a user's features
+    # For `features=table`, the setting `log` lists columns by name. A user's own feature set may have a `log` that
+    # takes another type, such as `true`. The feature set is not known here, so both readings are tried.
+    if key.endswith("features.log"):
         return _parse_by_hydra_or_as_names(key, text)
     return _parse_by_hydra(key, text)
 
@@ -128,8 +132,10 @@ def _parse_verbatim(setting: str, text: str, sweeping: bool) -> tuple[Any, ...]:
     There is one exception. In a sweep, `dataset.path=a,b` gives two values if `a` and `b` both exist and no path is
     called `a,b`.
     """
-    texts = [_unquoted(text)]
-    if sweeping and setting in PATH_SETTINGS and not Path(texts[0]).exists():
+    whole_text = _unquoted(text)
+    texts = [whole_text]
+    may_be_several_paths = sweeping and setting in PATH_SETTINGS and not Path(whole_text).exists()
+    if may_be_several_paths:
         parts = _split_at_commas(text)
         if all(Path(part).exists() for part in parts):
             texts = parts
@@ -143,8 +149,9 @@ def _matching_choices(key: str, glob: re.Match[str], options: Options) -> list[s
     `svm_linear`. `glob` is the match of `_GLOB` on that text.
     """
     excluded_patterns = _split_at_commas(glob["exclude"]) if glob["exclude"] else []
+    all_choice_names = list(options.files(GROUP_OF[key]))
     names = []
-    for name in fnmatch.filter(options.files(GROUP_OF[key]), glob["include"]):
+    for name in fnmatch.filter(all_choice_names, glob["include"]):
         # The choice `table` reads ready-made features from a file, so it can't run on the same data as the others.
         if options.is_table(key, name):
             continue
@@ -187,7 +194,8 @@ def _parse_by_hydra(key: str, text: str) -> list[Any]:
         return [_without_hydra_types(value) for value in values]
     except HydraException as error:
         if _BRACKET.search(text):
-            raise UserError(f"{key}={text} can't be parsed: {str(error).splitlines()[0]}.") from None
+            first_line = str(error).splitlines()[0]
+            raise UserError(f"{key}={text} can't be parsed: {first_line}.") from None
         return [_unquoted(part) for part in _split_at_commas(text)]
 
 
@@ -228,9 +236,13 @@ def _split_at_commas(text: str) -> list[str]:
             bracket_depth -= 1
         elif character == "," and bracket_depth == 0:
             parts.append("")
-            continue
+            continue  # a separating comma is the only character that goes into no part
         parts[-1] += character
-    return list(filter(None, map(str.strip, parts)))
+    return _stripped_and_not_empty(parts)
+
+
+def _stripped_and_not_empty(parts: list[str]) -> list[str]:
+    return [part.strip() for part in parts if part.strip()]
 
 
 def _opens_quote(character: str, text_before: str) -> bool:

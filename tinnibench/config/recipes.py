@@ -84,11 +84,13 @@ class Recipe:
         corrected_values: dict[str, Any] = {}
         for correction in self.corrections.values():
             corrected_values |= _without_keys(correction, given)
-        cases = narrowed_recipe.cases if narrowed_recipe.cases else [{}]
-        return [
-            as_overrides({"label": [self.name], **narrowed_recipe.axes, **as_grid(case), **as_grid(corrected_values)})
-            for case in cases
-        ]
+        case_that_sets_nothing: Values = {}
+        cases = narrowed_recipe.cases if narrowed_recipe.cases else [case_that_sets_nothing]
+        overrides_of_each_case = []
+        for case in cases:
+            grid = {"label": [self.name], **narrowed_recipe.axes, **as_grid(case), **as_grid(corrected_values)}
+            overrides_of_each_case.append(as_overrides(grid))
+        return overrides_of_each_case
 
 
 def as_grid(values: Values) -> dict[str, list[Any]]:
@@ -161,9 +163,10 @@ def load_recipe(name: str, options: Options, extending_recipes: tuple[str, ...] 
         parent_name = _with_paper_name(content.extends, beside=name)
         parent = load_recipe(parent_name, options, (*extending_recipes, name))
     else:
-        parent = Recipe(name)
+        parent = Recipe(name)  # an empty recipe, so that nothing is inherited
     fixed_values = _with_absolute_paths(content.set, start=path.parent)
-    merged = parent.narrowed(as_grid(fixed_values) | content.sweep)
+    axes_of_this_file = as_grid(fixed_values) | content.sweep
+    merged = parent.narrowed(axes_of_this_file)  # the parent, with this file's values in place of its own
     return Recipe(
         name,
         axes=merged.axes,

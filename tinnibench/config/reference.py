@@ -49,8 +49,7 @@ def _section_of_components(group: str, options: Options) -> list[str]:
     lines = [f"## {group}\n"]
     described_keys_and_texts: set[tuple[str, str | None]] = set()
     for name, path in options.files(group).items():
-        class_or_function = component(options.load(group, name), group).resolve()
-        fields = getattr(class_or_function, "model_fields", {})  # only pydantic classes describe their settings
+        fields = _described_settings(group, name, options)
         new_fields = {
             key: field for key, field in fields.items() if (key, field.description) not in described_keys_and_texts
         }
@@ -63,6 +62,13 @@ def _section_of_components(group: str, options: Options) -> list[str]:
     return lines
 
 
+def _described_settings(group: str, name: str, options: Options) -> Mapping[str, FieldInfo]:
+    """Return the settings of the class that a choice names. Only a pydantic class describes them; others give none."""
+    yaml_settings = options.load(group, name)
+    class_or_function = component(yaml_settings, group).resolve()
+    return getattr(class_or_function, "model_fields", {})
+
+
 def _settings_table(
     prefix: str, fields: Mapping[str, FieldInfo], default_choice_by_key: Mapping[str, str] | None = None
 ) -> list[str]:
@@ -73,13 +79,11 @@ def _settings_table(
     """
     if not fields:
         return []
+    if default_choice_by_key is None:
+        default_choice_by_key = {}
     lines = ["| key | default | meaning |", "|---|---|---|"]
     for name, field in fields.items():
-        default = (
-            default_choice_by_key[name]
-            if default_choice_by_key and name in default_choice_by_key
-            else _default_text(field)
-        )
+        default = default_choice_by_key[name] if name in default_choice_by_key else _default_text(field)
         default_cell = f"`{default}`" if default else ""
         lines.append(f"| `{prefix}{name}` | {default_cell} | {plain(field.description)} |")
     return [*lines, ""]
@@ -98,7 +102,8 @@ def _default_text(field: FieldInfo) -> str:
         return ""
     if isinstance(default, str):
         return default
-    return json.dumps(default).replace('"', "").replace(" ", "")
+    default_as_json = json.dumps(default)  # such as `["alpha", "beta"]`, `null` or `true`
+    return default_as_json.replace('"', "").replace(" ", "")
 
 
 def _holds_settings(value: Any) -> bool:

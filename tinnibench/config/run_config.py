@@ -18,7 +18,7 @@ from tinnibench.evaluation.learner import Learner
 from tinnibench.evaluation.splits import CrossDataset, Scheme
 from tinnibench.evaluation.steps import Steps
 from tinnibench.evaluation.tuning import Tune
-from tinnibench.features.contract import build_features
+from tinnibench.features.contract import Features, build_features
 from tinnibench.preprocessing.settings import Band, Preprocess
 from tinnibench.sources.settings import DataSettings, FeatureSettings
 
@@ -136,7 +136,7 @@ class RunConfig(DataSettings):
 
         If the component takes `seed` or `states` and does not set them itself, it gets the run's values.
         """
-        accepted_settings = component.accepted() or ()
+        accepted_settings = component.accepted() or ()  # a component that takes any setting (None) inherits nothing
         run_value_by_setting = {"seed": self.seed, "states": self.states}
         inherited = {
             name: run_value_by_setting[name] for name in accepted_settings if run_value_by_setting.get(name) is not None
@@ -185,12 +185,11 @@ class RunConfig(DataSettings):
         config = self.changed(**default_by_unused_key)
 
         for component, features in zip(self.features, feature_sets, strict=True):
-            # A user's plain function is wrapped in a feature set, and the wrapper does not show the function's arguments.
-            is_function_with_states_argument = "states" in component.settings and not hasattr(features, "states")
-            if features.uses_states or is_function_with_states_argument:
+            if _uses_number_of_states(component, features):
                 return config.with_states(component.settings["states"])
         # A feature set may have the setting `states` without using it. It gets the default, so that equal runs are equal.
-        return config.with_states(_default_of_key("states")).changed(states=None)
+        config = config.with_feature_setting("states", _default_of_key("states"))
+        return config.changed(states=None)
 
     def tree(self) -> dict[str, Any]:
         """Return the settings in the nested form of `config.yaml`.
@@ -232,6 +231,14 @@ def component(node: Mapping[str, Any], key: str) -> Component:
         settings={name: value for name, value in node.items() if name not in ("_name_", "_target_", "_folder_")},
         folder=Path(node["_folder_"]) if node.get("_folder_") else None,
     )
+
+
+def _uses_number_of_states(choice: Component, features: Features) -> bool:
+    """Tell whether a feature set's values depend on the number of microstates. `features` is built from `choice`."""
+    # A user's plain function is wrapped in a feature set, and the wrapper does not show the function's arguments. So
+    # if the choice has a setting `states` that the built object lacks, it is an argument of such a function.
+    is_function_with_states_argument = "states" in choice.settings and not hasattr(features, "states")
+    return features.uses_states or is_function_with_states_argument
 
 
 def _node_of_component(dumped: dict[str, Any]) -> dict[str, Any]:

@@ -73,14 +73,20 @@ class _Refit:
 
         def compute() -> Arrays:
             """Cross-validate once for each shuffle."""
-            scheme = cross_validation.scheme
             scores = null_scores(
-                self.rows, self.folds, scheme, self.score, permutations, cross_validation.seed, shuffles
+                self.rows,
+                self.folds,
+                cross_validation.scheme,
+                score=self.score,
+                count=permutations,
+                seed=cross_validation.seed,
+                shared=shuffles,
             )
             return {"scores": scores}
 
         key = digest("board test", self.plan.identity, self.plan.code, self.metric, permutations, shuffles)
-        return self.workspace.cache.fetch(key, compute)["scores"]
+        cache_entry = self.workspace.cache.fetch(key, compute)  # calls `compute` only if the cache lacks the key
+        return cache_entry["scores"]
 
 
 def run_board_test(board: Board, permutations: int, store: Store, workspace: Workspace) -> None:
@@ -91,26 +97,37 @@ def run_board_test(board: Board, permutations: int, store: Store, workspace: Wor
     `UserError` if a run can't be fitted again, or no longer gives its stored score.
     """
     records = list(chain.from_iterable(row.records for row in board.all_rows))
-    with one_thread():
+    with one_thread():  # as in the stored runs, so that sums add up in the same order
         refit_by_key = {record.key: _prepare_refit(record, board.metric, store, workspace) for record in records}
         observed_score_by_key = {
             record.key: _checked_observed_score(record, refit_by_key[record.key]) for record in records
         }
-        # Labels can be shuffled within the folds only if all runs have the same folds.
-        same_folds = len({refit.tested_people_digest for refit in refit_by_key.values()}) == 1
-        shuffles = SharedShuffles(_SHUFFLE_SEED, same_folds)
-        shuffled_scores_by_key = {
-            key: refit_by_key[key].shuffled_scores(permutations, shuffles)
-            for key in progress(refit_by_key, "Runs", len(refit_by_key))
-        }
+        shuffled_scores_by_key = _score_on_shared_shuffles(refit_by_key, permutations)
 
-    p_values = max_statistic_p(
-        _mean_of_each_board_row(board, observed_score_by_key), _mean_of_each_board_row(board, shuffled_scores_by_key)
-    )
+    observed_means = _mean_of_each_board_row(board, observed_score_by_key)  # (board rows,)
+    shuffled_means = _mean_of_each_board_row(board, shuffled_scores_by_key)  # (board rows, permutations)
+    p_values = max_statistic_p(observed=observed_means, null=shuffled_means)  # (board rows,)
+    _save_p_values(board, p_values, permutations, store)
+
+
+def _score_on_shared_shuffles(refit_by_key: Mapping[str, _Refit], permutations: int) -> dict[str, Array]:
+    """Return each run's (permutations,) scores on the same shuffles of the labels, by the key of the run's result."""
+    # Labels can be shuffled within the folds only if all runs have the same folds.
+    distinct_splits = {refit.tested_people_digest for refit in refit_by_key.values()}
+    shuffles = SharedShuffles(_SHUFFLE_SEED, same_folds=len(distinct_splits) == 1)
+    scores_by_key = {}
+    for key, refit in progress(refit_by_key.items(), "Runs", len(refit_by_key)):
+        scores_by_key[key] = refit.shuffled_scores(permutations, shuffles)
+    return scores_by_key
+
+
+def _save_p_values(board: Board, p_values: Array, permutations: int, store: Store) -> None:
+    """Store the (board rows,) p values by the rows' names, under the cohort that all the board's results share."""
     row_names = [row_name(row.records, board.metric) for row in board.all_rows]
     p_by_row_name = dict(zip(row_names, p_values.tolist(), strict=True))
     created = datetime.now(UTC).isoformat(timespec="milliseconds")
-    save_board_test(store, board.first.cohort, BoardTest(board.metric, permutations, p_by_row_name, created))
+    board_test = BoardTest(board.metric, permutations, p_by_row_name, created)
+    save_board_test(store, board.first.cohort, board_test)
 
 
 def _mean_of_each_board_row(board: Board, scores_by_key: Mapping[str, float | Array]) -> Array:
@@ -133,13 +150,15 @@ def _prepare_refit(record: Record, metric: str, store: Store, workspace: Workspa
     changed.
     """
     try:
-        config = expand([], base=store.folder(record.key) / "config.yaml").runs[0].config
-        plan = plan_run(config, workspace)
+        config_file = store.folder(record.key) / "config.yaml"
+        stored_run = expand(arguments=[], base=config_file).runs[0]  # without arguments, the file gives one run
+        plan = plan_run(stored_run.config, workspace)
     except UserError as error:
         raise UserError(f"Run {record.key[:8]} can't be fitted again here: {error}") from error
     if plan.source.fingerprint != record.data_fingerprint:
         raise _out_of_date_error(record, "its data have changed")
-    rows = plan.cross_validation.rows_of(prepare_rows(plan, workspace))
+    cleaned_data = prepare_rows(plan, workspace)
+    rows = plan.cross_validation.rows_of(cleaned_data)
     folds = plan.cross_validation.split(rows)
     return _Refit(plan, rows, folds, metric, workspace)
 

@@ -64,18 +64,21 @@ def expand(
 
     Raises `UserError` for an invalid argument, and for several runs unless the command is `sweeping` (has `-m`).
     """
-    options = Options(tuple(folder.resolve() for folder in config_dirs))
+    options = Options(tuple(folder.resolve() for folder in config_dirs))  # finds the YAML file of each choice
     values_by_key = parse_settings(arguments, options, sweeping)
+    recipe_names = values_by_key.pop("experiment", ())
     grids = []
-    for recipe_name in values_by_key.pop("experiment", ()):
-        grids += load_recipe(str(recipe_name), options).grids(values_by_key)
-    if not grids:
-        grids = [as_overrides(values_by_key)]
+    if recipe_names:
+        for recipe_name in recipe_names:
+            recipe = load_recipe(str(recipe_name), options)
+            grids += recipe.grids(given=values_by_key)
+    else:
+        grids.append(as_overrides(values_by_key))
     sweep_name = _sweep_name(grids) if sweeping else None
-    runs = compose_runs(grids, options, required_keys=values_by_key, base=base, sweep_name=sweep_name)
+    runs = compose_runs(grids, options, required_keys=values_by_key.keys(), base=base, sweep_name=sweep_name)
     if len(runs) > 1 and not sweeping:
         raise UserError(f"That makes {len(runs)} runs. Add -m to do them all, or fix the keys that vary.")
-    return Sweep(runs, hydra_overrides(arguments), options)
+    return Sweep(runs, launcher_overrides=hydra_overrides(arguments), options=options)
 
 
 def runs_without_splits(
@@ -89,6 +92,11 @@ def runs_without_splits(
     if any(argument.lstrip("+").startswith("test_dataset=") for argument in arguments):
         arguments = ["cv=cross_dataset", *arguments]
     return expand(arguments, sweeping, config_dirs).runs
+
+
+def config_for_reading_data(arguments: Sequence[str], config_dirs: Sequence[Path] = ()) -> RunConfig:
+    """Return the one config of a command that only reads data. Raises `UserError` if the arguments give several."""
+    return runs_without_splits(arguments, config_dirs, sweeping=False)[0].config
 
 
 def hydra_overrides(arguments: Sequence[str]) -> tuple[str, ...]:
@@ -120,7 +128,8 @@ def compose_runs(
 
     `base` is a run's `config.yaml` to start from. `sweep_name` is stored with each result.
     """
-    composer = Composer(options, read_yaml(base) if base else None)
+    base_settings = read_yaml(base) if base else None
+    composer = Composer(options, base_settings)
     flags = _flags_that_repeat(options, base)
     run_by_name: dict[str, Run] = {}
     used_keys: set[str] = set()
@@ -128,13 +137,14 @@ def compose_runs(
     for value_by_key in _combinations(grids, composer):
         config, error_by_unused_key = composer.compose(value_by_key)
         used_keys |= value_by_key.keys() - error_by_unused_key.keys()
-        first_error_by_key = error_by_unused_key | first_error_by_key
-        overrides = _overrides_that_repeat(config, value_by_key, error_by_unused_key)
+        first_error_by_key = error_by_unused_key | first_error_by_key  # for a key in both, the earlier error wins
+        overrides = _overrides_that_repeat(config, value_by_key, unused_keys=error_by_unused_key.keys())
         if not overrides and not base:
             # Without arguments, `Origin` would give the command as `--config config.yaml`. So name the default dataset.
             overrides = ("dataset=simulated",)
-        run = Run(config, Origin(overrides, sweep_name, flags))
-        run_by_name.setdefault(run.name, run)
+        origin = Origin(overrides, sweep_name, flags)  # gives the command that repeats this run
+        run = Run(config, origin)
+        run_by_name.setdefault(run.name, run)  # equal configs have equal names, and the first of them is kept
 
     never_used_keys = [key for key in first_error_by_key if key in required_keys and key not in used_keys]
     if never_used_keys:
@@ -153,12 +163,13 @@ def _combinations(grids: Grids, composer: Composer) -> Iterator[dict[str, Any]]:
     `eyes_open` and `eyes_closed`. The conditions are looked up once for all combinations on the same data.
     """
     conditions_by_data_key: dict[str, list[str]] = {}
-    for value_by_key in chain.from_iterable(map(_grid_points, grids)):
+    points_of_all_grids = chain.from_iterable(_grid_points(grid) for grid in grids)
+    for value_by_key in points_of_all_grids:
         if value_by_key.get("condition") != "each":
             yield value_by_key
             continue
-        config, _ = composer.compose(value_by_key)
-        data_key = config.data_key()
+        config, _unused_keys = composer.compose(value_by_key)
+        data_key = config.data_key()  # equal for configs on the same data
         if data_key not in conditions_by_data_key:
             conditions_by_data_key[data_key] = _conditions_or_all(config)
         for condition in conditions_by_data_key[data_key]:
@@ -205,9 +216,9 @@ def _sweep_name(grids: Grids) -> str:
     the keys that have several values. It ends with the present time.
     """
     overrides = list(chain.from_iterable(grids))
-    labels = dict.fromkeys(str(override.values[0]) for override in overrides if override.key == "label")
-    swept_keys = dict.fromkeys(override.key for override in overrides if len(override.values) > 1)
-    title = ", ".join(labels)
+    labels = [str(override.values[0]) for override in overrides if override.key == "label"]
+    swept_keys = [override.key for override in overrides if len(override.values) > 1]
+    title = ", ".join(dict.fromkeys(labels))  # each once, in their order
     if not title:
-        title = " × ".join(swept_keys)
+        title = " × ".join(dict.fromkeys(swept_keys))
     return f"{title} {datetime.now():%Y-%m-%d %H:%M:%S}".strip()

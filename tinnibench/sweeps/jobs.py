@@ -57,12 +57,15 @@ def group_into_jobs(runs: Sequence[Run], workers: int = 1) -> list[Job]:
     jobs = []
     for runs_with_same_features in runs_by_features.values():
         runs_with_same_features.sort(key=lambda run: _folds_digest(run.config))
-        job_size = min(runs_with_same_features[0].config.runs_per_job, runs_per_worker)
-        jobs += [
-            runs_with_same_features[start : start + job_size]
-            for start in range(0, len(runs_with_same_features), job_size)
-        ]
+        first_run = runs_with_same_features[0]  # its limit is taken for all of them
+        job_size = min(first_run.config.runs_per_job, runs_per_worker)
+        jobs += _cut_into_jobs(runs_with_same_features, job_size)
     return jobs
+
+
+def _cut_into_jobs(runs: list[Run], job_size: int) -> list[Job]:
+    """Cut the runs into consecutive jobs of `job_size` runs. The last job may be smaller."""
+    return [runs[start : start + job_size] for start in range(0, len(runs), job_size)]
 
 
 def _features_digest(config: RunConfig) -> str:
@@ -85,12 +88,13 @@ def join_small_jobs(jobs: Sequence[Job], plan_by_run_name: Mapping[str, Plan]) -
     merged_jobs: list[Job] = []
     channel_seconds_in_last = 0.0
     for job in jobs:
-        # All runs of a job have the same data, so the first run stands for the job.
-        channel_seconds = plan_by_run_name[job[0].name].source.channel_seconds
+        first_run = job[0]  # all runs of a job have the same data, so the first stands for the job
+        plan = plan_by_run_name[first_run.name]
+        channel_seconds = plan.source.channel_seconds
         fits_into_last = (
             len(merged_jobs) > 0
             and channel_seconds_in_last + channel_seconds <= _CHANNEL_SECONDS_PER_JOB
-            and len(merged_jobs[-1]) + len(job) <= job[0].config.runs_per_job
+            and len(merged_jobs[-1]) + len(job) <= first_run.config.runs_per_job
         )
         if fits_into_last:
             merged_jobs[-1] += job
@@ -153,11 +157,13 @@ class Worker:
         if self.sweep_id not in _MEMO_BY_SWEEP:
             self._start_sweep_in_this_process()
         memo = _MEMO_BY_SWEEP[self.sweep_id]
-        is_local = self.parent_pid is not None
+        is_local = self.parent_pid is not None  # a cluster's worker has no parent
+        job = self.jobs[launch_config.job]
         cause_by_run_name = {}
-        for run in self.jobs[launch_config.job]:
+        for run in job:
             n_jobs = 1 if is_local else run.config.n_jobs  # local workers already share this machine's cores
-            cause = attempt_run(run, Workspace(self.cache, n_jobs, memo), self.store)
+            workspace = Workspace(self.cache, n_jobs, memo)
+            cause = attempt_run(run, workspace, self.store)
             if cause is not None:
                 cause_by_run_name[run.name] = cause
         return cause_by_run_name

@@ -71,9 +71,12 @@ class Launcher:
         Hydra is told only each job's number, as the override `job=N`. The `Worker` holds the jobs themselves, and
         looks each one up by that number.
         """
-        self._set_sweep_folder(self._make_sweep_folder())
+        sweep_folder = self._make_sweep_folder()
+        self._set_sweep_folder(sweep_folder)
+        # A local worker ends when this process does. A cluster's worker gets no parent, and goes on.
         parent_pid = os.getpid() if self.is_local else None
-        hydra_launcher = self._hydra_launcher(Worker(jobs, cache, self._store, parent_pid))
+        worker = Worker(jobs, cache, self._store, parent_pid)
+        hydra_launcher = self._hydra_launcher(worker)
         overrides_of_jobs = [[f"job={number}"] for number in range(len(jobs))]
         log_level = logging.root.level
         try:
@@ -82,7 +85,7 @@ class Launcher:
             logging.root.setLevel(log_level)  # Hydra changes it
         cause_by_run_name = {}
         for ended_job in ended_jobs:
-            cause_by_run_name.update(ended_job.return_value)
+            cause_by_run_name.update(ended_job.return_value)  # what the worker returned: that job's failures
         return cause_by_run_name
 
     def _compose_hydra_config(self) -> DictConfig:

@@ -21,6 +21,11 @@ def tell_notes(cohorts_with_notes: Iterable[tuple[Cohort[Any], Sequence[str]]]) 
         tell(f"Note: {line}")
 
 
+def tell_notes_on_cohort(cohort: Cohort[Any], further_notes: Sequence[str]) -> None:
+    """Print who was left out of one cohort, the cohort's own notes, and the `further_notes`."""
+    tell_notes([(cohort, further_notes)])
+
+
 def tell_findings(findings: Iterable[Finding]) -> None:
     """Give each of the audit's findings once."""
     for line in dict.fromkeys(f"Audit, {finding.kind}: {finding.message}" for finding in findings):
@@ -37,8 +42,11 @@ def _exclusion_lines(cohort: Cohort[Any]) -> list[str]:
     subjects_by_heading: dict[str, list[str]] = {}
     for exclusion in cohort.exclusions:
         reason = exclusion.reason.rstrip(".")
-        heading = f"Left out ({reason})"
-        if Person(exclusion.dataset, exclusion.subject) in people_in_cohort:
-            heading = f"Kept, less some of their data ({reason})"
+        is_still_in_cohort = Person(exclusion.dataset, exclusion.subject) in people_in_cohort
+        heading = f"Kept, less some of their data ({reason})" if is_still_in_cohort else f"Left out ({reason})"
         subjects_by_heading.setdefault(heading, []).append(exclusion.subject)
-    return [f"{heading}: {listed(dict.fromkeys(subjects))}" for heading, subjects in subjects_by_heading.items()]
+    lines = []
+    for heading, subjects in subjects_by_heading.items():
+        distinct_subjects = dict.fromkeys(subjects)  # a subject may have lost several recordings for one reason
+        lines.append(f"{heading}: {listed(distinct_subjects)}")
+    return lines

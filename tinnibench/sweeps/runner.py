@@ -60,7 +60,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> SweepLog:
     before the work starts. The runs are done in this process, unless the sweep's overrides choose a launcher.
     """
     launcher_context = Launcher(sweep, store) if sweep.launcher_overrides else nullcontext()
-    with launcher_context as launcher:
+    with launcher_context as launcher:  # None if this process does the runs
         log = preflight(sweep.runs, workspace)
         announce(log)
         for refused in log.failures:
@@ -68,13 +68,13 @@ def run_sweep(sweep: Sweep, workspace: Workspace, store: Store) -> SweepLog:
         unfinished_runs = _skip_finished(log.plans, store)
         jobs = _make_jobs(unfinished_runs, launcher)
         unfinished_keys = [plan.key for _, plan in unfinished_runs]
-        with BackgroundRecorder(unfinished_keys, store) as recorder:
+        with BackgroundRecorder(unfinished_keys, store) as recorder:  # logs each result to MLflow as it appears
             if launcher and jobs:
                 cause_by_run_name = _run_by_launcher(launcher, jobs, unfinished_keys, workspace, store)
             else:
                 cause_by_run_name = _run_in_this_process(jobs, workspace, store)
         log.tracking_error = recorder.error
-    workspace.cache.trim()
+    workspace.cache.trim()  # back to its size limit
     _collect_results(log, unfinished_keys, cause_by_run_name, store)
     return log
 
@@ -86,7 +86,8 @@ def preflight(runs: Sequence[Run], workspace: Workspace) -> SweepLog:
     """
     # `check` is quick, whereas `plan_run` reads every recording. So all runs are checked before any is planned.
     checked, refused_at_once = _try_step_on_each_run(check, runs, workspace)
-    planned, refused_later = _try_step_on_each_run(plan_run, [run for run, _ in checked], workspace)
+    checked_runs = [run for run, _ in checked]
+    planned, refused_later = _try_step_on_each_run(plan_run, checked_runs, workspace)
     log = SweepLog(plans=_drop_runs_with_same_key(planned), failures=refused_at_once + refused_later)
     if not log.plans:
         raise UserError(log.failures[0].reason)
@@ -96,13 +97,20 @@ def preflight(runs: Sequence[Run], workspace: Workspace) -> SweepLog:
 def announce(log: SweepLog) -> None:
     """Print, before the long work, the notes on the data, the positive class, the audit's findings and any refusals."""
     plans = [plan for _, plan in log.plans]
-    tell_notes((plan.source.labelled.cohort, plan.notes) for plan in plans)
-    for positive in dict.fromkeys(plan.source.labelled.positive for plan in plans):
-        if positive:
-            tell(f"The positive class is '{plain(positive)}'.")
-    tell_findings(chain.from_iterable(plan.source.findings for plan in plans))
-    for reason, count in Counter(failure.reason for failure in log.failures).items():
-        tell(f"Warning: {count} of the runs can't be done; the rest go on.\n{reason}")
+    cohorts_with_notes = [(plan.source.labelled.cohort, plan.notes) for plan in plans]
+    tell_notes(cohorts_with_notes)
+
+    distinct_positive_classes = dict.fromkeys(plan.source.labelled.positive for plan in plans)
+    for positive_class in distinct_positive_classes:
+        if positive_class:  # not every target has one
+            tell(f"The positive class is '{plain(positive_class)}'.")
+
+    audit_findings = chain.from_iterable(plan.source.findings for plan in plans)
+    tell_findings(audit_findings)
+
+    n_refused_by_reason = Counter(failure.reason for failure in log.failures)
+    for reason, n_refused in n_refused_by_reason.items():
+        tell(f"Warning: {n_refused} of the runs can't be done; the rest go on.\n{reason}")
 
 
 def _try_step_on_each_run(
@@ -117,8 +125,9 @@ def _try_step_on_each_run(
     refused = []
     for run in runs:
         try:
-            with one_thread():
-                outcome = step(run.config, replace(workspace, n_jobs=run.config.n_jobs))
+            with one_thread():  # for numerical libraries; `n_jobs` counts processes
+                workspace_of_run = replace(workspace, n_jobs=run.config.n_jobs)
+                outcome = step(run.config, workspace_of_run)
                 passed.append((run, outcome))
         except UserError as error:
             refused.append(FailedRun(run, str(error), is_user_error=True))
@@ -154,7 +163,8 @@ def _make_jobs(planned: Sequence[PlannedRun], launcher: Launcher | None) -> list
         return group_into_jobs(runs)
     jobs = group_into_jobs(runs, launcher.workers)
     if jobs and not launcher.is_local:
-        jobs = join_small_jobs(jobs, {run.name: plan for run, plan in planned})
+        plan_by_run_name = {run.name: plan for run, plan in planned}
+        jobs = join_small_jobs(jobs, plan_by_run_name)
         tell(
             f"Submitting {len(runs)} runs as {len(jobs)} jobs. "
             "If this process ends, `tinnibench store record` logs them."
@@ -167,7 +177,8 @@ def _run_in_this_process(jobs: Sequence[Job], workspace: Workspace, store: Store
     runs = list(chain.from_iterable(jobs))
     cause_by_run_name = {}
     for run in progress(runs, "Runs", len(runs)):
-        cause = attempt_run(run, replace(workspace, n_jobs=run.config.n_jobs), store)
+        workspace_of_run = replace(workspace, n_jobs=run.config.n_jobs)
+        cause = attempt_run(run, workspace_of_run, store)  # None if the run succeeds
         if cause is not None:
             cause_by_run_name[run.name] = cause
     return cause_by_run_name
@@ -189,7 +200,8 @@ def _run_by_launcher(
             reported_cause_by_name = launcher.launch(jobs, workspace.cache)
         except Exception as error:  # a worker was killed, or the cluster refused the jobs
             default_reason = f"The launcher failed; run the command again to go on. {type(error).__name__}: {error}"
-    return defaultdict(lambda: FailureCause(default_reason, is_user_error=False), reported_cause_by_name)
+    default_cause = FailureCause(default_reason, is_user_error=False)
+    return defaultdict(lambda: default_cause, reported_cause_by_name)
 
 
 def _collect_results(

@@ -55,8 +55,8 @@ class BackgroundRecorder:
             return
         waiting_keys = set(self._keys)
         try:
-            while not self._stop.wait(_RECORDING_INTERVAL_SECONDS):
-                finished_keys = set(filter(self._store.has, waiting_keys))
+            while not self._stop.wait(_RECORDING_INTERVAL_SECONDS):  # `wait` gives True once the context has ended
+                finished_keys = {key for key in waiting_keys if self._store.has(key)}
                 self._recorder.sync(sorted(finished_keys))
                 waiting_keys -= finished_keys
         except Exception as error:  # `__exit__` tries again
@@ -88,6 +88,6 @@ def _keys_as_they_come(keys: Sequence[str], store: Store, stop: threading.Event)
     """Yield each key once its result is in the store, until all are there or `stop` is set."""
     waiting_keys = set(keys)
     while waiting_keys and not stop.wait(_PROGRESS_INTERVAL_SECONDS):
-        finished_keys = set(filter(store.has, waiting_keys))
+        finished_keys = {key for key in waiting_keys if store.has(key)}
         waiting_keys -= finished_keys
         yield from finished_keys

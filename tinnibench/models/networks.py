@@ -23,27 +23,39 @@ def held_out(y: Array, groups: Array, share: float, rng: np.random.Generator) ->
 
     `y` has each row's class as an index, and `groups` has each row's subject. Subjects are held out with all their
     rows. From each class, about `share` of the subjects are drawn: at least one, but never all, so a class with a
-    single subject gives none. With a `share` of 0, no row is held out.
+    single subject gives none. Subjects who have rows of several classes are drawn from among those with the same
+    classes. With a `share` of 0, no row is held out.
 
     Raises `UserError` if `share` is above 0 and no subject can be held out.
     """
     if not share:
         return np.zeros(len(y), dtype=bool)
-    subjects, subject_of_row = np.unique(groups, return_inverse=True)
-    has_class = np.zeros((len(subjects), y.max() + 1), dtype=bool)
-    has_class[subject_of_row, y] = True
-    # A subject can have rows of several classes. A stratum is all subjects who have the same set of classes.
-    stratum_of_subject = np.unique(has_class, axis=0, return_inverse=True)[1].ravel()
-
+    _, subject_index_by_row = np.unique(groups, return_inverse=True)
     held_out_subjects: list[int] = []
-    for stratum in np.unique(stratum_of_subject):
-        subjects_in_stratum = np.flatnonzero(stratum_of_subject == stratum)
-        n_wanted = max(1, round(share * len(subjects_in_stratum)))
-        n_drawn = min(n_wanted, len(subjects_in_stratum) - 1)  # one subject must stay for training
-        held_out_subjects += rng.choice(subjects_in_stratum, n_drawn, replace=False).tolist()
+    for subject_indices in _subjects_with_same_classes(subject_index_by_row, y):
+        n_wanted = max(1, round(share * len(subject_indices)))
+        n_drawn = min(n_wanted, len(subject_indices) - 1)  # one subject must stay for training
+        held_out_subjects += rng.choice(subject_indices, n_drawn, replace=False).tolist()
     if not held_out_subjects:
         raise UserError("Too few training subjects to hold any out for early stopping. Set model.validation_share=0.")
-    return np.isin(subject_of_row, held_out_subjects)
+    return np.isin(subject_index_by_row, held_out_subjects)
+
+
+def _subjects_with_same_classes(subject_index_by_row: Array, class_index_by_row: Array) -> list[Array]:
+    """Group the subjects by the set of classes that their rows have, and return the subjects' indices for each set.
+
+    Usually all rows of a subject have one class, and then there is one group for each class.
+    """
+    n_subjects = subject_index_by_row.max() + 1
+    n_classes = class_index_by_row.max() + 1
+    has_class = np.zeros((n_subjects, n_classes), dtype=bool)
+    has_class[subject_index_by_row, class_index_by_row] = True
+
+    subject_groups = []
+    for class_set in np.unique(has_class, axis=0):  # each is a (classes,) mask
+        is_in_group = (has_class == class_set).all(axis=1)  # (subjects,)
+        subject_groups.append(np.flatnonzero(is_in_group))
+    return subject_groups
 
 
 def _check_setting(name: str, value: object) -> None:
@@ -153,12 +165,15 @@ class Network(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.classes_, class_indices = np.unique(y, return_inverse=True)
         row_weights = np.ones(len(y)) if sample_weight is None else sample_weight
         subjects = np.arange(len(y)) if groups is None else groups
-        self.held_out_ = held_out(class_indices, subjects, self.validation_share, np.random.default_rng(settings.seed))
+        rng = np.random.default_rng(settings.seed)
+        self.held_out_ = held_out(class_indices, subjects, self.validation_share, rng)  # a (rows,) mask
 
         def select_examples(row_mask: Array) -> Examples:
             return Examples.of(X[row_mask], class_indices[row_mask], row_weights[row_mask])
 
-        build_network = partial(self.architecture, X.shape[1], len(self.classes_))
+        n_columns = X.shape[1]
+        n_classes = len(self.classes_)
+        build_network = partial(self.architecture, n_columns, n_classes)  # `train` calls it once torch is seeded
         training = select_examples(~self.held_out_)
         validation = select_examples(self.held_out_)
         self.network_, self.curve_ = train(build_network, training, validation, settings)

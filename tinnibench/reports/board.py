@@ -188,10 +188,16 @@ class Board:
         values_by_key_and_choice = defaultdict(set)
         for row in self.rows:
             for key in setting_keys:
-                choice = row.params.get(top_key(key))
-                values_by_key_and_choice[key, choice].add(row.params.get(key))
-        varying_keys = [key for (key, _), values in values_by_key_and_choice.items() if len(values) > 1]
-        return list(dict.fromkeys(varying_keys))
+                choice_key = top_key(key)  # `model` for `model.C`
+                choice = row.params.get(choice_key)
+                value = row.params.get(key)
+                values_by_key_and_choice[key, choice].add(value)
+
+        columns = []
+        for (key, _choice), values in values_by_key_and_choice.items():
+            if len(values) > 1 and key not in columns:
+                columns.append(key)
+        return columns
 
     def label(self, params: Mapping[str, str]) -> str:
         """Return a short name for a run or a row, such as `pcc alpha states=4 svm_rbf`, from its values in the `columns`."""
@@ -212,10 +218,13 @@ class Board:
         """
         if self.metric not in METRICS or len(self.rows) < 2:
             return None
-        resampled = [row.resampled for row in self.rows]
+        bootstrap_scores_of_rows = [row.resampled for row in self.rows]
         subject_predictions = Decisions.from_plain(self.first.decisions)  # only needed for the sizes of the classes
         n_compared_rows = len(self.all_rows)  # the correction for multiple tests also counts hidden rows
-        p_values = p_against_best(resampled, subject_predictions, self.first.cross_validated, n_compared_rows)
+        # This calls the imported function of the same name, which returns a (shown rows,) array.
+        p_values = p_against_best(
+            bootstrap_scores_of_rows, subject_predictions, self.first.cross_validated, n_compared_rows
+        )
         return list(p_values.tolist())
 
     def is_tied_with_best(self, index: int) -> bool | None:
@@ -228,10 +237,7 @@ class Board:
     def corrected_best(self) -> Corrected | None:
         """The best shown row's score and 95% interval, corrected for the luck of being the best of the `tried_rows`.
 
-        `corrected_winner` estimates the true score of the best of the rows that it is given. If a hidden row is better
-        than the best shown row, the estimate from all tried rows is about that hidden row, and may be too high. So a
-        second estimate is made without the better rows, and the lower of the two estimates is used. The result never
-        exceeds the row's uncorrected score.
+        The corrected score never exceeds the row's uncorrected score.
 
         It is None if the ranking metric is not one of `METRICS`, which alone can be resampled, if only one row was
         tried, or if the board's results are superseded.
@@ -239,14 +245,8 @@ class Board:
         if self.metric not in METRICS or len(self.tried_rows) < 2 or is_superseded(self.first):
             return None
         best_row = self.rows[0]
-        # A tried row has all its seeds, so its mean can exceed that of the shown seeds. It must still be included.
-        highest_score_to_include = max(best_row.score, self.with_all_seeds(best_row).score)
-        without_better_rows = corrected_winner(
-            [row.resampled for row in self.tried_rows if row.score <= highest_score_to_include]
-        )
-        with_all_rows = corrected_winner([row.resampled for row in self.tried_rows])
-        lower_estimate = min(without_better_rows, with_all_rows, key=lambda corrected: corrected.value)
-        corrected_score = min(lower_estimate.value, best_row.score)
+        estimate = self._estimate_true_score(best_row)
+        corrected_score = min(estimate.value, best_row.score)
 
         # Resampling a flawless row gives no spread, and so too narrow an interval. The interval is therefore widened
         # to reach the row's own lower bound, and to reach as far above the corrected score as the row's own upper
@@ -254,7 +254,26 @@ class Board:
         row_low = best_row.metrics[f"{self.metric}_ci_low"]
         row_high = best_row.metrics[f"{self.metric}_ci_high"]
         shifted_row_high = corrected_score + row_high - best_row.score
-        return Corrected(corrected_score, min(lower_estimate.low, row_low), max(lower_estimate.high, shifted_row_high))
+        widened_low = min(estimate.low, row_low)
+        widened_high = max(estimate.high, shifted_row_high)
+        return Corrected(corrected_score, widened_low, widened_high)
+
+    def _estimate_true_score(self, best_shown_row: BoardRow) -> Corrected:
+        """Estimate the true score of the best shown row, with a 95% interval, from resamples of the `tried_rows`.
+
+        `corrected_winner` estimates the true score of the best of the rows that it is given. If a hidden row is better
+        than the best shown row, the estimate from all tried rows is about that hidden row, and may be too high. So a
+        second estimate is made without the better rows, and the lower of the two is returned.
+        """
+        # Among the tried rows, this row has all its seeds, whose mean can exceed that of the shown seeds. It must not
+        # be left out as being better than itself.
+        score_of_all_seeds = self.with_all_seeds(best_shown_row).score
+        highest_score_to_include = max(best_shown_row.score, score_of_all_seeds)
+        rows_not_better = [row for row in self.tried_rows if row.score <= highest_score_to_include]
+
+        estimate_without_better_rows = corrected_winner([row.resampled for row in rows_not_better])
+        estimate_with_all_rows = corrected_winner([row.resampled for row in self.tried_rows])
+        return min(estimate_without_better_rows, estimate_with_all_rows, key=lambda estimate: estimate.value)
 
     @cached_property
     def test(self) -> BoardTest | None:

@@ -51,20 +51,32 @@ def caveats(board: Board) -> list[str]:
     run = board.first
     sentences = []
     if run.data_kind != "tinnitus":
-        data_description = DATA_KINDS[run.data_kind]
-        sentences.append(f"{data_description[0].upper()}{data_description[1:]}.")
+        sentences.append(_as_sentence(DATA_KINDS[run.data_kind]))  # says that the data are simulated, or other EEG
     if run.protocol != "safe":
-        reasons = dict.fromkeys(reason for record in board.records for reason in record.protocol_reasons)
-        sentences.append(_PROTOCOL_WARNINGS[run.protocol].format(reasons="; ".join(reasons)))
+        sentences.append(_protocol_warning(board))
     if run.shuffled:
         sentences.append(
             f"SHUFFLED labels, with seed {run.params['seed']}: what the protocol scores without any effect."
         )
-    if any(record.on_table for record in board.records):
+    has_features_from_a_table = any(record.on_table for record in board.records)
+    if has_features_from_a_table:
         sentences.append(COMPUTED_ELSEWHERE)
     if board.metric.endswith("_pooled"):
         sentences.append(_POOLED_METRIC_WARNING)
     return sentences
+
+
+def _as_sentence(phrase: str) -> str:
+    """Return the phrase with a capital first letter and a full stop. Unlike `str.capitalize`, it keeps other capitals."""
+    return f"{phrase[0].upper()}{phrase[1:]}."
+
+
+def _protocol_warning(board: Board) -> str:
+    """Return the warning on a protocol that is not safe, with the reasons of all shown runs, each once."""
+    reasons = [reason for record in board.records for reason in record.protocol_reasons]
+    distinct_reasons = dict.fromkeys(reasons)
+    template = _PROTOCOL_WARNINGS[board.first.protocol]
+    return template.format(reasons="; ".join(distinct_reasons))
 
 
 def comparability_warnings(board: Board) -> list[str]:
@@ -153,7 +165,8 @@ def _describe_best_row(board: Board) -> str:
             f"tried on these subjects, {corrected.value:.3f} [{corrected.low:.2f}, {corrected.high:.2f}]. "
             "Where no row has any effect, even that stays above chance."
         )
-    if board.p_against_best:
+    rows_were_compared_with_best = bool(board.p_against_best)
+    if rows_were_compared_with_best:
         sentences.append("= means not significantly different from the best.")
     return " ".join(sentences)
 
@@ -167,11 +180,12 @@ def _describe_stored_test(board: Board) -> str:
     flags = "--test" if board.metric == "auroc" else f"--test --metric {board.metric}"
     command = f"`tinnibench leaderboard {flags}`"
     if board.test is None:
-        is_out_of_date = bool(board.standing)
+        is_out_of_date = bool(board.standing)  # `standing` has words such as "earlier data", or is empty
         can_be_tested = board.corrected_best is not None and not is_out_of_date
         return f"{command} tests whether any row is above chance." if can_be_tested else ""
 
-    p_values = [p for p in map(board.p_max_statistic, board.all_rows) if p is not None]
+    p_of_each_row = [board.p_max_statistic(row) for row in board.all_rows]  # None for a row that was not tested
+    p_values = [p for p in p_of_each_row if p is not None]
     n_above_chance = sum(p <= LEVEL for p in p_values)
     text = (
         f"Max-statistic permutation test ({board.test.permutations} shuffles): {n_above_chance} of "

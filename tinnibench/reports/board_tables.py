@@ -73,7 +73,8 @@ def detail_cells(board: Board, row: BoardRow) -> dict[str, str]:
         cells["p (max-statistic)"] = "not tested" if p is None else f"{p:.3g}"
     for metric in board.side_metrics:
         cells[metric] = f"{row.metrics[metric]:.3f}" if metric in row.metrics else ""
-    if "pairs" in board.first.breakdown:  # only with three or more classes
+    has_scores_of_class_pairs = "pairs" in board.first.breakdown  # only with three or more classes
+    if has_scores_of_class_pairs:
         cells["pairs' auroc"] = _pairs_text(row)
     cells["n"] = f"{row.metrics['n_subjects']:.0f}"
     return cells
@@ -167,7 +168,8 @@ def _row_statistics(board: Board, index: int) -> dict[str, Any]:
     row = board.rows[index]
     unfiltered_row = board.with_all_seeds(row)
     lowest_score, highest_score = unfiltered_row.seed_range
-    corrected = board.corrected_best if index == 0 else None
+    is_best_row = index == 0
+    corrected = board.corrected_best if is_best_row else None
     corrected_value = corrected.value if corrected else None
     return {
         "tied_with_best": board.is_tied_with_best(index),

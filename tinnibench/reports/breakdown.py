@@ -38,13 +38,7 @@ def _datasets_text(record: Record, metrics: Mapping[str, float]) -> str:
     """
     if "datasets" not in record.breakdown:
         return ""
-    score_texts = []
-    for dataset_entry in record.breakdown["datasets"]:
-        metric_key = dataset_metric(dataset_entry)
-        if metric_key in metrics:
-            shown_name = "AUROC" if dataset_entry["metric"] == "auroc" else dataset_entry["metric"]
-            score_texts.append(f"{dataset_entry['dataset']}, {shown_name} {interval(metrics, metric_key)}")
-    text = f"People were compared within each dataset: {'; '.join(score_texts)}."
+    text = f"People were compared within each dataset: {'; '.join(_dataset_score_texts(record, metrics))}."
     if "auroc_random_effects" in metrics:
         text += f" The random-effects summary was {interval(metrics, 'auroc_random_effects')}."
         if summarises_two_datasets(record):
@@ -56,6 +50,20 @@ def _datasets_text(record: Record, metrics: Mapping[str, float]) -> str:
             f"{metrics['auroc_pooled']:.3f}."
         )
     return text
+
+
+def _dataset_score_texts(record: Record, metrics: Mapping[str, float]) -> list[str]:
+    """Return a text such as `clinic, AUROC 0.712 [0.58, 0.84]` for each dataset that has a score in `metrics`."""
+    score_texts = []
+    for dataset_entry in record.breakdown["datasets"]:
+        metric_key = dataset_metric(dataset_entry)  # such as `auroc_in_clinic`
+        if metric_key not in metrics:
+            continue
+        metric_name = dataset_entry["metric"]  # a dataset with only one class has no AUROC, but another metric
+        shown_name = "AUROC" if metric_name == "auroc" else metric_name
+        score_with_interval = interval(metrics, metric_key)
+        score_texts.append(f"{dataset_entry['dataset']}, {shown_name} {score_with_interval}")
+    return score_texts
 
 
 def _sites_text(metrics: Mapping[str, float]) -> str:

@@ -23,7 +23,7 @@ DesignResults = Mapping[str, float]
 
 _SCHEME_NAMES = {"kfold": "five folds", "loso": "loso", "within_site": "within sites"}
 _CHANCE_AUROC = 0.5
-_AUROCS_WITH_EFFECT = TRUE_AUROCS[1:]
+_AUROCS_WITH_EFFECT = TRUE_AUROCS[1:]  # the first is that of chance
 _LEAST_COVERAGE = 0.9
 _MOST_FALSE_POSITIVES = 0.05
 _Z_95 = 1.96
@@ -37,7 +37,8 @@ def as_text(designs: Sequence[DesignResults], output_format: str) -> str:
     the terminal, or `md` for Markdown.
     """
     n_cohorts = int(designs[0]["cohorts"])  # it is the same for all designs
-    n_cohorts_with_winner = math.ceil(n_cohorts / WINNER_EVERY)  # large boards are slow, so most cohorts have none
+    # Large boards are slow to simulate, so the winner is studied in only one of every `WINNER_EVERY` cohorts.
+    n_cohorts_with_winner = math.ceil(n_cohorts / WINNER_EVERY)
     data_note = f"SIMULATED Gaussian features, {n_cohorts} cohorts a cell. 0.5, 0.7 and 0.9 are true AUROCs."
     intervals_note = (
         "Coverage, and the width in brackets. With Monte Carlo error, the target is at least "
@@ -92,15 +93,13 @@ def _interval_lines(designs: Sequence[DesignResults]) -> list[dict[str, str]]:
         for auroc in TRUE_AUROCS:
             coverage_key = f"{scheme}_auroc_coverage_{auroc}"
             width_key = f"{scheme}_auroc_width_{auroc}"
-            lines.append(
-                _make_line(f"AUROC, {scheme_name}, {auroc}", designs, "{:.3f} ({:.2f})", coverage_key, width_key)
-            )
+            line_name = f"AUROC, {scheme_name}, {auroc}"
+            lines.append(_make_line(line_name, designs, "{:.3f} ({:.2f})", coverage_key, width_key))
     for scheme in ("kfold", "loso"):
         for auroc in TRUE_AUROCS:
             coverage_key = f"{scheme}_balanced_accuracy_coverage_{auroc}"
-            lines.append(
-                _make_line(f"Balanced accuracy, {_SCHEME_NAMES[scheme]}, {auroc}", designs, "{:.3f}", coverage_key)
-            )
+            line_name = f"Balanced accuracy, {_SCHEME_NAMES[scheme]}, {auroc}"
+            lines.append(_make_line(line_name, designs, "{:.3f}", coverage_key))
     return lines
 
 
@@ -131,11 +130,16 @@ def _winner_lines_of_board(designs: Sequence[DesignResults], n_real_rows: int, a
 
 
 def _test_lines(designs: Sequence[DesignResults]) -> list[dict[str, str]]:
-    """Return the lines on the significance tests. Each gives a rate of false positives, or a power, for every design.
+    """Return the lines on the significance tests. Each gives a rate of false positives, or a power, for every design."""
+    line_name_by_result_key = _permutation_line_names() | _group_test_line_names() | _tie_mark_line_names()
+    return [
+        _make_line(line_name, designs, "{:.3f}", result_key)
+        for result_key, line_name in line_name_by_result_key.items()
+    ]
 
-    The tests are a single run's permutation test, a whole board's permutation test, the two tests that compare features
-    between groups, and the tie mark. "Not blocked" means that a group test ignores the recording sites.
-    """
+
+def _permutation_line_names() -> dict[str, str]:
+    """Return the names of the lines on the permutation tests of one run and of a whole board, by their results' keys."""
     line_name_by_result_key = {
         "permutation_rejects": "Permutation test: false positives",
         "permutation_rejects_across_sites": "The same if shuffled across sites",
@@ -145,15 +149,27 @@ def _test_lines(designs: Sequence[DesignResults]) -> list[dict[str, str]]:
     line_name_by_result_key["board_test_rejects"] = "Board's test: false positives"
     for auroc in _AUROCS_WITH_EFFECT:
         line_name_by_result_key[f"board_test_power_{auroc}"] = f"Board's test: power at {auroc}"
+    return line_name_by_result_key
+
+
+def _group_test_line_names() -> dict[str, str]:
+    """Return the names of the lines on the two tests that compare features between groups, by their results' keys.
+
+    "Not blocked" means that the test ignores the recording sites.
+    """
+    line_name_by_result_key = {}
     for test, test_name in (("welch", "Welch's test"), ("ranksum", "Rank-sum test")):
         line_name_by_result_key[f"{test}_false_positive"] = f"{test_name}: false positives"
         line_name_by_result_key[f"{test}_false_positive_unblocked"] = f"{test_name} if not blocked"
         line_name_by_result_key[f"{test}_power"] = f"{test_name}: power"
+    return line_name_by_result_key
+
+
+def _tie_mark_line_names() -> dict[str, str]:
+    """Return the names of the lines on the tie mark's false positives and its power, by their results' keys."""
+    line_name_by_result_key = {}
     for auroc in TRUE_AUROCS:
         line_name_by_result_key[f"ties_rejects_{auroc}"] = f"Tie mark: any equal row called worse, {auroc}"
     for auroc in _AUROCS_WITH_EFFECT:
         line_name_by_result_key[f"ties_power_{auroc}"] = f"Tie mark: an empty row told from {auroc}"
-    return [
-        _make_line(line_name, designs, "{:.3f}", result_key)
-        for result_key, line_name in line_name_by_result_key.items()
-    ]
+    return line_name_by_result_key

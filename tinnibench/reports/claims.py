@@ -41,6 +41,13 @@ class ClaimsTable(NamedTuple):
     rows: list[dict[str, str]]
 
 
+class _RerunSource(NamedTuple):
+    """The data on which a claim was rerun."""
+
+    dataset: str
+    is_stand_in: bool
+
+
 def as_text(papers: list[JsonObject], form: str, everything: bool = False) -> str:
     """Return the `tables` of each paper under the paper's citation.
 
@@ -79,19 +86,22 @@ def _arithmetic_table(paper: JsonObject, everything: bool) -> ClaimsTable:
     rows = []
     n_agreeing_by_table_and_check: Counter[tuple[str, str]] = Counter()
     for finding in paper["findings"]:
-        is_routine = finding["consistent"] and finding["check"] in _CHECKS_OF_SINGLE_ROWS
+        paper_table = finding["table"]
+        check = finding["check"]
+        is_routine = finding["consistent"] and check in _CHECKS_OF_SINGLE_ROWS
         if is_routine and not everything:
-            n_agreeing_by_table_and_check[finding["table"], finding["check"]] += 1
+            n_agreeing_by_table_and_check[paper_table, check] += 1
         else:
-            rows.append(
-                _arithmetic_row(finding["table"], finding["check"], _consistency_text(finding), finding["message"])
-            )
+            rows.append(_arithmetic_row(paper_table, check, _consistency_text(finding), finding["message"]))
     for (paper_table, check), count in n_agreeing_by_table_and_check.items():
-        rows.append(_arithmetic_row(paper_table, check, "yes", f"In {count} rows."))
+        rows.append(_arithmetic_row(paper_table, check, consistency="yes", message=f"In {count} rows."))
+    return ClaimsTable("Arithmetic", [_ARITHMETIC_NOTE], _grouped_by_paper_table(rows))
 
+
+def _grouped_by_paper_table(rows: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Return the rows with those on each of the paper's tables together, in the order in which the tables first occur."""
     paper_tables_in_order = list(dict.fromkeys(row["where"] for row in rows))
-    rows.sort(key=lambda row: paper_tables_in_order.index(row["where"]))
-    return ClaimsTable("Arithmetic", [_ARITHMETIC_NOTE], rows)
+    return sorted(rows, key=lambda row: paper_tables_in_order.index(row["where"]))
 
 
 def _arithmetic_row(table: str, check: str, consistency: str, message: str) -> dict[str, str]:
@@ -110,9 +120,11 @@ def _shuffled_label_tables(paper: JsonObject) -> list[ClaimsTable]:
     rows_by_dataset = defaultdict(list)
     trials_by_dataset = defaultdict(list)
     for claim in paper["claims"]:
-        for trial in claim["on_nothing"]:
-            rows_by_dataset[trial["data"]].append(_shuffled_row(claim, trial))
-            trials_by_dataset[trial["data"]].append(trial)
+        shuffled_trials = claim["on_nothing"]
+        for trial in shuffled_trials:
+            dataset = trial["data"]
+            rows_by_dataset[dataset].append(_shuffled_row(claim, trial))
+            trials_by_dataset[dataset].append(trial)
 
     shuffled_tables = []
     for dataset, rows in rows_by_dataset.items():
@@ -144,24 +156,27 @@ def _rerun_tables(paper: JsonObject) -> list[ClaimsTable]:
 
     Reruns on the paper's own recordings and reruns on a stand-in never share a table.
     """
-    rows_by_dataset = defaultdict(list)
-    reruns_by_dataset = defaultdict(list)
+    claims_and_reruns_by_source = defaultdict(list)
     for claim in paper["claims"]:
         reruns_on_paper_data = [claim["rerun"]] if claim["rerun"] else []
         for rerun in reruns_on_paper_data + claim["stand_ins"]:
-            dataset = rerun["data"]
-            is_stand_in = rerun["stand_in"]
-            rows_by_dataset[dataset, is_stand_in].append(_rerun_row(claim, rerun))
-            reruns_by_dataset[dataset, is_stand_in].append(rerun)
+            source = _RerunSource(dataset=rerun["data"], is_stand_in=rerun["stand_in"])
+            claims_and_reruns_by_source[source].append((claim, rerun))
+    return [
+        _rerun_table(source, claims_and_reruns) for source, claims_and_reruns in claims_and_reruns_by_source.items()
+    ]
 
-    rerun_tables = []
-    for (dataset, is_stand_in), rows in rows_by_dataset.items():
-        notes = [f"Data: {dataset}"]
-        if is_stand_in:
-            notes.append("A STAND-IN for the paper's recordings: this is no verdict on tinnitus.")
-        notes += _rerun_notes(reruns_by_dataset[dataset, is_stand_in])
-        rerun_tables.append(ClaimsTable("Rerun on a stand-in" if is_stand_in else "Rerun", notes, rows))
-    return rerun_tables
+
+def _rerun_table(source: _RerunSource, claims_and_reruns: list[tuple[JsonObject, JsonObject]]) -> ClaimsTable:
+    """Return the table of the reruns on one dataset. Each rerun comes paired with the claim that it tests."""
+    rows = [_rerun_row(claim, rerun) for claim, rerun in claims_and_reruns]
+    reruns = [rerun for _claim, rerun in claims_and_reruns]
+    notes = [f"Data: {source.dataset}"]
+    if source.is_stand_in:
+        notes.append("A STAND-IN for the paper's recordings: this is no verdict on tinnitus.")
+    notes += _rerun_notes(reruns)
+    title = "Rerun on a stand-in" if source.is_stand_in else "Rerun"
+    return ClaimsTable(title, notes, rows)
 
 
 def _rerun_row(claim: JsonObject, rerun: JsonObject) -> dict[str, str]:
@@ -171,12 +186,13 @@ def _rerun_row(claim: JsonObject, rerun: JsonObject) -> dict[str, str]:
     outcome, and any serious warnings. The outcome on a stand-in is not called a verdict.
     """
     published_stage, *correction_stages = rerun["stages"]
+    last_stage = rerun["stages"][-1]  # has all corrections; without any, it is the published stage
+    change_texts = [f"{stage['stage']} {stage['change']:+.3f}" for stage in correction_stages]
+
     row = _claim_cells(claim)
-    row["as published"] = published_stage["text"]
-    row["corrected"] = rerun["stages"][-1]["text"]
-    row["each correction in turn"] = "; ".join(
-        f"{stage['stage']} {stage['change']:+.3f}" for stage in correction_stages
-    )
+    row["as published"] = published_stage["text"]  # a stage's `text` is its result, ready to print
+    row["corrected"] = last_stage["text"]
+    row["each correction in turn"] = "; ".join(change_texts)
     if claim["claimed_seconds"]:
         row["seconds: paper, here"] = f"{claim['claimed_seconds']:g}, {published_stage['seconds']:.1f}"
     outcome_column = "on this stand-in" if rerun["stand_in"] else "verdict"

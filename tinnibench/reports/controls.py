@@ -67,7 +67,8 @@ def _permutation_sentences(record: Record) -> list[str]:
     # RESCORED marks an earlier version's result whose AUROC was computed again within each dataset. Its permutation
     # test was not repeated, and so still tests the AUROC across datasets.
     metric = "AUROC across datasets" if record.has_note(NoteKind.RESCORED) else "AUROC"
-    shuffles = f"{len(test['null_auroc'])} shuffles of whole subjects"
+    n_shuffles = len(test["null_auroc"])  # each shuffle gave one AUROC
+    shuffles = f"{n_shuffles} shuffles of whole subjects"
     if test.get("within_sites"):
         shuffles += " within each site"
     text = f"Permutation test of the {metric} over {shuffles}: p = {test['p']:.3g}."
@@ -84,10 +85,10 @@ def _covariate_sentences(record: Record) -> list[str]:
     whether the model's predictions follow that covariate among people of the same class.
     """
     control_result = record.controls["covariates"]
-    if control_result["used"]:
-        lines = [
-            f"Covariates alone: AUROC {interval(control_result, 'auroc')} from {', '.join(control_result['used'])}."
-        ]
+    used_covariates = control_result["used"]
+    if used_covariates:
+        auroc_with_interval = interval(control_result, "auroc")
+        lines = [f"Covariates alone: AUROC {auroc_with_interval} from {', '.join(used_covariates)}."]
     else:
         lines = ["Covariates alone: none of them varies."]
     for covariate, test in control_result["tests"].items():

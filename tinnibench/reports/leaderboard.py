@@ -91,15 +91,17 @@ def rank(records: Sequence[Record], metric: str = "auroc", history: History | No
         history = History()
     shown_result_ids = {result_id(record) for record in records}
     hidden_records = [record for record in history.records if result_id(record) not in shown_result_ids]
-    n_superseded_by_successor = Counter(successor_of(record) for record in hidden_records)
+    # `successor_of` gives the short key of the run that superseded a record, or None if no run did.
+    n_superseded_by_short_key = Counter(map(successor_of, hidden_records))
 
     boards = []
     for board in _unfiltered_boards([*records, *hidden_records], metric, history):
         shown_rows = _rows_to_show(board.all_rows, shown_result_ids)
-        if shown_rows:
-            shown_board = replace(board, rows=tuple(shown_rows))
-            n_superseded = sum(n_superseded_by_successor[short_key(record)] for record in shown_board.records)
-            boards.append(replace(shown_board, n_superseded=n_superseded))
+        if not shown_rows:
+            continue
+        shown_short_keys = [short_key(record) for row in shown_rows for record in row.records]
+        n_superseded = sum(n_superseded_by_short_key[key] for key in shown_short_keys)
+        boards.append(replace(board, rows=tuple(shown_rows), n_superseded=n_superseded))
     return boards
 
 
@@ -115,18 +117,21 @@ def _check_metric(records: Sequence[Record], metric: str) -> None:
 
 
 def _unfiltered_boards(records: Iterable[Record], metric: str, history: History) -> list[Board]:
-    """Return the boards of those runs that have the metric, with every row shown.
-
-    Boards that would have the same title get `distinguishing_keys`, which add text such as `dataset.seed=1` to each
-    title.
-    """
+    """Return the boards of those runs that have the metric, with every row shown. Equal titles get text added."""
     rows_by_board = _rows_by_board(records, metric)
     tried_rows_by_subjects = _tried_rows_by_subjects(rows_by_board)
     boards = []
     for board_key, rows in rows_by_board.items():
         tried_rows = tried_rows_by_subjects[board_key.subjects_key]
         boards.append(Board(rows, metric, all_rows=rows, tried_rows=tried_rows, stored_tests=history.tests))
+    return _with_distinct_titles(boards)
 
+
+def _with_distinct_titles(boards: Sequence[Board]) -> list[Board]:
+    """Return the boards, with `distinguishing_keys` on those that would have the same title.
+
+    These keys add text such as `dataset.seed=1` to a board's title.
+    """
     boards_by_title = defaultdict(list)
     for board in boards:
         boards_by_title[board.title].append(board)
@@ -187,15 +192,17 @@ def _tried_rows_by_subjects(
     tried_rows: dict[_BoardKey, list[BoardRow]] = defaultdict(list)
     seen_digests: dict[_BoardKey, set[str]] = defaultdict(set)
     for board_key, rows in rows_by_board.items():
-        if board_key.subjects_key not in subjects_with_superseded:
-            tried_rows[board_key.subjects_key] += rows  # no row can be left out, so no digests are needed
+        subjects_key = board_key.subjects_key
+        if subjects_key not in subjects_with_superseded:
+            tried_rows[subjects_key] += rows  # no row can be left out, so no digests are needed
             continue
         for row in rows:
             prediction_digests = {digest(record.decisions) for record in row.records}
-            was_only_repeated = board_key.is_superseded and prediction_digests <= seen_digests[board_key.subjects_key]
+            were_all_seen = prediction_digests.issubset(seen_digests[subjects_key])
+            was_only_repeated = board_key.is_superseded and were_all_seen
             if not was_only_repeated:
-                tried_rows[board_key.subjects_key].append(row)
-            seen_digests[board_key.subjects_key] |= prediction_digests
+                tried_rows[subjects_key].append(row)
+            seen_digests[subjects_key].update(prediction_digests)
     return {subjects_key: tuple(rows) for subjects_key, rows in tried_rows.items()}
 
 
@@ -205,6 +212,7 @@ def _choose_distinguishing_keys(boards: Sequence[Board]) -> tuple[str, ...]:
     Every setting in which the boards differ is taken, such as `dataset.seed`. A digest, such as `cohort`, means little
     to a reader. So a digest that differs is taken only if the keys before it do not yet tell all boards apart.
     """
+    # A dict for each board, with the settings before the digests, such as `{"dataset.seed": "1", "cohort": "3fa2c1"}`.
     values_of_boards = [distinguishing_values(board.first) for board in boards]
     all_keys = dict.fromkeys(key for values in values_of_boards for key in values)
     distinguishing_keys: list[str] = []

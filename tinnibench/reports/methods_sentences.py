@@ -54,15 +54,17 @@ def describe_data(record: Record) -> str:
     """Say what the data were, what the target was, and how many people were scored."""
     facts = record.facts
     amount = f"{facts['table_rows']} table rows" if record.on_table else f"{facts['recordings']} recordings"
-    condition = "" if record.params["condition"] == "all" else f" in the condition {record.params['condition']}"
-    class_sizes = ", ".join(f"{count} {name}" for name, count in record.subjects.items())
+    condition = record.params["condition"]  # such as `eyes_open`
+    condition_phrase = "" if condition == "all" else f" in the condition {condition}"
+    class_sizes = ", ".join(f"{count} {class_name}" for class_name, count in record.subjects.items())
     text = (
-        f"The data were {amount} of {facts['people']} people{condition} from {record.data} "
+        f"The data were {amount} of {facts['people']} people{condition_phrase} from {record.data} "
         f"({DATA_KINDS[record.data_kind]}). The target was {record.params['target']}; "
         f"{record.metrics['n_subjects']:.0f} people were scored ({class_sizes})."
     )
     if len(record.classes) == 2:
-        text += f" The positive class was {record.classes[-1]}."
+        _negative_class, positive_class = record.classes
+        text += f" The positive class was {positive_class}."
     if record.shuffled:
         text += " The labels were shuffled, so the scores show what the protocol yields on nothing."
     return text
@@ -90,10 +92,15 @@ def describe_preprocessing(record: Record) -> str:
             f"Epochs in which a channel swung more than {settings['reject']} times as far as in its median epoch "
             "were dropped."
         )
-    # The fact holds the shortest and the longest duration. If they are equal, the text is "60" and not "60 to 60".
-    duration_range = " to ".join(f"{seconds:g}" for seconds in dict.fromkeys(record.facts["seconds"]))
-    sentences.append(f"A recording gave {duration_range} s.")
+    sentences.append(f"A recording gave {_duration_range(record)} s.")
     return " ".join(sentences)
+
+
+def _duration_range(record: Record) -> str:
+    """Return the shortest and the longest duration of a recording, as in `55 to 60`, or one number if they are equal."""
+    shortest_and_longest = record.facts["seconds"]
+    distinct_durations = dict.fromkeys(shortest_and_longest)
+    return " to ".join(f"{seconds:g}" for seconds in distinct_durations)
 
 
 def _filter_steps(record: Record, settings: Mapping[str, str]) -> list[str]:
@@ -105,8 +112,9 @@ def _filter_steps(record: Record, settings: Mapping[str, str]) -> list[str]:
     cutoff_phrases = []
     if "highpass" in settings:
         cutoff_phrases.append(f"a high-pass at {settings['highpass']} Hz")
-    if record.facts["lowpass"]:
-        cutoff_phrases.append(f"a low-pass at {record.facts['lowpass']:g} Hz")
+    applied_lowpass_hz = record.facts["lowpass"]
+    if applied_lowpass_hz:
+        cutoff_phrases.append(f"a low-pass at {applied_lowpass_hz:g} Hz")
     if cutoff_phrases:
         filter_type = "FIR" if settings["filter"] == "fir" else f"Butterworth (order {settings['order']})"
         steps.append(f"filtered by zero-phase {filter_type} with {' and '.join(cutoff_phrases)}")
@@ -185,7 +193,7 @@ def _describe_table_features(record: Record) -> str:
     facts = record.facts
     are_columns_tuned = any(key.startswith("tune.features") for key in record.params)
     if are_columns_tuned:
-        choices = record.params["tune.features"].replace('"', "")
+        choices = record.params["tune.features"].replace('"', "")  # the param is JSON, whose quotes are not wanted
         text = f"Tuning chose among the table's columns ({choices})"
     else:
         columns = facts["feature_names"]
@@ -193,7 +201,8 @@ def _describe_table_features(record: Record) -> str:
         if logarithm_columns := facts["logged"]:
             text += f", with the base-10 logarithm taken of {listed(logarithm_columns, _MOST_COLUMNS_LISTED)}"
     sentences = [f"{text}."]
-    if record.params["rows"] == "recording":
+    has_one_row_per_recording = record.params["rows"] == "recording"
+    if has_one_row_per_recording:
         sentences.append(f"The rows of each recording were averaged, which left {facts['rows']}.")
     if facts["missing_cells"]:
         sentences.append("Missing cells were imputed with the median of each fold's training rows.")
@@ -246,7 +255,7 @@ def describe_splits(record: Record) -> str:
     scheme = record.params["cv"]
     settings = settings_of(record.params, "cv")
     template = _SCHEME_PHRASES.get(scheme, scheme)
-    fallback_settings = {"folds": "?", "test_share": "?"}
+    fallback_settings = {"folds": "?", "test_share": "?"}  # fill the template's gaps if the record lacks a setting
     phrase = template.format_map(fallback_settings | settings)
     repeats = settings.get("repeats", "1")
     if repeats != "1":

@@ -127,18 +127,20 @@ class Pivot:
         rows = self.cells[cell]
         best_row = rows[0]
         exported_metrics = (self.metric, f"{self.metric}_ci_low", f"{self.metric}_ci_high", "n_subjects")
-        warnings = dict.fromkeys(text for record in best_row.by_seed for text in record.warnings)
+        scores = {name: value for name, value in best_row.metrics.items() if name in exported_metrics}
+        label_by_axis = dict(zip(self.axes, cell, strict=True))  # such as {"band": "alpha", "model": "svm_rbf"}
+        distinct_warnings = dict.fromkeys(text for record in best_row.by_seed for text in record.warnings)
         return {
             "board": self.title,
-            **dict(zip(self.axes, cell, strict=True)),
+            **label_by_axis,
             "runs": sum(len(row.records) for row in rows),
             "protocol": best_row.first.protocol,
-            **{name: value for name, value in best_row.metrics.items() if name in exported_metrics},
+            **scores,
             "data_kind": best_row.first.data_kind,
             "run": best_row.first.key,
             "command": best_row.first.command,
             "seeds": len(best_row.records),
-            "warnings": " ".join(warnings),
+            "warnings": " ".join(distinct_warnings),
         }
 
 
@@ -170,22 +172,37 @@ def pivots(boards: Sequence[Board], axes: Axes) -> list[Pivot]:
     """
     grid_by_key: dict[Hashable, Pivot] = {}
     for board in boards:
-        cells_and_rows = [
-            (cell, row_in_cell) for row in board.rows for cell, row_in_cell in _split_by_cell(row, axes).items()
-        ]
+        cells_and_rows = _place_rows(board, axes)
         if not cells_and_rows:
             continue
         title = _grid_title(board, axes)
         # Boards of different subjects share a grid only if an axis names datasets.
         cohort_digest = None if _spans_datasets(axes) else board.first.cohort
         grid_key = (title, cohort_digest, board.first.params["target"])
-        grid = grid_by_key.setdefault(grid_key, Pivot(title, axes, board.metric))
-        for caveat in (*board_notes.caveats(board), *board_notes.comparability_warnings(board)):
-            if caveat not in grid.caveats:
-                grid.caveats.append(caveat)
-        for cell, row in cells_and_rows:
-            grid.cells[cell] = sort_best_first([*grid.cells.get(cell, ()), row])
+        if grid_key not in grid_by_key:
+            grid_by_key[grid_key] = Pivot(title, axes, board.metric)
+        _add_to_grid(grid_by_key[grid_key], board, cells_and_rows)
     return list(grid_by_key.values())
+
+
+def _place_rows(board: Board, axes: Axes) -> list[tuple[Cell, BoardRow]]:
+    """Pair each row of the board with its cell. A row whose runs fall into several cells is split among them."""
+    cells_and_rows: list[tuple[Cell, BoardRow]] = []
+    for row in board.rows:
+        row_by_cell = _split_by_cell(row, axes)
+        cells_and_rows += row_by_cell.items()
+    return cells_and_rows
+
+
+def _add_to_grid(grid: Pivot, board: Board, cells_and_rows: Sequence[tuple[Cell, BoardRow]]) -> None:
+    """Add to the grid the board's rows, each in its cell, and those of the board's warnings that the grid lacks."""
+    board_warnings = [*board_notes.caveats(board), *board_notes.comparability_warnings(board)]
+    for warning in board_warnings:
+        if warning not in grid.caveats:
+            grid.caveats.append(warning)
+    for cell, row in cells_and_rows:
+        rows_already_there = grid.cells.get(cell, [])
+        grid.cells[cell] = sort_best_first([*rows_already_there, row])
 
 
 def _spans_datasets(axes: Axes) -> bool:

@@ -81,14 +81,20 @@ def newest(records: Iterable[Record]) -> list[Record]:
     the record with the most controls is taken, and of several such the latest.
     """
     oldest_first = sorted(records, key=lambda record: record.created)
-    # In both dicts below, a later entry overwrites an earlier one with the same identity.
-    latest_code_by_identity = {record.identity: record.code_fingerprint for record in oldest_first}
-    from_latest_code = [
-        record for record in oldest_first if record.code_fingerprint == latest_code_by_identity[record.identity]
-    ]
+    latest_by_identity = _last_of_each_identity(oldest_first)
+    from_latest_code = []
+    for record in oldest_first:
+        latest = latest_by_identity[record.identity]
+        if record.code_fingerprint == latest.code_fingerprint:
+            from_latest_code.append(record)
+    # Sorting is stable, so among records with equally many controls the latest stays last.
     most_controls_last = sorted(from_latest_code, key=lambda record: len(record.controls))
-    last_by_identity = {record.identity: record for record in most_controls_last}
-    return list(last_by_identity.values())
+    return list(_last_of_each_identity(most_controls_last).values())
+
+
+def _last_of_each_identity(records: Iterable[Record]) -> dict[str, Record]:
+    """Return, under each identity, the last of the records that have it."""
+    return {record.identity: record for record in records}
 
 
 def filter_values(record: Record) -> dict[str, str]:

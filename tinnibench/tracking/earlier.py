@@ -63,19 +63,22 @@ def brought_up_to_date(record: Record, folder: Path) -> Record:
     if record.scoring_version >= SCORING_VERSION:
         return record
     typed_notes = [_parse_note(sentence).plain() for sentence in record.notes]
-    record = replace(record, params=marked_as_tuned(record.params, _tuned_settings(record)), typed_notes=typed_notes)
+    params = marked_as_tuned(record.params, _tuned_settings(record))
+    record = replace(record, params=params, typed_notes=typed_notes)
     was_tuned = bool(record.chosen)
     # Ranking the scores of differently tuned folds together can lower the AUROC, so such a run gets a warning.
     if was_tuned and _auroc_pools_folds(record):
         record = record.noting(Note.of(NoteKind.EARLIER_TUNING))
 
-    needs_rescoring = "pool" in record.params and record.cross_validated
+    has_several_datasets = "pool" in record.params
+    needs_rescoring = has_several_datasets and record.cross_validated
     if not needs_rescoring:
         return _add_chance_and_pairs(record, folder)
     try:
         return _rescore_with_cache(record, folder)
     except (OSError, ValueError, KeyError):
-        return _add_chance_and_pairs(record, folder).noting(Note.of(NoteKind.NOT_RESCORED))
+        with_earlier_scores = _add_chance_and_pairs(record, folder)
+        return with_earlier_scores.noting(Note.of(NoteKind.NOT_RESCORED))
 
 
 def _tuned_settings(record: Record) -> list[str]:
@@ -117,9 +120,12 @@ def _add_chance_and_pairs(record: Record, folder: Path) -> Record:
     The existing scores and intervals are kept, so the copy also gets a note that its intervals are an earlier
     version's.
     """
-    scores = Scores(Decisions.from_plain(record.decisions), dict(record.metrics))
-    add_pairs(scores, record.classes, dependence_factor(record.cross_validated))
-    chance = chance_levels(np.bincount(scores.subjects.truth)) | _read_epoch_chance_levels(record, folder)
+    subject_predictions = Decisions.from_plain(record.decisions)
+    scores = Scores(subject_predictions, dict(record.metrics))
+    variance_factor = dependence_factor(record.cross_validated)  # widens intervals, as folds share training subjects
+    add_pairs(scores, record.classes, variance_factor)  # changes `scores` in place
+    class_sizes = np.bincount(scores.subjects.truth)
+    chance = chance_levels(class_sizes) | _read_epoch_chance_levels(record, folder)
     completed = replace(record, metrics=scores.metrics, chance=chance, breakdown=scores.breakdown)
     return completed.noting(*scores.notes, Note.of(NoteKind.EARLIER_INTERVALS))
 
@@ -133,7 +139,8 @@ def _read_epoch_chance_levels(record: Record, folder: Path) -> dict[str, float]:
 
     try:
         with parquet.ParquetFile(folder / "predictions.parquet") as file:
-            true_classes = file.read(["truth"])["truth"].to_pylist()
+            table = file.read(columns=["truth"])
+            true_classes = table["truth"].to_pylist()  # the name of each row's class
     except (OSError, ValueError, KeyError):
         return {}
     class_sizes = np.array([true_classes.count(name) for name in record.classes])
@@ -147,14 +154,17 @@ def _rescore_with_cache(record: Record, folder: Path) -> Record:
     cache's key changes with the record, the size of its file of predictions, and the code that scores it.
     """
     file_size = (folder / "predictions.parquet").stat().st_size
-    cache_key = digest("rescored", vars(record), file_size, code_fingerprint("evaluation", "statistics", "tracking"))
+    scoring_code_digest = code_fingerprint("evaluation", "statistics", "tracking")
+    cache_key = digest("rescored", vars(record), file_size, scoring_code_digest)
+    # The cache holds only arrays, so the record is kept as an array of one JSON text.
     cache = Cache(cache_folder())
     if cached_arrays := cache.get(cache_key):
-        return Record.from_plain(json.loads(str(cached_arrays["record"])))
+        cached_json = str(cached_arrays["record"])
+        return Record.from_plain(json.loads(cached_json))
     rescored = _rescore_within_datasets(record, folder)
+    rescored_json = json.dumps(vars(rescored))
     with suppress(OSError):  # the record is good even if the cache can't be written
-        # The cache holds only arrays, so the record is stored as an array of one JSON text.
-        cache.put(cache_key, {"record": np.array(json.dumps(vars(rescored)))})
+        cache.put(cache_key, {"record": np.array(rescored_json)})
     return rescored
 
 
@@ -171,7 +181,7 @@ def _rescore_within_datasets(record: Record, folder: Path) -> Record:
         classes=record.classes,
         target=record.params["target"],
         cross_validated=True,
-        datasets=predictions["dataset"].to_numpy(str),
+        datasets=predictions["dataset"].to_numpy(str),  # with these, scoring compares people within each dataset
     )
     scores = score_predictions(predictions, design)
     # The note on too few subjects quotes the earlier interval, so it is dropped. Scoring has made a new one if needed.

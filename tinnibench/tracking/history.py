@@ -145,13 +145,15 @@ class _LaterRuns:
         The run's settings are also remembered, so that earlier runs with these settings find the same current run.
         """
         settings_keys = _keys_of_equal_settings(record)
-        successors = [
-            self._current_run_by_settings[key] for key in settings_keys if key in self._current_run_by_settings
-        ]
-        current_run = successors[0] if successors else record
+        known_keys = [key for key in settings_keys if key in self._current_run_by_settings]
+        successor = None
+        if known_keys:  # the keys can lead to different runs; the first key decides
+            successor = self._current_run_by_settings[known_keys[0]]
+
+        current_run = record if successor is None else successor
         for key in settings_keys:
             self._current_run_by_settings.setdefault(key, current_run)
-        return current_run if successors else None
+        return successor
 
     def _note_changed_data(self, record: Record) -> list[Note]:
         """Return a note if the latest run with the same dataset settings read other data than this run; else no note.

@@ -32,10 +32,11 @@ def flat_params(tree: ConfigTree) -> dict[str, str]:
     for key, value in tree.items():
         if not _gets_params(key, tree):
             continue
+        # A list holds joined choices or plain values. It is not empty here, and all its items are of one kind.
         items = value if isinstance(value, list) else [value]
         has_nested_settings = isinstance(items[0], dict)  # true for `model`, false for `seed`
         if has_nested_settings:
-            params |= _params_of_choices(key, items, tree)
+            params |= _params_of_choices(key, choices=items, tree=tree)
         else:
             params[key] = _as_text(value)
 
@@ -71,10 +72,12 @@ def _params_of_choices(key: str, choices: list[dict[str, Any]], tree: ConfigTree
     # A component is a choice that names a class or function, such as a model. It keeps the choice's name in `_name_`.
     name_field = "_name_" if key in _COMPONENT_KEYS else "name"
     params = {}
-    if name_field in choices[0]:
+    choices_have_names = name_field in choices[0]
+    if choices_have_names:
         params[key] = "+".join(choice[name_field] for choice in choices)
+    are_joined = len(choices) > 1
     for choice in choices:
-        prefix = f"{key}.{choice[name_field]}" if len(choices) > 1 else key
+        prefix = f"{key}.{choice[name_field]}" if are_joined else key
         for setting, value in choice.items():
             if setting != name_field and _is_informative(setting, value, tree):
                 params[f"{prefix}.{setting}"] = _as_text(value)
@@ -128,17 +131,21 @@ def marked_as_tuned(params: dict[str, str], settings: Iterable[str]) -> dict[str
     """
     marked_params = dict(params)
     for setting in settings:
-        top_level_key, _, setting_name = setting.partition(".")
-        # `features.NAME` must also match the keys of joined feature sets, such as `features.plv.NAME`.
-        matching_keys = [
-            key for key in params if key.startswith(f"{top_level_key}.") and key.endswith(f".{setting_name}")
-        ]
-        if not matching_keys:
-            matching_keys = [setting]  # the setting has no param yet, so one is added
-        marked_params |= dict.fromkeys(matching_keys, TUNED)
+        for key in _param_keys_of(setting, params):
+            marked_params[key] = TUNED
     if marked_params.get("band") == TUNED:
         marked_params = {key: value for key, value in marked_params.items() if not key.startswith("band.")}
     return marked_params
+
+
+def _param_keys_of(setting: str, params: Mapping[str, str]) -> list[str]:
+    """Return the keys under which the params hold a setting, or the setting's own key if they do not hold it yet.
+
+    With joined feature sets, the setting `features.NAME` is held under keys such as `features.plv.NAME`.
+    """
+    top_level_key, _, setting_name = setting.partition(".")
+    matching_keys = [key for key in params if key.startswith(f"{top_level_key}.") and key.endswith(f".{setting_name}")]
+    return matching_keys if matching_keys else [setting]
 
 
 def settings_of(params: Mapping[str, str], key: str) -> dict[str, str]:

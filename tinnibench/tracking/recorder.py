@@ -105,7 +105,8 @@ class Recorder:
             files_digest = _files_digest(folder)
             receipt = self._read_receipt(key)
             if receipt is None:
-                start_ms = _milliseconds(started if started else datetime.now().timestamp())
+                start_seconds = started if started else datetime.now().timestamp()
+                start_ms = _milliseconds(start_seconds)
                 run_id = self._find_or_create_run(key, name, tags, start_ms)
                 self._fill_run(
                     run_id, params, series=series if series else {}, folder=folder, start_ms=start_ms, status=status
@@ -139,8 +140,10 @@ class Recorder:
         self.client.log_batch(run_id, _mlflow_metrics(series, start_ms), mlflow_params)
         if folder:
             self.client.log_artifacts(run_id, str(folder))
+        # A time is a series with a single value.
         duration_seconds = sum(values[0] for name, values in series.items() if name.endswith("_seconds"))
-        self.client.set_terminated(run_id, status, start_ms + _milliseconds(duration_seconds))
+        end_ms = start_ms + _milliseconds(duration_seconds)
+        self.client.set_terminated(run_id, status, end_ms)
 
     def _log_files_again(self, run_id: str, folder: Path | None) -> None:
         """Log a finished run's files, unless the run was deleted in MLflow."""
@@ -234,8 +237,11 @@ class Recorder:
 
         warning_tags = mlflow_fields.valid_tags(mlflow_fields.warning_tags(record))
         tags = [RunTag(name, text) for name, text in warning_tags.items()]
-        scores = {name: [score] for name, score in record.metrics.items()} if with_scores else {}
-        metrics = _mlflow_metrics(scores, _milliseconds(datetime.now().timestamp()))
+        metrics = []
+        if with_scores:
+            series = {name: [score] for name, score in record.metrics.items()}
+            now_ms = _milliseconds(datetime.now().timestamp())
+            metrics = _mlflow_metrics(series, now_ms)
         with store_lock(self.store.root):
             for run in self._find_mlflow_runs(record.key):
                 self.client.log_batch(run.info.run_id, metrics, tags=tags)

@@ -45,14 +45,17 @@ def search_space(record: Record) -> dict[str, str]:
     """
     params = record.params
     text_by_setting = {}
-    for name, space in json.loads(params.get("tune.search", "{}")).items():
-        if space:
+    space_by_model_setting = json.loads(params.get("tune.search", "{}"))
+    for name, space in space_by_model_setting.items():
+        if space:  # a setting with an empty space is not searched
             text_by_setting[f"model.{name}"] = _space_text(space)
-    for name, choices in json.loads(params.get("tune.features", "{}")).items():
+    choices_by_feature_setting = json.loads(params.get("tune.features", "{}"))
+    for name, choices in choices_by_feature_setting.items():
         text_by_setting[f"features.{name}"] = _choices_text(choices)
-    for name, key in (("band", "tune.bands"), ("states", "tune.states")):
-        if key in params:
-            text_by_setting[name] = _choices_text(params[key].strip("[]").split(","))
+    for name, param_key in (("band", "tune.bands"), ("states", "tune.states")):
+        if param_key in params:
+            choices = params[param_key].strip("[]").split(",")
+            text_by_setting[name] = _choices_text(choices)
     return text_by_setting
 
 

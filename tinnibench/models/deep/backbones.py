@@ -174,11 +174,15 @@ def embed(
 
     def embed_image(image: Array) -> Arrays:
         batch_of_one = torch.tensor(image[None])
-        return {"vector": outputs(network, batch_of_one)[0].numpy()}
+        [vector] = outputs(network, batch_of_one)
+        return {"vector": vector.numpy()}  # the cache stores dicts of arrays
 
     vectors = []
     with one_torch_thread():
         for image in images.astype(np.float32):
-            cache_key = digest(network_key, hashlib.sha256(image.tobytes()).hexdigest())
-            vectors.append(cache.fetch(cache_key, functools.partial(embed_image, image))["vector"])
+            image_digest = hashlib.sha256(image.tobytes()).hexdigest()
+            cache_key = digest(network_key, image_digest)
+            compute_if_missing = functools.partial(embed_image, image)
+            cached_arrays = cache.fetch(cache_key, compute_if_missing)
+            vectors.append(cached_arrays["vector"])
     return np.stack(vectors)

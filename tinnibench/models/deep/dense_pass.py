@@ -103,6 +103,7 @@ def _normalise(values: Array, running_statistics: Array) -> tuple[Array, Array]:
         for unit in range(n_units):
             variance[unit] += (values[row, unit] - mean[unit]) ** 2 / np.float32(n_rows)
 
+    # Move the running mean (row 0) and the running variance (row 1) a part of the way towards this batch's.
     for unit in range(n_units):
         running_statistics[0, unit] += _NORM_MOMENTUM * (mean[unit] - running_statistics[0, unit])
         # As in torch, the running variance is the unbiased one, hence n / (n - 1).
@@ -127,9 +128,10 @@ def _hidden_forward(
     Returns the (rows, units) outputs, and the intermediate values that `_hidden_backward` needs. `running_statistics`
     has the batch norms' running means and variances of all hidden layers; this layer's columns are updated in place.
     """
-    activations = _linear(inputs, parameters, n_units, 0.0)
+    activations = _linear(inputs, parameters, n_units, 0.0)  # a floor of 0 is the ReLU
     normalised, inverse_sd = _normalise(activations, running_statistics[:, first_unit : first_unit + n_units])
     scales_start = n_units * (inputs.shape[1] + 1)  # after each unit's weights and its bias
+    # These slices and `row_mask` run on into later layers. Only their first `n_units` values are read.
     scales = parameters[scales_start:]
     shifts = parameters[scales_start + n_units :]
     outputs = np.empty_like(normalised)
@@ -152,6 +154,8 @@ def _hidden_backward(
     inputs, activations, normalised, inverse_sd = layer_values
     n_rows, n_units = error.shape
     scales_start = n_units * (inputs.shape[1] + 1)  # after each unit's weights and its bias
+    # These slices and `row_mask` run on into later layers. Only their first `n_units` values are used. The slices are
+    # views, so adding to `scale_gradient` and `shift_gradient` fills in `gradient`.
     scales = parameters[scales_start:]
     scale_gradient = gradient[scales_start:]
     shift_gradient = gradient[scales_start + n_units :]
@@ -165,6 +169,9 @@ def _hidden_backward(
             shift_gradient[unit] += error[row, unit]
 
     # Back through the standardisation, whose mean and SD depend on every row, and through the ReLU.
+    # This is batch norm's derivative (Ioffe and Szegedy 2015), with means over the rows:
+    #     (error - mean(error) - normalised * mean(error * normalised)) * scale / SD
+    # The sums for these two means are the shift's and the scale's gradients from above.
     row_share = np.float32(1 / n_rows)
     for row in range(n_rows):
         for unit in range(n_units):
@@ -188,6 +195,7 @@ def _cross_entropy(logits: Array, y: Array, row_weights: Array) -> tuple[float, 
         softmax_denominator = 0.0
         for class_index in range(n_classes):
             softmax_denominator += np.exp(logits[row, class_index] - largest_logit)
+        # The term in parentheses is -log(probability of the true class), written out for the softmax.
         loss += row_weights[row] * (np.log(softmax_denominator) + largest_logit - logits[row, y[row]]) / n_rows
         for class_index in range(n_classes):
             probability = np.exp(logits[row, class_index] - largest_logit) / softmax_denominator
@@ -263,6 +271,8 @@ def _adam_step(
     same shape: each parameter's L1 and L2 factor. The penalties' derivative is added to `gradient`'s values here.
     Results very close to 0 are stored as 0, because arithmetic on subnormal numbers is slow.
     """
+    # The moments start at 0, and so are too small in early steps. Adam corrects that by the terms 1 - beta**step.
+    # The constants are made float32, since one float64 would turn the loop's arithmetic into float64.
     step_size = np.float32(learning_rate / (1 - _BETA_1**step))
     second_moment_correction = np.float32(1 / np.sqrt(1 - _BETA_2**step))
     zero = np.float32(0)
@@ -270,7 +280,7 @@ def _adam_step(
     tiny_second_moment = tiny * np.float32(_SECOND_MOMENT_FACTOR)
     for i in range(len(parameters)):
         value = parameters[i]
-        sign = np.float32(value > 0) - np.float32(value < 0)
+        sign = np.float32(value > 0) - np.float32(value < 0)  # 1, 0 or -1
         # The derivative of l1 * |value| + l2 * value**2 is l1 * sign + l2 * 2 * value.
         penalised_gradient = gradient[i] + penalties[0, i] * sign + penalties[1, i] * (value + value)
         first_moment = np.float32(_BETA_1) * moments[0, i] + np.float32(1 - _BETA_1) * penalised_gradient

@@ -149,8 +149,11 @@ class _TorchTraining(lightning.LightningModule):
         """
         row_indices = batch.cpu()
         examples = self.training_examples
-        logits = self.network(examples.values[row_indices].to(self.device))
-        loss = _loss(logits, examples.y[row_indices].to(self.device), examples.weights[row_indices].to(self.device))
+        values = examples.values[row_indices].to(self.device)
+        y = examples.y[row_indices].to(self.device)
+        row_weights = examples.weights[row_indices].to(self.device)
+        logits = self.network(values)
+        loss = _loss(logits, y, row_weights)
         self.batch_losses.append(loss.item())
         if isinstance(self.network, Dense):
             return loss + self.network.penalty()
@@ -167,8 +170,10 @@ class _TorchTraining(lightning.LightningModule):
         if len(self.validation_examples) == 0:
             return
         self.curve[-1]["validation_loss"] = self._validation_loss()
-        best_pass = int(np.argmin([losses["validation_loss"] for losses in self.curve]))
-        passes_since_best = len(self.curve) - 1 - best_pass
+        validation_loss_by_pass = [losses["validation_loss"] for losses in self.curve]
+        best_pass_index = int(np.argmin(validation_loss_by_pass))
+        this_pass_index = len(self.curve) - 1
+        passes_since_best = this_pass_index - best_pass_index
         if passes_since_best == 0:
             self.best_state = copy.deepcopy(self.network.state_dict())
         self.trainer.should_stop = passes_since_best >= self.settings.patience
@@ -200,15 +205,18 @@ class _CompiledTraining(_TorchTraining):
         """Train for one whole pass with the kernel, and record its mean loss. Lightning's arguments are not used."""
         batches = self.batches.draw()
         row_order = np.concatenate(batches)
+        batch_sizes = [len(row_indices) for row_indices in batches]
+        batch_edges = np.cumsum([0, *batch_sizes])  # where each batch starts in `row_order`, and where the last ends
+        n_passes_before = len(self.curve)
         loss = one_pass(
             values=self.training_examples.values.numpy()[row_order],
             y=self.training_examples.y.numpy()[row_order],
             row_weights=self.training_examples.weights.numpy()[row_order],
             dropout_mask=self._draw_dropout_mask(len(row_order)),
-            batch_edges=np.cumsum([0, *map(len, batches)]),
+            batch_edges=batch_edges,
             state=self.dense_state,
             learning_rate=self.settings.learning_rate,
-            steps_before=len(self.curve) * len(batches),
+            steps_before=n_passes_before * len(batches),  # Adam takes one step for each batch
         )
         self.batch_losses.append(loss)
 
@@ -227,30 +235,58 @@ def _share_arrays_with_kernel(network: Dense) -> DenseState:
     The network is changed: its parameters and its batch norms' running statistics become views of these arrays. So
     whatever the kernel writes into the arrays is in the network at once, without copying.
     """
-    sizes = [network.linear[0].in_features, *(layer.out_features for layer in network.linear)]
-    hidden_sizes = sizes[1:-1]
+    n_inputs = network.linear[0].in_features
+    *hidden_sizes, n_classes = [layer.out_features for layer in network.linear]
 
     # Copy all parameters into one flat vector, and then make each of the network's tensors a view of its part.
     parameters = nn.utils.parameters_to_vector(network.parameters()).detach()
     nn.utils.vector_to_parameters(parameters, network.parameters())
 
-    # (2, hidden units): the running means start at 0, and the running variances at 1.
-    running = torch.stack([torch.zeros(sum(hidden_sizes)), torch.ones(sum(hidden_sizes))])
-    for norm, running_of_layer in zip(network.norms, running.split(hidden_sizes, dim=1), strict=True):
-        norm.running_mean, norm.running_var = running_of_layer
-
-    # (2, parameters): the L1 and L2 factors for the hidden layers' weights, and 0 for all other parameters.
-    penalised_ids = {id(weight) for weight in network.penalised_weights()}
-    is_penalised = np.concatenate(
-        [np.full(tensor.numel(), id(tensor) in penalised_ids) for tensor in network.parameters()]
-    )
-    penalties = np.outer([network.l1, network.l2], is_penalised).astype(np.float32)
+    running = _share_running_statistics(network, hidden_sizes)
+    penalties = _penalty_factors(network)
     return DenseState(
-        sizes=np.array(sizes),
+        sizes=np.array([n_inputs, *hidden_sizes, n_classes]),
         parameters=parameters.numpy(),
         penalties=penalties,
         moments=np.zeros_like(penalties),  # Adam's two moments of each parameter start at 0
         running=running.numpy(),
+    )
+
+
+def _share_running_statistics(network: Dense, hidden_sizes: list[int]) -> Tensor:
+    """Return new (2, hidden units) running means and variances, and make each batch norm use a view of its columns."""
+    n_hidden_units = sum(hidden_sizes)
+    initial_means = torch.zeros(n_hidden_units)
+    initial_variances = torch.ones(n_hidden_units)
+    running = torch.stack([initial_means, initial_variances])
+    views_of_layers = running.split(hidden_sizes, dim=1)
+    for norm, (means, variances) in zip(network.norms, views_of_layers, strict=True):
+        norm.running_mean = means
+        norm.running_var = variances
+    return running
+
+
+def _penalty_factors(network: Dense) -> Array:
+    """Return the (2, parameters) L1 and L2 factors: the network's for the hidden layers' weights, and 0 for the rest."""
+    penalised_ids = {id(weight) for weight in network.penalised_weights()}  # `==` would compare the tensors' values
+    masks_of_tensors = []
+    for tensor in network.parameters():
+        is_tensor_penalised = id(tensor) in penalised_ids
+        masks_of_tensors.append(np.full(tensor.numel(), is_tensor_penalised))
+    is_penalised = np.concatenate(masks_of_tensors)  # (parameters,)
+    return np.outer([network.l1, network.l2], is_penalised).astype(np.float32)
+
+
+def _make_trainer(settings: TrainingSettings) -> lightning.Trainer:
+    """Return a Lightning trainer for one device, without a logger, checkpoints or a progress bar."""
+    # Inside a Slurm job, Lightning would treat the job's tasks as workers of one distributed training.
+    # `LightningEnvironment` makes it ignore Slurm.
+    return lightning.Trainer(
+        accelerator=settings.accelerator,
+        devices=1,
+        max_epochs=settings.max_epochs,
+        barebones=True,
+        plugins=[LightningEnvironment()],
     )
 
 
@@ -268,15 +304,7 @@ def train(
     # `fork_rng` restores the random state of torch on the CPU afterwards, so that seeding affects nothing else.
     with one_torch_thread(), torch.random.fork_rng(devices=[]), warnings.catch_warnings(action="ignore"):
         torch.manual_seed(settings.seed)
-        # Inside a Slurm job, Lightning would treat the job's tasks as workers of one distributed training.
-        # `LightningEnvironment` makes it ignore Slurm.
-        trainer = lightning.Trainer(
-            accelerator=settings.accelerator,
-            devices=1,
-            max_epochs=settings.max_epochs,
-            barebones=True,
-            plugins=[LightningEnvironment()],
-        )
+        trainer = _make_trainer(settings)
         network = build_network()
         device = trainer.strategy.root_device
         training_module: _TorchTraining

@@ -39,8 +39,10 @@ def _draw_gap_bars(axes: Any, record: Record, metric: str, axis_label: str) -> N
     cells = record.controls["leakage_gap"]
     one_cell_of_each_split = [cell for cell in cells if cell["labels"] == "true"]
     split_names = [f"by {split_name(record, cell)}\n({cell['protocol']})" for cell in one_cell_of_each_split]
+    pair_centres = np.arange(len(split_names))
     for place_in_pair, (kind_of_labels, hatch) in enumerate(_HATCHES_BY_LABELS.items()):
-        positions = np.arange(len(split_names)) + _BAR_SPACING * place_in_pair - _BAR_SPACING / 2
+        # Place 0 is half a spacing to the left of the pair's centre, and place 1 is as far to the right.
+        positions = pair_centres + _BAR_SPACING * place_in_pair - _BAR_SPACING / 2
         heights = [cell[metric] for cell in cells if cell["labels"] == kind_of_labels]
         bars = axes.bar(
             positions,
@@ -53,7 +55,7 @@ def _draw_gap_bars(axes: Any, record: Record, metric: str, axis_label: str) -> N
         )
         axes.bar_label(bars, fmt="%.2f")
     axes.set_xticks(range(len(split_names)), split_names)
-    axes.set(xlabel="Split", ylabel=axis_label, ylim=(0, 1.08))
+    axes.set(xlabel="Split", ylabel=axis_label, ylim=(0, 1.08))  # leaves room for the number above a bar of height 1
 
 
 def permutation_figure(record: Record) -> Figure:
@@ -63,7 +65,8 @@ def permutation_figure(record: Record) -> Figure:
     # test was not repeated, and so still tests the AUROC across datasets, which is now called `auroc_pooled`.
     tested_metric = "auroc_pooled" if record.has_note(NoteKind.RESCORED) else "auroc"
     figure, [[axes]] = panels()
-    axes.hist(test["null_auroc"], _AUROC_BIN_EDGES, label="shuffled labels")
+    shuffled_aurocs = test["null_auroc"]
+    axes.hist(shuffled_aurocs, bins=_AUROC_BIN_EDGES, label="shuffled labels")
     axes.axvline(record.metrics[tested_metric], color=colour(1), label="this run")
     axes.set(xlabel="AUROC per subject", ylabel="Permutations", title=f"p = {test['p']:.3g}")
     axes.legend(loc="upper left")

@@ -10,6 +10,11 @@ from tinnibench._support.plotting import GREY, colour, panels
 from tinnibench.reports.breakdown import summarises_two_datasets
 from tinnibench.tracking.record import Record
 
+_CHANCE_AUROC = 0.5
+_WIDTH_INCHES = 6.4
+_TITLE_AND_AXIS_INCHES = 1.2
+_LINE_INCHES = 0.38
+
 
 class _ForestLine(NamedTuple):
     """One line of a forest plot."""
@@ -56,16 +61,18 @@ def pairs_figure(record: Record) -> Figure:
 
 def _forest_plot(lines: Sequence[_ForestLine], title: str) -> Figure:
     """Draw the lines from top to bottom, each with its name on the left, its interval, and its numbers on the right."""
-    figure, [[axes]] = panels(size=(6.4, 1.2 + 0.38 * len(lines)))
+    height_inches = _TITLE_AND_AXIS_INCHES + _LINE_INCHES * len(lines)
+    figure, [[axes]] = panels(size=(_WIDTH_INCHES, height_inches))
     for y_position, line in enumerate(lines):
         if line.is_auroc:
             _draw_estimate(axes, y_position, line)
-    axes.axvline(0.5, linestyle=":", color=GREY)
+    axes.axvline(_CHANCE_AUROC, linestyle=":", color=GREY)
     y_positions = range(len(lines))
     axes.set_yticks(y_positions, [fill(line.name, width=30) for line in lines])
-    inverted_y_limits = (len(lines) - 0.5, -0.5)
+    inverted_y_limits = (len(lines) - 0.5, -0.5)  # the first line on top, and half a line of margin at each end
     axes.set(xlabel="AUROC with its 95% interval; chance is 0.5", xlim=(0, 1), ylim=inverted_y_limits, title=title)
 
+    # The numbers are the tick labels of a second y axis, whose ticks and line are hidden.
     right_axis = axes.secondary_yaxis("right")
     right_axis.set_yticks(y_positions, [line.text for line in lines])
     right_axis.tick_params(length=0)

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.metrics import precision_recall_curve
 
+from tinnibench._support.arrays import Array
 from tinnibench._support.plotting import GREY, LINES, colour, named_dots, panels
 from tinnibench.reports.figures.roc import count_repeats
 from tinnibench.reports.rendering import interval
@@ -32,15 +33,16 @@ def precision_recall_figure(record: Record, decisions: Decisions) -> Figure:
     """
     figure, [[axes]] = panels(size=(3.6, 3.6))
     balancing_weights = decisions.balance
-    for index, target in enumerate(decisions.targets):
+    for curve_index, target in enumerate(decisions.targets):
         is_positive = decisions.truth == target
-        precision, recall, _ = precision_recall_curve(
-            is_positive, decisions.scores[:, target], sample_weight=balancing_weights
-        )
-        line_style = LINES[index % len(LINES)]
+        scores = decisions.scores[:, target]
+        precision, recall, _thresholds = precision_recall_curve(is_positive, scores, sample_weight=balancing_weights)
+        line_style = LINES[curve_index % len(LINES)]
         axes.step(recall, precision, line_style, where="post", color=colour(target), label=record.classes[target])
-        chance = np.average(is_positive, weights=balancing_weights)
-        axes.axhline(chance, linestyle=":", color=GREY, label="chance" if index == 0 else None)
+
+        chance_precision = np.average(is_positive, weights=balancing_weights)  # the share of the positive class
+        chance_label = "chance" if curve_index == 0 else None  # one entry in the legend serves all chance lines
+        axes.axhline(chance_precision, linestyle=":", color=GREY, label=chance_label)
 
     title = f"Subjects' AUPRC {interval(record.metrics, 'auprc')}"
     has_several_datasets = decisions.stratum is not None
@@ -59,11 +61,9 @@ def confusion_figure(record: Record, decisions: Decisions) -> Figure:
     A cell is shaded by its share of its true class. With a repeated cross-validation, the counts are means over the
     repeats. The subjects of all datasets are counted together, without weights.
     """
-    equal_weights = np.ones((decisions.people, 1))
-    # `confusion` returns one matrix for each column of weights. `pooled` keeps it from weighting the datasets.
-    counts_of_all_repeats = confusion(decisions.pooled(), equal_weights)[0]
-    counts = counts_of_all_repeats / count_repeats(decisions)
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), _TINY)
+    counts = _mean_confusion_counts(decisions)  # (true classes, predicted classes)
+    true_class_sizes = counts.sum(axis=1, keepdims=True)
+    shares = counts / np.maximum(true_class_sizes, _TINY)
 
     figure, [[axes]] = panels(size=(3.9, 3.2))
     image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
@@ -84,29 +84,46 @@ def confusion_figure(record: Record, decisions: Decisions) -> Figure:
     return figure
 
 
+def _mean_confusion_counts(decisions: Decisions) -> Array:
+    """Return the (true classes, predicted classes) counts of subjects, as means over the repeats and without weights."""
+    without_datasets = decisions.pooled()  # otherwise `confusion` would weight people by their dataset
+    equal_weights = np.ones((decisions.people, 1))
+    # `confusion` returns one matrix for each column of weights, and here there is one column.
+    [counts_of_all_repeats] = confusion(without_datasets, equal_weights)
+    return np.asarray(counts_of_all_repeats / count_repeats(decisions))
+
+
 def scores_figure(record: Record, decisions: Decisions) -> Figure:
     """Draw a dot for each subject, at the mean over the repeats of the score that the model gave the subject.
 
     There is a panel for each target class, which shows the scores for that class. Within a panel, the dots are grouped
     by the subjects' true class. A person who has recordings in several classes gets a dot in each of them.
     """
-    # Each pair of a person and a true class gets its own number, and becomes one dot.
-    person_and_class = decisions.person * decisions.classes + decisions.truth
-    _, first_decision_of_dot, dot_of_decision = np.unique(person_and_class, return_index=True, return_inverse=True)
-    true_class_of_dot = decisions.truth[first_decision_of_dot]
+    dot_index_by_decision, class_index_by_dot = _assign_dots(decisions)
+    n_decisions_by_dot = np.bincount(dot_index_by_decision)
 
     targets = decisions.targets
     panel_width = 3.6 if len(targets) == 1 else 2.9
     figure, [all_axes] = panels(1, len(targets), (panel_width, 3.2))
     for axes, target in zip(all_axes, targets, strict=True):
-        score_sum_of_dot = np.bincount(dot_of_decision, weights=decisions.scores[:, target])
-        mean_scores = score_sum_of_dot / np.bincount(dot_of_decision)
-        named_dots(
-            axes,
-            {
-                class_name: mean_scores[true_class_of_dot == class_index]
-                for class_index, class_name in enumerate(record.classes)
-            },
-        )
+        score_sum_by_dot = np.bincount(dot_index_by_decision, weights=decisions.scores[:, target])
+        mean_score_by_dot = score_sum_by_dot / n_decisions_by_dot
+        mean_scores_by_class = {}
+        for class_index, class_name in enumerate(record.classes):
+            is_dot_of_class = class_index_by_dot == class_index
+            mean_scores_by_class[class_name] = mean_score_by_dot[is_dot_of_class]
+        named_dots(axes, mean_scores_by_class)  # a column of dots above each class's name
         axes.set(xlabel="True class", ylabel=f"A subject's mean score for {record.classes[target]}")
     return figure
+
+
+def _assign_dots(decisions: Decisions) -> tuple[Array, Array]:
+    """Give each pair of a person and a true class one dot.
+
+    Returns the index of each decision's dot, as (decisions,), and the index of each dot's true class, as (dots,).
+    """
+    pair_code_by_decision = decisions.person * decisions.classes + decisions.truth  # a different number for each pair
+    _, first_decision_by_dot, dot_index_by_decision = np.unique(
+        pair_code_by_decision, return_index=True, return_inverse=True
+    )
+    return dot_index_by_decision, decisions.truth[first_decision_by_dot]

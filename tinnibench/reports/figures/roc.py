@@ -39,24 +39,30 @@ def roc_figure(record: Record, decisions: Decisions) -> Figure:
     is_multiclass = len(record.classes) > 2
     n_panels = len(decisions_by_dataset) if is_multiclass else 1
     figure, [all_axes] = panels(1, n_panels, (4.2, 4.6))
-    variance_factor = dependence_factor(record.cross_validated)  # widens the band, as folds share training subjects
-    bootstrap_weights = person_weights(decisions.people, variance_factor)[:, :_BAND_RESAMPLES]
+    bootstrap_weights = _band_weights(record, decisions)
     for dataset_index, (dataset, dataset_decisions) in enumerate(decisions_by_dataset.items()):
         for target in _targets_with_curves(dataset_decisions):
             class_name = record.classes[target]
             if is_multiclass:
+                axes = all_axes[dataset_index]
                 curve_name = f"{class_name} vs the rest"
-                _draw_curve(
-                    all_axes[dataset_index], dataset_decisions, target, bootstrap_weights, curve_name, style=target
-                )
-                all_axes[dataset_index].set_title(dataset)
+                _draw_curve(axes, dataset_decisions, target, bootstrap_weights, curve_name, style=target)
+                axes.set_title(dataset)
             else:
-                curve_name = dataset if dataset else class_name
-                _draw_curve(all_axes[0], dataset_decisions, target, bootstrap_weights, curve_name, style=dataset_index)
+                [axes] = all_axes
+                curve_name = dataset if dataset else class_name  # a run that is not split by dataset has no name here
+                _draw_curve(axes, dataset_decisions, target, bootstrap_weights, curve_name, style=dataset_index)
     for axes in all_axes:
         _add_chance_and_legend(axes)
     figure.suptitle(_figure_title(record, decisions), size=8.5)
     return figure
+
+
+def _band_weights(record: Record, decisions: Decisions) -> Array:
+    """Return each person's weight in each of the resamples that the bands are computed from, as (people, resamples)."""
+    variance_factor = dependence_factor(record.cross_validated)  # widens the band, as folds share training subjects
+    weights_of_all_resamples = person_weights(decisions.people, variance_factor)
+    return weights_of_all_resamples[:, :_BAND_RESAMPLES]
 
 
 def _split_by_dataset(record: Record, decisions: Decisions) -> dict[str, Decisions]:
@@ -94,16 +100,24 @@ def _draw_curve(axes: Any, decisions: Decisions, target: int, bootstrap_weights:
     scores = decisions.scores[:, target]
     false_positive_rates, sensitivities, _ = roc_curve(is_positive, scores)
     label = f"{name} (area {roc_auc_score(is_positive, scores):.2f})"
-    axes.plot(false_positive_rates, sensitivities, LINES[style % len(LINES)], color=colour(style), label=label)
+    line_style = LINES[style % len(LINES)]
+    axes.plot(false_positive_rates, sensitivities, line_style, color=colour(style), label=label)
 
-    low, high = _confidence_band(is_positive, scores, bootstrap_weights[decisions.person], count_repeats(decisions))
+    decision_weights = bootstrap_weights[decisions.person]  # (decisions, resamples)
+    low, high = _confidence_band(is_positive, scores, decision_weights, count_repeats(decisions))
     axes.fill_between(_FALSE_POSITIVE_GRID, low, high, color=colour(style), alpha=0.13, linewidth=0)
+    _draw_operating_point(axes, decisions, target, style)
 
-    # The operating point: the false positive rate and the sensitivity when the highest score decides the class.
+
+def _draw_operating_point(axes: Any, decisions: Decisions, target: int, style: int) -> None:
+    """Mark the false positive rate and the sensitivity for the class `target` when the highest score decides the class."""
+    is_positive = decisions.truth == target
     is_predicted_positive = decisions.scores.argmax(axis=1) == target
+    false_positive_rate = is_predicted_positive[~is_positive].mean()
+    sensitivity = is_predicted_positive[is_positive].mean()
     axes.scatter(
-        is_predicted_positive[~is_positive].mean(),
-        is_predicted_positive[is_positive].mean(),
+        false_positive_rate,
+        sensitivity,
         s=30,
         marker=MARKERS[style % len(MARKERS)],
         color=colour(style),
@@ -124,8 +138,12 @@ def _confidence_band(is_positive: Array, scores: Array, weights: Array, n_repeat
     97.5% quantiles of these curves. `is_positive` and `scores` have one value for each decision.
     """
     rng = fixed_generator()
-    false_positive_rates = _rates_above_thresholds(scores, weights * ~is_positive[:, None], n_repeats, rng)
-    sensitivities = _rates_above_thresholds(scores, weights * is_positive[:, None], n_repeats, rng)
+    negative_class_weights = weights * ~is_positive[:, None]  # 0 for the decisions of the positive class
+    positive_class_weights = weights * is_positive[:, None]
+    # Both have the shape (resamples, thresholds).
+    false_positive_rates = _rates_above_thresholds(scores, negative_class_weights, n_repeats, rng)
+    sensitivities = _rates_above_thresholds(scores, positive_class_weights, n_repeats, rng)
+    # (resamples, grid): each resample's sensitivity at the grid's false positive rates.
     curves = [
         np.interp(_FALSE_POSITIVE_GRID, resample_false_positives, resample_sensitivities)
         for resample_false_positives, resample_sensitivities in zip(false_positive_rates, sensitivities, strict=True)
@@ -144,14 +162,32 @@ def _rates_above_thresholds(scores: Array, class_weights: Array, n_repeats: int,
     As in the metrics' intervals, the class gets Jeffreys' prior: on average half an imaginary person above all scores,
     and half a person below all scores. Without them, the band of a flawless curve would have no width.
     """
-    highest_first = np.argsort(-scores)
-    last_index_of_each_score = np.append(np.flatnonzero(np.diff(scores[highest_first])), len(scores) - 1)
-    # A real person has one decision in each repeat, so the imaginary people count `n_repeats` times too.
-    prior_above, prior_below = n_repeats * rng.gamma(PRIOR, size=(2, class_weights.shape[1]))
-    weight_at_or_above = prior_above + np.cumsum(class_weights[highest_first], axis=0)[last_index_of_each_score]
+    n_resamples = class_weights.shape[1]
+    # The weights of the imaginary people, each as (resamples,). Their mean is `PRIOR`, which is a half. A real person
+    # has one decision in each repeat, so the imaginary people count `n_repeats` times too.
+    prior_above, prior_below = n_repeats * rng.gamma(PRIOR, size=(2, n_resamples))
+    weight_at_or_above = prior_above + _weight_at_or_above_each_score(scores, class_weights)
     total_weight = weight_at_or_above[-1] + prior_below
-    cumulative_weights = np.vstack([np.zeros_like(prior_above), prior_above, weight_at_or_above, total_weight])
-    return np.asarray((cumulative_weights / total_weight).T)
+
+    # (thresholds, resamples). As the threshold falls, it lets in nobody, then the imaginary person above all scores,
+    # then the real people score by score, and at last the imaginary person below all scores.
+    no_weight = np.zeros_like(prior_above)
+    weight_by_threshold = np.vstack([no_weight, prior_above, weight_at_or_above, total_weight])
+    share_by_threshold = weight_by_threshold / total_weight
+    return np.asarray(share_by_threshold.T)
+
+
+def _weight_at_or_above_each_score(scores: Array, weights: Array) -> Array:
+    """Return, for each distinct score from the highest down, the summed weight of the decisions with at least that score.
+
+    `weights` has the shape (decisions, resamples), and the result has the shape (distinct scores, resamples).
+    """
+    highest_first = np.argsort(-scores)
+    running_weight = np.cumsum(weights[highest_first], axis=0)
+    # Equal scores pass a threshold together, so the running sum is read only at the last of them.
+    differs_from_next = np.diff(scores[highest_first]) != 0
+    is_last_of_its_score = np.append(differs_from_next, True)
+    return np.asarray(running_weight[is_last_of_its_score])
 
 
 def _add_chance_and_legend(axes: Any) -> None:
@@ -175,16 +211,23 @@ def _figure_title(record: Record, decisions: Decisions) -> str:
         title += f", of {n_repeats} repeats"
     title += f"\nReported AUROC {interval(record.metrics, 'auroc')}"
 
+    averaged_over = _what_auroc_is_averaged_over(decisions)
+    if averaged_over:
+        title += f",\na mean over {' and '.join(averaged_over)}"
+    return title
+
+
+def _what_auroc_is_averaged_over(decisions: Decisions) -> list[str]:
+    """Return over what the reported AUROC is a mean, such as `["folds", "datasets"]`; empty if it is a single AUROC."""
     averaged_over = []
     # `ranking` numbers the groups of decisions for which the AUROC is computed separately. These groups are the folds,
     # or whole repeats if the folds are too small, as when one subject is left out.
     n_scored_groups = len(np.unique(decisions.ranking))
     if n_scored_groups > 1:
-        averaged_over.append("folds" if n_scored_groups > n_repeats else "repeats")
+        groups_are_folds = n_scored_groups > count_repeats(decisions)
+        averaged_over.append("folds" if groups_are_folds else "repeats")
     if decisions.stratum is not None:
         averaged_over.append("datasets")
     if decisions.classes > 2:
         averaged_over.append("classes")
-    if averaged_over:
-        title += f",\na mean over {' and '.join(averaged_over)}"
-    return title
+    return averaged_over

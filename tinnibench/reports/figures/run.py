@@ -75,4 +75,6 @@ def _maps_figure(path: Path) -> Figure:
     positions = np.array([channel["loc"][:3] for channel in clustering.info["chs"]])  # each electrode's x, y and z
     positions /= np.linalg.norm(positions, axis=1, keepdims=True)  # onto the unit sphere
     band = path.stem.removeprefix("maps_")
-    return topographies({band: (clustering.cluster_centers_, positions)}, clustering.cluster_names)
+    maps = clustering.cluster_centers_  # (microstates, channels)
+    maps_and_positions_by_band = {band: (maps, positions)}
+    return topographies(maps_and_positions_by_band, clustering.cluster_names)

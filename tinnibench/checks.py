@@ -32,6 +32,8 @@ _SMALL = (
     "preprocess.reject=null",
 )
 _NOBODY = -1
+_RELATIVE_TOLERANCE = 1e-6  # smaller differences between two outputs are rounding errors
+_ABSOLUTE_TOLERANCE = 1e-9
 Part = str | Path | Callable[..., Any]
 
 
@@ -72,11 +74,13 @@ def check_no_leak(*overrides: str) -> None:
     >>> import tinnibench
     >>> tinnibench.check_no_leak("features=pcc", "steps.pca=3")
     """
-    config = expand([*_SMALL, *overrides]).runs[0].config
+    sweep = expand([*_SMALL, *overrides])
+    config = sweep.runs[0].config  # if the overrides ask for several runs, only the first is checked
     with one_thread(), tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Cache(Path(folder)))
         plan = plan_run(config, workspace)
-        problem = _find_leak(plan.cross_validation, prepared_recordings(plan, workspace, "This check"))
+        preparation = prepared_recordings(plan, workspace, purpose="This check")
+        problem = _find_leak(plan.cross_validation, preparation)
     if problem:
         raise ContractError(problem)
 
@@ -174,29 +178,30 @@ def _find_leak(cross_validation: CrossValidation, preparation: Preparation) -> s
     rows = preparation.rows
     # Only the first fold is observed. The second is run too, because it trains on the first fold's test subjects.
     folds = cross_validation.split(rows)[:2]
-    tested_people = np.unique(rows.person[folds[0].test])
+    first_fold = folds[0]
+    tested_people = np.unique(rows.person[first_fold.test])  # indices into `rows.people`
     before = _observe_first_fold(cross_validation, preparation, rows, folds)
 
     def leak_or_randomness(leak: str) -> str:
         """Return the message `leak`, unless a repeat on the unchanged data differs too; then report that instead."""
-        unrepeatable_output = _first_change(before, _observe_first_fold(cross_validation, preparation, rows, folds))
+        repeated = _observe_first_fold(cross_validation, preparation, rows, folds)
+        unrepeatable_output = _first_change(before, repeated)
         if unrepeatable_output:
             return f"The same seed and data changed {unrepeatable_output}. Keep no state, and take `seed` or `random_state`."
         return leak
 
-    altered_preparation = _with_other_signal(preparation, rows.people[tested_people[0]])
-    changed_output = _first_change(
-        before, _observe_first_fold(cross_validation, altered_preparation, rows, folds), ignored_person=tested_people[0]
-    )
+    altered_person = tested_people[0]
+    altered_preparation = _with_other_signal(preparation, rows.people[altered_person])
+    after_other_signal = _observe_first_fold(cross_validation, altered_preparation, rows, folds)
+    changed_output = _first_change(before, after_other_signal, ignored_person=altered_person)
     if changed_output:
         return leak_or_randomness(
             f"A test subject's signal changed {changed_output} of other people. Learn in `fit` alone."
         )
 
     relabelled_rows = _with_other_labels(rows, tested_people)
-    changed_output = _first_change(
-        before, _observe_first_fold(cross_validation, preparation, relabelled_rows, folds[:1])
-    )
+    after_other_labels = _observe_first_fold(cross_validation, preparation, relabelled_rows, folds=[first_fold])
+    changed_output = _first_change(before, after_other_labels)
     if changed_output:
         return leak_or_randomness(f"The test subjects' labels changed {changed_output}.")
     return None
@@ -212,17 +217,22 @@ def _observe_first_fold(
     """
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Cache(Path(folder)))  # a new one: a cached fit would hide a leak that its key misses
-        tables = cross_validation.feature_tables(preparation, rows, folds, workspace)
-        scored = cross_validation.evaluate(tables, rows, folds, workspace).scored[0]
-        table = tables[0].table(0)
-    fitted = cross_validation.learner.fit(table, rows, folds[0].train(rows))
-    trial_scores = np.array([trial["score"] or 0.0 for trial in scored.trials])
+        tables_by_variant = cross_validation.feature_tables(preparation, rows, folds, workspace)
+        evaluation = cross_validation.evaluate(tables_by_variant, rows, folds, workspace)
+        # Where tuning chooses among several variants of the features, only the first is observed.
+        table = tables_by_variant[0].table(0)  # as the first fold sees it
+    first_fold = folds[0]
+    scored = evaluation.scored[0]
+    # The evaluation keeps no model, so one is fitted again here, without tuning.
+    fitted = cross_validation.learner.fit(table, rows, first_fold.train(rows))
+    trial_scores = np.array([trial["score"] or 0.0 for trial in scored.trials])  # a failed trial's score is None
     if len(set(table.names)) < len(table.names):
         raise ContractError("Two columns have the same name.")
     return {
         "the features": _Observation(table.values, rows.person),
         "the tuning": _Observation(trial_scores, np.full(len(trial_scores), _NOBODY)),
-        "the scores": _Observation(scored.scores, rows.person[folds[0].test]),
+        "the scores": _Observation(scored.scores, rows.person[first_fold.test]),
+        # The model gets a copy, in case it changes its input.
         "the fitted model": _Observation(fitted.predict(table.values.copy()), rows.person),
     }
 
@@ -238,8 +248,11 @@ def _first_change(
         new_values = after[name].values
         if old_values.shape != new_values.shape:
             return name
-        is_compared_row = person_of_row != ignored_person
-        if not np.allclose(old_values[is_compared_row], new_values[is_compared_row], rtol=1e-6, atol=1e-9):
+        if ignored_person is not None:
+            is_compared_row = person_of_row != ignored_person
+            old_values = old_values[is_compared_row]
+            new_values = new_values[is_compared_row]
+        if not np.allclose(old_values, new_values, rtol=_RELATIVE_TOLERANCE, atol=_ABSOLUTE_TOLERANCE):
             return name
     return None
 

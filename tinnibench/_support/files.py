@@ -103,8 +103,11 @@ def _detect_encoding(head: bytes) -> str:
         return "utf-16"
     # Without a byte order mark, UTF-16 shows in its many zero bytes. Each ASCII character has one, which is the
     # character's second byte in little-endian order and its first byte in big-endian order.
-    if head.count(0) > len(head) // 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    has_many_zero_bytes = head.count(0) > len(head) // 3
+    if has_many_zero_bytes:
+        zeros_in_first_bytes = head[::2].count(0)
+        zeros_in_second_bytes = head[1::2].count(0)
+        return "utf-16-le" if zeros_in_second_bytes > zeros_in_first_bytes else "utf-16-be"
     return "utf-8"
 
 

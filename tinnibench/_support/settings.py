@@ -17,6 +17,7 @@ from tinnibench.errors import UserError, unknown_name_error
 
 Built = TypeVar("Built")
 
+_REASONS_SHOWN = 3
 _NOTEBOOK_DEFINITIONS: dict[Any, str] = {}
 """A random name for each class or function that has no source file."""
 
@@ -41,7 +42,7 @@ class Settings(BaseModel):
             return values
         values = dict(values)
         for name, field in cls.model_fields.items():
-            expects_list = get_origin(field.annotation) is tuple
+            expects_list = get_origin(field.annotation) is tuple  # settings hold their lists as tuples
             if expects_list and name in values and not isinstance(values[name], list | tuple):
                 values[name] = () if values[name] is None else (values[name],)
         return values
@@ -68,10 +69,14 @@ def _refuse_unknown_settings(names: Iterable[str], accepted: Collection[str], pr
 
 
 def _explain(error: ValidationError, prefix: str) -> str:
-    """Put pydantic's errors in the terms of the command line, with one line for each invalid setting."""
+    """Put pydantic's errors in the terms of the command line, with one line for each invalid setting.
+
+    A line gives at most three reasons. If a required setting is missing, only the first such setting is reported.
+    `prefix` is put before each setting's name, as in `model.`.
+    """
     reasons_by_setting: dict[str, list[str]] = {}
     for problem in error.errors():
-        location = [str(part) for part in problem["loc"]]
+        location = [str(part) for part in problem["loc"]]  # the setting's name, then the place within its value
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         if not location:  # the settings don't go together
             setting = prefix.rstrip(".")
@@ -83,7 +88,11 @@ def _explain(error: ValidationError, prefix: str) -> str:
         else:
             setting = f"{prefix}{location[0]}={problem['input']}"
         reasons_by_setting.setdefault(setting, []).append(reason)
-    lines = [f"{setting} is not valid: {'; '.join(reasons[:3])}." for setting, reasons in reasons_by_setting.items()]
+
+    lines = []
+    for setting, reasons in reasons_by_setting.items():
+        shown_reasons = "; ".join(reasons[:_REASONS_SHOWN])
+        lines.append(f"{setting} is not valid: {shown_reasons}.")
     return "\n".join(lines)
 
 
@@ -172,14 +181,18 @@ class Component(Settings):
         return getattr(inspect.getmodule(self.resolve()), "__file__", None)
 
     def _sources(self) -> list[str] | str:
-        """Read the target's module and the modules beside its YAML file. Our own code has a fingerprint apart."""
+        """Return the contents of the target's module and of the modules beside its YAML file, as hexadecimal text.
+
+        Our own code gives an empty list, because it has a fingerprint apart. Code without a file gives a random name.
+        """
         if self.target.startswith("tinnibench."):
             return []
         file = self._module_file()
         if file is None:  # defined in a notebook: every definition counts as new
             return _NOTEBOOK_DEFINITIONS.setdefault(self.resolve(), uuid.uuid4().hex)
-        beside = sorted(self.folder.glob("*.py")) if self.folder else []
-        return [path.read_bytes().hex() for path in [Path(file), *beside] if path.is_file()]
+        neighbours = sorted(self.folder.glob("*.py")) if self.folder else []
+        source_files = [Path(file), *neighbours]
+        return [path.read_bytes().hex() for path in source_files if path.is_file()]
 
 
 def _nested_targets(value: Any) -> Iterator[str]:

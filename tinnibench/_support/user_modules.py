@@ -40,13 +40,14 @@ def refuse_edited(module: ModuleType, folder: Path | None) -> None:
 
 
 def _refuse_edited_file(module: ModuleType) -> None:
+    """Remember a module's code when it is first seen or was imported anew. Later, raise a `UserError` if it differs."""
     file = getattr(module, "__file__", None)
     if file is None or not file.endswith(".py") or not Path(file).is_file():
         return
     path = Path(file)
     present = _ImportedCode(module.__spec__, _code_digest(path))
     imported = _IMPORTED_CODE_BY_FILE.get(path)
-    if imported is None or imported.spec is not present.spec:
+    if imported is None or imported.spec is not present.spec:  # seen for the first time, or reloaded since
         _IMPORTED_CODE_BY_FILE[path] = present
     elif imported.code_digest != present.code_digest:
         raise UserError(

@@ -68,12 +68,12 @@ def _run_in_workers(tasks: Iterable[Callable[[], T]], workers: int) -> Iterator[
     and only a few tasks ahead of the results. After Ctrl-C or the crash of a worker, all workers are killed, and the
     next call starts a new pool.
     """
-    pool = _pool(workers)
+    pool = _pool(workers)  # it is kept between calls
     futures = deque[Any]()
     try:
         for task in tasks:
             futures.append(pool.submit(task))
-            if len(futures) > _WAITING_TASKS_PER_WORKER * workers:
+            if len(futures) > _WAITING_TASKS_PER_WORKER * workers:  # wait for the oldest task before making another
                 yield futures.popleft().result()
         while futures:
             yield futures.popleft().result()

@@ -27,7 +27,7 @@ class _Loader(yaml.SafeLoader):
                         problem=f"the key '{key.value}' comes twice", problem_mark=key.start_mark
                     )
                 seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
+                key.tag = "tag:yaml.org,2002:str"  # the tag decides which type PyYAML builds
         return super().construct_mapping(node, deep)
 
 

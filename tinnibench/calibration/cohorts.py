@@ -40,11 +40,12 @@ def cohort_rows(sizes: Sizes, with_sites: bool = False) -> Rows:
     With `with_sites` there are two sites. The second has a quarter of the controls and three quarters of the patients.
     """
     y = np.repeat([0, 1], sizes)
-    index = np.arange(len(y))
-    people = tuple(Person("study", f"{number:03d}") for number in index)
-    rows = Rows(
-        people, names=tuple(map(str, people)), task=Classification(("0", "1")), person=index, recording=index, y=y
-    )
+    indices = np.arange(len(y))
+    people = tuple(Person(dataset="study", subject=f"{number:03d}") for number in indices)
+    recording_names = tuple(str(person) for person in people)
+    task = Classification(class_names=("0", "1"))
+    # Row i is the only row of recording i, which is the only recording of person i.
+    rows = Rows(people, names=recording_names, task=task, person=indices, recording=indices, y=y)
     if not with_sites:
         return rows
     sites = []
@@ -64,14 +65,18 @@ def class_shift(true_auroc: float, sizes: Sizes) -> Array:
     if true_auroc == CHANCE:
         return np.zeros(FEATURES)
     # The expected squared error of the estimated difference between the means, summed over the features.
-    noise_in_direction = FEATURES * (1 / sizes[0] + 1 / sizes[1])
+    n_controls, n_patients = sizes
+    noise_in_direction = FEATURES * (1 / n_controls + 1 / n_patients)
 
     def shortfall(distance: float) -> float:
         """Return how far the expected AUROC is below the wanted one, if the classes' means are this far apart."""
-        return float(true_auroc - ndtr(distance**2 / np.sqrt(2 * (distance**2 + noise_in_direction))))
+        # The means lie distance² / sqrt(distance² + noise) apart along the estimated direction, and two unit
+        # Gaussians that lie d apart have an AUROC of ndtr(d / sqrt(2)).
+        expected_auroc = ndtr(distance**2 / np.sqrt(2 * (distance**2 + noise_in_direction)))
+        return float(true_auroc - expected_auroc)
 
-    distance = float(brentq(shortfall, *_DISTANCE_RANGE))
-    return np.full(FEATURES, distance / np.sqrt(FEATURES))
+    distance = float(brentq(shortfall, *_DISTANCE_RANGE))  # where the shortfall is 0
+    return np.full(FEATURES, distance / np.sqrt(FEATURES))  # equal in all features, with that length
 
 
 def draw_features(rows: Rows, shifts: Array, rng: np.random.Generator) -> Array:
@@ -108,12 +113,14 @@ def cross_validated(values: Array, rows: Rows, folds: Sequence[Fold], by_site: b
         train = fold.train(rows)
         direction, midpoint = _fit_nearest_mean(values[:, train], rows.y[train])
         # A margin is the dot product of a person's offset from the midpoint with the direction. Above 0 means patient.
-        margins[:, fold.test] = np.einsum("mpf,mf->mp", values[:, fold.test] - midpoint[:, None], direction)
+        offsets = values[:, fold.test] - midpoint[:, None]  # (methods, tested people, features)
+        margins[:, fold.test] = np.einsum("mpf,mf->mp", offsets, direction)
         fold_numbers[fold.test] = fold.number
     scores = np.stack([-margins, margins], axis=-1)  # (methods, people, classes)
-    repeats = np.zeros_like(fold_numbers)
-    # The methods differ only in their scores, so all else is worked out once.
-    template = decisions(rows.person, rows.y, scores[0], repeats, fold_numbers, rows.site if by_site else None)
+    repeats = np.zeros_like(fold_numbers)  # there is only one repeat
+    stratum = rows.site if by_site else None
+    # The methods differ only in their scores, so all else is worked out once, with the first method's.
+    template = decisions(rows.person, rows.y, scores[0], repeat=repeats, fold=fold_numbers, stratum=stratum)
     return [replace(template, scores=method_scores) for method_scores in scores]
 
 

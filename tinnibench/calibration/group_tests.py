@@ -46,9 +46,9 @@ def _simulate_cohort(sizes: tuple[int, int], number: int) -> _SiteCohort:
     the patients are shifted in the first `PLANTED_FEATURES` features.
     """
     rng = np.random.default_rng([*sizes, number])
-    site_shares_by_class = _SITE_SHARES[number % len(_SITE_SHARES)]
+    site_shares_by_class = _SITE_SHARES[number % len(_SITE_SHARES)]  # two sites and three sites in turn
     site_count = len(site_shares_by_class["control"])
-    gains = LARGEST_GAIN ** rng.uniform(size=(site_count, 1))
+    gains = LARGEST_GAIN ** rng.uniform(size=(site_count, 1))  # from 1 to LARGEST_GAIN, one for all features of a site
     offsets = rng.normal(size=(site_count, FEATURES))
     effect_by_class = {"control": np.zeros(FEATURES), "patient": np.zeros(FEATURES)}
     effect_by_class["patient"][:PLANTED_FEATURES] = PLANTED_EFFECT
@@ -56,7 +56,7 @@ def _simulate_cohort(sizes: tuple[int, int], number: int) -> _SiteCohort:
     cohort = _SiteCohort(sites={}, null={}, planted={})
     for class_name, size in zip(("control", "patient"), sizes, strict=True):
         sites = _assign_sites(size, site_shares_by_class[class_name])
-        values = offsets[sites] + rng.normal(size=(size, FEATURES))
+        values = offsets[sites] + rng.normal(size=(size, FEATURES))  # (subjects, features), before the site's gain
         cohort.sites[class_name] = sites
         cohort.null[class_name] = gains[sites] * values
         cohort.planted[class_name] = gains[sites] * (values + effect_by_class[class_name])

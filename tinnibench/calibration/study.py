@@ -31,7 +31,7 @@ from tinnibench.calibration.cohorts import (
 from tinnibench.calibration.group_tests import group_test_rates
 from tinnibench.evaluation.permutation import null_scores, p_value
 from tinnibench.evaluation.rows import Rows
-from tinnibench.evaluation.splits import Fold, Loso, SubjectKFold
+from tinnibench.evaluation.splits import Fold, Loso, Scheme, SubjectKFold
 from tinnibench.statistics.intervals import summarise
 from tinnibench.statistics.metrics import value
 from tinnibench.statistics.selection import (
@@ -113,23 +113,33 @@ def interval_coverage(sizes: Sizes, number: int) -> Measures:
     with leave-one-subject-out, and with k-fold at two sites. At two sites only the AUROC within sites is measured.
     The measures have names such as `kfold_auroc_coverage_0.7`.
     """
+    measures = _scheme_coverage("kfold", _kfold(sizes), sizes, number, by_site=False)
+    measures |= _scheme_coverage("loso", Loso(), sizes, number, by_site=False)
+    measures |= _scheme_coverage("within_site", _kfold(sizes), sizes, number, by_site=True)
+    return measures
+
+
+def _scheme_coverage(name: str, scheme: Scheme, sizes: Sizes, number: int, by_site: bool) -> Measures:
+    """Measure the intervals of one scheme, with one method for each true AUROC. The measures' names start with `name`.
+
+    With `by_site`, the cohort has two sites, people are compared within them, and only the AUROC is measured.
+    """
+    rows = cohort_rows(sizes, with_sites=by_site)
     shifts = _shifts(TRUE_AUROCS, sizes)
+    values = draw_features(rows, shifts, _generator(sizes, number))
+    true_scores_by_metric = true_scores(values, shifts, rows.y)  # (methods,) for `auroc` and `balanced_accuracy`
+    metrics = ["auroc"] if by_site else list(true_scores_by_metric)
+    folds = scheme.split(rows, seed=number)
+    decisions_by_method = cross_validated(values, rows, folds, by_site)
+
     measures: Measures = {}
-    for scheme_name, scheme in (("kfold", _kfold(sizes)), ("loso", Loso()), ("within_site", _kfold(sizes))):
-        by_site = scheme_name == "within_site"
-        rows = cohort_rows(sizes, with_sites=by_site)
-        values = draw_features(rows, shifts, _generator(sizes, number))
-        true_scores_by_metric = true_scores(values, shifts, rows.y)
-        metrics = ["auroc"] if by_site else list(true_scores_by_metric)
-        decisions_of_methods = cross_validated(values, rows, scheme.split(rows, number), by_site)
-        for method, true_auroc in enumerate(TRUE_AUROCS):
-            summary = summarise(decisions_of_methods[method])
-            for metric in metrics:
-                is_covered = (
-                    summary[f"{metric}_ci_low"] <= true_scores_by_metric[metric][method] <= summary[f"{metric}_ci_high"]
-                )
-                measures[f"{scheme_name}_{metric}_coverage_{true_auroc}"] = is_covered
-            measures[f"{scheme_name}_auroc_width_{true_auroc}"] = summary["auroc_ci_high"] - summary["auroc_ci_low"]
+    for method, true_auroc in enumerate(TRUE_AUROCS):
+        summary = summarise(decisions_by_method[method])  # each metric with the bounds of its 95% interval
+        for metric in metrics:
+            true_score = true_scores_by_metric[metric][method]
+            is_covered = summary[f"{metric}_ci_low"] <= true_score <= summary[f"{metric}_ci_high"]
+            measures[f"{name}_{metric}_coverage_{true_auroc}"] = is_covered
+        measures[f"{name}_auroc_width_{true_auroc}"] = summary["auroc_ci_high"] - summary["auroc_ci_low"]
     return measures
 
 
@@ -152,16 +162,38 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
     scheme = _kfold(sizes)
     folds = scheme.split(rows, number)
     auroc_by_method = [*TRUE_AUROCS] + [CHANCE] * (SMALL_BOARD_ROWS - 1)  # the three tested methods, then empty ones
-    empty_methods = range(len(TRUE_AUROCS), len(auroc_by_method))
-    values = draw_features(rows, _shifts(auroc_by_method, sizes), _generator(sizes, number))
-    observed = _aurocs(values, rows, folds)
-    null = null_scores(rows, folds, scheme, partial(_aurocs, values), PERMUTATIONS, number).T  # (methods, shuffles)
+    shifts = _shifts(auroc_by_method, sizes)
+    values = draw_features(rows, shifts, _generator(sizes, number))
+    observed = _aurocs(values, rows, folds)  # (methods,)
+    null = _shuffled_aurocs(values, rows, folds, scheme, seed=number)  # (methods, shuffles)
+    measures = _significant_tests(observed, null)
+
+    # For comparison, test the first method, which is empty, with a shuffle that ignores the sites.
+    without_sites = replace(rows, person_sites=())
+    first_method_values = values[:1]
+    (null_across_sites,) = _shuffled_aurocs(first_method_values, without_sites, folds, scheme, seed=number)
+    measures["permutation_rejects_across_sites"] = p_value(observed[0], null_across_sites) <= LEVEL
+    return measures
+
+
+def _shuffled_aurocs(values: Array, rows: Rows, folds: Sequence[Fold], scheme: Scheme, seed: int) -> Array:
+    """Return (methods, shuffles) AUROCs with shuffled labels. If `rows` has sites, labels are shuffled within them."""
+    return null_scores(rows, folds, scheme, score=partial(_aurocs, values), count=PERMUTATIONS, seed=seed).T
+
+
+def _significant_tests(observed: Array, null: Array) -> Measures:
+    """Tell for each of `TRUE_AUROCS` whether its method is significant alone, and as the first row of a board.
+
+    `observed` has the (methods,) AUROCs, and `null` the (methods, shuffles) AUROCs with shuffled labels. The methods
+    of `TRUE_AUROCS` come first. The others are empty, and fill the rest of each board.
+    """
+    empty_methods = range(len(TRUE_AUROCS), len(observed))
 
     measures: Measures = {}
     for method, true_auroc in enumerate(TRUE_AUROCS):
         run_rejects = p_value(observed[method], null[method]) <= LEVEL
         board = [method, *empty_methods]
-        board_p_values = max_statistic_p(observed[board], null[board])
+        board_p_values = max_statistic_p(observed[board], null[board])  # each row against the best row of each shuffle
         if true_auroc == CHANCE:
             measures["permutation_rejects"] = run_rejects
             # All rows of this board are empty, so any significant row is a false positive.
@@ -170,12 +202,6 @@ def permutation_rejections(sizes: Sizes, number: int) -> Measures:
             measures[f"permutation_power_{true_auroc}"] = run_rejects
             # Only the board's first row has a real effect to find.
             measures[f"board_test_power_{true_auroc}"] = board_p_values[0] <= LEVEL
-
-    # For comparison, test the first method, which is empty, with a shuffle that ignores the sites.
-    without_sites = replace(rows, person_sites=())
-    score_first_method = partial(_aurocs, values[:1])
-    null_across_sites = null_scores(without_sites, folds, scheme, score_first_method, PERMUTATIONS, number).T
-    measures["permutation_rejects_across_sites"] = p_value(observed[0], null_across_sites[0]) <= LEVEL
     return measures
 
 
@@ -190,20 +216,25 @@ def tie_rejections(sizes: Sizes, number: int) -> Measures:
     folds = _kfold(sizes).split(rows, number)
     board_by_true_auroc = {}
     for true_auroc in TRUE_AUROCS:
-        values = draw_features(rows, _shifts([true_auroc] * SMALL_BOARD_ROWS, sizes), rng)
-        runs = cross_validated(values, rows, folds)
-        board_by_true_auroc[true_auroc] = [resample([run], "auroc") for run in runs]
-    # `cohort` only gives the sizes of the classes, so any run will do.
-    p_values_of = partial(p_against_best, cohort=runs[0], cross_validated=True, tried=SMALL_BOARD_ROWS)
+        shifts = _shifts([true_auroc] * SMALL_BOARD_ROWS, sizes)
+        values = draw_features(rows, shifts, rng)
+        runs = cross_validated(values, rows, folds)  # the decisions of each method
+        # A board's row is the AUROC of one run, on all subjects and on bootstrap resamples of them.
+        board_by_true_auroc[true_auroc] = [resample(seeds=[run], metric="auroc") for run in runs]
+    any_run = runs[0]  # it only gives the sizes of the classes, which all runs share
+
+    def is_called_worse(board: Sequence[Resampled]) -> Array:
+        """Tell for each row whether it is significantly worse than the board's best row."""
+        return p_against_best(board, cohort=any_run, cross_validated=True, tried=SMALL_BOARD_ROWS) < LEVEL
 
     measures: Measures = {}
-    for true_auroc in TRUE_AUROCS:
-        measures[f"ties_rejects_{true_auroc}"] = p_values_of(board_by_true_auroc[true_auroc]).min() < LEVEL
+    for true_auroc, board in board_by_true_auroc.items():
+        measures[f"ties_rejects_{true_auroc}"] = bool(is_called_worse(board).any())
     for true_auroc in REAL_AUROCS:
         real_row = board_by_true_auroc[true_auroc][0]
-        empty_rows = board_by_true_auroc[CHANCE][1:]
-        p_values_of_empty_rows = p_values_of([real_row, *empty_rows])[1:]
-        measures[f"ties_power_{true_auroc}"] = float(np.mean(p_values_of_empty_rows < LEVEL))
+        empty_rows = board_by_true_auroc[CHANCE][1:]  # the real row takes the place of the first
+        _, *is_empty_row_worse = is_called_worse([real_row, *empty_rows])
+        measures[f"ties_power_{true_auroc}"] = float(np.mean(is_empty_row_worse))
     return measures
 
 
@@ -221,7 +252,8 @@ def winner_errors(sizes: Sizes, number: int) -> Measures:
     measures["corrected_winner"] = empty_winner.corrected.value
     for true_auroc in REAL_AUROCS:
         for n_real_rows in REAL_ROWS:
-            board = board_by_true_auroc[true_auroc][:n_real_rows] + empty_rows[n_real_rows:]
+            real_rows = board_by_true_auroc[true_auroc][:n_real_rows]
+            board = real_rows + empty_rows[n_real_rows:]  # the real rows take the place of the first empty ones
             measures |= _Winner.of(board).errors(f"winner_{n_real_rows}_real_{true_auroc}")
     measures["bootstrap_winner"] = empty_winner.corrected.value  # an earlier release's key, which must stay
     return measures
@@ -237,9 +269,10 @@ def _simulate_large_boards(sizes: Sizes, number: int) -> dict[float, list[_Known
         shifts = _shifts([true_auroc] * BOARD_ROWS, sizes)
         values = draw_features(rows, shifts, rng)
         runs = cross_validated(values, rows, folds)
+        # Each fitted model's AUROC on new people, which differs a little from the `true_auroc` that was aimed at.
         exact_aurocs = true_scores(values, shifts, rows.y)["auroc"].tolist()
         board_by_true_auroc[true_auroc] = [
-            _KnownRow(resample([run], "auroc"), exact_auroc)
+            _KnownRow(resample(seeds=[run], metric="auroc"), exact_auroc)
             for run, exact_auroc in zip(runs, exact_aurocs, strict=True)
         ]
     return board_by_true_auroc
@@ -293,8 +326,8 @@ def calibrate(cohorts: int, workspace: Workspace, designs: Sequence[Sizes] = DES
     for sizes in designs:
         controls, patients = sizes
         tasks = (partial(_measure_cohort, sizes, number) for number in range(cohorts))
-        means = averaged(list(workspace.run(tasks, f"Cohorts of {controls} + {patients}", cohorts)))
-        results.append(
-            {"controls": controls, "patients": patients, "cohorts": cohorts} | means | _average_over_true_aurocs(means)
-        )
+        measures_by_cohort = list(workspace.run(tasks, what=f"Cohorts of {controls} + {patients}", total=cohorts))
+        means = averaged(measures_by_cohort)
+        design = {"controls": controls, "patients": patients, "cohorts": cohorts}
+        results.append(design | means | _average_over_true_aurocs(means))
     return results

@@ -81,7 +81,8 @@ class Classification(Task):
         weights = np.ones(len(rows))
         if subject_weights:
             # Rows have the same `unit` if they are of the same person and the same class.
-            weights /= np.bincount(rows.unit)[rows.unit]
+            row_count_by_unit = np.bincount(rows.unit)
+            weights /= row_count_by_unit[rows.unit]
         if class_weights:
             weights = _balanced_within_datasets(weights, rows)
             class_totals = np.bincount(rows.y, weights)
@@ -113,8 +114,10 @@ class Classification(Task):
                 f"model={name}: {method} must give one finite score for each of {len(features)} rows "
                 f"and {class_count} classes; it gave shape {scores.shape}, {np.isfinite(scores).mean():.0%} finite."
             )
+        # An estimator may order its columns in any way, which its `classes_` gives. Put them in our order.
         class_of_column = getattr(estimator, "classes_", np.arange(class_count))
-        return scores[:, np.argsort(class_of_column)]
+        column_of_class = np.argsort(class_of_column)
+        return scores[:, column_of_class]
 
     def prediction_columns(self, y: Array, scores: Array) -> dict[str, Array]:
         """Return the columns `truth`, `predicted`, and `score_CLASS` for each class."""
@@ -176,7 +179,8 @@ def _balanced_within_datasets(weights: Array, rows: "Rows") -> Array:
     balanced = weights.copy()
     for dataset in datasets:
         in_dataset = dataset_of_row == dataset
-        class_totals = np.bincount(rows.y[in_dataset], weights[in_dataset])
+        class_of_row = rows.y[in_dataset]
+        class_totals = np.bincount(class_of_row, weights=weights[in_dataset])  # 0 for a class that is absent here
         equal_share = class_totals.sum() / np.count_nonzero(class_totals)
-        balanced[in_dataset] *= equal_share / class_totals[rows.y[in_dataset]]
+        balanced[in_dataset] *= equal_share / class_totals[class_of_row]
     return balanced

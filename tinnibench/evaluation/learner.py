@@ -76,6 +76,7 @@ class Learner:
         train_rows = rows.take(train)
         weights = self.weights(train_rows)
         # A `Pipeline` passes the argument `STEP__NAME` to the `fit` of that step as `NAME`.
+        # Every step gets the weights. Only the model gets `groups`, which is each row's person.
         weights_by_step = {f"{name}__sample_weight": weights for name, _ in pipeline.steps}
         with config_context(enable_metadata_routing=False):  # a caller's program may have turned it on
             pipeline.fit(table.values[train], train_rows.y, model__groups=train_rows.person, **weights_by_step)
@@ -83,7 +84,8 @@ class Learner:
         if not rescale:
             return FittedPipeline(pipeline)
         train_scores = pipeline.predict(table.values[train])
-        return FittedPipeline(pipeline, ScoreScale.of(train_scores, train_rows, self.class_weights))
+        score_scale = ScoreScale.of(train_scores, train_rows, class_weights=self.class_weights)
+        return FittedPipeline(pipeline, score_scale)
 
     def score(self, table: Table, rows: Rows, train: Array, test: Array, rescale: bool = False) -> ScoredFold:
         """Fit on the rows in `train`, and score those in `test`."""

@@ -43,14 +43,18 @@ def null_scores(
     the people of one site in one fold are often too few to swap any label, and runs that share their shuffles but
     not their folds.
     """
-    shuffles = shared or SharedShuffles(seed, same_folds=True)
-    rng = generator(shuffles.seed, Stream.PERMUTATIONS)
+    shuffle_seed = seed if shared is None else shared.seed
+    rng = generator(shuffle_seed, Stream.PERMUTATIONS)
+
+    runs_differ_in_folds = shared is not None and not shared.same_folds
     is_single_kfold = isinstance(scheme, SubjectKFold) and scheme.repeats == 1
-    keep_folds = shuffles.same_folds and is_single_kfold and not rows.has_sites
+    keep_folds = is_single_kfold and not rows.has_sites and not runs_differ_in_folds
+    # A number for each person. Only people with the same number swap labels.
     shuffle_group_of_person = _fold_of_each_person(rows, folds) if keep_folds else rows.site
+
     scores = []
-    for _ in progress(range(count), "Permutations", count):
-        shuffled_rows = rows.shuffled(rng, shuffle_group_of_person)
+    for _ in progress(range(count), "Permutations", total=count):
+        shuffled_rows = rows.shuffled(rng, blocks=shuffle_group_of_person)
         shuffled_folds = folds if keep_folds else scheme.split(shuffled_rows, seed)
         scores.append(score(shuffled_rows, shuffled_folds))
     return np.array(scores)

@@ -30,20 +30,23 @@ def breaches(rows: Rows, fold: Fold, influence: Influence) -> list[Breach]:
     Two things are checked: whether a test subject also has training rows, and whether a test subject is in
     `influence`, the people whose `labels` or `signals` were used to fit the features or the steps.
     """
+    # These three hold indices into `rows.people`.
     tested_indices = np.unique(rows.person[fold.test])
-    also_trained_on = np.intersect1d(tested_indices, rows.person[fold.train(rows)])
+    trained_indices = rows.person[fold.train(rows)]
+    both_sides_indices = np.intersect1d(tested_indices, trained_indices)
     fold_breaches = []
 
-    classes_per_person = rows.has[also_trained_on].sum(axis=1)
-    has_one_class = classes_per_person == 1
+    class_count_by_person = rows.has.sum(axis=1)  # `has` is a (people, classes) mask of who has rows of which class
+    has_one_class = class_count_by_person[both_sides_indices] == 1
     if has_one_class.any():  # recognising the person gives their class away
         fold_breaches.append(Breach("leaky", "the same people are in the training and the test rows"))
-    elif len(also_trained_on):  # each of them has several classes, such as eyes open and eyes closed
+    elif len(both_sides_indices) > 0:  # each of them has several classes, such as eyes open and eyes closed
         reason = "the model saw other stretches of the people that it is tested on"
         fold_breaches.append(Breach("within_subject", reason))
 
     tested_people = {rows.people[index] for index in tested_indices}
-    only_tested_people = {rows.people[index] for index in np.setdiff1d(tested_indices, also_trained_on)}
+    people_on_both_sides = {rows.people[index] for index in both_sides_indices}
+    only_tested_people = tested_people - people_on_both_sides  # the others' signals gave a worse breach above
     if influence.labels & tested_people:
         fold_breaches.append(Breach("leaky", "test subjects' labels shaped the features or their selection"))
     elif influence.signals & only_tested_people:

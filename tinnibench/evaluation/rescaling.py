@@ -55,13 +55,17 @@ class ScoreScale:
         not improve the ranking.
         """
         subject_scores, subject_classes = _subject_means(train_scores, train_rows)
-        weights = 1 / np.bincount(subject_classes)[subject_classes]
-        centre = np.average(subject_scores, axis=0, weights=weights)
-        if len(train_rows.classes) > 2 or not class_weights:
+        class_sizes = np.bincount(subject_classes)
+        weights = 1 / class_sizes[subject_classes]  # (subjects,), which add up to 1 in each class
+
+        centre = np.average(subject_scores, axis=0, weights=weights)  # (classes,)
+        columns_share_centre = len(train_rows.classes) > 2 or not class_weights
+        if columns_share_centre:
             centre = np.full_like(centre, centre.mean())
-        mean_squares = np.average((subject_scores - centre) ** 2, axis=0, weights=weights)
+
+        mean_squares = np.average((subject_scores - centre) ** 2, axis=0, weights=weights)  # (classes,)
         spread = float(np.sqrt(mean_squares.mean()))
-        if spread <= _ROUNDING_ERROR:
+        if spread <= _ROUNDING_ERROR:  # constant scores are only centred
             spread = 1.0
         return cls(centre, spread)
 
@@ -72,10 +76,12 @@ class ScoreScale:
 
 def _subject_means(scores: Array, rows: Rows) -> tuple[Array, Array]:
     """Return the (subjects, classes) mean scores and each subject's class. Someone in two classes counts in each."""
-    subject_and_class = np.column_stack([rows.person, rows.y])
+    subject_and_class = np.column_stack([rows.person, rows.y])  # (rows, 2)
     distinct_pairs, pair_of_row = np.unique(subject_and_class, axis=0, return_inverse=True)
-    pair_of_row = pair_of_row.ravel()
-    sums = np.column_stack([np.bincount(pair_of_row, column) for column in scores.T])
-    row_counts = np.bincount(pair_of_row)
-    class_of_pair = distinct_pairs[:, 1]
-    return sums / row_counts[:, None], class_of_pair
+    pair_of_row = pair_of_row.ravel()  # (rows,) indices into `distinct_pairs`
+    _, class_of_pair = distinct_pairs.T
+
+    sums_by_column = [np.bincount(pair_of_row, weights=column) for column in scores.T]
+    score_sums = np.column_stack(sums_by_column)  # (pairs, classes)
+    row_counts = np.bincount(pair_of_row)  # (pairs,)
+    return score_sums / row_counts[:, None], class_of_pair

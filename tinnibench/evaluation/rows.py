@@ -192,19 +192,20 @@ class Rows:
         """
         first_rows = self._first_rows()
         person_of_recording = self.person[first_rows]
-        has_one_class = self.has.sum(axis=1) == 1
+        label_of_recording = self.y[first_rows]  # a copy, because `first_rows` is an array of indices
+        has_one_class = self.has.sum(axis=1) == 1  # (people,)
+        is_of_one_class_person = has_one_class[person_of_recording]  # (recordings,)
 
         # People with several classes: shuffle between each person's own recordings.
-        recording_labels = self.y[first_rows]
-        is_of_one_class_person = has_one_class[person_of_recording]
-        for person in np.unique(person_of_recording[~is_of_one_class_person]):
-            is_theirs = person_of_recording == person
-            recording_labels[is_theirs] = rng.permutation(recording_labels[is_theirs])
+        people_with_several_classes = np.unique(person_of_recording[~is_of_one_class_person])
+        for person in people_with_several_classes:
+            is_their_recording = person_of_recording == person
+            label_of_recording[is_their_recording] = rng.permutation(label_of_recording[is_their_recording])
 
         # People with one class: all their recordings get the person's new label.
-        person_labels = self._shuffled_between_people(has_one_class, rng, blocks)
-        recording_labels = np.where(is_of_one_class_person, person_labels[person_of_recording], recording_labels)
-        return replace(self, y=recording_labels[self.recording])
+        label_of_person = self._shuffled_between_people(takes_part=has_one_class, rng=rng, blocks=blocks)
+        label_of_recording = np.where(is_of_one_class_person, label_of_person[person_of_recording], label_of_recording)
+        return replace(self, y=label_of_recording[self.recording])
 
     def _shuffled_between_people(self, takes_part: Array, rng: np.random.Generator, blocks: Array | None) -> Array:
         """Return a class index for each person, after shuffling between people of the same datasets and block.
@@ -212,11 +213,13 @@ class Rows:
         Only the people in the mask `takes_part` are shuffled. Each of the others gets the first of their own classes.
         """
         if blocks is None:
-            blocks = np.zeros(len(self.people))
+            blocks = np.zeros(len(self.people))  # everyone is in one block
         labels = self.has.argmax(axis=1)  # each person's first class
-        for dataset_names, block in sorted(set(zip(self.stratum, blocks, strict=True))):
-            swapping_people = np.flatnonzero(takes_part & (self.stratum == dataset_names) & (blocks == block))
-            labels[swapping_people] = rng.permutation(labels[swapping_people])
+        distinct_groups = set(zip(self.stratum, blocks, strict=True))
+        for dataset_names, block in sorted(distinct_groups):  # sorted, so that a seed always gives the same shuffle
+            is_in_group = (self.stratum == dataset_names) & (blocks == block)
+            swapping_indices = np.flatnonzero(takes_part & is_in_group)
+            labels[swapping_indices] = rng.permutation(labels[swapping_indices])
         return np.asarray(labels)
 
     def _first_rows(self) -> Array:

@@ -83,19 +83,26 @@ def score_predictions(predictions: "pd.DataFrame", design: Design) -> Scores:
     are added. If a dataset has several sites, the AUROC within sites is added. If there are more than two classes, the
     AUROC of each pair of classes is added.
     """
-    row_decisions = by_row(predictions, design.classes, design.datasets)
-    scores = Scores(by_subject(row_decisions))
-    for prefix, decisions in (("", scores.subjects), ("epoch_", row_decisions)):
-        scores.metrics |= summarise(decisions, prefix, design.variance_factor)
+    row_decisions = by_row(predictions, design.classes, stratum=design.datasets)
+    subject_decisions = by_subject(row_decisions)
+    scores = Scores(subjects=subject_decisions)
+    for prefix, decisions in (("", subject_decisions), ("epoch_", row_decisions)):
+        metrics_with_intervals = summarise(decisions, prefix, design.variance_factor)
+        scores.metrics |= metrics_with_intervals
         scores.chance |= {prefix + metric: chance(metric, decisions) for metric in METRICS}
-    scores.metrics["n_subjects"] = scores.subjects.people
+    scores.metrics["n_subjects"] = subject_decisions.people  # this is a count
 
     n_datasets = len(np.unique(design.datasets))
     if n_datasets > 1:
-        _add_pooled_metrics(scores, by_row(predictions, design.classes), design)
+        pooled_row_decisions = by_row(predictions, design.classes)  # without strata
+        _add_pooled_metrics(scores, pooled_row_decisions, design)
         _add_scores_of_datasets(scores, design)
-    if design.sites is not None and len(np.unique(design.sites)) > n_datasets:  # some dataset has several sites
-        _add_within_site_auroc(scores, by_subject(by_row(predictions, design.classes, design.sites)), design)
+
+    a_dataset_has_several_sites = design.sites is not None and len(np.unique(design.sites)) > n_datasets
+    if a_dataset_has_several_sites:
+        row_decisions_within_sites = by_row(predictions, design.classes, stratum=design.sites)
+        _add_within_site_auroc(scores, by_subject(row_decisions_within_sites), design)
+
     add_pairs(scores, design.classes, design.variance_factor)
     _note_few_subjects(scores)
     return scores
@@ -126,15 +133,17 @@ def _add_scores_of_datasets(scores: Scores, design: Design) -> None:
 
     scores.breakdown["datasets"] = []
     aurocs = []
-    for number, name in enumerate(np.unique(design.datasets).tolist()):  # strata are numbered in this sorted order
-        dataset_decisions = subjects.take(subjects.stratum == number).pooled()
+    dataset_names = np.unique(design.datasets).tolist()  # strata are numbered in this sorted order
+    for number, name in enumerate(dataset_names):
+        is_in_dataset = subjects.stratum == number
+        dataset_decisions = subjects.take(is_in_dataset).pooled()  # one dataset needs no strata
         auroc = _add_score_of_dataset(scores, name, dataset_decisions, design)
         if auroc is not None:
             aurocs.append(auroc)
     _note_small_datasets(scores, scores.breakdown["datasets"])
 
     if len(aurocs) > 1:
-        summary = asdict(random_effects(aurocs))
+        summary = asdict(random_effects(aurocs))  # the mean AUROC as `value`, `low` and `high`, and the heterogeneity
         scores.breakdown["random_effects"] = summary
         scores.metrics |= _as_metrics("auroc_random_effects", summary)
 
@@ -169,18 +178,23 @@ def _note_small_datasets(scores: Scores, entries: Sequence[dict[str, Any]]) -> N
     of a dataset is that of its smallest class. `entries` is `breakdown["datasets"]`.
     """
     subjects = scores.subjects
-    fold_dataset_pairs = np.unique(np.vstack([subjects.ranking, np.asarray(subjects.stratum)]), axis=1)
-    n_pairs = fold_dataset_pairs.shape[1]
+    fold_of_subject = subjects.ranking
+    dataset_of_subject = np.asarray(subjects.stratum)
+    fold_dataset_pairs = set(zip(fold_of_subject, dataset_of_subject, strict=True))
+    n_folds = len(np.unique(fold_of_subject))
     n_datasets = len(entries)
-    n_folds = len(np.unique(subjects.ranking))
-    is_each_dataset_a_fold = n_pairs == n_datasets == n_folds
+    is_each_dataset_a_fold = len(fold_dataset_pairs) == n_datasets == n_folds
     if not is_each_dataset_a_fold:
         return
-    size_by_dataset = {
-        entry["dataset"]: min(entry["subjects"].values()) for entry in entries if entry["metric"] == "auroc"
-    }
+
+    size_by_dataset = {}
+    for entry in entries:
+        if entry["metric"] == "auroc":  # a dataset without an AUROC is not counted
+            size_by_class = entry["subjects"]
+            size_by_dataset[entry["dataset"]] = min(size_by_class.values())
     for dataset, size in size_by_dataset.items():
-        if size < _FEW_IN_A_CLASS and _SMALLER_BY * size <= max(size_by_dataset.values()):
+        is_far_below_largest = _SMALLER_BY * size <= max(size_by_dataset.values())
+        if size < _FEW_IN_A_CLASS and is_far_below_largest:
             scores.notes.append(Note.of(NoteKind.SMALL_DATASET, dataset=dataset, smallest=size))
 
 
@@ -197,10 +211,13 @@ def _score_without_auroc(decisions: Decisions, variance_factor: float) -> dict[s
     """
     present_classes = np.unique(decisions.truth).tolist()
     metric = "accuracy"
-    if decisions.classes == 2 and len(present_classes) == 1:
+    n_classes = decisions.classes
+    if n_classes == 2 and len(present_classes) == 1:
         metric = "sensitivity" if present_classes == [1] else "specificity"
-    share_correct = float(np.mean(decisions.scores.argmax(axis=1) == decisions.truth))
-    low, high = proportion_interval(share_correct, len(np.unique(decisions.person)), variance_factor)
+    predicted_classes = decisions.scores.argmax(axis=1)
+    share_correct = float(np.mean(predicted_classes == decisions.truth))
+    n_people = len(np.unique(decisions.person))
+    low, high = proportion_interval(share_correct, n_people, variance_factor)
     return {"metric": metric, "value": share_correct, "low": low, "high": high}
 
 
@@ -238,9 +255,12 @@ def add_pairs(scores: Scores, classes: Sequence[str], variance_factor: float) ->
         if auroc is None:  # the two classes never occur in the same fold and dataset
             continue
         names = [classes[first], classes[second]]
-        entries.append({"classes": names, "value": auroc.value, "low": auroc.low, "high": auroc.high})
-        scores.metrics |= _as_metrics(pair_metric(entries[-1]), asdict(auroc))
+        entry = {"classes": names, "value": auroc.value, "low": auroc.low, "high": auroc.high}
+        entries.append(entry)
+        scores.metrics |= _as_metrics(pair_metric(entry), entry)
     scores.breakdown["pairs"] = entries
+
+    # An AUROC is significantly above chance if the lower bound of its 95% interval is.
     pairs_at_chance = [" vs ".join(entry["classes"]) for entry in entries if entry["low"] <= _CHANCE_AUROC]
     if pairs_at_chance and scores.metrics["auroc_ci_low"] > _CHANCE_AUROC:
         scores.notes.append(Note.of(NoteKind.PAIRS_AT_CHANCE, pairs=listed(pairs_at_chance)))
@@ -251,7 +271,8 @@ def _note_few_subjects(scores: Scores) -> None:
 
     People of a dataset that lacks a class are not counted, where people are compared within datasets.
     """
-    compared = scores.subjects.take(scores.subjects.balance > 0)  # this weight is 0 in a dataset that lacks a class
+    is_compared = scores.subjects.balance > 0  # this weight is 0 in a dataset that lacks a class
+    compared = scores.subjects.take(is_compared)
     width = scores.metrics["auroc_ci_high"] - scores.metrics["auroc_ci_low"]
     smallest_class_size = int(compared.class_sizes.min())
     if width > _WIDE_INTERVAL or smallest_class_size < _FEW_IN_A_CLASS:

@@ -114,9 +114,14 @@ class SubjectKFold(Scheme):
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
         """Yield each fold of each repetition."""
         fewer_cure = "Lower it with cv.folds={}, or use cv=loso."
-        rows.task.require_subjects(rows, self.folds, f"cv.folds={self.folds}", fewer_cure, _ADD_MORE)
-        people, person_of_row = np.unique(rows.person, return_inverse=True)
-        strata = list(zip(rows.task.strata(rows)[people], rows.stratum[people], strict=True))
+        rows.task.require_subjects(
+            rows, least=self.folds, asker=f"cv.folds={self.folds}", fewer_cure=fewer_cure, other_cure=_ADD_MORE
+        )
+        # Only people who have rows are split: the rows of a training fold still list everyone in `rows.people`.
+        present_people, person_of_row = np.unique(rows.person, return_inverse=True)
+        class_of_person = rows.task.strata(rows)[present_people]  # a number for the person's class, or set of classes
+        dataset_of_person = rows.stratum[present_people]
+        strata = list(zip(class_of_person, dataset_of_person, strict=True))
         for repeat in range(self.repeats):
             fold_of_person = _stratified_fold_numbers(strata, self.folds, rng)
             yield from _folds(fold_of_person[person_of_row], self.folds, repeat)
@@ -127,13 +132,13 @@ class Loso(Scheme):
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
         """Yield a fold for each subject."""
-        rows.task.require_subjects(rows, 2, "cv=loso", _ADD_MORE, _ADD_MORE)
-        strata = rows.task.strata(rows)
+        rows.task.require_subjects(rows, least=2, asker="cv=loso", fewer_cure=_ADD_MORE, other_cure=_ADD_MORE)
+        class_of_person = rows.task.strata(rows)  # a number for the person's class, or set of classes
         for person in range(len(rows.people)):
-            companions = _companions(rows, strata, person, rng)
+            left_out_people = _companions(rows, class_of_person, person, rng)
             test = np.flatnonzero(rows.person == person)
-            left_out = np.flatnonzero(np.isin(rows.person, companions))
-            yield Fold(0, person, test, left_out)
+            left_out = np.flatnonzero(np.isin(rows.person, left_out_people))
+            yield Fold(repeat=0, number=person, test=test, left_out=left_out)
 
 
 class CrossDataset(Scheme):
@@ -210,14 +215,16 @@ class EpochHoldout(Scheme):
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Iterator[Fold]:
         """Yield one fold for each repetition. Each class has at least one row on each side."""
-        _require_rows(rows, 2, "cv=epoch_holdout")
+        _require_rows(rows, least=2, asker="cv=epoch_holdout")
         for repeat in range(self.repeats):
-            held_out = []
+            test_indices_by_class = []
             for label in range(len(rows.classes)):
-                members = np.flatnonzero(rows.y == label)
-                count = int(np.clip(round(len(members) * self.test_share), 1, len(members) - 1))
-                held_out.append(rng.choice(members, count, replace=False))
-            yield Fold(repeat, 0, np.sort(np.concatenate(held_out)))
+                class_indices = np.flatnonzero(rows.y == label)
+                wanted_count = round(len(class_indices) * self.test_share)
+                test_count = int(np.clip(wanted_count, 1, len(class_indices) - 1))
+                test_indices_by_class.append(rng.choice(class_indices, test_count, replace=False))
+            test_indices = np.concatenate(test_indices_by_class)
+            yield Fold(repeat=repeat, number=0, test=np.sort(test_indices))
 
 
 class EpochLoo(Scheme):
@@ -248,7 +255,8 @@ def _refuse_malformed(folds: Sequence[Fold], row_count: int, drawer: str) -> Non
         _refuse_invalid_indices(fold, row_count, drawer)
         tests_by_repeat[fold.repeat].append(fold.test)
     for tests in tests_by_repeat.values():
-        if np.bincount(np.concatenate(tests)).max() > 1:
+        times_tested_by_row = np.bincount(np.concatenate(tests))
+        if times_tested_by_row.max() > 1:
             raise UserError(f"{drawer} tests a row twice in one repeat. Give overlapping folds different repeats.")
 
 
@@ -305,14 +313,22 @@ def _members_of_other_strata(strata: Array, tested: int) -> Iterator[Array]:
 
 
 def _companions(rows: Rows, strata: Array, person: int, rng: np.random.Generator) -> list[int]:
-    """Choose one person of each other stratum: of `person`'s site if possible, or else of their dataset.
+    """Choose who is left out of training when `person` is tested: one person of each other class that can spare one.
 
+    `strata` numbers each person's class, or set of classes. The result has indices into `rows.people`.
+
+    The choice is random, among people of `person`'s site if there are any, else of their dataset, else of anywhere.
     Scores are compared within a dataset or a site, so that is where the training sets must be alike.
     """
     companions = []
     for members in _members_of_other_strata(strata, person):
-        of_site = members[rows.site[members] == rows.site[person]]
-        of_dataset = members[rows.stratum[members] == rows.stratum[person]]
-        nearest = next(group for group in (of_site, of_dataset, members) if len(group))
-        companions.append(rng.choice(nearest))
+        at_same_site = members[rows.site[members] == rows.site[person]]
+        in_same_dataset = members[rows.stratum[members] == rows.stratum[person]]  # `stratum` names a person's datasets
+        if len(at_same_site) > 0:
+            candidates = at_same_site
+        elif len(in_same_dataset) > 0:
+            candidates = in_same_dataset
+        else:
+            candidates = members
+        companions.append(rng.choice(candidates))
     return companions

@@ -53,8 +53,11 @@ class Steps(Settings):
             steps.append(("impute", MedianImputer()))
         if self.top_n is not None:
             ranking = TopColumns(self.top_n)
-            steps.append(("rank", _fitted_on_everyone(ranking, table, y, train) if self.uses_all_labels else ranking))
-        steps.append(("precision", Precision("float32" if table.kind == "signal" else "float64")))
+            if self.uses_all_labels:
+                ranking = _fitted_on_everyone(ranking, table, y, train)
+            steps.append(("rank", ranking))
+        dtype = "float32" if table.kind == "signal" else "float64"
+        steps.append(("precision", Precision(dtype)))
         if self.scale != "none":
             steps.append(("scale", self._choose_scaler(table)))
         if self.pca is not None:

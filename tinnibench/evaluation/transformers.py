@@ -15,6 +15,9 @@ from sklearn.decomposition import PCA
 from tinnibench._support.arrays import Array
 from tinnibench.errors import UserError
 
+_LEAST_SHARE_OF_VARIANCE = 1e-6
+_NONZERO = 1e-30
+
 
 class Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """A step that learns from training rows. `X` is (rows, columns), and `y` and `sample_weight` are (rows,)."""
@@ -52,7 +55,8 @@ def entropy_ranking(values: Array, y: Array) -> Array:
     The measure is the symmetric Kullback-Leibler divergence between Gaussians fitted to each class, summed over
     the pairs of classes.
     """
-    least_variance = 1e-6 * values.var(axis=0) + 1e-30  # a column may be constant within a class
+    # A column may be constant within a class, or even throughout. Adding this to each variance keeps it above 0.
+    least_variance = _LEAST_SHARE_OF_VARIANCE * values.var(axis=0) + _NONZERO  # (columns,)
     mean_and_variance_of_classes = []
     for label in np.unique(y):
         class_values = values[y == label]

@@ -183,14 +183,15 @@ class Tuner:
     def _suggest_trial(self, optuna_trial: "optuna.Trial", learner: Learner) -> _Trial:
         """Let Optuna choose a variant of the features and the model's settings."""
         variant_index = self._suggest_variant(optuna_trial)
-        params = dict(self.variants[variant_index])
         model_settings = {}
         for name, search_range in self.tune.search.items():
-            if search_range is not None:
+            if search_range is not None:  # None leaves the setting out of the search
                 model_settings[name] = search_range.suggest(optuna_trial, name)
-                params[f"model.{name}"] = model_settings[name]
         candidate = replace(learner, model=learner.model.with_settings(**model_settings))
-        return _Trial(optuna_trial.number, candidate, variant_index, params)
+
+        # All choices by their keys on the command line, as in `{"band": "alpha", "model.C": 0.1}`.
+        params = self.variants[variant_index] | {f"model.{name}": value for name, value in model_settings.items()}
+        return _Trial(number=optuna_trial.number, learner=candidate, variant=variant_index, params=params)
 
     def _suggest_variant(self, optuna_trial: "optuna.Trial") -> int:
         """Let Optuna choose a variant of the features, and return its index in `variants`.
@@ -199,7 +200,8 @@ class Tuner:
         for every combination of the settings, so one of them matches.
         """
         chosen_settings = {}
-        for name in self.variants[0]:
+        setting_names = list(self.variants[0])  # all variants have the same
+        for name in setting_names:
             # Repeated values are removed by their `repr`, because a value can be a list, which a set can't hold.
             distinct_values = {repr(variant[name]): variant[name] for variant in self.variants}
             choices = Range(choices=tuple(distinct_values.values()))

@@ -4,6 +4,7 @@
 """
 
 import warnings
+from functools import partial
 
 import mne
 import numpy as np
@@ -22,6 +23,7 @@ _ICA_HIGHPASS_HZ = 1.0  # as ICLabel expects
 _ICA_LEAST_SFREQ = 128  # the fit skips samples, down to this rate in Hz
 _LEAST_PROBABILITY = 0.8  # of a label, for its component to be removed
 _KEPT_LABELS = ("brain", "other")
+_BUILT_IN_LEAD_FIELD = "leadfield"  # GEDAI's name for its own
 
 
 def _as_raw(data: Array, lengths: Array, info: mne.Info, setting: str) -> mne.io.RawArray:
@@ -45,8 +47,9 @@ def ica(data: Array, lengths: Array, info: mne.Info) -> tuple[Array, str]:
     Returns the cleaned data, and a note such as "ICA removed 2 of 30 components (eye blink)".
     """
     sfreq = info["sfreq"]
-    high_passed = filters.by_stretch(data, lengths, lambda part: filters.fir(part, sfreq, _ICA_HIGHPASS_HZ, None))
-    fitting_raw = _as_raw(high_passed, lengths, info, "ica").set_eeg_reference("average", verbose="error")
+    high_pass = partial(filters.fir, sfreq=sfreq, low=_ICA_HIGHPASS_HZ, high=None)
+    high_passed = filters.by_stretch(data, lengths, step=high_pass)
+    fitting_raw = _as_raw(high_passed, lengths, info, setting="ica").set_eeg_reference("average", verbose="error")
     model = mne.preprocessing.ICA(
         n_components=min(_rank(high_passed), _MOST_COMPONENTS),
         method="infomax",
@@ -55,12 +58,18 @@ def ica(data: Array, lengths: Array, info: mne.Info) -> tuple[Array, str]:
         verbose="error",
     )
     with warnings.catch_warnings(action="ignore"), mne.utils.use_log_level("error"):
-        model.fit(fitting_raw, decim=max(1, int(sfreq // _ICA_LEAST_SFREQ)), reject_by_annotation=False)
-        label_by_removed_component = _artefact_labels(fitting_raw, model)
-        cleaned = model.apply(_as_raw(data, lengths, info, "ica"), exclude=list(label_by_removed_component)).get_data()
-    note = f"ICA removed {len(label_by_removed_component)} of {model.n_components_} components"
-    if label_by_removed_component:
-        note += f" ({', '.join(sorted(set(label_by_removed_component.values())))})"
+        sample_step = max(1, int(sfreq // _ICA_LEAST_SFREQ))
+        # The fit treats each sample by itself, so the joins between stretches do no harm and need not be left out.
+        model.fit(fitting_raw, decim=sample_step, reject_by_annotation=False)
+        label_by_component = _artefact_labels(fitting_raw, model)
+        removed_components = list(label_by_component)
+        original_raw = _as_raw(data, lengths, info, setting="ica")
+        cleaned = model.apply(original_raw, exclude=removed_components).get_data()
+
+    note = f"ICA removed {len(removed_components)} of {model.n_components_} components"
+    if removed_components:
+        distinct_labels = sorted(set(label_by_component.values()))
+        note += f" ({', '.join(distinct_labels)})"
     return cleaned, note
 
 
@@ -75,8 +84,9 @@ def _artefact_labels(raw: mne.io.RawArray, model: "mne.preprocessing.ICA") -> di
     from mne_icalabel.config import ICLABEL_NUMERICAL_TO_STRING
     from mne_icalabel.iclabel import iclabel_label_components
 
+    probabilities_by_component = iclabel_label_components(raw, model, inplace=False, backend="onnx")
     labels = {}
-    for component, probabilities in enumerate(iclabel_label_components(raw, model, inplace=False, backend="onnx")):
+    for component, probabilities in enumerate(probabilities_by_component):  # a probability for each possible label
         label = ICLABEL_NUMERICAL_TO_STRING[int(probabilities.argmax())]
         if probabilities.max() >= _LEAST_PROBABILITY and label not in _KEPT_LABELS:
             labels[component] = label
@@ -92,10 +102,12 @@ def gedai(data: Array, lengths: Array, info: mne.Info) -> Array:
     from gedai import Gedai
 
     standard_names = set(mne.channels.make_standard_montage(STANDARD).ch_names)
-    lead_field = "leadfield" if set(info.ch_names) <= standard_names else head.forward(info)
+    has_only_standard_channels = set(info.ch_names) <= standard_names
+    lead_field = _BUILT_IN_LEAD_FIELD if has_only_standard_channels else head.forward(info)
     with warnings.catch_warnings(action="ignore"), mne.utils.use_log_level("error"):
         model = Gedai(engine="numpy")
-        raw = _as_raw(data, lengths, info, "gedai")
+        raw = _as_raw(data, lengths, info, setting="gedai")
+        # The fit leaves out windows that span a join, and adds no filter of its own to those of the preprocessing.
         model.fit_raw(
             raw, reject_by_annotation=True, reference_cov=lead_field, highpass_prefilter=None, n_jobs=1, verbose="error"
         )

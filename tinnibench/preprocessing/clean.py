@@ -64,15 +64,15 @@ def _clean_signal(signal: Signal, preprocess: Preprocess, layout: Layout) -> Arr
     if preprocess.epochs_first:
         stretches = _split_into_epochs(stretches, samples)
     lengths = np.array([stretch.shape[1] for stretch in stretches])
-    data = filters.by_stretch(
-        np.hstack(stretches), lengths, partial(_filter_stretches, preprocess=preprocess, layout=layout)
-    )
+    apply_filters = partial(_filter_stretches, preprocess=preprocess, layout=layout)
+    data = filters.by_stretch(np.hstack(stretches), lengths, step=apply_filters)
     data, artefact_notes = _reference_and_remove_artefacts(data, lengths, preprocess, layout)
     notes += artefact_notes
-    data = data[[layout.montage.index(name) for name in layout.channels]]
+    kept_channel_indices = [layout.montage.index(name) for name in layout.channels]
+    data = data[kept_channel_indices]
 
     onsets = _epoch_onsets(lengths, samples)
-    is_good = _mark_good_epochs(cut(data, onsets, samples), preprocess.reject)
+    is_good = _mark_good_epochs(cut(data, onsets, samples), preprocess.reject)  # (epochs,)
     n_rejected = int((~is_good).sum())
     if n_rejected:
         notes.append(f"{n_rejected} of {len(is_good)} epochs rejected")
@@ -94,12 +94,16 @@ def _stretches_on_layout(signal: Signal, layout: Layout, samples: int) -> list[A
     Stretches that are shorter than one epoch of `samples` are left out. Raises a `UserError` if no stretch remains.
     """
     rate_ratio = layout.sfreq / signal.sfreq
-    spans = [(start, stop) for start, stop in signal.segments if round((stop - start) * rate_ratio) >= samples]
-    if not spans:
-        longest_seconds = max((stop - start for start, stop in signal.segments), default=0) / signal.sfreq
+    # `signal.segments` has the start and stop of each stretch, in samples at the recording's own rate.
+    long_segments = [(start, stop) for start, stop in signal.segments if round((stop - start) * rate_ratio) >= samples]
+    if not long_segments:
+        longest_samples = max((stop - start for start, stop in signal.segments), default=0)
+        longest_seconds = longest_samples / signal.sfreq
         raise UserError(f"it is too short: its longest unbroken stretch of {longest_seconds:.3g} s holds no epoch.")
+
+    # This (montage channels, recorded channels) matrix copies good channels, and interpolates bad and missing ones.
     to_montage = montage_matrix(signal.channels, signal.bads, signal.net, layout)
-    stretches = [to_montage @ signal.data[:, start:stop] for start, stop in spans]
+    stretches = [to_montage @ signal.data[:, start:stop] for start, stop in long_segments]
     if rate_ratio == 1:
         return stretches
     return [filters.resample(stretch, signal.sfreq, layout.sfreq) for stretch in stretches]
@@ -184,11 +188,14 @@ def _zscore_in_place(data: Array, onsets: Array, is_good: Array, samples: int, m
     if mode == "none":
         return
     if mode == "channel":
-        good_epochs = cut(data, onsets[is_good], samples)
-        data -= good_epochs.mean(axis=(0, 2))[:, None]
-        data /= _one_if_zero(good_epochs.std(axis=(0, 2)))[:, None]
+        good_epochs = cut(data, onsets[is_good], samples)  # a copy, as (epochs, channels, samples)
+        channel_means = good_epochs.mean(axis=(0, 2))
+        channel_sds = _one_if_zero(good_epochs.std(axis=(0, 2)))
+        data -= channel_means[:, None]
+        data /= channel_sds[:, None]
         return
-    axis = 1 if mode == "epoch_channel" else None
+
+    axis = 1 if mode == "epoch_channel" else None  # of (channels, samples): over the samples, or over both
     # The samples left over after a stretch's last epoch are scaled with that epoch. They belong to no epoch, but the
     # filter for a frequency band later runs over the whole stretch.
     stops = [*onsets[1:], data.shape[1]]

@@ -62,18 +62,22 @@ def resample(data: Array, sfreq: float, new_sfreq: float) -> Array:
     The signal is padded here, because MNE's own padding would shift the samples in time. The padding at each end is at
     least a second long.
     """
-    up, down = Fraction(new_sfreq / sfreq).limit_denominator(_LARGEST_DOWN_FACTOR).as_integer_ratio()
+    rate_ratio = Fraction(new_sfreq / sfreq).limit_denominator(_LARGEST_DOWN_FACTOR)
+    up, down = rate_ratio.as_integer_ratio()  # from 1000 to 256 Hz, these are 32 and 125
     n_samples = data.shape[1]
     # `down` old samples become exactly `up` new ones. So the padding at the start and the padded length are multiples
     # of `down`, which makes both a whole number of samples at the new rate too.
-    pad_before = down * math.ceil(sfreq / down)
-    padded_samples = down * fft.next_fast_len(math.ceil((n_samples + 2 * pad_before) / down))
+    pad_before = down * math.ceil(sfreq / down)  # one second, rounded up
+    least_multiple = math.ceil((n_samples + 2 * pad_before) / down)
+    padded_samples = down * fft.next_fast_len(least_multiple)  # a little longer, if that makes the FFT faster
     pad_after = padded_samples - pad_before - n_samples
 
-    padded = _reflected(data - data.mean(axis=1, keepdims=True), pad_before, pad_after)
+    centred = data - data.mean(axis=1, keepdims=True)
+    padded = _reflected(centred, pad_before, pad_after)
     # An FFT treats the signal as periodic. Fading both ends to zero avoids a jump from the end to the start.
-    padded[:, :pad_before] *= np.linspace(0, 1, pad_before)
-    padded[:, -pad_before:] *= np.linspace(1, 0, pad_before)
+    fade_samples = pad_before  # the padding at the end is at least as long
+    padded[:, :fade_samples] *= np.linspace(0, 1, fade_samples)
+    padded[:, -fade_samples:] *= np.linspace(1, 0, fade_samples)
     resampled = mne.filter.resample(padded, up, down, npad=0, verbose="error")
 
     start = pad_before * up // down
@@ -151,16 +155,27 @@ def wavelet_levels(sfreq: float, low: float, high: float) -> WaveletLevels:
     A part is chosen if the band covers more than half of its octave, so 8-13 Hz gives 8-16 Hz. If there is no such
     part, the part that the band covers most is chosen. For this purpose the approximation counts as its top octave.
     """
-    depth = max(1, round(np.log2(sfreq / 2 / _APPROXIMATION_HZ)))
-    octave_edges = sfreq / 2.0 ** np.arange(depth + 2, 0, -1)
+    nyquist_hz = sfreq / 2
+    depth = max(1, round(np.log2(nyquist_hz / _APPROXIMATION_HZ)))
+    # There are depth + 1 parts. At 256 Hz, the edges of their octaves are 2, 4, 8, ... 128 Hz.
+    halvings = np.arange(depth + 2, 0, -1)
+    octave_edges = sfreq / 2.0**halvings
     bottoms = octave_edges[:-1]
     tops = octave_edges[1:]
-    octaves_covered = np.log2(np.clip(high, bottoms, tops) / np.clip(low, bottoms, tops))
-    parts = np.flatnonzero(octaves_covered > 0.5).tolist()
+
+    low_within_part = np.clip(low, bottoms, tops)
+    high_within_part = np.clip(high, bottoms, tops)
+    covered_share = np.log2(high_within_part / low_within_part)  # (parts,), from 0 to 1 octave
+    parts = np.flatnonzero(covered_share > 0.5).tolist()
     if not parts:
-        parts = [int(octaves_covered.argmax())]
-    lowest_hz = 0.0 if parts[0] == 0 else float(bottoms[parts[0]])
-    return WaveletLevels(depth, parts, (lowest_hz, float(tops[parts[-1]])))
+        parts = [int(covered_share.argmax())]
+
+    lowest_part = parts[0]
+    highest_part = parts[-1]
+    has_approximation = lowest_part == 0
+    lowest_hz = 0.0 if has_approximation else float(bottoms[lowest_part])
+    highest_hz = float(tops[highest_part])
+    return WaveletLevels(depth, parts, edges=(lowest_hz, highest_hz))
 
 
 def wavelet(data: Array, sfreq: float, low: float, high: float) -> Array:
@@ -175,4 +190,6 @@ def wavelet(data: Array, sfreq: float, low: float, high: float) -> Array:
         details.append(detail)
     parts = [approximation, *reversed(details)]
     kept = [part if index in levels.parts else np.zeros_like(part) for index, part in enumerate(parts)]
-    return np.asarray(pywt.waverec(kept, _WAVELET)[..., : data.shape[-1]])
+    rebuilt = pywt.waverec(kept, _WAVELET)
+    n_samples = data.shape[-1]
+    return np.asarray(rebuilt[..., :n_samples])  # the rebuilt signal can be longer than the original

@@ -90,7 +90,8 @@ def choose_layout(profiles: Profiles, preprocess: Preprocess, highest_hz: float 
     """
     if preprocess.harmonise == "separate":
         return _separate_layouts(profiles, preprocess, highest_hz)
-    wanted = tuple(dict.fromkeys(standard_name(label) for label in preprocess.channels))
+    standard_names = [standard_name(label) for label in preprocess.channels]
+    wanted = tuple(dict.fromkeys(standard_names))  # without repeats, in the user's order
     if preprocess.harmonise == "common":
         montage = _common_montage(profiles)
     else:
@@ -99,7 +100,10 @@ def choose_layout(profiles: Profiles, preprocess: Preprocess, highest_hz: float 
 
     ordered_channels = tuple(sorted(montage.channels, key=_front_to_back))
     rates = _choose_rates(profiles, preprocess, highest_hz)
-    layout = Layout(ordered_channels, wanted if wanted else ordered_channels, montage.net, rates.sfreq, rates.lowpass)
+    kept_channels = wanted if wanted else ordered_channels
+    layout = Layout(
+        montage=ordered_channels, channels=kept_channels, net=montage.net, sfreq=rates.sfreq, lowpass=rates.lowpass
+    )
     return layout, rates.notes + _channel_notes(profiles, ordered_channels)
 
 
@@ -112,7 +116,8 @@ def _separate_layouts(profiles: Profiles, preprocess: Preprocess, highest_hz: fl
     at_common_rate = preprocess.changed(harmonise="common", sfreq=sfreq, lowpass=lowpass)
     layout_by_dataset = {}
     for dataset, dataset_profiles in _by_dataset(profiles).items():
-        layout_by_dataset[dataset], dataset_notes = choose_layout(dataset_profiles, at_common_rate)
+        dataset_layout, dataset_notes = choose_layout(dataset_profiles, at_common_rate)
+        layout_by_dataset[dataset] = dataset_layout
         notes += dataset_notes
     smallest = min(layout_by_dataset.values(), key=lambda layout: len(layout.channels))
     return replace(smallest, separate=tuple(layout_by_dataset.items())), notes
@@ -192,16 +197,20 @@ def _front_to_back(name: str) -> tuple[int, float, str]:
     F4, F8. The key is (row, position in the row, name). All other names come last, in the order of their numbers, so
     E2 comes before E10. Only the digits after a name's last colon count as its number.
     """
-    row = name.rstrip("0123456789zh")
+    row = name.rstrip("0123456789zh")  # `FC` of `FC3`, `FCz` or `FC3h`, where `h` is a half step
     if row not in _ROWS_FROM_NOSE:
-        digits = "".join(filter(str.isdigit, name.rpartition(":")[2]))
-        return len(_ROWS_FROM_NOSE), float(digits) if digits else 0, name
+        after_last_row = len(_ROWS_FROM_NOSE)
+        after_colon = name.rpartition(":")[2]  # the whole name, if it has no colon
+        digits = "".join(character for character in after_colon if character.isdigit())
+        return after_last_row, float(digits) if digits else 0, name
+
     digits = name.removeprefix(row).strip("zh")
     # Odd numbers are on the left and even ones on the right. They grow away from the midline, whose `z` counts as 0.
     number = int(digits) if digits else 0
     is_left = number % 2 == 1
     position_in_row = -number if is_left else number
-    return _ROWS_FROM_NOSE.index(_SAME_ROW.get(row, row)), position_in_row, name
+    joined_row = _SAME_ROW.get(row, row)  # T7 lies in the row of C3
+    return _ROWS_FROM_NOSE.index(joined_row), position_in_row, name
 
 
 def _choose_rates(profiles: Profiles, preprocess: Preprocess, highest_hz: float) -> _Rates:
@@ -211,15 +220,16 @@ def _choose_rates(profiles: Profiles, preprocess: Preprocess, highest_hz: float)
     """
     recorded_rates = sorted({profile.sfreq for profile in profiles.values()})
     lowest_rate = recorded_rates[0]
-    if isinstance(preprocess.sfreq, float):
-        sfreq = preprocess.sfreq
-    elif preprocess.sfreq == "auto":
+    if preprocess.sfreq == "auto":
         sfreq = min(lowest_rate, _USUAL_SFREQ)
-    else:  # "native"
+    elif preprocess.sfreq == "native":
         sfreq = lowest_rate
+    else:
+        sfreq = preprocess.sfreq
     notes = []
     if len(recorded_rates) > 1:
-        notes.append(f"Rates of {listed(f'{rate:g}' for rate in recorded_rates)} Hz are brought to {sfreq:g} Hz.")
+        rates_text = listed(f"{rate:g}" for rate in recorded_rates)
+        notes.append(f"Rates of {rates_text} Hz are brought to {sfreq:g} Hz.")
     if preprocess.lowpass != "auto":
         return _Rates(sfreq, preprocess.lowpass, notes)
 
@@ -267,11 +277,16 @@ def montage_matrix(channels: tuple[str, ...], bads: tuple[str, ...], net: str | 
     if len(good_columns) <= len(channels) / 2:
         raise UserError(f"{len(channels) - len(good_columns)} of its {len(channels)} channels are bad.")
     matrix = np.zeros((len(layout.montage), len(channels)))
-    for index in good_columns:  # put a 1 in the row of the montage's channel that has the same name, if there is one
-        matrix[:, index] = [name == channels[index] for name in layout.montage]
-    rows_to_interpolate = np.flatnonzero(~matrix.any(axis=1))
-    if len(rows_to_interpolate):
-        places_to_interpolate = positions(layout.montage, layout.net)[rows_to_interpolate]
-        good_places = positions(channels, net)[good_columns]
-        matrix[np.ix_(rows_to_interpolate, np.array(good_columns))] = interpolation(good_places, places_to_interpolate)
+    for row, name in enumerate(layout.montage):
+        for column in good_columns:
+            if channels[column] == name:
+                matrix[row, column] = 1
+
+    is_copied_row = matrix.any(axis=1)
+    rows_to_interpolate = np.flatnonzero(~is_copied_row)
+    if len(rows_to_interpolate) > 0:
+        montage_places = positions(layout.montage, layout.net)  # (channels, 3)
+        recorded_places = positions(channels, net)
+        weights = interpolation(recorded_places[good_columns], montage_places[rows_to_interpolate])
+        matrix[np.ix_(rows_to_interpolate, np.array(good_columns))] = weights
     return matrix

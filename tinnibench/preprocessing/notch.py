@@ -48,10 +48,12 @@ def notch_notes(profiled: Profiled, key: DatasetKey, preprocess: Preprocess, is_
 
 def unequal_notch_notes(notched: Mapping[str, Sequence[float]]) -> list[str]:
     """Return a note if the datasets of a run are notched at different frequencies. `notched` is by dataset, in Hz."""
-    if len({tuple(frequencies) for frequencies in notched.values()}) < 2:
+    distinct_notches = {tuple(frequencies) for frequencies in notched.values()}
+    if len(distinct_notches) < 2:
         return []
     by_dataset = ", ".join(f"{_format_hertz(frequencies)} in {dataset}" for dataset, frequencies in notched.items())
-    all_frequencies = ",".join(f"{hertz:g}" for hertz in sorted(set().union(*notched.values())))
+    notched_anywhere = {hertz for frequencies in distinct_notches for hertz in frequencies}
+    all_frequencies = ",".join(f"{hertz:g}" for hertz in sorted(notched_anywhere))
     return [
         f"The notch is at {by_dataset}, so features near these frequencies can tell the datasets apart. "
         f"preprocess.notch=[{all_frequencies}] filters all alike."

@@ -72,10 +72,12 @@ def _notes_on_unshuffled_datasets(labelled: Labelled[Any]) -> list[Note]:
     rows = labelled.rows()
     # `stratum` has the name of each person's dataset, or a joined name if the person is in several datasets.
     dataset_names = set(labelled.names)
-    someone_is_in_several = not set(rows.stratum) <= dataset_names
+    stratum_names = list(dict.fromkeys(rows.stratum.tolist()))  # without repeats
+    someone_is_in_several = any(name not in dataset_names for name in stratum_names)
     notes = []
-    for name in dict.fromkeys(rows.stratum.tolist()):
-        if _have_one_class(rows, rows.stratum == name):
+    for name in stratum_names:
+        is_in_stratum = rows.stratum == name
+        if _have_one_class(rows, is_in_stratum):
             dataset = f"The group of people who are in {name} alone" if someone_is_in_several else name
             notes.append(Note.of(NoteKind.LABELS_NOT_SHUFFLED, dataset=dataset))
     return notes
@@ -89,7 +91,8 @@ def _notes_on_unshuffled_sites(rows: Rows) -> list[Note]:
     if not rows.has_sites:
         return []
     unshuffled_count = 0
-    for site in set(rows.site[~rows.lacks_site]):
+    known_sites = set(rows.site[~rows.lacks_site])  # `site` and `lacks_site` have a value for each person
+    for site in known_sites:
         is_at_site = rows.site == site
         if _have_one_class(rows, is_at_site):
             unshuffled_count += int(is_at_site.sum())

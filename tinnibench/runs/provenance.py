@@ -53,6 +53,7 @@ def run_identity(config: RunConfig, source: RowSource) -> str:
 
     components = [(component.name, component.fingerprint()) for component in (*config.features, config.model)]
     estimator = config.learner().estimator()
+    # A model that loads pretrained weights has a method `fingerprint`, which identifies them.
     pretrained_weights = estimator.fingerprint() if hasattr(estimator, "fingerprint") else None
     return digest(settings, components, pretrained_weights, source.fingerprint, source.labelled.names)
 

@@ -86,7 +86,8 @@ def _check_kind_of_features(learner: Learner, needed_kind: str | None, features:
     """
     kinds = [build_features(component).kind for component in features.feature_sets]
     steps_keep_shape = learner.steps.top_n is None and learner.steps.pca is None
-    if needed_kind and not (kinds == [needed_kind] and steps_keep_shape):
+    has_only_needed_kind = kinds == [needed_kind]
+    if needed_kind and not (has_only_needed_kind and steps_keep_shape):
         raise UserError(
             f"model={learner.model.name} needs features={_FEATURES_OF_KIND[needed_kind]}, "
             "without steps.top_n or steps.pca."
@@ -115,7 +116,11 @@ def _check_variants(cross_validation: CrossValidation) -> None:
     for variant in cross_validation.variants:
         epochs_per_row(variant.features)  # called only because it raises if the feature sets disagree
     tune = cross_validation.tune
-    if tune and not any(tune.search.values()) and len(cross_validation.variants) == 1:
+    if tune is None:
+        return
+    has_model_setting_to_tune = any(search_range is not None for search_range in tune.search.values())
+    has_one_variant = len(cross_validation.variants) == 1
+    if has_one_variant and not has_model_setting_to_tune:
         name = cross_validation.learner.model.name
         raise UserError(f"model={name} has nothing to tune. Add `search` to its YAML, or use tune=none.")
 
@@ -129,6 +134,7 @@ def _try_splits(cross_validation: CrossValidation, rows: Rows) -> None:
         return
     folds = cross_validation.split(rows)
     if cross_validation.tune:
-        tuner = Tuner(cross_validation.tune, variants=[])
+        tuner = Tuner(cross_validation.tune, variants=[])  # it only splits here, which needs no features
         for fold in folds:
-            tuner.inner_folds(rows.take(fold.train(rows)), cross_validation.seed)
+            train_rows = rows.take(fold.train(rows))
+            tuner.inner_folds(train_rows, cross_validation.seed)

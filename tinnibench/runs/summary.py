@@ -43,12 +43,17 @@ def summarise_run(
     scored_subjects = _scored_subjects(predictions)
     run_protocol, protocol_reasons = _protocol(evaluation, plan.source.keeps_copies)
     chosen = _chosen_settings(evaluation)
+    subject_count_by_class = {name: int((scored_subjects["truth"] == name).sum()) for name in classes}
+    cohort_digest = digest(scored_subjects.to_numpy().tolist(), classes)  # equal for runs that score the same people
+    main_dataset_name = labelled.names[0]  # those of `pool` and `test_dataset` follow
+    params = flat_params(plan.config.tree()) | {"dataset.name": main_dataset_name}  # by keys such as `model.C`
+    first_variant_tables = tables[0]
     record = Record(
         # Which run this is.
         key=plan.key,
         identity=plan.identity,
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        params=flat_params(plan.config.tree()) | {"dataset.name": labelled.names[0]},
+        params=params,
         overrides=list(origin.overrides),
         command=origin.command,
         label=plan.config.label,
@@ -57,13 +62,13 @@ def summarise_run(
         data=labelled.title,
         data_kind=labelled.kind,
         classes=list(classes),
-        subjects={name: int((scored_subjects["truth"] == name).sum()) for name in classes},
-        cohort=digest(scored_subjects.to_numpy().tolist(), classes),
+        subjects=subject_count_by_class,
+        cohort=cohort_digest,
         data_fingerprint=plan.source.fingerprint,
-        data_notes=list(dict.fromkeys(cohort.notes)),
+        data_notes=list(dict.fromkeys(cohort.notes)),  # without repeats
         exclusions=[asdict(exclusion) for exclusion in cohort.exclusions],
         findings=[asdict(finding) for finding in (*plan.source.findings, *ready.findings)],
-        facts=_facts(plan, ready, tables[0], evaluation),
+        facts=_facts(plan, ready, first_variant_tables, evaluation),
         # Its scores.
         protocol=run_protocol,
         protocol_reasons=protocol_reasons,
@@ -180,7 +185,8 @@ def _curves(evaluation: Evaluation, chosen: Sequence[dict[str, Any]]) -> dict[st
 
     curves: dict[str, list[float]] = {}
     if passes:
-        curves |= pd.DataFrame(passes).groupby("step").mean().to_dict("list")
+        mean_losses_by_step = pd.DataFrame(passes).groupby("step").mean()
+        curves |= mean_losses_by_step.to_dict("list")  # a list for each kind of loss
     if chosen:
         curves["tune_best_inner_score"] = [fold["inner_score"] for fold in chosen]
     return curves

@@ -80,29 +80,48 @@ def _estimate_auroc(decisions: Decisions, contrasts: Sequence[_Contrast], varian
     if placements is None:
         return None
     area = placements.area
+
+    # Placements among the few people of one fold are noisy, and would overstate the variance. So the variance comes
+    # from the pooled folds of each repeat where it can, while `area` stays the mean over the folds.
+    variance_placements = placements
     if _has_full_folds(decisions):
-        # Placements among the few people of one fold are noisy, and would overstate the variance. So the variance
-        # comes from the pooled folds of each repeat, while `area` stays the mean over the folds.
-        pooled_placements = _mean_placements(replace(decisions, ranking=decisions.repeat), contrasts)
+        pooled_decisions = replace(decisions, ranking=decisions.repeat)
+        pooled_placements = _mean_placements(pooled_decisions, contrasts)
         if pooled_placements is not None:
-            placements = pooled_placements
+            variance_placements = pooled_placements
+    variance_area, influence, is_compared = variance_placements
 
-    compared = decisions.take(placements.is_compared)
-    variance = variance_factor * _delong_variance(compared, placements.influence[placements.is_compared])
-    class_sizes = compared.class_sizes[compared.class_sizes > 0]  # a pair of classes leaves the others out
-    people_in_smallest_class = int(class_sizes.min())
-    people_in_other_classes = int(class_sizes.sum()) - people_in_smallest_class
+    compared = decisions.take(is_compared)
+    variance = variance_factor * _delong_variance(compared, influence[is_compared])
+    smallest_size, others_size = _smallest_and_other_class_sizes(compared)
 
-    is_extreme = _is_extreme(area) or _is_extreme(placements.area)
-    if is_extreme or variance < _NEARLY_ZERO**2 or people_in_smallest_class < _LEAST_FOR_VARIANCE:
-        return _newcombe_interval(area, people_in_smallest_class, people_in_other_classes, variance_factor)
+    is_extreme = _is_extreme(area) or _is_extreme(variance_area)
+    has_no_variance = variance < _NEARLY_ZERO**2
+    if is_extreme or has_no_variance or smallest_size < _LEAST_FOR_VARIANCE:
+        return _newcombe_interval(area, smallest_size, others_size, variance_factor)
 
-    logit_variance = variance / (placements.area * (1 - placements.area)) ** 2  # by the delta method
-    low, high = expit(logit(area) + _Z * np.sqrt(logit_variance) * np.array([-1, 1])).tolist()
+    logit_variance = variance / (variance_area * (1 - variance_area)) ** 2  # by the delta method
+    low, high = _logit_interval(area, logit_variance)
     # A score with a few errors must not look more certain than a flawless one. So the lower bound is at most that of
     # an AUROC of 1, and the upper bound is at least that of an AUROC of 0.
-    flawless_low = _newcombe_interval(1.0, people_in_smallest_class, people_in_other_classes, variance_factor).low
-    return Auroc(area, min(low, flawless_low), max(high, 1 - flawless_low), float(logit(area)), logit_variance)
+    flawless = _newcombe_interval(1.0, smallest_size, others_size, variance_factor)
+    low = min(low, flawless.low)
+    high = max(high, 1 - flawless.low)
+    return Auroc(area, low, high, float(logit(area)), logit_variance)
+
+
+def _smallest_and_other_class_sizes(decisions: Decisions) -> tuple[int, int]:
+    """Count the people of the smallest class that has any, and those of all other classes together."""
+    class_sizes = decisions.class_sizes[decisions.class_sizes > 0]  # a pair of classes leaves the others out
+    smallest_size = int(class_sizes.min())
+    return smallest_size, int(class_sizes.sum()) - smallest_size
+
+
+def _logit_interval(area: float, logit_variance: float) -> tuple[float, float]:
+    """Return the 95% interval of an area. It is symmetric on the logit scale, and `expit` undoes the logit."""
+    margin = _Z * np.sqrt(logit_variance)
+    low, high = expit([logit(area) - margin, logit(area) + margin]).tolist()
+    return low, high
 
 
 def _is_extreme(area: float) -> bool:
@@ -115,14 +134,20 @@ def _has_full_folds(decisions: Decisions) -> bool:
     if decisions.stratum is not None:
         return False
     n_classes = decisions.classes
-    n_people = decisions.people
-    # A cell is one class in one fold. A person can have many decisions in a cell, and must be counted once.
-    cell = decisions.ranking * n_classes + decisions.truth
-    distinct_cell_person_codes = np.unique(cell * n_people + decisions.person)
-    _, people_in_cell = np.unique(distinct_cell_person_codes // n_people, return_counts=True)
+    cell_of_decision = decisions.ranking * n_classes + decisions.truth  # a cell is one class in one fold
+    people_in_cell = _count_people_in_cells(decisions, cell_of_decision)
     n_folds = len(np.unique(decisions.ranking))
     no_cell_is_empty = len(people_in_cell) == n_folds * n_classes
     return bool(no_cell_is_empty and people_in_cell.min() >= 2)
+
+
+def _count_people_in_cells(decisions: Decisions, cell_of_decision: Array) -> Array:
+    """Count the people of each cell that has any. A person counts once in a cell, however many decisions they have."""
+    n_people = decisions.people
+    pair_codes = cell_of_decision * n_people + decisions.person  # one number for each pair of a cell and a person
+    cell_of_distinct_pair = np.unique(pair_codes) // n_people
+    _, people_in_cell = np.unique(cell_of_distinct_pair, return_counts=True)
+    return people_in_cell
 
 
 def _mean_placements(decisions: Decisions, contrasts: Sequence[_Contrast]) -> _Placements | None:
@@ -152,26 +177,39 @@ def _placements(decisions: Decisions, contrast: _Contrast) -> _Placements | None
     for ranking in np.unique(decisions.ranking):
         fold_indices = np.flatnonzero(is_included & (decisions.ranking == ranking))
         for stratum_indices in decisions.strata_of(fold_indices):
-            positives = stratum_indices[is_positive[stratum_indices]]
-            negatives = stratum_indices[~is_positive[stratum_indices]]
-            if len(positives) == 0 or len(negatives) == 0:
+            is_positive_here = is_positive[stratum_indices]
+            positive_indices = stratum_indices[is_positive_here]
+            negative_indices = stratum_indices[~is_positive_here]
+            if len(positive_indices) == 0 or len(negative_indices) == 0:
                 continue
-            # The rank among all, minus the rank within the own class, counts the lower scores of the other class.
-            ranks = rankdata(scores[stratum_indices])
-            negatives_below = ranks[is_positive[stratum_indices]] - rankdata(scores[positives])
-            positives_below = ranks[~is_positive[stratum_indices]] - rankdata(scores[negatives])
-            placement[positives] = negatives_below / len(negatives)
-            placement[negatives] = 1 - positives_below / len(positives)
-            weight[positives] = len(negatives)
-            weight[negatives] = len(positives)
-        pairs_in_fold = weight[fold_indices] @ is_positive[fold_indices]
+            placement[stratum_indices] = _correctly_ordered_shares(scores[stratum_indices], is_positive_here)
+            weight[positive_indices] = len(negative_indices)
+            weight[negative_indices] = len(positive_indices)
+        pairs_in_fold = weight[fold_indices] @ is_positive[fold_indices]  # each pair has exactly one positive
         if pairs_in_fold:
             weight[fold_indices] /= pairs_in_fold  # each fold counts once
     if not weight.any():
         return None
     area = float(np.average(placement[is_positive], weights=weight[is_positive]))
     influence = weight * (placement - area) / weight[is_positive].sum()
-    return _Placements(area, influence, weight > 0)
+    return _Placements(area, influence, is_compared=weight > 0)
+
+
+def _correctly_ordered_shares(scores: Array, is_positive: Array) -> Array:
+    """Return for each score the share of the other class's scores that it is correctly ordered with. A tie counts half.
+
+    For a positive these are the negatives below it, and for a negative the positives above it.
+    """
+    positive_scores = scores[is_positive]
+    negative_scores = scores[~is_positive]
+    # The rank among all, minus the rank within the own class, counts the lower scores of the other class.
+    ranks = rankdata(scores)
+    negatives_below = ranks[is_positive] - rankdata(positive_scores)
+    positives_below = ranks[~is_positive] - rankdata(negative_scores)
+    shares = np.empty(len(scores))
+    shares[is_positive] = negatives_below / len(negative_scores)
+    shares[~is_positive] = 1 - positives_below / len(positive_scores)
+    return shares
 
 
 def _delong_variance(decisions: Decisions, influence: Array) -> float:
@@ -203,8 +241,12 @@ def _newcombe_interval(area: float, first_size: int, second_size: int, variance_
     def distance_beyond_margin(bound: float) -> float:
         return float(abs(area - bound) - _Z * np.sqrt(variance(bound)))
 
-    low = brentq(distance_beyond_margin, 0, area - _NEARLY_ZERO) if area > 2 * _NEARLY_ZERO else 0.0
-    high = brentq(distance_beyond_margin, area + _NEARLY_ZERO, 1) if area < 1 - 2 * _NEARLY_ZERO else 1.0
+    # The search stops just short of `area`, because at an area of 0 or 1 the area itself would be a root.
+    has_room_below = area > 2 * _NEARLY_ZERO
+    has_room_above = area < 1 - 2 * _NEARLY_ZERO
+    low = brentq(distance_beyond_margin, 0, area - _NEARLY_ZERO) if has_room_below else 0.0
+    high = brentq(distance_beyond_margin, area + _NEARLY_ZERO, 1) if has_room_above else 1.0
+
     corrected_area = (area * n_pairs + 0.5) / (n_pairs + 1)  # the usual continuity correction keeps the logit finite
     logit_variance = variance(corrected_area) / (corrected_area * (1 - corrected_area)) ** 2
     return Auroc(area, low, high, float(logit(corrected_area)), logit_variance)

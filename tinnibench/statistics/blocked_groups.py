@@ -77,37 +77,39 @@ def compare_within(
         the others who have a value. Hedges' g comes with `effect_se`. A column that can't be tested has NaN for p.
     """
     class_sizes = [len(values) for values in groups.values()]
-    test = choose_test(class_sizes, test)
+    test = choose_test(class_sizes, test)  # by default `welch` for two classes, and else `kruskal`
     run_test, effect_kind = _TESTS[test]
-    values = np.vstack(list(groups.values())).astype(float)
-    classes = np.repeat(np.arange(len(groups)), class_sizes)
+
+    # Put all subjects into one table, class after class.
+    values = np.vstack(list(groups.values())).astype(float)  # (subjects, columns)
+    classes = np.repeat(np.arange(len(groups)), class_sizes)  # (subjects,)
     subject_blocks = np.concatenate([blocks[name] for name in groups])
     comparable_values = comparable(values, classes, subject_blocks)
 
-    statistic, p, effect, effect_error = np.full((4, len(names)), np.nan)
+    statistic, p, effect, effect_error = np.full((4, len(names)), np.nan)  # each is (columns,), and NaN until tested
     for rows, columns in _complete_subtables(comparable_values):
         row_classes = classes[rows]
         row_blocks = subject_blocks[rows]
         if not _can_test(row_classes, row_blocks):
             continue
+        subtable = comparable_values[np.ix_(rows, columns)]
         with np.errstate(divide="ignore", invalid="ignore"):  # the classes may explain a column entirely
-            result = run_test(comparable_values[np.ix_(rows, columns)], row_classes, row_blocks)
-        statistic[columns], p[columns], effect[columns] = result
+            result = run_test(subtable, row_classes, row_blocks)
+        statistic[columns] = result.statistic
+        p[columns] = result.p
+        effect[columns] = result.effect
         if effect_kind == "hedges_g":
             effect_error[columns] = blocked_tests.hedges_g_error(effect[columns], row_classes, row_blocks)
 
     compared_values_by_class = {name: comparable_values[classes == number] for number, name in enumerate(groups)}
-    table = {
-        "feature": names,
-        "test": test,
-        **describe(compared_values_by_class),
-        "statistic": statistic,
-        "effect": effect,
-    }
+    sizes_means_and_sds = describe(compared_values_by_class)
+    table = {"feature": names, "test": test, **sizes_means_and_sds, "statistic": statistic, "effect": effect}
     if effect_kind == "hedges_g":
         table["effect_se"] = effect_error
-    table |= {"effect_kind": effect_kind, "p": p, "q": fdr(p)}
-    return pd.DataFrame(table | _count_blocks_and_left_out(~np.isnan(values), comparable_values, subject_blocks))
+    table |= {"effect_kind": effect_kind, "p": p, "q": fdr(p)}  # q is p corrected for the false discovery rate
+    has_value = ~np.isnan(values)
+    table |= _count_blocks_and_left_out(has_value, comparable_values, subject_blocks)
+    return pd.DataFrame(table)
 
 
 def correlate_within(
@@ -123,11 +125,13 @@ def correlate_within(
     """
     correlation = blocked_tests.spearman if ranks else blocked_tests.pearson
     comparable_values = comparable(values, clinical_values, blocks)
-    r, p = np.full((2, len(names)), np.nan)
+    r, p = np.full((2, len(names)), np.nan)  # each is (columns,), and NaN until tested
     for rows, columns in _complete_subtables(comparable_values):
-        if len(rows) < len(np.unique(blocks[rows])) + _SUBJECTS_BEYOND_BLOCKS:
+        n_blocks = len(np.unique(blocks[rows]))
+        if len(rows) < n_blocks + _SUBJECTS_BEYOND_BLOCKS:
             continue
-        result = correlation(comparable_values[np.ix_(rows, columns)], clinical_values[rows], blocks[rows])
+        subtable = comparable_values[np.ix_(rows, columns)]
+        result = correlation(subtable, clinical_values[rows], blocks[rows])
         r[columns] = result.effect
         p[columns] = result.p
     table: dict[str, Any] = {
@@ -161,13 +165,14 @@ def without_block_effects(values: Array, classes: Array, blocks: Array) -> Array
 def _remove_block_effects(values: Array, classes: Array, blocks: Array) -> Array:
     """Do the work of `without_block_effects` for (subjects, columns) values of which none is missing."""
     # Fit the classes' effects to the z scores, with an intercept for each block.
-    scores = z_scores(values, blocks)
-    class_indicators = indicators(classes)
-    indicators_within_blocks = centred(class_indicators, blocks)
-    class_effects = np.linalg.lstsq(indicators_within_blocks, scores, rcond=blocked_tests.RANK_TOLERANCE)[0]
-    residuals = scores - indicators_within_blocks @ class_effects
+    scores = z_scores(values, blocks)  # (subjects, columns), standardised within blocks
+    class_indicators = indicators(classes)  # (subjects, classes): 1 for the subject's class, and else 0
+    indicators_within_blocks = centred(class_indicators, blocks)  # minus each block's mean
+    class_effects, *_ = np.linalg.lstsq(indicators_within_blocks, scores, rcond=blocked_tests.RANK_TOLERANCE)
+    residuals = scores - indicators_within_blocks @ class_effects  # `class_effects` is (classes, columns)
 
     # Add the effects to the residuals as if everyone were in one block, and go back to the original units.
-    adjusted_scores = (class_indicators - class_indicators.mean(axis=0)) @ class_effects + residuals
-    mean_block_sd = block_sds(values, blocks).mean(axis=0)
+    indicators_in_one_block = class_indicators - class_indicators.mean(axis=0)
+    adjusted_scores = indicators_in_one_block @ class_effects + residuals
+    mean_block_sd = block_sds(values, blocks).mean(axis=0)  # (columns,), averaged over the subjects
     return np.asarray(values.mean(axis=0) + mean_block_sd * adjusted_scores)

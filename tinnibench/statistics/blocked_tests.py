@@ -85,18 +85,31 @@ def welch(values: Array, classes: Array, blocks: Array) -> BlockedResult:
     single patient counts too.
     """
     fit = _fit_two_classes(values, classes, blocks)
-    design = np.column_stack([indicators(blocks), fit.contrast])
-    basis = design / np.linalg.norm(design, axis=0)  # the columns are already orthogonal
-    leverage = (basis**2).sum(axis=1)
-    # The variance of the difference between the classes is the sum of the squared residuals under these weights.
-    weights = (fit.contrast / (fit.contrast @ fit.contrast)) ** 2 / (1 - leverage)
-    t = fit.difference / np.sqrt(weights @ fit.residuals**2)
+    design = np.column_stack([indicators(blocks), fit.contrast])  # (subjects, blocks + 1)
+    basis = design / np.linalg.norm(design, axis=0)  # orthonormal, because the columns are already orthogonal
+    leverage = (basis**2).sum(axis=1)  # (subjects,): how much a subject's own value counts in their fitted value
 
-    # Satterthwaite's tr(WM)² / tr(WMWM), with W = diag(weights) and M = I - basis basis'.
+    share_in_difference = fit.contrast / (fit.contrast @ fit.contrast)  # (subjects,): difference = this @ z scores
+    weights = share_in_difference**2 / (1 - leverage)
+    variance_of_difference = weights @ fit.residuals**2  # (columns,)
+    t = fit.difference / np.sqrt(variance_of_difference)
+
+    freedom = _satterthwaite_freedom(weights, basis, leverage)
+    two_sided_p = 2 * stats.t.sf(np.abs(t), freedom)
+    return BlockedResult(t, two_sided_p, fit.hedges_g)
+
+
+def _satterthwaite_freedom(weights: Array, basis: Array, leverage: Array) -> float:
+    """Return the degrees of freedom of a weighted sum of squared residuals: tr(WM)² / tr(WMWM).
+
+    W is diag(`weights`), and M = I - BB' turns values into residuals, where B is the model's orthonormal `basis`. The
+    diagonal of BB' is `leverage`. Both traces are multiplied out, so that no (subjects, subjects) matrix is needed.
+    """
     trace = weights @ (1 - leverage)
-    trace_of_square = weights**2 @ (1 - 2 * leverage) + ((basis.T * weights @ basis) ** 2).sum()
-    freedom = trace**2 / trace_of_square
-    return BlockedResult(t, 2 * stats.t.sf(np.abs(t), freedom), fit.hedges_g)
+    weights_in_basis = (basis.T * weights) @ basis  # B'WB
+    # tr(WMWM) = tr(W²) - 2 tr(W²BB') + tr(B'WB B'WB)
+    trace_of_square = weights**2 @ (1 - 2 * leverage) + (weights_in_basis**2).sum()
+    return float(trace**2 / trace_of_square)
 
 
 def hedges_g_error(g: Array, classes: Array, blocks: Array) -> Array:
@@ -118,15 +131,15 @@ def anova(values: Array, classes: Array, blocks: Array) -> BlockedResult:
     """Run the F test of the classes in the linear model. The effect is partial eta squared."""
     scores = z_scores(values, blocks)
     basis = _class_basis(classes, blocks)
-    fitted = basis @ (basis.T @ scores)
+    fitted = basis @ (basis.T @ scores)  # (subjects, columns): the part of the scores that the classes explain
     explained_squares = (fitted**2).sum(axis=0)
     residual_squares = ((scores - fitted) ** 2).sum(axis=0)
     class_freedom = basis.shape[1]
     error_freedom = _freedom_within(blocks) - class_freedom
     f = (explained_squares / class_freedom) / (residual_squares / error_freedom)
-    return BlockedResult(
-        f, stats.f.sf(f, class_freedom, error_freedom), explained_squares / (explained_squares + residual_squares)
-    )
+    p = stats.f.sf(f, class_freedom, error_freedom)
+    partial_eta_squared = explained_squares / (explained_squares + residual_squares)
+    return BlockedResult(f, p, partial_eta_squared)
 
 
 def _mantel_haenszel(scores: Array, predictors: Array, blocks: Array) -> Array:
@@ -136,16 +149,18 @@ def _mantel_haenszel(scores: Array, predictors: Array, blocks: Array) -> Array:
     statistic is s' V⁻¹ s, where s has the sums of score × predictor. V is the covariance that s would have if the scores
     were shuffled within blocks, so it allows for ties.
     """
-    sums = scores.T @ predictors  # (columns, predictors)
-    n_columns = scores.shape[1]
-    n_predictors = predictors.shape[1]
-    covariance = np.zeros((n_columns, n_predictors, n_predictors))
+    sums = scores.T @ predictors  # s, as (columns, predictors)
+    n_columns, n_predictors = sums.shape
+    covariance = np.zeros((n_columns, n_predictors, n_predictors))  # V, for each column
     for block in np.unique(blocks):
         in_block = blocks == block
-        variances = scores[in_block].var(axis=0, ddof=1)
-        covariance += variances[:, None, None] * (predictors[in_block].T @ predictors[in_block])
-    inverse_covariance_times_sums = np.linalg.solve(covariance, sums[:, :, None])[:, :, 0]
-    return np.asarray((sums * inverse_covariance_times_sums).sum(axis=1))
+        score_variances = scores[in_block].var(axis=0, ddof=1)  # (columns,)
+        predictor_products = predictors[in_block].T @ predictors[in_block]  # (predictors, predictors)
+        covariance += score_variances[:, None, None] * predictor_products
+
+    sums_as_vectors = sums[:, :, None]  # `solve` takes one (predictors, 1) vector for each column
+    solutions = np.linalg.solve(covariance, sums_as_vectors).squeeze(axis=2)  # V⁻¹ s, as (columns, predictors)
+    return np.asarray((sums * solutions).sum(axis=1))
 
 
 def van_elteren(values: Array, classes: Array, blocks: Array) -> BlockedResult:
@@ -155,9 +170,12 @@ def van_elteren(values: Array, classes: Array, blocks: Array) -> BlockedResult:
     """
     scores = rank_scores(values, blocks)
     contrast = _contrast(classes, blocks)
-    rank_sum = contrast @ scores
-    z = np.sign(rank_sum) * np.sqrt(_mantel_haenszel(scores, contrast[:, None], blocks))
-    first_sizes, second_sizes = indicators(classes).T @ indicators(blocks)  # each class's size in each block
+    rank_sum = contrast @ scores  # (columns,): the sum of class 0's ranks, which are centred and scaled in each block
+    chi_square = _mantel_haenszel(scores, predictors=contrast[:, None], blocks=blocks)
+    z = np.sign(rank_sum) * np.sqrt(chi_square)
+
+    sizes_by_class_and_block = indicators(classes).T @ indicators(blocks)  # (2, blocks)
+    first_sizes, second_sizes = sizes_by_class_and_block
     block_weights = first_sizes * second_sizes / (first_sizes + second_sizes + 1)
     # A block adds half its weight times its rank-biserial correlation to the rank sum.
     rank_biserial = 2 * rank_sum / block_weights.sum()

@@ -28,9 +28,11 @@ def comparable(values: Array, predictor: Array, blocks: Array) -> Array:
     kept[np.isnan(predictor)] = np.nan
     for block in np.unique(blocks):
         in_block = blocks == block
-        block_values = kept[in_block]
-        block_predictor = np.where(np.isnan(block_values), np.nan, predictor[in_block, None])
-        is_informative_column = _varies(block_values) & _varies(block_predictor)
+        block_values = kept[in_block]  # (block's subjects, columns)
+        # Repeat the predictor for each column, with NaN wherever that column lacks a value.
+        predictor_as_column = predictor[in_block, None]
+        block_predictor = np.where(np.isnan(block_values), np.nan, predictor_as_column)
+        is_informative_column = _varies(block_values) & _varies(block_predictor)  # (columns,)
         kept[np.ix_(in_block, ~is_informative_column)] = np.nan
     return kept
 
@@ -54,13 +56,18 @@ def block_sds(values: Array, blocks: Array) -> Array:
     can't favour one of them.
     """
     membership = indicators(blocks)
-    sizes = membership.sum(axis=0)
-    sums_of_squares = membership.T @ centred(values, blocks) ** 2
+    sizes = membership.sum(axis=0)  # (blocks,); `membership` is (subjects, blocks)
+    squared_deviations = centred(values, blocks) ** 2
+    sums_of_squares = membership.T @ squared_deviations  # (blocks, columns)
     freedom = sizes - 1
+
+    # Pool the small blocks: each gets the totals of all of them.
     is_small = sizes < LEAST_FOR_OWN_SD
     sums_of_squares[is_small] = sums_of_squares[is_small].sum(axis=0)
     freedom[is_small] = freedom[is_small].sum()
-    return np.asarray(membership @ np.sqrt(sums_of_squares / freedom[:, None]))
+
+    sds_by_block = np.sqrt(sums_of_squares / freedom[:, None])  # (blocks, columns)
+    return np.asarray(membership @ sds_by_block)  # gives each subject the line of their block
 
 
 def z_scores(values: Array, blocks: Array) -> Array:

@@ -58,15 +58,27 @@ def partial_confounder_test(scores: Array, y: Array, covariate: pd.Series, rng: 
     if variance_within_classes <= _LEAST_VARIANCE_WITHIN * total_variance:
         return {"untestable": "it coincides with the class", "coincides": True}
     centred_scores = _centred_within_classes(scores, y)
-    if not np.ptp(scores, axis=0).any() or not centred_scores.any():
+    scores_vary = np.ptp(scores, axis=0).any()  # checked apart, because centring can leave rounding errors
+    scores_vary_within_classes = centred_scores.any()
+    if not scores_vary or not scores_vary_within_classes:
         return {"untestable": "the predictions don't vary within a class"}
 
-    # Projecting the scores onto this basis regresses them on the covariate, for all orders of the subjects at once.
-    basis = _orthonormal_basis(centred_predictors)
-    permuted_scores = centred_scores[_orders_within_classes(y, rng)]
-    r_squared = ((basis.T @ permuted_scores) ** 2).sum(axis=(1, 2)) / (centred_scores**2).sum()
-    observed = r_squared[0]  # the first order is the true one
-    return {"r_squared": float(observed), "p": float((r_squared >= observed - _TIE_TOLERANCE).mean())}
+    orders = _orders_within_classes(y, rng)  # (1 + permutations, subjects), with the true order first
+    r_squared_by_order = _explained_shares(centred_scores, centred_predictors, orders)
+    observed = r_squared_by_order[0]
+    is_as_high = r_squared_by_order >= observed - _TIE_TOLERANCE
+    return {"r_squared": float(observed), "p": float(is_as_high.mean())}
+
+
+def _explained_shares(centred_scores: Array, centred_predictors: Array, orders: Array) -> Array:
+    """Return (orders,): the R² of regressing the scores on the predictors, with the scores in each order of the subjects."""
+    basis = _orthonormal_basis(centred_predictors)  # (subjects, directions)
+    reordered_scores = centred_scores[orders]  # (orders, subjects, classes)
+    # The squares that a regression explains are those of the projection onto an orthonormal basis of its predictors.
+    projections = basis.T @ reordered_scores  # (orders, directions, classes)
+    explained_squares = (projections**2).sum(axis=(1, 2))
+    total_squares = (centred_scores**2).sum()
+    return np.asarray(explained_squares / total_squares)
 
 
 def _centred_within_classes(values: Array, y: Array) -> Array:

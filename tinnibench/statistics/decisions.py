@@ -80,8 +80,11 @@ class Decisions:
         counts = _class_counts(self.stratum, self.truth, self.classes)  # (strata, classes)
         has_all_classes = counts.all(axis=1)
         used_counts = counts[has_all_classes]
-        class_shares = used_counts.sum(axis=0) / used_counts.sum()
-        effective_sizes = 1 / (class_shares**2 / used_counts).sum(axis=1, keepdims=True)
+        class_shares = used_counts.sum(axis=0) / used_counts.sum()  # (classes,): the shares that every stratum gets
+        # A decision's weight is proportional to share / count of its class. In a stratum these fractions add up to 1,
+        # so Kish's size, (sum of weights)² / sum of squared weights, is 1 / the sum of their squares.
+        sums_of_squared_weights = (class_shares**2 / used_counts).sum(axis=1, keepdims=True)  # (used strata, 1)
+        effective_sizes = 1 / sums_of_squared_weights
         weights = np.zeros(counts.shape)
         weights[has_all_classes] = effective_sizes * class_shares / used_counts
         return np.asarray(weights[self.stratum, self.truth])
@@ -138,26 +141,28 @@ def decisions(
     Otherwise, as in leave-one-subject-out, the folds of each repeat are pooled into one ranking.
 
     `stratum` names each row's dataset or site. The strata are numbered in sorted order. If each stratum is tested in
-    only one fold, as in leave-one-dataset-out, each fold is ranked by itself in any case. The strata are ignored, and
-    the result's `stratum` is None, if there is only one or if the classes can't be compared within them.
+    only one fold, as in leave-one-dataset-out, each fold is ranked by itself even if it lacks a class. The strata are
+    ignored, for the ranking too, if there is only one or if the classes can't be compared within them. The result's
+    `stratum` is then None.
     """
     n_classes = scores.shape[1]
     _, fold_index = np.unique(_pair_codes(repeat, fold), return_inverse=True)  # a number for each fold of each repeat
     folds_have_all_classes = _class_counts(fold_index, truth, n_classes).all()
     n_folds = fold_index.max() + 1
-    has_several_people = _count_pairs(fold_index, person) >= 2 * n_folds
+    people_summed_over_folds = _count_pairs(fold_index, person)
+    has_several_people = people_summed_over_folds >= 2 * n_folds
     ranking = fold_index if folds_have_all_classes and has_several_people else repeat
     unstratified = Decisions(person, truth, _rounded(scores), repeat, ranking)
     if stratum is None:
         return unstratified
 
-    stratum_index = np.unique(stratum, return_inverse=True)[1].ravel()
-    n_strata = stratum_index.max() + 1
+    stratum_names, stratum_index = np.unique(stratum, return_inverse=True)
+    stratum_index = stratum_index.ravel()
+    n_strata = len(stratum_names)
     each_stratum_is_in_one_fold = _count_pairs(fold_index, stratum_index) == n_strata
-    if each_stratum_is_in_one_fold:
-        ranking = fold_index
-    if n_strata > 1 and _can_compare(stratum_index, ranking, truth, n_classes):
-        return replace(unstratified, ranking=ranking, stratum=stratum_index)
+    stratified_ranking = fold_index if each_stratum_is_in_one_fold else ranking
+    if n_strata > 1 and _can_compare(stratum_index, stratified_ranking, truth, n_classes):
+        return replace(unstratified, ranking=stratified_ranking, stratum=stratum_index)
     return unstratified
 
 
@@ -170,9 +175,14 @@ def by_subject(rows: Decisions) -> Decisions:
     # One number for each combination of repeat, person and class. `people` and `classes` are counts.
     codes = (rows.repeat * rows.people + rows.person) * rows.classes + rows.truth
     _, first_row, decision_of_row = np.unique(codes, return_index=True, return_inverse=True)
-    sums = np.column_stack([np.bincount(decision_of_row, weights=class_scores) for class_scores in rows.scores.T])
-    means = _rounded(sums / np.bincount(decision_of_row)[:, None])
-    each_is_in_one_fold = (rows.ranking == rows.ranking[first_row][decision_of_row]).all()
+
+    sums_by_class = [np.bincount(decision_of_row, weights=class_scores) for class_scores in rows.scores.T]
+    score_sums = np.column_stack(sums_by_class)  # (decisions, classes)
+    row_counts = np.bincount(decision_of_row)  # (decisions,)
+    means = _rounded(score_sums / row_counts[:, None])
+
+    fold_of_decision = rows.ranking[first_row]  # that of its first row
+    each_is_in_one_fold = (rows.ranking == fold_of_decision[decision_of_row]).all()
     ranking = rows.ranking if each_is_in_one_fold else rows.repeat
     return replace(rows.take(first_row), scores=means, ranking=ranking[first_row])
 

@@ -124,28 +124,44 @@ def by_missing_rows(values: Array) -> list[Array]:
     return [np.array(columns) for columns in columns_by_gaps.values()]
 
 
+def _without_missing_rows(values: Array, column_indices: Array) -> Array:
+    """Return these columns without the rows in which they are NaN. All of them must lack the same rows."""
+    first_column = values[:, column_indices[0]]
+    complete_rows = values[~np.isnan(first_column)]
+    return np.asarray(complete_rows[:, column_indices])
+
+
+def _varying_columns(groups: Sequence[Array], paired: bool) -> Array:
+    """Return a mask of the columns that are not constant over all subjects; if `paired`, whose differences are not."""
+    observations = groups[0] - groups[1] if paired else np.vstack(groups)
+    return np.asarray(np.ptp(observations, axis=0) > 0)
+
+
 def _test_columns(groups: Sequence[Array], test: str, paired: bool) -> _GroupTest:
     """Test each column of the groups' (subjects, columns) values, among the subjects who have a value in that column.
 
     A column's results are NaN if a group has fewer than two values in it, or if the column is constant; in a paired
     test, if its differences are constant. Raises a `UserError` if no column can be tested.
     """
-    statistic, p, effect = np.full((3, groups[0].shape[1]), np.nan)
+    all_values = np.vstack(groups)  # (subjects, columns)
+    statistic, p, effect = np.full((3, all_values.shape[1]), np.nan)  # each is (columns,), and NaN until tested
     effect_kind = None
-    for columns in by_missing_rows(np.vstack(groups)):
-        # These columns all lack the same subjects, so the first column tells whom to leave out.
-        complete_groups = [group[~np.isnan(group[:, columns[0]])][:, columns] for group in groups]
-        if min(map(len, complete_groups)) < 2:
+    for column_indices in by_missing_rows(all_values):
+        complete_groups = [_without_missing_rows(group, column_indices) for group in groups]
+        if any(len(group) < 2 for group in complete_groups):
             continue
-        observations = complete_groups[0] - complete_groups[1] if paired else np.vstack(complete_groups)
-        varies = np.ptp(observations, axis=0) > 0
-        if not varies.any():
+        is_varying = _varying_columns(complete_groups, paired)
+        if not is_varying.any():
             continue
-        with warnings.catch_warnings(action="ignore"):
-            result = _run_test([group[:, varies] for group in complete_groups], test, paired)
-        tested_columns = columns[varies]
-        statistic[tested_columns], p[tested_columns], effect[tested_columns], effect_kind = result
-    if effect_kind is None:
+        testable_groups = [group[:, is_varying] for group in complete_groups]
+        with warnings.catch_warnings(action="ignore"):  # a column may still be constant within a group
+            result = _run_test(testable_groups, test, paired)
+        tested_indices = column_indices[is_varying]
+        statistic[tested_indices] = result.statistic
+        p[tested_indices] = result.p
+        effect[tested_indices] = result.effect
+        effect_kind = result.effect_kind
+    if effect_kind is None:  # no test was run
         raise UserError(
             "No feature differs between any two subjects and is known for two of each class, so there is nothing to test."
         )
@@ -230,14 +246,15 @@ def _correlations(values: Array, clinical_values: Array, ranks: bool) -> tuple[A
 
     Both are NaN for a column in which fewer than four subjects have a value.
     """
-    r, p = np.full((2, values.shape[1]), np.nan)
+    r, p = np.full((2, values.shape[1]), np.nan)  # each is (columns,), and NaN until tested
     for columns in by_missing_rows(values):
-        has_value = ~np.isnan(values[:, columns[0]])
+        first_column = values[:, columns[0]]  # the others lack the same subjects
+        has_value = ~np.isnan(first_column)
         if has_value.sum() < _LEAST_FOR_CORRELATION:
             continue
-        features = values[has_value][:, columns]
-        clinical = clinical_values[has_value, None]
-        if ranks:
+        features = _without_missing_rows(values, columns)
+        clinical = clinical_values[has_value, None]  # (subjects, 1)
+        if ranks:  # Spearman's correlation is Pearson's of the ranks
             features = stats.rankdata(features, axis=0)
             clinical = stats.rankdata(clinical, axis=0)
         with warnings.catch_warnings(action="ignore"):

@@ -92,27 +92,36 @@ def person_weights(people: int, variance_factor: float) -> Array:
 
 def _resampled_metrics(decisions: Decisions, variance_factor: float) -> Arrays:
     """Return, for each metric but the AUROC, its (resamples,) values in the Bayesian bootstrap with the prior."""
-    weights = person_weights(decisions.people, variance_factor)
-    rows_by_person = _rows_by_person(decisions)
-    prior_right, prior_wrong = _prior_counts(rows_by_person)
+    weights = person_weights(decisions.people, variance_factor)  # (people, resamples)
+    rows_by_person = _rows_by_person(decisions)  # (people, classes)
+    prior_right, prior_wrong = _prior_counts(rows_by_person)  # each is (resamples, classes)
 
-    # Add the prior to the (resamples, truth, predicted) confusion matrices. Its correct decisions go on the diagonal,
-    # and its errors are spread evenly over the other classes.
-    diagonal = np.eye(decisions.classes)
-    off_diagonal = (1 - diagonal) / (decisions.classes - 1)
-    counts = confusion(decisions, weights) + prior_right[:, :, None] * diagonal + prior_wrong[:, :, None] * off_diagonal
-    values_by_metric = from_confusion(counts)
+    observed_counts = confusion(decisions, weights)  # (resamples, truth, predicted)
+    values_by_metric = from_confusion(_confusion_with_prior(observed_counts, prior_right, prior_wrong))
 
     # The AUPRC is the mean precision at the positives. The prior's correct decisions join that mean as positives with
     # a precision of 1, and its errors as positives with a precision of 0.
-    weight_of_positives = (weights.T @ rows_by_person)[:, decisions.targets].sum(axis=1)
-    prior_right_positives = prior_right[:, decisions.targets].sum(axis=1)
-    prior_wrong_positives = prior_wrong[:, decisions.targets].sum(axis=1)
-    auprc = weighted("auprc", decisions, weights)
-    values_by_metric["auprc"] = (auprc * weight_of_positives + prior_right_positives) / (
-        weight_of_positives + prior_right_positives + prior_wrong_positives
-    )
+    positive_classes = decisions.targets  # `[1]` with two classes, and else all
+    weight_by_class = weights.T @ rows_by_person  # (resamples, classes)
+    observed_positives = weight_by_class[:, positive_classes].sum(axis=1)
+    prior_right_positives = prior_right[:, positive_classes].sum(axis=1)
+    prior_wrong_positives = prior_wrong[:, positive_classes].sum(axis=1)
+    observed_auprc = weighted("auprc", decisions, weights)  # (resamples,)
+    sum_of_precisions = observed_auprc * observed_positives + prior_right_positives
+    all_positives = observed_positives + prior_right_positives + prior_wrong_positives
+    values_by_metric["auprc"] = sum_of_precisions / all_positives
     return values_by_metric
+
+
+def _confusion_with_prior(counts: Array, prior_right: Array, prior_wrong: Array) -> Array:
+    """Add the prior's (resamples, classes) counts to the (resamples, truth, predicted) confusion matrices.
+
+    Its correct decisions go on the diagonal, and its errors are spread evenly over the other classes.
+    """
+    n_classes = counts.shape[-1]
+    diagonal = np.eye(n_classes)
+    off_diagonal = (1 - diagonal) / (n_classes - 1)
+    return np.asarray(counts + prior_right[:, :, None] * diagonal + prior_wrong[:, :, None] * off_diagonal)
 
 
 def _rows_by_person(decisions: Decisions) -> Array:

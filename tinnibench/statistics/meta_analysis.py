@@ -33,16 +33,22 @@ def random_effects(estimates: Sequence[Auroc]) -> RandomEffects:
     variances = np.array([estimate.logit_variance for estimate in estimates])
     freedom = len(estimates) - 1
 
+    # Estimate tau², the variance between datasets, from how far they scatter about their precision-weighted mean.
     precision = 1 / variances
     fixed_effect_mean = np.average(logits, weights=precision)
     cochran_q = float(precision @ (logits - fixed_effect_mean) ** 2)
     excess_q = max(cochran_q - freedom, 0.0)  # by chance alone, Q is expected to equal its degrees of freedom
-    tau_squared = excess_q / float(precision.sum() - (precision**2).sum() / precision.sum())
+    excess_q_per_tau_squared = float(precision.sum() - (precision**2).sum() / precision.sum())
+    tau_squared = excess_q / excess_q_per_tau_squared
 
+    # Average the datasets, each with tau² added to its variance.
     weights = 1 / (variances + tau_squared)
     mean = np.average(logits, weights=weights)
-    knapp_hartung_factor = max(weights @ (logits - mean) ** 2 / freedom, 1.0)
-    margin = stdtrit(freedom, 0.975) * np.sqrt(knapp_hartung_factor / weights.sum())
+    weighted_scatter = weights @ (logits - mean) ** 2 / freedom
+    knapp_hartung_factor = max(weighted_scatter, 1.0)  # multiplies the classical variance, 1 / weights.sum()
+    standard_error = np.sqrt(knapp_hartung_factor / weights.sum())
+    critical_t = stdtrit(freedom, 0.975)  # the quantile of Student's t for a 95% interval
+    margin = critical_t * standard_error
     summary, low, high = expit([mean, mean - margin, mean + margin]).tolist()
     i_squared = excess_q / cochran_q if excess_q else 0.0
     return RandomEffects(summary, low, high, tau_squared, i_squared)

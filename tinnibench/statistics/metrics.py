@@ -144,10 +144,10 @@ def confusion(decisions: Decisions, weights: Array) -> Array:
     predicted = decisions.scores.argmax(axis=1)
     # Each decision's position in a flattened (people, truth, predicted) array.
     cell = (decisions.person * n_classes + decisions.truth) * n_classes + predicted
-    by_person = np.bincount(cell, weights=decisions.balance, minlength=n_people * n_classes * n_classes).reshape(
-        n_people, -1
-    )
-    return np.asarray(weights.T @ by_person).reshape(-1, n_classes, n_classes)
+    count_by_cell = np.bincount(cell, weights=decisions.balance, minlength=n_people * n_classes * n_classes)
+    counts_by_person = count_by_cell.reshape(n_people, n_classes * n_classes)
+    counts_by_weighting = np.asarray(weights.T @ counts_by_person)  # (weightings, truth × predicted)
+    return counts_by_weighting.reshape(-1, n_classes, n_classes)
 
 
 def from_confusion(counts: Array) -> Arrays:

@@ -38,11 +38,13 @@ def coincidence_test(nearest: Array, groups: Array, strata: Array) -> Coincidenc
     observed = int((groups[nearest] == groups).sum())
     null_count_batches = []
     for _ in range(_PERMUTATIONS // _BATCH):
-        shuffled_groups = np.tile(groups, (_BATCH, 1))
+        shuffled_groups = np.tile(groups, (_BATCH, 1))  # (permutations, items)
         for stratum in np.unique(strata):
             in_stratum = strata == stratum
             shuffled_groups[:, in_stratum] = rng.permuted(shuffled_groups[:, in_stratum], axis=1)
-        null_count_batches.append((shuffled_groups[:, nearest] == shuffled_groups).sum(axis=1))
-    null_counts = np.concatenate(null_count_batches)
-    p = (1 + (null_counts >= observed).sum()) / (1 + len(null_counts))
+        is_in_neighbours_group = shuffled_groups[:, nearest] == shuffled_groups
+        null_count_batches.append(is_in_neighbours_group.sum(axis=1))
+    null_counts = np.concatenate(null_count_batches)  # (permutations,)
+    n_as_high = (null_counts >= observed).sum()
+    p = (1 + n_as_high) / (1 + len(null_counts))  # the observed count is one of the counts
     return Coincidences(observed, float(null_counts.mean()), float(p))

@@ -49,6 +49,7 @@ def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array,
     tied_positives = np.zeros(weightings)
     tied_negatives = np.zeros(weightings)
     # Decisions with equal scores are collected in `tied_*`, and enter the sums together after the last of them.
+    # `i` is a decision and `j` a weighting. The four arrays above `tied_*` are views, so they fill in `sums`.
     for i in range(len(scores)):
         tied = tied_positives if is_positive[i] else tied_negatives
         person_weights = weights[person[i]]
@@ -58,9 +59,11 @@ def _rank_sums(scores: Array, is_positive: Array, person: Array, balance: Array,
         is_last_of_tie = i + 1 == len(scores) or scores[i + 1] != scores[i]
         if is_last_of_tie:
             for j in range(weightings):
+                # These negatives lie below all earlier positives, and tie with the positives of the same score.
                 concordant_pairs[j] += tied_negatives[j] * (positives[j] + tied_positives[j] / 2)
                 positives[j] += tied_positives[j]
                 negatives[j] += tied_negatives[j]
+                # The precision is the share of positives among all decisions so far, this tie included.
                 precisions[j] += tied_positives[j] * positives[j] / max(positives[j] + negatives[j], _NONZERO)
                 tied_positives[j] = 0
                 tied_negatives[j] = 0
@@ -78,12 +81,15 @@ def weighted_auroc(decisions: Decisions, target: int, weights: Array) -> Array:
 
     def area_of(indices: Array) -> _Area:
         is_positive_here = is_positive[indices]
-        sums = _rank_sums(scores[indices], is_positive_here, decisions.person[indices], np.ones(len(indices)), weights)
+        equal_balance = np.ones(len(indices))  # the AUROC does not depend on the classes' shares
+        sums = _rank_sums(scores[indices], is_positive_here, decisions.person[indices], equal_balance, weights)
+        weight_of_all_pairs = sums[_POSITIVES] * sums[_NEGATIVES]
         n_positives = int(np.count_nonzero(is_positive_here))
         n_pairs = n_positives * (len(indices) - n_positives)
-        return _Area(sums[_CONCORDANT_PAIRS], sums[_POSITIVES] * sums[_NEGATIVES], n_pairs)
+        return _Area(achieved=sums[_CONCORDANT_PAIRS], possible=weight_of_all_pairs, size=n_pairs)
 
-    return _mean_area(decisions, _sorted_groups(decisions.ranking, scores), area_of, weights.shape[1])
+    indices_by_fold = _sorted_groups(decisions.ranking, scores)  # `ranking` numbers the folds, or the pooled repeats
+    return _mean_area(decisions, indices_by_fold, area_of, n_weightings=weights.shape[1])
 
 
 def weighted_auprc(decisions: Decisions, target: int, weights: Array) -> Array:
@@ -96,11 +102,13 @@ def weighted_auprc(decisions: Decisions, target: int, weights: Array) -> Array:
 
     def area_of(indices: Array) -> _Area:
         is_positive_here = is_positive[indices]
-        balance = decisions.balance[indices]
+        balance = decisions.balance[indices]  # weights that give every stratum the same shares of the classes
         sums = _rank_sums(scores[indices], is_positive_here, decisions.person[indices], balance, weights)
-        return _Area(sums[_PRECISIONS], sums[_POSITIVES], float(balance @ is_positive_here))
+        balanced_positives = float(balance @ is_positive_here)
+        return _Area(achieved=sums[_PRECISIONS], possible=sums[_POSITIVES], size=balanced_positives)
 
-    return _mean_area(decisions, _sorted_groups(decisions.repeat, scores), area_of, weights.shape[1])
+    indices_by_repeat = _sorted_groups(decisions.repeat, scores)
+    return _mean_area(decisions, indices_by_repeat, area_of, n_weightings=weights.shape[1])
 
 
 def _sorted_groups(group: Array, scores: Array) -> list[Array]:

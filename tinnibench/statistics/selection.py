@@ -24,6 +24,8 @@ DEPENDENCE = 2.0
 """In a cross-validation each pair of subjects meets twice, each training the model that scores the other.
 Without an effect that doubles the variance which resampling fixed predictions can see."""
 _DRAWS_PER_RESAMPLE = 4  # spare ones, since a draw that leaves nobody out is of no use
+_NEUTRAL_SCORE = 0.5  # stands for a score that a resample can't give, in the test against the best row
+_LAST_PLACE_SCORE = -1.0  # stands for it where the best row is picked: no metric is lower
 _TIE_DECIMALS = 10
 _TIE_TOLERANCE = 1e-12
 
@@ -93,9 +95,11 @@ def _bootstrap_counts(strata: Array, resamples: int) -> Array:
         if class_size == 1:
             counts[class_indices] = np.arange(resamples) % 2  # left out and drawn in turn
             continue
-        draws = rng.multinomial(class_size, np.full(class_size, 1 / class_size), _DRAWS_PER_RESAMPLE * resamples)
+        equal_chances = np.full(class_size, 1 / class_size)
+        draws = rng.multinomial(class_size, equal_chances, _DRAWS_PER_RESAMPLE * resamples)  # (draws, class's people)
         leaves_someone_out = (draws == 0).any(axis=1)
-        counts[class_indices] = draws[leaves_someone_out][:resamples].T
+        usable_draws = draws[leaves_someone_out]
+        counts[class_indices] = usable_draws[:resamples].T
     return counts
 
 
@@ -109,22 +113,31 @@ def p_against_best(rows: Sequence[Resampled], cohort: Decisions, cross_validated
     numbers of subjects. If the rows are `cross_validated`, the variance is multiplied by `DEPENDENCE`.
     """
     scores = np.array([row.score for row in rows])
-    inside = np.nan_to_num([row.inside for row in rows], nan=0.5)
+    inside = np.nan_to_num([row.inside for row in rows], nan=_NEUTRAL_SCORE)  # (rows, resamples)
     best_index = int(scores.argmax())
 
     factor = DEPENDENCE if cross_validated else 1.0
-    variances = factor * (inside[best_index] - inside).var(axis=1)
+    resampled_differences = inside[best_index] - inside
+    variances = factor * resampled_differences.var(axis=1)
     # Half a subject of the smallest class is added to each standard error. Otherwise a row that is flawless in every
     # resample could give an error of 0.
-    in_one_repeat = cohort.repeat == cohort.repeat[0]
-    smallest_class_size = np.bincount(cohort.truth[in_one_repeat]).min()
-    standard_errors = np.sqrt(variances + (0.5 / smallest_class_size) ** 2)
+    half_a_subject = 0.5 / _class_sizes_in_one_repeat(cohort).min()
+    standard_errors = np.sqrt(variances + half_a_subject**2)
 
     t = (scores[best_index] - scores) / standard_errors
-    freedom = max(cohort.people - 2, 1)
-    one_sided_p = stdtr(freedom, -t)
+    n_people = cohort.people
+    freedom = max(n_people - 2, 1)  # as in a t test of two groups
+    one_sided_p = stdtr(freedom, -t)  # `stdtr` is the distribution function of Student's t
     n_comparisons = tried * (tried - 1)
-    return np.where(scores == scores[best_index], 1.0, np.minimum(1.0, one_sided_p * n_comparisons))
+    corrected_p = np.minimum(1.0, one_sided_p * n_comparisons)
+    has_best_score = scores == scores[best_index]
+    return np.where(has_best_score, 1.0, corrected_p)
+
+
+def _class_sizes_in_one_repeat(subjects: Decisions) -> Array:
+    """Count the subjects of each class. Only one repeat is looked at, so that nobody is counted twice."""
+    is_in_one_repeat = subjects.repeat == subjects.repeat[0]
+    return np.bincount(subjects.truth[is_in_one_repeat])
 
 
 def corrected_winner(rows: Sequence[Resampled]) -> Corrected:
@@ -135,24 +148,29 @@ def corrected_winner(rows: Sequence[Resampled]) -> Corrected:
     its interval. If no picked row has such a score, the result is the mean and the range of the rows' observed scores.
     """
     scores = np.array([row.score for row in rows])
-    inside = np.nan_to_num([row.inside for row in rows], nan=-1.0)  # a row without a score comes last
-    inside = np.round(inside, _TIE_DECIMALS)
-    outside = np.ma.masked_invalid([row.outside for row in rows])
+    inside = np.nan_to_num([row.inside for row in rows], nan=_LAST_PLACE_SCORE)  # (rows, resamples)
+    inside = np.round(inside, _TIE_DECIMALS)  # scores that differ only by rounding errors tie
+    outside = np.ma.masked_invalid([row.outside for row in rows])  # (rows, resamples), with NaN masked
 
     is_best = inside == inside.max(axis=0)  # (rows, resamples)
     share_of_pick = is_best / is_best.sum(axis=0)  # rows that tie share the pick, so their order plays no part
     has_outside_score = ~np.ma.getmaskarray(outside)
     is_counted = is_best & has_outside_score
     if not is_counted.any():
-        return Corrected(float(scores.mean()), float(scores.min()), float(scores.max()))
-    picked_rows = np.nonzero(is_counted)[0]
-    picked_scores = outside.data[is_counted]
+        return Corrected(value=float(scores.mean()), low=float(scores.min()), high=float(scores.max()))
+
+    # A pick is one row in one resample. These three arrays are (picks,).
+    picked_row_indices, _ = np.nonzero(is_counted)
+    picked_scores = outside.data[is_counted]  # `data` is the plain array under the mask
     weights = share_of_pick[is_counted]
 
-    # Some metrics, such as the AUPRC, come out higher on few subjects, whichever row is picked.
-    small_sample_bias = outside.mean(axis=1).data - scores
-    mean_score = float(np.average(picked_scores - small_sample_bias[picked_rows], weights=weights))
+    # Some metrics, such as the AUPRC, come out higher on few subjects, whichever row is picked. That is subtracted.
+    mean_outside_scores = outside.mean(axis=1).data  # (rows,)
+    small_sample_bias = mean_outside_scores - scores
+    unbiased_scores = picked_scores - small_sample_bias[picked_row_indices]
+    mean_score = float(np.average(unbiased_scores, weights=weights))
     estimate = min(mean_score, float(scores.max()))
+    # `inverted_cdf` is the only method of `np.quantile` that takes weights.
     low, high = np.quantile(picked_scores, QUANTILES, weights=weights, method="inverted_cdf").tolist()
     return Corrected(estimate, min(low, estimate), max(high, estimate))
 

@@ -30,6 +30,7 @@ from tinnibench.statistics.decisions import by_subject
 COVARIATES = ("age", "sex", "hearing_loss", "site", "length", "row_count")
 _LOGISTIC = Component(name="logistic", target="sklearn.linear_model.LogisticRegression", settings={"max_iter": 2000})
 _SIGNIFICANCE_LEVEL = 0.05
+_CHANCE_AUROC = 0.5
 
 
 def run(given: ControlInput) -> ControlOutput:
@@ -48,7 +49,7 @@ def run(given: ControlInput) -> ControlOutput:
     if varying_names:
         details |= _score_without_eeg(covariates[varying_names], given.evaluation, given.workspace)
         metrics["covariates_auroc"] = details["auroc"]
-        if details["auroc_ci_low"] > 0.5:
+        if details["auroc_ci_low"] > _CHANCE_AUROC:
             notes.append(
                 Note.of(NoteKind.COVARIATES_PREDICT, covariates=", ".join(varying_names), auroc=details["auroc"])
             )
@@ -68,9 +69,11 @@ def _covariate_table(given: ControlInput) -> pd.DataFrame:
     """
     entries_by_unit = _entries_by_unit(given.ready_rows.labelled.cohort.recordings, given.evaluation.rows)
     units = list(entries_by_unit.values())
-    table = given.source.covariates(units).set_axis(list(entries_by_unit))
+    unit_numbers = list(entries_by_unit)
+    table = given.source.covariates(units).set_axis(unit_numbers, axis="index")
     target_names = _names_of_target(units, given.target)
-    return table[[name for name in COVARIATES if name in table and name not in target_names]]
+    kept_names = [name for name in COVARIATES if name in table and name not in target_names]
+    return table[kept_names]
 
 
 def _entries_by_unit(entries: Sequence[Entry], rows: Rows) -> dict[int, list[Entry]]:
@@ -105,9 +108,15 @@ def _score_without_eeg(covariates: pd.DataFrame, evaluation: Evaluation, workspa
         design_columns.append(design(filled))
     # `covariates` has a line for each unit. Each of the run's rows gets the line of its unit.
     line_of_row = covariates.index.get_indexer(evaluation.rows.unit)
-    values = np.hstack(design_columns)[line_of_row]
-    table = FixedTable(Table(values, names=tuple(map(str, range(values.shape[1])))))
-    return auroc_with_interval(evaluate(evaluation.rows, evaluation.folds, [table], Learner(_LOGISTIC), workspace))
+    values_by_line = np.hstack(design_columns)
+    values = values_by_line[line_of_row]  # (rows, columns)
+
+    column_names = tuple(str(number) for number in range(values.shape[1]))
+    table = FixedTable(Table(values, names=column_names))  # the same for all folds
+    covariates_evaluation = evaluate(
+        evaluation.rows, evaluation.folds, variants=[table], learner=Learner(_LOGISTIC), workspace=workspace
+    )
+    return auroc_with_interval(covariates_evaluation)
 
 
 def _confounder_tests(covariates: pd.DataFrame, evaluation: Evaluation, seed: int) -> dict[str, dict[str, Any]]:
@@ -120,16 +129,20 @@ def _confounder_tests(covariates: pd.DataFrame, evaluation: Evaluation, seed: in
         return {name: {"untestable": "the classes are the same people"} for name in covariates}
 
     class_count = len(evaluation.rows.classes)
-    subjects = by_subject(evaluation.decisions(renumber=False))
+    # People keep their numbers in `rows`, even if some of them are never tested.
+    row_decisions = evaluation.decisions(renumber=False)
+    subjects = by_subject(row_decisions)  # each subject's mean scores in each repeat
     unit = subjects.person * class_count + subjects.truth  # as in `Rows.unit`, which indexes `covariates`
     scores_by_unit = pd.DataFrame(subjects.scores).groupby(unit).mean()  # over the repeats
-    class_of_unit = scores_by_unit.index.to_numpy() % class_count
+    tested_units = scores_by_unit.index
+    class_of_unit = tested_units.to_numpy() % class_count
 
     rng = generator(seed, Stream.CONFOUNDER_TEST)
     test_by_covariate = {}
     for name in covariates:
+        covariate_of_unit = covariates.loc[tested_units, name]
         test_by_covariate[name] = partial_confounder_test(
-            scores_by_unit.to_numpy(), class_of_unit, covariates.loc[scores_by_unit.index, name], rng
+            scores_by_unit.to_numpy(), class_of_unit, covariate_of_unit, rng
         )
 
     tests_with_p = [test for test in test_by_covariate.values() if "p" in test]

@@ -9,6 +9,8 @@ from tinnibench.evaluation.classification import Classification
 from tinnibench.evaluation.splits import SubjectKFold
 from tinnibench.runs.controls.contract import ControlInput, ControlOutput, auroc_with_interval, fold_count
 
+_CHANCE_AUROC = 0.5
+
 
 def run(given: ControlInput) -> ControlOutput:
     """Cross-validate the run's features and model, without tuning, to predict each row's dataset instead of its class.
@@ -22,11 +24,12 @@ def run(given: ControlInput) -> ControlOutput:
     rows = replace(given.evaluation.rows, task=task, y=dataset_of_row, test_dataset=None)
 
     cross_validation = given.cross_validation.without_tuning()
-    folds = SubjectKFold(folds=fold_count(rows)).split(rows, cross_validation.seed)
+    n_folds = fold_count(rows)  # five, or as few as two if a dataset has fewer people
+    folds = SubjectKFold(folds=n_folds).split(rows, cross_validation.seed)
     evaluation = cross_validation.fit_and_score(given.ready_rows, rows, folds, given.workspace)
     scores = auroc_with_interval(evaluation)
 
     notes = []
-    if scores["auroc_ci_low"] > 0.5:
+    if scores["auroc_ci_low"] > _CHANCE_AUROC:
         notes.append(Note.of(NoteKind.DATASETS_DIFFER, auroc=scores["auroc"]))
     return ControlOutput(scores, {"datasets_auroc": scores["auroc"]}, notes)

@@ -23,10 +23,11 @@ def run(given: ControlInput) -> ControlOutput:
     the run itself uses. The metrics have names such as `gap_by_epoch_shuffled_auroc`.
     """
     cross_validation = given.cross_validation.with_epoch_rows()
-    ready = given.source.prepare(cross_validation.features, given.workspace)
+    ready = given.source.prepare(cross_validation.features, given.workspace)  # the data, now with epochs as rows
     rng = generator(cross_validation.seed, Stream.LEAKAGE_GAP)
-    row_sets_by_label_kind = {"true": [ready.rows], "shuffled": [ready.rows.shuffled(rng) for _ in range(SHUFFLES)]}
-    n_folds = fold_count(ready.rows)
+    shuffled_row_sets = [ready.rows.shuffled(rng) for _ in range(SHUFFLES)]  # labels move between whole subjects
+    row_sets_by_label_kind = {"true": [ready.rows], "shuffled": shuffled_row_sets}
+    n_folds = fold_count(ready.rows)  # five, or as few as two if a class has fewer people
     scheme_by_split = {"epoch": EpochKFold(folds=n_folds), "subject": SubjectKFold(folds=n_folds)}
 
     def cross_validate(rows: Rows, scheme: Scheme) -> Evaluation:
@@ -39,7 +40,8 @@ def run(given: ControlInput) -> ControlOutput:
         for label_kind, labelled_row_sets in row_sets_by_label_kind.items():
             evaluations = [cross_validate(rows, scheme) for rows in labelled_row_sets]
             scores = _mean_scores(evaluations)
-            cell_protocol, _ = protocol(evaluations[0].breaches)
+            # The protocol, such as `safe` or `leaky`, is taken from the cell's first cross-validation.
+            cell_protocol, _reasons = protocol(evaluations[0].breaches)
             cells.append({"split": split, "labels": label_kind, "protocol": cell_protocol, **scores})
             metrics |= {f"gap_by_{split}_{label_kind}_{name}": score for name, score in scores.items()}
     return ControlOutput(cells, metrics)

@@ -16,7 +16,7 @@ from tinnibench.reports.board_tables import whole_rows
 from tinnibench.reports.leaderboard import stored_boards
 from tinnibench.reports.rendering import interval
 from tinnibench.sources import inspection
-from tinnibench.sweeps.expand import expand, runs_without_splits
+from tinnibench.sweeps.expand import config_for_reading_data, expand
 from tinnibench.sweeps.runner import SweepLog, run_sweep
 from tinnibench.tracking.record import Record
 from tinnibench.tracking.store import Store
@@ -181,7 +181,7 @@ def inspect(*settings: str, config_dirs: Folders = ()) -> dict[str, Any]:
     {'control': 20, 'tinnitus': 20}
     """
     with one_thread():
-        config = runs_without_splits(settings, _paths(config_dirs))[0].config
+        config = config_for_reading_data(settings, _paths(config_dirs))
         workspace = Workspace(n_jobs=config.n_jobs)
         return inspection.inspect(config.data_settings(), config.preprocess, config.feature_settings(), workspace)
 

@@ -39,15 +39,14 @@ class Blocking:
     """What a block is, for messages: `dataset`, `site` or `dataset and site`."""
 
     @classmethod
-    def of(cls, cohort_rows: Rows, person_of_row: Array) -> "Blocking":
+    def of(cls, cohort_rows: Rows, person_of_sample_row: Array) -> "Blocking":
         """Find the block of each row of a sample, and name the blocks.
 
-        `person_of_row` has an index into `cohort_rows.people` for each row of the sample. A block's name has only the
-        parts that vary in the cohort: `clinic, Berlin` with several datasets and sites, but `Berlin` with one dataset.
+        `person_of_sample_row` has an index into `cohort_rows.people` for each row of the sample. A block's name has only
+        the parts that vary in the cohort: `clinic, Berlin` with several datasets and sites, but `Berlin` with one dataset.
         """
-        # Both arrays have a value for each person. `stratum` names the person's dataset, or datasets as in `a + b`.
-        # `site` is a number that the people of the same datasets and the same site share.
-        dataset_of_person = cohort_rows.stratum
+        dataset_of_person = cohort_rows.stratum  # (people,): a name; `a + b` for someone who is in both datasets
+        # (people,): a number for each combination of dataset and site. Each person without a site gets their own.
         block_of_person = cohort_rows.site
         has_several_datasets = len(set(dataset_of_person)) > 1
         name_by_block = {}
@@ -62,7 +61,7 @@ class Blocking:
         by = "dataset"
         if cohort_rows.has_sites:
             by = "dataset and site" if has_several_datasets else "site"
-        return cls(numbers=block_of_person[person_of_row], names=name_by_block, by=by)
+        return cls(numbers=block_of_person[person_of_sample_row], names=name_by_block, by=by)
 
     @property
     def count(self) -> int:

@@ -93,9 +93,10 @@ def _judge_agreement(agreement: _Agreement) -> Verdict:
 def _compare_covariate(first: pd.Series, second: pd.Series, class_by_pair: Array, tolerance: float) -> _Agreement:
     """Compare one covariate, such as age, within each pair. `first` and `second` have its values in the two datasets.
 
-    A pair agrees if the observed value (in `second`) is within `tolerance` of the value that is expected from `first`.
-    A pair's chance of agreement is the share of all observed values in its class that are as close to its expected
-    value. If the two columns can't be compared, no pair counts as compared.
+    If a pair is one person, `second` should have the same sex as `first`, or the age in `first` plus the years between
+    the datasets. The pair agrees if `second` is within `tolerance` of that expected value. Its `chance` is how often it
+    would agree with a random partner: the share of its class's values in `second` that are within that tolerance.
+    If the two columns can't be compared, no pair counts as compared.
     """
     n_pairs = len(first)
     is_compared = first.notna().to_numpy() & second.notna().to_numpy()

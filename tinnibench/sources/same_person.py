@@ -68,15 +68,16 @@ def _alike_id_groups(
 ) -> list[_IdGroup]:
     """Return the groups of ids whose signals are as alike as one person's.
 
-    First come the groups in the `comparisons`. Then come any further groups that show only when the ids that the
-    settings join are compared separately, since a wrong join can hide a likeness.
+    `comparisons` holds the distances between the signals of the run's people, after `equal_ids` and `same_people` have
+    joined ids. A wrong join mixes two people's signals, and can hide that one of them is like a third. So the ids are
+    also compared with the joins undone, and any new groups are added at the end.
     """
     groups = []
     for comparison in comparisons:
         groups += alike_people(comparison)
     known_groups = [set(group) for group in groups]
-    unjoined_groups = alike_people_before_joining(labelled.cohort.recordings, profiles, cache)
-    return groups + [group for group in unjoined_groups if set(group) not in known_groups]
+    groups_before_joining = alike_people_before_joining(labelled.cohort.recordings, profiles, cache)
+    return groups + [group for group in groups_before_joining if set(group) not in known_groups]
 
 
 def _groups_not_covered_by_rivals(groups: Sequence[_IdGroup], rival_findings: Sequence[Finding]) -> list[_IdGroup]:

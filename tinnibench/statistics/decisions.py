@@ -81,8 +81,9 @@ class Decisions:
         has_all_classes = counts.all(axis=1)
         used_counts = counts[has_all_classes]
         class_shares = used_counts.sum(axis=0) / used_counts.sum()  # (classes,): the shares that every stratum gets
-        # A decision's weight is proportional to share / count of its class. In a stratum these fractions add up to 1,
-        # so Kish's size, (sum of weights)² / sum of squared weights, is 1 / the sum of their squares.
+        # Give each decision the weight share / count of its class. In a stratum these weights add up to 1, so Kish's
+        # size, (sum of weights)² / sum of squared weights, is 1 / the sum of squared weights. A class has `count`
+        # decisions, so it adds count * (share / count)² = share² / count to that sum.
         sums_of_squared_weights = (class_shares**2 / used_counts).sum(axis=1, keepdims=True)  # (used strata, 1)
         effective_sizes = 1 / sums_of_squared_weights
         weights = np.zeros(counts.shape)

@@ -216,7 +216,10 @@ def _expression_of_level(pieces: Sequence[_Piece]) -> str:
     r"""Return the regular expression for one folder or file name, with a named group for each piece that has a role.
 
     The expression follows the name up to its last piece with a role, and accepts anything after that. So `P01_raw`,
-    with the subject `P01`, gives `(?P<subject>[a-z]+\d+)[^/]*`.
+    with the subject `P01`, gives `(?P<subject>[a-z]+\d+)[^/]*`. Patterns are matched without regard to case.
+
+    A name that is wholly a class, a site or an occasion accepts any text instead. A subject always keeps the form of
+    the example, such as letters and then digits.
     """
     indices_with_role = [index for index, piece in enumerate(pieces) if piece.role]
     if not indices_with_role:

@@ -212,8 +212,9 @@ class FeatureBlock:
             batch_without_fits = self._make_batch(plans=[])
             batch_by_recording = [batch_without_fits] * len(self.items)
         entries = self._apply_fits(batch_by_recording)
-        columns_by_fit = split_by_fit(self.items, entries)  # each with the rows of all recordings
-        return columns_by_fit[0]  # the only one, since no batch has more than one fit
+        # Each recording gave one set of columns, from its one fit or from no fit. Stack the recordings' rows.
+        [columns] = split_by_fit(self.items, entries)
+        return columns
 
     def _compute_fold_columns(self, plans: Sequence[FitPlan]) -> dict[FitPlan, Columns]:
         """Compute the columns of several folds, in one reading of each recording."""

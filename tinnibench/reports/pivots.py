@@ -164,7 +164,7 @@ def as_text(boards: Sequence[Board], axes: Sequence[str], form: str) -> str:
 
 
 def pivots(boards: Sequence[Board], axes: Axes) -> list[Pivot]:
-    """Place the rows of these boards into grids, and return the grids. Runs without a value on both axes are left out.
+    """Place the rows of these boards into grids, and return the grids. Runs that lack a value on an axis are left out.
 
     Usually each board gives one grid. Boards share a grid if they differ only in what the axes vary: with the axis
     `cv`, for example, the boards of `loso` and of `subject_kfold` do. Boards of different protocols, such as `safe` and
@@ -233,7 +233,7 @@ def _split_by_cell(row: BoardRow, axes: Axes) -> dict[Cell, BoardRow]:
     """Return, for each cell that the row's runs fall into, a copy of the row with only the runs of that cell.
 
     Usually all runs fall into one cell. They are split if they differ on an axis, as with the axis `seed`. A run
-    without a value on both axes is left out.
+    that lacks a value on either axis is left out.
     """
     records_by_cell = defaultdict(list)
     for record in row.records:

@@ -85,7 +85,10 @@ def _load_variables(path: Path) -> Struct:
 
 
 def _count_values(path: Path) -> int:
-    """Return how many values the file's arrays hold in total, without loading them."""
+    """Return how many values the file's arrays hold in total, without loading them.
+
+    Before MATLAB 7.3, only the variables at the top are listed, so a struct counts as one value whatever it holds.
+    """
     import h5py
     from scipy.io import whosmat
 

@@ -46,7 +46,7 @@ def in_order_of(maps: Array, templates: Array) -> tuple[Array, Array]:
 def in_standard_order(maps: Array, places: Array) -> Array:
     """Return the maps with unit length, in an order and with signs that depend only on their topographies.
 
-    The maps that best match the four classic microstates come first, as A to D. Any further maps follow, from the
+    The maps that best match the four classic microstates come first, in the order A to D. Any further maps follow, from the
     strongest left-right gradient to the weakest. Each of those gets the sign that makes its value of the largest size
     positive.
     """

@@ -90,7 +90,7 @@ def test_each_verdict_is_reached(cli, tmp_path, settings, verdict):
 @pytest.mark.parametrize(("low", "high", "expected"), [(0.4, 0.6, "holds"), (0.1, 0.9, "inconclusive")])
 def test_a_claim_that_a_method_fails_needs_an_interval_that_rules_out_success(low, high, expected):
     estimate = verdicts.Estimate(0.51, low, high, chance=0.5)
-    assert verdicts.verdict("score", 0.5, estimate, estimate, doubts=False) == expected
+    assert verdicts.verdict("score", 0.5, estimate, estimate, has_doubts=False) == expected
 
 
 def test_nothing_runs_unasked_and_the_store_answers_without_the_recordings(cli, tmp_path, store):

@@ -15,7 +15,8 @@ if TYPE_CHECKING:  # for editors and type checkers, which can't follow `__getatt
     from tinnibench.api import Result, check_claims, inspect, leaderboard, run, sweep
     from tinnibench.checks import ContractError, check_features, check_model, check_no_leak
     from tinnibench.datasets.array_source import ArraySource
-    from tinnibench.datasets.cohort import Cohort, Dataset, Recording, Signal, Source
+    from tinnibench.datasets.cohort import Cohort, Recording, Signal, Source
+    from tinnibench.datasets.dataset import Dataset
     from tinnibench.evaluation.rows import Rows
     from tinnibench.evaluation.splits import Fold, Scheme
     from tinnibench.features.contract import Columns, Features, FittedFeatures
@@ -26,7 +27,8 @@ _NAMES_BY_MODULE = {
     "api": ("Result", "check_claims", "inspect", "leaderboard", "run", "sweep"),
     "checks": ("ContractError", "check_features", "check_model", "check_no_leak"),
     "datasets.array_source": ("ArraySource",),
-    "datasets.cohort": ("Cohort", "Dataset", "Recording", "Signal", "Source"),
+    "datasets.cohort": ("Cohort", "Recording", "Signal", "Source"),
+    "datasets.dataset": ("Dataset",),
     "evaluation.rows": ("Rows",),
     "evaluation.splits": ("Fold", "Scheme"),
     "features.contract": ("Columns", "Features", "FittedFeatures"),

@@ -34,3 +34,12 @@ def test_every_form_of_import_works():
 def test_a_path_that_never_existed_is_not_found():
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("tinnibench.pipelines")
+
+
+def test_the_base_class_of_datasets_is_still_where_a_released_message_named_it():
+    from tinnibench import Dataset
+
+    cohort = importlib.import_module("tinnibench.datasets.cohort")
+    with pytest.warns(DeprecationWarning, match="Import it from tinnibench.datasets.dataset"):
+        assert cohort.Dataset is Dataset
+    assert not hasattr(cohort, "Datasets")

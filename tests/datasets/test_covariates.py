@@ -12,8 +12,9 @@ import tinnibench
 from tests.support import configured, outcome
 from tests.writers import cohort
 from tinnibench.datasets.audit.confounds import covariate_findings
-from tinnibench.datasets.cohort import Cohort, Conflict, Dataset, Recording, column_name
+from tinnibench.datasets.cohort import Cohort, Conflict, Recording, column_name
 from tinnibench.datasets.covariates import different_numbers, non_number_note, personal_covariates
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.datasets.participants import read_participants
 from tinnibench.datasets.spreadsheets import is_error, read_table
 from tinnibench.errors import UserError

@@ -11,7 +11,7 @@ import tinnibench
 from tests.support import configured, outcome, preparation
 from tests.writers import eeg, write
 from tinnibench._support.workspace import Workspace
-from tinnibench.datasets.cohort import RivalReading
+from tinnibench.datasets.dataset import RivalReading
 from tinnibench.datasets.folder import Folder
 from tinnibench.errors import UserError
 from tinnibench.reports import leaderboard, methods_paragraph, pivots

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 MOVED_MODULES = {
     "analyses.connectivity": "features.connectivity.group_figures",
@@ -50,6 +51,9 @@ MOVED_MODULES = {
 SPLIT_PACKAGES = {"study": "tinnibench.runs and tinnibench.sources"}
 """Released packages whose modules have gone to several others."""
 
+MOVED_NAMES = {"datasets.cohort.Dataset": "datasets.dataset"}
+"""Names that a released message told users to import, each with the module that has it now."""
+
 _PREFIX = "tinnibench."
 
 
@@ -81,6 +85,16 @@ class MovedModules(MetaPathFinder, Loader):
         new_name = _PREFIX + MOVED_MODULES[old_path]
         warnings.warn(f"{old_name} has moved. Import {new_name} instead.", DeprecationWarning, stacklevel=2)
         sys.modules[old_name] = importlib.import_module(new_name)
+
+
+def moved_name(module_name: str, name: str) -> Any:
+    """Return a name that has left a module, with a `DeprecationWarning`. This serves as that module's `__getattr__`."""
+    new_path = MOVED_NAMES.get(f"{module_name.removeprefix(_PREFIX)}.{name}")
+    if new_path is None:
+        raise AttributeError(f"module {module_name!r} has no attribute {name!r}")
+    message = f"{module_name}.{name} has moved. Import it from {_PREFIX}{new_path} instead."
+    warnings.warn(message, DeprecationWarning, stacklevel=2)
+    return getattr(importlib.import_module(_PREFIX + new_path), name)
 
 
 def serve_old_paths() -> None:

@@ -14,8 +14,9 @@ from pydantic import Field
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.annex import refuse_clone_without_content, refuse_placeholder
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.cohort import Cohort, Recording, RivalReading, column_name
+from tinnibench.datasets.cohort import Cohort, Recording, column_name
 from tinnibench.datasets.conditions import condition_name
+from tinnibench.datasets.dataset import RivalReading
 from tinnibench.datasets.doubles import first_pair_differing_in_occasion
 from tinnibench.datasets.groups import is_patient
 from tinnibench.datasets.identities import Identity
@@ -24,7 +25,8 @@ from tinnibench.datasets.participants import TABLE_OF_FILES, header_names, is_pa
 from tinnibench.datasets.readers import bare
 from tinnibench.datasets.readers.formats import READERS, suffix
 from tinnibench.datasets.readers.source import FileSource
-from tinnibench.datasets.spreadsheets import Row, is_workbook
+from tinnibench.datasets.spreadsheet_grids import is_workbook
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.stretched import Stretched
 from tinnibench.datasets.who.draft import draft
 from tinnibench.datasets.who.identify import identify, patterns_that_merge_subjects

@@ -11,7 +11,8 @@ from pydantic import Field, field_validator
 from tinnibench.datasets import participants
 from tinnibench.datasets.advice import DatasetKey
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.cohort import Cohort, Dataset, Recording
+from tinnibench.datasets.cohort import Cohort, Recording
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.datasets.listing import find_files as find_files
 from tinnibench.datasets.mains import Mains
 from tinnibench.datasets.public.archives import is_zip, unpacked_root

@@ -13,7 +13,9 @@ from pathlib import Path
 
 from tinnibench.datasets.cohort import Cohort, Conflict, Exclusion, column_name
 from tinnibench.datasets.id_matching import ids_by_key, loose, match_ids
-from tinnibench.datasets.spreadsheets import Row, find_header, grids_by_delimiter, is_workbook, read_sheets, read_table
+from tinnibench.datasets.spreadsheet_grids import grids_by_delimiter, is_workbook, read_sheets
+from tinnibench.datasets.spreadsheet_headers import find_header
+from tinnibench.datasets.spreadsheets import Row, read_table
 from tinnibench.errors import UserError, listed, unknown_name_error
 
 USUAL_NAMES = {

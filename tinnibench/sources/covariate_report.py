@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from tinnibench.datasets.audit.coverage import known_by_class, name_in_sentence, next_step, why_unchecked
-from tinnibench.datasets.cohort import Dataset, column_name
+from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.covariate_columns import Covariate
 from tinnibench.datasets.covariates import covariates_by_dataset
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.sources.labels import Labelled
 from tinnibench.sources.settings import DataSettings
 

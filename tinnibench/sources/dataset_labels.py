@@ -11,8 +11,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tinnibench.datasets.cohort import Cohort, Conflict, Dataset, Entry, EntryT, column_name, comparable
+from tinnibench.datasets.cohort import Cohort, Conflict, Entry, EntryT, column_name, comparable
 from tinnibench.datasets.conditions import condition_name
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.errors import UserError, listed, unknown_name_error
 from tinnibench.sources.class_names import positive_by_name, synonym_warnings, typing_errors
 from tinnibench.sources.joining import TARGETS_WITHIN_PEOPLE

@@ -12,8 +12,9 @@ from itertools import chain, combinations
 from typing import Any
 
 from tinnibench.datasets.audit.finding import Finding
-from tinnibench.datasets.cohort import Dataset, Entry, Person
+from tinnibench.datasets.cohort import Entry, Person
 from tinnibench.datasets.covariates import personal_covariates
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.errors import listed
 from tinnibench.sources.demographics import Verdict, compare_demographics
 from tinnibench.sources.id_spellings import equal_id_groups

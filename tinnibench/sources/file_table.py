@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tinnibench.datasets.bids import Bids
-from tinnibench.datasets.cohort import Dataset
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.datasets.folder import Folder
 from tinnibench.datasets.identities import Identity
 from tinnibench.datasets.public.adapters import Public

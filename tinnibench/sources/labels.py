@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
-from tinnibench.datasets.cohort import Cohort, DataKind, Dataset, Entry, EntryT, Person
+from tinnibench.datasets.cohort import Cohort, DataKind, Entry, EntryT, Person
 from tinnibench.datasets.covariates import sites_of_people
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.datasets.groups import is_control, is_patient
 from tinnibench.errors import UserError, listed
 from tinnibench.evaluation.rows import Rows

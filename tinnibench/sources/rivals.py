@@ -14,7 +14,8 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from tinnibench._support.arrays import Array
-from tinnibench.datasets.cohort import Person, Recording, RivalReading
+from tinnibench.datasets.cohort import Person, Recording
+from tinnibench.datasets.dataset import RivalReading
 from tinnibench.statistics.neighbours import Coincidences, coincidence_test
 
 _SIGNIFICANCE_LEVEL = 0.001

@@ -16,7 +16,8 @@ from itertools import chain
 from tinnibench._support.cache import Cache
 from tinnibench.datasets.audit.finding import Finding
 from tinnibench.datasets.audit.likeness import LEAST_CHANNELS, LEAST_IDS
-from tinnibench.datasets.cohort import Dataset, Entry, Person
+from tinnibench.datasets.cohort import Entry, Person
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.errors import listed
 from tinnibench.sources.alike_signals import (
     SignalDistances,

@@ -10,7 +10,7 @@ from tinnibench._support.config_keys import Trait, keys_with
 from tinnibench._support.files import digest
 from tinnibench._support.settings import Component, Settings
 from tinnibench.datasets.advice import DatasetKey
-from tinnibench.datasets.cohort import Dataset
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.errors import UserError
 from tinnibench.preprocessing.settings import Band
 

@@ -6,8 +6,9 @@ one recording, or the rows that a table of features has of one recording.
 
 from collections.abc import Collection, Iterable, Mapping
 
-from tinnibench.datasets.cohort import Cohort, Dataset, EntryT
+from tinnibench.datasets.cohort import Cohort, EntryT
 from tinnibench.datasets.covariate_cells import read_classes
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.errors import listed
 
 _CHARACTERS_SHOWN = 40  # of one cell

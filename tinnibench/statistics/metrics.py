@@ -131,7 +131,6 @@ DEFINITIONS: dict[str, ConfusionMetric | RankingMetric] = {
 """Every metric by its name, in the order in which results list them."""
 
 METRICS = tuple(DEFINITIONS)
-RANKED = tuple(name for name, definition in DEFINITIONS.items() if isinstance(definition, RankingMetric))
 
 
 def confusion(decisions: Decisions, weights: Array) -> Array:

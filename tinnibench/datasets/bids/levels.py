@@ -12,7 +12,8 @@ from typing import Any
 from tinnibench.datasets.bids.sidecars import read_fields
 from tinnibench.datasets.cohort import column_name, comparable
 from tinnibench.datasets.groups import is_class_name, is_control, is_patient
-from tinnibench.datasets.spreadsheets import cell_text, is_missing
+from tinnibench.datasets.spreadsheet_grids import cell_text
+from tinnibench.datasets.spreadsheets import is_missing
 
 Levels = dict[str, str]
 """One column's names by their codes. A code is in the form that `code_key` gives."""

@@ -22,7 +22,8 @@ from tinnibench.datasets.separators import (
     separator_meaning,
     usual_marks,
 )
-from tinnibench.datasets.spreadsheets import cell_text, is_missing
+from tinnibench.datasets.spreadsheet_grids import cell_text
+from tinnibench.datasets.spreadsheets import is_missing
 
 _PLAIN_NUMBER = r"^-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?$"  # what Arrow converts in bulk
 _UNGROUPED_NUMBER = re.compile(r"-?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")  # also `5.` and `.5`

@@ -17,7 +17,7 @@ from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.contents import Column, TableContents
 from tinnibench.datasets.feature_table.entries import TableFile
 from tinnibench.datasets.separators import may_hold_thousands
-from tinnibench.datasets.spreadsheets import cell_text
+from tinnibench.datasets.spreadsheet_grids import cell_text
 from tinnibench.errors import UserError, listed, unknown_name_error
 
 _NEVER_FEATURES = ("subject", "group", "condition", "visit", "recording", "epoch", "data_kind")

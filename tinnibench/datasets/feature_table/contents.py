@@ -18,7 +18,7 @@ import pandas as pd
 
 from tinnibench._support.arrays import Array
 from tinnibench.datasets.cohort import column_name
-from tinnibench.datasets.spreadsheets import cell_text
+from tinnibench.datasets.spreadsheet_grids import cell_text
 from tinnibench.errors import UserError
 
 _MARKED_HEADER = re.compile(r"(?P<name>.*?)\s*\[(transductive|leaky)\]", re.IGNORECASE)

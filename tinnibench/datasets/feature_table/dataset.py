@@ -18,7 +18,8 @@ from pydantic import Field
 
 from tinnibench._support.files import digest
 from tinnibench.datasets import limits
-from tinnibench.datasets.cohort import Cohort, DataKind, Dataset, column_name
+from tinnibench.datasets.cohort import Cohort, DataKind, column_name
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.datasets.feature_table.contents import Column, TableContents
 from tinnibench.datasets.feature_table.double_ids import refuse_doubled_ids
 from tinnibench.datasets.feature_table.entries import RowGroup, TableFile, group_rows

@@ -14,7 +14,7 @@ from typing import Final
 import numpy as np
 
 from tinnibench._support.arrays import Array
-from tinnibench.datasets import limits, spreadsheets
+from tinnibench.datasets import limits, spreadsheet_grids, spreadsheets
 from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.cells import CellForm, read_cells, settle_thousands
 from tinnibench.datasets.feature_table.contents import Column
@@ -50,7 +50,7 @@ def unescaped_text(cell: str) -> str | None:
     Such an apostrophe is written before `=`, `+`, `@` or `-`, so that a spreadsheet does not take the text for a
     formula.
     """
-    text = spreadsheets.cell_text(cell)
+    text = spreadsheet_grids.cell_text(cell)
     if spreadsheets.is_missing(text):
         return None
     return re.sub(r"^'(?=[=+@-])", "", text)
@@ -156,7 +156,7 @@ def _read_block(block: list[list[str]], may_hold_stored_numbers: bool) -> tuple[
     cells = list(chain.from_iterable(block))
     numbers, forms = read_cells(cells)
     if may_hold_stored_numbers:
-        is_stored = np.array([isinstance(cell, spreadsheets.StoredNumber) for cell in cells])
+        is_stored = np.array([isinstance(cell, spreadsheet_grids.StoredNumber) for cell in cells])
         forms[is_stored & np.isfinite(numbers)] = CellForm.STORED
     return numbers.reshape(len(block), -1), forms.reshape(len(block), -1)
 

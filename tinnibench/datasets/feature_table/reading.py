@@ -17,11 +17,12 @@ import pyarrow.parquet as pq
 
 from tinnibench._support.cache import Cache
 from tinnibench._support.folders import cache_folder
-from tinnibench.datasets import limits, spreadsheets
+from tinnibench.datasets import limits, spreadsheet_grids, spreadsheet_headers, spreadsheets
 from tinnibench.datasets.cohort import column_name
 from tinnibench.datasets.feature_table.contents import Column, TableContents
 from tinnibench.datasets.feature_table.parsing import TableReadOptions, parse_columns, unescaped_text
-from tinnibench.datasets.spreadsheets import Grid, Header, cell_text
+from tinnibench.datasets.spreadsheet_grids import Grid, cell_text
+from tinnibench.datasets.spreadsheet_headers import Header
 from tinnibench.errors import UserError, listed
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
@@ -42,7 +43,7 @@ def file_digest(path: Path) -> str:
 
 def read_contents(path: Path, options: TableReadOptions) -> TableContents:
     """Return the file's columns. A process reads a file again only when it has changed."""
-    spreadsheets.check_table_file(path, limits.FEATURE_TABLE_BYTES)
+    spreadsheet_grids.check_table_file(path, limits.FEATURE_TABLE_BYTES)
     return _read_cached(path, options, file_digest(path))
 
 
@@ -52,11 +53,11 @@ def _read_cached(path: Path, options: TableReadOptions, _digest: str) -> TableCo
 
     Raises `UserError` if the table has no rows, or if `dataset.sheet` is set for a file that is not a workbook.
     """
-    if options.sheet and not spreadsheets.is_workbook(path):
+    if options.sheet and not spreadsheet_grids.is_workbook(path):
         raise UserError(f"dataset.sheet={options.sheet} is for workbooks, and {path} is none. Remove that setting.")
     if path.suffix.lower() in _PARQUET_SUFFIXES:
         contents = _read_parquet(path, options)
-    elif spreadsheets.is_workbook(path):
+    elif spreadsheet_grids.is_workbook(path):
         contents = _read_workbook(path, options)
     else:
         contents = _read_text_file(path, options)
@@ -70,15 +71,15 @@ def _read_text_file(path: Path, options: TableReadOptions) -> TableContents:
 
     Raises `UserError` if no delimiter does, or if the file is malformed.
     """
-    first_rows_by_delimiter = spreadsheets.grids_by_delimiter(path, _ROWS_TO_FIND_HEADER)
+    first_rows_by_delimiter = spreadsheet_grids.grids_by_delimiter(path, _ROWS_TO_FIND_HEADER)
     for delimiter, first_rows in first_rows_by_delimiter.items():
-        if header := spreadsheets.find_header(first_rows, options.id_columns):
+        if header := spreadsheet_headers.find_header(first_rows, options.id_columns):
             try:
-                file_rows = spreadsheets.delimited_rows(path, delimiter)
+                file_rows = spreadsheet_grids.delimited_rows(path, delimiter)
                 max_lines = _count_lines(path)
                 return _contents_from_rows(path, options, header, file_rows, max_lines, delimiter)
             except csv.Error as error:
-                raise spreadsheets.malformed(path, error) from None
+                raise spreadsheet_grids.malformed(path, error) from None
     raise _no_ids_error(path, options.id_columns, first_rows_by_delimiter.values())
 
 
@@ -99,10 +100,10 @@ def _count_lines(path: Path) -> int:
 
 def _read_workbook(path: Path, options: TableReadOptions) -> TableContents:
     """Read the sheet that has a header with a column of ids. Raises `UserError` if no sheet has one, or several do."""
-    grid_by_sheet = spreadsheets.read_sheets(path, options.sheet)
+    grid_by_sheet = spreadsheet_grids.read_sheets(path, options.sheet)
     header_by_sheet = {}
     for sheet, grid in grid_by_sheet.items():
-        if header := spreadsheets.find_header(grid, options.id_columns):
+        if header := spreadsheet_headers.find_header(grid, options.id_columns):
             header_by_sheet[sheet] = header
     if not header_by_sheet:
         raise _no_ids_error(path, options.id_columns, grid_by_sheet.values())
@@ -115,7 +116,7 @@ def _read_workbook(path: Path, options: TableReadOptions) -> TableContents:
     grid = grid_by_sheet[sheet]
     # A formula without a stored result is read as an empty cell, which would be imputed as a missing value.
     # Put the formula's text there instead, so that the cell is refused if it is used as a feature.
-    for (row, column), formula in spreadsheets.uncomputed_formulas(path, sheet).items():
+    for (row, column), formula in spreadsheet_grids.uncomputed_formulas(path, sheet).items():
         grid[row][column] = formula
     return _contents_from_rows(path, options, header, file_rows=grid, max_lines=len(grid), delimiter=None)
 
@@ -250,7 +251,7 @@ def _parquet_column(path: Path, options: TableReadOptions, header: str, values: 
     holds_numbers = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
     if holds_numbers and column_name(header) not in options.text_columns:
         return Column(header, values.cast(pa.float64(), safe=False).to_numpy())
-    rows_of_one_cell = ([spreadsheets.typed_cell_text(cell)] for cell in values.to_pylist())
+    rows_of_one_cell = ([spreadsheet_grids.typed_cell_text(cell)] for cell in values.to_pylist())
     (column,) = parse_columns(path, options, [header], rows_of_one_cell, max_rows=len(values), delimiter=None)
     return column
 

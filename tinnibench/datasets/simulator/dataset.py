@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from tinnibench.datasets.channels import montage_names
-from tinnibench.datasets.cohort import Cohort, Dataset, Recording
+from tinnibench.datasets.cohort import Cohort, Recording
+from tinnibench.datasets.dataset import Dataset
 from tinnibench.datasets.simulator.brain import SimulatedSite, SimulatedSource
 
 

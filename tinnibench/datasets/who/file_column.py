@@ -9,7 +9,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 
 from tinnibench.datasets.identities import stem
-from tinnibench.datasets.spreadsheets import Row, cell_text
+from tinnibench.datasets.spreadsheet_grids import cell_text
+from tinnibench.datasets.spreadsheets import Row
 from tinnibench.datasets.who.fields import OCCASIONS, split_levels
 from tinnibench.datasets.who.sources import Doubt, ParticipantsTable
 from tinnibench.errors import listed

@@ -46,6 +46,14 @@ def test_it_scores_new_rows_as_the_same_steps_from_scikit_learn_do():
     np.testing.assert_allclose(pipeline.predict(new_values)[:, 1], reference.decision_function(new_values), atol=1e-6)
 
 
+def test_a_gap_in_one_test_row_changes_no_other_score():
+    complete = features()
+    with_gap = complete.copy()
+    with_gap[-1, 0] = np.nan
+    expected = fitted(complete, top_n=4, pca=2).predict(complete)
+    np.testing.assert_array_equal(fitted(with_gap, top_n=4, pca=2).predict(with_gap)[:-1], expected[:-1])
+
+
 def test_scikit_learn_can_clone_it_and_fit_it_again():
     values = features()
     pipeline = fitted(values, top_n=4, pca=2).pipeline

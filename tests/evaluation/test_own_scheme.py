@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tinnibench
-from tests.support import SMALL, outcome, rows_of, shell
+from tests.support import SMALL, rows_of, shell
 from tinnibench import Fold, Scheme, UserError
 
 MODULE = """
@@ -38,8 +38,11 @@ class FirstAndLastTwo(Scheme):
 
 def test_people_who_are_never_tested_are_counted(tmp_path):
     (tmp_path / "holdout.yaml").write_text(f"_target_: {__name__}:FirstAndLastTwo\n")
-    record = outcome(*SMALL, "features=pcc", f"cv={tmp_path / 'holdout.yaml'}").record
-    assert any(note.startswith("cv=holdout never tests 8 of 12 people") for note in record.notes)
+    result = tinnibench.run(*SMALL, "features=pcc", f"cv={tmp_path / 'holdout.yaml'}")
+    assert any(warning.startswith("cv=holdout never tests 8 of 12 people") for warning in result.warnings)
+    assert "not all tested" in repr(result)
+    assert "never tests 8 of 12 people" in result.methods
+    assert "never tests 8 of 12 people" in tinnibench.leaderboard().to_csv()
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ _WORDINGS = {
         Severity.CAUTION, "failed trials", "Some trials failed; trials.csv has their errors."
     ),
     NoteKind.NOT_TESTED: _Wording(
-        Severity.CAUTION,
+        Severity.SERIOUS,
         "not all tested",
         "cv={scheme} never tests {people} of {total} people, so the score leaves them out. If that is not meant, "
         "check that its folds hold the indices of all rows.",

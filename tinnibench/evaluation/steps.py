@@ -49,6 +49,7 @@ class Steps(Settings):
         of all rows, and `train`, the indices of the training rows.
         """
         steps: list[tuple[str, Any]] = []
+        # A gap in a test row only adds this step. It learns from the training rows, and leaves complete rows as they are.
         if np.isnan(table.values).any():
             steps.append(("impute", MedianImputer()))
         if self.top_n is not None:
